@@ -1,0 +1,1 @@
+"""What every other part passes around: scans, geometries, grids, images and errors."""

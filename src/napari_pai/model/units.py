@@ -1,0 +1,81 @@
+"""SI values as people read and type them."""
+
+import functools
+import math
+import re
+from typing import Any
+
+from napari_pai.model.errors import InputError
+
+# For each SI unit: the unit that widgets and messages show, and its size in SI.
+SHOWN: dict[str, tuple[str, float]] = {
+    "": ("", 1.0),
+    "m": ("mm", 1e-3),
+    "s": ("µs", 1e-6),
+    "Hz": ("MHz", 1e6),
+    "m/s": ("m/s", 1.0),
+    "rad": ("°", math.pi / 180),
+    "B": ("GB", 1e9),
+}
+_EXAMPLES = {
+    "m": "40.5mm",
+    "s": "2.5us",
+    "Hz": "40MHz",
+    "m/s": "1500m/s",
+    "rad": "90deg",
+    "B": "2GB",
+}
+# Pint evaluates arithmetic, so it only ever sees the name of a unit.
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]+(?:/[^\W\d]+)?|°)?")
+
+
+def show(value: float, unit: str) -> str:
+    """Write an SI value in the unit that people use for it."""
+    if unit == "m" and abs(value) >= 1:
+        return f"{value:.5g} m"
+    if unit == "Hz" and 0 < value < 1e3:
+        return f"{value:.5g} Hz"
+    if unit == "B":
+        return f"{value / 1e9:.3g} GB" if value >= 1e9 else f"{value / 1e6:.3g} MB"
+    name, size = SHOWN[unit]
+    return f"{value / size:.5g}{'' if name in ('', '°') else ' '}{name}"
+
+
+def exact(value: float, unit: str) -> str:
+    """Write an SI value in full, in ASCII, for `parse` to read."""
+    name, size = SHOWN[unit]
+    return f"{value / size:.14g}{name.replace('µ', 'u').replace('°', 'deg')}"
+
+
+def parse(text: str, unit: str) -> float:
+    """Read text such as ``40.5mm`` as a number in the SI `unit`.
+
+    A bare number is refused where it could mean either the SI or the shown unit.
+    """
+    cure = f"Write it like {_EXAMPLES.get(unit, '1.5')}."
+    match = _QUANTITY.fullmatch(text.strip())
+    if match is None or (match[2] and not unit):
+        raise InputError(f"Cannot read {text!r} as a quantity. {cure}")
+    number, given = float(match[1]), match[2]
+    if given is None:
+        if number != 0 and SHOWN[unit][1] != 1:
+            raise InputError(f"{text!r} has no unit. {cure}")
+        return number
+    from pint import PintError
+
+    registry = _registry()
+    try:
+        quantity = registry.Quantity(number, given)
+        # Angles and bytes are both dimensionless to Pint; their root units tell them apart.
+        if quantity.to_root_units().units != registry.Quantity(1, unit).to_root_units().units:
+            raise InputError(f"{text!r} has the wrong kind of unit. {cure}")
+        return float(f"{quantity.m_as(unit):.15g}")
+    except PintError:
+        raise InputError(f"{text!r} has an unknown unit. {cure}") from None
+
+
+@functools.cache
+def _registry() -> Any:
+    from pint import UnitRegistry
+
+    return UnitRegistry()
