@@ -1,0 +1,1 @@
+"""Transforms, tables and compiled kernels: plain arrays in and out."""

@@ -1,0 +1,74 @@
+"""Fourier coefficients around a ring whose detectors may cover only part of it."""
+
+import math
+
+import numpy as np
+import scipy
+
+from napari_pai.numerics.nufft import SharedNufft
+from napari_pai.numerics.record import complex_of
+
+
+def typical_step(angles: np.ndarray) -> float:
+    """The usual angle between neighbouring detectors, ignoring gaps and repeats."""
+    gaps = np.sort(_gaps(angles)[1])[:-1]
+    distinct = gaps[gaps > 1e-3 * gaps.mean()]
+    return float(np.median(distinct)) if len(distinct) else math.pi
+
+
+def arc_shares(angles: np.ndarray) -> np.ndarray:
+    """The angle that each detector stands for. Repeats share theirs; gaps stay empty."""
+    order, gaps = _gaps(angles)
+    step = typical_step(angles)
+    gaps = np.where(gaps > 1.75 * step, step, gaps)
+    shares = np.empty(len(angles))
+    shares[order] = (gaps + np.roll(gaps, 1)) / 2
+    return shares
+
+
+def _gaps(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    wrapped = np.mod(angles, math.tau)
+    order = np.argsort(wrapped)
+    return order, np.diff(wrapped[order], append=wrapped[order[0]] + math.tau)
+
+
+class AngularTransform:
+    """The mean of P·exp(−imφ) over the circle, with zero where there are no detectors.
+
+    Attributes
+    ----------
+    orders : ndarray
+        The m of each result, ascending. They end at `most`, or where the detectors' spacing does.
+    """
+
+    def __init__(self, angles: np.ndarray, most: int, dtype: np.dtype) -> None:
+        count = len(angles)
+        limit = math.pi / typical_step(angles)
+        self.highest = min(most, int(limit + 1e-3))
+        self.orders = np.arange(-self.highest, self.highest + 1)
+        # At the sampling limit, m and −m are one mode, so each takes half.
+        factors = np.where(np.abs(np.abs(self.orders) - limit) < 1e-3, 0.5, 1.0).astype(complex)
+        direction = 1 if angles[1] > angles[0] else -1
+        even_turn = angles[0] + direction * math.tau * np.arange(count) / count
+        self._nufft = None
+        if np.allclose(angles, even_turn, rtol=0, atol=1e-9):
+            self._columns = direction * self.orders % count
+            factors *= np.exp(-1j * self.orders * angles[0]) / count
+        else:
+            self._shares = (arc_shares(angles) / math.tau).astype(dtype)
+            self._nufft = SharedNufft([-angles], (len(self.orders),), dtype)
+        self._factors = factors.astype(complex_of(dtype))
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        """Take (row, detector) to (row, order)."""
+        if self._nufft is None:
+            modes = scipy.fft.fft(values).take(self._columns, axis=-1)
+        else:
+            modes = self._nufft(values * self._shares)
+        modes *= self._factors
+        return modes
+
+
+def is_full_turn(angles: np.ndarray) -> bool:
+    """Whether the detectors go all the way round, but for small gaps."""
+    return bool(arc_shares(angles).sum() > 0.95 * math.tau)

@@ -1,0 +1,140 @@
+"""Fourier sums along one axis, evaluated on any evenly spaced coordinates."""
+
+import math
+from functools import partial
+
+import numpy as np
+import scipy
+
+from napari_pai.numerics.record import complex_of, phasor
+
+
+class FourierSum:
+    """Sums c_j·exp(i(first + j)·step·x) over j < `count`, at the evenly spaced `coords`.
+
+    With `real`, `first` is zero and the real part is returned. A plain FFT serves where the
+    coordinates' spacing divides the period; elsewhere a chirp-z transform does. SciPy's own would
+    work in double precision only, and its module is slow to import.
+    """
+
+    def __init__(
+        self,
+        step: float,
+        count: int,
+        coords: np.ndarray,
+        dtype: np.dtype,
+        *,
+        first: int = 0,
+        real: bool = True,
+        weights: np.ndarray | float = 1.0,
+    ) -> None:
+        self._real, self._size = real, len(coords)
+        orders, outputs = np.arange(count), np.arange(len(coords))
+        spacing = (coords[-1] - coords[0]) / (len(coords) - 1) if len(coords) > 1 else 0.0
+        turn = step * spacing
+        before = weights * np.exp(1j * (first + orders) * step * coords[0])
+        after = first * turn * outputs
+        period = math.tau / turn if turn > 0 else 0.0
+        self._length = round(period)
+        fits = max(2 * count - 2 if real else count, len(coords)) <= self._length
+        self._chirp = None
+        if fits and abs(period - self._length) < 1e-6 and period <= 3 * (count + len(coords)):
+            if real:  # irfft counts every bin twice, but for the first and the Nyquist bin.
+                before[1 : (self._length + 1) // 2] /= 2
+        else:
+            self._length = scipy.fft.next_fast_len(count + len(coords) - 1)
+            lags = np.arange(self._length)
+            lags[len(coords) :] -= self._length
+            self._chirp = scipy.fft.fft(np.exp(-0.5j * turn * lags**2)).astype(complex_of(dtype))
+            before = before * np.exp(0.5j * turn * orders**2)
+            after = after + 0.5 * turn * outputs**2
+        self._before = before.astype(complex_of(dtype))
+        self._after = phasor(after, dtype)
+
+    def __call__(self, coefficients: np.ndarray, axis: int = -1) -> np.ndarray:
+        along = partial(_along, axis=axis, ndim=coefficients.ndim)
+        wanted = (*[slice(None)] * (axis % coefficients.ndim), slice(self._size))
+        terms = coefficients * along(self._before)
+        if self._chirp is not None:
+            terms = scipy.fft.fft(terms, self._length, axis, overwrite_x=True)
+            terms *= along(self._chirp)
+            sums = scipy.fft.ifft(terms, axis=axis, overwrite_x=True)
+        elif self._real:
+            return scipy.fft.irfft(terms, self._length, axis, "forward", overwrite_x=True)[wanted]
+        else:
+            sums = scipy.fft.ifft(terms, self._length, axis, "forward", overwrite_x=True)
+        sums = sums[wanted] * along(self._after)
+        return sums.real if self._real else sums
+
+
+def spread(count: int, pitch: float, travel: float, apertures: int) -> float:
+    """How far along a row of detectors to follow sound that has gone `travel`.
+
+    Beyond some `apertures` from the detectors too little is heard to be worth the padding.
+    """
+    return min(travel, pitch * max(apertures * count, 128))
+
+
+def padded_length(count: int, pitch: float, reach: float, coords: np.ndarray) -> int:
+    """The length of a `DetectorAxis`'s transform."""
+    edge = pitch * (count - 1) / 2 + reach
+    needed = math.ceil((min(float(np.abs(coords).max()), edge) + edge) / pitch - 1e-6)
+    return 2 * scipy.fft.next_fast_len(-(-max(count, needed) // 2), real=True)
+
+
+class DetectorAxis:
+    """A row of detectors: its padded Fourier transform, and the way back to `coords`.
+
+    Parameters
+    ----------
+    count, pitch
+        The detectors, centred on zero.
+    reach : float
+        How far along the axis a signal can spread. That much padding keeps it from coming round
+        from the other side, and coordinates further from the detectors are zero.
+    coords : ndarray
+        Evenly spaced coordinates of the result.
+    real : bool
+        Whether values are real, so that half of the spectrum suffices.
+    """
+
+    def __init__(
+        self,
+        count: int,
+        pitch: float,
+        reach: float,
+        coords: np.ndarray,
+        dtype: np.dtype,
+        *,
+        real: bool = True,
+    ) -> None:
+        half = pitch * (count - 1) / 2
+        self._real = real
+        self._heard = (np.abs(coords) <= half + reach).astype(dtype)
+        self.length = padded_length(count, pitch, reach, coords)
+        first = 0 if real else -self.length // 2
+        orders = first + np.arange(self.length // 2 + 1 if real else self.length)
+        step = math.tau / (self.length * pitch)
+        self.wavenumbers = step * orders
+        weights = np.full(len(orders), 1 / self.length)
+        if real:
+            weights[1:-1] *= 2
+        # Alternating signs move the zero wavenumber to the middle.
+        self._signs = np.where(np.arange(count) % 2, -1, 1).astype(dtype)
+        self._sum = FourierSum(
+            step, len(orders), coords + half, dtype, first=first, real=real, weights=weights
+        )
+
+    def forward(self, values: np.ndarray, axis: int) -> np.ndarray:
+        if self._real:
+            return scipy.fft.rfft(values, self.length, axis)
+        signed = values * _along(self._signs, axis, values.ndim)
+        return scipy.fft.fft(signed, self.length, axis, overwrite_x=True)
+
+    def back(self, spectrum: np.ndarray, axis: int) -> np.ndarray:
+        values = self._sum(spectrum, axis)
+        return values if self._heard.all() else values * _along(self._heard, axis, values.ndim)
+
+
+def _along(vector: np.ndarray, axis: int, ndim: int) -> np.ndarray:
+    return vector.reshape(-1, *[1] * (ndim - 1 - axis % ndim))

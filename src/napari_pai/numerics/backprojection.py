@@ -1,0 +1,153 @@
+"""The filters of the backprojection formulas, and the sums over detectors that follow them."""
+
+import numpy as np
+import scipy
+
+from napari_pai.numerics.cache import cached
+from napari_pai.numerics.record import Record
+from napari_pai.numerics.threads import in_parallel
+
+# Filtered traces are sampled this much more finely, so that straight lines can join them.
+FINER = 3
+_PIXELS_AT_ONCE = 4096
+_COLUMNS_AT_ONCE = 256
+
+
+def filter_for_surfaces(traces: np.ndarray, record: Record) -> np.ndarray:
+    """−(1/d) ∂(p/τ) at τ = d, in units of the record's step: the universal formula's filter."""
+    return _finer(-_slope_over_travel(traces, record) / _travel(record))
+
+
+def filter_for_curves(traces: np.ndarray, record: Record) -> np.ndarray:
+    """−∫ ∂(p/τ) / √(τ² − d²) dτ over τ > d, in units of the record's step.
+
+    It is given for d from zero, even where the record starts later.
+    """
+    slopes, travel = _slope_over_travel(traces, record), _travel(record)
+    early = early_samples(record)
+    count = early + record.samples
+    distances = np.maximum(record.start / record.step + np.arange(-early, record.samples), 0)
+    # The kernel is (τ − d)^(−1/2), limited to the band so that it can be sampled, times a
+    # factor that is smooth.
+    lags = np.arange(-record.samples + 1, count)
+    roots = np.sqrt(2 * np.maximum(np.abs(lags), 1e-9))
+    sines, cosines = scipy.special.fresnel(roots)
+    half_integral = (np.sqrt(2) * (cosines + np.sign(lags) * sines) / roots).astype(record.dtype)
+    rows = np.lib.stride_tricks.sliding_window_view(half_integral, record.samples)[::-1]
+    filtered = np.empty((len(traces), count), record.dtype)
+
+    def fill(part: slice) -> None:
+        kernel = rows[part] / np.sqrt(distances[part, None].astype(record.dtype) + travel)
+        filtered[:, part] = -(slopes @ kernel.T)
+
+    in_parallel(fill, count, _COLUMNS_AT_ONCE)
+    return _finer(filtered)
+
+
+def early_samples(record: Record) -> int:
+    """How many samples would fit between the laser pulse and the record."""
+    return max(0, int(record.start / record.step))
+
+
+def _travel(record: Record) -> np.ndarray:
+    """τ in steps, kept off zero, where dividing by it would only amplify noise."""
+    return np.maximum(record.distances / record.step, 2).astype(record.dtype)
+
+
+def _slope_over_travel(traces: np.ndarray, record: Record) -> np.ndarray:
+    """∂(p/τ). A cosine series has no jump at the record's ends, so none is differentiated."""
+    heard = (record.distances >= 0).astype(record.dtype)
+    series = scipy.fft.dct(traces * (heard / _travel(record)))
+    series *= (-np.pi * np.arange(record.samples) / record.samples).astype(record.dtype)
+    return scipy.fft.idst(np.roll(series, -1, axis=-1))
+
+
+def _finer(traces: np.ndarray) -> np.ndarray:
+    """Interpolate `FINER` times, and make up in advance for the droop of straight lines."""
+    count = traces.shape[-1]
+    droop = np.sinc(np.arange(count) / (2 * count * FINER)) ** 2
+    fine = scipy.fft.idct(scipy.fft.dct(traces) * (FINER / droop).astype(traces.dtype), n=FINER * count)
+    return fine[..., FINER // 2 : FINER // 2 + finer_length(count)]
+
+
+def finer_length(count: int) -> int:
+    return FINER * (count - 1) + 1
+
+
+@cached
+def means_filter(count: int, dtype: np.dtype) -> np.ndarray:
+    """The matrix that takes circular means F(r), from r = 0, to a `FINER` table in d.
+
+    It is ∫ (∂r r ∂r F) log|r² − d²| dr = −∫ r F′ (1/(r − d) + 1/(r + d)) dr, which is (2.10) of
+    Zangerl, Scherzer and Haltmeier.
+    """
+    radii, distances = np.arange(count)[:, None], np.arange(finer_length(count)) / FINER
+    series = scipy.fft.dct(np.eye(count)) * (-np.pi * np.arange(count) / count)
+    slopes = scipy.fft.idst(np.roll(series, -1, axis=-1))
+    # 1/x limited to the band is (1 − cos πx)/x.
+    poles = sum(np.pi**2 / 2 * x * np.sinc(x / 2) ** 2 for x in (radii - distances, radii + distances))
+    return (-slopes @ (radii * poles)).astype(dtype)
+
+
+def sum_delayed(
+    tables: np.ndarray, start: float, step: float, positions: np.ndarray, coords: tuple[np.ndarray, ...]
+) -> np.ndarray:
+    """Sum over detectors of tables[detector] at the distance from each pixel; zero outside it.
+
+    A table's samples are `step` apart from `start`. `positions` has rows of x, y[, z], and
+    `coords` the pixels' ([z,] y, x).
+    """
+    from napari_pai.numerics.kernels import add_delayed
+
+    padded, places, lines, x = _in_steps(tables, step, positions, coords)
+    out = np.zeros((len(lines), len(x)), tables.dtype)
+
+    def fill(part: slice) -> None:
+        add_delayed(padded, start / step - 1, places, lines[part], x, out[part])
+
+    in_parallel(fill, len(lines), max(1, _PIXELS_AT_ONCE // len(x)))
+    return out.reshape([len(axis) for axis in coords])
+
+
+def sum_weighted(
+    tables: np.ndarray,
+    start: float,
+    step: float,
+    positions: np.ndarray,
+    normals: np.ndarray,
+    coords: tuple[np.ndarray, ...],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Like `sum_delayed`, each term times |normal · (pixel − position)| in units of `step`.
+
+    Also returns the angle, or solid angle, that the detectors fill as seen from each pixel.
+    """
+    from napari_pai.numerics.kernels import add_weighted
+
+    padded, places, lines, x = _in_steps(tables, step, positions, coords)
+    directions = _in_3d(normals / step ** (len(coords) - 1), tables.dtype)
+    out, angles = np.zeros((2, len(lines), len(x)), tables.dtype)
+    is_volume = len(coords) == 3
+
+    def fill(part: slice) -> None:
+        first = start / step - 1
+        add_weighted(padded, first, places, directions, is_volume, lines[part], x, out[part], angles[part])
+
+    in_parallel(fill, len(lines), max(1, _PIXELS_AT_ONCE // len(x)))
+    shape = [len(axis) for axis in coords]
+    return out.reshape(shape), angles.reshape(shape)
+
+
+def _in_steps(
+    tables: np.ndarray, step: float, positions: np.ndarray, coords: tuple[np.ndarray, ...]
+) -> tuple[np.ndarray, ...]:
+    # Measuring from the image's middle keeps single precision accurate far from the origin.
+    middle = np.array([axis.mean() for axis in coords])
+    *others, x = ((axis - center) / step for axis, center in zip(coords, middle, strict=True))
+    z, y = np.meshgrid(*[[0.0], *others][-2:], indexing="ij")
+    lines = np.column_stack([y.ravel(), z.ravel()]).astype(tables.dtype)
+    places = _in_3d((positions - middle[::-1]) / step, tables.dtype)
+    return np.pad(tables, [(0, 0), (1, 2)]), places, lines, x.astype(tables.dtype)
+
+
+def _in_3d(vectors: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    return np.ascontiguousarray(np.pad(vectors, [(0, 0), (0, 3 - vectors.shape[1])]), dtype)

@@ -1,0 +1,96 @@
+"""The oversampled FFT of a record, and the windows that read it between its bins."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from napari_pai.numerics.cache import cached
+from napari_pai.numerics.record import Record, phasor
+
+TABLE_STEPS = 2048
+# Half-width of the truncated sinc, in bins of the FFT before oversampling: the planar paper's K.
+SINC_REACH = 2
+
+
+@dataclass(frozen=True)
+class Gridding:
+    """Evaluates ∫ p(τ) exp(ikτ) dτ at any k, as a weighted sum of a few FFT bins.
+
+    Attributes
+    ----------
+    length : int
+        Length of the zero-padded FFT.
+    shift : int
+        The sample that is moved to index 0, which makes the spectrum as smooth as it can be.
+    scale : ndarray
+        A factor for each sample: its quadrature weight over the window's transform.
+    table : ndarray
+        The weights of the bins, for `TABLE_STEPS` + 2 offsets between two bins.
+    """
+
+    record: Record
+    length: int
+    shift: int
+    scale: np.ndarray
+    table: np.ndarray
+
+    @property
+    def taps(self) -> int:
+        return self.table.shape[1]
+
+    def padded(self, traces: np.ndarray, factor: np.ndarray | None = None) -> np.ndarray:
+        """Scale `traces`, times an optional `factor` a sample, and lay them out for the FFT."""
+        scale = self.scale if factor is None else (self.scale * factor).astype(self.scale.dtype)
+        shift, late = self.shift, self.record.samples - self.shift
+        out = np.empty((*traces.shape[:-1], self.length), np.result_type(traces, scale))
+        np.multiply(traces[..., shift:], scale[shift:], out=out[..., :late])
+        out[..., late : self.length - shift] = 0
+        np.multiply(traces[..., :shift], scale[:shift], out=out[..., self.length - shift :])
+        return out
+
+    def bins(self, wavenumbers: np.ndarray) -> np.ndarray:
+        """For each wavenumber: its first bin, plus its offset into `table` as the fraction."""
+        per_bin = 2 * self.record.nyquist / self.length
+        return np.minimum(wavenumbers, self.record.nyquist) / per_bin + (1 - self.taps / 2)
+
+    def phases(self, wavenumbers: np.ndarray) -> np.ndarray:
+        """The factor that undoes `shift`; zero above the Nyquist limit, where nothing is known."""
+        record = self.record
+        phases = phasor(wavenumbers * (record.start + self.shift * record.step), record.dtype)
+        phases[wavenumbers > record.nyquist * (1 + 1e-9)] = 0
+        return phases
+
+
+@cached
+def gridding(record: Record, window: str = "nufft", oversampling: float = 2.0) -> Gridding:
+    """Set up the named `window`: "nufft" (Kaiser-Bessel), "nearest", "linear" or "sinc"."""
+    length = math.ceil(oversampling * record.samples)
+    shift = 0 if window in ("nearest", "linear") else record.samples // 2
+    scale = record.weights
+    if window == "nufft":
+        length = scipy.fft.next_fast_len(length, real=True)
+        tolerance = 2e-5 if record.dtype == np.float32 else 1e-9
+        # The error of the window falls by this much with each tap.
+        decay = np.pi * math.sqrt(1 - 1 / oversampling)
+        taps = math.ceil(-math.log(tolerance) / decay)
+        sharpness = np.pi * math.sqrt((taps * (1 - 0.5 / oversampling)) ** 2 - 0.8)
+        inside = np.clip(1 - (2 * _offsets(taps) / taps) ** 2, 0, None)
+        table = scipy.special.i0(sharpness * np.sqrt(inside)) / np.sinh(sharpness)
+        cycles = (np.arange(record.samples) - shift) / length
+        root = np.sqrt(sharpness**2 - (np.pi * taps * cycles) ** 2)
+        scale = scale * root * np.sinh(sharpness) / (taps * np.sinh(root))
+    elif window == "sinc":
+        table = np.sinc(_offsets(round(2 * SINC_REACH * oversampling)))
+    elif window == "linear":
+        table = 1 - np.abs(_offsets(2))
+    else:
+        table = np.ones_like(_offsets(1))
+    return Gridding(record, length, shift, scale.astype(record.dtype), table.astype(record.dtype))
+
+
+def _offsets(taps: int) -> np.ndarray:
+    """The distance from each tap to the wanted wavenumber, in bins, for each row of the table."""
+    fractions = np.arange(TABLE_STEPS + 2)[:, None] / TABLE_STEPS
+    return fractions + (taps / 2 - 1) - np.arange(taps)

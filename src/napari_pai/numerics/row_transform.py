@@ -1,0 +1,81 @@
+"""Time transforms in which every row has wavenumbers of its own.
+
+After a Fourier transform along a row of detectors, a wave with wavenumber v across the detectors
+and κ along them is found at the frequency ω = √(v² + κ²). Lines, planes, cylinders and circle
+stacks all start by looking it up there.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from napari_pai.numerics.gridding import gridding
+from napari_pai.numerics.record import Record, phasor
+from napari_pai.numerics.threads import in_parallel
+
+_BATCH_SAMPLES = 2**16
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """Where each row is read and with what complex weight; both are (row, node)."""
+
+    positions: np.ndarray
+    weights: np.ndarray
+
+
+def dispersion(along: np.ndarray, across: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return ω = √(κ² + v²) and v/ω, as (κ, v). The ratio is 1 where both vanish."""
+    frequencies = np.sqrt(along[:, None] ** 2 + across**2)
+    cosines = np.divide(across, frequencies, out=np.ones_like(frequencies), where=frequencies > 0)
+    return frequencies, cosines
+
+
+class RowTransform:
+    """∫ p(τ)·Re[w·exp(iωτ)] dτ for complex rows p, each with its own ω and w.
+
+    `interpolation` is "direct" for the plain sum, or one of the windows of `gridding`.
+    """
+
+    def __init__(self, record: Record, interpolation: str = "nufft", oversampling: float = 2.0):
+        self.record = record
+        direct = interpolation == "direct"
+        self._gridding = None if direct else gridding(record, interpolation, oversampling)
+
+    def nodes(self, frequencies: np.ndarray, weights: np.ndarray) -> Nodes:
+        record = self.record
+        if self._gridding is None:
+            phases = phasor(frequencies * record.start, record.dtype)
+            phases[frequencies > record.nyquist * (1 + 1e-9)] = 0
+            return Nodes(frequencies * record.step, phases * weights)
+        phases = self._gridding.phases(frequencies)
+        phases *= weights / 2
+        return Nodes(self._gridding.bins(frequencies), phases)
+
+    def __call__(
+        self, rows: np.ndarray, *node_sets: Nodes, node_rows: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Take (row, time) to (set, row, node). `node_rows` picks the nodes for each row."""
+        from napari_pai.numerics.kernels import read_both_signs, sum_directly
+
+        picks = np.arange(len(rows)) if node_rows is None else node_rows
+        shape = (len(node_sets), len(rows), node_sets[0].positions.shape[1])
+        results = np.empty(shape, self.record.complex_dtype)
+        grid = self._gridding
+
+        def transform(part: slice) -> None:
+            if grid is None:
+                weighted = rows[part] * self.record.weights
+                for nodes, out in zip(node_sets, results[:, part], strict=True):
+                    sum_directly(weighted, picks[part], nodes.positions, nodes.weights, out)
+                return
+            taps = (0,) * grid.taps
+            spectra = scipy.fft.ifft(grid.padded(rows[part]), norm="forward", overwrite_x=True)
+            for nodes, out in zip(node_sets, results[:, part], strict=True):
+                read_both_signs(
+                    spectra, picks[part], nodes.positions, nodes.weights, grid.table, taps, out
+                )
+
+        in_parallel(transform, len(rows), max(1, _BATCH_SAMPLES // self.record.samples))
+        return results
