@@ -1,0 +1,1 @@
+"""Runs the stages of a method: in memory, or block by block through dask."""
