@@ -1,0 +1,169 @@
+"""Rings and spheres, as a Fourier-Bessel series. `bessel_basis` has the paper and the formulas."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from napari_pai.execution.stage import Stage
+from napari_pai.methods.bessel_basis import Expansion, basis_of
+from napari_pai.methods.method import Method
+from napari_pai.methods.ring_spectrum import band_limit
+from napari_pai.model.errors import InputError
+from napari_pai.model.geometry import Geometry, Ring
+from napari_pai.model.grid import Grid
+from napari_pai.model.points import Sphere
+from napari_pai.model.scan import Acquisition
+from napari_pai.model.settings import Setting
+from napari_pai.model.units import show
+from napari_pai.numerics.angular import is_full_turn
+from napari_pai.numerics.cache import cached
+from napari_pai.numerics.harmonics import degree_bound, widest_hole
+from napari_pai.numerics.record import Record
+from napari_pai.numerics.row_transform import Nodes, RowTransform
+from napari_pai.numerics.time_transform import as_2d_waves, tail_spectrum
+
+SETTINGS = (
+    Setting(
+        "support_radius",
+        float,
+        "Radius around the centre that holds the whole object. Default: that of the detectors.",
+        unit="m",
+        minimum=0,
+        maximum=100,
+    ),
+    Setting("min_frequency", float, "Lowest frequency used.", 0.0, "Hz", 0, 1e12),
+    Setting(
+        "max_frequency",
+        float,
+        "Highest frequency used. Default: the highest that the record and the pixels hold.",
+        unit="Hz",
+        minimum=0,
+        maximum=1e12,
+    ),
+    Setting("keep", int, "Use only this many of the largest coefficients. Default: all.", minimum=1),
+)
+
+
+@cached
+def coverage_gap(geometry: Geometry, count: int) -> str | None:
+    """Say so if the detectors leave part of the circle or sphere open."""
+    if isinstance(geometry, Ring):
+        if is_full_turn(geometry.detector_angles(count)):
+            return None
+        return "fourier-bessel needs a full ring, and this is an arc."
+    assert isinstance(geometry, Sphere)
+    hole = widest_hole((geometry.positions - geometry.center) / geometry.radius)
+    # Detectors placed at random leave holes too.
+    if hole < min(max(0.35, 2.8 * math.sqrt(math.log(count) / count)), 1.2):
+        return None
+    return f"fourier-bessel needs a full sphere, and this one is open over {math.degrees(2 * hole):.0f}°."
+
+
+def expansion_for(
+    geometry: Geometry,
+    count: int,
+    sound_speed: float,
+    limit: float,
+    dtype: np.dtype,
+    support_radius: float | None,
+    min_frequency: float,
+    max_frequency: float | None,
+) -> Expansion:
+    """Check the settings, and choose the basis functions with wavenumbers up to `limit`."""
+    assert isinstance(geometry, Ring | Sphere)
+    support = geometry.radius if support_radius is None else support_radius
+    if not 0 < support <= geometry.radius * 1.001:
+        raise InputError(
+            f"support_radius is {show(support, 'm')}. Give one above zero and within the "
+            f"detectors' radius of {show(geometry.radius, 'm')}."
+        )
+    per_hertz = math.tau / sound_speed
+    low = min_frequency * per_hertz
+    high = limit if max_frequency is None else min(limit, max_frequency * per_hertz)
+    if high <= low or high * support < math.pi:
+        raise InputError(
+            f"No Bessel zero lies between {show(low / per_hertz, 'Hz')} and "
+            f"{show(high / per_hertz, 'Hz')}. Widen the band, or use smaller pixels."
+        )
+    return Expansion(geometry, count, support, low, high, dtype)
+
+
+def expansion_of_scan(acquisition: Acquisition, grid: Grid, **band: float | None) -> Expansion:
+    record, (count,) = acquisition.record, acquisition.detector_shape
+    finest = max(band_limit(grid), math.pi / grid.spacing[0] if grid.shape[0] > 1 else 0)
+    limit = min(record.nyquist, finest)
+    facts = (acquisition.geometry, count, acquisition.sound_speed, limit, record.dtype)
+    return expansion_for(*facts, band["support_radius"], band["min_frequency"] or 0, band["max_frequency"])
+
+
+@cached
+def _readers(expansion: Expansion, record: Record) -> tuple[RowTransform, Nodes, np.ndarray]:
+    basis, rows = basis_of(expansion), RowTransform(record)
+    wavenumbers = np.nan_to_num(basis.wavenumbers, nan=expansion.high)
+    tails = (basis.factors * tail_spectrum(record, wavenumbers)).real
+    return rows, rows.nodes(wavenumbers, basis.factors), tails
+
+
+def analyse(acquisition: Acquisition, expansion: Expansion, signals: np.ndarray) -> np.ndarray:
+    """Take (detector, time) to the coefficients of `basis_of(expansion)`."""
+    basis, record = basis_of(expansion), acquisition.record
+    is_ring = isinstance(expansion.geometry, Ring)
+    if is_ring and acquisition.waves == "3d":
+        signals = as_2d_waves(signals, record)
+    modes = basis.modes_of(signals)
+    rows, nodes, tails = _readers(expansion, record)
+    (coefficients,) = rows(modes, nodes, node_rows=basis.degrees)
+    if is_ring:  # As in `TailedTransform`.
+        coefficients -= (modes @ record.weights)[:, None] * tails
+    return coefficients
+
+
+def _coefficients(
+    acquisition: Acquisition, expansion: Expansion, keep: int | None, signals: np.ndarray, _: slice
+) -> np.ndarray:
+    """The kept coefficients, padded to the shape that was promised before the basis was built."""
+    found = basis_of(expansion).keep_largest(analyse(acquisition, expansion, signals), keep)
+    padded = np.zeros(_most_coefficients(expansion), found.dtype)
+    padded[: len(found), : found.shape[1]] = found
+    return padded
+
+
+def _most_coefficients(expansion: Expansion) -> tuple[int, int]:
+    size = int(expansion.high * expansion.support)
+    if isinstance(expansion.geometry, Ring):
+        return min(size, expansion.count) + 1, int(size / math.pi) + 2
+    degree = degree_bound(expansion.count, size)
+    return (degree + 1) * (degree + 2) // 2, int(size / math.pi) + 2
+
+
+def _series(expansion: Expansion, grid: Grid, padded: np.ndarray, part: slice) -> np.ndarray:
+    basis = basis_of(expansion)
+    return basis.image(padded[: len(basis.orders), : basis.factors.shape[1]], grid, part)
+
+
+def stages(acquisition: Acquisition, grid: Grid, keep: int | None, **band: float | None) -> list[Stage]:
+    expansion, record = expansion_of_scan(acquisition, grid, **band), acquisition.record
+    shape = _most_coefficients(expansion)
+    if grid.ndim == 2:
+        fitting, summing = 100 * math.prod(shape), 800 * math.prod(shape) + 60 * grid.size
+    else:
+        fitting = 48 * shape[0] * (expansion.count + 2 * shape[0])
+        summing = 400 * shape[0] * shape[1] + 2000 * math.prod(grid.shape[1:])
+    analysis = partial(_coefficients, acquisition, expansion, keep)
+    series, by_slices = partial(_series, expansion, grid), None if grid.ndim == 2 else 0
+    return [
+        Stage("Finding coefficients", analysis, shape, record.complex_dtype, fitting),
+        Stage("Summing the series", series, grid.shape, record.dtype, summing, None, by_slices, 8),
+    ]
+
+
+METHOD = Method(
+    "fourier-bessel",
+    "Fourier-Bessel",
+    "A series for a full ring or sphere, from the frequencies at the Bessel zeros.",
+    (Ring, Sphere),
+    SETTINGS,
+    stages,
+    lambda acquisition: coverage_gap(acquisition.geometry, acquisition.detector_shape[0]),
+)

@@ -1,0 +1,110 @@
+"""Rings, arcs and cylinders, by Fourier and Hankel transforms.
+
+Xu, Xu and Wang: Exact frequency-domain reconstruction for thermoacoustic tomography II:
+cylindrical geometry.
+
+Notes
+-----
+A ring's traces go to P(k) = ∫ p(τ) exp(ikτ) dτ, and from there through `ring_spectrum`. A cylinder
+is first transformed along z. Each κ is then a ring, whose P at the in-plane wavenumber μ is
+(μ/k)·P(k) with k = √(μ² + κ²). Transforming back leaves one ring for every slice.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from napari_pai.execution.stage import Stage
+from napari_pai.methods.method import Method
+from napari_pai.methods.ring_spectrum import RingSlice, ring_inversion
+from napari_pai.methods.stack import StackTransform, angle_axis, each_angle, stack_working_bytes
+from napari_pai.model.geometry import Cylinder, Ring, Round
+from napari_pai.model.grid import Grid
+from napari_pai.model.scan import Acquisition
+from napari_pai.model.settings import Setting
+from napari_pai.numerics.cache import cached
+from napari_pai.numerics.row_transform import Nodes, dispersion
+from napari_pai.numerics.time_transform import TimeTransform, time_transform
+
+
+@cached
+def _time_transform(acquisition: Acquisition, ring: RingSlice) -> TimeTransform:
+    return time_transform(acquisition.record, ring.nodes[0], acquisition.waves)
+
+
+def _ring(acquisition: Acquisition, ring: RingSlice, signals: np.ndarray, _: slice) -> np.ndarray:
+    return ring_inversion(ring)(_time_transform(acquisition, ring)(signals))
+
+
+@cached
+def _cylinder_tables(
+    acquisition: Acquisition, grid: Grid, ring: RingSlice
+) -> tuple[StackTransform, Nodes, Nodes]:
+    stack = StackTransform(acquisition, grid)
+    real = stack.rows.nodes(*dispersion(stack.wavenumbers, ring.nodes[0]))
+    return stack, real, Nodes(real.positions, -1j * real.weights)
+
+
+def _cylinder_spectra(
+    acquisition: Acquisition, grid: Grid, ring: RingSlice, block: np.ndarray, part: slice
+) -> np.ndarray:
+    """(z, angle, time) to (angle, z, wavenumber)."""
+    stack, *nodes = _cylinder_tables(acquisition, grid, ring)
+    shape = (part.stop - part.start, grid.shape[0], ring.node_count)
+    spectra = np.empty(shape, acquisition.record.complex_dtype)
+    for spectrum, signals in zip(spectra, each_angle(acquisition, block), strict=True):
+        spectrum.real, spectrum.imag = stack(signals, *nodes)
+    return spectra
+
+
+def _cylinder_slices(ring: RingSlice, block: np.ndarray, _: slice) -> np.ndarray:
+    invert = ring_inversion(ring)
+    return np.stack([invert(spectra) for spectra in block.transpose(1, 2, 0)])
+
+
+def stages(acquisition: Acquisition, grid: Grid, anti_alias: bool) -> list[Stage]:
+    geometry, record, count = acquisition.geometry, acquisition.record, acquisition.count("angle")
+    assert isinstance(geometry, Round)
+    ring = RingSlice.of(geometry, count, grid, record.nyquist, record.end, record.dtype)
+    ring = ring.without_aliasing() if anti_alias else ring
+    if isinstance(geometry, Ring):
+        work = partial(_ring, acquisition, ring)
+        return [Stage("Reconstructing", work, grid.shape, record.dtype, ring.working_bytes)]
+    return [
+        Stage(
+            "Transforming along z",
+            partial(_cylinder_spectra, acquisition, grid, ring),
+            (count, grid.shape[0], ring.node_count),
+            record.complex_dtype,
+            stack_working_bytes(acquisition, grid, 2 * ring.node_count),
+            axis_in=angle_axis(acquisition),
+            axis_out=0,
+        ),
+        Stage(
+            "Making slices",
+            partial(_cylinder_slices, ring),
+            grid.shape,
+            record.dtype,
+            ring.working_bytes,
+            axis_in=1,
+            axis_out=0,
+        ),
+    ]
+
+
+METHOD = Method(
+    "fourier-hankel",
+    "Fourier-Hankel",
+    "Exact for a ring or cylinder of detectors; also takes arcs.",
+    (Ring, Cylinder),
+    (
+        Setting(
+            "anti_alias",
+            bool,
+            "Fade out the frequencies that these detectors cannot sample over the whole image. "
+            "It trades sharpness for fewer streaks.",
+            default=False,
+        ),
+    ),
+    stages,
+)

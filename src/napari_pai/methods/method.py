@@ -1,0 +1,37 @@
+"""What a method declares."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from napari_pai.execution.stage import Stage
+from napari_pai.model.geometry import Geometry
+from napari_pai.model.scan import Acquisition
+from napari_pai.model.settings import Setting
+
+
+@dataclass(frozen=True)
+class Method:
+    """A reconstruction method. Its widget, its flags and its reference table come from this.
+
+    Attributes
+    ----------
+    stages : callable
+        Takes an `Acquisition`, a `Grid` and the settings as keywords, and returns the stages
+        that make one frame. It refuses what it cannot do, and allocates nothing large.
+    objection : callable
+        Says why an acquisition of a listed geometry does not fit after all, or returns None.
+    """
+
+    name: str
+    title: str
+    summary: str
+    geometries: tuple[type[Geometry], ...]
+    settings: tuple[Setting, ...]
+    stages: Callable[..., Sequence[Stage]]
+    objection: Callable[[Acquisition], str | None] = lambda acquisition: None
+
+    def refusal(self, acquisition: Acquisition) -> str | None:
+        """Why this method does not fit, or None if it does."""
+        if not isinstance(acquisition.geometry, self.geometries):
+            return f"{self.name} does not fit a {acquisition.geometry.kind} scan."
+        return self.objection(acquisition)

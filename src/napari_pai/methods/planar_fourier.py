@@ -1,0 +1,213 @@
+"""Lines and planes, by nonuniform FFT.
+
+Haltmeier, Scherzer and Zangerl: A reconstruction algorithm for photoacoustic imaging based on the
+nonuniform FFT.
+
+Notes
+-----
+With C the Fourier transform of the signals along the detectors and their cosine transform in
+time, κ the wavenumber along the detectors, v the one in depth and ω = √(κ² + v²)::
+
+    f(x, depth) = (4/π) F⁻¹ ∫₀^∞ (v/ω) C(κ, ω) cos(v·depth) dv
+"""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import scipy
+
+from napari_pai.execution.stage import Stage
+from napari_pai.methods.method import Method
+from napari_pai.model.errors import InputError
+from napari_pai.model.geometry import Flat, Line, Plane
+from napari_pai.model.grid import Grid
+from napari_pai.model.scan import Acquisition
+from napari_pai.model.settings import Setting
+from napari_pai.numerics.axis import DetectorAxis, FourierSum, padded_length, spread
+from napari_pai.numerics.cache import cached
+from napari_pai.numerics.row_transform import RowTransform, dispersion
+from napari_pai.numerics.threads import by_columns
+from napari_pai.numerics.time_transform import as_2d_waves
+from napari_pai.numerics.windows import smooth_step
+
+
+@dataclass(frozen=True)
+class _Problem:
+    acquisition: Acquisition
+    geometry: Flat
+    grid: Grid
+    interpolation: str
+    oversampling: float
+    taper: float
+
+    def tapered(self, signals: np.ndarray, rows: slice) -> np.ndarray:
+        """Fade `rows` of the signals out towards the array's edges and the record's end."""
+        if not self.taper:
+            return signals
+        record = self.acquisition.record
+        edges = [(np.arange(count) + 0.5) / count for count in self.acquisition.detector_shape]
+        margins = [np.minimum(edge, 1 - edge) for edge in edges]
+        margins = [margins[0][rows], *margins[1:], 1 - (np.arange(record.samples) + 0.5) / record.samples]
+        for margin in np.ix_(*margins):
+            signals = signals * smooth_step(margin / self.taper).astype(record.dtype)
+        return signals
+
+    def lateral(self, axis: int) -> tuple[int, float, float]:
+        """The count, pitch and reach of the detector axis `axis`."""
+        count, pitch = self.acquisition.detector_shape[axis], self.geometry.pitches[axis]
+        # Padding is cheap for a line; a plane pays for it twice over.
+        apertures = 8 if self.grid.ndim == 2 else 1
+        return count, pitch, spread(count, pitch, self.acquisition.record.end, apertures)
+
+    def lateral_length(self, axis: int) -> int:
+        offsets = np.array(self.grid.bounds[axis + 1]) - self.geometry.center[::-1][axis + 1]
+        return padded_length(*self.lateral(axis), offsets)
+
+    def depth_nodes(self) -> tuple[float, int]:
+        """The step and count of v. Its period keeps the mirror image of the record off the grid."""
+        record, spacing = self.acquisition.record, self.grid.spacing[0]
+        deepest = np.abs(np.array(self.grid.bounds[0]) - self.geometry.center[-1]).max()
+        period = record.end + min(deepest, record.end) + 2 * record.step
+        if record.step / 4 < spacing < period / 8:  # A whole number of pixels allows a plain FFT.
+            half = scipy.fft.next_fast_len(math.ceil(period / spacing / 2 - 1e-6), real=True)
+            period = 2 * half * spacing
+        return math.tau / period, int(period / record.step / 2 + 1e-6) + 1
+
+
+class _Tables:
+    def __init__(self, problem: _Problem) -> None:
+        record, geometry = problem.acquisition.record, problem.geometry
+        depths, *across = (
+            coords - center
+            for coords, center in zip(problem.grid.coords, geometry.center[::-1], strict=True)
+        )
+        self.axes = [
+            DetectorAxis(*problem.lateral(axis), coords, record.dtype, real=coords is across[-1])
+            for axis, coords in enumerate(across)
+        ]
+        step, count = problem.depth_nodes()
+        self.depth_wavenumbers = step * np.arange(count)
+        weights = np.full(count, 4 / np.pi * step)
+        weights[0] /= 2
+        self._depth_sum = FourierSum(step, count, depths, record.dtype, weights=weights)
+        # The formula mirrors the object behind the detectors and knows nothing past the record.
+        forward = geometry.facing * depths if geometry.facing else np.abs(depths)
+        self._unheard = (forward < -1e-6 * record.step) | (forward > record.end + record.step)
+        self.rows = RowTransform(record, problem.interpolation, problem.oversampling)
+        if len(across) == 1:
+            self.line_nodes = self.rows.nodes(
+                *dispersion(self.axes[0].wavenumbers, self.depth_wavenumbers)
+            )
+
+    def to_depth(self, spectra: np.ndarray, axis: int) -> np.ndarray:
+        values = self._depth_sum(spectra, axis)
+        np.moveaxis(values, axis, 0)[self._unheard] = 0
+        return values
+
+
+_tables = cached(_Tables)
+
+
+def _line(problem: _Problem, signals: np.ndarray, _: slice) -> np.ndarray:
+    tables = _tables(problem)
+    if problem.acquisition.waves == "3d":
+        signals = as_2d_waves(signals, problem.acquisition.record)
+    signals = problem.tapered(signals, slice(None))
+    (along,) = tables.axes
+    record, (depths, columns) = problem.acquisition.record, problem.grid.shape
+    rows = len(along.wavenumbers)
+    spectra = by_columns(partial(along.forward, axis=0), signals, rows, record.complex_dtype)
+    (spectra,) = tables.rows(spectra, tables.line_nodes)
+    spectra = by_columns(partial(along.back, axis=0), spectra, columns, record.dtype)
+    return by_columns(lambda part: tables.to_depth(part.T, 1).T, spectra.T, depths, record.dtype)
+
+
+def _plane_along_x(problem: _Problem, signals: np.ndarray, part: slice) -> np.ndarray:
+    """(y, x, time) to (κx, y, time)."""
+    signals = problem.tapered(signals, part)
+    return _tables(problem).axes[1].forward(signals, 1).transpose(1, 0, 2)
+
+
+def _plane_in_depth(problem: _Problem, block: np.ndarray, part: slice) -> np.ndarray:
+    """(κx, y, time) to (z, κx, y)."""
+    tables = _tables(problem)
+    along_y, along_x = tables.axes
+    # κy and −κy share their nodes.
+    magnitudes, node_rows = np.unique(np.abs(along_y.wavenumbers), return_inverse=True)
+    result = np.empty((problem.grid.shape[0], len(block), problem.grid.shape[1]), block.dtype)
+    for index, wavenumber in enumerate(along_x.wavenumbers[part]):
+        along = np.hypot(wavenumber, magnitudes)
+        nodes = tables.rows.nodes(*dispersion(along, tables.depth_wavenumbers))
+        (spectra,) = tables.rows(along_y.forward(block[index], 0), nodes, node_rows=node_rows)
+        columns = along_y.back(spectra, 0)
+        result[:, index].real = tables.to_depth(columns.real, 1).T
+        result[:, index].imag = tables.to_depth(columns.imag, 1).T
+    return result
+
+
+def _plane_slices(problem: _Problem, block: np.ndarray, _: slice) -> np.ndarray:
+    """(z, κx, y) to (z, y, x)."""
+    return np.ascontiguousarray(_tables(problem).axes[1].back(block.transpose(0, 2, 1), 2))
+
+
+def stages(
+    acquisition: Acquisition, grid: Grid, interpolation: str, oversampling: float, taper: float
+) -> list[Stage]:
+    if interpolation == "nufft" and oversampling < 1.25:
+        raise InputError(f"oversampling is {oversampling:g}. Give nufft at least 1.25.")
+    geometry, record = acquisition.geometry, acquisition.record
+    assert isinstance(geometry, Flat)
+    problem = _Problem(acquisition, geometry, grid, interpolation, oversampling, taper)
+    real, complex_ = record.dtype, record.complex_dtype
+    rows = problem.lateral_length(0) + grid.shape[1]
+    working = 8 * real.itemsize * rows * (record.samples + problem.depth_nodes()[1] + grid.shape[0])
+    if grid.ndim == 2:
+        return [Stage("Reconstructing", partial(_line, problem), grid.shape, real, working)]
+    columns = problem.lateral_length(1) // 2 + 1
+    transformed = (columns, acquisition.detector_shape[0], record.samples)
+    focused = (grid.shape[0], columns, grid.shape[1])
+    per_slice = 8 * real.itemsize * grid.shape[1] * (columns + grid.shape[2])
+    return [
+        Stage("Transforming", partial(_plane_along_x, problem), transformed, complex_, 0, 0, 1),
+        Stage("Focusing", partial(_plane_in_depth, problem), focused, complex_, working, 0, 1),
+        Stage("Making slices", partial(_plane_slices, problem), grid.shape, real, per_slice, 0, 0),
+    ]
+
+
+METHOD = Method(
+    "planar-fourier",
+    "Planar Fourier",
+    "Exact for a line or plane of detectors, by nonuniform FFT.",
+    (Line, Plane),
+    (
+        Setting(
+            "interpolation",
+            str,
+            "How the time spectrum is read between its samples. nufft is exact and fast, direct "
+            "is the slow sum that it is checked against, and the others are for comparison.",
+            default="nufft",
+            choices=("nufft", "direct", "nearest", "linear", "sinc"),
+        ),
+        Setting(
+            "oversampling",
+            float,
+            "Length of the time FFT over that of the record.",
+            default=2.0,
+            minimum=1,
+            maximum=16,
+            unless=("interpolation", "direct"),
+        ),
+        Setting(
+            "taper",
+            float,
+            "Share of the array at each edge, and of the record at its end, that fades out "
+            "smoothly. It softens the arcs that a sudden edge draws.",
+            default=0.0,
+            minimum=0,
+            maximum=0.5,
+        ),
+    ),
+    stages,
+)

@@ -1,0 +1,132 @@
+"""From spectra on a ring to a slice: where rings, cylinders and circular means all end.
+
+Notes
+-----
+With P_m(k) the mean of P·exp(−imφ) over a ring of radius R, the object's 2D spectrum is::
+
+    f̂(k, ψ) = Σ_m (−i)^|m| · 4 P_m(k) / (k H_|m|(kR)) · exp(imψ)
+"""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_pai.model.geometry import Round
+from napari_pai.model.grid import Grid
+from napari_pai.numerics.angular import AngularTransform, typical_step
+from napari_pai.numerics.bessel import highest_order, inverse_hankel
+from napari_pai.numerics.cache import cached
+from napari_pai.numerics.polar import PolarSynthesis, radial_count, radial_nodes
+from napari_pai.numerics.record import complex_of
+from napari_pai.numerics.windows import smooth_step
+
+# The share of the limit at which a soft edge begins.
+_SOFT_FROM = 0.6
+
+
+@dataclass(frozen=True)
+class RingSlice:
+    """What fixes the tables of one slice. The sound speed is not among it.
+
+    Attributes
+    ----------
+    grid : Grid
+        The slice's (y, x) pixels.
+    limit : float
+        The largest wavenumber.
+    travel : float
+        The furthest that the signals have come.
+    soft : bool
+        Whether the spectrum fades out towards `limit`, rather than ending there.
+    """
+
+    geometry: Round
+    count: int
+    grid: Grid
+    limit: float
+    travel: float
+    dtype: np.dtype
+    soft: bool = False
+
+    @classmethod
+    def of(
+        cls, geometry: Round, count: int, grid: Grid, nyquist: float, travel: float, dtype: np.dtype
+    ) -> "RingSlice":
+        # Rounding lets nearby sound speeds share their tables.
+        limit = min(band_limit(grid), _rounded_up(nyquist))
+        plane = Grid(grid.shape[-2:], grid.spacing[-2:], grid.origin[-2:])
+        return cls(geometry, count, plane, limit, _rounded_up(travel), dtype)
+
+    def without_aliasing(self) -> "RingSlice":
+        """Keep only the waves that the detectors sample finely enough all over the image."""
+        step = typical_step(self.geometry.detector_angles(self.count))
+        sampled = math.pi / step / max(self.field_radius, 1e-9)
+        if _SOFT_FROM * sampled >= self.limit:
+            return self
+        return dataclasses.replace(self, limit=sampled, soft=True)
+
+    @property
+    def field_radius(self) -> float:
+        """How far from the ring's centre the image goes."""
+        corners = np.abs(np.array(self.grid.bounds).T - self.geometry.center[1::-1]).max(axis=0)
+        return min(math.hypot(*corners), self.geometry.radius)
+
+    @property
+    def reach(self) -> float:
+        """The greatest distance between a pixel and a wavefront that the record traces back."""
+        radius = self.geometry.radius
+        return max(self.travel - radius, radius) + self.field_radius
+
+    @property
+    def nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        return radial_nodes(self.limit, self.reach)
+
+    @property
+    def node_count(self) -> int:
+        return radial_count(self.limit, self.reach)
+
+    @property
+    def working_bytes(self) -> int:
+        orders = highest_order(self.limit * self.field_radius)
+        points = self.node_count * (orders / 3 + 2 * self.count)
+        return int(self.dtype.itemsize * (10 * self.grid.size + 16 * points))
+
+
+def band_limit(grid: Grid) -> float:
+    """The largest wavenumber that a grid's (y, x) pixels show. Finer detail would only alias."""
+    steps = [step for step, size in zip(grid.spacing[-2:], grid.shape[-2:], strict=True) if size > 1]
+    return math.pi / min(steps or grid.spacing[-2:])
+
+
+def _rounded_up(value: float) -> float:
+    return 2 ** (math.ceil(16 * math.log2(value)) / 16)
+
+
+class RingInversion:
+    """Takes P, as (wavenumber, detector) at the slice's nodes, to the (y, x) image."""
+
+    def __init__(self, ring: RingSlice) -> None:
+        geometry = ring.geometry
+        wavenumbers, weights = ring.nodes
+        if ring.soft:
+            weights = weights * smooth_step((1 - wavenumbers / ring.limit) / (1 - _SOFT_FROM))
+        visible = highest_order(ring.limit * ring.field_radius)
+        self._angular = AngularTransform(geometry.detector_angles(ring.count), visible, ring.dtype)
+        highest, orders = self._angular.highest, np.abs(self._angular.orders)
+        table = inverse_hankel(wavenumbers * geometry.radius, highest)
+        table *= np.array([1, -1j, -1, 1j])[np.arange(highest + 1) % 4]
+        table *= 2 / np.pi * weights[:, None]
+        self._table = table.astype(complex_of(ring.dtype)).take(orders, axis=1)
+        y, x = ring.grid.coords
+        coords = (y - geometry.center[1], x - geometry.center[0])
+        self._synthesis = PolarSynthesis(wavenumbers, highest, coords, geometry.radius, ring.dtype)
+
+    def __call__(self, spectra: np.ndarray) -> np.ndarray:
+        modes = self._angular(spectra)
+        modes *= self._table
+        return self._synthesis(modes)
+
+
+ring_inversion = cached(RingInversion)
