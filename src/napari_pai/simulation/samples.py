@@ -1,0 +1,139 @@
+"""Sample scans with their true objects, computed on demand."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_pai.model.errors import InputError
+from napari_pai.model.geometry import CircleStack, Cylinder, Geometry, Line, Plane, Ring
+from napari_pai.model.grid import Grid
+from napari_pai.model.image import Image
+from napari_pai.model.points import Sphere
+from napari_pai.model.scan import Metadata, Scan
+from napari_pai.model.settings import either
+from napari_pai.numerics.harmonics import fibonacci_directions
+from napari_pai.numerics.threads import core_count, use_threads
+from napari_pai.simulation import phantoms, sources
+
+MM = 1e-3
+_SPEED = 1500.0
+
+
+@dataclass(frozen=True)
+class _Made:
+    signals: np.ndarray
+    geometry: Geometry
+    sampling_rate: float
+    truth: np.ndarray
+    grid: Grid
+
+
+def _heard(
+    phantom: Sequence[sources.Sources],
+    geometry: Geometry,
+    shape: tuple[int, ...],
+    sampling_rate: float,
+    grid: Grid,
+) -> _Made:
+    travel = np.arange(shape[-1]) * _SPEED / sampling_rate
+    signals = sources.signals(phantom, geometry, shape[:-1], travel)
+    return _Made(signals, geometry, sampling_rate, sources.picture(phantom, grid), grid)
+
+
+def _under_line(pitch: float) -> Grid:
+    return Grid((512, 512), pitch, (0.0, -255.5 * pitch))
+
+
+def _disc() -> _Made:
+    pitch, radius, depth = 0.1 * MM, 5.12 * MM, 15.36 * MM
+    grid = _under_line(pitch)
+    y, x = grid.coords
+    signals = phantoms.dome_waves(np.hypot(x, depth), y, radius)
+    truth = phantoms.dome(np.hypot(x, y[:, None] - depth), radius)
+    return _Made(signals.astype("f4"), Line(pitch), _SPEED / pitch, truth.astype("f4"), grid)
+
+
+def _shepp_logan() -> _Made:
+    head = phantoms.shepp_logan((0.0, 12 * MM), 10 * MM, 0.09 * MM)
+    grid = Grid.centered((256, 256), 0.1 * MM, (12.75 * MM, 0.0))
+    return _heard(head, Line(0.1 * MM), (512, 512), 15e6, grid)
+
+
+def _two_cylinders() -> _Made:
+    discs = phantoms.round_objects([(0, 0, 2 * MM), (5 * MM, 0, 2 * MM)], 0.3 * MM)
+    return _heard(discs, Ring(30 * MM), (256, 200), 4e6, Grid.centered((201, 201), 0.1 * MM))
+
+
+def _ring_vessels() -> _Made:
+    widths = (0.06 * MM, 0.1 * MM, 0.17 * MM)
+    tree = phantoms.vessel_tree((0, 0), (11 * MM, 10.9 * MM), widths, twigs=600, seed=3)
+    return _heard(tree, Ring(15 * MM), (768, 1000), 40e6, Grid.centered((512, 512), 0.05 * MM))
+
+
+def _five_spheres() -> _Made:
+    # The paper's proportions, with its unit of length as 25 mm.
+    balls = [(0, 0, 0, 3.2), (4.2, 2.2, 6, 2.2), (-4, 3, -5, 2.5), (-3, -4, 8, 1.6), (3, -4.2, -8, 2)]
+    spheres = phantoms.round_objects([tuple(np.multiply(row, MM)) for row in balls], 0.28 * MM)
+    geometry = CircleStack(10 * MM, 20 * MM, 0.3125 * MM)
+    grid = Grid.centered((96, 96, 96), (0.3125 * MM, 0.2 * MM, 0.2 * MM))
+    return _heard(spheres, geometry, (96, 300, 320), 4.8e6, grid)
+
+
+def _cylinder_vessels() -> _Made:
+    widths = (0.18 * MM, 0.26 * MM, 0.38 * MM)
+    tree = phantoms.vessel_tree((0, 0, 0), (6 * MM, 6 * MM, 9 * MM), widths, twigs=120, seed=2)
+    grid = Grid.centered((110, 80, 80), 0.2 * MM)
+    return _heard(tree, Cylinder(9 * MM, 0.3 * MM), (128, 144, 220), 10e6, grid)
+
+
+def _plane_vessels() -> _Made:
+    widths = (0.14 * MM, 0.2 * MM, 0.28 * MM)
+    tree = phantoms.vessel_tree((0, 0, 3.5 * MM), (9 * MM, 8 * MM, 1.5 * MM), widths, twigs=120, seed=5)
+    grid = Grid((56, 112, 112), (0.125 * MM, 0.2 * MM, 0.2 * MM), (0, -11.1 * MM, -11.1 * MM))
+    return _heard(tree, Plane(0.2 * MM), (128, 128, 160), 12e6, grid)
+
+
+def _bessel_ring() -> _Made:
+    # The set-up of the Fourier-Bessel paper, which does not give its object.
+    discs = [(-5, 3, 3.5), (5.5, 4, 2.5), (1, -6, 2)]
+    phantom = phantoms.round_objects([tuple(np.multiply(row, MM)) for row in discs], 0.5 * MM)
+    return _heard(phantom, Ring(50 * MM), (380, 500), 6e6, Grid.centered((151, 151), 0.2 * MM))
+
+
+def _sphere_balls() -> _Made:
+    balls = [(0, 0, 0, 1.6), (3.2, 1, 1.5, 1), (-2, 2.6, -2, 1.2), (-1, -3.2, 1.5, 0.8)]
+    phantom = phantoms.round_objects([tuple(np.multiply(row, MM)) for row in balls], 0.3 * MM)
+    geometry = Sphere(10 * MM * fibonacci_directions(2000))
+    return _heard(phantom, geometry, (2000, 140), 10e6, Grid.centered((64, 64, 64), 0.2 * MM))
+
+
+SAMPLES: dict[str, Callable[[], _Made]] = {
+    "ring-vessels": _ring_vessels,
+    "two-cylinders": _two_cylinders,
+    "disc": _disc,
+    "shepp-logan": _shepp_logan,
+    "bessel-ring": _bessel_ring,
+    "five-spheres": _five_spheres,
+    "cylinder-vessels": _cylinder_vessels,
+    "plane-vessels": _plane_vessels,
+    "sphere-balls": _sphere_balls,
+}
+
+
+def sample(name: str) -> tuple[Scan, Image]:
+    """Compute a sample scan and the true object, on the grid that is the scan's default.
+
+    Parameters
+    ----------
+    name : str
+        In 2D, "ring-vessels", "two-cylinders", "disc", "shepp-logan" or "bessel-ring". In 3D,
+        "five-spheres", "cylinder-vessels", "plane-vessels" or "sphere-balls".
+    """
+    if name not in SAMPLES:
+        raise InputError(f"There is no sample {name!r}. Choose {either(SAMPLES)}.")
+    with use_threads(core_count()):
+        made = SAMPLES[name]()
+    metadata = Metadata(name=name, grid=made.grid)
+    scan = Scan(made.signals, made.geometry, made.sampling_rate, _SPEED, metadata=metadata)
+    return scan, Image(made.truth, made.grid, name=f"{name} truth")
