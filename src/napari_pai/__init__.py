@@ -1,0 +1,15 @@
+"""Photoacoustic image reconstruction, for scripts and for napari."""
+
+from napari_pai.io.read import read, read_image
+from napari_pai.io.write import write
+from napari_pai.methods.circular_means import CircularMeans, circular_means, invert_circular_means
+from napari_pai.methods.dispatch import reconstruct
+from napari_pai.model.errors import InputError, InputWarning
+from napari_pai.model.geometry import CircleStack, Cylinder, Line, Plane, Ring
+from napari_pai.model.grid import Grid
+from napari_pai.model.image import Image
+from napari_pai.model.points import Points, Sphere
+from napari_pai.model.scan import Metadata, Scan
+from napari_pai.signals.preprocess import preprocess
+from napari_pai.simulation.samples import sample
+from napari_pai.methods.bessel_coefficients import BesselCoefficients

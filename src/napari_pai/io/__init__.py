@@ -1,0 +1,1 @@
+"""Files in and out. `formats` has one file a format, and `table` lists them."""

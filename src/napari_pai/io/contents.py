@@ -1,0 +1,143 @@
+"""What a format's reader finds in a file, before anything is decided."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from napari_pai.execution.memory import require_memory
+from napari_pai.model.errors import Cancelled, InputError
+
+# Limits far above any real scan. Past them a file is refused before anything is allocated.
+MOST_SAMPLES = 2**40
+MOST_VARIABLES = 500_000
+MOST_NESTING = 32
+MOST_TEXT_BYTES = 2**30
+
+
+class Source(Protocol):
+    """An array in memory or on disk. It is indexed with one slice for each axis."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def dtype(self) -> np.dtype: ...
+    def __getitem__(self, region: tuple[slice, ...]) -> np.ndarray: ...
+
+
+@dataclass
+class Contents:
+    """A file's numeric variables, and whatever its format says about them.
+
+    Attributes
+    ----------
+    signals : str or None
+        The variable that the format defines as the signals.
+    order : tuple of int or None
+        The axes of that variable in a Scan's order, where the format fixes them.
+    time_axis : int or None
+        The time axis, where the file marks it but not the other axes.
+    facts : dict
+        Arguments of `Scan` and `Metadata`, `positions`, `depth_axis`, `field_of_view` and `pixel`.
+    notes, doubts : list of str
+        What the reader decided, and what it had to assume.
+    searchable : bool
+        Whether other facts may be looked for under their usual names.
+    """
+
+    format: str
+    variables: dict[str, Source]
+    signals: str | None = None
+    order: tuple[int, ...] | None = None
+    time_axis: int | None = None
+    facts: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    searchable: bool = True
+
+
+def load(source: Source, name: str = "A variable") -> np.ndarray:
+    """Read all of `source`, if it fits."""
+    nbytes = math.prod(source.shape) * source.dtype.itemsize
+    require_memory(2 * nbytes, name, "Save it as .npy, HDF5 or Zarr, which are read in pieces.")
+    return np.asarray(source[(slice(None),) * len(source.shape)])
+
+
+def is_numeric(dtype: np.dtype) -> bool:
+    return dtype.kind in "fiuc"
+
+
+class OnDisk:
+    """A `Source` that opens its file for each read, so it holds no handle and can be pickled."""
+
+    chunks: tuple[int, ...] | None = None
+
+    def __init__(self, path: Path, shape: Sequence[int], dtype: Any) -> None:
+        self.path = path.absolute()
+        self.shape = tuple(int(size) for size in shape)
+        self.dtype = np.dtype(dtype).newbyteorder("=")
+        self._stamp = self._current_stamp()
+
+    def __getitem__(self, region: tuple[slice, ...]) -> np.ndarray:
+        with reading(self.path):
+            if self._current_stamp() != self._stamp:
+                raise InputError(f"{self.path.name} has changed since it was opened. Open it again.")
+            return np.asarray(self._read(region), self.dtype)
+
+    def _current_stamp(self) -> tuple[int, int]:
+        status = self.path.stat()
+        return status.st_size, status.st_mtime_ns
+
+    def _read(self, region: tuple[slice, ...]) -> np.ndarray:
+        raise NotImplementedError
+
+
+class Reversed:
+    """`source` with its axes in the opposite order, as MATLAB means them."""
+
+    def __init__(self, source: Source) -> None:
+        self.source, self.shape, self.dtype = source, source.shape[::-1], source.dtype
+        chunks = getattr(source, "chunks", None)
+        self.chunks = chunks and chunks[::-1]
+
+    def __getitem__(self, region: tuple[slice, ...]) -> np.ndarray:
+        return self.source[region[::-1]].T
+
+
+class Stacked:
+    """Sources of one shape along a new first axis."""
+
+    def __init__(self, parts: Sequence[Source]) -> None:
+        self.parts = parts
+        self.shape = (len(parts), *parts[0].shape)
+        self.dtype = np.result_type(*{part.dtype for part in parts})
+
+    def __getitem__(self, region: tuple[slice, ...]) -> np.ndarray:
+        return np.stack([part[region[1:]] for part in self.parts[region[0]]], dtype=self.dtype)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever a library raises on a bad file into an `InputError`."""
+    try:
+        yield
+    except (InputError, Cancelled, Warning):
+        raise
+    except (FileNotFoundError, PermissionError) as error:
+        cure = "Check the path." if isinstance(error, FileNotFoundError) else "Check its rights."
+        raise InputError(f"Cannot open {error.filename or path}: {error.strerror}. {cure}") from None
+    # Libraries answer a damaged file with nearly every kind of error.
+    except Exception as error:
+        detail = " ".join(str(error).split())[:150] or type(error).__name__
+        raise InputError(
+            f"{path.name} is damaged, cut off or not what its extension says ({detail}). "
+            "Copy or export it again."
+        ) from error
+
+
+def too_large(what: str, limit: int) -> InputError:
+    return InputError(f"{what} is past the limit of {limit:,}. Save the signals in a plainer file.")

@@ -1,0 +1,122 @@
+"""Samples that lie one after another in a file: raw binary, and NumPy's .npy and .npz."""
+
+import math
+import zipfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from napari_pai.execution.memory import require_memory
+from napari_pai.execution.stream import image_pieces
+from napari_pai.io.contents import Contents, OnDisk, Source, is_numeric
+from napari_pai.model.errors import InputError
+from napari_pai.model.image import Image, Progress
+
+
+class Mapped(OnDisk):
+    """Samples from byte `offset` on."""
+
+    def __init__(
+        self, path: Path, shape: Sequence[int], dtype: Any, offset: int = 0, fortran: bool = False
+    ) -> None:
+        super().__init__(path, shape, dtype)
+        self._stored, self._offset, self._fortran = np.dtype(dtype), offset, fortran
+        needed, size = offset + math.prod(self.shape) * self.dtype.itemsize, path.stat().st_size
+        if size < needed:
+            raise InputError(
+                f"{path.name} has {size:,} bytes, and {self.dtype} of shape {self.shape} needs "
+                f"{needed:,}. It is cut off, or the shape is wrong; check both."
+            )
+        self.spare_bytes = size - needed
+
+    def _read(self, region: tuple[slice, ...]) -> np.ndarray:
+        order: Any = "F" if self._fortran else "C"
+        mapped = np.memmap(self.path, self._stored, "r", self._offset, self.shape, order)
+        return np.array(mapped[region])
+
+
+def open_raw(path: Path, answers: Mapping[str, Any]) -> Contents:
+    if answers.get("dtype") is None or answers.get("shape") is None:
+        raise InputError(
+            f"{path.name} is raw binary of {path.stat().st_size:,} bytes, which does not say how to "
+            "read it. Give its dtype and shape, and the offset past any header."
+        )
+    try:
+        dtype = np.dtype(answers["dtype"])
+    except (TypeError, ValueError, SyntaxError):
+        dtype = np.dtype(object)
+    if not is_numeric(dtype):
+        raise InputError(f"dtype is {answers['dtype']!r}. Give one such as int16, float32 or >u2.")
+    shape, offset = answers["shape"], answers.get("offset") or 0
+    numbers = [offset, *shape] if np.ndim(shape) == 1 else [None]
+    if not all(isinstance(number, int | np.integer) and number >= 0 for number in numbers):
+        raise InputError(f"shape is {shape!r} and offset {offset!r}. Give whole numbers, from 0.")
+    source = Mapped(path, shape, dtype, offset)
+    contents = Contents("raw binary", {"data": source}, signals="data")
+    if source.spare_bytes:
+        contents.doubts.append(
+            f"{source.spare_bytes:,} bytes are left after the samples. If the signals look like "
+            "noise or lean over, the shape or offset is wrong."
+        )
+    return contents
+
+
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    version = npy.read_magic(file)
+    return (npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0)(file)
+
+
+def open_npy(path: Path, answers: Mapping[str, Any]) -> Contents:
+    with path.open("rb") as file:
+        shape, fortran, dtype = _header(file)
+        offset = file.tell()
+    if not is_numeric(dtype):
+        what = "pickled objects, which are never loaded" if dtype.hasobject else f"{dtype} values"
+        raise InputError(f"{path.name} holds {what}. Save the signals as an array of numbers.")
+    return Contents("NumPy", {"data": Mapped(path, shape, dtype, offset, fortran)}, signals="data")
+
+
+class _Member:
+    """One array of an .npz file. It may be compressed, so it is read whole, once."""
+
+    def __init__(self, path: Path, name: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
+        self._path, self._name, self.shape, self.dtype = path, name, shape, dtype
+        self._values: np.ndarray | None = None
+
+    def whole(self) -> np.ndarray:
+        if self._values is None:
+            nbytes = math.prod(self.shape) * self.dtype.itemsize
+            require_memory(nbytes, self._name, "Save it as .npy, which is read in pieces.")
+            with zipfile.ZipFile(self._path) as archive, archive.open(self._name) as file:
+                self._values = npy.read_array(file, allow_pickle=False)
+                file.read(1)  # The checksum is tested at the member's end.
+        return self._values
+
+    def __getitem__(self, region: tuple[slice, ...]) -> np.ndarray:
+        return self.whole()[region]
+
+
+def open_npz(path: Path, answers: Mapping[str, Any]) -> Contents:
+    variables: dict[str, Source] = {}
+    notes = []
+    with zipfile.ZipFile(path) as archive:
+        for name in (name for name in archive.namelist() if name.endswith(".npy")):
+            with archive.open(name) as file:
+                shape, _, dtype = _header(file)
+            if is_numeric(dtype):
+                variables[name[:-4]] = _Member(path, name, shape, dtype)
+            elif dtype.hasobject:
+                notes.append(f"{name[:-4]} is pickled, and is never loaded.")
+    return Contents("NumPy archive", variables, notes=notes)
+
+
+def write_npy(image: Image, path: Path, progress: Progress | None) -> None:
+    dtype = np.dtype(image.data.dtype)
+    header = {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": image.data.shape}
+    with path.open("wb") as file:
+        npy.write_array_header_1_0(file, header)
+        for piece in image_pieces(image, progress):
+            file.write(piece.tobytes())

@@ -1,0 +1,51 @@
+"""HDF5: the way to each format built on it, any other such file, and our images."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from napari_pai.execution.stream import fill, image_pieces
+from napari_pai.io import record
+from napari_pai.io.contents import Contents
+from napari_pai.io.formats import ipasc, patato, simpa
+from napari_pai.io.formats.hdf5_tree import Tree, open_file
+from napari_pai.io.lazy_arrays import image_array
+from napari_pai.model.image import Image, Progress
+
+_RECORD = f"image@{record.KEY}"
+
+
+def open_hdf5(path: Path, answers: Mapping[str, Any]) -> Contents:
+    tree = Tree(path)
+    if _RECORD in tree.texts:
+        raise record.holds_an_image()
+    for dialect in (ipasc, patato, simpa):
+        if contents := dialect.from_tree(tree):
+            return contents
+    return Contents("HDF5", tree.variables, notes=tree.notes)
+
+
+def read_image(path: Path) -> list[Image]:
+    import h5py
+
+    with open_file(path) as file:
+        if not isinstance(file.get("image", getlink=True), h5py.HardLink):
+            return []
+    tree = Tree(path)
+    if _RECORD not in tree.texts:
+        return []
+    stored = record.parse_record(tree.texts[_RECORD])
+    return [record.image_from(stored, image_array(tree.variables["image"]))]
+
+
+def write_image(image: Image, path: Path, progress: Progress | None) -> None:
+    import h5py
+
+    with h5py.File(path, "w") as file:
+        dataset = file.create_dataset("image", image.data.shape, image.data.dtype)
+        fill(dataset, image_pieces(image, progress))
+        dataset.attrs[record.KEY] = json.dumps(record.image_record(image))
+        dataset.attrs["spacing_m"], dataset.attrs["origin_m"] = image.grid.spacing, image.grid.origin
+        # The pixel size as Fiji and ilastik look for it.
+        dataset.attrs["element_size_um"] = [1.0, *(s * 1e6 for s in image.grid.spacing)][-3:]

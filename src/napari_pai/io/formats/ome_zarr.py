@@ -1,0 +1,108 @@
+"""Images as multiscale OME-Zarr. Version 0.4 is written, because most viewers open it."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_pai.execution.stage import parts
+from napari_pai.execution.stream import fill, image_pieces
+from napari_pai.io import record
+from napari_pai.io.formats.ome import ome_axes
+from napari_pai.io.formats.zarr_store import WRITE_ALL, complete_array, open_store
+from napari_pai.io.lazy_arrays import image_array
+from napari_pai.model.grid import Grid
+from napari_pai.model.image import Image, Progress
+
+# The coarsest level is at most this long, since viewers show it whole and in 3D.
+_COARSEST = 256
+_CHUNK = {"z": 16, "y": 256, "x": 256}
+
+
+def levels_of(grid: Grid) -> list[Grid]:
+    """`grid`, and then halved again and again: at least once, unless it is tiny."""
+    levels = [grid]
+    while max(grid.shape) > (_COARSEST if len(levels) > 1 else 16):
+        factors = np.where(np.array(grid.shape) > 1, 2, 1)
+        spacing = np.multiply(grid.spacing, factors)
+        origin = grid.origin + (spacing - grid.spacing) / 2
+        levels.append(grid := Grid((grid.shape // factors).tolist(), tuple(spacing), tuple(origin)))
+    return levels
+
+
+def write_image(image: Image, path: Path, progress: Progress | None) -> None:
+    import zarr
+
+    axes, levels = ome_axes(image), levels_of(image.grid)
+    leading = tuple(axes.values())[: -image.grid.ndim]
+    group = zarr.open_group(path, mode="w", zarr_format=2)
+    stream = image_pieces(image, progress)
+    for number, grid in enumerate(levels):
+        shape = (*leading, *grid.shape)
+        array = group.create_array(
+            str(number),
+            shape=shape,
+            dtype=image.data.dtype,
+            chunks=tuple(min(n, _CHUNK.get(name, 1)) for name, n in zip(axes, shape, strict=True)),
+            chunk_key_encoding={"name": "v2", "separator": "/"},
+            config=WRITE_ALL,
+        )
+        fill(array, stream)
+        stream = _halved(array, grid, progress)
+    # Last, so that a run which is killed leaves nothing that passes for an image.
+    group.attrs.update(
+        {"multiscales": [_multiscale(image, levels)], record.KEY: record.image_record(image)}
+    )
+
+
+def _halved(array: Any, grid: Grid, progress: Progress | None) -> Iterator[np.ndarray]:
+    """The planes of the next level, each pixel the mean of those it covers."""
+    for outer in np.ndindex(array.shape[: -grid.ndim]):
+        for part in parts(grid.shape[0], _CHUNK["z"] if grid.ndim == 3 else grid.shape[0]):
+            if progress:
+                progress("Writing coarser levels", part.start, grid.shape[0])
+            block = array[(*outer, part)]
+            for axis in (axis for axis, size in enumerate(grid.shape) if size > 1):
+                rows = np.moveaxis(block, axis, 0)
+                block = np.moveaxis(rows[:-1:2] / 2 + rows[1::2] / 2, 0, axis)
+            yield block.astype(array.dtype).reshape(math.prod(block.shape[:-2]), *block.shape[-2:])
+
+
+def _multiscale(image: Image, levels: list[Grid]) -> dict[str, Any]:
+    kinds = {"t": {"type": "time"}, "c": {"type": "channel"}}
+    space = {"type": "space", "unit": "millimeter"}
+    axes = [{"name": name, **kinds.get(name, space)} for name in ome_axes(image)]
+    extra = len(axes) - image.grid.ndim
+    datasets = [
+        {
+            "path": str(number),
+            "coordinateTransformations": [
+                {"type": "scale", "scale": [1.0] * extra + [s * 1e3 for s in grid.spacing]},
+                {"type": "translation", "translation": [0.0] * extra + [s * 1e3 for s in grid.origin]},
+            ],
+        }
+        for number, grid in enumerate(levels)
+    ]
+    return {"version": "0.4", "name": image.name, "axes": axes, "datasets": datasets, "type": "mean"}
+
+
+def read_image(path: Path) -> list[Image]:
+    """The image at every level, finest first."""
+    attributes = open_store(path).attrs
+    stored = record.parse_record(attributes[record.KEY]) if record.KEY in attributes else {}
+    if stored.get("kind") != "image":
+        return []
+    images = []
+    for number, level in enumerate(attributes["multiscales"][0]["datasets"]):
+        source = complete_array(path / str(number))
+        if number:
+            scale, shift = level["coordinateTransformations"]
+            count = len(stored["grid"]["shape"])
+            shape = source.shape[-count:]
+            stored["shape"] = [*stored["shape"][:-count], *shape]
+            spacing, origin = np.array([scale["scale"], shift["translation"]])[:, -count:] / 1e3
+            stored["grid"] = {"shape": shape, "spacing": tuple(spacing), "origin": tuple(origin)}
+        images.append(record.image_from(stored, image_array(source)))
+    return images

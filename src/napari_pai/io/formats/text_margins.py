@@ -1,0 +1,79 @@
+"""Rows and columns of a text table that count or time the samples, and are not samples."""
+
+import re
+
+import numpy as np
+
+from napari_pai.io.contents import Contents
+from napari_pai.io.names import time_unit
+from napari_pai.model.errors import InputError
+
+_TIME = re.compile(r"(t|time|zeit|temps|tiempo)([\W_].*)?", re.I)
+_LENGTH = re.compile(r"x[\W_]+(mm|cm|m)\W*", re.I)
+
+
+def strip_margins(
+    values: np.ndarray, heading: list[str], row_names: list[str], contents: Contents
+) -> np.ndarray:
+    """Return `values` without index and time columns and rows, and tell `contents` of them."""
+    if row_names:
+        contents.notes.append("The first column names the rows.")
+    names = heading[-values.shape[1] :] if len(heading) >= values.shape[1] else []
+    if unit := next((found[1] for name in names if (found := _LENGTH.fullmatch(name))), None):
+        contents.facts["length_unit"] = {"mm": 1e-3, "cm": 1e-2, "m": 1.0}[unit.lower()]
+    if min(values.shape) <= 4 and max(values.shape) > 4 and not _has_time(names):
+        # Too narrow for signals, so these are positions, which may well rise evenly.
+        counts = values.shape[1] > 2 and np.array_equal(np.diff(values[:, 0]), np.ones(len(values) - 1))
+        return values[:, 1:] if counts and (values.shape[1] == 4 or not (names or ["x"])[0].lower().startswith("x")) else values
+    # A corner cell belongs to both margins, so it is left out of the tests.
+    columns = 0
+    while columns < 2 and _rises_evenly(values[1:, columns]):
+        columns += 1
+    has_row = _rises_evenly(values[0, columns:])
+    if has_row:
+        _note_margin("row", values[0, columns:], (row_names or [""])[0], 1, contents)
+    elif heading and (times := _as_numbers(heading[1:])) is not None and _rises_evenly(times):
+        fits = len(times) == values.shape[1] - columns
+        if fits and not np.array_equal(np.diff(times), np.ones(len(times) - 1)):
+            _note_margin("row", times, heading[0], 1, contents)
+    for column in range(columns):
+        name = names[column] if names else ""
+        _note_margin("column", values[int(has_row) :, column], name, 0, contents)
+    if _has_time(names[columns:]):
+        raise InputError("The time column does not rise evenly. Resample the signals in time.")
+    return values[int(has_row) :, columns:]
+
+
+def _has_time(names: list[str]) -> bool:
+    """Whether the first column is called time. t0, t1, ... name samples instead."""
+    return len(names) > 1 and bool(_TIME.fullmatch(names[0])) and not _TIME.fullmatch(names[1])
+
+
+def _as_numbers(cells: list[str]) -> np.ndarray | None:
+    try:
+        return np.array([cell.replace(",", ".") for cell in cells], float)
+    except ValueError:
+        return None
+
+
+def _rises_evenly(values: np.ndarray) -> bool:
+    """Whether `values` is a ramp, give or take rounding. No trace of pressure is."""
+    if len(values) < 4 or not np.isfinite(values).all() or values[-1] <= values[0]:
+        return False
+    ramp = np.linspace(values[0], values[-1], len(values))
+    return bool(np.abs(values - ramp).max() < 0.3 * (ramp[1] - ramp[0]))
+
+
+def _note_margin(kind: str, ramp: np.ndarray, name: str, axis: int, contents: Contents) -> None:
+    step = float(np.polyfit(np.arange(len(ramp)), ramp, 1)[0])
+    unit = time_unit(name) or (1.0 if step < 1e-5 else None)
+    if unit is None and not _TIME.fullmatch(name):
+        contents.notes.append(f"A {kind} that only counts, in steps of {step:.4g}, is left out.")
+        return
+    contents.time_axis = axis
+    if unit is None:
+        contents.doubts.append(f"The time {kind} is not used: its unit is unclear.")
+        return
+    contents.facts["sampling_rate"] = float(f"{1 / (step * unit):.9g}")
+    contents.facts["t0"] = float(ramp[0] * unit)
+    contents.notes.append(f"The time {kind} gives the sampling rate and t0.")

@@ -1,0 +1,101 @@
+"""TIFF: signals in any stack of grey pages, and images as OME-TIFF."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from napari_pai.execution.memory import require_memory
+from napari_pai.execution.stream import image_pieces
+from napari_pai.io import record
+from napari_pai.io.contents import Contents
+from napari_pai.io.formats.binary import Mapped
+from napari_pai.io.formats.ome import ome_axes
+from napari_pai.io.lazy_arrays import image_array
+from napari_pai.io.xml import parse_xml
+from napari_pai.model.errors import InputError
+from napari_pai.model.image import Image, Progress
+
+
+def _open(path: Path) -> Any:
+    import tifffile
+
+    # As OME, tifffile would parse the XML itself and open the other files that it names.
+    return tifffile.TiffFile(path, is_ome=False)
+
+
+def _stored_record(file: Any) -> dict[str, Any] | None:
+    description = file.pages.first.description
+    if "<OME" not in description or record.KEY not in description:
+        return None
+    text = parse_xml(description).findtext("{*}Image/{*}Description")
+    return record.parse_record(json.loads(text or "{}")[record.KEY])
+
+
+def _samples(path: Path, file: Any) -> Any:
+    series = file.series[0]
+    if series.dataoffset is not None:
+        return Mapped(path, series.shape, series.dtype.newbyteorder(file.byteorder), series.dataoffset)
+    require_memory(series.nbytes, path.name, "Save it uncompressed, which is read in pieces.")
+    size = path.stat().st_size
+    for page in series.pages:
+        ends = zip(page.dataoffsets, page.databytecounts, strict=True)
+        if any(not count or start + count > size for start, count in ends):
+            raise ValueError("a page is missing")
+    return series.asarray()
+
+
+def open_tiff(path: Path, answers: Mapping[str, Any]) -> Contents:
+    with _open(path) as file:
+        if _stored_record(file):
+            raise record.holds_an_image()
+        if "S" in file.series[0].axes[-1:] or file.pages.first.photometric == 3:
+            raise InputError(f"{path.name} is a colour picture. Give signals, with one value a pixel.")
+        samples = _samples(path, file)
+        stated = (file.shaped_metadata or [{}])[0].get("shape", samples.shape)
+        if math.prod(stated) != math.prod(samples.shape):
+            raise ValueError("pages are missing")
+        return Contents("TIFF", {"data": samples}, signals="data")
+
+
+def is_picture(path: Path) -> bool:
+    """Whether the file looks like an ordinary picture or micrograph rather than signals."""
+    with _open(path) as file:
+        page = file.pages.first
+        return page.dtype.itemsize == 1 or page.samplesperpixel > 1 or "<OME" in page.description
+
+
+def read_image(path: Path) -> list[Image]:
+    with _open(path) as file:
+        stored = _stored_record(file)
+        return [record.image_from(stored, image_array(_samples(path, file)))] if stored else []
+
+
+def write_image(image: Image, path: Path, progress: Progress | None) -> None:
+    import tifffile
+
+    axes, grid = ome_axes(image), image.grid
+    names = "ZYX"[-grid.ndim :]
+    metadata: dict[str, Any] = {
+        "axes": "".join(axes).upper(),
+        "Description": json.dumps({record.KEY: record.image_record(image)}),
+    }
+    planes = math.prod(axes.values()) // (grid.shape[-2] * grid.shape[-1])
+    places = {}
+    for name, spacing, coords in zip(names, grid.spacing, grid.coords, strict=True):
+        metadata[f"PhysicalSize{name}"] = float(f"{spacing * 1e6:.12g}")
+        metadata[f"PhysicalSize{name}Unit"] = "µm"
+        each = coords.tolist() if name == "Z" else [float(coords[0])]
+        places[f"Position{name}"] = [value * 1e6 for value in each] * (planes // len(each))
+        places[f"Position{name}Unit"] = ["µm"] * planes
+    with tifffile.TiffWriter(path, bigtiff=image.data.nbytes > 2**31, ome=True) as file:
+        file.write(
+            (plane for piece in image_pieces(image, progress) for plane in piece),
+            shape=tuple(axes.values()),
+            dtype=image.data.dtype,
+            photometric="minisblack",
+            resolution=(1e-2 / grid.spacing[-1], 1e-2 / grid.spacing[-2]),
+            resolutionunit="CENTIMETER",
+            metadata={**metadata, "Plane": places},
+        )

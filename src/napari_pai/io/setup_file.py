@@ -1,0 +1,73 @@
+"""Set-up files: the answers for one file, kept as TOML for the next."""
+
+import json
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from napari_pai.io.atomic import check_target, replacing
+from napari_pai.io.contents import reading, too_large
+from napari_pai.io.decoding import decode
+from napari_pai.io.record import FORMAT_VERSION, require_version
+from napari_pai.model.catalogue import GEOMETRY, GEOMETRY_SETTINGS
+from napari_pai.model.errors import InputError
+from napari_pai.model.scan import SCAN_SETTINGS
+from napari_pai.model.settings import Setting, either
+from napari_pai.model.units import exact
+
+FILE_SETTINGS = (
+    Setting("variable", str, "Which of the file's variables holds the signals."),
+    Setting("time_axis", int, "Which axis is time, counting from 0.", minimum=-32, maximum=32),
+    Setting("positions", str, "A file with a row of x, y[, z] for each detector."),
+    Setting("dtype", str, "A raw file's sample type, such as int16, float32 or >u2."),
+    Setting("raw_shape", str, "A raw file's shape, slowest axis first, such as 256,2030."),
+    Setting("offset", int, "The bytes before a raw file's first sample.", minimum=0),
+)
+ANSWERS = {s.name: s for s in (GEOMETRY, *GEOMETRY_SETTINGS, *SCAN_SETTINGS, *FILE_SETTINGS)}
+_MOST_BYTES = 2**20
+
+
+def load_setup(path: str | Path) -> dict[str, Any]:
+    """Read a set-up file's answers, in SI units."""
+    path = Path(path)
+    with reading(path):
+        if path.stat().st_size > _MOST_BYTES:
+            raise too_large(f"The size of {path.name} in bytes", _MOST_BYTES)
+        try:
+            text = decode(path.read_bytes(), path.name)
+            stored = tomllib.loads("\n".join(text.splitlines()))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(
+                f'{path.name} is not TOML: {error}. Write lines like radius = "40.5mm".'
+            ) from None
+    require_version(stored.pop("format_version", FORMAT_VERSION))
+    answers = {}
+    for name, value in stored.items():
+        if name not in ANSWERS:
+            raise InputError(f"{path.name} has the unknown key {name!r}. Use {either(ANSWERS)}.")
+        try:
+            text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+            answers[name] = ANSWERS[name].parse(text)
+        except InputError as error:
+            raise InputError(f"{name} in {path.name}: {error}") from None
+    if "positions" in answers:
+        answers["positions"] = str(path.parent / answers["positions"])
+    return answers
+
+
+def save_setup(answers: Mapping[str, Any], path: str | Path) -> None:
+    """Write the answers that are set. A positions file is named from the set-up's own folder."""
+    path = Path(path)
+    lines = [f"format_version = {FORMAT_VERSION}"]
+    for name, setting in ANSWERS.items():
+        if (value := answers.get(name)) is None:
+            continue
+        if name == "positions":
+            value, folder = Path(value).absolute(), path.absolute().parent
+            value = (value.relative_to(folder) if value.is_relative_to(folder) else value).as_posix()
+        text = exact(value, setting.unit) if setting.unit else value
+        lines.append(f"{name} = {json.dumps(text, ensure_ascii=False)}")
+    check_target(path)
+    with replacing(path) as partial:
+        partial.write_text("\n".join(lines) + "\n", encoding="utf-8")
