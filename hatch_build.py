@@ -1,4 +1,4 @@
-"""Build hook that lets editable installs find the top-level ``napari.yaml``."""
+"""Build hook that puts the top-level ``napari.yaml`` where npe2 looks for it."""
 
 import shutil
 from pathlib import Path
@@ -8,10 +8,11 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 
 class ManifestHook(BuildHookInterface):
-    """npe2 reads the manifest from inside the package, so put a link to it there."""
+    """Wheels get a copy inside the package, and editable installs a link."""
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         if version != "editable":
+            build_data["force_include"]["napari.yaml"] = "napari_pai/napari.yaml"
             return
         inside = Path(self.root, "src", "napari_pai", "napari.yaml")
         inside.unlink(missing_ok=True)
@@ -19,5 +20,3 @@ class ManifestHook(BuildHookInterface):
             inside.symlink_to(Path("..", "..", "napari.yaml"))
         except OSError:  # Windows allows links only in developer mode.
             shutil.copyfile(Path(self.root, "napari.yaml"), inside)
-        # A copy in site-packages would be a second, stale napari_pai folder.
-        build_data["force_include_editable"] = {"LICENSE": "napari_pai-LICENSE"}

@@ -2,6 +2,7 @@
 
 from napari_pai.io.read import read, read_image
 from napari_pai.io.write import write
+from napari_pai.methods.bessel_coefficients import BesselCoefficients
 from napari_pai.methods.circular_means import CircularMeans, circular_means, invert_circular_means
 from napari_pai.methods.dispatch import reconstruct
 from napari_pai.model.errors import InputError, InputWarning
@@ -12,4 +13,30 @@ from napari_pai.model.points import Points, Sphere
 from napari_pai.model.scan import Metadata, Scan
 from napari_pai.signals.preprocess import preprocess
 from napari_pai.simulation.samples import sample
-from napari_pai.methods.bessel_coefficients import BesselCoefficients
+
+__version__ = "0.1.0"
+__all__ = [
+    "BesselCoefficients",
+    "CircleStack",
+    "CircularMeans",
+    "Cylinder",
+    "Grid",
+    "Image",
+    "InputError",
+    "InputWarning",
+    "Line",
+    "Metadata",
+    "Plane",
+    "Points",
+    "Ring",
+    "Scan",
+    "Sphere",
+    "circular_means",
+    "invert_circular_means",
+    "preprocess",
+    "read",
+    "read_image",
+    "reconstruct",
+    "sample",
+    "write",
+]

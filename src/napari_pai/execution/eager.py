@@ -29,7 +29,9 @@ def run_frames(
 
     def run(part: slice) -> None:
         for frame in frames[part]:
-            images[frame] = run_frame(stages, signals[frame], budget, progress if is_volume else None)
+            images[frame] = run_frame(
+                stages, signals[frame], budget, progress if is_volume else None
+            )
             if progress:
                 progress("Reconstructing frames", next(finished), len(frames))
 

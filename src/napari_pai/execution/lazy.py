@@ -69,10 +69,8 @@ class LazyRun:
                 energy, *held = compute([energy, *self._shared], label, progress, self.threads)
                 kept = [self._from_memory(values) for values in held]
             else:
-                kept, written = zip(
-                    *[self._to_scratch(values, axis, stores) for values in self._shared],
-                    strict=True,
-                )  # type: ignore[assignment]
+                pairs = [self._to_scratch(values, axis, stores) for values in self._shared]
+                kept, written = ([pair[side] for pair in pairs] for side in (0, 1))
                 energy = compute([energy, *written], label, progress, self.threads)[0]
         except BaseException:
             for store in stores:
@@ -103,7 +101,9 @@ class LazyRun:
         store = Store(folder.open("kept", values.shape, chunks, values.dtype).path, owned=True)
         stores.append(store)
         slabs = exchange.slabs(values.shape, axis, size)
-        return exchange.read_blocks(store, slabs, values.dtype), exchange.write_blocks(values, store)
+        return exchange.read_blocks(store, slabs, values.dtype), exchange.write_blocks(
+            values, store
+        )
 
     def _finish(self, frames: Sequence[Array]) -> Array:
         volumes = [self._apply(self._stages[-1], values) for values in frames]
@@ -145,7 +145,9 @@ class LazyRun:
         sizes = (group, *[1] * count)[:count] + (-1,) * (signals.ndim - count)
         signals = signals.rechunk(sizes, method="tasks")
         blocks = exchange.blocks_of(signals)
-        work = partial(_run_frames, self._stages, count, self._budget, self._threads_each(len(blocks)))
+        work = partial(
+            _run_frames, self._stages, count, self._budget, self._threads_each(len(blocks))
+        )
         chunks = (*signals.chunks[:count], *[(size,) for size in last.shape])
         return exchange.from_tasks(
             last.label, chunks, last.dtype, lambda number: (work, blocks[number]), [signals]

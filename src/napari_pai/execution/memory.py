@@ -44,7 +44,9 @@ class Budget:
         if limit is None:
             nbytes = available_memory() / 2
         else:
-            nbytes = positive("memory_limit", parse(limit, "B") if isinstance(limit, str) else limit)
+            nbytes = positive(
+                "memory_limit", parse(limit, "B") if isinstance(limit, str) else limit
+            )
         working = max(stage.working_bytes for stage in stages)
         return cls(int(nbytes), max(1, min(core_count(), int(nbytes / 2 // max(working, 1)))))
 

@@ -34,7 +34,9 @@ def compute(
 
     def after_task(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
         done = len(state["finished"])
-        report(label, done, done + sum(len(state[kind]) for kind in ("ready", "waiting", "running")))
+        report(
+            label, done, done + sum(len(state[kind]) for kind in ("ready", "waiting", "running"))
+        )
 
     # Leaving the pool waits for running tasks, so that none writes to files being removed.
     with ThreadPoolExecutor(threads or core_count()) as pool:

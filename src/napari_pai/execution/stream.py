@@ -32,7 +32,9 @@ def pieces(
     plane_bytes = array.dtype.itemsize * array.shape[-2] * array.shape[-1]
     # Cut along the first axis whose items are small enough, and never through a chunk.
     axis = 0
-    while axis < array.ndim - 3 and np.prod(array.shape[axis + 1 : -2]) * plane_bytes > _PIECE_BYTES:
+    while (
+        axis < array.ndim - 3 and np.prod(array.shape[axis + 1 : -2]) * plane_bytes > _PIECE_BYTES
+    ):
         axis += 1
     chunk = array.chunksize[axis] if is_lazy(array) else 1
     chunk_bytes = chunk * int(np.prod(array.shape[axis + 1 : -2])) * plane_bytes

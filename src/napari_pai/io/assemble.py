@@ -104,7 +104,9 @@ def draft(contents: Contents, name: str, answers: Mapping[str, Any]) -> Draft:
         signals, geometry, axes = layout.arrange(signals), layout.geometry, layout.axes[::-1]
         search.notes.extend(layout.notes)
         if "field_of_view" in own and answers.get("positions") is None:
-            grid = _field_grid(own["field_of_view"], axes, own.get("pixel") or _sample_travel(facts))
+            grid = _field_grid(
+                own["field_of_view"], axes, own.get("pixel") or _sample_travel(facts)
+            )
         geometry = _facing(geometry, grid, search.notes)
     if from_file and geometry is not None:
         geometry = build_geometry(answers, geometry)
@@ -144,7 +146,9 @@ def choose_variable(contents: Contents, wanted: str | None) -> str:
         raise InputError(f"The signals could be {listed}. Give variable to choose one.")
     source = variables[candidates[0]]
     if source.dtype.kind == "c":
-        raise InputError(f"{candidates[0]} is complex. Save the real pressure, not a spectrum or IQ.")
+        raise InputError(
+            f"{candidates[0]} is complex. Save the real pressure, not a spectrum or IQ."
+        )
     if len(source.shape) < 2 or 0 in source.shape:
         raise InputError(
             f"{candidates[0]} has the shape {source.shape}. Give signals with detectors and time."
@@ -195,8 +199,8 @@ def _positions(
         rows = names.as_rows(values, shape)
         if rows is None:
             raise InputError(
-                f"Positions of shape {values.shape} do not fit signals of shape {shape}. Give a row "
-                "of x, y[, z] for each detector."
+                f"Positions of shape {values.shape} do not fit signals of shape {shape}. Give a "
+                "row of x, y[, z] for each detector."
             )
     elif own.get("positions") is not None:
         return own["positions"]
@@ -241,7 +245,9 @@ def _order(
 ) -> tuple[int, ...]:
     """The axes as (leading, detectors, time)."""
     if time_axis is None:
-        time_axis = max(axis for axis, size in enumerate(shape) if size != count or len(set(shape)) == 1)
+        time_axis = max(
+            axis for axis, size in enumerate(shape) if size != count or len(set(shape)) == 1
+        )
     others = [axis for axis in range(len(shape)) if axis != time_axis]
     matching = [axis for axis in others if shape[axis] == count]
     if matching:

@@ -85,7 +85,9 @@ class OnDisk:
     def __getitem__(self, region: tuple[slice, ...]) -> np.ndarray:
         with reading(self.path):
             if self._current_stamp() != self._stamp:
-                raise InputError(f"{self.path.name} has changed since it was opened. Open it again.")
+                raise InputError(
+                    f"{self.path.name} has changed since it was opened. Open it again."
+                )
             return np.asarray(self._read(region), self.dtype)
 
     def _current_stamp(self) -> tuple[int, int]:
@@ -129,7 +131,9 @@ def reading(path: Path) -> Iterator[None]:
         raise
     except (FileNotFoundError, PermissionError) as error:
         cure = "Check the path." if isinstance(error, FileNotFoundError) else "Check its rights."
-        raise InputError(f"Cannot open {error.filename or path}: {error.strerror}. {cure}") from None
+        raise InputError(
+            f"Cannot open {error.filename or path}: {error.strerror}. {cure}"
+        ) from None
     # Libraries answer a damaged file with nearly every kind of error.
     except Exception as error:
         detail = " ".join(str(error).split())[:150] or type(error).__name__

@@ -194,10 +194,14 @@ class Search:
             return {}
         names, units, vectors = zip(*columns.values(), strict=True)
         changing = [vector for vector in vectors if np.ptp(vector)]
-        if len(changing) > 1 and all(np.allclose(np.diff(v), v[1] - v[0], 1e-3, 0) for v in changing):
+        if len(changing) > 1 and all(
+            np.allclose(np.diff(v), v[1] - v[0], 1e-3, 0) for v in changing
+        ):
             return {}
         zeros = np.zeros(len(vectors[0]))
-        rows = [columns[a][2] if a in columns else zeros for a in ("xyz" if "z" in columns else "xy")]
+        rows = [
+            columns[a][2] if a in columns else zeros for a in ("xyz" if "z" in columns else "xy")
+        ]
         return {", ".join(names): (np.column_stack(rows), units[0])}
 
 

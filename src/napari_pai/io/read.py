@@ -90,7 +90,9 @@ def with_setup(answers: Mapping[str, Any], setup: str | Path | None) -> dict[str
     """The set-up file's answers, overridden by those of `answers` that are set."""
     given = {name: value for name, value in answers.items() if value is not None}
     stored = {} if setup is None else load_setup(setup)
-    if "positions" in given or given.get("geometry", stored.get("geometry")) != stored.get("geometry"):
+    if "positions" in given or given.get("geometry", stored.get("geometry")) != stored.get(
+        "geometry"
+    ):
         for name in ("geometry", "positions", *(setting.name for setting in GEOMETRY_SETTINGS)):
             stored.pop(name, None)
     return stored | given

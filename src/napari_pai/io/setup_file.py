@@ -65,8 +65,10 @@ def save_setup(answers: Mapping[str, Any], path: str | Path) -> None:
             continue
         if name == "positions":
             value, folder = Path(value).absolute(), path.absolute().parent
-            value = (value.relative_to(folder) if value.is_relative_to(folder) else value).as_posix()
-        text = exact(value, setting.unit) if setting.unit else value
+            value = (
+                value.relative_to(folder) if value.is_relative_to(folder) else value
+            ).as_posix()
+        text = exact(float(value), setting.unit) if setting.unit else value
         lines.append(f"{name} = {json.dumps(text, ensure_ascii=False)}")
     check_target(path)
     with replacing(path) as partial:

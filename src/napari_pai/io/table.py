@@ -38,8 +38,20 @@ class Format:
 
 RAW = Format((".bin", ".raw"), binary.open_raw)
 FORMATS = (
-    Format((".hdf5", ".h5", ".hdf"), hdf5.open_hdf5, hdf5.read_image, hdf5.write_image, ipasc.write_scan),
-    Format((".zarr",), zarr_store.open_zarr, ome_zarr.read_image, ome_zarr.write_image, zarr_store.write_scan),
+    Format(
+        (".hdf5", ".h5", ".hdf"),
+        hdf5.open_hdf5,
+        hdf5.read_image,
+        hdf5.write_image,
+        ipasc.write_scan,
+    ),
+    Format(
+        (".zarr",),
+        zarr_store.open_zarr,
+        ome_zarr.read_image,
+        ome_zarr.write_image,
+        zarr_store.write_scan,
+    ),
     Format((".tif", ".tiff"), tiff.open_tiff, tiff.read_image, tiff.write_image),
     Format((".mat",), matlab.open_mat, matlab.read_image, matlab.write_image),
     Format((".npy",), binary.open_npy, write_image=binary.write_npy),

@@ -12,7 +12,9 @@ from napari_pai.model.scan import Scan
 from napari_pai.model.settings import either
 
 
-def write(scan_or_image: Scan | Image, path: str | Path, *, progress: Progress | None = None) -> None:
+def write(
+    scan_or_image: Scan | Image, path: str | Path, *, progress: Progress | None = None
+) -> None:
     """Save a scan or an image in the format that the extension names.
 
     An earlier file of that name is replaced only once the new one is whole. Lazy data is computed
@@ -29,7 +31,7 @@ def write(scan_or_image: Scan | Image, path: str | Path, *, progress: Progress |
     """
     if not isinstance(scan_or_image, Scan | Image):
         raise InputError(
-            f"Cannot write a {type(scan_or_image).__name__}. Give a Scan or an Image, then the path."
+            f"Cannot write a {type(scan_or_image).__name__}. Give a Scan or an Image first."
         )
     path = Path(path)
     is_scan = isinstance(scan_or_image, Scan)

@@ -37,7 +37,9 @@ POINT_DETECTORS = (Line, Plane, Ring, Cylinder, Sphere, Points)
 
 
 @cached
-def _surface(acquisition: Acquisition, center: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray, float]:
+def _surface(
+    acquisition: Acquisition, center: tuple[float, ...]
+) -> tuple[np.ndarray, np.ndarray, float]:
     """The positions, their normals times their sizes, and the least Ω."""
     geometry, positions = acquisition.geometry, acquisition.positions
     half = math.pi * (geometry.ndim - 1)
@@ -53,7 +55,11 @@ def _surface(acquisition: Acquisition, center: tuple[float, ...]) -> tuple[np.nd
     if geometry.ndim == 3 and lie_on_a_curve(np.unique(positions, axis=0)):
         # A curve in space has no surface, so its detectors share half of the view evenly.
         offsets = positions - center
-        return positions, offsets * np.linalg.norm(offsets, axis=1)[:, None] * half / len(offsets), half
+        return (
+            positions,
+            offsets * np.linalg.norm(offsets, axis=1)[:, None] * half / len(offsets),
+            half,
+        )
     normals, sizes = patches(positions)
     if isinstance(geometry, Sphere):
         normals = (positions - geometry.center) / geometry.radius
@@ -93,7 +99,10 @@ def stages(acquisition: Acquisition, grid: Grid) -> list[Stage]:
     record, geometry = acquisition.record, acquisition.geometry
     if isinstance(geometry, Points) and len(np.unique(geometry.positions, axis=0)) < 3:
         raise InputError("backprojection needs detectors in at least 3 places. Use delay-and-sum.")
-    shape = (*acquisition.detector_shape, numerics.finer_length(_early(acquisition) + record.samples))
+    shape = (
+        *acquisition.detector_shape,
+        numerics.finer_length(_early(acquisition) + record.samples),
+    )
     size, dtype = math.prod(shape) * record.dtype.itemsize, record.dtype
     by_rows = (0, 0) if len(shape) > 2 else (None, None)
     filtering = 3 * size // (shape[0] if len(shape) > 2 else 1)
@@ -106,7 +115,9 @@ def stages(acquisition: Acquisition, grid: Grid) -> list[Stage]:
 
 def summing_stage(work: partial, grid: Grid, dtype: np.dtype, working: int) -> Stage:
     """A stage in which every block of rows or slices hears all detectors."""
-    return Stage("Summing", work, grid.shape, dtype, working, None, 0, most=128 if grid.ndim == 2 else 8)
+    return Stage(
+        "Summing", work, grid.shape, dtype, working, None, 0, most=128 if grid.ndim == 2 else 8
+    )
 
 
 METHOD = Method(

@@ -128,7 +128,9 @@ def _ball_waves(expansion: Expansion) -> tuple[float, np.ndarray]:
     wavenumbers = np.nan_to_num(basis_of(expansion).wavenumbers)
     step = 0.9 / expansion.high
     radii = step * np.arange(math.ceil(expansion.support / step) + 6)[:, None]
-    return step, np.array([scipy.special.spherical_jn(n, radii * k) for n, k in enumerate(wavenumbers)])
+    return step, np.array(
+        [scipy.special.spherical_jn(n, radii * k) for n, k in enumerate(wavenumbers)]
+    )
 
 
 class _DiscSum:
@@ -155,7 +157,10 @@ class _DiscSum:
         self._shape = (int(expansion.high / step) + _TAPS + 2, 2 * highest + 1)
         rows = np.where(nodes < 0, -1 - nodes, nodes) * self._shape[1] + highest + orders
         columns = np.broadcast_to(np.arange(len(places))[:, None], rows.shape)
-        entries = weights.ravel().astype(complex_of(expansion.dtype)), (rows.ravel(), columns.ravel())
+        entries = (
+            weights.ravel().astype(complex_of(expansion.dtype)),
+            (rows.ravel(), columns.ravel()),
+        )
         self._spread = scipy.sparse.csr_array(entries, (math.prod(self._shape), len(places)))
         wavenumbers = step * (np.arange(self._shape[0]) + 0.5)
         coords = _from_center(grid, expansion)

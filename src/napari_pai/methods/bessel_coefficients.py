@@ -102,12 +102,14 @@ class BesselCoefficients:
         # Without the delay to the centre, the spectra vary slowly enough for splines.
         slow = spectra * sound_speed * np.exp(-1j * given * geometry.radius)
         parts = np.stack([basis.modes_of(slow.real), basis.modes_of(slow.imag)], axis=1)
-        half = np.zeros((len(parts), basis.factors.shape[1]), complex)
+        half = np.zeros((len(parts), len(basis.factors.T)), np.complex128)
         for degree, wavenumbers in enumerate(basis.wavenumbers):
             rows, used = basis.degrees == degree, np.isfinite(wavenumbers)
             wanted = wavenumbers[used]
             _require_near(wanted, given, basis.expansion.support, sound_speed)
-            spline = scipy.interpolate.make_interp_spline(given, parts[rows], min(3, len(given) - 1), axis=2)
+            spline = scipy.interpolate.make_interp_spline(
+                given, parts[rows], min(3, len(given) - 1), axis=2
+            )
             real, imaginary = spline(wanted).swapaxes(0, 1)
             factors = basis.factors[degree, used] * np.exp(1j * wanted * geometry.radius)
             half[np.ix_(rows, used)] = factors.real * real - factors.imag * imaginary
@@ -144,7 +146,9 @@ class BesselCoefficients:
         (x, y, *_), radius = expansion.geometry.center, expansion.support
         spacing = [2 * radius / size for size in shape]
         grid = Grid.centered(shape, spacing, (y, x + 2.1 * radius))
-        return Image(np.abs(self.values), grid, axes=("mode", "index"), name=f"{self._name} coefficients")
+        return Image(
+            np.abs(self.values), grid, axes=("mode", "index"), name=f"{self._name} coefficients"
+        )
 
     def to_layer(self, **layer_options: Any) -> "napari.layers.Image":
         """Make a napari layer of `magnitudes`."""
@@ -161,7 +165,9 @@ def _basis(geometry: Any, count: int, sound_speed: float, options: dict[str, Any
     if band["max_frequency"] is None:
         raise InputError("The band has no end. Give max_frequency.")
     speed = positive("sound_speed", sound_speed)
-    return basis_of(fourier_bessel.expansion_for(geometry, count, speed, math.inf, np.dtype(float), **band))
+    return basis_of(
+        fourier_bessel.expansion_for(geometry, count, speed, math.inf, np.dtype(float), **band)
+    )
 
 
 def _require_near(wanted: np.ndarray, given: np.ndarray, support: float, speed: float) -> None:

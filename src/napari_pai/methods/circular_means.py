@@ -103,7 +103,9 @@ def invert_circular_means(
     resources = Resources(memory_limit, scratch, progress)
     data, deferred = run(stages, means.data, means.data.shape[:-3], resources)
     name = means.name.replace("circular means", "two-stage")
-    image = Image(data, grid, {**means.settings, "stage_two": how}, axes=(*means.axes[:-3], *"zyx"), name=name)
+    image = Image(
+        data, grid, {**means.settings, "stage_two": how}, axes=(*means.axes[:-3], *"zyx"), name=name
+    )
     with_work(image, deferred)
     return image
 

@@ -21,7 +21,9 @@ def _summed(acquisition: Acquisition, grid: Grid, signals: np.ndarray, part: sli
     record = acquisition.record
     traces = signals.reshape(-1, record.samples)
     coords = (grid.coords[0][part], *grid.coords[1:])
-    return sum_delayed(traces, record.start, record.step, acquisition.positions, coords) / len(traces)
+    return sum_delayed(traces, record.start, record.step, acquisition.positions, coords) / len(
+        traces
+    )
 
 
 def stages(acquisition: Acquisition, grid: Grid) -> list[Stage]:

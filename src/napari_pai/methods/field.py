@@ -108,7 +108,10 @@ def _check_record(acquisition: Acquisition) -> None:
     if record.end <= 0:
         raise InputError(f"{heard}, all before the laser pulse. {_CHECK_UNITS}")
     if isinstance(geometry, Flat):
-        size, needed = max(geometry.pitches) * max(acquisition.detector_shape), max(geometry.pitches)
+        size, needed = (
+            max(geometry.pitches) * max(acquisition.detector_shape),
+            max(geometry.pitches),
+        )
     elif isinstance(geometry, Round):
         size, needed = 2 * geometry.radius, geometry.radius / 5
     else:

@@ -41,7 +41,9 @@ SETTINGS = (
         minimum=0,
         maximum=1e12,
     ),
-    Setting("keep", int, "Use only this many of the largest coefficients. Default: all.", minimum=1),
+    Setting(
+        "keep", int, "Use only this many of the largest coefficients. Default: all.", minimum=1
+    ),
 )
 
 
@@ -57,7 +59,8 @@ def coverage_gap(geometry: Geometry, count: int) -> str | None:
     # Detectors placed at random leave holes too.
     if hole < min(max(0.35, 2.8 * math.sqrt(math.log(count) / count)), 1.2):
         return None
-    return f"fourier-bessel needs a full sphere, and this one is open over {math.degrees(2 * hole):.0f}°."
+    opening = math.degrees(2 * hole)
+    return f"fourier-bessel needs a full sphere, and this one is open over {opening:.0f}°."
 
 
 def expansion_for(
@@ -94,7 +97,9 @@ def expansion_of_scan(acquisition: Acquisition, grid: Grid, **band: float | None
     finest = max(band_limit(grid), math.pi / grid.spacing[0] if grid.shape[0] > 1 else 0)
     limit = min(record.nyquist, finest)
     facts = (acquisition.geometry, count, acquisition.sound_speed, limit, record.dtype)
-    return expansion_for(*facts, band["support_radius"], band["min_frequency"] or 0, band["max_frequency"])
+    return expansion_for(
+        *facts, band["support_radius"], band["min_frequency"] or 0, band["max_frequency"]
+    )
 
 
 @cached
@@ -139,10 +144,12 @@ def _most_coefficients(expansion: Expansion) -> tuple[int, int]:
 
 def _series(expansion: Expansion, grid: Grid, padded: np.ndarray, part: slice) -> np.ndarray:
     basis = basis_of(expansion)
-    return basis.image(padded[: len(basis.orders), : basis.factors.shape[1]], grid, part)
+    return basis.image(padded[: len(basis.orders), : len(basis.factors.T)], grid, part)
 
 
-def stages(acquisition: Acquisition, grid: Grid, keep: int | None, **band: float | None) -> list[Stage]:
+def stages(
+    acquisition: Acquisition, grid: Grid, keep: int | None, **band: float | None
+) -> list[Stage]:
     expansion, record = expansion_of_scan(acquisition, grid, **band), acquisition.record
     shape = _most_coefficients(expansion)
     if grid.ndim == 2:

@@ -49,7 +49,11 @@ class _Problem:
         record = self.acquisition.record
         edges = [(np.arange(count) + 0.5) / count for count in self.acquisition.detector_shape]
         margins = [np.minimum(edge, 1 - edge) for edge in edges]
-        margins = [margins[0][rows], *margins[1:], 1 - (np.arange(record.samples) + 0.5) / record.samples]
+        margins = [
+            margins[0][rows],
+            *margins[1:],
+            1 - (np.arange(record.samples) + 0.5) / record.samples,
+        ]
         for margin in np.ix_(*margins):
             signals = signals * smooth_step(margin / self.taper).astype(record.dtype)
         return signals

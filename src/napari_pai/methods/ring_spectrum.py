@@ -96,7 +96,9 @@ class RingSlice:
 
 def band_limit(grid: Grid) -> float:
     """The largest wavenumber that a grid's (y, x) pixels show. Finer detail would only alias."""
-    steps = [step for step, size in zip(grid.spacing[-2:], grid.shape[-2:], strict=True) if size > 1]
+    steps = [
+        step for step, size in zip(grid.spacing[-2:], grid.shape[-2:], strict=True) if size > 1
+    ]
     return math.pi / min(steps or grid.spacing[-2:])
 
 

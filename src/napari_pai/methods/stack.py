@@ -15,8 +15,9 @@ class StackTransform:
     """Takes one angle's (z, time) signals to (z, node) values on the heights of `grid`."""
 
     def __init__(self, acquisition: Acquisition, grid: Grid) -> None:
-        *detectors, center = _z_axis(acquisition)
-        self._axis = DetectorAxis(*detectors, grid.coords[0] - center, acquisition.record.dtype)
+        count, pitch, reach, center = _z_axis(acquisition)
+        heights = grid.coords[0] - center
+        self._axis = DetectorAxis(count, pitch, reach, heights, acquisition.record.dtype)
         self.wavenumbers = self._axis.wavenumbers
         self.rows = RowTransform(acquisition.record, "nufft", 1.5)
 
@@ -35,8 +36,8 @@ def each_angle(acquisition: Acquisition, block: np.ndarray) -> Iterator[np.ndarr
 
 
 def stack_working_bytes(acquisition: Acquisition, grid: Grid, nodes: int) -> int:
-    *detectors, center = _z_axis(acquisition)
-    rows = padded_length(*detectors, np.array(grid.bounds[0]) - center) + grid.shape[0]
+    count, pitch, reach, center = _z_axis(acquisition)
+    rows = padded_length(count, pitch, reach, np.array(grid.bounds[0]) - center) + grid.shape[0]
     record = acquisition.record
     return record.dtype.itemsize * rows * (2 * record.samples + 12 * nodes)
 

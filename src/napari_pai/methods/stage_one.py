@@ -74,7 +74,9 @@ class MeansProblem:
 
     @property
     def series_radius(self) -> float:
-        return 2 * self.geometry.radius if self.formula == "series" else detector_radius(self.geometry)
+        return (
+            2 * self.geometry.radius if self.formula == "series" else detector_radius(self.geometry)
+        )
 
     @property
     def quotient_reach(self) -> float:

@@ -71,7 +71,8 @@ def first_stage(acquisition: Acquisition, grid: Grid, formula: str | None) -> tu
         partial(means_block, problem),
         (acquisition.count("angle"), *means.shape),
         record.dtype,
-        stack_working_bytes(acquisition, means, problem.node_count) + 24 * steps * problem.node_count,
+        stack_working_bytes(acquisition, means, problem.node_count)
+        + 24 * steps * problem.node_count,
         axis_in=angle_axis(acquisition),
         axis_out=0,
     )
@@ -117,7 +118,9 @@ def _backprojected_slices(ring: RingSlice, means: Grid, block: np.ndarray, _: sl
     return np.stack([sum_delayed(table, 0.0, step, centers, coords) * inside for table in tables])
 
 
-def stages(acquisition: Acquisition, grid: Grid, formula: str | None, stage_two: str) -> list[Stage]:
+def stages(
+    acquisition: Acquisition, grid: Grid, formula: str | None, stage_two: str
+) -> list[Stage]:
     geometry = acquisition.geometry
     assert isinstance(geometry, Round)
     first, means = first_stage(acquisition, grid, formula)

@@ -37,6 +37,8 @@ GEOMETRY_SETTINGS = (
 
 def arguments_of(kind: type[Geometry]) -> dict[str, bool]:
     """The names of the settings that `kind` takes, and whether each is required."""
+    if kind is Sphere:
+        return {"radius": False}
     fields = [field for field in dataclasses.fields(kind) if not field.kw_only]
     names = {field.name: field.default is dataclasses.MISSING for field in fields}
     return {**names, "pitch_y": False} if kind is Plane else names
@@ -59,7 +61,7 @@ def build_geometry(values: Mapping[str, Any], known: Geometry | None = None) -> 
         given["pitch"] = pitch_x and (given["pitch_y"], pitch_x)
         del given["pitch_y"]
     if name is None and known:
-        return dataclasses.replace(known, **given)
+        return known.replace(**given)
     if missing := [name for name, needed in accepted.items() if needed and given.get(name) is None]:
         raise InputError(f"A {kind.kind} needs its {' and '.join(missing)}. Give that too.")
     return kind(**given)

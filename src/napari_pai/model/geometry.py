@@ -1,9 +1,10 @@
 """Where the detectors are. Lengths are in metres, angles in radians, points are (x, y[, z])."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -35,6 +36,10 @@ class Geometry:
                     f"The signals have {size} detector along {axis}, and a {self.kind} needs at "
                     f"least 2. Order their axes ({', '.join(self.detector_axes)}, time)."
                 )
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some arguments changed, as in ``ring.replace(radius=0.041)``."""
+        return dataclasses.replace(self, **changes)
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -154,8 +159,11 @@ class Round(Regular):
     radius: float
     angles: Sequence[float] | None = field(default=None, kw_only=True, repr=False)
     if TYPE_CHECKING:  # Subclasses declare these last, after their own positional arguments.
-        start_angle: float = field(default=0.0, kw_only=True)
-        angle_step: float | None = field(default=None, kw_only=True)
+
+        @property
+        def start_angle(self) -> float: ...
+        @property
+        def angle_step(self) -> float | None: ...
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -54,7 +54,9 @@ class Grid:
     ) -> Self:
         """Make a grid whose middle lies on `center`; for an even size, between two pixels."""
         grid = cls(shape, spacing, center)
-        origin = [2 * start - middle for start, middle in zip(grid.origin, grid.center, strict=True)]
+        origin = [
+            2 * start - middle for start, middle in zip(grid.origin, grid.center, strict=True)
+        ]
         return cls(grid.shape, grid.spacing, origin)
 
     @property

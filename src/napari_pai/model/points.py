@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from napari_pai.model.errors import InputError
+from napari_pai.model.errors import InputError, positive
 from napari_pai.model.geometry import Geometry
 from napari_pai.model.units import show
 
@@ -85,6 +86,13 @@ class Sphere(Listed):
                 f"The positions are up to {show(misfit, 'm')} off the best sphere, of radius "
                 f"{show(self.radius, 'm')}. Use Points for them."
             )
+
+    def replace(self, **changes: Any) -> Self:
+        """A new `radius` scales the positions about their centre."""
+        if "radius" in changes:
+            factor = positive("radius", changes.pop("radius")) / self.radius
+            changes["positions"] = self.center + (self.positions - self.center) * factor
+        return super().replace(**changes)
 
     @cached_property
     def _fit(self) -> tuple[np.ndarray, float, float]:

@@ -168,7 +168,9 @@ def _planes(positions: np.ndarray, tolerance: float) -> Iterator[_Fit]:
     for frame in (*_frames(normal), turned):
         x, y, depth = (positions @ frame).T
         if (columns := fit_row(x, tolerance)) and (rows := fit_row(y, tolerance)):
-            square = abs(rows.pitch - columns.pitch) * max(rows.count, columns.count) < tolerance / 10
+            square = (
+                abs(rows.pitch - columns.pitch) * max(rows.count, columns.count) < tolerance / 10
+            )
             plane = Plane(rows.pitch if square else (rows.pitch, columns.pitch), facing=0)
             center = (columns.middle, rows.middle, depth.mean())
             shape = (rows.count, columns.count)
@@ -201,7 +203,12 @@ def _circles(
     for trial in (math.copysign(math.tau / count, step), step):
         start = math.remainder(float(np.mean(means - trial * np.arange(count))), math.tau)
         even = {"start_angle": start if abs(start) > 1e-9 else 0.0}
-        yield center, radius, even if trial == math.tau / count else {**even, "angle_step": trial}, places
+        yield (
+            center,
+            radius,
+            even if trial == math.tau / count else {**even, "angle_step": trial},
+            places,
+        )
     if count >= 8:  # A few points lie on some circle by chance.
         yield center, radius, {"angles": means}, places
 
@@ -222,4 +229,8 @@ def _cylinders(positions: np.ndarray, tolerance: float) -> Iterator[_Fit]:
         for center, radius, angles, places in _circles(local[:, :2], tolerance):
             cylinder = Cylinder(radius, heights.pitch, **angles)
             shape = (heights.count, places.max() + 1)
-            yield _placed(cylinder, (*center, heights.middle), frame), (heights.places, places), shape
+            yield (
+                _placed(cylinder, (*center, heights.middle), frame),
+                (heights.places, places),
+                shape,
+            )

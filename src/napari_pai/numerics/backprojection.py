@@ -66,7 +66,9 @@ def _finer(traces: np.ndarray) -> np.ndarray:
     """Interpolate `FINER` times, and make up in advance for the droop of straight lines."""
     count = traces.shape[-1]
     droop = np.sinc(np.arange(count) / (2 * count * FINER)) ** 2
-    fine = scipy.fft.idct(scipy.fft.dct(traces) * (FINER / droop).astype(traces.dtype), n=FINER * count)
+    fine = scipy.fft.idct(
+        scipy.fft.dct(traces) * (FINER / droop).astype(traces.dtype), n=FINER * count
+    )
     return fine[..., FINER // 2 : FINER // 2 + finer_length(count)]
 
 
@@ -85,12 +87,18 @@ def means_filter(count: int, dtype: np.dtype) -> np.ndarray:
     series = scipy.fft.dct(np.eye(count)) * (-np.pi * np.arange(count) / count)
     slopes = scipy.fft.idst(np.roll(series, -1, axis=-1))
     # 1/x limited to the band is (1 − cos πx)/x.
-    poles = sum(np.pi**2 / 2 * x * np.sinc(x / 2) ** 2 for x in (radii - distances, radii + distances))
+    poles = sum(
+        np.pi**2 / 2 * x * np.sinc(x / 2) ** 2 for x in (radii - distances, radii + distances)
+    )
     return (-slopes @ (radii * poles)).astype(dtype)
 
 
 def sum_delayed(
-    tables: np.ndarray, start: float, step: float, positions: np.ndarray, coords: tuple[np.ndarray, ...]
+    tables: np.ndarray,
+    start: float,
+    step: float,
+    positions: np.ndarray,
+    coords: tuple[np.ndarray, ...],
 ) -> np.ndarray:
     """Sum over detectors of tables[detector] at the distance from each pixel; zero outside it.
 
@@ -130,7 +138,9 @@ def sum_weighted(
 
     def fill(part: slice) -> None:
         first = start / step - 1
-        add_weighted(padded, first, places, directions, is_volume, lines[part], x, out[part], angles[part])
+        add_weighted(
+            padded, first, places, directions, is_volume, lines[part], x, out[part], angles[part]
+        )
 
     in_parallel(fill, len(lines), max(1, _PIXELS_AT_ONCE // len(x)))
     shape = [len(axis) for axis in coords]

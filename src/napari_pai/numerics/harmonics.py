@@ -50,13 +50,15 @@ class HarmonicFit:
         degree = degree_bound(len(directions), wanted)
         areas = patches(directions)[1]
         roots = np.sqrt(areas * 4 * np.pi / areas.sum())
-        degrees, orders = modes_up_to(degree)
+        _, orders = modes_up_to(degree)
         # The real basis has a cosine for each mode, and after it a sine where m > 0.
         mode = np.repeat(np.arange(len(orders)), np.where(orders > 0, 2, 1))
         is_sine = np.diff(mode, prepend=-1) == 0
         azimuths = np.arctan2(directions[:, 1], directions[:, 0])
         polar = np.arccos(np.clip(directions[:, 2], -1, 1))
-        basis = np.concatenate([_legendre(degree, part)[mode] for part in np.array_split(polar, 8)], 1)
+        basis = np.concatenate(
+            [_legendre(degree, part)[mode] for part in np.array_split(polar, 8)], 1
+        )
         basis *= np.cos(orders[mode, None] * azimuths - np.pi / 2 * is_sine[:, None])
         basis *= np.where(orders[mode, None] > 0, math.sqrt(2), 1) * roots
         gram = basis @ basis.T + 1e-10 * np.eye(len(basis))
@@ -69,7 +71,9 @@ class HarmonicFit:
         self._inverse = inverse[:size, :size].copy()
         self._weighted = basis[:size] * roots
         self._mode = mode[:size]
-        self._factors = np.where(is_sine, -1j, 1)[:size] / np.where(orders[mode] > 0, math.sqrt(2), 1)[:size]
+        self._factors = (
+            np.where(is_sine, -1j, 1)[:size] / np.where(orders[mode] > 0, math.sqrt(2), 1)[:size]
+        )
         self.degrees, self.orders = modes_up_to(self.degree)
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
@@ -89,7 +93,9 @@ def sum_on_slices(
     """
     z, y, x = coords
     orders = modes_up_to(degree)[1]
-    by_order = scipy.sparse.csr_array((np.where(orders > 0, 2.0, 1.0), (orders, np.arange(len(orders)))))
+    by_order = scipy.sparse.csr_array(
+        (np.where(orders > 0, 2.0, 1.0), (orders, np.arange(len(orders))))
+    )
     radial = scipy.interpolate.make_interp_spline(step * np.arange(len(profiles)), profiles)
     plane = x + 1j * y[:, None]
     volume = np.zeros((len(z), len(y), len(x)))

@@ -90,7 +90,12 @@ def sum_directly(
 
 @compiled
 def add_delayed(
-    tables: np.ndarray, start: float, positions: np.ndarray, lines: np.ndarray, x: np.ndarray, out: np.ndarray
+    tables: np.ndarray,
+    start: float,
+    positions: np.ndarray,
+    lines: np.ndarray,
+    x: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """Add to out[l, i] each detector's table, read at its distance from that pixel.
 
@@ -102,14 +107,19 @@ def add_delayed(
     for detector in range(len(positions)):
         table, place_x = tables[detector], positions[detector, 0]
         for line in range(len(lines)):
-            dy, dz = lines[line, 0] - positions[detector, 1], lines[line, 1] - positions[detector, 2]
+            dy, dz = (
+                lines[line, 0] - positions[detector, 1],
+                lines[line, 1] - positions[detector, 2],
+            )
             across = dy * dy + dz * dz
             for pixel in range(len(x)):
                 dx = x[pixel] - place_x
                 place = min(max(np.sqrt(dx * dx + across) - first, real(0)), last)
                 index = np.uint32(np.int32(place))
                 lower = table[index]
-                out[line, pixel] += lower + (place - real(index)) * (table[index + np.uint32(1)] - lower)
+                out[line, pixel] += lower + (place - real(index)) * (
+                    table[index + np.uint32(1)] - lower
+                )
 
 
 @compiled
@@ -126,15 +136,18 @@ def add_weighted(
 ) -> None:
     """Like `add_delayed`, times |normal · (pixel − position)|.
 
-    Also adds to `angles` the angle, or solid angle, that each detector fills as seen from the pixel.
-    A normal is as long as its detector is large.
+    Also adds to `angles` the angle, or solid angle, that each detector fills as seen from the
+    pixel. A normal is as long as its detector is large.
     """
     real = tables.dtype.type
     first, last = real(start), real(tables.shape[1] - 2)
     for detector in range(len(positions)):
         table, place_x, normal_x = tables[detector], positions[detector, 0], normals[detector, 0]
         for line in range(len(lines)):
-            dy, dz = lines[line, 0] - positions[detector, 1], lines[line, 1] - positions[detector, 2]
+            dy, dz = (
+                lines[line, 0] - positions[detector, 1],
+                lines[line, 1] - positions[detector, 2],
+            )
             across = dy * dy + dz * dz + real(1e-3)
             height = dy * normals[detector, 1] + dz * normals[detector, 2]
             for pixel in range(len(x)):

@@ -22,7 +22,9 @@ def patches(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     axes = np.linalg.svd(steps * (fading / distances)[..., None])[2]
     flat = np.einsum("pna,pta->pnt", steps, axes[:, :-1])
     turns = np.arange(_RAYS) * 2 * np.pi / _RAYS
-    rays = np.array([[1.0], [-1.0]]) if ndim == 2 else np.column_stack([np.cos(turns), np.sin(turns)])
+    rays = (
+        np.array([[1.0], [-1.0]]) if ndim == 2 else np.column_stack([np.cos(turns), np.sin(turns)])
+    )
     towards = flat @ rays.T
     borders = np.divide(
         distances[..., None] ** 2 / 2, towards, out=np.full_like(towards, np.inf), where=towards > 0

@@ -39,7 +39,9 @@ def baseline_degree(traces: np.ndarray, start: int) -> int:
     residuals = [np.abs(traces - fit_baseline(traces, start, d))[:, start:] for d in _DEGREES]
     misfits = [float(np.median(residual)) for residual in residuals]
     enough = max(1.25 * min(misfits), 0.01 * float(np.median(residuals[-1].max(axis=1))))
-    return next(degree for degree, misfit in zip(_DEGREES, misfits, strict=True) if misfit <= enough)
+    return next(
+        degree for degree, misfit in zip(_DEGREES, misfits, strict=True) if misfit <= enough
+    )
 
 
 def has_baseline(traces: np.ndarray, start: int) -> bool:
@@ -65,7 +67,9 @@ def has_baseline(traces: np.ndarray, start: int) -> bool:
         return True
     # Under noise, a fault still shows from the very start, or differs from channel to channel.
     onset = np.median(traces[:, : max(4, window // 4)], axis=1)
-    throughout = (np.abs(onset) > np.abs(first) / 2) & (np.minimum(abs(first), abs(last)) > 3 * chance)
+    # An absorbing background starts at once too, but its tail has the opposite sign.
+    throughout = (np.abs(onset) > np.abs(first) / 2) & (first * last > 0)
+    throughout &= np.minimum(abs(first), abs(last)) > 3 * chance
     if np.mean(throughout) > 0.5:
         return True
     if len(traces) < 8:

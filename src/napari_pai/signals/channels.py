@@ -44,7 +44,9 @@ def filling_for(bad: np.ndarray, positions: np.ndarray) -> Filling:
     """Interpolate between the nearest good channel and the nearest on the other side."""
     good = np.setdiff1d(np.arange(len(positions)), bad)
     count = min(2 * _NEIGHBOURS, len(good))
-    distances, near = scipy.spatial.KDTree(positions[good]).query(positions[bad], range(1, count + 1))
+    distances, near = scipy.spatial.KDTree(positions[good]).query(
+        positions[bad], range(1, count + 1)
+    )
     steps = positions[good[near]] - positions[bad][:, None]
     opposite = np.einsum("bna,ba->bn", steps, steps[:, 0]) < -0.5 * distances * distances[:, :1]
     picks = np.column_stack([np.zeros(len(bad), int), opposite.argmax(axis=1)])

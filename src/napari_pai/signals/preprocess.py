@@ -123,7 +123,9 @@ def _plan_faults(
     recipe.start = int(first)
     if options["baseline"] or (options["baseline"] is None and has_baseline(sample, recipe.start)):
         recipe.degree = baseline_degree(sample[:: max(1, len(sample) // 64)], recipe.start)
-        done.append("removed offset" + (f" and drift (degree {recipe.degree})" if recipe.degree else ""))
+        done.append(
+            "removed offset" + (f" and drift (degree {recipe.degree})" if recipe.degree else "")
+        )
     if first:
         what = "the trigger spike, " if options["mute_before"] is None else ""
         done.append(f"muted {what}before {show(scan.t0 + first / rate, 's')}")
@@ -142,7 +144,9 @@ def _plan_filling(
     if len(sample) != len(positions):
         if len(positions) * sample.shape[1] > _LARGEST_FILLED_FRAME:
             raise InputError("This volume is too large to search for bad channels. Leave that off.")
-        sample = np.asarray(scan.signals[(0,) * len(scan.leading_shape)]).reshape(len(positions), -1)
+        sample = np.asarray(scan.signals[(0,) * len(scan.leading_shape)]).reshape(
+            len(positions), -1
+        )
     bad = find_bad_channels(recipe(sample)[:, recipe.start :], positions)
     if not len(bad):
         return None
@@ -168,9 +172,13 @@ def _plan_filters(
         gains.append(filters.band_gain(frequencies, low, high))
         done.append(f"kept {show(low or 0, 'Hz')} to {show(high or frequencies[-1], 'Hz')}")
     if options["deconvolve"] or response is not None:
-        response = np.asarray(scan.metadata.impulse_response if response is None else response, float)
+        response = np.asarray(
+            scan.metadata.impulse_response if response is None else response, float
+        )
         if response.squeeze().ndim > 1 or not response.any() or not np.isfinite(response).all():
-            raise InputError("There is no usable impulse response. Give impulse_response, one trace.")
+            raise InputError(
+                "There is no usable impulse response. Give impulse_response, one trace."
+            )
         blurs.append(filters.response_spectrum(response.ravel(), length))
         done.append("deconvolved the impulse response")
     if options["pulse_length"]:
@@ -199,7 +207,9 @@ def _apply(scan: Scan, recipe: _Recipe, filling: Filling | None) -> Array:
         return clean(signals, core_count())
     whole = range(leading if filling else signals.ndim - 1, signals.ndim)
     if any(signals.numblocks[axis] > 1 for axis in whole):
-        signals = signals.rechunk({axis: -1 if axis in whole else "auto" for axis in range(signals.ndim)})
+        signals = signals.rechunk(
+            {axis: -1 if axis in whole else "auto" for axis in range(signals.ndim)}
+        )
     threads = max(1, core_count() // signals.npartitions)
     return signals.map_blocks(clean, threads, meta=np.empty((0,) * signals.ndim, recipe.dtype))
 

@@ -27,7 +27,9 @@ STEPS = (
     LOW_CUT,
     HIGH_CUT,
     Setting("deconvolve", bool, "Undo the detectors' measured impulse response.", default=False),
-    Setting("pulse_length", float, "Undo a laser pulse of this full width at half maximum.", **_TIME),
+    Setting(
+        "pulse_length", float, "Undo a laser pulse of this full width at half maximum.", **_TIME
+    ),
     Setting(
         "regularization",
         float,

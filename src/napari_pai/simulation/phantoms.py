@@ -57,7 +57,11 @@ def vessel_tree(
     random = np.random.default_rng(seed)
     half, step = np.array(half_size), 1.3 * widths[0]
     targets = random.normal(size=(twigs, len(half)))
-    targets *= half * random.random((twigs, 1)) ** (1 / len(half)) / np.linalg.norm(targets, axis=1)[:, None]
+    targets *= (
+        half
+        * random.random((twigs, 1)) ** (1 / len(half))
+        / np.linalg.norm(targets, axis=1)[:, None]
+    )
     longest = np.eye(len(half))[np.argmax(half)]
     places, headings, parents = [-0.95 * half * longest], [longest], [-1]
     for target in [0.7 * half * longest, *targets]:
@@ -78,7 +82,9 @@ def vessel_tree(
     phantom = []
     for level, width in enumerate(widths):
         # Neighbouring widths share a source, so that vessels taper smoothly.
-        shares = np.clip(1 - np.abs(levels - level), 0, 1) * (0.55 + 0.45 * levels / max(levels.max(), 1))
+        shares = np.clip(1 - np.abs(levels - level), 0, 1) * (
+            0.55 + 0.45 * levels / max(levels.max(), 1)
+        )
         used = shares > 0
         heights = shares[used] * step / (width * math.sqrt(math.tau))
         phantom.append(Sources(np.array(places)[used] + center, heights, width))

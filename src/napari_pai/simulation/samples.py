@@ -73,7 +73,13 @@ def _ring_vessels() -> _Made:
 
 def _five_spheres() -> _Made:
     # The paper's proportions, with its unit of length as 25 mm.
-    balls = [(0, 0, 0, 3.2), (4.2, 2.2, 6, 2.2), (-4, 3, -5, 2.5), (-3, -4, 8, 1.6), (3, -4.2, -8, 2)]
+    balls = [
+        (0, 0, 0, 3.2),
+        (4.2, 2.2, 6, 2.2),
+        (-4, 3, -5, 2.5),
+        (-3, -4, 8, 1.6),
+        (3, -4.2, -8, 2),
+    ]
     spheres = phantoms.round_objects([tuple(np.multiply(row, MM)) for row in balls], 0.28 * MM)
     geometry = CircleStack(10 * MM, 20 * MM, 0.3125 * MM)
     grid = Grid.centered((96, 96, 96), (0.3125 * MM, 0.2 * MM, 0.2 * MM))
@@ -89,7 +95,9 @@ def _cylinder_vessels() -> _Made:
 
 def _plane_vessels() -> _Made:
     widths = (0.14 * MM, 0.2 * MM, 0.28 * MM)
-    tree = phantoms.vessel_tree((0, 0, 3.5 * MM), (9 * MM, 8 * MM, 1.5 * MM), widths, twigs=120, seed=5)
+    tree = phantoms.vessel_tree(
+        (0, 0, 3.5 * MM), (9 * MM, 8 * MM, 1.5 * MM), widths, twigs=120, seed=5
+    )
     grid = Grid((56, 112, 112), (0.125 * MM, 0.2 * MM, 0.2 * MM), (0, -11.1 * MM, -11.1 * MM))
     return _heard(tree, Plane(0.2 * MM), (128, 128, 160), 12e6, grid)
 

@@ -68,7 +68,7 @@ class Sources:
 
 
 def picture(phantom: Sequence[Sources], grid: Grid) -> np.ndarray:
-    return np.sum([sources.on(grid) for sources in phantom], axis=0, dtype=np.float32)
+    return np.asarray(sum(sources.on(grid) for sources in phantom), np.float32)
 
 
 def signals(
@@ -81,10 +81,14 @@ def signals(
     return traces.reshape(*shape, len(travel))
 
 
-def _traces(sources: Sources, positions: np.ndarray, circle: float, travel: np.ndarray) -> np.ndarray:
+def _traces(
+    sources: Sources, positions: np.ndarray, circle: float, travel: np.ndarray
+) -> np.ndarray:
     step = _BIN * sources.blur
     middle = sources.centers.mean(axis=0)
-    span = circle + sum(np.linalg.norm(p - middle, axis=1).max() for p in (positions, sources.centers))
+    span = circle + sum(
+        np.linalg.norm(p - middle, axis=1).max() for p in (positions, sources.centers)
+    )
     bins = math.ceil(span / step) + 2
     table = sources.waves(step * np.arange(bins), travel).astype(np.float32)
     table[np.abs(table) < 1e-12] = 0  # Subnormal numbers would slow the product down.

@@ -41,8 +41,8 @@ class Mapped(OnDisk):
 def open_raw(path: Path, answers: Mapping[str, Any]) -> Contents:
     if answers.get("dtype") is None or answers.get("shape") is None:
         raise InputError(
-            f"{path.name} is raw binary of {path.stat().st_size:,} bytes, which does not say how to "
-            "read it. Give its dtype and shape, and the offset past any header."
+            f"{path.name} is raw binary of {path.stat().st_size:,} bytes, which does not say how "
+            "to read it. Give its dtype and shape, and the offset past any header."
         )
     try:
         dtype = np.dtype(answers["dtype"])

@@ -46,6 +46,9 @@ def write_image(image: Image, path: Path, progress: Progress | None) -> None:
         dataset = file.create_dataset("image", image.data.shape, image.data.dtype)
         fill(dataset, image_pieces(image, progress))
         dataset.attrs[record.KEY] = json.dumps(record.image_record(image))
-        dataset.attrs["spacing_m"], dataset.attrs["origin_m"] = image.grid.spacing, image.grid.origin
+        dataset.attrs["spacing_m"], dataset.attrs["origin_m"] = (
+            image.grid.spacing,
+            image.grid.origin,
+        )
         # The pixel size as Fiji and ilastik look for it.
         dataset.attrs["element_size_um"] = [1.0, *(s * 1e6 for s in image.grid.spacing)][-3:]

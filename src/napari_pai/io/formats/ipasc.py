@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_pai.execution.stream import pieces
 from napari_pai.io import record
-from napari_pai.io.contents import Contents, Source
+from napari_pai.io.contents import Contents, Source, load
 from napari_pai.io.formats.hdf5_tree import Tree
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry import CircleStack, Flat
@@ -30,12 +30,14 @@ def from_tree(tree: Tree) -> Contents | None:
     keys = [found[1] for name in tree.variables if (found := _POSITION.fullmatch(name))]
     # detection_element_10 comes after detection_element_9.
     keys.sort(key=lambda key: ([int(digits) for digits in re.findall(r"\d+", key)], key))
-    rows = [np.ravel(tree.array(_POSITION.pattern.replace("([^/]+)", key))) for key in keys]
+    rows = [load(tree.variables[_POSITION.pattern.replace("([^/]+)", key)]).ravel() for key in keys]
     contents = describe(
         tree.variables,
         SIGNALS,
         np.array(rows) if rows else None,
-        tree.array("meta_data/acquisition_wavelengths", "meta_data/acquisition_optical_wavelengths"),
+        tree.array(
+            "meta_data/acquisition_wavelengths", "meta_data/acquisition_optical_wavelengths"
+        ),
         tree.array("meta_data_device/general/field_of_view"),
     )
     speeds = ("meta_data/speed_of_sound", "meta_data/assumed_global_speed_of_sound")
@@ -60,7 +62,9 @@ def describe(
     """The contents of IPASC data in any container. `sizes` is often wrong, so it is not read."""
     shape = variables[name].shape
     if not 2 <= len(shape) <= 4:
-        raise InputError(f"{name} has the shape {shape}. IPASC has detector, time and up to 2 more.")
+        raise InputError(
+            f"{name} has the shape {shape}. IPASC has detector, time and up to 2 more."
+        )
     # The standard order is (detector, time, wavelength, measurement); MATLAB leaves it reversed.
     order, notes = (3, 2, 0, 1)[4 - len(shape) :], []
     if positions is not None and shape[0] != len(positions) and shape[-1] == len(positions):
@@ -148,7 +152,9 @@ def _acquisition(scan: Scan, shape: tuple[int, ...], device: str) -> dict[str, A
 def _device(scan: Scan, positions: np.ndarray, device: str) -> dict[str, Any]:
     geometry, grid = scan.geometry, scan.metadata.grid
     names = scan.metadata.image_axes[::-1]
-    columns = ["xyz".index(name) for name in (names if set(names) < set("xyz") and names else "xyz")]
+    columns = [
+        "xyz".index(name) for name in (names if set(names) < set("xyz") and names else "xyz")
+    ]
     columns = columns[: geometry.ndim]
     in_space, field = np.zeros((len(positions), 3)), np.zeros((3, 2))
     in_space[:, columns] = positions

@@ -35,7 +35,9 @@ def open_msot(path: Path, answers: Mapping[str, Any]) -> Contents:
     if not len(positions) or not length:
         raise InputError(f"{path.name} lists no detectors or record length. Give a scan's .msot.")
     if (samples := companion(path, ".bin")) is None:
-        raise InputError(f"{path.stem}.bin, with the samples, is missing. Put it beside {path.name}.")
+        raise InputError(
+            f"{path.stem}.bin, with the samples, is missing. Put it beside {path.name}."
+        )
     wavelengths = _quantities(root, ".//{*}WAVELENGTHS/{*}WAVELENGTH")
     shots = root.findall(".//{*}ScanFrames/{*}DataModelScanFrame")
     colours = max(len(wavelengths), 1)
@@ -72,6 +74,8 @@ def _field_width(root: Element) -> float | None:
         presets = group.findall(".//{*}ReconstructionPreset")
         for index in _quantities(group, "{*}SelectedPresetIndex"):
             if 0 <= index < len(presets):
-                ends = [_quantities(presets[int(index)], f"{{*}}Roi{end}") for end in ("High", "Low")]
+                ends = [
+                    _quantities(presets[int(index)], f"{{*}}Roi{end}") for end in ("High", "Low")
+                ]
                 return ends[0][0] - ends[1][0] if all(ends) else None
     return None

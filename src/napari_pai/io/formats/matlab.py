@@ -124,7 +124,10 @@ def _as_ipasc(variables: _Variables) -> Contents | None:
         field("acquisition_wavelengths", "acquisition_optical_wavelengths"),
         field("field_of_view"),
     )
-    rate, speed = field("ad_sampling_rate"), field("speed_of_sound", "assumed_global_speed_of_sound")
+    rate, speed = (
+        field("ad_sampling_rate"),
+        field("speed_of_sound", "assumed_global_speed_of_sound"),
+    )
     contents.facts["sampling_rate"] = None if rate is None else float(rate.mean())
     contents.facts["sound_speed"] = None if speed is None else float(speed.mean())
     return contents

@@ -45,7 +45,8 @@ def check_elements(path: Path) -> None:
 
 
 def _elements(data: memoryview, order: str) -> list[tuple[int, memoryview]]:
-    elements, place = [], 0
+    elements: list[tuple[int, memoryview]] = []
+    place = 0
     while place < len(data):
         kind, size = struct.unpack_from(order + "II", data, place)
         start, end = place + 8, place + 8 + (size if kind == _COMPRESSED else -(-size // 8) * 8)

@@ -11,4 +11,8 @@ def ome_axes(image: Image) -> dict[str, int]:
     has_channels = image.axes[: len(leading)][-1:] == ("wavelength",)
     channels = {"c": leading.pop()} if has_channels else {}
     times = {"t": math.prod(leading)} if leading else {}
-    return {**times, **channels, **dict(zip("zyx"[-image.grid.ndim :], image.grid.shape, strict=True))}
+    return {
+        **times,
+        **channels,
+        **dict(zip("zyx"[-image.grid.ndim :], image.grid.shape, strict=True)),
+    }

@@ -80,12 +80,21 @@ def _multiscale(image: Image, levels: list[Grid]) -> dict[str, Any]:
             "path": str(number),
             "coordinateTransformations": [
                 {"type": "scale", "scale": [1.0] * extra + [s * 1e3 for s in grid.spacing]},
-                {"type": "translation", "translation": [0.0] * extra + [s * 1e3 for s in grid.origin]},
+                {
+                    "type": "translation",
+                    "translation": [0.0] * extra + [s * 1e3 for s in grid.origin],
+                },
             ],
         }
         for number, grid in enumerate(levels)
     ]
-    return {"version": "0.4", "name": image.name, "axes": axes, "datasets": datasets, "type": "mean"}
+    return {
+        "version": "0.4",
+        "name": image.name,
+        "axes": axes,
+        "datasets": datasets,
+        "type": "mean",
+    }
 
 
 def read_image(path: Path) -> list[Image]:

@@ -34,4 +34,6 @@ def from_tree(tree: Tree) -> Contents | None:
         "impulse_response": tree.array("irf"),
         "pulse_energies": () if energies is None else energies,
     }
-    return Contents("PATATO", tree.variables, "raw_data", (0, 1, 2, 3), facts=facts, searchable=False)
+    return Contents(
+        "PATATO", tree.variables, "raw_data", (0, 1, 2, 3), facts=facts, searchable=False
+    )

@@ -30,7 +30,9 @@ def from_tree(tree: Tree) -> Contents | None:
         return tree.number(*named(f"Geometry/{name}", "digital_device"))
 
     step, nominal = tree.number(*named("/dt_acoustic_sim")), device("sampling_frequency_MHz")
-    is_volume = tree.flags.get("settings/Settings/acoustic_model_settings/Settings/acoustic_simulation_3d")
+    is_volume = tree.flags.get(
+        "settings/Settings/acoustic_model_settings/Settings/acoustic_simulation_3d"
+    )
     facts: dict[str, Any] = {
         "sampling_rate": 1 / step if step else nominal and nominal * 1e6,
         "sound_speed": tree.number(

@@ -47,9 +47,13 @@ def open_text(path: Path, answers: Mapping[str, Any]) -> Contents:
     variables: dict[str, Source] = {}
     for line in lines[: body[0][0] - 1]:
         for name, bracketed, number, unit in _FACT.findall(line[:1000]):
-            variables[f"{name} {bracketed or unit}".replace("/", "").strip()] = np.array(float(number))
+            variables[f"{name} {bracketed or unit}".replace("/", "").strip()] = np.array(
+                float(number)
+            )
     # MATLAB and NumPy put a heading behind a comment sign.
-    heading = above[-1][1] if above else _split("".join(lines[: body[0][0] - 1][-1:])[1:], delimiter)
+    heading = (
+        above[-1][1] if above else _split("".join(lines[: body[0][0] - 1][-1:])[1:], delimiter)
+    )
     contents = Contents("text", variables, signals="table")
     row_names = [cells[0] for _, cells in body] if labels else []
     variables["table"] = strip_margins(values, heading, row_names, contents)
@@ -59,7 +63,10 @@ def open_text(path: Path, answers: Mapping[str, Any]) -> Contents:
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return [cell.strip('"') for cell in line.split()]
-    cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    cells = [
+        cell.strip()
+        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    ]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -124,7 +131,9 @@ def _without_commas(cells: list[str], joined: str, name: str) -> str:
     with_commas = [cell for cell in cells if "," in cell]
     if not all(_GROUPED.fullmatch(cell) for cell in with_commas):
         pointed = (cell for cell in cells if "." in cell)
-        if odd := next((c for c in pointed if not re.fullmatch(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?", c)), None):
+        if odd := next(
+            (c for c in pointed if not re.fullmatch(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?", c)), None
+        ):
             raise InputError(
                 f"{name} has both decimal commas ({with_commas[0]}) and points ({odd}). Use one."
             )

@@ -23,8 +23,14 @@ def strip_margins(
         contents.facts["length_unit"] = {"mm": 1e-3, "cm": 1e-2, "m": 1.0}[unit.lower()]
     if min(values.shape) <= 4 and max(values.shape) > 4 and not _has_time(names):
         # Too narrow for signals, so these are positions, which may well rise evenly.
-        counts = values.shape[1] > 2 and np.array_equal(np.diff(values[:, 0]), np.ones(len(values) - 1))
-        return values[:, 1:] if counts and (values.shape[1] == 4 or not (names or ["x"])[0].lower().startswith("x")) else values
+        counts = values.shape[1] > 2 and np.array_equal(
+            np.diff(values[:, 0]), np.ones(len(values) - 1)
+        )
+        return (
+            values[:, 1:]
+            if counts and (values.shape[1] == 4 or not (names or ["x"])[0].lower().startswith("x"))
+            else values
+        )
     # A corner cell belongs to both margins, so it is left out of the tests.
     columns = 0
     while columns < 2 and _rises_evenly(values[1:, columns]):

@@ -36,7 +36,9 @@ def _stored_record(file: Any) -> dict[str, Any] | None:
 def _samples(path: Path, file: Any) -> Any:
     series = file.series[0]
     if series.dataoffset is not None:
-        return Mapped(path, series.shape, series.dtype.newbyteorder(file.byteorder), series.dataoffset)
+        return Mapped(
+            path, series.shape, series.dtype.newbyteorder(file.byteorder), series.dataoffset
+        )
     require_memory(series.nbytes, path.name, "Save it uncompressed, which is read in pieces.")
     size = path.stat().st_size
     for page in series.pages:
@@ -51,7 +53,9 @@ def open_tiff(path: Path, answers: Mapping[str, Any]) -> Contents:
         if _stored_record(file):
             raise record.holds_an_image()
         if "S" in file.series[0].axes[-1:] or file.pages.first.photometric == 3:
-            raise InputError(f"{path.name} is a colour picture. Give signals, with one value a pixel.")
+            raise InputError(
+                f"{path.name} is a colour picture. Give signals, with one value a pixel."
+            )
         samples = _samples(path, file)
         stated = (file.shaped_metadata or [{}])[0].get("shape", samples.shape)
         if math.prod(stated) != math.prod(samples.shape):

@@ -34,7 +34,9 @@ class ZarrArray(OnDisk):
         self.chunks = array.chunks
         codecs = [*array.filters, *array.compressors]
         if any("pickle" in repr(codec).lower() for codec in codecs):
-            raise InputError(f"{folder.name} is pickled, which is never loaded. Save plain numbers.")
+            raise InputError(
+                f"{folder.name} is pickled, which is never loaded. Save plain numbers."
+            )
 
     def _read(self, region: tuple[slice, ...]) -> np.ndarray:
         return open_store(self.path.parent)[region]
@@ -52,7 +54,9 @@ def complete_array(folder: Path) -> ZarrArray:
     array = open_store(folder)
     stored = sum(1 for file in folder.rglob("[0-9]*") if file.is_file())
     if stored < array.nchunks:
-        raise InputError(f"{folder.parent.name} has lost some of its chunks. Copy or write it again.")
+        raise InputError(
+            f"{folder.parent.name} has lost some of its chunks. Copy or write it again."
+        )
     return ZarrArray(folder, array)
 
 
@@ -64,7 +68,9 @@ def open_zarr(path: Path, answers: Mapping[str, Any]) -> Contents:
             raise record.holds_an_image()
         signals = complete_array(path / "signals")
         order = tuple(range(len(signals.shape)))
-        return Contents("Zarr scan", {"signals": signals}, "signals", order, facts=record.scan_facts(stored))
+        return Contents(
+            "Zarr scan", {"signals": signals}, "signals", order, facts=record.scan_facts(stored)
+        )
     variables: dict[str, Source] = {}
     _collect(path, "", variables, 0)
     return Contents("Zarr", variables, signals="data" if hasattr(root, "shape") else None)
