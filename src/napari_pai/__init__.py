@@ -1,5 +1,7 @@
 """Photoacoustic image reconstruction, for scripts and for napari."""
 
+from napari_pai.focus.autofocus import Focus, autofocus
+from napari_pai.signals.display import for_display
 from napari_pai.io.read import read, read_image
 from napari_pai.io.write import write
 from napari_pai.methods.bessel_coefficients import BesselCoefficients
@@ -31,6 +33,9 @@ __all__ = [
     "Ring",
     "Scan",
     "Sphere",
+    "Focus",
+    "autofocus",
+    "for_display",
     "circular_means",
     "invert_circular_means",
     "preprocess",

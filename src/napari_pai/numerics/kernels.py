@@ -161,3 +161,42 @@ def add_weighted(
                 weight = abs(dx * normal_x + height)
                 out[line, pixel] += weight * value
                 angles[line, pixel] += weight / (squared * distance if is_volume else squared)
+
+
+@compiled
+def mirror_products(
+    tables: np.ndarray,
+    shift: float,
+    positions: np.ndarray,
+    points: np.ndarray,
+    window: np.ndarray,
+    symmetry: np.ndarray,
+    energy: np.ndarray,
+) -> None:
+    """Sum a short complex trace u over the detectors, for each point, and compare its halves.
+
+    `tables` is (detector, phase, lag), with real and imaginary parts interleaved. A trace begins at
+    the distance plus `shift`, counted in phases. With w the `window` from either end inwards,
+    `symmetry` gets |Σ w·u[j]·u[−1−j]| and `energy` gets Σ w·|u|² / 2.
+    """
+    phases, size = tables.shape[1], 4 * len(window)
+    last = phases * (tables.shape[2] - size) // 2
+    trace = np.empty(size, tables.dtype)
+    for point in range(len(points)):
+        trace[:] = 0
+        for detector in range(len(positions)):
+            dx = points[point, 0] - positions[detector, 0]
+            dy = points[point, 1] - positions[detector, 1]
+            dz = points[point, 2] - positions[detector, 2]
+            place = min(max(int(np.sqrt(dx * dx + dy * dy + dz * dz) + shift), 0), last)
+            start = place // phases * 2
+            row = tables[detector, place % phases, start : start + size]
+            for index in range(size):
+                trace[index] += row[index]
+        product, total = 0j, 0.0
+        for lag in range(len(window)):
+            early = complex(trace[2 * lag], trace[2 * lag + 1])
+            late = complex(trace[size - 2 * lag - 2], trace[size - 2 * lag - 1])
+            product += window[lag] * early * late
+            total += window[lag] * (early * early.conjugate() + late * late.conjugate()).real
+        symmetry[point], energy[point] = abs(product), total / 2

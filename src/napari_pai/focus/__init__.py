@@ -1,0 +1,1 @@
+"""Finding the sound speed, radius or delay from the signals themselves."""
