@@ -111,7 +111,11 @@ def read_draft(path: Path, answers: Mapping[str, Any], contents: Contents | None
         answers["positions"] = np.asarray(positions, float), True
     contents = contents or open_contents(path, answers)
     with reading(path):
-        return draft(contents, path.name.split(".ome.")[0].removesuffix(path.suffix), answers)
+        return draft(contents, scan_name(path), answers)
+
+
+def scan_name(path: Path) -> str:
+    return path.absolute().name.split(".ome.")[0].removesuffix(path.suffix)
 
 
 def open_contents(path: Path, answers: Mapping[str, Any]) -> Contents:

@@ -1,0 +1,103 @@
+"""Flags made from declared settings."""
+
+import argparse
+import re
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, NoReturn
+
+from napari_pai.io.read import with_setup
+from napari_pai.io.setup_file import ANSWERS
+from napari_pai.model.errors import InputError
+from napari_pai.model.grid import Grid
+from napari_pai.model.scan import Scan
+from napari_pai.model.settings import Setting, whole_numbers
+from napari_pai.model.units import exact, parse
+from napari_pai.workflow.grids import grid_from
+
+_NAMES = "|".join(ANSWERS)
+# Where a message asks for a keyword, the command line wants its flag.
+_ASKED_FOR = re.compile(rf"(?<=Give )(?:{_NAMES})(?: and (?:{_NAMES}))*(?=\.| to )")
+
+
+class Parser(argparse.ArgumentParser):
+    """Complains in one line, and takes no abbreviations that a later flag could make unclear."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"napari-pai: {message.rstrip('.')}. See {self.prog} --help.\n")
+
+
+def with_flags(message: str) -> str:
+    def flags(names: re.Match[str]) -> str:
+        return " and ".join(ANSWERS[name].flag for name in names[0].split(" and "))
+
+    message = message.replace("its dtype and shape", "--dtype and --raw-shape")
+    return _ASKED_FOR.sub(flags, message)
+
+
+def checked(read: Callable[[str], Any]) -> Callable[[str], Any]:
+    """Make argparse show the message of an `InputError` from `read`."""
+
+    def convert(text: str) -> Any:
+        try:
+            return read(text)
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+def add_settings(group: Any, settings: Iterable[Setting]) -> None:
+    """Add a flag for each setting. One that is not given is None."""
+    for setting in settings:
+        text = setting.help.replace("%", "%%")
+        if setting.default is not None and setting.default is not False:
+            value = exact(setting.default, setting.unit) if setting.unit else setting.default
+            text += f" Default: {value}."
+        if setting.kind is bool:
+            group.add_argument(setting.flag, action=argparse.BooleanOptionalAction, help=text)
+        elif setting.choices:
+            group.add_argument(setting.flag, choices=setting.choices, help=text)
+        else:
+            unit = exact(0, setting.unit)[1:]
+            shown = "TEXT" if setting.kind is str else f"N{unit}"
+            group.add_argument(setting.flag, type=checked(setting.parse), metavar=shown, help=text)
+
+
+def given(arguments: argparse.Namespace, settings: Iterable[Setting]) -> dict[str, Any]:
+    values = {setting.name: getattr(arguments, setting.name) for setting in settings}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def add_answers(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "the scan", "What the file lacks or has wrong. Values carry units: 40.5mm, 40MHz, 2us."
+    )
+    add_settings(group, ANSWERS.values())
+    group.add_argument("--setup", metavar="TOML", help="A file with any of these answers.")
+
+
+def answers_of(arguments: argparse.Namespace) -> dict[str, Any]:
+    return with_setup(given(arguments, ANSWERS.values()), arguments.setup)
+
+
+def add_grid(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "the grid", "One value, or one an axis as [z,]y,x. The rest follows from the scan."
+    )
+    sizes = checked(partial(whole_numbers, "shape"))
+    lengths = checked(lambda text: [parse(item, "m") for item in text.split(",")])
+    group.add_argument("--shape", type=sizes, metavar="N,N", help="The number of pixels.")
+    for flag, text in (
+        ("--spacing", "The pixel size."),
+        ("--center", "The middle of the grid."),
+        ("--origin", "The centre of the first pixel, instead of --center."),
+    ):
+        group.add_argument(flag, type=lengths, metavar="Nmm", help=text)
+
+
+def grid_of(arguments: argparse.Namespace, scan: Scan) -> Grid | None:
+    return grid_from(scan, arguments.shape, arguments.spacing, arguments.center, arguments.origin)

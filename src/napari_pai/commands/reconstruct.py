@@ -1,0 +1,164 @@
+"""``napari-pai reconstruct``."""
+
+import argparse
+import dataclasses
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from napari_pai.commands import flags, outputs
+from napari_pai.commands.terminal import complain, progress_bar, say
+from napari_pai.execution.run import as_lazy
+from napari_pai.focus.autofocus import PARAMETERS, find_focus
+from napari_pai.io.setup_file import save_setup
+from napari_pai.io.write import write
+from napari_pai.methods.table import METHODS
+from napari_pai.model.errors import InputError
+from napari_pai.model.image import Progress
+from napari_pai.model.scan import Scan
+from napari_pai.model.units import parse
+from napari_pai.signals.display import DISPLAY
+from napari_pai.signals.steps import STEPS
+from napari_pai.workflow.recipe import NOTHING_UNASKED, Recipe
+from napari_pai.workflow.source import Source, adjusted
+
+SUMMARY = "Turn scans into images or volumes."
+_CONNECT_SECONDS = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE [FILE ...] -o OUT [options]"
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help="A scan, or sample:NAME.")
+    add(
+        "-o",
+        "--output",
+        required=True,
+        metavar="OUT",
+        help="A name ending in .ome.tif, .zarr, .h5, .mat, .npy or .png. For several files, a "
+        f"folder or a pattern with {outputs.NAME}.",
+    )
+    add("--format", metavar="EXT", help="The extension of results in a folder. Default: ome.tif.")
+    add("--overwrite", action="store_true", help="Replace results that exist.")
+    add("--method", choices=("auto", *METHODS), default="auto", help="Default: the best that fits.")
+    add(
+        "--autofocus",
+        nargs="?",
+        const="sound_speed",
+        type=lambda name: name.replace("-", "_"),
+        choices=tuple(PARAMETERS),
+        help="Find this value from the signals first. Alone, it finds the sound speed.",
+    )
+    add("--save-setup", metavar="TOML", help="Keep the answers about the scan for --setup.")
+    flags.add_settings(parser, [DISPLAY])
+    flags.add_answers(parser)
+    flags.add_grid(parser)
+    cleaning = parser.add_argument_group("cleaning", "Faults that are detected are removed.")
+    cleaning.add_argument("--no-preprocess", action="store_true", help="Do only the steps named.")
+    flags.add_settings(cleaning, STEPS)
+    for method in METHODS.values():
+        flags.add_settings(parser.add_argument_group(method.name, method.summary), method.settings)
+    add = parser.add_argument_group("large volumes").add_argument
+    size = flags.checked(lambda text: parse(text, "B"))
+    add("--memory-limit", type=size, metavar="NGB", help="Default: half of the free memory.")
+    add("--scratch", metavar="FOLDER", help="For what does not fit. A cluster must share it.")
+    add("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    files, answers = arguments.files, flags.answers_of(arguments)
+    targets = outputs.targets(files, arguments.output, arguments.format)
+    if arguments.save_setup:
+        outputs.check_free(Path(arguments.save_setup), files, arguments.overwrite)
+    failed = []
+    with _cluster(arguments.scheduler):
+        for number, (file, target) in enumerate(zip(files, targets, strict=True), 1):
+            if len(files) == 1:
+                _one(Source(file, answers), target, arguments)
+                continue
+            say(f"[{number}/{len(files)}] {file}")
+            try:
+                _one(Source(file, answers), target, arguments)
+            except Exception as error:  # Whatever one file does, the others get their turn.
+                kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+                complain(f"{file}: {kind}{flags.with_flags(str(error))}")
+                failed.append(file)
+    if arguments.save_setup and len(failed) < len(files):
+        save_setup(answers, arguments.save_setup)
+    if len(files) > 1:
+        listed = f" Failed: {', '.join(failed)}" if failed else ""
+        say(
+            f"{len(files) - len(failed)} of {len(files)} reconstructed, {len(failed)} failed.{listed}"
+        )
+    return 1 if failed else 0
+
+
+def _one(source: Source, target: Path, arguments: argparse.Namespace) -> None:
+    started = time.perf_counter()
+    outputs.check_free(target, arguments.files, arguments.overwrite)
+    scan, doubts = source.open()
+    if scan.geometry.ndim == 3 or scan.leading_shape or arguments.scheduler:
+        # A lazy result reaches the disk piece by piece.
+        scan = scan.replace(signals=as_lazy(scan.signals))
+    recipe = _recipe(arguments)
+    with progress_bar() as progress:
+        cleaned = recipe.cleaned(scan)
+        if arguments.autofocus:
+            cleaned = _focused(cleaned, arguments.autofocus, progress)
+        resources = {"memory_limit": arguments.memory_limit, "scratch": arguments.scratch}
+        recipe = dataclasses.replace(recipe, grid=flags.grid_of(arguments, cleaned))
+        image = recipe.image(cleaned, progress=progress, **resources)
+        write(image, target, progress=progress)
+    for doubt in doubts:
+        if arguments.autofocus != "sound_speed" or "sound_speed" not in doubt:
+            complain(f"warning: {flags.with_flags(doubt)}")
+    for note in scan.metadata.notes:
+        if note not in doubts:
+            say(note)
+    if steps := cleaned.metadata.steps:
+        say(f"Cleaning: {'; '.join(steps)}.")
+    seconds = time.perf_counter() - started
+    say(f"Wrote {target}: {image.grid}, by {image.settings['method']} in {seconds:.1f} s.")
+
+
+def _recipe(arguments: argparse.Namespace) -> Recipe:
+    steps: dict[str, object] | None = flags.given(arguments, STEPS)
+    if arguments.no_preprocess:
+        steps = {**NOTHING_UNASKED, **steps} if steps else None
+    settings = [setting for method in METHODS.values() for setting in method.settings]
+    return Recipe(
+        steps=steps,
+        method=arguments.method,
+        options=flags.given(arguments, settings),
+        display=DISPLAY.check(arguments.display),
+    )
+
+
+def _focused(scan: Scan, parameter: str, progress: Progress) -> Scan:
+    focus = find_focus(scan, parameter, None, progress)
+    if focus.doubt:
+        raise InputError(f"{focus.doubt} Give {parameter} instead of --autofocus.")
+    say(f"Autofocus: {focus}.")
+    return adjusted(scan, {parameter: focus.best})
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[None]:
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs dask.distributed. Install the extra 'cluster'."
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError):
+        raise InputError(
+            f"No scheduler answers at {address}. Start one, and give its address as tcp://host:port."
+        ) from None
+    with client:
+        yield

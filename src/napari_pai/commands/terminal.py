@@ -1,0 +1,38 @@
+"""What the commands print."""
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TextIO
+
+from napari_pai.model.image import Progress
+
+
+def say(text: str, stream: TextIO | None = None) -> None:
+    """Print one line. Text from a file cannot steer the terminal, or fail to be encoded."""
+    stream = stream or sys.stdout
+    line = "".join(letter if letter.isprintable() else " " for letter in text)
+    encoding = stream.encoding or "utf-8"
+    print(line.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+
+
+def complain(text: str) -> None:
+    say(f"napari-pai: {text}", sys.stderr)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar that shows only on a terminal, and only for work that takes a while."""
+    from tqdm import tqdm
+
+    lock = threading.Lock()
+    layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}"
+    with tqdm(total=1, disable=None, leave=False, delay=0.5, miniters=0, bar_format=layout) as bar:
+
+        def report(label: str, done: int, total: int) -> None:
+            with lock:
+                bar.desc, bar.total = label, total
+                bar.update(done - bar.n)
+
+        yield report
