@@ -1,1 +1,131 @@
 name: napari-pai
+# napari's choice of readers preselects the first name in ASCII order.
+display_name: Photoacoustics
+categories: [Image Processing, IO]
+contributions:
+  commands:
+    - id: napari-pai.read
+      title: Read signals or a reconstruction
+      python_name: napari_pai.plugin.reader:get_reader
+    - id: napari-pai.write
+      title: Save a scan or a reconstruction
+      python_name: napari_pai.plugin.writer:write_layer
+    - id: napari-pai.reconstruct
+      title: Reconstruct
+      python_name: napari_pai.plugin.widgets.reconstruct:ReconstructWidget
+    - id: napari-pai.open_scan
+      title: Open scan
+      python_name: napari_pai.plugin.widgets.open_scan:OpenScanWidget
+    - id: napari-pai.preprocess
+      title: Clean signals
+      python_name: napari_pai.plugin.widgets.preprocess:PreprocessWidget
+    - id: napari-pai.compare
+      title: Compare methods
+      python_name: napari_pai.plugin.widgets.compare:CompareWidget
+    - id: napari-pai.planar_fourier
+      title: Planar Fourier
+      python_name: napari_pai.plugin.widgets.methods:planar_fourier
+    - id: napari-pai.fourier_hankel
+      title: Fourier-Hankel
+      python_name: napari_pai.plugin.widgets.methods:fourier_hankel
+    - id: napari-pai.two_stage
+      title: Two-stage
+      python_name: napari_pai.plugin.widgets.methods:two_stage
+    - id: napari-pai.fourier_bessel
+      title: Fourier-Bessel
+      python_name: napari_pai.plugin.widgets.methods:fourier_bessel
+    - id: napari-pai.backprojection
+      title: Backprojection
+      python_name: napari_pai.plugin.widgets.methods:backprojection
+    - id: napari-pai.delay_and_sum
+      title: Delay and sum
+      python_name: napari_pai.plugin.widgets.methods:delay_and_sum
+    - id: napari-pai.sample_ring_vessels
+      title: Vessels in a ring
+      python_name: napari_pai.plugin.samples:ring_vessels
+    - id: napari-pai.sample_two_cylinders
+      title: Two cylinders in a ring
+      python_name: napari_pai.plugin.samples:two_cylinders
+    - id: napari-pai.sample_bessel_ring
+      title: Discs in the Fourier-Bessel ring
+      python_name: napari_pai.plugin.samples:bessel_ring
+    - id: napari-pai.sample_disc
+      title: Disc under a line
+      python_name: napari_pai.plugin.samples:disc
+    - id: napari-pai.sample_shepp_logan
+      title: Shepp-Logan under a line
+      python_name: napari_pai.plugin.samples:shepp_logan
+    - id: napari-pai.sample_five_spheres
+      title: Five spheres in a circle stack (3D)
+      python_name: napari_pai.plugin.samples:five_spheres
+    - id: napari-pai.sample_cylinder_vessels
+      title: Vessels in a cylinder (3D)
+      python_name: napari_pai.plugin.samples:cylinder_vessels
+    - id: napari-pai.sample_plane_vessels
+      title: Vessels under a plane (3D)
+      python_name: napari_pai.plugin.samples:plane_vessels
+    - id: napari-pai.sample_sphere_balls
+      title: Balls in a sphere (3D)
+      python_name: napari_pai.plugin.samples:sphere_balls
+  readers:
+    - command: napari-pai.read
+      accepts_directories: true
+      filename_patterns: [
+        "*.hdf5", "*.h5", "*.hdf", "*.mat", "*.npy", "*.npz", "*.msot", "*.zarr", "*.tif", "*.tiff",
+        "*.csv", "*.tsv", "*.txt", "*.dat", "*.asc", "*.bin", "*.raw",
+      ]
+  writers:
+    # Not plain .tif or .npy, which stay with napari's own writer.
+    - command: napari-pai.write
+      display_name: scan or reconstruction
+      layer_types: [image]
+      filename_extensions: [.hdf5, .h5, .zarr, .ome.tif, .ome.tiff, .mat]
+  widgets:
+    - command: napari-pai.reconstruct
+      display_name: Reconstruct
+    - command: napari-pai.open_scan
+      display_name: Open scan
+    - command: napari-pai.preprocess
+      display_name: Clean signals
+    - command: napari-pai.compare
+      display_name: Compare methods
+    - command: napari-pai.planar_fourier
+      display_name: Planar Fourier
+    - command: napari-pai.fourier_hankel
+      display_name: Fourier-Hankel
+    - command: napari-pai.two_stage
+      display_name: Two-stage
+    - command: napari-pai.fourier_bessel
+      display_name: Fourier-Bessel
+    - command: napari-pai.backprojection
+      display_name: Backprojection
+    - command: napari-pai.delay_and_sum
+      display_name: Delay and sum
+  sample_data:
+    - command: napari-pai.sample_ring_vessels
+      key: ring-vessels
+      display_name: Vessels in a ring
+    - command: napari-pai.sample_two_cylinders
+      key: two-cylinders
+      display_name: Two cylinders in a ring
+    - command: napari-pai.sample_bessel_ring
+      key: bessel-ring
+      display_name: Discs in the Fourier-Bessel ring
+    - command: napari-pai.sample_disc
+      key: disc
+      display_name: Disc under a line
+    - command: napari-pai.sample_shepp_logan
+      key: shepp-logan
+      display_name: Shepp-Logan under a line
+    - command: napari-pai.sample_five_spheres
+      key: five-spheres
+      display_name: Five spheres in a circle stack (3D)
+    - command: napari-pai.sample_cylinder_vessels
+      key: cylinder-vessels
+      display_name: Vessels in a cylinder (3D)
+    - command: napari-pai.sample_plane_vessels
+      key: plane-vessels
+      display_name: Vessels under a plane (3D)
+    - command: napari-pai.sample_sphere_balls
+      key: sphere-balls
+      display_name: Balls in a sphere (3D)

@@ -1,7 +1,6 @@
 """Photoacoustic image reconstruction, for scripts and for napari."""
 
 from napari_pai.focus.autofocus import Focus, autofocus
-from napari_pai.signals.display import for_display
 from napari_pai.io.read import read, read_image
 from napari_pai.io.write import write
 from napari_pai.methods.bessel_coefficients import BesselCoefficients
@@ -13,6 +12,7 @@ from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
 from napari_pai.model.points import Points, Sphere
 from napari_pai.model.scan import Metadata, Scan
+from napari_pai.signals.display import for_display
 from napari_pai.signals.preprocess import preprocess
 from napari_pai.simulation.samples import sample
 
@@ -22,6 +22,7 @@ __all__ = [
     "CircleStack",
     "CircularMeans",
     "Cylinder",
+    "Focus",
     "Grid",
     "Image",
     "InputError",
@@ -33,10 +34,9 @@ __all__ = [
     "Ring",
     "Scan",
     "Sphere",
-    "Focus",
     "autofocus",
-    "for_display",
     "circular_means",
+    "for_display",
     "invert_circular_means",
     "preprocess",
     "read",

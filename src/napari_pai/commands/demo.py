@@ -14,7 +14,11 @@ from napari_pai.methods.dispatch import reconstruct
 from napari_pai.simulation.samples import SAMPLES, sample
 
 SUMMARY = "Reconstruct a sample and show it in napari. With no screen, write a picture."
-_PROBE = "from qtpy import QtGui; app = QtGui.QGuiApplication([]); assert QtGui.QOpenGLContext().create()"
+_PROBE = """
+from qtpy import QtGui
+application = QtGui.QGuiApplication([])
+assert QtGui.QOpenGLContext().create()
+"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

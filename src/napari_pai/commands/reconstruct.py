@@ -88,9 +88,8 @@ def run(arguments: argparse.Namespace) -> int:
         save_setup(answers, arguments.save_setup)
     if len(files) > 1:
         listed = f" Failed: {', '.join(failed)}" if failed else ""
-        say(
-            f"{len(files) - len(failed)} of {len(files)} reconstructed, {len(failed)} failed.{listed}"
-        )
+        done = len(files) - len(failed)
+        say(f"{done} of {len(files)} reconstructed, {len(failed)} failed.{listed}")
     return 1 if failed else 0
 
 

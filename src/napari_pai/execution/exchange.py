@@ -1,5 +1,6 @@
 """Regrouping a dask array into blocks along another axis, through scratch files if need be."""
 
+import math
 import uuid
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -107,3 +108,16 @@ def _write(store: Store, block: np.ndarray, region: tuple[slice, ...]) -> np.nda
 
 def _first(store: Store, *written: np.ndarray) -> Store:
     return store
+
+
+def with_frame(array: Array, index: tuple[int, ...], values: np.ndarray) -> Array:
+    """Put known `values` in place of the task for one frame, if that is a chunk of its own."""
+    if array.npartitions != math.prod(array.shape[: len(index)]):
+        return array
+    blocks, known = blocks_of(array), np.ravel_multi_index(index, array.shape[: len(index)])
+    block = values.reshape((1,) * len(index) + values.shape)
+
+    def task(number: int) -> tuple[Any, ...]:
+        return np.asarray, block if number == known else blocks[number]
+
+    return from_tasks("frames", array.chunks, array.dtype, task, [array])

@@ -158,7 +158,7 @@ class _Search:
         return abs(np.diff([distance * t.scale / t.sound_speed - t.t0 for t in (first, last)])[0])
 
     def scores(self, score: Score, values: np.ndarray) -> np.ndarray:
-        found = []
+        found: list[float] = []
         for value in values:
             self.progress(_LABEL, len(found), len(values))
             found.append(score(self.trial(float(value))))

@@ -40,7 +40,7 @@ class Traces:
 
 
 class _Symmetry:
-    """|G| and its bound ∫|u|² at any points, from the frequencies up to `band`, over `lags` lags."""
+    """|G| and its bound ∫|u|² at any points, from frequencies up to `band`, over `lags` lags."""
 
     def __init__(self, traces: Traces, band: float, lags: int) -> None:
         self.traces, self.band, self.lags = traces, band, lags

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_pai.io import names
-from napari_pai.io.contents import MOST_SAMPLES, Contents, Source, load, too_large
+from napari_pai.io.contents import MOST_SAMPLES, Contents, NeedsAnswer, Source, load, too_large
 from napari_pai.io.lazy_arrays import as_array
 from napari_pai.io.time_axis import find_time_axis
 from napari_pai.model.arrays import Array, is_lazy, require_finite
@@ -143,7 +143,7 @@ def choose_variable(contents: Contents, wanted: str | None) -> str:
         )
     if len(candidates) > 1:
         listed = _listed({name: variables[name] for name in candidates})
-        raise InputError(f"The signals could be {listed}. Give variable to choose one.")
+        raise NeedsAnswer(f"The signals could be {listed}. Give variable to choose one.")
     source = variables[candidates[0]]
     if source.dtype.kind == "c":
         raise InputError(

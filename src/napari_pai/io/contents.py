@@ -19,6 +19,10 @@ MOST_NESTING = 32
 MOST_TEXT_BYTES = 2**30
 
 
+class NeedsAnswer(InputError):
+    """The file is sound, but its signals cannot be shown until the user has chosen something."""
+
+
 class Source(Protocol):
     """An array in memory or on disk. It is indexed with one slice for each axis."""
 

@@ -6,7 +6,7 @@ import uuid
 import numpy as np
 
 from napari_pai.io.contents import Source
-from napari_pai.model.arrays import Array
+from napari_pai.model.arrays import Array, is_lazy
 
 _CHUNK_BYTES = 8 * 2**20
 
@@ -17,8 +17,8 @@ def as_array(source: Source, order: tuple[int, ...], cut: tuple[int, ...]) -> Ar
     Chunks are cut only along the axes `cut` of the result, the first of them most finely.
     """
     source = source.whole() if hasattr(source, "whole") else source
-    if isinstance(source, np.ndarray):
-        return source.transpose(order)
+    if isinstance(source, np.ndarray) or is_lazy(source):
+        return np.transpose(source, order)  # type: ignore[arg-type]
     import dask.array as da
 
     sizes = list(source.shape)

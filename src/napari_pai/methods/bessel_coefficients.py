@@ -141,11 +141,11 @@ class BesselCoefficients:
         return Image(data, grid, settings, name=f"{self._name} fourier-bessel")
 
     def magnitudes(self) -> Image:
-        """A picture of |values|, mode against index, placed to the right of the support."""
+        """A picture of |values|, mode against index, placed to the left of the support."""
         expansion, shape = self._basis.expansion, self.values.shape
         (x, y, *_), radius = expansion.geometry.center, expansion.support
         spacing = [2 * radius / size for size in shape]
-        grid = Grid.centered(shape, spacing, (y, x + 2.1 * radius))
+        grid = Grid.centered(shape, spacing, (y, x - 2.1 * radius))
         return Image(
             np.abs(self.values), grid, axes=("mode", "index"), name=f"{self._name} coefficients"
         )

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from napari_pai.model.image import Image, Progress
 from napari_pai.model.scan import Scan, acquisition_of, facts_of, leading_names
 from napari_pai.numerics.axis import DetectorAxis
 
+if TYPE_CHECKING:
+    import napari.layers
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CircularMeans(Image):
@@ -32,6 +36,18 @@ class CircularMeans(Image):
     """
 
     volume: Grid = field(kw_only=True)
+
+    def to_layer(self, **layer_options: Any) -> "napari.layers.Image":
+        """Make a napari layer to the left of the volume. The angles share its z slider."""
+        return self._beside_volume().to_layer(**layer_options)
+
+    def _beside_volume(self) -> Image:
+        volume, count = self.volume, self.data.shape[-3]
+        depth, _, width = np.multiply(volume.shape, volume.spacing)
+        left = volume.center[2] - 0.55 * width - self.grid.center[1]
+        spacing = (depth / count, *self.grid.spacing)
+        grid = Grid.centered((count, *self.grid.shape), spacing, (*volume.center[:2], left))
+        return Image(self.data, grid, self.settings, axes=self.axes, name=self.name)
 
 
 def circular_means(

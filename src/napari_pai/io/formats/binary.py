@@ -11,7 +11,7 @@ from numpy.lib import format as npy
 
 from napari_pai.execution.memory import require_memory
 from napari_pai.execution.stream import image_pieces
-from napari_pai.io.contents import Contents, OnDisk, Source, is_numeric
+from napari_pai.io.contents import Contents, NeedsAnswer, OnDisk, Source, is_numeric
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image, Progress
 
@@ -40,7 +40,7 @@ class Mapped(OnDisk):
 
 def open_raw(path: Path, answers: Mapping[str, Any]) -> Contents:
     if answers.get("dtype") is None or answers.get("shape") is None:
-        raise InputError(
+        raise NeedsAnswer(
             f"{path.name} is raw binary of {path.stat().st_size:,} bytes, which does not say how "
             "to read it. Give its dtype and shape, and the offset past any header."
         )

@@ -1,0 +1,87 @@
+"""Files dropped on the viewer."""
+
+import os
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_pai.io.claims import may_be_ours
+from napari_pai.io.contents import NeedsAnswer
+from napari_pai.io.read import image_levels, read_draft
+from napari_pai.model.errors import InputError
+from napari_pai.model.image import Image
+from napari_pai.plugin import view
+from napari_pai.plugin.guard import guard, is_slow, shows_slices
+from napari_pai.plugin.layers import LayerData, image_layer_data, ready_to_slice
+from napari_pai.plugin.scan_layers import Origin, scan_layer_data, unfinished_layer_data
+from napari_pai.plugin.text import plain
+from napari_pai.workflow.source import Source
+
+# A saved image up to this size is loaded at once, in full resolution.
+_LOADED_BYTES = 128 * 2**20
+_NO_LAYERS: list[Any] = [(None,)]
+
+
+def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[Any]] | None:
+    """napari's hook: our reader, unless the files are pictures or another program's."""
+    return read_layers if all(may_be_ours(Path(one)) for one in _listed(path)) else None
+
+
+def read_layers(paths: str | Sequence[str]) -> list[Any]:
+    viewer, layers = view.open_viewer(), []
+    for path in _listed(paths):
+        try:
+            layers += _layers_of(Path(path).absolute(), has_window=viewer is not None)
+        except InputError as error:
+            if viewer is None:
+                raise
+            from napari.utils.notifications import show_error
+
+            # If it were raised, napari would say only that the plugin failed.
+            show_error(plain(str(error)))
+    if viewer is not None:
+        guard(viewer)
+        for data, attributes, _ in layers:
+            attributes["visible"] = shows_slices(viewer) or not is_slow(
+                data, attributes["metadata"]
+            )
+    return layers or _NO_LAYERS
+
+
+def _listed(paths: str | Sequence[str]) -> Sequence[str]:
+    return [paths] if isinstance(paths, str | os.PathLike) else paths
+
+
+def _layers_of(path: Path, has_window: bool) -> list[LayerData]:
+    if levels := image_levels(path):
+        return [_saved_image(levels)]
+    try:
+        draft = read_draft(path, {})
+    except NeedsAnswer:
+        if not has_window:
+            raise
+        view.once_added(partial(_ask, path))
+        return []
+    if draft.missing:
+        view.once_added(partial(_ask, path))
+        return [unfinished_layer_data(draft.signals, draft.metadata.name, str(path))]
+    scan = draft.to_scan()
+    view.once_added(partial(view.dock, name="Reconstruct"))
+    return [scan_layer_data(scan, Origin(scan, Source(str(path))))]
+
+
+def _ask(path: Path, viewer: Any) -> None:
+    view.dock(viewer, "Open scan").choose(path)
+
+
+def _saved_image(levels: list[Image]) -> LayerData:
+    image = levels[0]
+    if image.data.nbytes > _LOADED_BYTES:
+        return image_layer_data(image, ready_to_slice(levels[-1], None)[1], levels[1:])
+    image = Image(
+        np.asarray(image.data), image.grid, image.settings, axes=image.axes, name=image.name
+    )
+    return image_layer_data(*ready_to_slice(image, None))

@@ -1,0 +1,130 @@
+"""The work behind Reconstruct. It runs off the GUI thread, and touches no layer."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_pai.execution.exchange import with_frame
+from napari_pai.execution.memory import available_memory
+from napari_pai.execution.run import as_lazy, loaded
+from napari_pai.methods.bessel_coefficients import BesselCoefficients
+from napari_pai.methods.circular_means import circular_means
+from napari_pai.model.arrays import is_lazy
+from napari_pai.model.image import Image, Progress
+from napari_pai.model.scan import Scan
+from napari_pai.plugin.layers import ready_to_slice
+from napari_pai.plugin.view import brightest_slice
+from napari_pai.signals.display import for_display
+from napari_pai.workflow.recipe import Recipe
+from napari_pai.workflow.source import adjusted
+
+# napari computes a lazy slice on the GUI thread, so a slower one is done in advance.
+_SLOW_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class Result:
+    """An image, some `values` that set its contrast and, of a volume, the slice to open on."""
+
+    image: Image
+    values: np.ndarray
+    slice_index: int | None = None
+
+
+class Cleaner:
+    """Keeps the last cleaned scan and frame, which a new sound speed or radius does not change."""
+
+    def __init__(self) -> None:
+        self._scan: tuple[Any, Scan] | None = None
+        self._frame: tuple[Any, np.ndarray] | None = None
+
+    def scan(self, raw: Scan, recipe: Recipe) -> Scan:
+        key = raw, recipe.changes.get("t0"), recipe.steps
+        if self._scan is None or self._scan[0] != key:
+            is_large = raw.leading_shape or raw.geometry.ndim == 3
+            # Only what is in view is then cleaned.
+            lazy = raw.replace(signals=as_lazy(raw.signals)) if is_large else raw
+            cleaned = Recipe({"t0": key[1]}, recipe.steps).cleaned(lazy)
+            self._scan, self._frame = (key, cleaned), None
+        return adjusted(self._scan[1], recipe.changes)
+
+    def frame(self, raw: Scan, recipe: Recipe, index: tuple[int, ...]) -> Scan:
+        """One frame, in memory."""
+        scan = self.scan(raw, recipe)
+        if self._frame is None or self._frame[0] != index:
+            self._frame = index, np.asarray(scan.signals[index])
+        return scan.replace(signals=self._frame[1])
+
+
+def frames(
+    cleaner: Cleaner, raw: Scan, recipe: Recipe, index: tuple[int, ...], progress: Progress
+) -> Result:
+    """A 2D image, or a lazy series of them whose frame `index` is ready."""
+    scan = cleaner.scan(raw, recipe)
+    index = index if len(index) == len(scan.leading_shape) else (0,) * len(scan.leading_shape)
+    one = recipe.image(cleaner.frame(raw, recipe, index), progress=progress)
+    if not scan.leading_shape:
+        return Result(one, one.data)
+    series = recipe.image(scan)
+    if math.prod(scan.leading_shape) == 1:
+        data = one.data.reshape(series.data.shape)
+    else:
+        data = with_frame(series.data, index, one.data)
+    return Result(dataclasses.replace(series, data=data), one.data)
+
+
+def volume(cleaner: Cleaner, raw: Scan, recipe: Recipe, whole: bool, progress: Progress) -> Result:
+    """A volume whose slices are computed as they are viewed, unless it is wanted `whole`."""
+    cleaned = cleaner.scan(raw, recipe)
+    image = dataclasses.replace(recipe, display="pressure").image(cleaned)
+    if whole or recipe.display in ("envelope", "decibels"):
+        return in_memory(image, progress, recipe.display)
+    assert image._deferred is not None
+    data, index = image._deferred.prepare(progress)
+    image = for_display(dataclasses.replace(image, data=data), recipe.display)
+    place, seconds = (*[0] * len(cleaned.leading_shape), index), math.inf
+    for _ in range(2):  # The first may have had tables to build.
+        if seconds > _SLOW_SECONDS:
+            progress("Making a slice", 0, 1)
+            started = time.perf_counter()
+            values = np.asarray(image.data[place])
+            seconds = time.perf_counter() - started
+    if seconds > _SLOW_SECONDS and 4 * image.data.nbytes < available_memory():
+        return in_memory(image, progress)
+    return Result(image, values, index)
+
+
+def in_memory(image: Image, progress: Progress, display: str = "pressure") -> Result:
+    """All of `image` as a NumPy array."""
+    if is_lazy(image.data):
+        image = dataclasses.replace(image, data=loaded(image, progress))
+    image, values = ready_to_slice(for_display(image, display), None)
+    return Result(image, values, brightest_slice(values) if image.grid.ndim == 3 else None)
+
+
+def intermediate(
+    cleaner: Cleaner, raw: Scan, recipe: Recipe, index: tuple[int, ...], progress: Progress
+) -> Result:
+    """The step between one frame's signals and its image, for a method in `INTERMEDIATES`."""
+    scan = cleaner.scan(raw, recipe)
+    scan = scan.replace(signals=scan.signals[index[: len(scan.leading_shape)]])
+    return in_memory(INTERMEDIATES[recipe.method][1](scan, recipe), progress)
+
+
+def _means(scan: Scan, recipe: Recipe) -> Image:
+    return circular_means(scan, recipe.options.get("formula"), recipe.grid)._beside_volume()
+
+
+def _coefficients(scan: Scan, recipe: Recipe) -> Image:
+    return BesselCoefficients.from_scan(scan, recipe.grid, **recipe.options).magnitudes()
+
+
+INTERMEDIATES: dict[str, tuple[str, Callable[[Scan, Recipe], Image]]] = {
+    "two-stage": ("circular means", _means),
+    "fourier-bessel": ("coefficients", _coefficients),
+}

@@ -1,0 +1,153 @@
+"""The form of Open scan. What the file says stands in grey, and anything typed overrides it."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from magicgui.widgets import ComboBox, FileEdit
+
+from napari_pai.io.setup_file import ANSWERS
+from napari_pai.model.catalogue import GEOMETRY_SETTINGS, REGULAR, arguments_of
+from napari_pai.model.geometry import Geometry
+from napari_pai.model.scan import SCAN_SETTINGS
+from napari_pai.model.units import SHOWN
+from napari_pai.plugin.opening import Inspection
+from napari_pai.plugin.widgets.fields import Form
+from napari_pai.plugin.widgets.parts import column
+
+_RAW = ("dtype", "raw_shape", "offset")
+_FROM_POSITIONS = "positions"
+
+
+class AnswersPanel:
+    def __init__(self, on_edit: Callable[[], None]) -> None:
+        self._on_edit = on_edit
+        self._variables: dict[str, tuple[int, ...]] = {}
+        self._shape: tuple[int, ...] = ()
+        self._known: Geometry | None = None
+        self._is_raw = self._is_filling = False
+        self.variable = ComboBox(choices=self._variable_choices, label="signals")
+        self.time_axis = ComboBox(choices=self._axis_choices, label="time axis")
+        kinds = [(kind, kind) for kind in REGULAR]
+        choices = [("from the file", None), *kinds, ("from a positions file", _FROM_POSITIONS)]
+        self.geometry = ComboBox(choices=choices, label="geometry")
+        self.positions = FileEdit(mode="r", label="positions", nullable=True, value=None)
+        self.positions.choose_btn.text = "Browse"
+        self._pickers = {
+            name: getattr(self, name) for name in ("variable", "time_axis", "geometry", "positions")
+        }
+        facts = [dataclasses.replace(setting, default=None) for setting in SCAN_SETTINGS]
+        raw = [ANSWERS[name] for name in _RAW]
+        self.form = Form(
+            [*raw, *GEOMETRY_SETTINGS, *facts], {"dtype": "needed", "raw_shape": "needed"}
+        )
+        for place, (name, picker) in enumerate(self._pickers.items(), len(_RAW)):
+            picker.tooltip = ANSWERS[name].help
+            picker.changed.connect(self._edited)
+            self.form.insert(place, picker)
+        self.form.on_edit(self._edited)
+        self.body = column(self.form, labels=False)
+        self.body.visible = False
+
+    def reset_for_file(self, is_raw: bool) -> None:
+        """Forget the answers that belong to one file."""
+        self._is_raw, self._known = is_raw, None
+        self.variable.value = self.time_axis.value = None
+        self.body.visible = True
+        self._arrange()
+
+    def values(self) -> dict[str, Any]:
+        answers = {name: picker.value for name, picker in self._pickers.items()}
+        if answers["geometry"] == _FROM_POSITIONS:
+            answers["geometry"] = None
+            answers["positions"] = answers["positions"] and str(answers["positions"])
+        else:
+            del answers["positions"]
+        return {
+            name: value for name, value in answers.items() if value is not None
+        } | self.form.values()
+
+    def fill(self, answers: Mapping[str, Any]) -> None:
+        self._is_filling = True
+        try:
+            self._is_raw = self._is_raw or "raw_shape" in answers
+            for name in ("variable", "time_axis"):
+                picker, value = self._pickers[name], answers.get(name)
+                if value not in picker.choices:
+                    picker.set_choice(str(value), value)
+                picker.value = value
+            self.positions.value = answers.get("positions")
+            self.geometry.value = (
+                _FROM_POSITIONS if "positions" in answers else answers.get("geometry")
+            )
+            self.form.fill(answers)
+        finally:
+            self._is_filling = False
+        self._edited()
+
+    def show(self, inspection: Inspection) -> None:
+        """Offer what the file has, and mark what it lacks."""
+        draft = inspection.draft
+        self._variables = inspection.variables
+        self._shape = self._variables.get(draft.variable, ()) if draft else ()
+        self._known = draft.geometry if draft else None
+        self._is_filling = True
+        try:
+            self.variable.reset_choices()
+            self.time_axis.reset_choices()
+        finally:
+            self._is_filling = False
+        found = draft and f"{draft.variable} {self._shape}"
+        self.variable.native.setItemText(0, f"auto: {found}" if found else "choose one")
+        axis = draft.time_axis if draft else None
+        self.time_axis.native.setItemText(
+            0, "choose one" if axis is None else f"auto: {self._axis(axis)}"
+        )
+        if self.geometry.value is None:
+            self.geometry.native.setItemText(
+                0, f"from the file: {self._known.kind}" if self._known else "choose one"
+            )
+        for setting in SCAN_SETTINGS:
+            value = draft.facts.get(setting.name) if draft else None
+            self._hint(setting.name, setting.default if value is None else value)
+        self._arrange()
+
+    def _arrange(self) -> None:
+        chosen = REGULAR.get(self.geometry.value)
+        kind = chosen or (type(self._known) if self._known else None)
+        arguments = arguments_of(kind) if kind else {}
+        for name in arguments.keys() & self.form.fields.keys():
+            known = None if chosen else getattr(self._known, name, None)
+            usual = {"start_angle": 0.0, "angle_step": "full turn", "pitch_y": "as pitch"}.get(name)
+            self._hint(name, known if isinstance(known, float) else usual)
+        facts = [
+            s.name for s in SCAN_SETTINGS if s.name != "waves" or getattr(kind, "_ndim", 2) == 2
+        ]
+        self.form.use_only([*(_RAW if self._is_raw else ()), *arguments, *facts])
+        self.positions.visible = self.geometry.value == _FROM_POSITIONS
+        self.variable.visible = len(self._variables) > 1
+
+    def _hint(self, name: str, value: Any) -> None:
+        field = self.form.fields[name]
+        text = f"{value / SHOWN[field.setting.unit][1]:.6g}" if isinstance(value, float) else value
+        if field.setting.choices:
+            field.widget.native.setItemText(0, f"auto: {text}")
+        else:
+            field.widget.native.setPlaceholderText(text or "needed")
+
+    def _edited(self) -> None:
+        if not self._is_filling:
+            self._arrange()
+            self._on_edit()
+
+    def _variable_choices(self, _: Any) -> list[tuple[str, str | None]]:
+        named = [(f"{name} {shape}", name) for name, shape in self._variables.items()]
+        return [("auto", None), *named]
+
+    def _axis_choices(self, _: Any) -> list[tuple[str, int | None]]:
+        return [("auto", None), *[(self._axis(axis), axis) for axis in range(len(self._shape))]]
+
+    def _axis(self, axis: int) -> str:
+        return (
+            f"axis {axis}, {self._shape[axis]} long" if axis < len(self._shape) else f"axis {axis}"
+        )

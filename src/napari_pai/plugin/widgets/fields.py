@@ -1,0 +1,138 @@
+"""Form fields made from declared settings. They show mm, MHz and µs, and give SI values."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, Container, FloatSpinBox, LineEdit, SpinBox
+
+from napari_pai.model.errors import InputError
+from napari_pai.model.settings import Setting
+from napari_pai.model.units import SHOWN
+
+_LARGEST = 1e9
+
+
+class Field:
+    """The `widget` of one setting. A number that may be automatic is a text box, empty for that."""
+
+    def __init__(self, setting: Setting, blank: str = "auto") -> None:
+        self.setting = setting
+        self._unit, self._size = SHOWN[setting.unit]
+        self._exact: tuple[Any, Any] = (None, None)
+        self.widget = self._make(blank)
+        self.widget.name, self.widget.tooltip = setting.name, setting.help
+        if not isinstance(self.widget, CheckBox):
+            self.widget.label = setting.label + (f" ({self._unit})" if self._unit else "")
+        self.value = setting.default
+
+    def _make(self, blank: str) -> Any:
+        setting = self.setting
+        automatic = [(blank, None)] if setting.default is None else []
+        if setting.choices:
+            return ComboBox(choices=automatic + [(choice, choice) for choice in setting.choices])
+        if setting.kind is bool and automatic:
+            return ComboBox(choices=[*automatic, ("on", True), ("off", False)])
+        if setting.kind is bool:
+            return CheckBox(text=setting.label)
+        if automatic:
+            box = LineEdit()
+            box.native.setPlaceholderText(blank)
+            return box
+        low, high = (
+            max(setting.minimum / self._size, -_LARGEST),
+            min(setting.maximum / self._size, _LARGEST),
+        )
+        if setting.kind is int:
+            return SpinBox(value=setting.default, min=int(low), max=int(high))
+        box = FloatSpinBox(step=1 if self._unit else 0.05)
+        box.native.setDecimals(6 if 0 < low < 1e-3 else 1 if setting.unit == "m/s" else 3)
+        box.native.setRange(low, high)
+        box.native.setKeyboardTracking(False)
+        return box
+
+    @property
+    def value(self) -> Any:
+        shown, setting = self.widget.value, self.setting
+        # The box may have rounded what it was given.
+        if shown == self._exact[0]:
+            return self._exact[1]
+        if isinstance(self.widget, LineEdit):
+            return typed(setting, shown)
+        return setting.check(
+            float(f"{shown * self._size:.14g}") if setting.kind is float else shown
+        )
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        shown = value / self._size if self.setting.kind is float and value is not None else value
+        if isinstance(self.widget, LineEdit):
+            shown = (
+                ""
+                if shown is None
+                else f"{shown:.7g}"
+                if self.setting.kind is float
+                else str(shown)
+            )
+        with self.widget.changed.blocked():
+            self.widget.value = shown
+        self._exact = self.widget.value, value
+        self.widget.changed.emit(self.widget.value)
+
+
+def typed(setting: Setting, text: str) -> Any:
+    """Read what was typed. A bare number is in the shown unit, and may have a decimal comma."""
+    text = text.strip()
+    if not text or setting.kind is str:
+        return text or None
+    text = text.replace(",", ".")
+    try:
+        return setting.parse(text + SHOWN[setting.unit][0] if re.search(r"[\d.]$", text) else text)
+    except InputError as error:
+        raise InputError(f"{setting.label}: {error}") from None
+
+
+class Form(Container):
+    """Fields for `settings`. One that has no effect at present is greyed out and left out."""
+
+    def __init__(
+        self, settings: Iterable[Setting], blanks: Mapping[str, str] | None = None
+    ) -> None:
+        fields = [Field(s, (blanks or {}).get(s.name, "auto")) for s in settings]
+        super().__init__(widgets=[field.widget for field in fields], label="")
+        self.margins = (0, 0, 0, 0)
+        self.fields = {field.setting.name: field for field in fields}
+        self._unused: set[str] = set()
+        for field in fields:
+            if field.setting.unless:
+                self.fields[field.setting.unless[0]].widget.changed.connect(self._grey_out)
+
+    def values(self) -> dict[str, Any]:
+        """The values that differ from the defaults."""
+        used = [
+            f for name, f in self.fields.items() if name not in self._unused and f.widget.enabled
+        ]
+        return {f.setting.name: value for f in used if (value := f.value) != f.setting.default}
+
+    def fill(self, values: Mapping[str, Any]) -> None:
+        for name, field in self.fields.items():
+            field.value = values.get(name, field.setting.default)
+
+    def use_only(self, names: Iterable[str]) -> None:
+        """Hide the other fields, and leave their values out."""
+        self._unused = set(self.fields) - set(names)
+        for name, field in self.fields.items():
+            field.widget.visible = name not in self._unused
+
+    def on_edit(self, callback: Callable[[], None]) -> None:
+        """Call back when a value changes, but not for every letter typed."""
+        for field in self.fields.values():
+            if isinstance(field.widget, LineEdit):
+                field.widget.native.editingFinished.connect(callback)
+            else:
+                field.widget.changed.connect(callback)
+
+    def _grey_out(self) -> None:
+        for field in self.fields.values():
+            if unless := field.setting.unless:
+                field.widget.enabled = self.fields[unless[0]].value != unless[1]

@@ -1,0 +1,153 @@
+"""The Open scan widget."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import napari.layers
+from magicgui.widgets import FileEdit
+from qtpy.QtWidgets import QFileDialog
+
+from napari_pai.io.setup_file import ANSWERS, load_setup, save_setup
+from napari_pai.io.table import RAW, format_of
+from napari_pai.model.errors import InputError
+from napari_pai.model.image import Progress
+from napari_pai.plugin import guard, view
+from napari_pai.plugin.layers import LayerData
+from napari_pai.plugin.opening import Candidate, Inspection
+from napari_pai.plugin.widgets.answers_panel import AnswersPanel
+from napari_pai.plugin.widgets.base import Panel
+from napari_pai.plugin.widgets.parts import button, column, paragraph, row
+from napari_pai.plugin.widgets.thumbnail import Thumbnail, thumbnail_of
+
+_SETUP_FILTER = "Set-up (*.toml)"
+
+
+class OpenScanWidget(Panel):
+    """Makes a scan of a file or an image layer, asking only for what is missing."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self._candidate: Candidate | None = None
+        self.file = FileEdit(mode="r", name="file", nullable=True, value=None)
+        self.file.choose_btn.text, self.file.tooltip = "Browse", "A file of signals."
+        self.layer = self.layer_choice("or layer", _is_bare_image, blank="none")
+        self.layer.tooltip = "An image layer to declare a scan. The scan takes its place."
+        self.preview = Thumbnail()
+        self.answers = AnswersPanel(self.refresh)
+        self.notes = paragraph()
+        self.open_button = button("Open", "Add the scan as a layer.", self.open)
+        setups = row(
+            button("Load set-up", "Take the answers from a TOML file.", self.load_setup),
+            button(
+                "Save set-up",
+                "Keep these answers for other files, and for scripts.",
+                self.save_setup,
+            ),
+        )
+        sources = column(self.file, self.layer)
+        self.lay_out(
+            sources,
+            self.preview,
+            self.answers.body,
+            self.open_button,
+            self.status,
+            self.notes,
+            setups,
+        )
+        self.preview.draw(None)
+        self.status.say("Choose a file, or drop one on the viewer.")
+        self.file.changed.connect(self._file_changed)
+        self.layer.changed.connect(self._layer_changed)
+
+    def choose(self, path: Path) -> None:
+        """Look into `path`. The answers stay, since a lab's next file is mostly like its last."""
+        with self.file.changed.blocked():
+            self.file.value = path
+        self.layer.value = None
+        self._start(
+            Candidate(path.absolute()), is_raw=format_of(path) in (None, RAW) and path.is_file()
+        )
+
+    def refresh(self) -> None:
+        if (candidate := self._candidate) is not None:
+            with self.status.catching():
+                self.status.run(
+                    None, partial(_inspect, candidate, self.answers.values()), self._show
+                )
+
+    def open(self) -> None:
+        with self.status.catching():
+            if (candidate := self._candidate) is None:
+                raise InputError("There is nothing to open. Choose a file or a layer.")
+            answers, done = self.answers.values(), partial(self._add, candidate, self.layer.value)
+            self.status.run("Opening", lambda _: candidate.layer_data(answers), done)
+
+    def load_setup(self, path: str | Path | None = None) -> None:
+        if path := path or QFileDialog.getOpenFileName(self.native, filter=_SETUP_FILTER)[0]:
+            with self.status.catching():
+                self.answers.fill(load_setup(path))
+
+    def save_setup(self, path: str | Path | None = None) -> None:
+        dialog = partial(QFileDialog.getSaveFileName, self.native, "Save set-up", "setup.toml")
+        if path := path or dialog(_SETUP_FILTER)[0]:
+            with self.status.catching():
+                save_setup(self.answers.values(), path)
+                self.status.say(f"Saved {Path(path).name}. Scripts take it as setup, or --setup.")
+
+    def _file_changed(self, path: Path | None) -> None:
+        if path is not None and path.exists():
+            self.choose(path)
+
+    def _layer_changed(self, layer: Any) -> None:
+        if layer is not None:
+            with self.file.changed.blocked():
+                self.file.value = None
+            name = layer.name.replace("/", " ").replace("\\", " ")
+            self._start(Candidate(Path(f"{name}.layer"), layer.data), is_raw=False)
+        elif self.file.value is None:
+            self._candidate = None
+
+    def _start(self, candidate: Candidate, is_raw: bool) -> None:
+        self._candidate = None
+        self.answers.reset_for_file(is_raw)
+        self._candidate = candidate
+        self.refresh()
+
+    def _show(self, found: tuple[Inspection, Any]) -> None:
+        inspection, picture = found
+        draft = inspection.draft
+        self.preview.draw(picture)
+        self.answers.show(inspection)
+        self.notes.value = "\n".join(draft.metadata.notes) if draft else ""
+        if inspection.problem or draft is None:
+            self.status.say(str(inspection.problem), is_error=True)
+        elif draft.missing:
+            labels = " and ".join(ANSWERS[name].label for name in draft.missing)
+            self.status.say(f"Still needed: {labels}.", is_error=True)
+        else:
+            self.status.say(f"Ready: {draft.signals.shape} on a {draft.geometry}.")
+
+    def _add(self, candidate: Candidate, declared: Any, layer_data: LayerData) -> None:
+        viewer, (data, attributes, _) = self.viewer, layer_data
+        for layer in list(viewer.layers):
+            if layer is declared or layer.metadata.get("unfinished_scan") == str(candidate.path):
+                viewer.layers.remove(layer)
+        if declared is not None:
+            attributes["name"] = declared.name
+            attributes["metadata"] = declared.metadata | attributes["metadata"]
+        visible = guard.shows_slices(viewer) or not guard.is_slow(data, attributes["metadata"])
+        layer = viewer.add_layer(napari.layers.Image(data, **attributes, visible=visible))
+        viewer.fit_to_view(layers=[layer])
+        self.status.say(f"Opened {layer.name}.")
+        view.dock(viewer, "Reconstruct")
+
+
+def _inspect(candidate: Candidate, answers: dict[str, Any], _: Progress) -> tuple[Inspection, Any]:
+    inspection = candidate.inspect(answers)
+    return inspection, inspection.draft and thumbnail_of(inspection.draft.signals)
+
+
+def _is_bare_image(layer: Any) -> bool:
+    is_plain = isinstance(layer, napari.layers.Image) and not (layer.rgb or layer.multiscale)
+    return is_plain and not {"scan", "image", "unfinished_scan"} & layer.metadata.keys()

@@ -1,0 +1,95 @@
+"""Small pieces that the widgets are built from."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+from magicgui.widgets import Container, Label, PushButton, Slider
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QSizePolicy
+
+from napari_pai.model.settings import Setting
+from napari_pai.plugin.widgets.fields import Field
+
+_TICKS = 2000
+
+
+def column(*widgets: Any, labels: bool = True) -> Container:
+    container = Container(widgets=widgets, labels=labels, label="")
+    container.margins = (0, 0, 0, 0)
+    return container
+
+
+def row(*widgets: Any, label: str = "") -> Container:
+    container = Container(widgets=widgets, labels=False, layout="horizontal", label=label)
+    container.margins = (0, 0, 0, 0)
+    return container
+
+
+def button(text: str, tooltip: str, action: Callable[[], None]) -> PushButton:
+    made = PushButton(text=text, tooltip=tooltip)
+    made.changed.connect(action, max_args=0)
+    return made
+
+
+def paragraph() -> Label:
+    """A label that wraps its lines, and never takes its text for HTML."""
+    label = Label(label="")
+    label.native.setTextFormat(Qt.TextFormat.PlainText)
+    label.native.setWordWrap(True)
+    label.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+    policy.setHeightForWidth(True)
+    label.native.setSizePolicy(policy)
+    return label
+
+
+class Fold(Container):
+    """A heading that shows and hides the `body` below it."""
+
+    def __init__(self, title: str, body: Any) -> None:
+        self._title, self.body = title, body
+        self.is_open = False
+        self.heading = button(title, f"Show or hide: {title.lower()}.", self.toggle)
+        self.heading.native.setStyleSheet("text-align: left; background: transparent;")
+        super().__init__(widgets=[self.heading, body], labels=False)
+        self.margins = (0, 0, 0, 0)
+        self.set_open(False)
+
+    def toggle(self) -> None:
+        self.set_open(not self.is_open)
+
+    def set_open(self, is_open: bool) -> None:
+        self.is_open = self.body.visible = is_open
+        self.heading.text = f"{'▾' if is_open else '▸'} {self._title}"
+
+
+class Dial(Field):
+    """A number with a slider beside it, in `row`. Typing may go past the slider's ends."""
+
+    def __init__(self, setting: Setting, label: str | None = None) -> None:
+        super().__init__(dataclasses.replace(setting, default=setting.default or 0.0))
+        self._span = (0.0, 1.0)
+        self.slider = Slider(min=0, max=_TICKS, readout=False, tooltip=setting.help)
+        self.slider.native.setMinimumWidth(70)
+        self.widget.native.setFixedWidth(105)
+        self.widget.step = 1 if setting.unit == "m/s" else 0.05
+        title = self.widget.label.replace(setting.label, label or setting.label)
+        self.row = row(self.slider, self.widget, label=title)
+        self.slider.changed.connect(self._dragged)
+        self.widget.changed.connect(self._follow)
+
+    def reset(self, value: float, span: tuple[float, float]) -> None:
+        self._span = span
+        self.value = value
+
+    def _dragged(self, tick: int) -> None:
+        low, high = self._span
+        with self.slider.changed.blocked():
+            self.widget.value = (low + (high - low) * tick / _TICKS) / self._size
+
+    def _follow(self) -> None:
+        low, high = self._span
+        tick = (self.widget.value * self._size - low) / (high - low) * _TICKS
+        with self.slider.changed.blocked():
+            self.slider.value = round(min(max(tick, 0), _TICKS))

@@ -1,0 +1,41 @@
+"""A small plot of curves."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import Container
+
+GREY, BLUE, ORANGE = "#8a8f98", "#3fa7ff", "#ffa033"
+
+
+class Plot(Container):
+    """Hidden, and pyqtgraph not loaded, until there is something to draw."""
+
+    def __init__(self) -> None:
+        super().__init__(labels=False, label="")
+        self.margins = (0, 0, 0, 0)
+        self.canvas: Any = None
+
+    def draw(
+        self,
+        label: str,
+        curves: Sequence[tuple[np.ndarray, np.ndarray, str]],
+        mark: float | None = None,
+    ) -> None:
+        """Draw each (x, y, colour), with `label` under them and a line at x = `mark`."""
+        import pyqtgraph
+
+        if self.canvas is None:
+            self.canvas = pyqtgraph.PlotWidget(background=None, enableMenu=False)
+            self.canvas.setFixedHeight(140)
+            self.canvas.getAxis("bottom").enableAutoSIPrefix(False)
+            self.native.layout().addWidget(self.canvas)
+        self.canvas.clear()
+        self.canvas.setLabel("bottom", label)
+        for x, y, colour in curves:
+            self.canvas.plot(x, y, pen=colour)
+        if mark is not None:
+            self.canvas.addLine(x=mark, pen=ORANGE)
+        self.canvas.enableAutoRange()
+        self.visible = True

@@ -1,0 +1,133 @@
+"""The Clean signals widget."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import napari.layers
+import numpy as np
+import scipy
+from magicgui.widgets import Slider
+
+from napari_pai.execution.run import as_lazy
+from napari_pai.model.image import Progress
+from napari_pai.model.scan import Scan, acquisition_of, leading_names
+from napari_pai.plugin import guard, view
+from napari_pai.plugin.layers import LayerData
+from napari_pai.plugin.scan_layers import Origin, scan_layer_data
+from napari_pai.plugin.widgets.base import ScanPanel
+from napari_pai.plugin.widgets.fields import Form
+from napari_pai.plugin.widgets.parts import Fold, button, column
+from napari_pai.plugin.widgets.plot import BLUE, GREY, Plot
+from napari_pai.signals.preprocess import preprocess
+from napari_pai.signals.steps import STEPS
+
+_USUAL = ("baseline", "mute_before", "mute_after", "low_cut", "high_cut")
+_OFF_WHEN_EMPTY = dict.fromkeys(("mute_after", "low_cut", "high_cut", "pulse_length"), "off")
+
+
+@dataclass(frozen=True)
+class _Preview:
+    cleaned: Scan
+    before: np.ndarray
+    after: np.ndarray
+
+
+class PreprocessWidget(ScanPanel):
+    """Shows what each cleaning step does to one trace, and makes a layer of cleaned signals."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.usual = Form([step for step in STEPS if step.name in _USUAL], _OFF_WHEN_EMPTY)
+        self.more = Form([step for step in STEPS if step.name not in _USUAL], _OFF_WHEN_EMPTY)
+        self.channel = Slider(min=0, max=1, name="channel", tooltip="The trace that is drawn.")
+        self.trace, self.spectrum = Plot(), Plot()
+        self.run_button = button("Apply", "Add the cleaned signals as a layer.", self.apply)
+        self._is_filling = False
+        rows = column(self.layer, self.channel)
+        plots = (self.trace, self.spectrum)
+        self.lay_out(
+            rows, *plots, self.usual, Fold("More steps", self.more), self.run_button, self.status
+        )
+        self.channel.changed.connect(self.preview)
+        for form in (self.usual, self.more):
+            form.on_edit(self.preview)
+        self.start()
+
+    def fill_in(self, origin: Origin | None) -> None:
+        self.trace.visible = self.spectrum.visible = False
+        if origin is None:
+            return
+        scan, metadata = origin.raw, origin.raw.metadata
+        has_use = {
+            "deconvolve": bool(metadata.impulse_response),
+            "correct_energy": bool(metadata.pulse_energies),
+            "average": any(
+                size > 1 and name != "wavelength"
+                for name, size in zip(leading_names(scan), scan.leading_shape, strict=True)
+            ),
+        }
+        self._is_filling = True
+        try:
+            self.more.use_only(name for name in self.more.fields if has_use.get(name, True))
+            for form in (self.usual, self.more):
+                form.fill(origin.steps or {})
+            self.channel.max = math.prod(acquisition_of(scan).detector_shape) - 1
+        finally:
+            self._is_filling = False
+        self.preview()
+
+    def steps(self) -> dict[str, Any]:
+        return self.usual.values() | self.more.values()
+
+    def preview(self) -> None:
+        if self._is_filling:
+            return
+        with self.status.catching():
+            raw = self.origin().raw
+            frame = view.current_frame(self.viewer, raw.leading_shape, raw.geometry.ndim)
+            work = partial(_preview, raw, self.steps(), frame, self.channel.value)
+            self.status.run(None, work, self._draw)
+
+    def apply(self) -> None:
+        with self.status.catching():
+            origin = self.origin()
+            work = partial(_cleaned_layer, Origin(origin.raw, origin.source, self.steps()))
+            self.status.run("Cleaning", work, partial(self._add, self.layer.value))
+
+    def _draw(self, preview: _Preview) -> None:
+        scan, traces = preview.cleaned, ((preview.before, GREY), (preview.after, BLUE))
+        times = (scan.t0 + np.arange(len(preview.before)) / scan.sampling_rate) * 1e6
+        self.trace.draw("µs; grey is before, blue after", [(times, *one) for one in traces])
+        frequencies = scipy.fft.rfftfreq(len(times), 1e6 / scan.sampling_rate)[1:]
+        peak = np.abs(scipy.fft.rfft(preview.before))[1:].max() or 1
+        spectra = [(np.abs(scipy.fft.rfft(trace))[1:] / peak, colour) for trace, colour in traces]
+        curves = [
+            (frequencies, 20 * np.log10(np.maximum(y, 1e-5)), colour) for y, colour in spectra
+        ]
+        self.spectrum.draw("dB against MHz", curves)
+        steps = "; ".join(scan.metadata.steps)
+        self.status.say(f"Cleaning: {steps}." if steps else "No fault was found.")
+
+    def _add(self, source: Any, layer_data: LayerData) -> None:
+        data, attributes, _ = layer_data
+        visible = guard.shows_slices(self.viewer) or not guard.is_slow(data, attributes["metadata"])
+        source.visible = False
+        self.viewer.add_layer(napari.layers.Image(data, **attributes, visible=visible))
+        view.dock(self.viewer, "Reconstruct")
+
+
+def _preview(
+    raw: Scan, steps: dict[str, Any], frame: tuple[int, ...], channel: int, _: Progress
+) -> _Preview:
+    cleaned = preprocess(raw.replace(signals=as_lazy(raw.signals)), **steps)
+    detector = np.unravel_index(channel, acquisition_of(raw).detector_shape)
+    kept = dict(zip(leading_names(raw), frame, strict=True))
+    after = tuple(kept[name] for name in leading_names(cleaned)) if steps.get("average") else frame
+    traces = raw.signals[(*frame, *detector)], cleaned.signals[(*after, *detector)]
+    return _Preview(cleaned, *(np.asarray(trace, float) for trace in traces))
+
+
+def _cleaned_layer(origin: Origin, _: Progress) -> LayerData:
+    return scan_layer_data(preprocess(origin.raw, **origin.steps or {}), origin, "cleaned")

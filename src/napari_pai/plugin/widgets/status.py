@@ -1,0 +1,74 @@
+"""A widget's progress bar, Cancel button and message."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from magicgui.widgets import Container, ProgressBar
+
+from napari_pai.model.errors import InputError
+from napari_pai.model.image import Progress
+from napari_pai.plugin.widgets.parts import button, paragraph, row
+from napari_pai.plugin.widgets.runner import Runner
+
+
+class Status(Container):
+    def __init__(self) -> None:
+        self.message = paragraph()
+        self.bar = ProgressBar()
+        self.cancel_button = button("Cancel", "Stop the work.", self.cancel)
+        self._working = row(self.bar, self.cancel_button)
+        super().__init__(widgets=[self._working, self.message], labels=False)
+        self.margins = (0, 0, 0, 0)
+        self._working.visible = False
+        self.runner = Runner(self.native)
+        self.runner.progressed.connect(self._progressed)
+        self.runner.failed.connect(self.fail)
+        self.runner.cancelled.connect(self._cancelled)
+        self.runner.idle.connect(self._idle)
+
+    def run(
+        self, label: str | None, work: Callable[[Progress], Any], done: Callable[[Any], None]
+    ) -> None:
+        """Start `work`. Without a `label` the bar stays hidden, so that nothing jumps in a drag."""
+        if label is not None:
+            self.bar.native.setRange(0, 0)
+            self._working.visible = True
+            self.say(f"{label}…")
+        self.runner.submit(work, done)
+
+    def cancel(self) -> None:
+        self.runner.cancel()
+
+    def say(self, text: str, is_error: bool = False) -> None:
+        style = "color: #f0705a;" if is_error else ""
+        if self.message.native.styleSheet() != style:
+            self.message.native.setStyleSheet(style)
+        self.message.value = text
+
+    def fail(self, error: BaseException) -> None:
+        if isinstance(error, InputError):
+            return self.say(str(error), is_error=True)
+        logging.getLogger("napari_pai").error("Unexpected error", exc_info=error)
+        self.say(f"Unexpected {type(error).__name__}: {error}. The log has details.", is_error=True)
+
+    @contextmanager
+    def catching(self) -> Iterator[None]:
+        """Show bad input as the message."""
+        try:
+            yield
+        except InputError as error:
+            self.fail(error)
+
+    def _progressed(self, label: str, done: int, total: int) -> None:
+        if not self._working.native.isHidden():
+            self.bar.native.setRange(0, total)
+            self.bar.native.setValue(done)
+            self.say(f"{label}…")
+
+    def _cancelled(self) -> None:
+        self.say("Cancelled.")
+
+    def _idle(self) -> None:
+        self._working.visible = False
