@@ -38,13 +38,20 @@ def scan_layer_data(scan: Scan, origin: Origin, suffix: str = "signals") -> Laye
         **placement(_beside(scan), scan.signals.ndim),
         **_looks(some_traces(scan)),
         "name": plain(f"{scan.metadata.name} {suffix}"),
-        "axis_labels": tuple(map(plain, axes)),
+        "axis_labels": slider_labels(axes, scan),
         "metadata": {"scan": scan, "origin": origin},
     }
     if scan.leading_shape and scan.geometry.ndim > len(scan.geometry.detector_axes) + 1:
         # The frames would land on the volume's z axis.
         attributes["units"] = (*attributes["units"][:-3], "mm", "mm", "mm")
     return scan.signals, attributes, "image"
+
+
+def slider_labels(axes: tuple[str, ...], scan: Scan) -> tuple[str, ...]:
+    """napari's sliders count from zero, so the wavelengths go into the label."""
+    names = [f"{value * 1e9:.0f}" for value in scan.metadata.wavelengths]
+    listed = ", ".join(names) if len(names) <= 3 else f"{names[0]} to {names[-1]}"
+    return tuple(plain(f"{a} ({listed} nm)" if a == "wavelength" and names else a) for a in axes)
 
 
 def unfinished_layer_data(signals: Array, name: str, path: str) -> LayerData:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_pai.model.grid import Grid
+from napari_pai.plugin.guard import shows_slices
 from napari_pai.plugin.layers import MM
 
 PLUGIN = "napari-pai"
@@ -19,7 +20,18 @@ def bring_into_view(
     if grid.ndim == 3 and slice_index is not None:
         viewer.dims.set_point(viewer.dims.ndim - 3, grid.coords[0][slice_index] / MM)
     viewer.canvas.overlays.scale_bar.visible = True
-    viewer.fit_to_view(layers=layers)
+    frame(viewer, layers)
+
+
+def frame(viewer: Any, layers: list[Any]) -> None:
+    if max(layer.ndim for layer in layers) == viewer.dims.ndim:
+        viewer.fit_to_view(layers=layers)
+    elif shows_slices(viewer):
+        # napari cannot fit layers that have fewer axes than the viewer.
+        corners = np.concatenate([layer.extent.world[:, -2:] for layer in layers])
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        viewer.scene.camera.center = (0.0, *(low + high) / 2)
+        viewer.scene.camera.zoom = 0.9 * np.min(viewer.canvas.size / np.maximum(high - low, 1e-6))
 
 
 def show_in_3d(viewer: Any, layer: Any) -> None:
@@ -31,7 +43,7 @@ def show_in_3d(viewer: Any, layer: Any) -> None:
     if viewer.dims.ndisplay == 2:
         viewer.dims.ndisplay = 3
         viewer.scene.camera.set_view_direction((-0.45, -0.8, -0.4), (1, 0, 0))
-    viewer.fit_to_view(layers=[layer])
+    frame(viewer, [layer])
 
 
 def current_frame(viewer: Any, leading: tuple[int, ...], image_ndim: int) -> tuple[int, ...]:

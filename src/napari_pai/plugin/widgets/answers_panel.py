@@ -6,6 +6,7 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, FileEdit
 
+from napari_pai.io.assemble import Draft
 from napari_pai.io.setup_file import ANSWERS
 from napari_pai.model.catalogue import GEOMETRY_SETTINGS, REGULAR, arguments_of
 from napari_pai.model.geometry import Geometry
@@ -25,12 +26,11 @@ class AnswersPanel:
         self._variables: dict[str, tuple[int, ...]] = {}
         self._shape: tuple[int, ...] = ()
         self._known: Geometry | None = None
+        self._draft: Draft | None = None
         self._is_raw = self._is_filling = False
         self.variable = ComboBox(choices=self._variable_choices, label="signals")
         self.time_axis = ComboBox(choices=self._axis_choices, label="time axis")
-        kinds = [(kind, kind) for kind in REGULAR]
-        choices = [("from the file", None), *kinds, ("from a positions file", _FROM_POSITIONS)]
-        self.geometry = ComboBox(choices=choices, label="geometry")
+        self.geometry = ComboBox(choices=self._geometry_choices, label="geometry")
         self.positions = FileEdit(mode="r", label="positions", nullable=True, value=None)
         self.positions.choose_btn.text = "Browse"
         self._pickers = {
@@ -91,22 +91,13 @@ class AnswersPanel:
         self._variables = inspection.variables
         self._shape = self._variables.get(draft.variable, ()) if draft else ()
         self._known = draft.geometry if draft else None
+        self._draft = draft
         self._is_filling = True
         try:
-            self.variable.reset_choices()
-            self.time_axis.reset_choices()
+            for picker in (self.variable, self.time_axis, self.geometry):
+                picker.reset_choices()
         finally:
             self._is_filling = False
-        found = draft and f"{draft.variable} {self._shape}"
-        self.variable.native.setItemText(0, f"auto: {found}" if found else "choose one")
-        axis = draft.time_axis if draft else None
-        self.time_axis.native.setItemText(
-            0, "choose one" if axis is None else f"auto: {self._axis(axis)}"
-        )
-        if self.geometry.value is None:
-            self.geometry.native.setItemText(
-                0, f"from the file: {self._known.kind}" if self._known else "choose one"
-            )
         for setting in SCAN_SETTINGS:
             value = draft.facts.get(setting.name) if draft else None
             self._hint(setting.name, setting.default if value is None else value)
@@ -142,10 +133,27 @@ class AnswersPanel:
 
     def _variable_choices(self, _: Any) -> list[tuple[str, str | None]]:
         named = [(f"{name} {shape}", name) for name, shape in self._variables.items()]
-        return [("auto", None), *named]
+        found = self._draft and self._draft.variable
+        return [self._automatic("variable", found), *named]
 
     def _axis_choices(self, _: Any) -> list[tuple[str, int | None]]:
-        return [("auto", None), *[(self._axis(axis), axis) for axis in range(len(self._shape))]]
+        found = self._draft.time_axis if self._draft else None
+        axes = [(self._axis(axis), axis) for axis in range(len(self._shape))]
+        return [self._automatic("time_axis", None if found is None else self._axis(found)), *axes]
+
+    def _geometry_choices(self, _: Any) -> list[tuple[str, str | None]]:
+        automatic = self._automatic("geometry", self._known and self._known.kind)
+        return [
+            automatic,
+            *zip(REGULAR, REGULAR, strict=True),
+            ("positions from a file", _FROM_POSITIONS),
+        ]
+
+    def _automatic(self, name: str, found: Any) -> tuple[str, None]:
+        """The first choice of a list. What was found is known only while nothing overrides it."""
+        if self._draft is not None and self._pickers[name].value is not None:
+            return "auto", None
+        return "choose one" if found is None else f"auto: {found}", None
 
     def _axis(self, axis: int) -> str:
         return (

@@ -99,7 +99,8 @@ class Form(Container):
         self, settings: Iterable[Setting], blanks: Mapping[str, str] | None = None
     ) -> None:
         fields = [Field(s, (blanks or {}).get(s.name, "auto")) for s in settings]
-        super().__init__(widgets=[field.widget for field in fields], label="")
+        super().__init__(label="")
+        self.extend(field.widget for field in fields)
         self.margins = (0, 0, 0, 0)
         self.fields = {field.setting.name: field for field in fields}
         self._unused: set[str] = set()

@@ -138,7 +138,7 @@ class OpenScanWidget(Panel):
             attributes["metadata"] = declared.metadata | attributes["metadata"]
         visible = guard.shows_slices(viewer) or not guard.is_slow(data, attributes["metadata"])
         layer = viewer.add_layer(napari.layers.Image(data, **attributes, visible=visible))
-        viewer.fit_to_view(layers=[layer])
+        view.frame(viewer, [layer])
         self.status.say(f"Opened {layer.name}.")
         view.dock(viewer, "Reconstruct")
 

@@ -15,7 +15,8 @@ _TICKS = 2000
 
 
 def column(*widgets: Any, labels: bool = True) -> Container:
-    container = Container(widgets=widgets, labels=labels, label="")
+    container = Container(labels=labels, label="")
+    container.extend(widgets)  # Only this way does magicgui align the labels.
     container.margins = (0, 0, 0, 0)
     return container
 

@@ -101,8 +101,8 @@ class PreprocessWidget(ScanPanel):
         times = (scan.t0 + np.arange(len(preview.before)) / scan.sampling_rate) * 1e6
         self.trace.draw("µs; grey is before, blue after", [(times, *one) for one in traces])
         frequencies = scipy.fft.rfftfreq(len(times), 1e6 / scan.sampling_rate)[1:]
-        peak = np.abs(scipy.fft.rfft(preview.before))[1:].max() or 1
-        spectra = [(np.abs(scipy.fft.rfft(trace))[1:] / peak, colour) for trace, colour in traces]
+        peak = _amplitudes(preview.before).max() or 1
+        spectra = [(_amplitudes(trace) / peak, colour) for trace, colour in traces]
         curves = [
             (frequencies, 20 * np.log10(np.maximum(y, 1e-5)), colour) for y, colour in spectra
         ]
@@ -127,6 +127,10 @@ def _preview(
     after = tuple(kept[name] for name in leading_names(cleaned)) if steps.get("average") else frame
     traces = raw.signals[(*frame, *detector)], cleaned.signals[(*after, *detector)]
     return _Preview(cleaned, *(np.asarray(trace, float) for trace in traces))
+
+
+def _amplitudes(trace: np.ndarray) -> np.ndarray:
+    return np.abs(scipy.fft.rfft(trace - trace.mean()))[1:]
 
 
 def _cleaned_layer(origin: Origin, _: Progress) -> LayerData:

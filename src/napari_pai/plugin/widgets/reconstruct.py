@@ -54,7 +54,7 @@ class ReconstructWidget(ScanPanel):
         self.results = ResultLayers(self.viewer, self.status)
         self.focus = FocusPanel(self.autofocus)
         self.field = GridPanel(self.draw_detectors, self.zoom)
-        self.options = MethodPanel(self._names, self.show_intermediate)
+        self.own_settings = MethodPanel(self._names, self.show_intermediate)
         self.advice = paragraph()
         self.method = ComboBox(choices=lambda _: self._names, name="method")
         self.sound_speed = self.focus.dials["sound_speed"].widget
@@ -72,7 +72,9 @@ class ReconstructWidget(ScanPanel):
             "Copy the Python and the command that make this layer.",
             self.copy_script,
         )
-        settings = column(self.options.body, column(self.display.widget), self.clean, labels=False)
+        settings = column(
+            self.own_settings.body, column(self.display.widget), self.clean, labels=False
+        )
         self.folds = {
             "Focus": Fold("Focus", self.focus.body),
             "Settings": Fold("Settings", settings),
@@ -96,7 +98,7 @@ class ReconstructWidget(ScanPanel):
 
     def _connect(self) -> None:
         self.method.changed.connect(self._method_changed)
-        for panel in (self.focus, self.field.form, self.options):
+        for panel in (self.focus, self.field.form, self.own_settings):
             panel.on_edit(self._edited)
         for widget in (self.display.widget, self.clean, self.live):
             widget.changed.connect(self._edited)
@@ -146,7 +148,7 @@ class ReconstructWidget(ScanPanel):
             steps = {name: value for name, value in {**own, **band}.items() if value is not None}
         grid = self.field.grid(adjusted(origin.raw, changes))
         return Recipe(
-            changes, steps, self.method.value, self.options.values(), grid, self.display.value
+            changes, steps, self.method.value, self.own_settings.values(), grid, self.display.value
         )
 
     def reconstruct(self, whole: bool = False, grid: Grid | None = None) -> None:
@@ -247,7 +249,8 @@ class ReconstructWidget(ScanPanel):
 
     def _show_live(self, origin: Origin, recipe: Recipe, result: Result) -> None:
         self.results.update(result, origin, recipe)
-        self.status.say("")
+        if self.status.has_error:
+            self.status.say("")
 
     def _edited(self) -> None:
         if self._is_filling or not self.live.value:
@@ -277,7 +280,7 @@ class ReconstructWidget(ScanPanel):
     def _method_changed(self) -> None:
         if self.method.value is not None:
             self.method.tooltip = METHODS[self.method.value].summary
-            self.options.show(self.method.value)
+            self.own_settings.show(self.method.value)
             self._edited()
 
     def _advise(self) -> None:

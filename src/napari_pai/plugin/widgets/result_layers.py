@@ -1,6 +1,5 @@
 """The layers that a Reconstruct widget makes, and keeps up to date."""
 
-import dataclasses
 import weakref
 from functools import partial
 from pathlib import Path
@@ -12,7 +11,7 @@ from napari_pai.io.read import scan_name
 from napari_pai.plugin import guard, results, view
 from napari_pai.plugin.layers import image_layer_data
 from napari_pai.plugin.results import Result
-from napari_pai.plugin.scan_layers import Origin
+from napari_pai.plugin.scan_layers import Origin, slider_labels
 from napari_pai.plugin.text import plain
 from napari_pai.plugin.widgets.status import Status
 from napari_pai.workflow.recipe import Recipe
@@ -49,6 +48,8 @@ class ResultLayers:
                 other.visible = False
         # While it is hidden, napari computes none of the slices that it passes on the way.
         layer = viewer.add_layer(napari.layers.Image(data, **attributes, visible=False))
+        low, high = layer.contrast_limits
+        layer.contrast_limits_range = min(low, result.values.min()), max(high, result.values.max())
         view.bring_into_view(viewer, [layer], image.grid, result.slice_index)
         layer.visible = True
         guard.load_with(layer, self.load)
@@ -101,13 +102,9 @@ class ResultLayers:
 
 def _layer_data(result: Result, origin: Origin | None, recipe: Recipe | None) -> Any:
     image = result.image
-    if origin and "wavelength" in image.axes and (wavelengths := origin.raw.metadata.wavelengths):
-        names = [f"{value * 1e9:.0f}" for value in wavelengths]
-        listed = ", ".join(names) if len(names) <= 3 else f"{names[0]} to {names[-1]}"
-        labels = tuple(f"wavelength ({listed} nm)" if n == "wavelength" else n for n in image.axes)
-        image = dataclasses.replace(image, axes=labels)
     data, attributes, kind = image_layer_data(image, result.values)
-    attributes["metadata"]["image"] = result.image
+    if origin:
+        attributes["axis_labels"] = slider_labels(image.axes, origin.raw)
     if origin and recipe:
         attributes["metadata"]["script"] = _script(origin.source, recipe, image.grid.ndim)
     return data, attributes, kind

@@ -21,7 +21,7 @@ class Status(Container):
         self._working = row(self.bar, self.cancel_button)
         super().__init__(widgets=[self._working, self.message], labels=False)
         self.margins = (0, 0, 0, 0)
-        self._working.visible = False
+        self._working.visible = self.has_error = False
         self.runner = Runner(self.native)
         self.runner.progressed.connect(self._progressed)
         self.runner.failed.connect(self.fail)
@@ -42,9 +42,9 @@ class Status(Container):
         self.runner.cancel()
 
     def say(self, text: str, is_error: bool = False) -> None:
-        style = "color: #f0705a;" if is_error else ""
-        if self.message.native.styleSheet() != style:
-            self.message.native.setStyleSheet(style)
+        if is_error != self.has_error:
+            self.message.native.setStyleSheet("color: #f0705a;" if is_error else "")
+        self.has_error = is_error
         self.message.value = text
 
     def fail(self, error: BaseException) -> None:
