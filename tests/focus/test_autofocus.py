@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+
+import napari_pai as pai
+import scans
+from exact import MM
+from napari_pai.simulation import phantoms, sources
+
+RING, LINE = pai.Ring(15 * MM), pai.Line(0.2 * MM)
+ARC = pai.Ring(15 * MM, 0.3, 0.8 * np.pi / 96)
+
+
+def heard(geometry, objects, shape=(96, 400)):
+    """Rows of (x, y[, z], radius) in mm, at 1500 m/s and with 10% noise."""
+    phantom = phantoms.round_objects([tuple(np.multiply(row, MM)) for row in objects], 0.15 * MM)
+    signals = sources.signals(phantom, geometry, shape[:-1], np.arange(shape[-1]) * 0.1 * MM)
+    return scans.noisy(pai.Scan(signals, geometry, 15e6), 0.1)
+
+
+@pytest.mark.parametrize(
+    ("geometry", "objects"),
+    [
+        (RING, [(3, 2, 0), (-4, 1, 0)]),
+        (RING, [(3, 2, 2), (-4, 1, 1)]),
+        (RING, [(0, 0, 3)]),
+        (LINE, [(3, 8, 0), (-4, 12, 0)]),
+        (LINE, [(1, 9, 2)]),
+        (LINE, [(3, 8, 1), (-3, 11, 1.5)]),
+        (ARC, [(3, 2, 2), (-4, 1, 1)]),
+    ],
+)
+def test_sound_speed_for_points_and_discs(geometry, objects):
+    focus = pai.autofocus(heard(geometry, objects).replace(sound_speed=1570))
+    assert focus.best == pytest.approx(1500, rel=3e-3)
+    assert focus.doubt is None
+    assert focus.values[np.argmax(focus.scores)] == pytest.approx(1500, rel=0.02)
+
+
+@pytest.mark.parametrize("geometry", [RING, ARC])
+def test_a_radius_that_is_off_by_a_quarter(geometry):
+    scan = heard(geometry, [(3, 2, 1), (-4, 1, 0)])
+    focus = pai.autofocus(scan.replace(geometry=geometry.replace(radius=18.75 * MM)), "radius")
+    assert focus.best == pytest.approx(15 * MM, rel=3e-3)
+
+
+@pytest.mark.parametrize("geometry", [RING, LINE])
+def test_delay(geometry):
+    scan = heard(geometry, [(3, 7, 0), (-4, 5, 0.5)])
+    late = scan.replace(signals=scan.signals[:, 15:])
+    assert pai.autofocus(late, "t0").best == pytest.approx(1e-6, abs=0.04e-6)
+
+
+@pytest.mark.parametrize("make", [scans.stack, scans.cylinder, scans.sphere])
+def test_volumes(make):
+    assert pai.autofocus(make()[0].replace(sound_speed=1440)).best == pytest.approx(1500, rel=3e-3)
+
+
+@pytest.mark.parametrize("geometry", [RING, LINE])
+@pytest.mark.parametrize("level", [0, 1])
+def test_noise_or_silence_has_no_clear_peak(geometry, level):
+    signals = level * np.random.default_rng(0).standard_normal((96, 400))
+    with pytest.warns(pai.InputWarning, match="no clear peak"):
+        assert pai.autofocus(pai.Scan(signals, geometry, 15e6)).doubt
+
+
+def test_a_peak_at_the_edge_is_reported():
+    with pytest.warns(pai.InputWarning, match="edge of the range"):
+        pai.autofocus(heard(RING, [(3, 2, 0)]), bounds=(1450, 1495))
+
+
+@pytest.mark.parametrize("arguments", [{"parameter": "radius"}, {"bounds": (1600, 1400)}, {"bounds": 3}])
+def test_bad_requests(arguments):
+    with pytest.raises(pai.InputError):
+        pai.autofocus(scans.line()[0], **arguments)

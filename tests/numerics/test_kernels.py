@@ -1,0 +1,72 @@
+"""Each compiled kernel, against the plain NumPy that it stands for."""
+
+import numpy as np
+import pytest
+from scipy import special
+
+from napari_pai.numerics import kernels
+from napari_pai.numerics.bessel import bessel_zeros, inverse_hankel
+from napari_pai.numerics.record import Record
+from napari_pai.numerics.row_transform import RowTransform
+from napari_pai.numerics.time_transform import TimeTransform
+
+RECORD = Record(101, 0.37, 0.5, np.dtype(float))
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(0)
+
+
+@pytest.mark.parametrize("interpolation", ["nufft", "direct"])
+def test_rows_with_nodes_of_their_own(interpolation, random):
+    rows = random.normal(size=(5, 101, 2)) @ [1, 1j]
+    frequencies = random.uniform(0, RECORD.nyquist, (5, 30))
+    weights = random.normal(size=(5, 30, 2)) @ [1, 1j]
+    transform = RowTransform(RECORD, interpolation)
+    waves = (weights[..., None] * np.exp(1j * frequencies[..., None] * RECORD.distances)).real
+    expected = np.einsum("rt,rnt->rn", rows * RECORD.weights, waves)
+    np.testing.assert_allclose(transform(rows, transform.nodes(frequencies, weights))[0], expected, atol=1e-5)
+
+
+def test_rows_with_shared_nodes(random):
+    traces, wavenumbers = random.normal(size=(5, 101)), np.sort(random.uniform(0, RECORD.nyquist, 40))
+    expected = np.exp(1j * wavenumbers[:, None] * RECORD.distances) @ (traces * RECORD.weights).T
+    np.testing.assert_allclose(TimeTransform(RECORD, wavenumbers)(traces), expected, atol=1e-5)
+
+
+def test_delayed_and_weighted_sums(random):
+    tables = np.pad(random.normal(size=(4, 60)), [(0, 0), (1, 2)])
+    positions, normals = random.uniform(-20, 20, (2, 4, 3))
+    lines, x = random.uniform(-9, 9, (3, 2)), np.linspace(-30, 30, 7)
+    pixels = np.stack(np.broadcast_arrays(x, lines[:, :1], lines[:, 1:]), axis=-1)
+    offsets = pixels - positions[:, None, None]
+    distances = np.linalg.norm(offsets, axis=-1)
+    values = np.array([np.interp(d - 2.5, range(63), t) for d, t in zip(distances, tables, strict=True)])
+    weights = np.abs(np.einsum("dlxa,da->dlx", offsets, normals))
+    plain, weighted, angles = np.zeros((3, 3, 7))
+    kernels.add_delayed(tables, 2.5, positions, lines, x, plain)
+    kernels.add_weighted(tables, 2.5, positions, normals, True, lines, x, weighted, angles)
+    np.testing.assert_allclose(plain, values.sum(axis=0), atol=1e-9)
+    np.testing.assert_allclose(weighted, (weights * values).sum(axis=0), atol=0.1)
+    np.testing.assert_allclose(angles, (weights / distances**3).sum(axis=0), rtol=1e-3)
+
+
+def test_mirror_products(random):
+    tables = random.normal(size=(3, 4, 60)).astype(np.float32)
+    positions, points = random.uniform(0, 30, (2, 3, 3)).astype(np.float32)
+    window, (symmetry, energy) = np.array([0.5, 1, 1], np.float32), np.empty((2, 3))
+    kernels.mirror_products(tables, 2.0, positions, points, window, symmetry, energy)
+    for point, found, bound in zip(points, symmetry, energy, strict=True):
+        lags, phases = np.divmod((np.linalg.norm(positions - point, axis=1) + 2).astype(int), 4)
+        trace = sum(tables.view(np.complex64)[d, phases[d], lags[d] : lags[d] + 6] for d in range(3))
+        assert found == pytest.approx(abs(window @ (trace * trace[::-1])[:3]), rel=1e-4)
+        assert bound == pytest.approx(np.r_[window, window[::-1]] @ abs(trace) ** 2 / 2, rel=1e-4)
+
+
+def test_bessel_tables():
+    arguments = np.array([0.3, 7.0, 90.0])
+    expected = 1 / special.hankel1(np.arange(41), arguments[:, None])
+    np.testing.assert_allclose(inverse_hankel(arguments, 40), expected, rtol=1e-8, atol=1e-11)
+    for order, zeros in zip((0, 17), bessel_zeros(np.array([0, 17]), 60), strict=True):
+        np.testing.assert_allclose(zeros[:9], special.jn_zeros(order, 9), rtol=1e-9)
