@@ -39,6 +39,15 @@ def fit_row(values: np.ndarray, tolerance: float) -> Row | None:
     return Row(places, count, float(pitch), float(first + pitch * (count - 1) / 2))
 
 
+def across_layers(positions: np.ndarray, guess: np.ndarray, tolerance: float) -> np.ndarray:
+    """Refine a `guess` at the normal of the flat layers that `positions` lie in."""
+    _, layers = clusters(positions @ guess, tolerance)
+    sums = np.stack([np.bincount(layers, column) for column in positions.T], axis=1)
+    within = positions - (sums / np.bincount(layers)[:, None])[layers]
+    normal = np.linalg.svd(within, full_matrices=False)[2][-1]
+    return normal if abs(normal @ guess) > 0.999 else guess
+
+
 def neighbour_steps(positions: np.ndarray, count: int) -> np.ndarray:
     """The vectors from each position to its `count` nearest others: (position, count, axis)."""
     nearest = scipy.spatial.KDTree(positions).query(positions, min(count + 1, len(positions)))[1]

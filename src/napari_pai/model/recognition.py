@@ -12,6 +12,7 @@ import scipy
 from napari_pai.model.arrays import Array
 from napari_pai.model.geometry import Cylinder, Geometry, Line, Plane, Regular, Ring
 from napari_pai.model.lattice import (
+    across_layers,
     clusters,
     common_direction,
     fit_row,
@@ -222,7 +223,8 @@ def _cylinders(positions: np.ndarray, tolerance: float) -> Iterator[_Fit]:
     steps = neighbour_steps(positions, 8)
     # Two nearest neighbours on one ring span the plane across the axis.
     across = np.linalg.svd(steps[:, :2].reshape(-1, 3), full_matrices=False)[2][-1]
-    for frame in _frames(*_principal_axes(positions), common_direction(positions), across):
+    guesses = (*_principal_axes(positions), common_direction(positions), across)
+    for frame in _frames(*(across_layers(positions, guess, tolerance) for guess in guesses)):
         local = positions @ frame
         if (heights := fit_row(local[:, 2], tolerance)) is None:
             continue

@@ -24,8 +24,14 @@ def guard(viewer: Any) -> None:
         return
     _guarded[id(viewer)] = viewer
     reference = weakref.ref(viewer)
+
+    def hide(_: Any) -> None:
+        _hide(reference())
+
+    # napari calls its own callbacks first, its slicing among them, and knows them by their module.
+    hide.__module__ = "napari.components"
     for event in (viewer.dims.events.ndisplay, viewer.dims.events.order):
-        event.connect(lambda _: _hide(reference()), position="first")
+        event.connect(hide, position="first")
         event.connect(lambda _: _restore(reference()), position="last")
 
 

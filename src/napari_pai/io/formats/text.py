@@ -2,6 +2,7 @@
 
 import csv
 import re
+import statistics
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -88,9 +89,16 @@ def _delimiter(lines: list[str]) -> str:
     return next((mark for mark in "\t;," if mark in lines[0]), " ")
 
 
+def _typical(rows: list[Row]) -> list[str]:
+    """A row of the usual width, from past any heading."""
+    later = [cells for _, cells in rows[len(rows) // 2 :]]
+    width = statistics.mode(map(len, later))
+    return next(cells for cells in later if len(cells) == width)
+
+
 def _find_body(rows: list[Row], name: str) -> tuple[list[Row], list[Row], int]:
     """Split off titles and headings. Also return how many columns of names come first."""
-    middle = rows[len(rows) // 2][1]
+    middle = _typical(rows)
     labels = 0
     while labels < min(2, len(middle) - 1) and not _is_number(middle[labels]):
         labels += 1
@@ -106,7 +114,7 @@ def _find_body(rows: list[Row], name: str) -> tuple[list[Row], list[Row], int]:
 
 
 def _numbers(body: list[Row], labels: int, name: str) -> np.ndarray:
-    width = len(body[len(body) // 2][1])
+    width = len(_typical(body))
     for number, cells in body:
         if len(cells) != width:
             raise InputError(

@@ -23,8 +23,13 @@ class Panel(Container):
         self.status = Status()
         self._callbacks: list[tuple[Any, Any]] = []
         guard(self.viewer)
+        self.native_parent_changed.connect(self._parent_changed)
         callbacks = self._callbacks
         self.native.destroyed.connect(lambda: [event.disconnect(one) for event, one in callbacks])
+
+    def _parent_changed(self, parent: Any) -> None:
+        if parent is None:  # napari has closed the dock, and with it the Cancel button.
+            self.status.cancel()
 
     def lay_out(self, *widgets: Any) -> None:
         body = Container(widgets=widgets, labels=False)
@@ -79,7 +84,8 @@ class ScanPanel(Panel):
         self._follow_selection()
         self.watch(self.viewer.layers.selection.events.active, self._follow_selection)
         self.layer.changed.connect(self._layer_changed)
-        self._layer_changed()
+        # A list that empties does not say that its value has changed.
+        self.watch(self.viewer.layers.events.removed, self._follow_selection)
 
     def fill_in(self, origin: Origin | None) -> None:
         """Show the facts of a newly chosen scan."""
@@ -99,6 +105,7 @@ class ScanPanel(Panel):
         self.layer.reset_choices()
         if (active := self.viewer.layers.selection.active) in self.layer.choices:
             self.layer.value = active
+        self._layer_changed()
 
     def _layer_changed(self) -> None:
         if self.layer.value is self._filled_for:
