@@ -6,6 +6,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+# napari would otherwise read, and write to, the preferences of whoever runs the tests.
+os.environ["NAPARI_CONFIG"] = ""
+
 settings.register_profile(
     "seeded",
     derandomize=True,

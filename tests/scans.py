@@ -3,8 +3,6 @@
 import functools
 
 import numpy as np
-
-import napari_pai as pai
 from exact import (
     MM,
     Blob,
@@ -16,6 +14,8 @@ from exact import (
     ring_scan,
     rod_scan,
 )
+
+import napari_pai as pai
 
 BLOBS = (Blob((2.2 * MM, -1.3 * MM), 0.55 * MM), Blob((-3 * MM, 1.7 * MM), 0.7 * MM, 0.6))
 RING_GRID = pai.Grid.centered((53, 61), (0.22 * MM, 0.2 * MM), (0.3 * MM, -0.4 * MM))
@@ -47,12 +47,16 @@ def plane():
     travel, timing = record(75, 0.16 * MM)
     pitches = (0.36 * MM, 0.32 * MM)
     signals = packet.waves_3d(plane_positions((45, 51), pitches), travel).astype(np.float32)
-    grid = pai.Grid((35, 21, 25), (0.17 * MM, 0.3 * MM, 0.27 * MM), (1.1 * MM, -3.3 * MM, -2.6 * MM))
+    grid = pai.Grid(
+        (35, 21, 25), (0.17 * MM, 0.3 * MM, 0.27 * MM), (1.1 * MM, -3.3 * MM, -2.6 * MM)
+    )
     return pai.Scan(signals, pai.Plane(pitches), **timing), grid, packet.on(grid)
 
 
 ROD = Rod((1.1 * MM, -0.7 * MM, 0.8 * MM), 0.6 * MM, 3 * MM)
-ROD_GRID = pai.Grid.centered((21, 27, 31), (0.9 * MM, 0.3 * MM, 0.27 * MM), (0.3 * MM, -0.4 * MM, 0.6 * MM))
+ROD_GRID = pai.Grid.centered(
+    (21, 27, 31), (0.9 * MM, 0.3 * MM, 0.27 * MM), (0.3 * MM, -0.4 * MM, 0.6 * MM)
+)
 
 
 @functools.cache
@@ -67,7 +71,10 @@ def cylinder():
     return rod_scan(ROD, geometry, 48, 45, 120, 0.25 * MM), ROD_GRID, ROD.on(ROD_GRID)
 
 
-BALLS = (Blob((1.2 * MM, -0.6 * MM, 0.9 * MM), 0.7 * MM), Blob((-1.5 * MM, 1 * MM, -1 * MM), 0.8 * MM, 0.5))
+BALLS = (
+    Blob((1.2 * MM, -0.6 * MM, 0.9 * MM), 0.7 * MM),
+    Blob((-1.5 * MM, 1 * MM, -1 * MM), 0.8 * MM, 0.5),
+)
 
 
 def directions(count):

@@ -1,36 +1,22 @@
 import os
-import sys
 
-import cloudpickle
 import dask.array as da
 import numpy as np
 import pytest
+import scans
 from distributed import Client, LocalCluster
+from exact import error
+from worker_tasks import die_once, note_process
 
 import napari_pai as pai
-import scans
-from exact import error
 from napari_pai.cli import main
 
 
 @pytest.fixture(scope="module")
 def cluster():
-    cloudpickle.register_pickle_by_value(sys.modules[__name__])
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster:
         yield cluster
-
-
-def note_process(block, folder):
-    (folder / str(os.getpid())).touch()
-    return block
-
-
-def die_once(block, marker, block_id=None):
-    if block_id[0] == 5 and not marker.exists():
-        marker.touch()
-        os._exit(1)
-    return block
 
 
 @pytest.mark.parametrize("make", [scans.stack, scans.plane])
@@ -51,7 +37,10 @@ def test_a_worker_dies_mid_run(limit, cluster, tmp_path):
     signals = signals.map_blocks(die_once, tmp_path / "died", meta=signals._meta)
     with Client(cluster):
         options = {"memory_limit": limit, "scratch": tmp_path / "scratch"}
-        pai.write(pai.reconstruct(scan.replace(signals=signals), grid=grid, **options), tmp_path / "out.zarr")
+        pai.write(
+            pai.reconstruct(scan.replace(signals=signals), grid=grid, **options),
+            tmp_path / "out.zarr",
+        )
     assert (tmp_path / "died").exists()
     assert error(pai.read_image(tmp_path / "out.zarr"), truth) < 5e-3
     assert list(tmp_path.glob("scratch/*")) == []
@@ -62,6 +51,9 @@ def test_the_command_takes_a_scheduler(cluster, tmp_path):
     pai.write(scan, tmp_path / "scan.zarr")
     done = cluster.scheduler.n_tasks
     words = ["reconstruct", tmp_path / "scan.zarr", "-o", tmp_path / "out.npy"]
-    assert main([*map(str, words), "--scheduler", cluster.scheduler_address, "--memory-limit", "1GB"]) == 0
+    assert (
+        main([*map(str, words), "--scheduler", cluster.scheduler_address, "--memory-limit", "1GB"])
+        == 0
+    )
     assert cluster.scheduler.n_tasks > done
     assert error(np.load(tmp_path / "out.npy"), pai.reconstruct(scan).data) < 1e-4

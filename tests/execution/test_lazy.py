@@ -3,12 +3,12 @@ import gc
 import dask.array as da
 import numpy as np
 import pytest
+import scans
+from exact import error
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import napari_pai as pai
-import scans
-from exact import error
 from napari_pai.methods import two_stage
 from napari_pai.model.errors import Cancelled
 
@@ -66,7 +66,9 @@ def test_a_tight_limit_goes_through_scratch_and_cleans_up(make, tmp_path):
 
 def test_a_plain_compute_leaves_no_scratch_and_can_be_repeated(tmp_path):
     scan, grid, truth = scans.stack()
-    image = pai.reconstruct(lazy(scan, (6, -1, -1)), grid=grid, memory_limit="0.3MB", scratch=tmp_path)
+    image = pai.reconstruct(
+        lazy(scan, (6, -1, -1)), grid=grid, memory_limit="0.3MB", scratch=tmp_path
+    )
     for _ in range(2):
         assert error(image.data.compute(), truth) < 5e-3
         assert files_in(tmp_path) == []
@@ -82,7 +84,9 @@ def test_a_stopped_write_leaves_no_scratch_and_the_earlier_result(failure, tmp_p
         if any(scratch.rglob("c")):
             raise failure
 
-    image = pai.reconstruct(lazy(scan, (6, -1, -1)), grid=grid, memory_limit="0.3MB", scratch=scratch)
+    image = pai.reconstruct(
+        lazy(scan, (6, -1, -1)), grid=grid, memory_limit="0.3MB", scratch=scratch
+    )
     with pytest.raises(failure):
         pai.write(image, target, progress=stop)
     assert files_in(scratch) == []

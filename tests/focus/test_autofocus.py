@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-
-import napari_pai as pai
 import scans
 from exact import MM
+
+import napari_pai as pai
 from napari_pai.simulation import phantoms, sources
 
 RING, LINE = pai.Ring(15 * MM), pai.Line(0.2 * MM)
@@ -68,7 +68,9 @@ def test_a_peak_at_the_edge_is_reported():
         pai.autofocus(heard(RING, [(3, 2, 0)]), bounds=(1450, 1495))
 
 
-@pytest.mark.parametrize("arguments", [{"parameter": "radius"}, {"bounds": (1600, 1400)}, {"bounds": 3}])
+@pytest.mark.parametrize(
+    "arguments", [{"parameter": "radius"}, {"bounds": (1600, 1400)}, {"bounds": 3}]
+)
 def test_bad_requests(arguments):
     with pytest.raises(pai.InputError):
         pai.autofocus(scans.line()[0], **arguments)

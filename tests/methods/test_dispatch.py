@@ -2,10 +2,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-
-import napari_pai as pai
 import scans
 from exact import MM, error
+
+import napari_pai as pai
 from napari_pai.methods.advice import advise
 from napari_pai.methods.table import fitting
 

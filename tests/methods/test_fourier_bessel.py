@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+import scans
+from exact import MM, SPEED, Blob, error, ring_positions
 from scipy import special
 
 import napari_pai as pai
-import scans
-from exact import MM, SPEED, Blob, error, ring_positions
 
 
 def test_ring():
@@ -20,7 +20,9 @@ def test_sphere(count, scattered):
 
 def test_a_partial_sphere_is_refused_and_auto_backprojects():
     scan, grid, _ = scans.sphere()
-    half = scan.replace(signals=scan.signals[:450], geometry=pai.Sphere(scan.geometry.positions[:450]))
+    half = scan.replace(
+        signals=scan.signals[:450], geometry=pai.Sphere(scan.geometry.positions[:450])
+    )
     with pytest.raises(pai.InputError, match="backprojection"):
         pai.reconstruct(half, "fourier-bessel", grid)
     assert pai.reconstruct(half, grid=grid).settings["method"] == "backprojection"
@@ -34,8 +36,15 @@ def test_coefficients_are_those_of_the_object():
     for mode, index in [(0, 0), (2, 1), (-3, 2)]:
         zero = special.jn_zeros(abs(mode), index + 1)[-1]
         k = zero / support
-        inner = 2 * blob.width**2 * np.exp(-((k * blob.width) ** 2) / 2) * special.jv(mode, k * distance)
-        expected = inner * np.exp(-1j * mode * angle) / (support * special.jv(abs(mode) + 1, zero)) ** 2
+        inner = (
+            2
+            * blob.width**2
+            * np.exp(-((k * blob.width) ** 2) / 2)
+            * special.jv(mode, k * distance)
+        )
+        expected = (
+            inner * np.exp(-1j * mode * angle) / (support * special.jv(abs(mode) + 1, zero)) ** 2
+        )
         row = list(found.modes).index(mode)
         assert found.values[row, index] == pytest.approx(expected, rel=5e-3)
         assert found.frequencies[row, index] == pytest.approx(k * SPEED / 2 / np.pi)
@@ -46,7 +55,9 @@ def test_from_frequency_samples():
     band = {"support_radius": 7 * MM, "max_frequency": 1.3e6}
     frequencies = pai.BesselCoefficients.needed_frequencies(ring, 90, **band)
     k = 2 * np.pi * frequencies / SPEED
-    distances = np.linalg.norm(ring_positions(20 * MM, np.arange(90) * np.pi / 45) - blob.center, axis=1)
+    distances = np.linalg.norm(
+        ring_positions(20 * MM, np.arange(90) * np.pi / 45) - blob.center, axis=1
+    )
     spectrum = np.pi / 2 * k * blob.width**2 * np.exp(-((k * blob.width) ** 2) / 2) / SPEED
     spectra = spectrum * special.hankel1(0, k * distances[:, None])
     found = pai.BesselCoefficients.from_spectra(spectra, frequencies, ring, **band)

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-
-import napari_pai as pai
 import scans
 from exact import MM, Blob, error, record, ring_positions, ring_scan, rod_scan
+from hypothesis import given
+from hypothesis import strategies as st
 from scans import BLOBS, RING_GRID
+
+import napari_pai as pai
 
 R = 10 * MM
 
@@ -28,7 +28,9 @@ def test_ring_with_a_record_of_two_and_a_half_radii(dtype):
 )
 def test_any_direction_start_delay_and_centre(count, direction, first, start, center):
     geometry = pai.Ring(R, first, direction * 2 * np.pi / count, center=center)
-    scan = ring_scan(BLOBS, geometry, count, int((25 * MM - start) / (0.2 * MM)), 0.2 * MM, start, "f4")
+    scan = ring_scan(
+        BLOBS, geometry, count, int((25 * MM - start) / (0.2 * MM)), 0.2 * MM, start, "f4"
+    )
     assert error(pai.reconstruct(scan, grid=RING_GRID), scans.total(BLOBS, RING_GRID)) < 3e-3
 
 

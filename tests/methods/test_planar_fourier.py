@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
+import scans
+from exact import MM, Packet, error, line_positions, record
 from hypothesis import given
 from hypothesis import strategies as st
 
 import napari_pai as pai
-import scans
-from exact import MM, Packet, error, line_positions, record
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -34,7 +34,9 @@ def test_any_grid(shape, spacing):
 
 def test_an_object_past_one_end_does_not_appear_at_the_other():
     travel, timing = record(200, 0.1 * MM)
-    signals = Packet((7 * MM, 5 * MM), 0.5 * MM, 6 / MM).waves_2d(line_positions(64, 0.2 * MM), travel)
+    signals = Packet((7 * MM, 5 * MM), 0.5 * MM, 6 / MM).waves_2d(
+        line_positions(64, 0.2 * MM), travel
+    )
     image = pai.reconstruct(pai.Scan(signals, pai.Line(0.2 * MM), **timing))
     left = image.grid.coords[1] < -2 * MM
     assert np.abs(image.data[:, left]).max() < 0.02

@@ -1,15 +1,21 @@
 import numpy as np
 import pytest
-
-import napari_pai as pai
 import scans
 from exact import MM, Blob, ball_stack_signals, error, record, ring_positions
 from scans import ROD
 
+import napari_pai as pai
+
 
 @pytest.mark.parametrize(
     ("formula", "circles"),
-    [("hankel", 12 * MM), ("lhospital", 12 * MM), ("series", 0.0), ("series", 0.12 * MM), ("quotient", 0.0)],
+    [
+        ("hankel", 12 * MM),
+        ("lhospital", 12 * MM),
+        ("series", 0.0),
+        ("series", 0.12 * MM),
+        ("quotient", 0.0),
+    ],
 )
 def test_each_formula(formula, circles):
     scan, grid, truth = scans.stack(circles)
@@ -61,6 +67,7 @@ def test_hankel_lets_less_noise_through_than_lhospital():
     scan, grid, _ = scans.stack()
     noise = scan.replace(signals=np.random.default_rng(0).standard_normal(scan.signals.shape))
     hankel, lhospital = (
-        pai.reconstruct(noise, grid=grid, formula=name).data.std() for name in ("hankel", "lhospital")
+        pai.reconstruct(noise, grid=grid, formula=name).data.std()
+        for name in ("hankel", "lhospital")
     )
     assert hankel < lhospital / 1.5

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+import scans
+from exact import MM
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import napari_pai as pai
-import scans
-from exact import MM
 from napari_pai.model.recognition import recognise
 
 LAYOUTS = {

@@ -2,11 +2,11 @@ import dataclasses
 
 import numpy as np
 import pytest
+from exact import MM
 from hypothesis import given
 from hypothesis import strategies as st
 
 import napari_pai as pai
-from exact import MM
 from napari_pai.model.units import SHOWN, exact, parse
 
 
@@ -17,7 +17,9 @@ def test_a_centred_grid():
 
 
 def test_detector_positions():
-    np.testing.assert_allclose(pai.Ring(2, np.pi / 2, -np.pi / 2).locate((2,)), [[0, 2], [2, 0]], atol=1e-12)
+    np.testing.assert_allclose(
+        pai.Ring(2, np.pi / 2, -np.pi / 2).locate((2,)), [[0, 2], [2, 0]], atol=1e-12
+    )
     assert pai.Line(2).locate((3,)).tolist() == [[-2, 0], [0, 0], [2, 0]]
     assert pai.Plane((2, 1)).locate((2, 3))[0, 2].tolist() == [1, -1, 0]
     assert pai.Cylinder(1, 2).locate((2, 4))[1, 0].tolist() == [1, 0, 1]

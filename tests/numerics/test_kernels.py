@@ -26,11 +26,16 @@ def test_rows_with_nodes_of_their_own(interpolation, random):
     transform = RowTransform(RECORD, interpolation)
     waves = (weights[..., None] * np.exp(1j * frequencies[..., None] * RECORD.distances)).real
     expected = np.einsum("rt,rnt->rn", rows * RECORD.weights, waves)
-    np.testing.assert_allclose(transform(rows, transform.nodes(frequencies, weights))[0], expected, atol=1e-5)
+    np.testing.assert_allclose(
+        transform(rows, transform.nodes(frequencies, weights))[0], expected, atol=1e-5
+    )
 
 
 def test_rows_with_shared_nodes(random):
-    traces, wavenumbers = random.normal(size=(5, 101)), np.sort(random.uniform(0, RECORD.nyquist, 40))
+    traces, wavenumbers = (
+        random.normal(size=(5, 101)),
+        np.sort(random.uniform(0, RECORD.nyquist, 40)),
+    )
     expected = np.exp(1j * wavenumbers[:, None] * RECORD.distances) @ (traces * RECORD.weights).T
     np.testing.assert_allclose(TimeTransform(RECORD, wavenumbers)(traces), expected, atol=1e-5)
 
@@ -42,7 +47,9 @@ def test_delayed_and_weighted_sums(random):
     pixels = np.stack(np.broadcast_arrays(x, lines[:, :1], lines[:, 1:]), axis=-1)
     offsets = pixels - positions[:, None, None]
     distances = np.linalg.norm(offsets, axis=-1)
-    values = np.array([np.interp(d - 2.5, range(63), t) for d, t in zip(distances, tables, strict=True)])
+    values = np.array(
+        [np.interp(d - 2.5, range(63), t) for d, t in zip(distances, tables, strict=True)]
+    )
     weights = np.abs(np.einsum("dlxa,da->dlx", offsets, normals))
     plain, weighted, angles = np.zeros((3, 3, 7))
     kernels.add_delayed(tables, 2.5, positions, lines, x, plain)
@@ -59,7 +66,9 @@ def test_mirror_products(random):
     kernels.mirror_products(tables, 2.0, positions, points, window, symmetry, energy)
     for point, found, bound in zip(points, symmetry, energy, strict=True):
         lags, phases = np.divmod((np.linalg.norm(positions - point, axis=1) + 2).astype(int), 4)
-        trace = sum(tables.view(np.complex64)[d, phases[d], lags[d] : lags[d] + 6] for d in range(3))
+        trace = sum(
+            tables.view(np.complex64)[d, phases[d], lags[d] : lags[d] + 6] for d in range(3)
+        )
         assert found == pytest.approx(abs(window @ (trace * trace[::-1])[:3]), rel=1e-4)
         assert bound == pytest.approx(np.r_[window, window[::-1]] @ abs(trace) ** 2 / 2, rel=1e-4)
 

@@ -1,10 +1,10 @@
 import dask.array as da
 import numpy as np
 import pytest
-
-import napari_pai as pai
 import scans
 from exact import MM, Blob, error
+
+import napari_pai as pai
 
 
 @pytest.mark.parametrize("geometry", [pai.Line(MM), pai.Ring(MM)])
@@ -21,7 +21,9 @@ def test_decibels_count_from_each_frames_peak_and_stay_lazy():
     assert isinstance(image.data, da.Array)
     gaussian = Blob((1.3 * MM, 6 * MM), 0.9 * MM).on(grid)
     for frame in np.asarray(image):
-        np.testing.assert_allclose(frame[gaussian > 0.01], 20 * np.log10(gaussian[gaussian > 0.01]), atol=0.1)
+        np.testing.assert_allclose(
+            frame[gaussian > 0.01], 20 * np.log10(gaussian[gaussian > 0.01]), atol=0.1
+        )
 
 
 def test_positive_part():

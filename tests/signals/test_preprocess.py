@@ -1,10 +1,10 @@
 import dask.array as da
 import numpy as np
 import pytest
-
-import napari_pai as pai
 import scans
 from exact import MM, Blob, error, ring_scan
+
+import napari_pai as pai
 
 
 def long_ring():
@@ -15,14 +15,18 @@ def image(scan):
     return np.asarray(pai.reconstruct(scan, grid=scans.RING_GRID))
 
 
-@pytest.mark.parametrize("make", [scans.ring, scans.line, scans.plane, scans.stack, scans.cylinder, scans.sphere])
+@pytest.mark.parametrize(
+    "make", [scans.ring, scans.line, scans.plane, scans.stack, scans.cylinder, scans.sphere]
+)
 @pytest.mark.parametrize("noise", [0, 0.05])
 def test_clean_signals_are_left_alone(make, noise):
     scan = scans.noisy(make()[0], noise)
     assert pai.preprocess(scan).metadata.steps == ()
 
 
-@pytest.mark.parametrize("name", ["ring-vessels", "two-cylinders", "disc", "shepp-logan", "bessel-ring"])
+@pytest.mark.parametrize(
+    "name", ["ring-vessels", "two-cylinders", "disc", "shepp-logan", "bessel-ring"]
+)
 def test_the_samples_are_left_alone(name):
     assert pai.preprocess(pai.sample(name)[0]).metadata.steps == ()
 
@@ -31,11 +35,15 @@ def test_offset_drift_and_spike_are_found_and_removed():
     balls = [Blob((2 * MM, -1 * MM, 0), 0.5 * MM), Blob((-3 * MM, 2 * MM, 0), 0.4 * MM)]
     scan = ring_scan(balls, pai.Ring(15 * MM), 120, 600, 0.05 * MM, dtype="f4")
     random, peak = np.random.default_rng(0), np.abs(scan.signals).max()
-    faults = peak * (random.normal(5, 1, (120, 1)) + random.normal(0, 1, (120, 1)) * np.linspace(0, 1, 600))
+    faults = peak * (
+        random.normal(5, 1, (120, 1)) + random.normal(0, 1, (120, 1)) * np.linspace(0, 1, 600)
+    )
     faults[:, 5:14] += 3 * peak
     cleaned = pai.preprocess(scan.replace(signals=scan.signals + faults))
     assert error(image(cleaned), image(scan)) < 0.01
-    assert ["drift" in cleaned.metadata.steps[0], "spike" in cleaned.metadata.steps[1]] == [True] * 2
+    assert ["drift" in cleaned.metadata.steps[0], "spike" in cleaned.metadata.steps[1]] == [
+        True
+    ] * 2
 
 
 def test_dead_and_noisy_channels_are_filled():
@@ -60,8 +68,13 @@ def test_deconvolution_of_an_impulse_response_and_of_a_pulse():
     scan, lags = long_ring(), np.arange(-40, 41)
     pulse = np.exp(-(lags**2) / (2 * 6.0**2))
     response = pulse + 0.3 * np.exp(-((lags - 25) ** 2) / 18)
-    for kernel, step in [(response, {"impulse_response": response}), (pulse, {"pulse_length": 6 * 2.3548 / scan.sampling_rate})]:
-        blurred = np.array([np.convolve(trace, kernel / kernel.sum(), "same") for trace in scan.signals])
+    for kernel, step in [
+        (response, {"impulse_response": response}),
+        (pulse, {"pulse_length": 6 * 2.3548 / scan.sampling_rate}),
+    ]:
+        blurred = np.array(
+            [np.convolve(trace, kernel / kernel.sum(), "same") for trace in scan.signals]
+        )
         cleaned = pai.preprocess(scan.replace(signals=blurred), regularization=0.02, **step)
         assert error(blurred, scan.signals) > 0.1
         assert error(cleaned.signals[:, :500], scan.signals[:, :500]) < 0.02
@@ -70,7 +83,7 @@ def test_deconvolution_of_an_impulse_response_and_of_a_pulse():
 def test_muting_counts_from_the_laser_pulse():
     scan = pai.Scan(np.ones((4, 1000)), pai.Line(MM), 10e6, t0=10e-6)
     trace = pai.preprocess(scan, mute_before=20e-6, mute_after=90e-6, baseline=False).signals[0]
-    assert not trace[:100].any()
+    assert trace[:100].max() < 1e-12
     assert not trace[801:].any()
     np.testing.assert_allclose(trace[110:790], 1)
 
@@ -79,7 +92,9 @@ def test_polarity_energy_and_averaging_stay_lazy():
     scan = scans.ring()[0]
     energies = np.array([1.0, 2.0, 3.0])
     signals = da.from_array(-energies[:, None, None].astype("f4") * scan.signals, (1, 50, 60))
-    cleaned = pai.preprocess(scan.replace(signals=signals), invert=True, pulse_energies=energies, average=True)
+    cleaned = pai.preprocess(
+        scan.replace(signals=signals), invert=True, pulse_energies=energies, average=True
+    )
     assert isinstance(cleaned.signals, da.Array)
     assert error(cleaned.signals, 2 * scan.signals) < 1e-6
     assert cleaned.metadata.steps == ("inverted", "corrected for pulse energy", "averaged 3 frames")

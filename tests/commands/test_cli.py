@@ -1,0 +1,173 @@
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import scans
+from exact import MM, error
+
+import napari_pai as pai
+from napari_pai.cli import main
+
+RING = "--geometry ring --radius 10mm --sampling-rate 10MHz --sound-speed 1500m/s"
+GRID = "--shape 53,61 --spacing 0.22mm,0.2mm --center 0.3mm,-0.4mm"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.save("scan.npy", scans.ring()[0].signals)
+
+    def run(line):
+        try:
+            status = main(line.split())
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.mark.parametrize("name", ["out.ome.tif", "out.zarr"])
+def test_reconstruct(run, name):
+    assert run(f"reconstruct scan.npy -o {name} {RING} {GRID}")[0] == 0
+    image = pai.read_image(name)
+    assert error(image, scans.ring()[2]) < 3e-3
+    np.testing.assert_allclose(image.grid.bounds, scans.RING_GRID.bounds)
+
+
+def test_a_volume_within_a_memory_limit(run, tmp_path):
+    scan, _, truth = scans.stack()
+    np.save("stack.npy", scan.signals)
+    status, _, err = run(
+        "reconstruct stack.npy -o out.zarr --geometry circle-stack --radius 6mm --detector-radius "
+        "12mm --pitch 1.2mm --sampling-rate 6MHz --shape 21,27,31 --spacing 0.9mm,0.3mm,0.27mm "
+        "--center 0.3mm,-0.4mm,0.6mm --memory-limit 0.3MB --scratch room"
+    )
+    assert status == 0
+    assert "1500 m/s is assumed" in err
+    assert error(pai.read_image("out.zarr"), truth) < 5e-3
+    assert list(tmp_path.glob("room/*")) == []
+
+
+def test_negative_values_options_and_steps(run):
+    np.save("turned.npy", -scans.ring()[0].signals[::-1])
+    flags = "--start-angle -3deg --angle-step -3deg --invert --method fourier-bessel --keep 900"
+    assert run(f"reconstruct turned.npy -o out.npy {RING} {GRID} {flags}")[0] == 0
+    assert error(np.load("out.npy"), scans.ring()[2]) < 0.01
+
+
+def test_autofocus(run):
+    status, out, _ = run(
+        f"reconstruct scan.npy -o out.npy {RING} {GRID} --sound-speed 1440 --autofocus"
+    )
+    assert (status, "Autofocus: sound speed 1" in out) == (0, True)
+    assert error(np.load("out.npy"), scans.ring()[2]) < 0.01
+
+
+def test_it_overwrites_only_when_told_and_never_an_input(run):
+    np.save("out.npy", [1])
+    assert "--overwrite" in run(f"reconstruct scan.npy -o out.npy {RING}")[2]
+    assert np.load("out.npy").tolist() == [1]
+    assert run(f"reconstruct scan.npy -o out.npy {RING} --overwrite")[0] == 0
+    assert np.load("out.npy").ndim == 2
+    assert "is an input" in run(f"reconstruct scan.npy -o scan.npy {RING} --overwrite")[2]
+
+
+def test_a_batch_carries_on_past_a_bad_file(run, tmp_path):
+    (tmp_path / "bad.npy").write_bytes(b"junk")
+    (tmp_path / "day2").mkdir()
+    np.save("day2/scan.npy", scans.ring()[0].signals)
+    status, out, err = run(
+        f"reconstruct scan.npy bad.npy day2/scan.npy -o results {RING} --format h5"
+    )
+    assert status == 1
+    assert "2 of 3 reconstructed, 1 failed. Failed: bad.npy" in out
+    assert "damaged" in err
+    assert len(list(tmp_path.glob("results/*.h5"))) == 2
+
+
+def test_a_saved_set_up_serves_the_next_file(run):
+    assert run(f"reconstruct scan.npy -o a.npy {RING} --save-setup lab.toml")[0] == 0
+    assert run("reconstruct scan.npy -o b.npy --setup lab.toml")[0] == 0
+    np.testing.assert_allclose(np.load("a.npy"), np.load("b.npy"), atol=1e-6)
+    assert pai.read("scan.npy", setup="lab.toml").geometry == pai.Ring(10 * MM)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("", "Give --geometry and --sampling-rate"),
+        (f"{RING} --radius 10", "has no unit"),
+        (f"{RING} --radius 10m", "never reaches"),
+        (f"{RING} --shape 900000 --spacing 10nm", "memory"),
+        (f"{RING} --shape 4,5,6", "one for each axis"),
+        (f"{RING} --formula hankel", "no option"),
+        (f"{RING} --pitch 1mm", "has no pitch"),
+        (f"{RING} -o out.jpg", "End the name in"),
+        (f"{RING} -o missing/out.npy", "does not exist"),
+    ],
+)
+def test_bad_input_is_one_line_and_leaves_nothing(run, tmp_path, flags, message):
+    status, _, err = run(f"reconstruct scan.npy -o out.npy {flags}")
+    assert status != 0
+    assert message in err
+    assert err.count("\n") == 1
+    assert [path.name for path in tmp_path.iterdir()] == ["scan.npy"]
+
+
+def test_info(run):
+    assert "missing        --geometry, --sampling-rate" in run("info scan.npy")[1]
+    out = run(f"info scan.npy {RING}")[1]
+    assert "ring, radius 10 mm" in out
+    assert "there are 120" in out
+    run(f"reconstruct scan.npy -o out.h5 {RING}")
+    assert "fourier-hankel" in run("info out.h5")[1]
+
+
+def test_demo_without_a_screen_writes_a_picture(run, tmp_path, monkeypatch):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    status, out, _ = run("demo --sample two-cylinders")
+    assert status == 0
+    assert str(tmp_path / "napari-pai-demo.png") in out
+    assert (tmp_path / "napari-pai-demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_library_and_the_command_load_nothing_heavy():
+    code = "import sys, napari_pai.cli; napari_pai.cli.build_parser(); print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"napari", "qtpy", "numba", "dask", "pint", "scipy.signal"} & set(
+        loaded.stdout.split()
+    )
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
+def test_a_killed_run_leaves_the_earlier_result(run, tmp_path, name):
+    pai.write(scans.stack()[0], "stack.zarr")
+    pai.write(pai.Image(np.ones((4, 4)), pai.Grid((4, 4), MM, 0)), "out.zarr")
+    words = [
+        "reconstruct",
+        "stack.zarr",
+        "-o",
+        "out.zarr",
+        "--shape",
+        "3000,200,200",
+        "--overwrite",
+    ]
+    with subprocess.Popen([sys.executable, "-m", "napari_pai", *words]) as process:
+        while not list(tmp_path.glob("out.zarr.partial*/0")):
+            assert process.poll() is None
+            time.sleep(0.01)
+        process.send_signal(getattr(signal, name))
+    assert process.returncode != 0
+    assert np.asarray(pai.read_image("out.zarr")).shape == (4, 4)
+    leftovers = list(tmp_path.glob("out.zarr.partial*"))
+    assert len(leftovers) == (name == "SIGKILL")
+    for leftover in leftovers:
+        with pytest.raises(pai.InputError):
+            pai.read_image(leftover.rename("renamed.zarr"))

@@ -1,0 +1,67 @@
+import dataclasses
+import functools
+import os
+
+import pytest
+
+from napari_pai.commands.demo import why_no_window
+from napari_pai.plugin import view
+from napari_pai.plugin.scan_layers import Origin, scan_layer_data
+
+
+@functools.cache
+def _obstacle():
+    return why_no_window()
+
+
+@pytest.fixture
+def qt(request):
+    """pytest-qt's `qtbot`, once it is known that Qt will not abort the process."""
+    if obstacle := _obstacle():
+        (pytest.fail if os.environ.get("NAPARI_PAI_REQUIRE_SCREEN") else pytest.skip)(obstacle)
+    return request.getfixturevalue("qtbot")
+
+
+@pytest.fixture
+def viewer(qt):
+    import napari
+
+    viewer = napari.Viewer()
+    viewer.window.resize(1280, 720)
+    yield viewer
+    if view.open_viewer() is viewer:
+        viewer.close()
+    qt.wait(1)
+
+
+@pytest.fixture
+def finish(qt):
+    """Wait for a widget's work, and return its message."""
+
+    def finish(widget):
+        qt.waitUntil(lambda: not widget.status.runner.is_busy, timeout=60_000)
+        return widget.status.message.value
+
+    return finish
+
+
+@pytest.fixture
+def press(finish):
+    def press(widget, button=None):
+        (button or widget.run_button).native.click()
+        return finish(widget)
+
+    return press
+
+
+@pytest.fixture
+def open_scan(viewer):
+    """Add a scan as a layer whose default grid is `grid`, and return a widget for it."""
+
+    def open_scan(scan, grid=None, widget="Reconstruct"):
+        scan = scan.replace(metadata=dataclasses.replace(scan.metadata, grid=grid))
+        data, attributes, _ = scan_layer_data(scan, Origin(scan, "scan"))
+        viewer.add_image(data, **attributes)
+        return view.dock(viewer, widget)
+
+    return open_scan
