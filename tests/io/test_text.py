@@ -28,6 +28,11 @@ VARIANTS = {
     "numbered header": table(first=range(40), header=["", *"012345"]).encode(),
     "empty lines": table().replace("\n", "\r\n\r\n").encode(),
     "spaces": table("   ").encode(),
+    "remarks": table().replace("\n", ",checked\n").encode(),
+    "time column last": "\n".join(
+        f"{row},{time}"
+        for row, time in zip(table(header=CHANNELS).splitlines(), ["t (us)", *TIMES], strict=True)
+    ).encode(),
     "trailing separator": table().replace("\n", ",\n").encode(),
 }
 
@@ -51,6 +56,10 @@ def test_a_time_column_gives_the_timing(tmp_path):
         (table() + "1.0,2.0\n" + table(), "[Ll]ine 41"),
         (table().replace(f"{VALUES[7, 2]:.4f}", "oops"), "[Ll]ine 8"),
         (table().replace(f"{VALUES[7, 2]:.4f}", ""), "[Ll]ine 8"),
+        (table(header=CHANNELS).replace(f"{VALUES[0, 0]:.4f}", "n/a"), "[Ll]ine 2"),
+        (table(header=[*CHANNELS, "last"]).replace("\n", ",\n"), "'last' of a.csv is empty"),
+        (table(first=["nan", *TIMES[1:]], header=["t (us)", *CHANNELS]), "rise evenly"),
+        (table().replace(f"{VALUES[9, 0]:.4f}", "#DIV/0!"), "[Ll]ine 10"),
         ("only words\nhere\n", "no rows of numbers"),
     ],
 )
@@ -58,3 +67,13 @@ def test_a_broken_table_names_the_place(text, message, tmp_path):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(pai.InputError, match=message):
         pai.read(tmp_path / "a.csv", **KNOWN)
+
+
+def test_positions_go_by_their_headings(tmp_path):
+    (tmp_path / "a.csv").write_text(table())
+    rows = "".join(f"{index},1.5,{0.3 * index:.1f}\n" for index in range(6))
+    (tmp_path / "probe.csv").write_text("element,y (mm),x (mm)\n" + rows)
+    geometry = pai.read(
+        tmp_path / "a.csv", positions=tmp_path / "probe.csv", sampling_rate=1e7
+    ).geometry
+    assert (geometry.pitch, *geometry.center) == pytest.approx((0.3e-3, 0.75e-3, 1.5e-3))

@@ -51,7 +51,9 @@ def parse_record(stored: str | Mapping[str, Any]) -> dict[str, Any]:
 
 
 def require_version(version: Any) -> None:
-    if not isinstance(version, int) or version > FORMAT_VERSION:
+    if not isinstance(version, int):
+        raise InputError(f"format_version is {version!r}. Give a whole number, without quotes.")
+    if version > FORMAT_VERSION:
         raise InputError(
             f"The file has format version {version!r}, and this napari-pai reads up to "
             f"{FORMAT_VERSION}. Upgrade napari-pai."

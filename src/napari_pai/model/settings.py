@@ -59,6 +59,7 @@ class Setting:
 
     def parse(self, text: str) -> Any:
         """Read the value from text with a unit."""
+        text = text.strip().lower() if self.choices else text
         return self.check(text if self.kind is str else parse(text, self.unit))
 
 

@@ -12,11 +12,12 @@ import numpy as np
 from napari_pai.execution.memory import require_memory
 from napari_pai.io.contents import MOST_TEXT_BYTES, Contents, Source, too_large
 from napari_pai.io.decoding import decode
-from napari_pai.io.formats.text_margins import strip_margins
+from napari_pai.io.formats.text_margins import numbers_the_columns, strip_margins
 from napari_pai.model.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?|nan|inf)", re.I)
-_COMMENT = ("#", "%", "//", "sep=")
+# A spreadsheet's #N/A or #DIV/0! is a damaged cell, not a comment.
+_COMMENT = re.compile(r'[ "]*(#(?![A-Z/0]+[!?]|N/[AV])|%|//|sep=)')
 _FACT = re.compile(
     r"([^\W\d][\w ]*?)\s*(?:[(\[]([\w/]+)[)\]])?\s*[=:,;\t]\s*"
     r"([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)(?![\d.]|,\d)\s*([^\W\d][\w/]*)?"
@@ -37,13 +38,20 @@ def open_text(path: Path, answers: Mapping[str, Any]) -> Contents:
     kept = [
         (number, line)
         for number, line in enumerate(lines, 1)
-        if line.strip(' \t,;|"') and not line.lstrip(' "').startswith(_COMMENT)
+        if line.strip(' \t,;|"') and not _COMMENT.match(line)
     ]
     if not kept:
         raise InputError(f"{path.name} has no rows of numbers. Export the signals again.")
     delimiter = _delimiter([line for _, line in kept[len(kept) // 2 :][:5]])
     rows = [(number, _split(line, delimiter)) for number, line in kept]
+    rows, has_remarks = _without_remarks(rows)
     above, body, labels = _find_body(rows, path.name)
+    places = 0 if delimiter == " " else lines[body[0][0] - 1].count(delimiter) + 1
+    if above and len(body[0][1]) < len(above[-1][1]) == places:
+        raise InputError(
+            f"The column {above[-1][1][-1]!r} of {path.name} is empty on line {body[0][0]}. "
+            "Fill it with zeros, or remove it."
+        )
     values = _numbers(body, labels, path.name)
     variables: dict[str, Source] = {}
     for line in lines[: body[0][0] - 1]:
@@ -56,6 +64,8 @@ def open_text(path: Path, answers: Mapping[str, Any]) -> Contents:
         above[-1][1] if above else _split("".join(lines[: body[0][0] - 1][-1:])[1:], delimiter)
     )
     contents = Contents("text", variables, signals="table")
+    if has_remarks:
+        contents.notes.append("The last column holds text, and is left out.")
     row_names = [cells[0] for _, cells in body] if labels else []
     variables["table"] = strip_margins(values, heading, row_names, contents)
     return contents
@@ -96,6 +106,15 @@ def _typical(rows: list[Row]) -> list[str]:
     return next(cells for cells in later if len(cells) == width)
 
 
+def _without_remarks(rows: list[Row]) -> tuple[list[Row], bool]:
+    """Drop a last column that has words in every row."""
+    width = len(_typical(rows))
+    ends = [cells[-1] for _, cells in rows if len(cells) == width]
+    if width < 3 or not all(end[:1].isalpha() and not _is_number(end) for end in ends):
+        return rows, False
+    return [(number, cells[: width - 1]) for number, cells in rows], True
+
+
 def _find_body(rows: list[Row], name: str) -> tuple[list[Row], list[Row], int]:
     """Split off titles and headings. Also return how many columns of names come first."""
     middle = _typical(rows)
@@ -105,9 +124,9 @@ def _find_body(rows: list[Row], name: str) -> tuple[list[Row], list[Row], int]:
     for start, (_, cells) in enumerate(rows):
         numeric = [_is_number(cell) for cell in cells]
         is_data = all(numeric[labels:]) and len(cells) > labels
-        # One bad cell in a full row is damage, not a heading, unless it names a row of numbers.
+        # One bad cell in a full row is damage, not a heading, unless the others number the columns.
         if is_data or (len(cells) == len(middle) and sum(numeric[1:]) > (len(cells) - 1) / 2):
-            if len(cells) == len(middle) and not is_data and all(numeric[max(labels, 1) :]):
+            if not is_data and numbers_the_columns(cells[max(labels, 1) :]):
                 continue
             return rows[:start], rows[start:], labels
     raise InputError(f"{name} has no rows of numbers. Give a table of signals.")

@@ -9,6 +9,7 @@ from napari_pai.io.names import time_unit
 from napari_pai.model.errors import InputError
 
 _TIME = re.compile(r"(t|time|zeit|temps|tiempo)([\W_].*)?", re.I)
+_AXIS = re.compile(r"([xyz])([\W_].*)?", re.I)
 _LENGTH = re.compile(r"x[\W_]+(mm|cm|m)\W*", re.I)
 
 
@@ -21,16 +22,12 @@ def strip_margins(
     names = heading[-values.shape[1] :] if len(heading) >= values.shape[1] else []
     if unit := next((found[1] for name in names if (found := _LENGTH.fullmatch(name))), None):
         contents.facts["length_unit"] = {"mm": 1e-3, "cm": 1e-2, "m": 1.0}[unit.lower()]
-    if min(values.shape) <= 4 and max(values.shape) > 4 and not _has_time(names):
-        # Too narrow for signals, so these are positions, which may well rise evenly.
-        counts = values.shape[1] > 2 and np.array_equal(
-            np.diff(values[:, 0]), np.ones(len(values) - 1)
-        )
-        return (
-            values[:, 1:]
-            if counts and (values.shape[1] == 4 or not (names or ["x"])[0].lower().startswith("x"))
-            else values
-        )
+    timed = [index for index, name in enumerate(names) if _TIME.fullmatch(name)]
+    if len(timed) == 1:
+        order = [*timed, *(index for index in range(len(names)) if index != timed[0])]
+        values, names = values[:, order], [names[index] for index in order]
+    elif min(values.shape) <= 4 and max(values.shape) > 4:
+        return _positions(values, names)
     # A corner cell belongs to both margins, so it is left out of the tests.
     columns = 0
     while columns < 2 and _rises_evenly(values[1:, columns]):
@@ -48,6 +45,27 @@ def strip_margins(
     if _has_time(names[columns:]):
         raise InputError("The time column does not rise evenly. Resample the signals in time.")
     return values[int(has_row) :, columns:]
+
+
+def _positions(values: np.ndarray, names: list[str]) -> np.ndarray:
+    """A table too narrow for signals holds positions, which may well rise evenly."""
+    axes = {
+        found[1].lower(): index
+        for index, name in enumerate(names)
+        if (found := _AXIS.fullmatch(name))
+    }
+    if len(axes) > 1:
+        return values[:, [axes[axis] for axis in sorted(axes)]]
+    counts = values.shape[1] > 2 and (np.diff(values[:, 0]) == 1).all()
+    return values[:, 1:] if counts and (values.shape[1] == 4 or names) else values
+
+
+def numbers_the_columns(cells: list[str]) -> bool:
+    """Whether `cells` are the indices or times of a heading, rather than samples."""
+    values = _as_numbers(cells)
+    if values is None or len(values) < 2:
+        return False
+    return _rises_evenly(values) or bool((np.diff(values) == 1).all())
 
 
 def _has_time(names: list[str]) -> bool:
@@ -71,11 +89,13 @@ def _rises_evenly(values: np.ndarray) -> bool:
 
 
 def _note_margin(kind: str, ramp: np.ndarray, name: str, axis: int, contents: Contents) -> None:
-    step = float(np.polyfit(np.arange(len(ramp)), ramp, 1)[0])
+    step = float(np.polyfit(np.arange(len(ramp) - 1), ramp[1:], 1)[0])
     unit = time_unit(name) or (1.0 if step < 1e-5 else None)
     if unit is None and not _TIME.fullmatch(name):
         contents.notes.append(f"A {kind} that only counts, in steps of {step:.4g}, is left out.")
         return
+    if not _rises_evenly(ramp):
+        raise InputError(f"The time {kind} does not rise evenly. Check its first value.")
     contents.time_axis = axis
     if unit is None:
         contents.doubts.append(f"The time {kind} is not used: its unit is unclear.")
