@@ -14,7 +14,9 @@ from napari_pai.model.points import Points, Sphere
 from napari_pai.model.scan import Metadata, Scan
 from napari_pai.signals.display import for_display
 from napari_pai.signals.preprocess import preprocess
+from napari_pai.simulation.forward import forward_operator
 from napari_pai.simulation.samples import sample
+from napari_pai.simulation.simulate import simulate
 
 __version__ = "0.1.0"
 __all__ = [
@@ -37,11 +39,13 @@ __all__ = [
     "autofocus",
     "circular_means",
     "for_display",
+    "forward_operator",
     "invert_circular_means",
     "preprocess",
     "read",
     "read_image",
     "reconstruct",
     "sample",
+    "simulate",
     "write",
 ]

@@ -1,7 +1,7 @@
 """The steps that a method is made of."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +29,9 @@ class Stage:
         `axis_in` every block sees the whole input; with no `axis_out` there is a single block.
     most : int
         The longest block, short enough for a viewer to wait for.
+    iterates : callable, optional
+        For a single block: yields ever better results, each with the most steps that there may
+        be. `compute` gives the last of them.
     """
 
     label: str
@@ -39,6 +42,7 @@ class Stage:
     axis_in: int | None = None
     axis_out: int | None = None
     most: int = 16
+    iterates: Callable[[np.ndarray], Iterator[tuple[np.ndarray, int]]] | None = None
 
     @property
     def nbytes(self) -> int:

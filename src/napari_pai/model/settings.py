@@ -25,6 +25,8 @@ class Setting:
     choices: tuple[str, ...] = ()
     # Another setting's name and value under which this one has no effect.
     unless: tuple[str, Any] | None = None
+    # Whether True also stands for the automatic value, and False for zero.
+    switch: bool = False
 
     @property
     def label(self) -> str:
@@ -36,8 +38,10 @@ class Setting:
 
     def check(self, value: Any) -> Any:
         """Return `value` as this setting's type, or refuse it."""
-        if value is None:
+        if value is None or (self.switch and value is True):
             return self.default
+        if self.switch and value is False:
+            return 0.0
         if self.choices:
             if not isinstance(value, str) or value not in self.choices:
                 raise InputError(f"{self.name} is {value!r}. Choose {either(self.choices)}.")

@@ -53,18 +53,39 @@ class FourierSum:
 
     def __call__(self, coefficients: np.ndarray, axis: int = -1) -> np.ndarray:
         along = partial(_along, axis=axis, ndim=coefficients.ndim)
-        wanted = (*[slice(None)] * (axis % coefficients.ndim), slice(self._size))
         terms = coefficients * along(self._before)
         if self._chirp is not None:
             terms = scipy.fft.fft(terms, self._length, axis, overwrite_x=True)
             terms *= along(self._chirp)
             sums = scipy.fft.ifft(terms, axis=axis, overwrite_x=True)
         elif self._real:
-            return scipy.fft.irfft(terms, self._length, axis, "forward", overwrite_x=True)[wanted]
+            sums = scipy.fft.irfft(terms, self._length, axis, "forward", overwrite_x=True)
+            return _first(sums, self._size, axis)
         else:
             sums = scipy.fft.ifft(terms, self._length, axis, "forward", overwrite_x=True)
-        sums = sums[wanted] * along(self._after)
+        sums = _first(sums, self._size, axis) * along(self._after)
         return sums.real if self._real else sums
+
+    def adjoint(self, sums: np.ndarray, axis: int = -1) -> np.ndarray:
+        along = partial(_along, axis=axis, ndim=sums.ndim)
+        before = self._before.conj()
+        if self._chirp is None and self._real:
+            terms = scipy.fft.rfft(sums, self._length, axis)
+            before[1 : (self._length + 1) // 2] *= 2
+        else:
+            terms = scipy.fft.fft(sums * along(self._after.conj()), self._length, axis)
+        if self._chirp is not None:
+            terms *= along(self._chirp.conj())
+            terms = scipy.fft.ifft(terms, axis=axis, overwrite_x=True)
+        return _first(terms, len(before), axis) * along(before)
+
+
+def rfft_adjoint(spectrum: np.ndarray, length: int, axis: int) -> np.ndarray:
+    """irfft counts every bin twice, but for the first and the Nyquist bin; this counts it once."""
+    shares = np.ones(spectrum.shape[axis], spectrum.real.dtype)
+    shares[1 : (length + 1) // 2] = 0.5
+    halved = spectrum * _along(shares, axis, spectrum.ndim)
+    return scipy.fft.irfft(halved, length, axis, "forward", overwrite_x=True)
 
 
 def spread(count: int, pitch: float, travel: float, apertures: int) -> float:
@@ -134,6 +155,19 @@ class DetectorAxis:
     def back(self, spectrum: np.ndarray, axis: int) -> np.ndarray:
         values = self._sum(spectrum, axis)
         return values if self._heard.all() else values * _along(self._heard, axis, values.ndim)
+
+    def forward_adjoint(self, spectrum: np.ndarray, axis: int) -> np.ndarray:
+        if self._real:
+            return _first(rfft_adjoint(spectrum, self.length, axis), len(self._signs), axis)
+        values = _first(scipy.fft.ifft(spectrum, axis=axis, norm="forward"), len(self._signs), axis)
+        return values * _along(self._signs, axis, values.ndim)
+
+    def back_adjoint(self, values: np.ndarray, axis: int) -> np.ndarray:
+        return self._sum.adjoint(values * _along(self._heard, axis, values.ndim), axis)
+
+
+def _first(values: np.ndarray, count: int, axis: int) -> np.ndarray:
+    return values[(*[slice(None)] * (axis % values.ndim), slice(count))]
 
 
 def _along(vector: np.ndarray, axis: int, ndim: int) -> np.ndarray:

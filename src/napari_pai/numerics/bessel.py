@@ -27,6 +27,19 @@ def inverse_hankel(arguments: np.ndarray, highest: int) -> np.ndarray:
     return table.T
 
 
+def bessel_table(arguments: np.ndarray, highest: int) -> np.ndarray:
+    """Return J_m(x) for m = 0 … `highest`, with shape (x, m), as Fourier coefficients."""
+    table = np.empty((len(arguments), highest + 1))
+    for start in range(0, len(arguments), 64):
+        rows = arguments[start : start + 64, None]
+        count = scipy.fft.next_fast_len(highest + max(highest_order(rows.max()) + 16, highest + 1))
+        phases = rows * np.sin(2 * np.pi * np.arange(count) / count)
+        # cos has the even orders and sin the odd ones, as real and imaginary parts.
+        modes = scipy.fft.rfft(np.sin(phases + np.pi / 4))[:, : highest + 1] * (np.sqrt(2) / count)
+        table[start : start + 64] = modes.real - modes.imag
+    return np.where(np.abs(table) < 1e-12, 0, table)
+
+
 def highest_order(argument: float) -> int:
     """The order past which J_m(`argument`) is negligible."""
     return int(argument + 4 * argument ** (1 / 3) + 6)

@@ -50,6 +50,12 @@ class Gridding:
         np.multiply(traces[..., :shift], scale[:shift], out=out[..., self.length - shift :])
         return out
 
+    def unpadded(self, padded: np.ndarray, factor: np.ndarray | None = None) -> np.ndarray:
+        """The adjoint of `padded`."""
+        scale = self.scale if factor is None else (self.scale * factor).astype(self.scale.dtype)
+        early, late = self.length - self.shift, self.record.samples - self.shift
+        return np.concatenate([padded[..., early:], padded[..., :late]], axis=-1) * scale
+
     def bins(self, wavenumbers: np.ndarray) -> np.ndarray:
         """For each wavenumber: its first bin, plus its offset into `table` as the fraction."""
         per_bin = 2 * self.record.nyquist / self.length

@@ -67,6 +67,50 @@ def read_both_signs(
 
 
 @compiled
+def spread_both_signs(
+    values: np.ndarray,
+    node_rows: np.ndarray,
+    bins: np.ndarray,
+    weights: np.ndarray,
+    table: np.ndarray,
+    tap_count: tuple[int, ...],
+    spectra: np.ndarray,
+) -> None:
+    """Add to `spectra` the adjoint of `read_both_signs`."""
+    length, taps, steps = spectra.shape[1], len(tap_count), TABLE_STEPS
+    count = length // 2 + 2 * taps + 2
+    mixed, windows = np.empty(4 * count, table.dtype), table.ravel()
+    real, index = table.dtype.type, np.uint32
+    for row in range(spectra.shape[0]):
+        mixed[:] = 0
+        nodes = index(node_rows[row])
+        for node in range(bins.shape[1]):
+            weight, value = weights[nodes, node], values[row, node]
+            if weight == 0:
+                continue
+            position = (bins[nodes, node] + taps) * steps
+            whole = np.int64(position)
+            first, line = index(whole // steps * 4), index(whole % steps * taps)
+            blend = real(position - whole)
+            a, b = weight.real * value.real, -weight.imag * value.real
+            c, d = weight.real * value.imag, weight.imag * value.imag
+            for tap in range(taps):
+                lower = windows[line + index(tap)]
+                window = lower + blend * (windows[line + index(tap + taps)] - lower)
+                mixed[first + index(4 * tap)] += window * a
+                mixed[first + index(4 * tap + 1)] += window * b
+                mixed[first + index(4 * tap + 2)] += window * c
+                mixed[first + index(4 * tap + 3)] += window * d
+        up, down = -taps % length, taps % length
+        for place in range(0, 4 * count, 4):
+            a, b, c, d = mixed[place], mixed[place + 1], mixed[place + 2], mixed[place + 3]
+            spectra[row, index(up)] += complex(a + d, c + b)
+            spectra[row, index(down)] += complex(a - d, c - b)
+            up = up + 1 if up + 1 < length else 0
+            down = down - 1 if down > 0 else length - 1
+
+
+@compiled
 def sum_directly(
     rows: np.ndarray,
     node_rows: np.ndarray,

@@ -22,7 +22,7 @@ class SharedNufft:
         self._points = [(np.mod(axis + np.pi, math.tau) - np.pi).astype(dtype) for axis in points]
         self._shape = shape
         self._dtype = dtype
-        self._idle: dict[tuple[int, int], list[Any]] = {}
+        self._idle: dict[tuple[int, int, int], list[Any]] = {}
 
     @property
     def nbytes(self) -> int:
@@ -31,27 +31,33 @@ class SharedNufft:
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """Take (row, point) to (row, *shape)."""
-        key = (len(values), granted_threads())
+        return self._execute(1, values).reshape(len(values), *self._shape)
+
+    def adjoint(self, sums: np.ndarray) -> np.ndarray:
+        return self._execute(2, sums).reshape(len(sums), -1)
+
+    def _execute(self, kind: int, values: np.ndarray) -> np.ndarray:
+        key = (kind, len(values), granted_threads())
         idle = self._idle.setdefault(key, [])
         try:
             plan = idle.pop()
         except IndexError:
             plan = self._plan(*key)
-        result = plan.execute(np.ascontiguousarray(values))
+        result = plan.execute(np.ascontiguousarray(values, complex_of(self._dtype)))
         if len(idle) < _IDLE_PLANS:
             idle.append(plan)
-        return result.reshape(len(values), *self._shape)
+        return result
 
-    def _plan(self, rows: int, threads: int) -> Any:
+    def _plan(self, kind: int, rows: int, threads: int) -> Any:
         import finufft
 
         single = self._dtype == np.float32
         plan = finufft.Plan(
-            1,
+            kind,
             self._shape,
             n_trans=rows,
             eps=2e-4 if single else 1e-8,
-            isign=1,
+            isign=1 if kind == 1 else -1,
             dtype=complex_of(self._dtype),
             nthreads=threads,
             # Left to itself, finufft picks this by thread count, and the results then differ.

@@ -56,6 +56,8 @@ class PolarSynthesis:
         Evenly spaced y and x of the pixels, from the origin of r and φ.
     support : float
         Pixels further out than this are zero.
+    pixel : pair of float, optional
+        Leave out the waves that pixels of this (y, x) size cannot show.
     """
 
     def __init__(
@@ -65,6 +67,7 @@ class PolarSynthesis:
         coords: tuple[np.ndarray, ...],
         support: float,
         dtype: np.dtype,
+        pixel: tuple[float, ...] | None = None,
     ) -> None:
         y, x = coords
         self._highest = highest
@@ -84,6 +87,9 @@ class PolarSynthesis:
         waves = np.concatenate([circle.ravel() for circle in circles])
         middle = waves.imag * y[len(y) // 2] + waves.real * x[len(x) // 2]
         self._factors = phasor(middle, dtype) * np.concatenate(shares)
+        if pixel is not None:
+            turns = np.maximum(np.abs(waves.imag) * pixel[0], np.abs(waves.real) * pixel[1])
+            self._factors[turns > np.pi] = 0
         steps = [np.ptp(axis) / max(len(axis) - 1, 1) for axis in coords]
         self._nufft = SharedNufft(
             [waves.imag * steps[0], waves.real * steps[1]], (len(y), len(x)), dtype
@@ -105,3 +111,14 @@ class PolarSynthesis:
             folded += circle[:, :half]
         values *= self._factors
         return self._nufft(values[None])[0].real * self._inside
+
+    def adjoint(self, image: np.ndarray) -> np.ndarray:
+        values = self._nufft.adjoint((image * self._inside)[None])[0] * self._factors.conj()
+        zero = self._highest
+        coefficients = np.zeros((self._bands[-1].rows.stop, 2 * zero + 1), values.dtype)
+        for band in self._bands:
+            folded, kept = values[band.points].reshape(-1, band.angles // 2), band.highest
+            modes = scipy.fft.fft(np.hstack([folded, folded.conj()]), overwrite_x=True)
+            coefficients[band.rows, zero : zero + kept + 1] = modes[:, : kept + 1]
+            coefficients[band.rows, zero - kept : zero] = modes[:, band.angles - kept :]
+        return coefficients

@@ -33,6 +33,12 @@ class Record:
         return np.clip(self.distances + self.step / 2, 0, self.step)
 
     @property
+    def inverse_weights(self) -> np.ndarray:
+        """What turns the adjoint of an integral over τ into samples, silent before the pulse."""
+        is_after = self.distances > -1e-6 * self.step
+        return (is_after / np.maximum(self.weights, self.step / 4)).astype(self.dtype)
+
+    @property
     def complex_dtype(self) -> np.dtype:
         return complex_of(self.dtype)
 

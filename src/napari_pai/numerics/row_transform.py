@@ -79,3 +79,23 @@ class RowTransform:
 
         in_parallel(transform, len(rows), max(1, _BATCH_SAMPLES // self.record.samples))
         return results
+
+    def adjoint(
+        self, values: np.ndarray, nodes: Nodes, node_rows: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Take (row, node) to (row, time). Not for the plain sum."""
+        from napari_pai.numerics.kernels import spread_both_signs
+
+        grid, picks = self._gridding, np.arange(len(values)) if node_rows is None else node_rows
+        assert grid is not None
+        values = np.ascontiguousarray(values, self.record.complex_dtype)
+        rows = np.empty((len(values), self.record.samples), values.dtype)
+
+        def transform(part: slice) -> None:
+            spectra = np.zeros((part.stop - part.start, grid.length), values.dtype)
+            where = picks[part], nodes.positions, nodes.weights
+            spread_both_signs(values[part], *where, grid.table, (0,) * grid.taps, spectra)
+            rows[part] = grid.unpadded(scipy.fft.fft(spectra, overwrite_x=True))
+
+        in_parallel(transform, len(rows), max(1, _BATCH_SAMPLES // self.record.samples))
+        return rows

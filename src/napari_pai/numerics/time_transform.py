@@ -3,15 +3,17 @@
 import numpy as np
 import scipy
 
+from napari_pai.numerics.axis import rfft_adjoint
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.gridding import TABLE_STEPS, gridding
 from napari_pai.numerics.record import Record
 from napari_pai.numerics.threads import in_parallel
+from napari_pai.numerics.windows import smooth_step
 
 # Traces go through in batches of about this many samples, to stay in the processor's cache.
 _BATCH_SAMPLES = 2**17
 # With k·τ at the record's end above this, two terms of H₁'s expansion replace the function.
-_FAR_FIELD = 100.0
+_FAR_FIELD = 120.0
 
 
 class TimeTransform:
@@ -54,6 +56,25 @@ class TimeTransform:
         np.conjugate(values, out=values)
         values *= self._phases
         return values
+
+    def adjoint(self, spectra: np.ndarray) -> np.ndarray:
+        traces = np.empty((spectra.shape[1], self.record.samples), self.record.dtype)
+
+        def transform(part: slice) -> None:
+            traces[part] = self._batch_adjoint(spectra[:, part].astype(self.record.complex_dtype))
+
+        in_parallel(transform, len(traces), max(8, _BATCH_SAMPLES // self.record.samples))
+        return traces
+
+    def _batch_adjoint(self, values: np.ndarray, factor: np.ndarray | None = None) -> np.ndarray:
+        grid, real = self._gridding, self.record.dtype
+        values = np.ascontiguousarray(values.conj() * self._phases)
+        bins = (self._matrix.T @ values.view(real)).view(values.dtype)
+        bins[self._mirrored] = bins[self._mirrored].conj()
+        count = len(self._bins)
+        places = (np.ones(count, real), self._bins, np.arange(count + 1))
+        spectrum = scipy.sparse.csc_array(places, (grid.length // 2 + 1, count)) @ bins.view(real)
+        return grid.unpadded(rfft_adjoint(spectrum.view(values.dtype).T, grid.length, -1), factor)
 
 
 def tail_spectrum(record: Record, wavenumbers: np.ndarray) -> np.ndarray:
@@ -104,13 +125,15 @@ class ThinObjectTransform(TimeTransform):
         # The kernel tends to 2i/k. True signals integrate to zero and never feel that pole, but
         # the smallest offset would, so it is taken out of waves longer than the record.
         kernel -= 2j / near * np.exp(-((near * record.end) ** 2))
-        kernel *= record.weights[:, None]
+        # A sudden change from one form to the other would ring all along the trace.
+        far_share = smooth_step(2 * wavenumbers * record.end / _FAR_FIELD - 1)
+        kernel *= record.weights[:, None] * (1 - far_share[: len(near)])
         self._near_kernel = kernel.astype(record.complex_dtype).view(record.dtype)
         self._root = np.sqrt(distances)
         # 1/√τ, held finite where kτ is too small for the expansion anyway.
         self._inverse_root = self._root / np.hypot(distances, record.end / _FAR_FIELD / 4)
         column = wavenumbers[:, None]
-        self._leading = np.sqrt(2j * np.pi / column).astype(record.complex_dtype)
+        self._leading = (np.sqrt(2j * np.pi / column) * far_share[:, None]).astype(record.complex_dtype)
         self._second = (3j / (8 * column)).astype(record.complex_dtype)
 
     def _batch(self, traces: np.ndarray, factor: np.ndarray | None = None) -> np.ndarray:
@@ -118,8 +141,15 @@ class ThinObjectTransform(TimeTransform):
         values += self._second * super()._batch(traces, self._inverse_root)
         values *= self._leading
         near = (traces @ self._near_kernel).view(values.dtype)
-        values[: near.shape[1]] = near.T
+        values[: near.shape[1]] += near.T
         return values
+
+    def _batch_adjoint(self, values: np.ndarray, factor: np.ndarray | None = None) -> np.ndarray:
+        count = self._near_kernel.shape[1] // 2
+        near = np.ascontiguousarray(values[:count].T).view(self.record.dtype)
+        far = values * self._leading.conj()
+        traces = super()._batch_adjoint(far, self._root) + near @ self._near_kernel.T
+        return traces + super()._batch_adjoint(far * self._second.conj(), self._inverse_root)
 
 
 def time_transform(record: Record, wavenumbers: np.ndarray, waves: str) -> TimeTransform:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _SPEED = 1500.0
 
 @dataclass(frozen=True)
 class _Made:
-    signals: np.ndarray
+    signals: Callable[[], np.ndarray]
     geometry: Geometry
     sampling_rate: float
     truth: np.ndarray
@@ -37,7 +38,7 @@ def _heard(
     grid: Grid,
 ) -> _Made:
     travel = np.arange(shape[-1]) * _SPEED / sampling_rate
-    signals = sources.signals(phantom, geometry, shape[:-1], travel)
+    signals = partial(sources.signals, phantom, geometry, shape[:-1], travel)
     return _Made(signals, geometry, sampling_rate, sources.picture(phantom, grid), grid)
 
 
@@ -49,9 +50,9 @@ def _disc() -> _Made:
     pitch, radius, depth = 0.1 * MM, 5.12 * MM, 15.36 * MM
     grid = _under_line(pitch)
     y, x = grid.coords
-    signals = phantoms.dome_waves(np.hypot(x, depth), y, radius)
+    signals = partial(phantoms.dome_waves, np.hypot(x, depth), y, radius)
     truth = phantoms.dome(np.hypot(x, y[:, None] - depth), radius)
-    return _Made(signals.astype("f4"), Line(pitch), _SPEED / pitch, truth.astype("f4"), grid)
+    return _Made(signals, Line(pitch), _SPEED / pitch, truth.astype("f4"), grid)
 
 
 def _shepp_logan() -> _Made:
@@ -69,6 +70,13 @@ def _ring_vessels() -> _Made:
     widths = (0.06 * MM, 0.1 * MM, 0.17 * MM)
     tree = phantoms.vessel_tree((0, 0), (11 * MM, 10.9 * MM), widths, twigs=600, seed=3)
     return _heard(tree, Ring(15 * MM), (768, 1000), 40e6, Grid.centered((512, 512), 0.05 * MM))
+
+
+def _half_ring() -> _Made:
+    discs = [(-3.5, -2, 2.2), (3, -3.5, 1.4), (2.5, 2, 1.8), (-2, 4, 0.9), (-0.2, -5.5, 0.6)]
+    phantom = phantoms.round_objects([tuple(np.multiply(row, MM)) for row in discs], 0.15 * MM)
+    geometry = Ring(12 * MM, 0.0, np.pi / 180)
+    return _heard(phantom, geometry, (181, 340), 15e6, Grid.centered((171, 171), 0.1 * MM))
 
 
 def _five_spheres() -> _Made:
@@ -119,6 +127,7 @@ def _sphere_balls() -> _Made:
 SAMPLES: dict[str, Callable[[], _Made]] = {
     "ring-vessels": _ring_vessels,
     "two-cylinders": _two_cylinders,
+    "half-ring": _half_ring,
     "disc": _disc,
     "shepp-logan": _shepp_logan,
     "bessel-ring": _bessel_ring,
@@ -135,13 +144,24 @@ def sample(name: str) -> tuple[Scan, Image]:
     Parameters
     ----------
     name : str
-        In 2D, "ring-vessels", "two-cylinders", "disc", "shepp-logan" or "bessel-ring". In 3D,
-        "five-spheres", "cylinder-vessels", "plane-vessels" or "sphere-balls".
+        In 2D, "ring-vessels", "two-cylinders", "half-ring", "bessel-ring", "disc" or
+        "shepp-logan". In 3D, "five-spheres", "cylinder-vessels", "plane-vessels" or "sphere-balls".
     """
+    made = _made(name)
+    with use_threads(core_count()):
+        signals = made.signals().astype(np.float32, copy=False)
+    metadata = Metadata(name=name, grid=made.grid)
+    scan = Scan(signals, made.geometry, made.sampling_rate, _SPEED, metadata=metadata)
+    return scan, Image(made.truth, made.grid, name=f"{name} truth")
+
+
+def phantom_image(name: str) -> Image:
+    """The true object of a sample, without its signals."""
+    made = _made(name)
+    return Image(made.truth, made.grid, name=name)
+
+
+def _made(name: str) -> _Made:
     if name not in SAMPLES:
         raise InputError(f"There is no sample {name!r}. Choose {either(SAMPLES)}.")
-    with use_threads(core_count()):
-        made = SAMPLES[name]()
-    metadata = Metadata(name=name, grid=made.grid)
-    scan = Scan(made.signals, made.geometry, made.sampling_rate, _SPEED, metadata=metadata)
-    return scan, Image(made.truth, made.grid, name=f"{name} truth")
+    return SAMPLES[name]()

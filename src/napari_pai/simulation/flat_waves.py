@@ -1,0 +1,105 @@
+"""What a line or plane hears.
+
+Notes
+-----
+With C the object's Fourier transform along the detectors and its cosine transform in depth::
+
+    p(x, τ) = (1/π) F⁻¹ ∫₀^∞ C(κ, v) cos(τ √(κ² + v²)) dv
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from napari_pai.model.geometry import Flat
+from napari_pai.model.grid import Grid
+from napari_pai.model.scan import Acquisition
+from napari_pai.numerics.axis import FourierSum
+from napari_pai.numerics.polar import radial_nodes
+from napari_pai.numerics.record import Record
+from napari_pai.numerics.row_transform import RowTransform, dispersion
+from napari_pai.numerics.windows import smooth_step
+from napari_pai.simulation.aperture import Aperture
+from napari_pai.simulation.radial_waves import RadialWaves
+
+_MARGIN = 24
+
+
+class FlatWaves:
+    def __init__(self, acquisition: Acquisition, grid: Grid) -> None:
+        geometry, record = acquisition.geometry, acquisition.record
+        assert isinstance(geometry, Flat)
+        centers = geometry.center[::-1]
+        depths, *across = (coords - at for coords, at in zip(grid.coords, centers, strict=True))
+        rows = zip(
+            acquisition.detector_shape, geometry.pitches, across, grid.spacing[1:], strict=True
+        )
+        self._apertures = [Aperture(*row, record, real=row[2] is across[-1]) for row in rows]
+        finest = max(grid.spacing[0], record.step)
+        # The period keeps the object's copies from being heard within the record.
+        step = math.tau / (record.end + np.abs(depths).max() + _MARGIN * finest)
+        wavenumbers = step * np.arange(int(math.pi / finest / step) + 1)
+        weights = np.where(wavenumbers > 0, 1, 0.5) * step * grid.spacing[0] / math.pi
+        self._depth = FourierSum(step, len(weights), depths, record.dtype, weights=weights)
+        sizes = [np.where(one.is_shown, np.abs(one.wavenumbers), np.inf) for one in self._apertures]
+        along = np.sqrt(sum(size**2 for size in np.ix_(*sizes)))
+        self._shape, self._heard = along.shape, np.flatnonzero(along <= record.nyquist)
+        distinct, self._node_rows = np.unique(along.ravel()[self._heard], return_inverse=True)
+        self._rows = RowTransform(record, "nufft", 1.5)
+        frequencies = dispersion(distinct, wavenumbers)[0]
+        self._nodes = self._rows.nodes(frequencies, np.ones(1))
+        self._in_time = record.inverse_weights
+
+    def __call__(self, image: np.ndarray) -> np.ndarray:
+        values = self._depth.adjoint(np.moveaxis(image, 0, -1)).real
+        for axis, aperture in reversed(list(enumerate(self._apertures))):
+            values = aperture.from_pixels(values, axis)
+        values = self._all_rows(
+            self._rows.adjoint(self._heard_rows(values), self._nodes, self._node_rows)
+        )
+        for axis, aperture in enumerate(self._apertures):
+            values = aperture.to_detectors(values, axis)
+        return values * self._in_time
+
+    def adjoint(self, signals: np.ndarray) -> np.ndarray:
+        values = signals * self._in_time
+        for axis, aperture in reversed(list(enumerate(self._apertures))):
+            values = aperture.from_detectors(values, axis)
+        (values,) = self._rows(self._heard_rows(values), self._nodes, node_rows=self._node_rows)
+        values = self._all_rows(values)
+        for axis, aperture in enumerate(self._apertures):
+            values = aperture.to_pixels(values, axis)
+        return np.moveaxis(self._depth(values), -1, 0)
+
+    def _heard_rows(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(-1, values.shape[-1])[self._heard]
+
+    def _all_rows(self, rows: np.ndarray) -> np.ndarray:
+        values = np.zeros((*self._shape, rows.shape[1]), rows.dtype)
+        values.reshape(-1, rows.shape[1])[self._heard] = rows
+        return values
+
+
+class ThinObjectLine:
+    """A line's 3D waves, which at each time follow from the 2D waves up to that time."""
+
+    def __init__(self, acquisition: Acquisition, grid: Grid) -> None:
+        record = acquisition.record
+        fade = _MARGIN + int(record.end / record.step / 8)
+        longer = Record(math.ceil(record.end / record.step) + fade, 0.0, record.step, record.dtype)
+        self._flat = FlatWaves(dataclasses.replace(acquisition, record=longer), grid)
+        window = smooth_step(np.arange(longer.samples)[::-1] / fade)
+        self._window = (window * 2 / np.pi * longer.weights).astype(record.dtype)
+        wavenumbers, weights = radial_nodes(record.nyquist, record.end + longer.end)
+        self._weights = weights.astype(record.dtype)[:, None]
+        self._as_2d = RadialWaves(longer, wavenumbers, "2d")
+        self._as_3d = RadialWaves(record, wavenumbers, "3d")
+
+    def __call__(self, image: np.ndarray) -> np.ndarray:
+        return self._as_3d(self._as_2d.adjoint(self._flat(image) * self._window) * self._weights)
+
+    def adjoint(self, signals: np.ndarray) -> np.ndarray:
+        return self._flat.adjoint(
+            self._as_2d(self._as_3d.adjoint(signals) * self._weights) * self._window
+        )

@@ -1,0 +1,121 @@
+"""What rings, cylinders and circle stacks hear: the ring formula, backwards.
+
+Notes
+-----
+With f̂_m(k) the Fourier coefficients of a slice's spectrum on the circle of radius k::
+
+    a(k, φ) = (k/2π) Σ_m i^|m| f̂_m(k) J_|m|(kR) exp(imφ),    p(φ, τ) = ∫ a(k, φ) cos(kτ) dk
+
+In a volume, each wavenumber κ along z has cos(τ √(k² + κ²)), and the mean over a circular
+detector multiplies by J₀(k·r_det).
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+
+from napari_pai.model.geometry import CircleStack, Cylinder, Round
+from napari_pai.model.grid import Grid
+from napari_pai.model.scan import Acquisition
+from napari_pai.numerics.bessel import bessel_table, highest_order
+from napari_pai.numerics.nufft import SharedNufft
+from napari_pai.numerics.polar import PolarSynthesis, radial_nodes
+from napari_pai.numerics.row_transform import RowTransform, dispersion
+from napari_pai.numerics.threads import in_parallel
+from napari_pai.simulation.aperture import Aperture
+from napari_pai.simulation.radial_waves import RadialWaves
+
+
+class _Amplitudes:
+    """Takes a (y, x) slice to a(k, φ)·dk, as (wavenumber, angle)."""
+
+    def __init__(self, acquisition: Acquisition, grid: Grid, support: float) -> None:
+        geometry, record = acquisition.geometry, acquisition.record
+        assert isinstance(geometry, Round)
+        circles = geometry.detector_radius if isinstance(geometry, CircleStack) else 0.0
+        y, x = grid.coords[-2] - geometry.center[1], grid.coords[-1] - geometry.center[0]
+        pixel = grid.spacing[-2:]
+        field = min(math.hypot(np.abs(y).max(), np.abs(x).max()), support)
+        limit = min(math.pi / min(pixel), record.nyquist)
+        k, weights = radial_nodes(limit, record.end + geometry.radius + circles + field)
+        highest = highest_order(limit * min(field, geometry.radius))
+        table = bessel_table(k * geometry.radius, highest) * 1j ** (np.arange(highest + 1) % 4)
+        table *= (scipy.special.j0(k * circles) * k * weights * math.prod(pixel) / math.tau)[
+            :, None
+        ]
+        self.wavenumbers = k
+        self._table = table.astype(record.complex_dtype)[
+            :, np.abs(np.arange(-highest, highest + 1))
+        ]
+        self._polar = PolarSynthesis(k, highest, (y, x), support, record.dtype, pixel)
+        angles = geometry.detector_angles(acquisition.count("angle"))
+        self._angular = SharedNufft([-angles], (2 * highest + 1,), record.dtype)
+
+    def __call__(self, image: np.ndarray) -> np.ndarray:
+        return self._angular.adjoint(self._polar.adjoint(image) * self._table).real
+
+    def adjoint(self, amplitudes: np.ndarray) -> np.ndarray:
+        return self._polar(self._angular(amplitudes) * self._table.conj())
+
+
+class RingWaves:
+    """Pixels further than `support` from the centre are not heard."""
+
+    def __init__(self, acquisition: Acquisition, grid: Grid, support: float) -> None:
+        self._amplitudes = _Amplitudes(acquisition, grid, support)
+        self._waves = RadialWaves(
+            acquisition.record, self._amplitudes.wavenumbers, acquisition.waves
+        )
+
+    def __call__(self, image: np.ndarray) -> np.ndarray:
+        return self._waves(self._amplitudes(image))
+
+    def adjoint(self, signals: np.ndarray) -> np.ndarray:
+        return self._amplitudes.adjoint(self._waves.adjoint(signals))
+
+
+class StackWaves:
+    """Pixels further than `support` from the axis are not heard."""
+
+    def __init__(self, acquisition: Acquisition, grid: Grid, support: float) -> None:
+        geometry, record = acquisition.geometry, acquisition.record
+        assert isinstance(geometry, Cylinder | CircleStack)
+        self._amplitudes = _Amplitudes(acquisition, grid, support)
+        heights, count = grid.coords[0] - geometry.center[2], acquisition.count("z")
+        self._aperture = Aperture(count, geometry.pitch, heights, grid.spacing[0], record)
+        self._rows = RowTransform(record, "nufft", 1.5)
+        frequencies = dispersion(self._aperture.wavenumbers, self._amplitudes.wavenumbers)[0]
+        self._nodes = self._rows.nodes(frequencies, 1.0 * self._aperture.is_shown[:, None])
+        self._in_time = record.inverse_weights
+        self._angle_axis = geometry.detector_axes.index("angle")
+
+    def __call__(self, image: np.ndarray) -> np.ndarray:
+        def signals(amplitudes: np.ndarray) -> np.ndarray:
+            rows = self._rows.adjoint(self._aperture.from_pixels(amplitudes, 0), self._nodes)
+            return self._aperture.to_detectors(rows, 0) * self._in_time
+
+        by_angle = np.moveaxis(_each(self._amplitudes, image), 2, 0)
+        return np.moveaxis(_each(signals, by_angle), 0, self._angle_axis)
+
+    def adjoint(self, signals: np.ndarray) -> np.ndarray:
+        def amplitudes(traces: np.ndarray) -> np.ndarray:
+            (rows,) = self._rows(self._aperture.from_detectors(traces * self._in_time, 0), self._nodes)
+            return self._aperture.to_pixels(rows, 0)
+
+        by_angle = _each(amplitudes, np.moveaxis(signals, self._angle_axis, 0))
+        return _each(self._amplitudes.adjoint, np.moveaxis(by_angle, 0, 2))
+
+
+def _each(work: Callable[[np.ndarray], np.ndarray], items: np.ndarray) -> np.ndarray:
+    first = work(items[0])
+    results = np.empty((len(items), *first.shape), first.dtype)
+    results[0] = first
+
+    def fill(part: slice) -> None:
+        results[1 + part.start] = work(items[1 + part.start])
+
+    if len(items) > 1:
+        in_parallel(fill, len(items) - 1, most=1)
+    return results
