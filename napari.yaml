@@ -22,6 +22,9 @@ contributions:
     - id: napari-pai.compare
       title: Compare methods
       python_name: napari_pai.plugin.widgets.compare:CompareWidget
+    - id: napari-pai.simulate
+      title: Simulate
+      python_name: napari_pai.plugin.widgets.simulate:SimulateWidget
     - id: napari-pai.planar_fourier
       title: Planar Fourier
       python_name: napari_pai.plugin.widgets.methods:planar_fourier
@@ -40,12 +43,18 @@ contributions:
     - id: napari-pai.delay_and_sum
       title: Delay and sum
       python_name: napari_pai.plugin.widgets.methods:delay_and_sum
+    - id: napari-pai.iterative
+      title: Iterative
+      python_name: napari_pai.plugin.widgets.methods:iterative
     - id: napari-pai.sample_ring_vessels
       title: Vessels in a ring
       python_name: napari_pai.plugin.samples:ring_vessels
     - id: napari-pai.sample_two_cylinders
       title: Two cylinders in a ring
       python_name: napari_pai.plugin.samples:two_cylinders
+    - id: napari-pai.sample_half_ring
+      title: Discs in half a ring
+      python_name: napari_pai.plugin.samples:half_ring
     - id: napari-pai.sample_bessel_ring
       title: Discs in the Fourier-Bessel ring
       python_name: napari_pai.plugin.samples:bessel_ring
@@ -89,6 +98,8 @@ contributions:
       display_name: Clean signals
     - command: napari-pai.compare
       display_name: Compare methods
+    - command: napari-pai.simulate
+      display_name: Simulate
     - command: napari-pai.planar_fourier
       display_name: Planar Fourier
     - command: napari-pai.fourier_hankel
@@ -101,6 +112,8 @@ contributions:
       display_name: Backprojection
     - command: napari-pai.delay_and_sum
       display_name: Delay and sum
+    - command: napari-pai.iterative
+      display_name: Iterative
   sample_data:
     - command: napari-pai.sample_ring_vessels
       key: ring-vessels
@@ -108,6 +121,9 @@ contributions:
     - command: napari-pai.sample_two_cylinders
       key: two-cylinders
       display_name: Two cylinders in a ring
+    - command: napari-pai.sample_half_ring
+      key: half-ring
+      display_name: Discs in half a ring
     - command: napari-pai.sample_bessel_ring
       key: bessel-ring
       display_name: Discs in the Fourier-Bessel ring

@@ -112,3 +112,15 @@ def test_positions_from_a_second_file(data):
     assert scan.signals.shape == (8, 8, 4096)
     assert scan.geometry.pitches == pytest.approx((12.8 * MM, 12.8 * MM))
     assert scan.geometry.center[2] == pytest.approx(25.5 * MM)
+
+
+def test_iterative_recovers_the_half_ring(data):
+    scan = pai.read(
+        data / "ring-truth" / "clean_180_data.npy", geometry=pai.Ring(15 * MM), sampling_rate=12.8e6
+    )
+    grid = pai.Grid.centered((257, 257), 30 * MM / 256)
+    inside = np.hypot(*np.ix_(*grid.coords)) < 0.95 * 15 * MM
+    truth = np.load(data / "ring-truth" / "micro257.npy")
+    assert (
+        error(np.asarray(pai.reconstruct(scan, "iterative", grid))[inside], truth[inside]) < 0.025
+    )

@@ -8,12 +8,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from napari_pai import __version__
-from napari_pai.commands import demo, info, reconstruct
+from napari_pai.commands import demo, info, reconstruct, simulate
 from napari_pai.commands.flags import Parser, with_flags
 from napari_pai.commands.terminal import complain
 from napari_pai.model.errors import InputError
 
-_COMMANDS = (demo, info, reconstruct)
+_COMMANDS = (demo, info, reconstruct, simulate)
 
 
 def build_parser() -> Parser:

@@ -171,3 +171,18 @@ def test_a_killed_run_leaves_the_earlier_result(run, tmp_path, name):
     for leftover in leftovers:
         with pytest.raises(pai.InputError):
             pai.read_image(leftover.rename("renamed.zarr"))
+
+
+def test_simulate_a_picture_and_reconstruct_one_frame(run):
+    grid = pai.Grid.centered((71, 81), 0.2 * MM)
+    truth = scans.total(scans.BLOBS, grid)
+    np.save("object.npy", np.stack([0 * truth, truth]))
+    assert (
+        run("simulate object.npy -o made.hdf5 --geometry ring --pixel-size 0.2mm --detectors 150")[
+            0
+        ]
+        == 0
+    )
+    assert run("reconstruct made.hdf5 -o out.npy --frame 1")[0] == 0
+    assert error(np.load("out.npy"), truth) < 0.01
+    assert "no frame (2,)" in run("reconstruct made.hdf5 -o other.npy --frame 2")[2]

@@ -27,9 +27,14 @@ def test_every_method_takes_integers_and_leaves_the_signals_alone(make):
     signals = (scan.signals * 20000).astype(">i2")
     before = signals.copy()
     for method in fitting(scan):
-        image = pai.reconstruct(scan.replace(signals=signals), method.name, grid)
+        # The line's object is signed.
+        options = {"nonnegative": False} if method.iterates else {}
+        image = pai.reconstruct(scan.replace(signals=signals), method.name, grid, **options)
         assert image.data.dtype == np.float32
-        assert error(image.data / 20000, pai.reconstruct(scan, method.name, grid).data) < 2e-2
+        assert (
+            error(image.data / 20000, pai.reconstruct(scan, method.name, grid, **options).data)
+            < 2e-2
+        )
     np.testing.assert_array_equal(signals, before)
 
 

@@ -122,3 +122,27 @@ def test_compare_puts_the_methods_side_by_side(viewer, press):
     assert float(lines["fourier-hankel"].split("error ")[1]) < 0.01
     corners = np.array([layer.extent.world[0] for layer in viewer.layers[2:-1]])
     assert scipy.spatial.distance.pdist(corners, "chebyshev").min() > 20
+
+
+def test_painted_labels_are_simulated_and_come_back_in_place(viewer, press):
+    painted = np.zeros((61, 81), np.uint8)
+    painted[15:30, 45:70] = 2
+    labels = viewer.add_labels(painted)
+    widget = view.dock(viewer, "Simulate")
+    widget.scanner.fields["pixel_size"].widget.value = 0.2
+    assert "on a ring" in press(widget)
+    press(view.dock(viewer, "Reconstruct"))
+    np.testing.assert_allclose(viewer.layers[-1].extent.world, [[-6, -8], [6, 8]], atol=1e-9)
+    np.testing.assert_allclose(labels.extent.world, viewer.layers[-1].extent.world, atol=1e-9)
+    assert viewer.layers[-1].data[19:26, 50:65].mean() == pytest.approx(2, rel=0.02)
+
+
+def test_a_phantom_is_simulated_under_a_line(viewer, press):
+    widget = view.dock(viewer, "Simulate")
+    widget.phantom.value, widget.scanner.fields["geometry"].widget.value = "two-cylinders", "plane"
+    assert "is 2D" in press(widget)
+    widget.scanner.fields["geometry"].widget.value = "line"
+    widget.scanner.fields["detectors"].widget.value = "100"
+    press(widget)
+    scan = viewer.layers[-1].metadata["scan"]
+    assert (len(scan.signals), scan.geometry.center[1]) == (100, pytest.approx(-10.2e-3))

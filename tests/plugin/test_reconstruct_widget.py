@@ -253,3 +253,21 @@ def test_the_demo(name, ndisplay, qt, finish):
         assert viewer.screenshot(flash=False)[..., 0].std() > 10
     finally:
         viewer.close()
+
+
+def test_iterates_are_shown_and_cancel_keeps_the_latest(viewer, qt, open_scan, press):
+    scan, grid, _ = scans.ring()
+    half = scan.replace(
+        signals=np.stack([scan.signals[:60]] * 2), geometry=pai.Ring(10 * MM, 0, np.pi / 60)
+    )
+    widget = open_scan(half, grid, "Iterative")
+    widget.own_settings.forms["iterative"].fields["iterations"].widget.value = "100000"
+    widget.run_button.native.click()
+    qt.waitUntil(lambda: len(viewer.layers) == 2, timeout=30_000)
+    layer = viewer.layers[-1]
+    qt.waitUntil(lambda: layer.metadata["image"].settings["iterations"] > 5)
+    assert press(widget, widget.status.cancel_button) == "Cancelled."
+    names = {"scan": viewer.layers[0].metadata["scan"]}
+    exec(layer.metadata["script"], names)
+    assert len(viewer.layers) == 2
+    assert error(names["image"], layer.data) < 1e-3

@@ -5,6 +5,7 @@ import dataclasses
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from napari_pai.commands import flags, outputs
@@ -17,6 +18,7 @@ from napari_pai.methods.table import METHODS
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Progress
 from napari_pai.model.scan import Scan
+from napari_pai.model.settings import whole_numbers
 from napari_pai.model.units import parse
 from napari_pai.signals.display import DISPLAY
 from napari_pai.signals.steps import STEPS
@@ -50,6 +52,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=tuple(PARAMETERS),
         help="Find this value from the signals first. Alone, it finds the sound speed.",
     )
+    index = flags.checked(partial(whole_numbers, "frame"))
+    add("--frame", type=index, metavar="N,N", help="Only this frame and wavelength, from 0.")
     add("--save-setup", metavar="TOML", help="Keep the answers about the scan for --setup.")
     flags.add_settings(parser, [DISPLAY])
     flags.add_answers(parser)
@@ -97,7 +101,7 @@ def _one(source: Source, target: Path, arguments: argparse.Namespace) -> None:
     started = time.perf_counter()
     outputs.check_free(target, arguments.files, arguments.overwrite)
     scan, doubts = source.open()
-    if scan.geometry.ndim == 3 or scan.leading_shape or arguments.scheduler:
+    if arguments.scheduler or scan.leading_shape or scan.geometry.ndim == 3:
         # A lazy result reaches the disk piece by piece.
         scan = scan.replace(signals=as_lazy(scan.signals))
     recipe = _recipe(arguments)
@@ -131,6 +135,7 @@ def _recipe(arguments: argparse.Namespace) -> Recipe:
         method=arguments.method,
         options=flags.given(arguments, settings),
         display=DISPLAY.check(arguments.display),
+        frame=arguments.frame,
     )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_pai.execution.memory import Budget
-from napari_pai.execution.stage import Stage, as_working, cut
+from napari_pai.execution.stage import Stage, as_working, cut, last_iterate
 from napari_pai.model.image import Progress
 from napari_pai.numerics.threads import granted_threads, in_parallel
 
@@ -63,6 +63,8 @@ def _run_stage(
         progress(stage.label, 0, stage.length)
     if load_as is not None and stage.axis_in is None:
         values, load_as = as_working(values, load_as), None
+    if stage.iterates:
+        return last_iterate(stage.iterates, values, stage.label, progress)
     if stage.axis_out is None:
         return np.ascontiguousarray(stage.compute(values, slice(None)))
     result = np.empty(stage.shape, stage.dtype)

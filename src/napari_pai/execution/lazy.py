@@ -13,7 +13,7 @@ from napari_pai.execution.eager import run_frames
 from napari_pai.execution.memory import Budget
 from napari_pai.execution.scheduler import active_client, compute
 from napari_pai.execution.scratch import Scratch, Store
-from napari_pai.execution.stage import Stage, as_working, parts
+from napari_pai.execution.stage import Stage, as_working, last_iterate, parts
 from napari_pai.model.arrays import Array
 from napari_pai.model.image import Progress
 from napari_pai.numerics.threads import use_threads
@@ -162,7 +162,8 @@ def _run_block(
     stage: Stage, part: slice, load_as: np.dtype | None, threads: int, block: np.ndarray
 ) -> np.ndarray:
     with use_threads(threads):
-        return stage.compute(block if load_as is None else as_working(block, load_as), part)
+        block = block if load_as is None else as_working(block, load_as)
+        return last_iterate(stage.iterates, block) if stage.iterates else stage.compute(block, part)
 
 
 def _run_frames(

@@ -7,6 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_pai.model.arrays import require_finite
+from napari_pai.model.image import Progress
+
+Iterates = Callable[[np.ndarray], Iterator[tuple[np.ndarray, int]]]
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Stage:
     axis_in: int | None = None
     axis_out: int | None = None
     most: int = 16
-    iterates: Callable[[np.ndarray], Iterator[tuple[np.ndarray, int]]] | None = None
+    iterates: Iterates | None = None
 
     @property
     def nbytes(self) -> int:
@@ -52,6 +55,17 @@ class Stage:
     def length(self) -> int:
         """How many independent items the stage has."""
         return 1 if self.axis_out is None else self.shape[self.axis_out]
+
+
+def last_iterate(
+    iterates: Iterates, values: np.ndarray, label: str = "", progress: Progress | None = None
+) -> np.ndarray:
+    latest = values
+    for done, (iterate, most) in enumerate(iterates(values), 1):
+        latest = iterate
+        if progress:
+            progress(label, done, most)
+    return latest
 
 
 def cut(axis: int | None, part: slice) -> tuple[slice, ...]:

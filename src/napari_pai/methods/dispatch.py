@@ -1,7 +1,11 @@
 """The front door to all methods."""
 
+import dataclasses
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from napari_pai.execution.run import Resources, run, with_work
 from napari_pai.execution.stage import Stage
@@ -9,6 +13,7 @@ from napari_pai.methods.field import checked_grid, fitting_grid
 from napari_pai.methods.method import Method
 from napari_pai.methods.rotation import rotation_of, turned, turning_stage, upright
 from napari_pai.methods.table import choose, fitting
+from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image, Progress
 from napari_pai.model.points import Points
@@ -25,6 +30,7 @@ def reconstruct(
     memory_limit: float | str | None = None,
     scratch: str | Path | None = None,
     progress: Progress | None = None,
+    callback: Callable[[np.ndarray], None] | None = None,
     **options: Any,
 ) -> Image:
     """Compute the initial pressure from a scan.
@@ -48,6 +54,8 @@ def reconstruct(
     progress : callable, optional
         Called as ``progress(label, done, total)``, from any thread, while NumPy signals are
         reconstructed. An exception from it stops the work.
+    callback : callable, optional
+        For "iterative": called with each iterate, as an array on the grid.
     **options
         The method's own settings.
 
@@ -66,6 +74,7 @@ def reconstruct(
     chosen = choose(method, scan)
     options = check_options(chosen.name, chosen.settings, options)
     stages, grid = plan(scan, chosen, grid, options)
+    stages = _watched(stages, callback) if callback else stages
     resources = Resources(memory_limit, scratch, progress)
     data, work = run(stages, scan.signals, scan.leading_shape, resources)
     settings = {"method": chosen.name, **options, **facts_of(scan)}
@@ -73,6 +82,19 @@ def reconstruct(
     image = Image(data, grid, settings, axes=image_axes(scan), name=name)
     with_work(image, work)
     return image
+
+
+def _watched(stages: list[Stage], callback: Callable[[np.ndarray], None]) -> list[Stage]:
+    first, *rest = stages
+    if (unwatched := first.iterates) is None:
+        raise InputError("This method has no iterates. Leave callback out, or use iterative.")
+
+    def iterates(signals: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
+        for values, most in unwatched(signals):
+            callback(run(rest, values, (), Resources())[0] if rest else values)
+            yield values, most
+
+    return [dataclasses.replace(first, iterates=iterates), *rest]
 
 
 def specific(scan: Scan, method: str = "auto") -> Scan:

@@ -48,14 +48,20 @@ def default_grid(scan: Scan) -> Grid:
         return suggested
     if (rotation := rotation_of(scan)) is not None:
         return turned(default_grid(upright(scan)), rotation)
-    if isinstance(scan.geometry, Flat):
-        return _in_front(acquisition, scan.geometry)
-    if isinstance(scan.geometry, Round):
-        return _inside(acquisition, scan.geometry)
-    if isinstance(scan.geometry, Sphere):
-        radius = scan.geometry.radius
+    return covered_field(acquisition)
+
+
+def covered_field(acquisition: Acquisition) -> Grid:
+    """All that upright detectors cover."""
+    geometry = acquisition.geometry
+    if isinstance(geometry, Flat):
+        return _in_front(acquisition, geometry)
+    if isinstance(geometry, Round):
+        return _inside(acquisition, geometry)
+    if isinstance(geometry, Sphere):
+        radius = geometry.radius
         count = int(np.clip(2 * radius / acquisition.record.step + 1, 8, _MOST_PIXELS[3] // 2))
-        return Grid.centered([count] * 3, 2 * radius / (count - 1), scan.geometry.center[::-1])
+        return Grid.centered([count] * 3, 2 * radius / (count - 1), geometry.center[::-1])
     return _around(acquisition)
 
 

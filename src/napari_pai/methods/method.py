@@ -20,6 +20,8 @@ class Method:
         that make one frame. It refuses what it cannot do, and allocates nothing large.
     objection : callable
         Says why an acquisition of a listed geometry does not fit after all, or returns None.
+    iterates : bool
+        Whether its first stage has iterates. The viewer then shows them, for one frame.
     """
 
     name: str
@@ -29,6 +31,7 @@ class Method:
     settings: tuple[Setting, ...]
     stages: Callable[..., Sequence[Stage]]
     objection: Callable[[Acquisition], str | None] = lambda acquisition: None
+    iterates: bool = False
 
     def refusal(self, acquisition: Acquisition) -> str | None:
         """Why this method does not fit, or None if it does."""

@@ -5,6 +5,7 @@ from napari_pai.methods import (
     delay_and_sum,
     fourier_bessel,
     fourier_hankel,
+    iterative,
     planar_fourier,
     two_stage,
 )
@@ -23,6 +24,7 @@ METHODS: dict[str, Method] = {
         fourier_bessel.METHOD,
         backprojection.METHOD,
         delay_and_sum.METHOD,
+        iterative.METHOD,
     )
 }
 

@@ -200,6 +200,18 @@ def image_axes(scan: Scan) -> tuple[str, ...]:
     return (*leading_names(scan), *(named if len(named) == count else "zyx"[-count:]))
 
 
+def one_frame(scan: Scan, index: tuple[int, ...]) -> Scan:
+    leading = scan.leading_shape
+    if len(index) != len(leading) or any(
+        at >= size for at, size in zip(index, leading, strict=True)
+    ):
+        raise InputError(
+            f"There is no frame {index} among leading axes of shape {leading}. Give an index for "
+            "each, counting from 0."
+        )
+    return scan.replace(signals=scan.signals[index])
+
+
 def some_traces(scan: Scan) -> np.ndarray:
     """The first frame; of a large volume, a few runs of neighbouring traces from all over it."""
     frame = scan.signals[(0,) * len(scan.leading_shape)]

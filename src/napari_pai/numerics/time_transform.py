@@ -133,7 +133,9 @@ class ThinObjectTransform(TimeTransform):
         # 1/√τ, held finite where kτ is too small for the expansion anyway.
         self._inverse_root = self._root / np.hypot(distances, record.end / _FAR_FIELD / 4)
         column = wavenumbers[:, None]
-        self._leading = (np.sqrt(2j * np.pi / column) * far_share[:, None]).astype(record.complex_dtype)
+        self._leading = (np.sqrt(2j * np.pi / column) * far_share[:, None]).astype(
+            record.complex_dtype
+        )
         self._second = (3j / (8 * column)).astype(record.complex_dtype)
 
     def _batch(self, traces: np.ndarray, factor: np.ndarray | None = None) -> np.ndarray:

@@ -62,9 +62,7 @@ class Candidate:
         checked_grid(scan, None)
         if self._data is None:
             return scan_layer_data(scan, Origin(scan, Source(str(self.path), dict(answers))))
-        data, attributes, kind = scan_layer_data(scan, Origin(scan, ""))
-        del attributes["metadata"]["origin"]
-        return data, attributes, kind
+        return scan_layer_data(scan)
 
     def _open(self, answers: Mapping[str, Any]) -> Contents:
         if self._data is not None:

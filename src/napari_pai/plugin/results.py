@@ -1,6 +1,7 @@
 """The work behind Reconstruct. It runs off the GUI thread, and touches no layer."""
 
 import dataclasses
+import itertools
 import math
 import time
 from collections.abc import Callable
@@ -10,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from napari_pai.execution.exchange import with_frame
-from napari_pai.execution.memory import available_memory
+from napari_pai.execution.memory import available_memory, require_memory
 from napari_pai.execution.run import as_lazy, loaded
 from napari_pai.methods.bessel_coefficients import BesselCoefficients
 from napari_pai.methods.circular_means import circular_means
+from napari_pai.methods.dispatch import reconstruct
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.image import Image, Progress
 from napari_pai.model.scan import Scan
@@ -76,6 +78,40 @@ def frames(
     else:
         data = with_frame(series.data, index, one.data)
     return Result(dataclasses.replace(series, data=data), one.data)
+
+
+def iterated(
+    cleaner: Cleaner,
+    raw: Scan,
+    recipe: Recipe,
+    index: tuple[int, ...],
+    show: Callable[[Recipe, Result], None],
+    progress: Progress,
+) -> tuple[Recipe, Result]:
+    """One frame by an iterative method. `show` gets each iterate, and its recipe."""
+    scan = cleaner.scan(raw, recipe)
+    index = index if len(index) == len(scan.leading_shape) else (0,) * len(scan.leading_shape)
+    require_memory(2 * scan.signals[index].nbytes, "This frame", "Use a direct method.")
+    scan, counts = cleaner.frame(raw, recipe, index), itertools.count(1)
+    # A lazy run costs nothing, and has the image's name, grid and settings.
+    blank = reconstruct(
+        scan.replace(signals=as_lazy(scan.signals)), recipe.method, recipe.grid, **recipe.options
+    )
+
+    def result(values: np.ndarray, **options: int) -> tuple[Recipe, Result]:
+        image = dataclasses.replace(blank, data=values, settings={**blank.settings, **options})
+        made = dataclasses.replace(
+            recipe, options={**recipe.options, **options}, frame=index or None
+        )
+        return made, in_memory(image, progress, recipe.display)
+
+    def callback(values: np.ndarray) -> None:
+        show(*result(values, iterations=next(counts)))
+
+    final = reconstruct(
+        scan, recipe.method, recipe.grid, progress=progress, callback=callback, **recipe.options
+    )
+    return result(final.data)
 
 
 def volume(cleaner: Cleaner, raw: Scan, recipe: Recipe, whole: bool, progress: Progress) -> Result:

@@ -28,7 +28,7 @@ class Origin:
     steps: Mapping[str, Any] | None = None
 
 
-def scan_layer_data(scan: Scan, origin: Origin, suffix: str = "signals") -> LayerData:
+def scan_layer_data(scan: Scan, origin: Origin | None = None, suffix: str = "signals") -> LayerData:
     """Time runs to the right as distance travelled, and the layer lies beside the image.
 
     One layer in other units would take the millimetres off napari's scale bar.

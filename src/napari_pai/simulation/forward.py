@@ -10,7 +10,7 @@ import scipy
 
 from napari_pai.execution.memory import require_memory
 from napari_pai.model.errors import InputError
-from napari_pai.model.geometry import CircleStack, Cylinder, Flat, Line, Plane, Regular, Ring
+from napari_pai.model.geometry import CircleStack, Cylinder, Flat, Line, Plane, Ring
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Acquisition, Scan, acquisition_of
 from napari_pai.numerics.cache import cached

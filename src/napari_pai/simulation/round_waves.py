@@ -101,7 +101,9 @@ class StackWaves:
 
     def adjoint(self, signals: np.ndarray) -> np.ndarray:
         def amplitudes(traces: np.ndarray) -> np.ndarray:
-            (rows,) = self._rows(self._aperture.from_detectors(traces * self._in_time, 0), self._nodes)
+            (rows,) = self._rows(
+                self._aperture.from_detectors(traces * self._in_time, 0), self._nodes
+            )
             return self._aperture.to_pixels(rows, 0)
 
         by_angle = _each(amplitudes, np.moveaxis(signals, self._angle_axis, 0))

@@ -1,5 +1,6 @@
 """From an object to the scan that some detectors would record."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -22,7 +23,7 @@ from napari_pai.simulation.forward import MODELLED, waves_of
 from napari_pai.simulation.samples import phantom_image
 
 SETTINGS = (
-    SAMPLING_RATE,
+    dataclasses.replace(SAMPLING_RATE, help="Time samples a second. Default: one a pixel."),
     Setting("samples", int, "Samples in a trace. Default: until all has arrived.", minimum=4),
     SOUND_SPEED,
     T0,

@@ -7,7 +7,7 @@ from typing import Any
 from napari_pai.methods.dispatch import reconstruct
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
-from napari_pai.model.scan import Scan
+from napari_pai.model.scan import Scan, one_frame
 from napari_pai.signals.display import for_display
 from napari_pai.signals.preprocess import preprocess
 from napari_pai.workflow.source import adjusted
@@ -28,6 +28,8 @@ class Recipe:
         The keywords of `preprocess`; None leaves it out.
     display : str
         The mode of `for_display`.
+    frame : tuple of int or None
+        The one frame to reconstruct, as an index into the leading axes.
     """
 
     changes: Mapping[str, Any] = field(default_factory=dict)
@@ -36,6 +38,7 @@ class Recipe:
     options: Mapping[str, Any] = field(default_factory=dict)
     grid: Grid | None = None
     display: str = "pressure"
+    frame: tuple[int, ...] | None = None
 
     def cleaned(self, scan: Scan) -> Scan:
         scan = adjusted(scan, self.changes)
@@ -43,5 +46,7 @@ class Recipe:
 
     def image(self, cleaned: Scan, **resources: Any) -> Image:
         """Reconstruct what `cleaned` returned. `resources` are keywords of `reconstruct`."""
+        if self.frame is not None:
+            cleaned = one_frame(cleaned, self.frame)
         image = reconstruct(cleaned, self.method, self.grid, **resources, **self.options)
         return for_display(image, self.display)

@@ -40,6 +40,8 @@ def as_python(source: Source | str, recipe: Recipe) -> str:
         lines.append(f"scan = {_call('scan.replace', [], facts)}")
     if recipe.steps is not None:
         lines.append(f"scan = {_call('pai.preprocess', ['scan'], _reprs(recipe.steps))}")
+    if recipe.frame:
+        lines.append(f"scan = scan.replace(signals=scan.signals{list(recipe.frame)})")
     arguments = ["scan", repr(recipe.method)]
     if grid := recipe.grid:
         lines.append(f"grid = pai.Grid({grid.shape}, {grid.spacing}, {grid.origin})")
@@ -54,6 +56,8 @@ def as_command(source: Source, recipe: Recipe, output: str) -> str:
     words = ["napari-pai", "reconstruct", source.location, "-o", output]
     words += _flags(ANSWERS.values(), _set(source.answers) | _set(recipe.changes))
     words += ["--no-preprocess"] if recipe.steps is None else _flags(STEPS, recipe.steps)
+    if recipe.frame:
+        words += ["--frame", ",".join(map(str, recipe.frame))]
     if recipe.method != "auto":
         words += ["--method", recipe.method]
         words += _flags(METHODS[recipe.method].settings, recipe.options)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, FloatSpinBox, LineEdit, SpinBox
@@ -107,6 +108,7 @@ class Form(Container):
         for field in fields:
             if field.setting.unless:
                 self.fields[field.setting.unless[0]].widget.changed.connect(self._grey_out)
+        self._grey_out()
 
     def values(self) -> dict[str, Any]:
         """The values that differ from the defaults."""
@@ -136,4 +138,5 @@ class Form(Container):
     def _grey_out(self) -> None:
         for field in self.fields.values():
             if unless := field.setting.unless:
-                field.widget.enabled = self.fields[unless[0]].value != unless[1]
+                with suppress(InputError):  # Half-typed text.
+                    field.widget.enabled = self.fields[unless[0]].value != unless[1]

@@ -1,6 +1,7 @@
 """The Reconstruct widget."""
 
 import dataclasses
+import itertools
 import math
 import time
 from functools import partial
@@ -218,6 +219,8 @@ class ReconstructWidget(ScanPanel):
 
     def _run(self, origin: Origin, recipe: Recipe, in_place: bool, whole: bool = False) -> None:
         raw, cleaner, started = origin.raw, self._cleaner, time.perf_counter()
+        if METHODS[recipe.method].iterates:
+            return self._iterate(origin, recipe, whole)
         if raw.geometry.ndim == 2 or (recipe.grid and recipe.grid.shape[0] == 1):
             work = partial(results.frames, cleaner, raw, recipe, self._frame(origin))
         else:
@@ -229,6 +232,30 @@ class ReconstructWidget(ScanPanel):
             self.status.run(
                 "Reconstructing", work, partial(self._added, origin, recipe, started, whole)
             )
+
+    def _iterate(self, origin: Origin, recipe: Recipe, in_3d: bool) -> None:
+        """Show each iterate in one new layer, which Cancel leaves as it is."""
+        run, runner, shown = object(), self.status.runner, itertools.count(1)
+
+        def show(made: Recipe, result: Result) -> None:
+            if self.results.show_iterate(run, result, origin, made):
+                next(shown)
+            else:
+                self.status.cancel()
+
+        def finish(outcome: tuple[Recipe, Result]) -> None:
+            self.results.show_iterate(run, outcome[1], origin, outcome[0])
+            self.status.say(f"{outcome[1].image.grid} in {next(shown) - 1} iterations.")
+            if in_3d and (layer := self.results.latest(origin)[0]) is not None:
+                view.show_in_3d(self.viewer, layer)
+
+        def post(made: Recipe, result: Result) -> None:
+            runner.post(partial(show, made, result))
+
+        work = partial(
+            results.iterated, self._cleaner, origin.raw, recipe, self._frame(origin), post
+        )
+        self.status.run("Iterating", work, finish)
 
     def _added(
         self,
@@ -281,6 +308,8 @@ class ReconstructWidget(ScanPanel):
         if self.method.value is not None:
             self.method.tooltip = METHODS[self.method.value].summary
             self.own_settings.show(self.method.value)
+            self.live.enabled = not METHODS[self.method.value].iterates
+            self.live.value = self.live.value and self.live.enabled
             self._edited()
 
     def _advise(self) -> None:

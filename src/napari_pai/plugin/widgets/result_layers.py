@@ -23,6 +23,7 @@ class ResultLayers:
     def __init__(self, viewer: Any, status: Status) -> None:
         self._viewer, self._status = viewer, status
         self._latest: tuple[weakref.ref[Any], Origin, Recipe] | None = None
+        self._run: object = None
 
     def latest(self, origin: Origin) -> tuple[Any, Recipe | None]:
         """The last layer made from `origin`, if it is still open, and its recipe."""
@@ -82,6 +83,19 @@ class ResultLayers:
         if layer.name.startswith(plain(earlier.name)) and earlier.name != result.image.name:
             layer.name = attributes["name"]
         self._latest = weakref.ref(layer), origin, recipe
+
+    def show_iterate(self, run: object, result: Result, origin: Origin, recipe: Recipe) -> bool:
+        """Give `run` a layer, or update it. Return whether the user has left that layer open."""
+        if run is not self._run:
+            self._run = run
+            self.add(result, origin, recipe)
+        elif (layer := self.latest(origin)[0]) is None:
+            return False
+        else:
+            self.update(result, origin, recipe)
+            limits = image_layer_data(result.image, result.values)[1]["contrast_limits"]
+            layer.contrast_limits_range = layer.contrast_limits = limits
+        return True
 
     def load(self, layer: Any, in_3d: bool = False) -> None:
         """Compute all of a lazy `layer` in the background."""

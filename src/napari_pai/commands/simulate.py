@@ -1,0 +1,74 @@
+"""``napari-pai simulate``."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from napari_pai.commands import flags, outputs
+from napari_pai.commands.terminal import progress_bar, say
+from napari_pai.io.assemble import choose_variable
+from napari_pai.io.contents import load, reading
+from napari_pai.io.read import image_levels, open_contents, scan_name
+from napari_pai.io.write import write, writer_for
+from napari_pai.model.catalogue import GEOMETRY, GEOMETRY_SETTINGS
+from napari_pai.model.errors import InputError
+from napari_pai.model.image import Image
+from napari_pai.model.settings import whole_numbers
+from napari_pai.simulation.samples import SAMPLES, phantom_image
+from napari_pai.simulation.simulate import SETTINGS, simulate
+from napari_pai.workflow.source import SAMPLE_PREFIX
+from napari_pai.workflow.staging import DETECTORS, PIXEL_SIZE, geometry_around, placed
+
+SUMMARY = "Compute the scan that some detectors would record of a phantom or a picture."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s SOURCE -o OUT --geometry KIND [options]"
+    add = parser.add_argument
+    add("source", metavar="SOURCE", help=f"An image file, or a phantom: {', '.join(SAMPLES)}.")
+    add("-o", "--output", required=True, metavar="OUT", help="A name ending in .hdf5 or .zarr.")
+    add("--overwrite", action="store_true", help="Replace a scan that exists.")
+    flags.add_settings(parser, [PIXEL_SIZE])
+    scanner = parser.add_argument_group("the scanner", "Lengths left out are fitted to the object.")
+    scanner.add_argument(GEOMETRY.flag, required=True, choices=GEOMETRY.choices, help=GEOMETRY.help)
+    flags.add_settings(scanner, [*GEOMETRY_SETTINGS, DETECTORS, *SETTINGS])
+
+
+def run(arguments: argparse.Namespace) -> int:
+    target = Path(arguments.output)
+    writer_for(target, "scan")
+    outputs.check_free(target, [arguments.source], arguments.overwrite)
+    image = _object(arguments)
+    geometry = geometry_around(image.grid, flags.given(arguments, [GEOMETRY, *GEOMETRY_SETTINGS]))
+    detectors = arguments.detectors and whole_numbers("detectors", arguments.detectors)
+    with progress_bar() as progress:
+        scan = simulate(
+            image, geometry, detectors, progress=progress, **flags.given(arguments, SETTINGS)
+        )
+        write(scan, target, progress=progress)
+    say(f"Wrote {target}: signals of shape {scan.signals.shape} on a {geometry}.")
+    return 0
+
+
+def _object(arguments: argparse.Namespace) -> Image:
+    name, path = arguments.source.removeprefix(SAMPLE_PREFIX), Path(arguments.source)
+    is_phantom = not path.exists() and (name in SAMPLES or not path.suffix)
+    known = [phantom_image(name)] if is_phantom else image_levels(path)
+    if not known:
+        pixel = PIXEL_SIZE.check(arguments.pixel_size)
+        return placed(_values(path), pixel, arguments.geometry, scan_name(path))
+    if arguments.pixel_size is not None:
+        raise InputError(f"{name} has a pixel size of its own. Leave --pixel-size out.")
+    return known[0]
+
+
+def _values(path: Path) -> np.ndarray:
+    with reading(path):
+        if path.suffix.lower() in (".png", ".jpg", ".jpeg", ".bmp"):
+            from PIL import Image as Picture
+
+            with Picture.open(path) as picture:
+                return np.asarray(picture.convert("F"))
+        contents = open_contents(path, {})
+        return load(contents.variables[choose_variable(contents, None)])

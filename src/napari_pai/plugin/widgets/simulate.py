@@ -1,0 +1,129 @@
+"""The Simulate widget."""
+
+import dataclasses
+from functools import partial
+from typing import Any
+
+import napari.layers
+import numpy as np
+from magicgui.widgets import ComboBox
+
+from napari_pai.model.catalogue import GEOMETRY, GEOMETRY_SETTINGS, REGULAR, arguments_of
+from napari_pai.model.errors import InputError
+from napari_pai.model.grid import Grid
+from napari_pai.model.image import Image, Progress
+from napari_pai.model.settings import whole_numbers
+from napari_pai.plugin import view
+from napari_pai.plugin.layers import LayerData, image_layer_data, placement
+from napari_pai.plugin.scan_layers import scan_layer_data
+from napari_pai.plugin.widgets.base import Panel
+from napari_pai.plugin.widgets.fields import Form
+from napari_pai.plugin.widgets.parts import Fold, button, column
+from napari_pai.simulation.samples import SAMPLES, phantom_image
+from napari_pai.simulation.simulate import SETTINGS, simulate
+from napari_pai.workflow.staging import DETECTORS, PIXEL_SIZE, geometry_around, placed
+
+_USUAL = ("center_frequency", "bandwidth", "noise", "seed")
+
+
+class SimulateWidget(Panel):
+    """Makes a scan of a phantom, an image layer or painted labels."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.layer = self.layer_choice("object", _is_object, blank="a phantom")
+        self.layer.tooltip = "An image, or labels whose numbers are the pressure."
+        self.phantom = ComboBox(choices=list(SAMPLES), name="phantom", tooltip="A sample's object.")
+        geometry = dataclasses.replace(GEOMETRY, default="ring")
+        self.scanner = Form([PIXEL_SIZE, geometry, *GEOMETRY_SETTINGS, DETECTORS])
+        self.hearing = Form([s for s in SETTINGS if s.name in _USUAL], {"center_frequency": "all"})
+        self.timing = Form([setting for setting in SETTINGS if setting.name not in _USUAL])
+        self.run_button = button("Simulate", "Add the signals as a layer.", self.simulate)
+        forms = self.scanner, self.hearing, Fold("Timing and waves", self.timing)
+        self.lay_out(column(self.layer, self.phantom), *forms, self.run_button, self.status)
+        for widget in (self.layer, self.scanner.fields["geometry"].widget):
+            widget.changed.connect(self._arrange)
+        if (active := self.viewer.layers.selection.active) in self.layer.choices:
+            self.layer.value = active
+        self._arrange()
+
+    def simulate(self) -> None:
+        with self.status.catching():
+            layer, answers = self.layer.value, {"geometry": "ring", **self.scanner.values()}
+            pixel = PIXEL_SIZE.check(answers.pop("pixel_size", None))
+            text = answers.pop("detectors", None)
+            detectors = text and whole_numbers("detectors", text)
+            source = (
+                self.phantom.value if layer is None else _image(layer, pixel, answers["geometry"])
+            )
+            options = self.hearing.values() | self.timing.values()
+            work = partial(_simulate, source, answers, detectors, options)
+            self.status.run("Simulating", work, partial(self._add, layer))
+
+    def _arrange(self) -> None:
+        kind, layer = REGULAR[self.scanner.fields["geometry"].value], self.layer.value
+        in_pixels = ["pixel_size"] if layer is not None and _metres(layer) is None else []
+        self.scanner.use_only([*in_pixels, "geometry", *arguments_of(kind), "detectors"])
+        is_2d = len(kind.detector_axes) == 1
+        self.timing.use_only(name for name in self.timing.fields if is_2d or name != "waves")
+        self.phantom.visible = layer is None
+
+    def _add(self, layer: Any, made: tuple[Image, LayerData]) -> None:
+        viewer, (image, (data, attributes, _)) = self.viewer, made
+        scan = attributes["metadata"]["scan"]
+        if layer is None:
+            values, truth, _ = image_layer_data(image, image.data)
+            layer = viewer.add_layer(napari.layers.Image(values, **truth))
+        elif _metres(layer) is None:
+            # In pixels, it would lie elsewhere than its image and take the unit off the scale bar.
+            for name, value in placement(image.grid, layer.ndim).items():
+                setattr(layer, name, value)
+        layer.metadata.update(image=image, truth_of=scan.metadata.name)
+        signals = viewer.add_layer(napari.layers.Image(data, **attributes))
+        view.bring_into_view(viewer, [layer, signals], image.grid)
+        self.status.say(f"Signals of shape {scan.signals.shape} on a {scan.geometry}.")
+        self._arrange()
+        view.dock(viewer, "Reconstruct")
+
+
+def _simulate(
+    source: Image | str,
+    answers: dict[str, Any],
+    detectors: Any,
+    options: dict[str, Any],
+    progress: Progress,
+) -> tuple[Image, LayerData]:
+    image = phantom_image(source) if isinstance(source, str) else source
+    scan = simulate(
+        image, geometry_around(image.grid, answers), detectors, progress=progress, **options
+    )
+    return image, scan_layer_data(scan)
+
+
+def _is_object(layer: Any) -> bool:
+    is_array = isinstance(layer, napari.layers.Image | napari.layers.Labels)
+    return is_array and "scan" not in layer.metadata
+
+
+def _metres(layer: Any) -> float | None:
+    """The size of the layer's unit, if that is a length."""
+    one = 1.0 * layer.units[-1]
+    return float(one.m_as("m")) if one.check("[length]") else None
+
+
+def _image(layer: Any, pixel: float, kind: str) -> Image:
+    values = layer.data[0] if layer.multiscale else layer.data
+    if getattr(layer, "rgb", False):
+        values = values[..., :3].mean(axis=-1)
+    # Painting may go on while the waves are computed.
+    values = values.copy() if isinstance(values, np.ndarray) else values
+    image = placed(values, pixel, kind, layer.name)
+    if (unit := _metres(layer)) is None:
+        return image
+    ndim = image.grid.ndim
+    if not np.allclose(layer.rotate, np.eye(layer.ndim)) or min(layer.scale) <= 0:
+        raise InputError(f"{layer.name} is rotated or flipped. Reset its transform.")
+    spacing, origin = (
+        tuple(unit * np.array(one[-ndim:])) for one in (layer.scale, layer.translate)
+    )
+    return Image(values, Grid(image.grid.shape, spacing, origin), name=layer.name)
