@@ -1,0 +1,55 @@
+"""Running `timed` on a scan, and printing tables."""
+
+import json
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+@contextmanager
+def timer(scan, grid, truth=None):
+    """Yield a function that times a program of `timed` on this scan."""
+    with tempfile.TemporaryDirectory() as name:
+        np.save(Path(name, "signals.npy"), scan.signals)
+        if truth is not None:
+            np.save(Path(name, "truth.npy"), truth)
+        facts = {
+            "objects": pickle.dumps((scan.geometry, grid)),
+            "rate": scan.sampling_rate,
+            "pixel": grid.spacing[-1],
+            "positions": scan.geometry.locate(scan.signals.shape[:-1]).tolist(),
+        }
+        Path(name, "facts.pickle").write_bytes(pickle.dumps(facts))
+
+        def measure(program, python=sys.executable, speed_step=0.0, cores=None):
+            words = [python, ROOT / "benchmarks" / "timed.py", program, name, str(speed_step)]
+            environment = os.environ | ({"OMP_NUM_THREADS": str(cores)} if cores else {})
+            printed = subprocess.run(words, env=environment, stdout=subprocess.PIPE, check=True)
+            return json.loads(printed.stdout.splitlines()[-1])
+
+        yield measure
+
+
+def heading(*cells):
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def row(*cells):
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def duration(seconds):
+    return f"{seconds * 1e3:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
+
+
+def megabytes(count):
+    return f"{count / 1e6:.0f} MB"

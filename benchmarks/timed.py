@@ -1,0 +1,111 @@
+"""Time one program on one scan, in a process of its own, and print the figures as JSON.
+
+It runs in the peers' environment too, so it imports nothing of ours at the top.
+"""
+
+import importlib.util
+import json
+import pickle
+import statistics
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+
+def ours(facts, method="auto"):
+    import napari_pai as pai
+
+    geometry, grid = pickle.loads(facts["objects"])
+
+    def run(signals, speed):
+        return pai.reconstruct(pai.Scan(signals, geometry, facts["rate"], speed), method, grid).data
+
+    return run
+
+
+def delay_and_sum(facts):
+    return ours(facts, "delay-and-sum")
+
+
+def fft(facts):
+    import scipy.fft
+
+    return lambda signals, _: scipy.fft.irfftn(scipy.fft.rfftn(signals), signals.shape)
+
+
+def kwave(facts):
+    # Importing the package itself would download solver binaries.
+    package = importlib.util.module_from_spec(importlib.util.find_spec("kwave"))
+    package.__version__ = "0"
+    sys.modules["kwave"] = package
+    from kwave.kspaceLineRecon import kspaceLineRecon
+    from kwave.kspacePlaneRecon import kspacePlaneRecon
+
+    def run(signals, speed):
+        recon = kspaceLineRecon if signals.ndim == 2 else kspacePlaneRecon
+        pitches = [facts["pixel"]] * (signals.ndim - 1)
+        return recon(
+            np.moveaxis(signals, -1, 0), *pitches, 1 / facts["rate"], speed, interp="linear"
+        )
+
+    return run
+
+
+def patato(facts):
+    from patato.recon.backprojection_reference import ReferenceBackprojection
+
+    pixels, field = (512, 512, 1), (511 * facts["pixel"], 511 * facts["pixel"], 0)
+    positions = np.pad(facts["positions"], [(0, 0), (0, 1)])
+    method = ReferenceBackprojection(field, pixels)
+
+    def run(signals, speed):
+        image = method.reconstruct(signals, facts["rate"], positions, pixels, field, speed)
+        return np.asarray(image.block_until_ready())[0]
+
+    return run
+
+
+class PeakMemory:
+    """Watches how far the process grows beyond its present size."""
+
+    def __init__(self):
+        self._process, self._stop = psutil.Process(), threading.Event()
+        self._start = self._peak = self._process.memory_info().rss
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    def _watch(self):
+        while not self._stop.wait(0.002):
+            self._peak = max(self._peak, self._process.memory_info().rss)
+
+    def stop(self):
+        self._stop.set()
+        return self._peak - self._start
+
+
+def main(program, folder, speed_step):
+    facts = pickle.loads(Path(folder, "facts.pickle").read_bytes())
+    signals, run = np.load(Path(folder, "signals.npy")), globals()[program](facts)
+    memory, started = PeakMemory(), time.perf_counter()
+    image = run(signals, 1500.0)
+    figures = {"cold": time.perf_counter() - started, "memory": memory.stop()}
+    times = []
+    while len(times) < 3 or (sum(times) < 3 and len(times) < 60):
+        signals = signals * np.float32(1.001)
+        started = time.perf_counter()
+        run(signals, 1500.0 + float(speed_step) * (len(times) + 1))
+        times.append(time.perf_counter() - started)
+    figures["warm"] = statistics.median(times)
+    if program != "fft" and Path(folder, "truth.npy").exists():
+        truth = np.load(Path(folder, "truth.npy"))
+        if program in ("patato", "delay_and_sum"):  # Their values are not pressure.
+            image = image * np.vdot(image, truth) / np.vdot(image, image)
+        figures["error"] = float(np.linalg.norm(image - truth) / np.linalg.norm(truth))
+    print(json.dumps(figures))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
