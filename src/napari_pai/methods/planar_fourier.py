@@ -200,7 +200,7 @@ METHOD = Method(
             "Length of the time FFT over that of the record.",
             default=2.0,
             minimum=1,
-            maximum=16,
+            maximum=32,
             unless=("interpolation", "direct"),
         ),
         Setting(
