@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from exact import error
 from scipy import special
 
-from napari_pai.numerics import kernels
 from napari_pai.numerics.bessel import bessel_zeros, inverse_hankel
+from napari_pai.numerics.kernels import delays
+from napari_pai.numerics.plane_waves import PlaneWaves
 from napari_pai.numerics.record import Record
 from napari_pai.numerics.row_transform import RowTransform
 from napari_pai.numerics.time_transform import TimeTransform
@@ -26,9 +28,28 @@ def test_rows_with_nodes_of_their_own(interpolation, random):
     transform = RowTransform(RECORD, interpolation)
     waves = (weights[..., None] * np.exp(1j * frequencies[..., None] * RECORD.distances)).real
     expected = np.einsum("rt,rnt->rn", rows * RECORD.weights, waves)
-    np.testing.assert_allclose(
-        transform(rows, transform.nodes(frequencies, weights))[0], expected, atol=1e-5
+    nodes = transform.nodes(frequencies, weights)
+    np.testing.assert_allclose(transform(rows, nodes)[0], expected, atol=1e-5)
+    if interpolation == "nufft":
+        back = np.einsum("rn,rnt->rt", expected, waves) * RECORD.weights
+        np.testing.assert_allclose(transform.adjoint(expected, nodes), back, atol=1e-4)
+
+
+@pytest.mark.parametrize(("dtype", "bound"), [(np.float32, 1e-4), (np.float64, 1e-7)])
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (37, 2), (150, 1001)])
+def test_plane_waves(shape, dtype, bound, random):
+    edges = np.pi * np.array([[0, 1, -1, 1, 0, -1e-17], [0, 1, 1, -1, -1e-17, 2]])
+    turns = np.hstack([random.uniform(-9, 9, (2, 300)), edges])
+    values, image = random.normal(size=(306, 2)) @ [1, 1j], random.normal(size=shape)
+    down, across = (
+        np.exp(1j * np.outer(np.arange(size) - size // 2, axis))
+        for size, axis in zip(shape, turns, strict=True)
     )
+    waves = PlaneWaves(tuple(turns), shape, np.dtype(dtype))
+    found = waves(values.astype(np.result_type(dtype, 1j)))
+    assert error(found, (down * values @ across.T).real) < bound
+    expected = np.sum(down.T @ image * across.T, axis=1).conj()
+    assert error(waves.adjoint(image), expected) < bound
 
 
 def test_rows_with_shared_nodes(random):
@@ -52,8 +73,8 @@ def test_delayed_and_weighted_sums(random):
     )
     weights = np.abs(np.einsum("dlxa,da->dlx", offsets, normals))
     plain, weighted, angles = np.zeros((3, 3, 7))
-    kernels.add_delayed(tables, 2.5, positions, lines, x, plain)
-    kernels.add_weighted(tables, 2.5, positions, normals, True, lines, x, weighted, angles)
+    delays.add_delayed(tables, 2.5, positions, lines, x, plain)
+    delays.add_weighted(tables, 2.5, positions, normals, True, lines, x, weighted, angles)
     np.testing.assert_allclose(plain, values.sum(axis=0), atol=1e-9)
     np.testing.assert_allclose(weighted, (weights * values).sum(axis=0), atol=0.1)
     np.testing.assert_allclose(angles, (weights / distances**3).sum(axis=0), rtol=1e-3)
@@ -63,7 +84,7 @@ def test_mirror_products(random):
     tables = random.normal(size=(3, 4, 60)).astype(np.float32)
     positions, points = random.uniform(0, 30, (2, 3, 3)).astype(np.float32)
     window, (symmetry, energy) = np.array([0.5, 1, 1], np.float32), np.empty((2, 3))
-    kernels.mirror_products(tables, 2.0, positions, points, window, symmetry, energy)
+    delays.mirror_products(tables, 2.0, positions, points, window, symmetry, energy)
     for point, found, bound in zip(points, symmetry, energy, strict=True):
         lags, phases = np.divmod((np.linalg.norm(positions - point, axis=1) + 2).astype(int), 4)
         trace = sum(

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import cachetools.func
+
 from napari_pai.execution.stage import Stage
 from napari_pai.model.errors import InputError, positive
 from napari_pai.model.units import parse, show
@@ -24,6 +26,10 @@ def available_memory() -> int:
         return free
 
 
+# Asking the system takes as long as a twentieth of a small image.
+_recently_available = cachetools.func.ttl_cache(ttl=0.25)(available_memory)
+
+
 def require_memory(nbytes: float, what: str, cure: str) -> None:
     """Refuse `what` before anything is allocated for it."""
     if nbytes > _SMALL and nbytes > (free := available_memory()):
@@ -42,7 +48,7 @@ class Budget:
     @classmethod
     def for_stages(cls, stages: Sequence[Stage], limit: float | str | None) -> "Budget":
         if limit is None:
-            nbytes = available_memory() / 2
+            nbytes = _recently_available() / 2
         else:
             nbytes = positive(
                 "memory_limit", parse(limit, "B") if isinstance(limit, str) else limit

@@ -48,7 +48,7 @@ class _Symmetry:
         self._window = np.minimum(1, 8 * (np.arange(lags // 2) + 0.5) / lags).astype(np.float32)
 
     def __call__(self, trial: Trial, points: np.ndarray) -> np.ndarray:
-        from napari_pai.numerics.kernels import mirror_products
+        from napari_pai.numerics.kernels.delays import mirror_products
 
         traces, unit = self.traces, trial.sound_speed * self._step
         positions = _in_space((traces.center + trial.scale * traces.offsets) / unit)

@@ -21,7 +21,7 @@ Score = Callable[[Trial], float]
 
 def smoothed(power: np.ndarray) -> np.ndarray:
     """A power spectrum without the ripple that an object's size puts on it."""
-    return scipy.ndimage.gaussian_filter1d(power, max(1.5, len(power) / 40)) + 1e-300
+    return scipy.ndimage.gaussian_filter1d(power, max(1.5, len(power) / 40)) + 1e-100
 
 
 def usefulness(power: np.ndarray, noise: float) -> np.ndarray:

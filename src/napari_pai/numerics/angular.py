@@ -56,7 +56,7 @@ class AngularTransform:
             factors *= np.exp(-1j * self.orders * angles[0]) / count
         else:
             self._shares = (arc_shares(angles) / math.tau).astype(dtype)
-            self._nufft = SharedNufft([-angles], (len(self.orders),), dtype)
+            self._nufft = SharedNufft(-angles, len(self.orders), dtype)
         self._factors = factors.astype(complex_of(dtype))
 
     def __call__(self, values: np.ndarray) -> np.ndarray:

@@ -105,7 +105,7 @@ def sum_delayed(
     A table's samples are `step` apart from `start`. `positions` has rows of x, y[, z], and
     `coords` the pixels' ([z,] y, x).
     """
-    from napari_pai.numerics.kernels import add_delayed
+    from napari_pai.numerics.kernels.delays import add_delayed
 
     padded, places, lines, x = _in_steps(tables, step, positions, coords)
     out = np.zeros((len(lines), len(x)), tables.dtype)
@@ -129,7 +129,7 @@ def sum_weighted(
 
     Also returns the angle, or solid angle, that the detectors fill as seen from each pixel.
     """
-    from napari_pai.numerics.kernels import add_weighted
+    from napari_pai.numerics.kernels.delays import add_weighted
 
     padded, places, lines, x = _in_steps(tables, step, positions, coords)
     directions = _in_3d(normals / step ** (len(coords) - 1), tables.dtype)
@@ -156,7 +156,12 @@ def _in_steps(
     z, y = np.meshgrid(*[[0.0], *others][-2:], indexing="ij")
     lines = np.column_stack([y.ravel(), z.ravel()]).astype(tables.dtype)
     places = _in_3d((positions - middle[::-1]) / step, tables.dtype)
-    return np.pad(tables, [(0, 0), (1, 2)]), places, lines, x.astype(tables.dtype)
+    return (
+        np.ascontiguousarray(np.pad(tables, [(0, 0), (1, 2)])),
+        places,
+        lines,
+        x.astype(tables.dtype),
+    )
 
 
 def _in_3d(vectors: np.ndarray, dtype: np.dtype) -> np.ndarray:

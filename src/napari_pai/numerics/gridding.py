@@ -14,6 +14,27 @@ TABLE_STEPS = 2048
 SINC_REACH = 2
 
 
+class KaiserBessel:
+    """The nonuniform FFT's window, with as many `taps` as `dtype` needs at this `oversampling`."""
+
+    def __init__(self, oversampling: float, dtype: np.dtype) -> None:
+        tolerance = 2e-5 if dtype == np.float32 else 1e-9
+        # The error falls by this much with each tap.
+        decay = np.pi * math.sqrt(1 - 1 / oversampling)
+        self.taps = math.ceil(-math.log(tolerance) / decay)
+        self._sharpness = np.pi * math.sqrt((self.taps * (1 - 0.5 / oversampling)) ** 2 - 0.8)
+        inside = np.clip(1 - (2 * _offsets(self.taps) / self.taps) ** 2, 0, None)
+        self.table = scipy.special.i0(self._sharpness * np.sqrt(inside)) / np.sinh(self._sharpness)
+
+    def correction(self, cycles: np.ndarray) -> np.ndarray:
+        """One over the window's Fourier transform, at `cycles` a bin."""
+        root = np.sqrt(self._sharpness**2 - (np.pi * self.taps * cycles) ** 2)
+        return root * np.sinh(self._sharpness) / (self.taps * np.sinh(root))
+
+
+kaiser_bessel = cached(KaiserBessel)
+
+
 @dataclass(frozen=True)
 class Gridding:
     """Evaluates ∫ p(τ) exp(ikτ) dτ at any k, as a weighted sum of a few FFT bins.
@@ -77,16 +98,9 @@ def gridding(record: Record, window: str = "nufft", oversampling: float = 2.0) -
     scale = record.weights
     if window == "nufft":
         length = scipy.fft.next_fast_len(length, real=True)
-        tolerance = 2e-5 if record.dtype == np.float32 else 1e-9
-        # The error of the window falls by this much with each tap.
-        decay = np.pi * math.sqrt(1 - 1 / oversampling)
-        taps = math.ceil(-math.log(tolerance) / decay)
-        sharpness = np.pi * math.sqrt((taps * (1 - 0.5 / oversampling)) ** 2 - 0.8)
-        inside = np.clip(1 - (2 * _offsets(taps) / taps) ** 2, 0, None)
-        table = scipy.special.i0(sharpness * np.sqrt(inside)) / np.sinh(sharpness)
-        cycles = (np.arange(record.samples) - shift) / length
-        root = np.sqrt(sharpness**2 - (np.pi * taps * cycles) ** 2)
-        scale = scale * root * np.sinh(sharpness) / (taps * np.sinh(root))
+        bell = kaiser_bessel(oversampling, record.dtype)
+        table = bell.table
+        scale = scale * bell.correction((np.arange(record.samples) - shift) / length)
     elif window == "sinc":
         table = np.sinc(_offsets(round(2 * SINC_REACH * oversampling)))
     elif window == "linear":

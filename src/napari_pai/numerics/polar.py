@@ -7,8 +7,9 @@ import numpy as np
 import scipy
 
 from napari_pai.numerics.bessel import highest_order
-from napari_pai.numerics.nufft import SharedNufft
+from napari_pai.numerics.plane_waves import PlaneWaves
 from napari_pai.numerics.record import phasor
+from napari_pai.numerics.threads import in_parallel
 
 # The nodes pass from even spacing to crowding over about this many steps.
 _CROWDING = 3.0
@@ -91,15 +92,16 @@ class PolarSynthesis:
             turns = np.maximum(np.abs(waves.imag) * pixel[0], np.abs(waves.real) * pixel[1])
             self._factors[turns > np.pi] = 0
         steps = [np.ptp(axis) / max(len(axis) - 1, 1) for axis in coords]
-        self._nufft = SharedNufft(
-            [waves.imag * steps[0], waves.real * steps[1]], (len(y), len(x)), dtype
-        )
+        turns_y, turns_x = waves.imag * steps[0], waves.real * steps[1]
+        self._waves = PlaneWaves((turns_y, turns_x), (len(y), len(x)), dtype)
 
     def __call__(self, coefficients: np.ndarray) -> np.ndarray:
         """Take (wavenumber, order) to (y, x)."""
-        values = np.empty(len(self._factors), coefficients.dtype)
+        values = np.empty_like(self._factors)
         zero = self._highest
-        for band in self._bands:
+
+        def fill(part: slice) -> None:
+            (band,) = self._bands[::-1][part]  # The longest first, so that threads end together.
             rows, kept, half = coefficients[band.rows], band.highest, band.angles // 2
             padded = np.zeros((len(rows), band.angles), rows.dtype)
             padded[:, : kept + 1] = rows[:, zero : zero + kept + 1]
@@ -109,11 +111,15 @@ class PolarSynthesis:
             folded = values[band.points].reshape(len(rows), half)
             np.conjugate(circle[:, half:], out=folded)
             folded += circle[:, :half]
-        values *= self._factors
-        return self._nufft(values[None])[0].real * self._inside
+            values[band.points] *= self._factors[band.points]
+
+        in_parallel(fill, len(self._bands), most=1)
+        image = self._waves(values)
+        image *= self._inside
+        return image
 
     def adjoint(self, image: np.ndarray) -> np.ndarray:
-        values = self._nufft.adjoint((image * self._inside)[None])[0] * self._factors.conj()
+        values = self._waves.adjoint(image * self._inside) * self._factors.conj()
         zero = self._highest
         coefficients = np.zeros((self._bands[-1].rows.stop, 2 * zero + 1), values.dtype)
         for band in self._bands:

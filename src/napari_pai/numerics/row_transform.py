@@ -57,7 +57,7 @@ class RowTransform:
         self, rows: np.ndarray, *node_sets: Nodes, node_rows: np.ndarray | None = None
     ) -> np.ndarray:
         """Take (row, time) to (set, row, node). `node_rows` picks the nodes for each row."""
-        from napari_pai.numerics.kernels import read_both_signs, sum_directly
+        from napari_pai.numerics.kernels.windows import read_both_signs, sum_directly
 
         picks = np.arange(len(rows)) if node_rows is None else node_rows
         shape = (len(node_sets), len(rows), node_sets[0].positions.shape[1])
@@ -84,7 +84,7 @@ class RowTransform:
         self, values: np.ndarray, nodes: Nodes, node_rows: np.ndarray | None = None
     ) -> np.ndarray:
         """Take (row, node) to (row, time). Not for the plain sum."""
-        from napari_pai.numerics.kernels import spread_both_signs
+        from napari_pai.numerics.kernels.windows import spread_both_signs
 
         grid, picks = self._gridding, np.arange(len(values)) if node_rows is None else node_rows
         assert grid is not None

@@ -31,8 +31,16 @@ def granted_threads() -> int:
 @contextmanager
 def use_threads(count: int) -> Iterator[None]:
     """Let the work inside run on `count` threads."""
+    _keep_freed_memory()
     with scipy.fft.set_workers(count), _serial_blas():
         yield
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """glibc hands memory back until it has seen a large block freed, and each image then spends
+    a fifth of its time on page faults. This block is never touched, so it costs nothing."""
+    np.empty(2**24, np.uint8)
 
 
 def in_parallel(work: Callable[[slice], None], length: int, most: int | None = None) -> None:

@@ -119,16 +119,9 @@ class ThinObjectTransform(TimeTransform):
         super().__init__(record, wavenumbers)
         distances = np.maximum(record.distances, record.step * 1e-6)
         near = wavenumbers[wavenumbers < min(_FAR_FIELD / record.end, record.nyquist)]
-        arguments = distances[:, None] * near
-        kernel = scipy.special.j1(arguments) + 1j * scipy.special.y1(arguments)
-        kernel *= -np.pi * distances[:, None]
-        # The kernel tends to 2i/k. True signals integrate to zero and never feel that pole, but
-        # the smallest offset would, so it is taken out of waves longer than the record.
-        kernel -= 2j / near * np.exp(-((near * record.end) ** 2))
         # A sudden change from one form to the other would ring all along the trace.
         far_share = smooth_step(2 * wavenumbers * record.end / _FAR_FIELD - 1)
-        kernel *= record.weights[:, None] * (1 - far_share[: len(near)])
-        self._near_kernel = kernel.astype(record.complex_dtype).view(record.dtype)
+        self._near_kernel = _near_kernel(record, distances, near, 1 - far_share[: len(near)])
         self._root = np.sqrt(distances)
         # 1/√τ, held finite where kτ is too small for the expansion anyway.
         self._inverse_root = self._root / np.hypot(distances, record.end / _FAR_FIELD / 4)
@@ -152,6 +145,25 @@ class ThinObjectTransform(TimeTransform):
         far = values * self._leading.conj()
         traces = super()._batch_adjoint(far, self._root) + near @ self._near_kernel.T
         return traces + super()._batch_adjoint(far * self._second.conj(), self._inverse_root)
+
+
+def _near_kernel(
+    record: Record, distances: np.ndarray, wavenumbers: np.ndarray, shares: np.ndarray
+) -> np.ndarray:
+    """−πτ H₁(kτ) dτ times `shares`, with real and imaginary parts side by side."""
+    kernel = np.empty((record.samples, len(wavenumbers), 2), record.dtype)
+    # The kernel tends to 2i/k. True signals integrate to zero and never feel that pole, but the
+    # smallest offset would, so it is taken out of waves longer than the record.
+    pole = 2 / wavenumbers * np.exp(-((wavenumbers * record.end) ** 2))
+
+    def fill(part: slice) -> None:
+        travel, weights = distances[part, None], record.weights[part, None] * shares
+        phases, sizes = travel * wavenumbers, -np.pi * travel * weights
+        kernel[part, :, 0] = sizes * scipy.special.j1(phases)
+        kernel[part, :, 1] = sizes * scipy.special.y1(phases) - weights * pole
+
+    in_parallel(fill, record.samples)
+    return kernel.reshape(record.samples, -1)
 
 
 def time_transform(record: Record, wavenumbers: np.ndarray, waves: str) -> TimeTransform:

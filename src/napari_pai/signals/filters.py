@@ -55,5 +55,6 @@ def apply_gain(traces: np.ndarray, gain: np.ndarray) -> np.ndarray:
 def gate(samples: int, first: float, last: float) -> np.ndarray:
     """Zero before sample `first` and after `last`, with short smooth edges inside."""
     places, edge = np.arange(samples), max(2.0, samples / 200)
-    inside = np.clip(np.minimum(places - first + 1, last - places + 1) / edge, 0, 1)
+    # Rounding keeps the last digit of a time from letting one more sample through.
+    inside = np.clip(np.round(np.minimum(places - first, last - places) + 1, 6) / edge, 0, 1)
     return np.sin(np.pi / 2 * inside) ** 2

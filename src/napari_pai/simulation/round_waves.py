@@ -51,7 +51,7 @@ class _Amplitudes:
         ]
         self._polar = PolarSynthesis(k, highest, (y, x), support, record.dtype, pixel)
         angles = geometry.detector_angles(acquisition.count("angle"))
-        self._angular = SharedNufft([-angles], (2 * highest + 1,), record.dtype)
+        self._angular = SharedNufft(-angles, 2 * highest + 1, record.dtype)
 
     def __call__(self, image: np.ndarray) -> np.ndarray:
         return self._angular.adjoint(self._polar.adjoint(image) * self._table).real
