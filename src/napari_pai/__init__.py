@@ -1,51 +1,22 @@
 """Photoacoustic image reconstruction, for scripts and for napari."""
 
-from napari_pai.focus.autofocus import Focus, autofocus
-from napari_pai.io.read import read, read_image
-from napari_pai.io.write import write
-from napari_pai.methods.bessel_coefficients import BesselCoefficients
-from napari_pai.methods.circular_means import CircularMeans, circular_means, invert_circular_means
-from napari_pai.methods.dispatch import reconstruct
-from napari_pai.model.errors import InputError, InputWarning
-from napari_pai.model.geometry import CircleStack, Cylinder, Line, Plane, Ring
-from napari_pai.model.grid import Grid
-from napari_pai.model.image import Image
-from napari_pai.model.points import Points, Sphere
-from napari_pai.model.scan import Metadata, Scan
-from napari_pai.signals.display import for_display
-from napari_pai.signals.preprocess import preprocess
-from napari_pai.simulation.forward import forward_operator
-from napari_pai.simulation.samples import sample
-from napari_pai.simulation.simulate import simulate
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from napari_pai._api import *  # noqa: F403
 
 __version__ = "0.1.0"
-__all__ = [
-    "BesselCoefficients",
-    "CircleStack",
-    "CircularMeans",
-    "Cylinder",
-    "Focus",
-    "Grid",
-    "Image",
-    "InputError",
-    "InputWarning",
-    "Line",
-    "Metadata",
-    "Plane",
-    "Points",
-    "Ring",
-    "Scan",
-    "Sphere",
-    "autofocus",
-    "circular_means",
-    "for_display",
-    "forward_operator",
-    "invert_circular_means",
-    "preprocess",
-    "read",
-    "read_image",
-    "reconstruct",
-    "sample",
-    "simulate",
-    "write",
-]
+
+
+# The library is loaded at its first use, so that the command's --help need not wait for it.
+def __getattr__(name: str) -> Any:
+    if name == "__all__" or not name.startswith("_"):
+        api = importlib.import_module("napari_pai._api")
+        if name == "__all__" or name in api.__all__:
+            return getattr(api, name)
+    raise AttributeError(f"module 'napari_pai' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__getattr__("__all__"), "__version__"]

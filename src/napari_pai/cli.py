@@ -1,40 +1,65 @@
 """The command ``napari-pai``."""
 
+import argparse
+import importlib
 import re
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any, NoReturn
 
 from napari_pai import __version__
-from napari_pai.commands import demo, info, reconstruct, simulate
-from napari_pai.commands.flags import Parser, with_flags
-from napari_pai.commands.terminal import complain
-from napari_pai.model.errors import InputError
 
-_COMMANDS = (demo, info, reconstruct, simulate)
+COMMANDS = {
+    "demo": "Reconstruct a sample and show it in napari. With no screen, write a picture.",
+    "info": "Say what a file holds, what it lacks, and what image to expect.",
+    "reconstruct": "Turn scans into images or volumes.",
+    "simulate": "Compute the scan that some detectors would record of a phantom or a picture.",
+}
 
 
-def build_parser() -> Parser:
+class Parser(argparse.ArgumentParser):
+    """Complains in one line, and takes no abbreviations that a later flag could make unclear."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"napari-pai: {message.rstrip('.')}. See {self.prog} --help.\n")
+
+
+def build_parser(loaded: Collection[str] = COMMANDS) -> Parser:
+    """Only the `loaded` commands get their flags, which takes importing the library."""
     parser = Parser(prog="napari-pai", description="Photoacoustic signals to images and volumes.")
     parser.add_argument("--version", action="version", version=f"napari-pai {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for module in _COMMANDS:
-        name = module.__name__.rpartition(".")[2]
-        command = commands.add_parser(name, help=module.SUMMARY, description=module.SUMMARY)
-        module.add_arguments(command)
-        command.set_defaults(run=module.run)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if name in loaded:
+            module = importlib.import_module(f"napari_pai.commands.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    parser = build_parser()
-    arguments = parser.parse_args(_joined_negatives(sys.argv[1:] if argv is None else argv))
+    words = _joined_negatives(sys.argv[1:] if argv is None else argv)
+    parser = build_parser(words)
+    arguments = parser.parse_args(words)
     if "run" not in arguments:
         parser.print_help()
         return 2
+    return _run(arguments)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    from napari_pai.commands.flags import with_flags
+    from napari_pai.commands.terminal import complain
+    from napari_pai.model.errors import InputError
+
     try:
         with _interrupt_on_termination():
             return arguments.run(arguments)

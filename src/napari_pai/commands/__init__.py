@@ -1,1 +1,1 @@
-"""The subcommands of ``napari-pai``. Each has a SUMMARY, `add_arguments` and `run`."""
+"""The subcommands of ``napari-pai``. Each has `add_arguments` and `run`."""

@@ -13,7 +13,6 @@ from napari_pai.io.write import write
 from napari_pai.methods.dispatch import reconstruct
 from napari_pai.simulation.samples import SAMPLES, sample
 
-SUMMARY = "Reconstruct a sample and show it in napari. With no screen, write a picture."
 _PROBE = """
 from qtpy import QtGui
 application = QtGui.QGuiApplication([])

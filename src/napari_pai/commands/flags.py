@@ -4,7 +4,7 @@ import argparse
 import re
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
 from napari_pai.io.read import with_setup
 from napari_pai.io.setup_file import ANSWERS
@@ -18,16 +18,6 @@ from napari_pai.workflow.grids import grid_from
 _NAMES = "|".join(ANSWERS)
 # Where a message asks for a keyword, the command line wants its flag.
 _ASKED_FOR = re.compile(rf"(?<=Give )(?:{_NAMES})(?: and (?:{_NAMES}))*(?=\.| to )")
-
-
-class Parser(argparse.ArgumentParser):
-    """Complains in one line, and takes no abbreviations that a later flag could make unclear."""
-
-    def __init__(self, **options: Any) -> None:
-        super().__init__(allow_abbrev=False, **options)
-
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"napari-pai: {message.rstrip('.')}. See {self.prog} --help.\n")
 
 
 def with_flags(message: str) -> str:

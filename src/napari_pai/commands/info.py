@@ -19,7 +19,6 @@ from napari_pai.model.units import show
 from napari_pai.signals.preprocess import preprocess
 from napari_pai.workflow.source import Source
 
-SUMMARY = "Say what a file holds, what it lacks, and what image to expect."
 _MOST_LISTED = 20
 
 

@@ -25,7 +25,6 @@ from napari_pai.signals.steps import STEPS
 from napari_pai.workflow.recipe import NOTHING_UNASKED, Recipe
 from napari_pai.workflow.source import Source, adjusted
 
-SUMMARY = "Turn scans into images or volumes."
 _CONNECT_SECONDS = 10
 
 

@@ -20,8 +20,6 @@ from napari_pai.simulation.simulate import SETTINGS, simulate
 from napari_pai.workflow.source import SAMPLE_PREFIX
 from napari_pai.workflow.staging import DETECTORS, PIXEL_SIZE, geometry_around, placed
 
-SUMMARY = "Compute the scan that some detectors would record of a phantom or a picture."
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s SOURCE -o OUT --geometry KIND [options]"
