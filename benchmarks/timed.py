@@ -78,7 +78,7 @@ class PeakMemory:
         threading.Thread(target=self._watch, daemon=True).start()
 
     def _watch(self):
-        while not self._stop.wait(0.002):
+        while not self._stop.wait(0.005):
             self._peak = max(self._peak, self._process.memory_info().rss)
 
     def stop(self):

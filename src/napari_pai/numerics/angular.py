@@ -1,10 +1,12 @@
 """Fourier coefficients around a ring whose detectors may cover only part of it."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import scipy
 
+from napari_pai.numerics.axis import FourierSum
 from napari_pai.numerics.nufft import SharedNufft
 from napari_pai.numerics.record import complex_of
 
@@ -48,23 +50,24 @@ class AngularTransform:
         self.orders = np.arange(-self.highest, self.highest + 1)
         # At the sampling limit, m and −m are one mode, so each takes half.
         factors = np.where(np.abs(np.abs(self.orders) - limit) < 1e-3, 0.5, 1.0).astype(complex)
-        direction = 1 if angles[1] > angles[0] else -1
-        even_turn = angles[0] + direction * math.tau * np.arange(count) / count
-        self._nufft = None
-        if np.allclose(angles, even_turn, rtol=0, atol=1e-9):
-            self._columns = direction * self.orders % count
-            factors *= np.exp(-1j * self.orders * angles[0]) / count
-        else:
-            self._shares = (arc_shares(angles) / math.tau).astype(dtype)
-            self._nufft = SharedNufft(-angles, len(self.orders), dtype)
-        self._factors = factors.astype(complex_of(dtype))
+        step, places = (angles[-1] - angles[0]) / (count - 1), np.arange(count)
+        is_even = np.allclose(angles, angles[0] + step * places, rtol=0, atol=1e-9)
+        self._shares = (arc_shares(angles) / math.tau).astype(dtype)
+        self._columns = int(np.sign(step)) * self.orders % count
+        self._sum: Callable[[np.ndarray], np.ndarray] | None = None
+        if not is_even:
+            self._sum = SharedNufft(-angles, len(self.orders), dtype)
+        elif abs(abs(step) * count - math.tau) > 1e-9:
+            self._sum = FourierSum(-step, count, self.orders, dtype, real=False)
+        factors *= np.exp(-1j * self.orders * angles[0]) if is_even else 1
+        self._factors = (factors if self._sum else factors / count).astype(complex_of(dtype))
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """Take (row, detector) to (row, order)."""
-        if self._nufft is None:
+        if self._sum is None:  # An even, full turn.
             modes = scipy.fft.fft(values).take(self._columns, axis=-1)
         else:
-            modes = self._nufft(values * self._shares)
+            modes = self._sum(values * self._shares)
         modes *= self._factors
         return modes
 

@@ -14,6 +14,7 @@ from napari_pai.numerics.windows import smooth_step
 _BATCH_SAMPLES = 2**17
 # With k·τ at the record's end above this, two terms of H₁'s expansion replace the function.
 _FAR_FIELD = 120.0
+_NEAR_STEPS = 320
 
 
 class TimeTransform:
@@ -121,7 +122,7 @@ class ThinObjectTransform(TimeTransform):
         near = wavenumbers[wavenumbers < min(_FAR_FIELD / record.end, record.nyquist)]
         # A sudden change from one form to the other would ring all along the trace.
         far_share = smooth_step(2 * wavenumbers * record.end / _FAR_FIELD - 1)
-        self._near_kernel = _near_kernel(record, distances, near, 1 - far_share[: len(near)])
+        self._near_kernel = _near_kernel(record, near, 1 - far_share[: len(near)])
         self._root = np.sqrt(distances)
         # 1/√τ, held finite where kτ is too small for the expansion anyway.
         self._inverse_root = self._root / np.hypot(distances, record.end / _FAR_FIELD / 4)
@@ -147,23 +148,26 @@ class ThinObjectTransform(TimeTransform):
         return traces + super()._batch_adjoint(far * self._second.conj(), self._inverse_root)
 
 
-def _near_kernel(
-    record: Record, distances: np.ndarray, wavenumbers: np.ndarray, shares: np.ndarray
-) -> np.ndarray:
-    """−πτ H₁(kτ) dτ times `shares`, with real and imaginary parts side by side."""
-    kernel = np.empty((record.samples, len(wavenumbers), 2), record.dtype)
+def _near_kernel(record: Record, wavenumbers: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """−πτ H₁(kτ) dτ times `shares`, with real and imaginary parts side by side.
+
+    Each new sound speed needs it anew. It is smooth, so cubics join it up from a few distances.
+    """
+    first = max(record.start, record.step * 1e-6)
+    step = max(record.end - first, record.step) / _NEAR_STEPS
+    travel = first + step * np.arange(_NEAR_STEPS + 1)[:, None]
+    phases = travel * wavenumbers
+    kernel = -np.pi * travel * (scipy.special.j1(phases) + 1j * scipy.special.y1(phases))
     # The kernel tends to 2i/k. True signals integrate to zero and never feel that pole, but the
     # smallest offset would, so it is taken out of waves longer than the record.
-    pole = 2 / wavenumbers * np.exp(-((wavenumbers * record.end) ** 2))
-
-    def fill(part: slice) -> None:
-        travel, weights = distances[part, None], record.weights[part, None] * shares
-        phases, sizes = travel * wavenumbers, -np.pi * travel * weights
-        kernel[part, :, 0] = sizes * scipy.special.j1(phases)
-        kernel[part, :, 1] = sizes * scipy.special.y1(phases) - weights * pole
-
-    in_parallel(fill, record.samples)
-    return kernel.reshape(record.samples, -1)
+    kernel -= 2j / wavenumbers * np.exp(-((wavenumbers * record.end) ** 2))
+    places = np.maximum(record.distances - first, 0) / step
+    lowest = np.clip(places.astype(int) - 1, 0, _NEAR_STEPS - 3)
+    cubics = np.vander(places - lowest, 4) @ np.linalg.inv(np.vander(np.arange(4), 4))
+    entries = (cubics * record.weights[:, None]).astype(record.dtype).ravel()
+    columns, starts = (lowest[:, None] + np.arange(4)).ravel(), 4 * np.arange(record.samples + 1)
+    joining = scipy.sparse.csr_array((entries, columns, starts), (record.samples, len(travel)))
+    return joining @ (kernel * shares).astype(record.complex_dtype).view(record.dtype)
 
 
 def time_transform(record: Record, wavenumbers: np.ndarray, waves: str) -> TimeTransform:

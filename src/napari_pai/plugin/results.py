@@ -18,7 +18,7 @@ from napari_pai.methods.circular_means import circular_means
 from napari_pai.methods.dispatch import reconstruct
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.image import Image, Progress
-from napari_pai.model.scan import Scan
+from napari_pai.model.scan import Scan, image_axes
 from napari_pai.plugin.layers import ready_to_slice
 from napari_pai.plugin.view import brightest_slice
 from napari_pai.signals.display import for_display
@@ -72,11 +72,11 @@ def frames(
     one = recipe.image(cleaner.frame(raw, recipe, index), progress=progress)
     if not scan.leading_shape:
         return Result(one, one.data)
-    series = recipe.image(scan)
     if math.prod(scan.leading_shape) == 1:
-        data = one.data.reshape(series.data.shape)
-    else:
-        data = with_frame(series.data, index, one.data)
+        data = one.data.reshape(*scan.leading_shape, *one.grid.shape)
+        return Result(dataclasses.replace(one, data=data, axes=image_axes(scan)), one.data)
+    series = recipe.image(scan)
+    data = with_frame(series.data, index, one.data)
     return Result(dataclasses.replace(series, data=data), one.data)
 
 

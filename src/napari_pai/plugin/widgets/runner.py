@@ -14,6 +14,7 @@ from napari_pai.model.errors import Cancelled
 from napari_pai.model.image import Progress
 
 _REPORT_SECONDS = 0.05
+_HURRY_SECONDS = 0.05
 
 
 @dataclass
@@ -38,6 +39,7 @@ class Runner(QObject):
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self._jobs: list[_Job] = []
+        self._is_hurrying = False
         self._posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
         # A bound method would be gone by then.
         self.destroyed.connect(partial(_stop_all, self._jobs))
@@ -53,6 +55,21 @@ class Runner(QObject):
         if len(self._jobs) == 1:
             self._start()
 
+    def hurry(self) -> None:
+        """Give the running job a moment before the next repaint, which can then show its result.
+
+        Qt holds the GIL while it repaints the window. In a drag it does little else, and a job of
+        20 ms would take ten times as long.
+        """
+        if not self._is_hurrying:
+            self._is_hurrying = True
+            self.post(self._stand_back)
+
+    def _stand_back(self) -> None:
+        self._is_hurrying = False
+        self._thread.join(_HURRY_SECONDS)
+        QCoreApplication.sendPostedEvents(self)
+
     def cancel(self) -> None:
         _stop_all(self._jobs)
 
@@ -65,7 +82,10 @@ class Runner(QObject):
         call()
 
     def _start(self) -> None:
-        threading.Thread(target=self._run, args=(self._jobs[0],), name="napari-pai job").start()
+        self._thread = threading.Thread(
+            target=self._run, args=self._jobs[:1], name="napari-pai job"
+        )
+        self._thread.start()
 
     def _run(self, job: _Job) -> None:
         reported = time.perf_counter()

@@ -9,6 +9,7 @@ from magicgui.widgets import Container, ProgressBar
 
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Progress
+from napari_pai.numerics.threads import sparing_a_core
 from napari_pai.plugin.widgets.parts import button, paragraph, row
 from napari_pai.plugin.widgets.runner import Runner
 
@@ -31,12 +32,15 @@ class Status(Container):
     def run(
         self, label: str | None, work: Callable[[Progress], Any], done: Callable[[Any], None]
     ) -> None:
-        """Start `work`. Without a `label` the bar stays hidden, so that nothing jumps in a drag."""
+        """Start `work`. Live work has no `label`, and no bar that would make the panel jump."""
         if label is not None:
             self.bar.native.setRange(0, 0)
             self._working.visible = True
             self.say(f"{label}…")
-        self.runner.submit(work, done)
+            self.runner.submit(work, done)
+        else:
+            self.runner.submit(sparing_a_core()(work), done)  # Drawing needs one.
+            self.runner.hurry()
 
     def cancel(self) -> None:
         self.runner.cancel()
