@@ -137,6 +137,13 @@ def test_painted_labels_are_simulated_and_come_back_in_place(viewer, press):
     assert viewer.layers[-1].data[19:26, 50:65].mean() == pytest.approx(2, rel=0.02)
 
 
+def test_a_simulated_reconstruction_keeps_its_settings(viewer, press):
+    scan, grid, _ = scans.ring()
+    layer = viewer.add_layer(pai.reconstruct(scan, grid=grid).to_layer())
+    press(view.dock(viewer, "Simulate"))
+    assert layer.metadata["image"].settings["method"] == "fourier-hankel"
+
+
 def test_a_phantom_is_simulated_under_a_line(viewer, press):
     widget = view.dock(viewer, "Simulate")
     widget.phantom.value, widget.scanner.fields["geometry"].widget.value = "two-cylinders", "plane"

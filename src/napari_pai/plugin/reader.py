@@ -69,12 +69,20 @@ def _layers_of(path: Path, has_window: bool) -> list[LayerData]:
         view.once_added(partial(_ask, path))
         return [unfinished_layer_data(draft.signals, draft.metadata.name, str(path))]
     scan = draft.to_scan()
-    view.once_added(partial(view.dock, name="Reconstruct"))
+    view.once_added(partial(_beside, name="Reconstruct"))
     return [scan_layer_data(scan, Origin(scan, Source(str(path))))]
 
 
 def _ask(path: Path, viewer: Any) -> None:
-    view.dock(viewer, "Open scan").choose(path)
+    _beside(viewer, "Open scan").choose(path)
+
+
+def _beside(viewer: Any, name: str) -> Any:
+    """A new dock narrows the canvas, after napari has fitted the first layer to it."""
+    widget = view.dock(viewer, name)
+    if len(viewer.layers) == 1:
+        viewer.fit_to_view()
+    return widget
 
 
 def _saved_image(levels: list[Image]) -> LayerData:

@@ -5,7 +5,7 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, Container
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QScrollArea, QSizePolicy
+from qtpy.QtWidgets import QComboBox, QLabel, QScrollArea, QSizePolicy
 
 from napari_pai.model.errors import InputError
 from napari_pai.plugin.guard import guard
@@ -46,6 +46,9 @@ class Panel(Container):
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         for box in body.native.findChildren(QComboBox):
             narrow(box)
+        # magicgui aligns labels by their width in a smaller font than napari's.
+        for label in body.native.findChildren(QLabel):
+            label.setMinimumWidth(round(1.1 * label.minimumWidth()))
 
     def watch(self, event: Any, callback: Callable[..., None]) -> None:
         """Follow one of the viewer's events for as long as this widget is open."""

@@ -68,13 +68,8 @@ class Field:
     def value(self, value: Any) -> None:
         shown = value / self._size if self.setting.kind is float and value is not None else value
         if isinstance(self.widget, LineEdit):
-            shown = (
-                ""
-                if shown is None
-                else f"{shown:.7g}"
-                if self.setting.kind is float
-                else str(shown)
-            )
+            layout = ".7g" if self.setting.kind is float else ""
+            shown = "" if shown is None else format(shown, layout)
         with self.widget.changed.blocked():
             self.widget.value = shown
         self._exact = self.widget.value, value

@@ -28,7 +28,8 @@ class Plot(Container):
 
         if self.canvas is None:
             self.canvas = pyqtgraph.PlotWidget(background=None, enableMenu=False)
-            self.canvas.setFixedHeight(140)
+            self.canvas.setFixedHeight(146)
+            self.canvas.getPlotItem().layout.setContentsMargins(1, 6, 1, 6)
             self.canvas.getAxis("bottom").enableAutoSIPrefix(False)
             self.native.layout().addWidget(self.canvas)
         self.canvas.clear()

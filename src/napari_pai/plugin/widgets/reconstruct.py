@@ -139,13 +139,8 @@ class ReconstructWidget(ScanPanel):
         changes, band = self.focus.changes(), self.focus.band()
         steps = None
         if origin.steps is not None or self.clean.value or any(band.values()):
-            own = (
-                origin.steps
-                if origin.steps is not None
-                else {}
-                if self.clean.value
-                else NOTHING_UNASKED
-            )
+            unasked = {} if self.clean.value else NOTHING_UNASKED
+            own = unasked if origin.steps is None else origin.steps
             steps = {name: value for name, value in {**own, **band}.items() if value is not None}
         grid = self.field.grid(adjusted(origin.raw, changes))
         return Recipe(
@@ -205,9 +200,7 @@ class ReconstructWidget(ScanPanel):
             origin, cleaner = self.origin(), self._cleaner
             recipe, frame = self.recipe(origin), self._frame(origin)
             work = partial(results.intermediate, cleaner, origin.raw, recipe, frame)
-            self.status.run(
-                "Computing", work, partial(self._added, None, None, time.perf_counter(), False)
-            )
+            self.status.run("Computing", work, self._added_intermediate)
 
     def copy_script(self) -> None:
         layers = [self.viewer.layers.selection.active, *reversed(self.viewer.layers)]
@@ -257,13 +250,12 @@ class ReconstructWidget(ScanPanel):
         )
         self.status.run("Iterating", work, finish)
 
+    def _added_intermediate(self, result: Result) -> None:
+        layer, (*_, down, across) = self.results.add(result), result.image.axes
+        self.status.say(f"{layer.name}: {down} runs down, and {across} to the right.")
+
     def _added(
-        self,
-        origin: Origin | None,
-        recipe: Recipe | None,
-        started: float,
-        in_3d: bool,
-        result: Result,
+        self, origin: Origin, recipe: Recipe, started: float, in_3d: bool, result: Result
     ) -> None:
         seconds, image = time.perf_counter() - started, result.image
         layer = self.results.add(result, origin, recipe)

@@ -78,7 +78,8 @@ class SimulateWidget(Panel):
             # In pixels, it would lie elsewhere than its image and take the unit off the scale bar.
             for name, value in placement(image.grid, layer.ndim).items():
                 setattr(layer, name, value)
-        layer.metadata.update(image=image, truth_of=scan.metadata.name)
+        layer.metadata.setdefault("image", image)  # A reconstruction keeps its settings.
+        layer.metadata["truth_of"] = scan.metadata.name
         signals = viewer.add_layer(napari.layers.Image(data, **attributes))
         view.bring_into_view(viewer, [layer, signals], image.grid)
         self.status.say(f"Signals of shape {scan.signals.shape} on a {scan.geometry}.")
