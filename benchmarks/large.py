@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from exact import MM, Rod, centered, error, ring_positions
 
 import napari_pai as pai
 from benchmarks.harness import duration, heading, megabytes, row
-from tests.exact import MM, Rod, centered, error, ring_positions
 
 FLAGS = (
     "--geometry circle-stack --radius 10mm --detector-radius 20mm --pitch 0.1mm --sampling-rate "

@@ -5,12 +5,13 @@ import time
 from pathlib import Path
 
 import numpy as np
+import scans
+from exact import MM, error
 
 import napari_pai as pai
 from benchmarks import works
 from benchmarks.harness import ROOT, duration, heading, row
 from napari_pai.numerics.harmonics import fibonacci_directions
-from tests.exact import MM, error
 
 DATA = Path(os.environ.get("NAPARI_PAI_DATA", ROOT.parent / "shared" / "data"))
 MOUSE = DATA / "mouse-patato" / "test_data.hdf5"
@@ -20,6 +21,13 @@ def timed(work, *arguments):
     started = time.perf_counter()
     result = work(*arguments)
     return result, duration(time.perf_counter() - started)
+
+
+def ring_truth(*names):
+    signals, truth = (np.load(DATA / "ring-truth" / f"{name}.npy") for name in names)
+    grid = pai.Grid.centered((257, 257), 30 * MM / 256)
+    inside = np.hypot(*np.ix_(*grid.coords)) < 0.95 * 15 * MM
+    return pai.Scan(signals.T, pai.Ring(15 * MM), 12.8e6), grid, truth, inside
 
 
 def against_direct(name, scan, grid, truth, inside=...):
@@ -35,19 +43,10 @@ def against_direct(name, scan, grid, truth, inside=...):
 def main():
     heading("work", "time", "result")
     if DATA.is_dir():
+        pai.reconstruct(scans.ring()[0], "iterative", iterations=1)  # Loads the kernels.
         focus, seconds = timed(pai.autofocus, pai.read(MOUSE, sound_speed=1540))
         row("`autofocus`, the mouse from 1540 m/s", seconds, focus)
-        signals = np.load(DATA / "ring-truth" / "clean_180_data.npy").T
-        grid = pai.Grid.centered((257, 257), 30 * MM / 256)
-        inside = np.hypot(*np.ix_(*grid.coords)) < 0.95 * 15 * MM
-        truth = np.load(DATA / "ring-truth" / "micro257.npy")
-        against_direct(
-            "Kunyansky's half ring",
-            pai.Scan(signals, pai.Ring(15 * MM), 12.8e6),
-            grid,
-            truth,
-            inside,
-        )
+        against_direct("Kunyansky's half ring", *ring_truth("clean_180_data", "micro257"))
     else:
         row("the public scans", "", "absent; set NAPARI_PAI_DATA")
     grid = pai.Grid.centered((64, 64, 64), 20 * MM / 64)
@@ -57,6 +56,7 @@ def main():
             f"balls, 96 angles to 64³, circles {name}",
             *works.gaussians(geometry, (96, 300, 320), 4.8e6, grid, MM),
         )
+    against_direct("discs, 32 views with 10% noise", *scans.sparse_discs())
     sphere, grid = (
         pai.Sphere(15 * MM * fibonacci_directions(4000)),
         pai.Grid.centered([128] * 3, 0.15 * MM),

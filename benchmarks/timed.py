@@ -93,7 +93,7 @@ def main(program, folder, speed_step):
     image = run(signals, 1500.0)
     figures = {"cold": time.perf_counter() - started, "memory": memory.stop()}
     times = []
-    while len(times) < 3 or (sum(times) < 3 and len(times) < 60):
+    while len(times) < 3 or sum(times) < 5:
         signals = signals * np.float32(1.001)
         started = time.perf_counter()
         run(signals, 1500.0 + float(speed_step) * (len(times) + 1))

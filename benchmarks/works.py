@@ -1,11 +1,11 @@
 """The scans that are timed, with exact signals. Each comes as (scan, grid, truth)."""
 
 import numpy as np
+from exact import MM, SPEED, Packet, line_positions, plane_positions
 
 import napari_pai as pai
 from napari_pai.numerics.threads import core_count, use_threads
 from napari_pai.simulation import sources
-from tests.exact import MM, SPEED, Packet, line_positions, plane_positions
 
 Work = tuple[pai.Scan, pai.Grid, np.ndarray]
 

@@ -16,6 +16,7 @@ from exact import (
 )
 
 import napari_pai as pai
+from napari_pai.simulation import phantoms, sources
 
 BLOBS = (Blob((2.2 * MM, -1.3 * MM), 0.55 * MM), Blob((-3 * MM, 1.7 * MM), 0.7 * MM, 0.6))
 RING_GRID = pai.Grid.centered((53, 61), (0.22 * MM, 0.2 * MM), (0.3 * MM, -0.4 * MM))
@@ -92,6 +93,15 @@ def sphere(count=900, scattered=False):
     signals = sum(ball.waves_3d(positions, travel) for ball in BALLS).astype(np.float32)
     grid = pai.Grid.centered((21, 23, 25), 0.33 * MM, (0.1 * MM, 0.2 * MM, -0.2 * MM))
     return pai.Scan(signals, pai.Sphere(positions), **timing), grid, total(BALLS, grid)
+
+
+def sparse_discs():
+    """Three discs heard by 32 detectors, with 10% noise."""
+    rows = [(3, 2, 2), (-4, 1, 1.5), (0, -4, 2.5)]
+    discs = phantoms.round_objects([tuple(np.multiply(row, MM)) for row in rows], 0.15 * MM)
+    ring, grid = pai.Ring(15 * MM), pai.Grid.centered((129, 121), 0.15 * MM)
+    scan = pai.Scan(sources.signals(discs, ring, (32,), np.arange(400) * 0.1 * MM), ring, 15e6)
+    return noisy(scan, 0.1), grid, sources.picture(discs, grid)
 
 
 def noisy(scan, level, seed=0):

@@ -13,7 +13,6 @@ from exact import (
 )
 
 import napari_pai as pai
-from napari_pai.simulation import phantoms, sources
 
 HALF = pai.Ring(10 * MM, 0, np.pi / 60)
 
@@ -88,13 +87,7 @@ def test_a_circle_stack_with_small_or_large_circles(circles):
 
 @pytest.mark.parametrize("total_variation", [None, True, 0.1])
 def test_total_variation_halves_the_error_of_32_noisy_views(total_variation):
-    rows = [(3, 2, 2), (-4, 1, 1.5), (0, -4, 2.5)]
-    discs = phantoms.round_objects([tuple(np.multiply(row, MM)) for row in rows], 0.15 * MM)
-    ring, grid = pai.Ring(15 * MM), pai.Grid.centered((129, 121), 0.15 * MM)
-    scan = scans.noisy(
-        pai.Scan(sources.signals(discs, ring, (32,), np.arange(400) * 0.1 * MM), ring, 15e6), 0.1
-    )
-    truth = sources.picture(discs, grid)
+    scan, grid, truth = scans.sparse_discs()
     smoothed = error(
         pai.reconstruct(scan, "iterative", grid, total_variation=total_variation), truth
     )

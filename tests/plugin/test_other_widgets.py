@@ -45,7 +45,7 @@ def test_a_bare_time_first_mat_and_then_the_next_by_its_set_up(
     widget = drop(tmp_path / "a.mat")
     assert viewer.layers[0].data.shape == SIGNALS.shape
     assert widget.status.message.value == "Still needed: geometry and sampling rate."
-    assert widget.answers.time_axis.native.currentText() == "auto: axis 0, 168 long"
+    assert widget.answers.time_axis.native.currentText() == "auto: axis 0 (168)"
     answer(widget)
     assert "Ready" in finish(widget)
     press(widget, widget.open_button)

@@ -157,8 +157,15 @@ def _plane_slices(problem: _Problem, block: np.ndarray, _: slice) -> np.ndarray:
 
 
 def stages(
-    acquisition: Acquisition, grid: Grid, interpolation: str, oversampling: float, taper: float
+    acquisition: Acquisition,
+    grid: Grid,
+    interpolation: str,
+    oversampling: float | None,
+    taper: float,
 ) -> list[Stage]:
+    if oversampling is None:
+        is_single = acquisition.record.dtype == np.float32
+        oversampling = 1.25 if is_single and interpolation == "nufft" else 2.0
     if interpolation == "nufft" and oversampling < 1.25:
         raise InputError(f"oversampling is {oversampling:g}. Give nufft at least 1.25.")
     geometry, record = acquisition.geometry, acquisition.record
@@ -197,8 +204,8 @@ METHOD = Method(
         Setting(
             "oversampling",
             float,
-            "Length of the time FFT over that of the record.",
-            default=2.0,
+            "Length of the time FFT over that of the record. Default: 2, or for nufft in single "
+            "precision 1.25, which is as exact.",
             minimum=1,
             maximum=32,
             unless=("interpolation", "direct"),

@@ -23,7 +23,9 @@ class TimeTransform:
     def __init__(self, record: Record, wavenumbers: np.ndarray) -> None:
         self.record = record
         self.count = len(wavenumbers)
-        self._gridding = grid = gridding(record, "nufft", 1.5)
+        self._gridding = grid = gridding(
+            record, "nufft", 1.25 if record.dtype == np.float32 else 1.5
+        )
         positions = grid.bins(wavenumbers)
         first = np.floor(positions).astype(int)
         row, blend = np.divmod((positions - first) * TABLE_STEPS, 1)

@@ -156,6 +156,4 @@ class AnswersPanel:
         return "choose one" if found is None else f"auto: {found}", None
 
     def _axis(self, axis: int) -> str:
-        return (
-            f"axis {axis}, {self._shape[axis]} long" if axis < len(self._shape) else f"axis {axis}"
-        )
+        return f"axis {axis}" + (f" ({self._shape[axis]})" if axis < len(self._shape) else "")

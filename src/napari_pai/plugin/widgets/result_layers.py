@@ -1,11 +1,14 @@
 """The layers that a Reconstruct widget makes, and keeps up to date."""
 
+import dataclasses
 import weakref
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import napari.layers
+import numpy as np
 
 from napari_pai.io.read import scan_name
 from napari_pai.plugin import guard, results, view
@@ -64,6 +67,9 @@ class ResultLayers:
         if layer is None or before is None:
             self.add(result, origin, recipe)
             return
+        keeps_contrast = _kind(before) == _kind(recipe)
+        if keeps_contrast:  # Finding limits that go unused would slow a drag down.
+            result = dataclasses.replace(result, values=np.zeros(0))
         data, attributes, _ = _layer_data(result, origin, recipe)
         earlier = layer.metadata["image"]
         if earlier.grid.shape[:-2] != result.image.grid.shape[:-2]:
@@ -77,8 +83,12 @@ class ResultLayers:
         layer.metadata.update(attributes["metadata"])
         if result.image.grid != earlier.grid:
             layer.scale, layer.translate = attributes["scale"], attributes["translate"]
-        layer.data = data
-        if _kind(before) != _kind(recipe):
+        # napari would work out the extent of all layers anew, which is a tenth of a live image.
+        measure = getattr(self._viewer, "_on_layers_change", None)
+        is_in_place = measure is not None and data.shape == layer.data.shape
+        with layer.events.data.blocker(measure) if is_in_place else nullcontext():
+            layer.data = data
+        if not keeps_contrast:
             layer.contrast_limits_range = layer.contrast_limits = attributes["contrast_limits"]
         if layer.name.startswith(plain(earlier.name)) and earlier.name != result.image.name:
             layer.name = attributes["name"]

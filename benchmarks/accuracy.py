@@ -1,0 +1,35 @@
+"""The relative L2 error against analytic truth, with no rescaling"""
+
+import h5py
+import numpy as np
+import scans
+from exact import MM, error
+
+import napari_pai as pai
+from benchmarks.harness import heading, row
+from benchmarks.searches import DATA, MOUSE, ring_truth
+from napari_pai.methods.table import fitting
+
+
+def main():
+    heading("detectors", "method", "error")
+    for make in (scans.line, scans.plane, scans.ring, scans.cylinder, scans.sphere):
+        scan, grid, truth = make()
+        for method in fitting(scan):
+            if method.name not in ("delay-and-sum", "iterative"):
+                found = error(pai.reconstruct(scan, method.name, grid), truth)
+                row(scan.geometry.kind, f"`{method.name}`", f"{found:.0e}")
+    for formula, circles in (("hankel", 12 * MM), ("lhospital", 12 * MM), ("series", 0.12 * MM)):
+        scan, grid, truth = scans.stack(circles)
+        found = error(pai.reconstruct(scan, grid=grid, formula=formula), truth)
+        row("circle-stack", f"`two-stage`, `{formula}`", f"{found:.0e}")
+    if not DATA.is_dir():
+        return print("The public scans are absent; set NAPARI_PAI_DATA.")
+    scan, grid, truth, inside = ring_truth("accurate_full_data", "micro_two_257")
+    found = error(pai.reconstruct(scan, grid=grid).data[inside], truth[inside])
+    row("Kunyansky's ring", "`fourier-hankel`", f"{found:.0e}")
+    ours = pai.reconstruct(pai.preprocess(pai.read(MOUSE))).data[0, 0]
+    with h5py.File(MOUSE) as file:
+        theirs = file["recons/Reference Backprojection/0"][0, 0]
+    correlation = np.corrcoef(np.asarray(ours).ravel(), theirs.ravel())[0, 1]
+    print(f"\nThe measured mouse correlates {correlation:.3f} with its authors' image.")
