@@ -50,8 +50,15 @@ def main():
     widget.live.value = True
     wait(1)
     layer, slider = viewer.layers[-1], widget.focus.dials["sound_speed"].slider
-    ticks = itertools.count(700)
+    ticks = itertools.cycle([*range(700, 1300), *range(1300, 700, -1)])
+
+    def move():
+        slider.value = next(ticks)
+
     heading("what changes the layer", "images a second", "longest pause of the window")
-    drag("live reconstruction", layer, lambda: setattr(slider, "value", next(ticks)))
+    drag("live reconstruction", layer, move)
     drag("a finished image: napari's own limit", layer, lambda: setattr(layer, "data", layer.data))
+    # Without a graphics card, drawing takes as long as reconstructing, and on the same cores.
+    widget.native.window().setUpdatesEnabled(False)
+    drag("live reconstruction, not drawn", layer, move)
     viewer.close()
