@@ -1,0 +1,60 @@
+"""Files that format version 1 wrote. They are never written again, and must always open."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import napari_pai as pai
+
+FOLDER = Path(__file__).with_name("version-1")
+STACK = pai.CircleStack(0.01, 0.02, 5e-4, 0.25, -0.5, center=(1e-3, 2e-3, 3e-3))
+SCAN = pai.Scan(
+    np.arange(2 * 3 * 2 * 5, dtype=np.int16).reshape(2, 3, 2, 5),
+    STACK,
+    20e6,
+    1480.0,
+    1e-6,
+    metadata=pai.Metadata(
+        name="scan",
+        leading_axes=("wavelength",),
+        wavelengths=(7e-7, 8e-7),
+        grid=pai.Grid((2, 3, 4), 1e-4, -1e-3),
+        impulse_response=(0.5, 1.0),
+        pulse_energies=(1.0, 2.0),
+        steps=("inverted",),
+    ),
+)
+IMAGE = pai.Image(
+    np.arange(2 * 3 * 4 * 5, dtype=np.float32).reshape(2, 3, 4, 5) / 8,
+    pai.Grid((3, 4, 5), (3e-4, 2e-4, 1e-4), (-1e-3, 2e-3, 0.0)),
+    {"method": "two-stage", "formula": None, "geometry": STACK, "preprocessing": ("inverted",)},
+    axes=("wavelength", "z", "y", "x"),
+    name="µ <b>",
+)
+
+
+@pytest.mark.parametrize("name", ["image.ome.tif", "image.zarr", "image.h5", "image.mat"])
+def test_images(name):
+    image = pai.read_image(FOLDER / name)
+    np.testing.assert_array_equal(np.asarray(image), IMAGE.data, strict=True)
+    for part in ("grid", "settings", "axes", "name"):
+        assert getattr(image, part) == getattr(IMAGE, part)
+
+
+@pytest.mark.parametrize("name", ["scan.hdf5", "scan.zarr"])
+def test_scans(name):
+    scan = pai.read(FOLDER / name)
+    np.testing.assert_array_equal(np.asarray(scan.signals), SCAN.signals, strict=True)
+    for part in ("geometry", "sampling_rate", "sound_speed", "t0", "waves", "metadata"):
+        assert getattr(scan, part) == getattr(SCAN, part)
+
+
+def test_set_up(tmp_path):
+    np.savez(tmp_path / "lab.npz", rf=np.ones((40, 6)), other=np.ones((40, 6)))
+    scan = pai.read(tmp_path / "lab.npz", setup=FOLDER / "setup.toml")
+    ring = scan.geometry
+    expected = (0.0405, np.pi / 2, np.radians(-1.5))
+    assert (ring.radius, ring.start_angle, ring.angle_step) == pytest.approx(expected)
+    assert (scan.signals.shape, scan.waves) == ((6, 40), "3d")
+    assert (scan.sampling_rate, scan.sound_speed, scan.t0) == (40e6, 1468, 2.5e-6)

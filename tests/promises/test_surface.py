@@ -1,0 +1,58 @@
+"""What programs may rely on. A line of surface.txt is never changed or removed."""
+
+from pathlib import Path
+
+import make_reference
+import numpy as np
+import scans
+from npe2 import PluginManifest
+
+import napari_pai as pai
+from napari_pai.cli import build_parser
+from napari_pai.io.setup_file import ANSWERS
+from napari_pai.methods.table import METHODS
+from napari_pai.signals.steps import STEPS
+from napari_pai.simulation.samples import SAMPLES
+from napari_pai.simulation.simulate import SETTINGS
+
+LIST = Path(__file__).with_name("surface.txt")
+
+
+def surface():
+    yield from (f"python {text}" for text, _ in make_reference.public_names())
+    yield from (f"sample {name}" for name in SAMPLES)
+    groups = {f"method {name}": method.settings for name, method in METHODS.items()}
+    groups |= {"preprocess": STEPS, "simulate": SETTINGS, "set-up": ANSWERS.values()}
+    for owner, settings in groups.items():
+        yield owner
+        for setting in settings:
+            yield f"{owner} {setting.name}={setting.default!r} {setting.unit}".strip()
+            yield from (f"{owner} {setting.name} {choice}" for choice in setting.choices)
+    for name, command in build_parser()._subparsers._group_actions[0].choices.items():
+        yield from (
+            f"flag {name} {flag}" for one in command._actions for flag in one.option_strings
+        )
+    offered = PluginManifest.from_distribution("napari-pai").contributions
+    yield from (f"manifest {command.id}" for command in offered.commands)
+    yield from (f"widget {widget.display_name}" for widget in offered.widgets)
+    yield from (f"sample key {sample.key}" for sample in offered.sample_data)
+
+
+def test_nothing_promised_is_gone_and_nothing_is_public_by_accident():
+    promised, present = set(LIST.read_text(encoding="utf-8").splitlines()), set(surface())
+    assert not promised - present
+    assert not present - promised, "if these are meant to stay, add them to surface.txt"
+
+
+def test_the_promised_attributes_exist():
+    scan, grid, _ = scans.ring()
+    examples = {
+        "Scan": scan,
+        "Grid": grid,
+        "Image": pai.reconstruct(scan, grid=grid),
+        "Ring": scan.geometry,
+        "Focus": pai.Focus("t0", 0.0, np.zeros(1), np.zeros(1)),
+        "BesselCoefficients": pai.BesselCoefficients.from_scan(scan, grid),
+    }
+    for name, members in make_reference.MEMBERS.items():
+        assert set(members.split()) <= set(dir(examples[name]))

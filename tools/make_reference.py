@@ -1,0 +1,110 @@
+"""Write docs/reference.md from the signatures and the declared settings."""
+
+import inspect
+import math
+from pathlib import Path
+
+import napari_pai as pai
+from napari_pai.io.setup_file import ANSWERS
+from napari_pai.methods.table import METHODS
+from napari_pai.model.units import show
+from napari_pai.signals.steps import STEPS
+from napari_pai.simulation.samples import SAMPLES
+from napari_pai.simulation.simulate import SETTINGS
+
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
+MEMBERS = {
+    "Scan": "signals geometry sampling_rate sound_speed t0 waves metadata leading_shape replace",
+    "Grid": "shape spacing origin coords bounds center ndim size centered",
+    "Image": "data grid settings axes name to_layer",
+    "Ring": "replace",
+    "Focus": "parameter best values scores doubt",
+    "BesselCoefficients": "values modes frequencies from_scan from_spectra needed_frequencies "
+    "largest to_image to_layer",
+}
+# These come from functions, so their constructors are not promised.
+RESULTS = ("BesselCoefficients", "CircularMeans", "Focus", "InputError", "InputWarning")
+
+
+def call(name, function):
+    """The signature without annotations or `self`."""
+    parameters = [
+        parameter.replace(annotation=parameter.empty)
+        for parameter in inspect.signature(function).parameters.values()
+        if parameter.name != "self"
+    ]
+    text = str(inspect.Signature(parameters))
+    return name + text.replace(repr(pai.Metadata()), "Metadata()")
+
+
+def public_names():
+    """Each promised name as it is written in a program, with what it stands for, if documented."""
+    for name in pai.__all__:
+        value = getattr(pai, name)
+        yield name if name in RESULTS else call(name, value), value
+        for member in MEMBERS.get(name, "").split():
+            found = getattr(value, member, None)
+            title = f"{name}.{member}"
+            yield (call(title, found), found) if callable(found) else (title, None)
+
+
+def table(heading, rows):
+    lines = [heading, ["---"] * len(heading), *rows]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def settings_table(settings):
+    def values(setting):
+        if setting.choices or setting.kind in (bool, str):
+            return ", ".join(setting.choices) or {bool: "on, off", str: "text"}[setting.kind]
+        return setting.unit or ("whole number" if setting.kind is int else "number")
+
+    def default(setting):
+        if setting.kind is bool and setting.default is not None:
+            return "on" if setting.default else "off"
+        if isinstance(setting.default, float) and math.isfinite(setting.default):
+            return show(setting.default, setting.unit)
+        return "" if setting.default is None else str(setting.default)
+
+    rows = [[f"`{s.name}`", values(s), default(s), s.help] for s in settings]
+    return table(["name", "values, or unit in Python", "default", "meaning"], rows)
+
+
+def page():
+    names = list(public_names())
+    calls = [
+        [f"`{text}`", inspect.getdoc(value).splitlines()[0].replace("|", "\\|")]
+        for text, value in names
+        if value
+    ]
+    attributes = ", ".join(f"`{text}`" for text, value in names if value is None)
+    parts = [
+        "# Reference",
+        "<!-- Written by tools/make_reference.py. -->",
+        "## Python",
+        "All of these are in `napari_pai`, and `help` gives their full description. Every geometry "
+        "has `replace`.",
+        table(["name", "what it is"], calls),
+        f"Attributes: {attributes}.",
+        f"Samples: {', '.join(f'`{name}`' for name in SAMPLES)}. The command takes one as "
+        "`sample:NAME`.",
+        "## Command",
+        "`napari-pai` has `demo`, `info`, `reconstruct` and `simulate`, each with its `--help`. "
+        "Every setting below is also a flag, with a unit: `max_frequency` is "
+        "`--max-frequency 3MHz`. The exit status is 1 for bad input or a failed file, and 2 for "
+        "a wrong flag.",
+        "## Facts about a scan",
+        "These are flags, and the keys of a set-up file. `read` takes the geometry as an object, "
+        "and `raw_shape` as `shape`.",
+        settings_table(ANSWERS.values()),
+        "## Methods",
+    ]
+    for method in METHODS.values():
+        parts += [f"### {method.name}", method.summary]
+        parts += [settings_table(method.settings)] if method.settings else []
+    parts += ["## Cleaning", settings_table(STEPS), "## Simulate", settings_table(SETTINGS)]
+    return "\n\n".join(parts) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
