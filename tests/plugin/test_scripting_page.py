@@ -1,0 +1,12 @@
+import manual
+import matplotlib
+import pytest
+
+
+def test_the_examples_make_layers(viewer, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
+    window = manual.run(manual.ROOT / "docs" / "scripting.md", viewer=viewer)["window"]
+    assert window.layers[0].scale == pytest.approx((0.1, 0.1))
+    window.close()
+    assert [layer.name for layer in viewer.layers[1:]] == ["1470 m/s", "1500 m/s", "1530 m/s"]

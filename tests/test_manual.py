@@ -1,0 +1,50 @@
+import re
+
+import make_reference
+import manual
+import numpy as np
+import pytest
+import scans
+
+import napari_pai as pai
+from napari_pai.io.assemble import draft
+from napari_pai.methods.table import METHODS
+
+pytestmark = pytest.mark.filterwarnings("ignore::napari_pai.InputWarning")
+# The plugin's tests run scripting.md, which needs a window.
+RUNNABLE = [page for page in manual.PAGES if manual.examples(page) and page.stem != "scripting"]
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.stem)
+def test_the_examples_run(page):
+    assert {"pai", "METHOD"} & manual.run(page).keys()
+
+
+def test_the_example_method_and_format_plug_in(monkeypatch, tmp_path):
+    names = manual.run(manual.ROOT / "docs" / "contributing.md")
+    monkeypatch.setitem(METHODS, "flat", names["METHOD"])
+    scan = scans.ring()[0]
+    assert (pai.reconstruct(scan, "flat", gain=2).data == 2 * scan.signals.max()).all()
+    np.arange(128 * 9, dtype="<i2").tofile("one.acme")
+    found = draft(names["open_acme"](tmp_path / "one.acme", {}), "one", {})
+    assert (found.signals.shape, found.missing) == ((128, 9), ["geometry"])
+
+
+def test_the_reference_is_up_to_date():
+    written = make_reference.PAGE.read_text(encoding="utf-8")
+    assert written == make_reference.page(), "run tools/make_reference.py"
+
+
+@pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in [heading.replace(" ", "-") for heading in headings]

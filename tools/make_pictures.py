@@ -1,0 +1,95 @@
+"""Make docs/images from the samples and the examples. On a server, run it under xvfb-run."""
+
+import os
+import runpy
+import sys
+import tempfile
+from pathlib import Path
+
+os.environ["NAPARI_CONFIG"] = ""  # Default settings, whoever runs this.
+ROOT = Path(__file__).resolve().parents[1]
+IMAGES = ROOT / "docs" / "images"
+sys.path.append(str(ROOT / "examples"))
+
+import napari  # noqa: E402
+import scipy.io  # noqa: E402
+from figures import error, panels, save  # noqa: E402
+from qtpy.QtTest import QTest  # noqa: E402
+
+import napari_pai as pai  # noqa: E402
+from napari_pai.plugin import view  # noqa: E402
+
+
+def window():
+    viewer = napari.Viewer(title="napari-pai")
+    viewer.window.resize(1280, 720)
+    QTest.qWait(300)
+    return viewer
+
+
+def finish(widget):
+    QTest.qWait(300)
+    while widget.status.runner.is_busy:
+        QTest.qWait(50)
+    assert not widget.status.has_error, widget.status.message.value
+
+
+def shoot(viewer, name):
+    QTest.qWait(500)
+    viewer.screenshot(IMAGES / f"{name}.png", canvas_only=False, flash=False)
+    viewer.close()
+
+
+def reconstruct(sample):
+    viewer = window()
+    viewer.open_sample(view.PLUGIN, sample)
+    widget = view.dock(viewer, "Reconstruct")
+    finish(widget)
+    widget.reconstruct(whole=viewer.dims.ndim == 3)
+    finish(widget)
+    return viewer, widget
+
+
+def in_the_viewer():
+    viewer, widget = reconstruct("ring-vessels")
+    widget.folds["Focus"].set_open(True)
+    widget.autofocus()
+    finish(widget)
+    shoot(viewer, "viewer")
+
+    shoot(reconstruct("five-spheres")[0], "five-spheres")
+
+
+def open_scan():
+    viewer, signals = window(), pai.sample("ring-vessels")[0].signals
+    with tempfile.TemporaryDirectory() as name:
+        os.chdir(name)
+        scipy.io.savemat("lab.mat", {"rf": signals.T, "fs": 40e6})
+        viewer.open("lab.mat", plugin=view.PLUGIN)
+        QTest.qWait(1000)
+        widget = view.dock(viewer, "Open scan")
+        with widget.file.changed.blocked():
+            widget.file.line_edit.native.setText("lab.mat")  # Without the temporary folder.
+        widget.answers.fill({"geometry": "ring", "radius": 0.015})
+        finish(widget)
+        shoot(viewer, "open-scan")
+        os.chdir(ROOT)
+
+
+def limited_views():
+    pictures = {}
+    for name in ("half-ring", "shepp-logan"):
+        scan, truth = pai.sample(name)
+        pictures[name] = truth.data
+        for title, method in (("direct", "auto"), ("iterative", "iterative")):
+            image = pai.reconstruct(scan, method).data
+            pictures[f"{title}, error {error(image, truth):.2g}"] = image
+    save(panels(pictures, 3, (-0.1, 1.1), (2.8, 3)), IMAGES, "limited-views")
+
+
+if __name__ == "__main__":
+    limited_views()
+    for paper in ("planar", "cylinder", "circular_detectors", "fourier_bessel"):
+        runpy.run_module(paper)["main"](IMAGES, quick=False)
+    in_the_viewer()
+    open_scan()
