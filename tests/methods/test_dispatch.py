@@ -100,3 +100,19 @@ def test_advice_follows_the_sampling_rule():
     lines = advise(scans.ring()[0], pai.Grid.centered((51, 51), 0.2 * MM), 1.5e6)
     assert "resolution of about 0.5 mm" in lines[0]
     assert "needs 63 detectors; there are 120" in lines[1]
+
+
+@pytest.mark.parametrize("method", ["fourier-hankel", "fourier-bessel", "backprojection"])
+@pytest.mark.parametrize(("count", "pixel"), [(1, MM), (5, 0.1 * MM), (5, 2 * MM)])
+def test_a_height_does_not_depend_on_the_pixel_size(method, count, pixel):
+    grid = pai.Grid.centered((count, count), pixel, scans.BLOBS[0].center[::-1])
+    assert (
+        error(pai.reconstruct(scans.ring()[0], method, grid), scans.total(scans.BLOBS, grid)) < 5e-3
+    )
+
+
+@pytest.mark.parametrize("make", [scans.cylinder, scans.stack, scans.sphere, scans.plane])
+def test_nor_does_it_in_a_volume(make):
+    scan, grid, truth = make()
+    coarse = pai.Grid(truth[::4, ::4, ::4].shape, np.multiply(grid.spacing, 4), grid.origin)
+    assert error(pai.reconstruct(scan, grid=coarse), truth[::4, ::4, ::4]) < 5e-3

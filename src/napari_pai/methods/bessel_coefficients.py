@@ -151,7 +151,7 @@ class BesselCoefficients:
         )
 
     def to_layer(self, **layer_options: Any) -> "napari.layers.Image":
-        """Make a napari layer of `magnitudes`."""
+        """Make a napari layer of the magnitudes, mode against index."""
         return self.magnitudes().to_layer(**layer_options)
 
 

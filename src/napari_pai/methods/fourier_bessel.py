@@ -94,7 +94,9 @@ def expansion_for(
 
 def expansion_of_scan(acquisition: Acquisition, grid: Grid, **band: float | None) -> Expansion:
     record, (count,) = acquisition.record, acquisition.detector_shape
-    finest = max(band_limit(grid), math.pi / grid.spacing[0] if grid.shape[0] > 1 else 0)
+    assert isinstance(acquisition.geometry, Ring | Sphere)
+    across = band_limit(grid, acquisition.geometry.radius)
+    finest = max(across, math.pi / grid.spacing[0] if grid.shape[0] > 1 else 0)
     limit = min(record.nyquist, finest)
     facts = (acquisition.geometry, count, acquisition.sound_speed, limit, record.dtype)
     return expansion_for(

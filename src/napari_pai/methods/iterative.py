@@ -101,7 +101,9 @@ def _iterates(problem: _Problem, signals: np.ndarray) -> Iterator[tuple[np.ndarr
     live = _live_channels(problem.acquisition, signals)
     acquisition, signals, size = _normalised(problem.acquisition, signals * live)
     survey = support.survey_grid(covered_field(acquisition))
-    found = _direct(acquisition, survey, signals)
+    # Detail finer than the survey's pixels would only add to its noise.
+    blur = 0.4 * min(survey.spacing[-2:]) / acquisition.record.step
+    found = _direct(acquisition, survey, scipy.ndimage.gaussian_filter1d(signals, blur))
     found = _Model(acquisition, survey, live).adjoint(signals) if found is None else found
     grid = support.covering(wanted, survey, found, acquisition.record.step)
     most = problem.iterations or _MOST_ITERATIONS[grid.ndim]

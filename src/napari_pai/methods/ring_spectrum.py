@@ -24,6 +24,8 @@ from napari_pai.numerics.windows import smooth_step
 
 # The share of the limit at which a soft edge begins.
 _SOFT_FROM = 0.6
+# The detail of this many pixels across the ring is always kept, in images and in volumes.
+_FEWEST_PIXELS = {2: 256, 3: 96}
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class RingSlice:
         cls, geometry: Round, count: int, grid: Grid, nyquist: float, travel: float, dtype: np.dtype
     ) -> "RingSlice":
         # Rounding lets nearby sound speeds share their tables.
-        limit = min(band_limit(grid), _rounded_up(nyquist))
+        limit = min(band_limit(grid, geometry.radius), _rounded_up(nyquist))
         plane = Grid(grid.shape[-2:], grid.spacing[-2:], grid.origin[-2:])
         return cls(geometry, count, plane, limit, _rounded_up(travel), dtype)
 
@@ -94,12 +96,15 @@ class RingSlice:
         return int(self.dtype.itemsize * (10 * self.grid.size + 16 * points))
 
 
-def band_limit(grid: Grid) -> float:
-    """The largest wavenumber that a grid's (y, x) pixels show. Finer detail would only alias."""
+def band_limit(grid: Grid, radius: float) -> float:
+    """The largest wavenumber to keep: what the (y, x) pixels show, since finer detail costs time.
+
+    Coarse grids keep more, which is cheap, so that a small object's height does not depend on them.
+    """
     steps = [
         step for step, size in zip(grid.spacing[-2:], grid.shape[-2:], strict=True) if size > 1
     ]
-    return math.pi / min(steps or grid.spacing[-2:])
+    return math.pi / min([*steps, 2 * radius / _FEWEST_PIXELS[grid.ndim]])
 
 
 def _rounded_up(value: float) -> float:

@@ -58,7 +58,7 @@ def first_stage(acquisition: Acquisition, grid: Grid, formula: str | None) -> tu
     """Return the stage whose means serve the volume `grid`, and their own (z, r) grid."""
     geometry, record = acquisition.geometry, acquisition.record
     assert isinstance(geometry, Round)
-    limit = min(band_limit(grid), record.nyquist)
+    limit = min(band_limit(grid, geometry.radius), record.nyquist)
     steps = math.ceil(2 * geometry.radius * limit / math.pi * RADIAL_OVERSAMPLING)
     means = Grid(
         (grid.shape[0], steps + 1),
