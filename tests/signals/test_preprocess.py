@@ -114,3 +114,12 @@ def test_polarity_energy_and_averaging_stay_lazy():
 def test_steps_that_cannot_be_done(steps, message):
     with pytest.raises(pai.InputError, match=message):
         pai.preprocess(scans.ring()[0], **steps)
+
+
+@pytest.mark.parametrize("onset", [2, 30, 60])
+def test_a_late_spike_on_a_ring_after_a_blank_frame(onset):
+    scan = long_ring()
+    spiked = scans.noisy(scan, 0.002).signals + 0.3
+    spiked[:, onset : onset + 6] += 3 * scan.signals.max()
+    cleaned = pai.preprocess(scan.replace(signals=np.stack([0 * spiked, spiked, spiked])))
+    assert error(image(cleaned)[2], image(scan)) < 0.05

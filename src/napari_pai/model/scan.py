@@ -1,6 +1,7 @@
 """Signals together with the facts needed to reconstruct them."""
 
 import dataclasses
+import math
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -213,8 +214,17 @@ def one_frame(scan: Scan, index: tuple[int, ...]) -> Scan:
 
 
 def some_traces(scan: Scan) -> np.ndarray:
-    """The first frame; of a large volume, a few runs of neighbouring traces from all over it."""
-    frame = scan.signals[(0,) * len(scan.leading_shape)]
+    """The first frame that is not blank; of a large volume, some traces from all over it."""
+    count = math.prod(scan.leading_shape)
+    for number in sorted({0, min(1, count - 1), count // 2, count - 1}):
+        traces = _traces_of(scan, np.unravel_index(number, scan.leading_shape or 1))
+        if (traces != traces[:, :1]).any():
+            break
+    return traces
+
+
+def _traces_of(scan: Scan, index: tuple[Any, ...]) -> np.ndarray:
+    frame = scan.signals[tuple(map(int, index[: len(scan.leading_shape)]))]
     if frame.ndim == 3 and frame.size > _INSPECTED:
         is_stack = scan.geometry.detector_axes == ("z", "angle")
         frame = frame.swapaxes(0, 1) if is_stack else frame
@@ -242,7 +252,8 @@ def _checked_signals(signals: Any, geometry: Geometry) -> Array:
     if signals.ndim < len(axes) or signals.shape[-1] < 4 or 0 in signals.shape:
         raise InputError(
             f"Signals of shape {signals.shape} do not fit a {geometry.kind}. Give them the axes "
-            f"({', '.join(axes)}), with at least 4 time samples."
+            f"({', '.join(axes)}), with at least 4 time samples. "
+            "A file that lists its detectors in one row can be read with their positions."
         )
     geometry.check_shape(tuple(signals.shape[-len(axes) : -1]))
     if not on_disk:

@@ -11,6 +11,7 @@ import scipy
 from napari_pai.execution.stage import as_working
 from napari_pai.model.arrays import Array, is_lazy, working_dtype
 from napari_pai.model.errors import InputError
+from napari_pai.model.geometry import CircleStack
 from napari_pai.model.scan import Scan, acquisition_of, leading_names, some_traces
 from napari_pai.model.settings import check_options
 from napari_pai.model.units import show
@@ -110,7 +111,11 @@ def _plan_faults(
     sample = sample[:: max(1, sample.size // _INSPECTED)]
     first: float = 0
     if options["mute_before"] is None:
-        first = spike_end(sample, -scan.t0 * rate)
+        # Under a line, a flat layer would be heard everywhere at once, at any time.
+        radius = (
+            0.0 if isinstance(scan.geometry, CircleStack) else getattr(scan.geometry, "radius", 0)
+        )
+        first = spike_end(sample, -scan.t0 * rate, 0.4 * radius / scan.sound_speed * rate)
     elif options["mute_before"]:
         first = max(0.0, (options["mute_before"] - scan.t0) * rate)
     last = math.inf if options["mute_after"] is None else (options["mute_after"] - scan.t0) * rate

@@ -7,13 +7,17 @@ import scipy
 _LATEST_ONSET = 100
 
 
-def spike_end(traces: np.ndarray, laser_sample: float) -> int:
+def spike_end(traces: np.ndarray, laser_sample: float, silent: float = 0.0) -> int:
     """Return the first sample after the spike, or zero where there is none.
 
-    `laser_sample` is the index of the laser pulse, negative if the record starts after it.
+    `laser_sample` is the index of the laser pulse, negative if the record starts after it. For
+    `silent` samples from then on, no object's sound can reach all detectors at once.
     """
     samples = traces.shape[1]
-    window = min(int(max(laser_sample, 0)) + max(samples // 6, 8), samples // 2)
+    window = min(
+        int(max(laser_sample, 0)) + max(samples // 6, 8, int(min(silent, _LATEST_ONSET) * 1.2)),
+        samples // 2,
+    )
     traces = traces[np.ptp(traces, axis=1) > 0]
     if samples < 32 or len(traces) < 2:
         return 0
@@ -25,7 +29,7 @@ def spike_end(traces: np.ndarray, laser_sample: float) -> int:
     background = float(np.median(common[: 2 * window]))
     onset = int(np.argmax(common > background + 0.1 * (common[peak] - background)))
     later = float(np.median(np.ptp(traces[:, window:], axis=1))) / 2
-    with_laser = abs(onset - laser_sample) <= min(_LATEST_ONSET, samples / 25)
+    with_laser = abs(onset - laser_sample) <= min(_LATEST_ONSET, max(samples / 25, silent))
     if common[peak] < 6 * background or not (
         (with_laser and common[peak] > 0.3 * later) or (onset <= 8 and common[peak] > 2 * later)
     ):
