@@ -178,3 +178,54 @@ def test_a_file_that_changes_after_opening_is_not_misread(tmp_path):
     np.save(tmp_path / "a.npy", SIGNALS.astype(float))
     with pytest.raises(pai.InputError, match="has changed"):
         scan.signals.compute()
+
+
+@pytest.mark.parametrize("order", [(0, 2, 1), (2, 1, 0), (1, 2, 0), (2, 0, 1)])
+def test_more_frames_than_detectors(order, tmp_path):
+    random = np.random.default_rng(0)
+    frames = SIGNALS[::4] + random.normal(0, 0.01, (50, 30, 168))
+    np.save(tmp_path / "a.npy", frames.transpose(order))
+    scan = pai.read(tmp_path / "a.npy", time_axis=order.index(2), **KNOWN)
+    np.testing.assert_array_equal(scan.signals, frames)
+
+
+def test_frames_that_look_like_detectors_are_not_guessed_silently(tmp_path):
+    noise = np.random.default_rng(0).normal(size=(168, 30, 50))
+    np.save(tmp_path / "a.npy", noise)
+    with pytest.warns(pai.InputWarning, match="detector_axis"):
+        pai.read(tmp_path / "a.npy", time_axis=0, **KNOWN)
+    scan = pai.read(tmp_path / "a.npy", time_axis=0, detector_axis=1, **KNOWN)
+    np.testing.assert_array_equal(scan.signals, noise.T)
+    with pytest.raises(pai.InputError, match="Give 1 or 2"):
+        pai.read(tmp_path / "a.npy", time_axis=0, detector_axis=0, **KNOWN)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e-6, 1e-9])
+def test_the_sampling_rate_tells_the_unit_of_a_time_vector(unit, tmp_path):
+    times = (2e-6 + np.arange(168) / 10e6) / unit
+    scipy.io.savemat(tmp_path / "a.mat", {"rf": SIGNALS, "t": times, "fs": 10e6})
+    assert pai.read(tmp_path / "a.mat", geometry=SCAN.geometry).t0 == pytest.approx(2e-6)
+    for heading in ("", ",".join(["time", *(f"ch{n}" for n in range(120))])):
+        table = np.column_stack([times, SIGNALS.T])
+        np.savetxt(tmp_path / "a.csv", table, delimiter=",", header=heading, comments="")
+        scan = pai.read(tmp_path / "a.csv", **KNOWN)
+        assert (scan.t0, scan.signals.shape) == (pytest.approx(2e-6), SIGNALS.shape)
+
+
+def test_a_delay_and_a_radius_are_pointed_out(tmp_path):
+    np.savez(tmp_path / "a.npz", rf=SIGNALS, delay=2e-6, radius=0.01, fs=10e6)
+    with pytest.raises(pai.InputError, match=r"radius = 0\.01"):
+        pai.read(tmp_path / "a.npz")
+    with pytest.warns(pai.InputWarning, match="delay = 2e-06"):
+        assert pai.read(tmp_path / "a.npz", **KNOWN).t0 == 0
+
+
+def test_angles_are_not_taken_for_lengths_or_degrees_for_radians(tmp_path):
+    degrees = 3.0 * np.arange(120)
+    np.save(tmp_path / "a.npy", SIGNALS)
+    table = np.column_stack([np.full(120, 10), degrees])
+    np.savetxt(tmp_path / "p.csv", table, delimiter=",", header="r_mm,theta_deg", comments="")
+    with pytest.raises(pai.InputError, match="holds angles"):
+        pai.read(tmp_path / "a.npy", positions=tmp_path / "p.csv", sampling_rate=10e6)
+    with pytest.raises(pai.InputError, match="radians"):
+        pai.Ring(10 * MM, angles=degrees)

@@ -38,6 +38,14 @@ def assert_is_the_ring(layer):
     )
 
 
+def test_an_unanswered_file_leaves_other_scans_their_millimetres(viewer, drop, tmp_path):
+    np.save(tmp_path / "a.npy", SIGNALS)
+    drop(tmp_path / "a.npy")
+    viewer.open_sample("napari-pai", "two-cylinders")
+    assert {str(layer.units[-1]) for layer in viewer.layers} == {"millimeter"}
+    assert viewer.layers[0].extent.world[0, 1] > viewer.layers[1].extent.world[1, 1]
+
+
 def test_a_bare_time_first_mat_and_then_the_next_by_its_set_up(
     viewer, drop, press, finish, tmp_path
 ):

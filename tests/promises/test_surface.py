@@ -1,5 +1,6 @@
 """What programs may rely on. A line of surface.txt is never changed or removed."""
 
+import inspect
 from pathlib import Path
 
 import make_reference
@@ -19,7 +20,16 @@ LIST = Path(__file__).with_name("surface.txt")
 
 
 def surface():
-    yield from (f"python {text}" for text, _ in make_reference.public_names())
+    for text, value in make_reference.public_names():
+        name, is_call, _ = text.partition("(")
+        yield f"python {name}"
+        # A line for each argument, so that a new one changes no old line.
+        for place, one in enumerate(
+            inspect.signature(value).parameters.values() if is_call else ()
+        ):
+            written = str(one.replace(annotation=one.empty)).partition("Metadata(")[0]
+            position = f" at {place}" if one.kind == one.POSITIONAL_OR_KEYWORD else ""
+            yield f"python {name}: {written}{position}"
     yield from (f"sample {name}" for name in SAMPLES)
     groups = {f"method {name}": method.settings for name, method in METHODS.items()}
     groups |= {"preprocess": STEPS, "simulate": SETTINGS, "set-up": ANSWERS.values()}

@@ -8,14 +8,20 @@ from typing import Any
 import numpy as np
 
 from napari_pai.io import names
-from napari_pai.io.axes import choose_time_axis, cut_axes, detector_axes_of, scan_order
+from napari_pai.io.axes import (
+    choose_detector_axis,
+    choose_time_axis,
+    cut_axes,
+    detector_axes_of,
+    scan_order,
+)
 from napari_pai.io.contents import Contents
 from napari_pai.io.lazy_arrays import as_array
 from napari_pai.io.placement import faced, field_grid, find_positions, layout_of, sample_travel
 from napari_pai.io.variables import choose_variable
 from napari_pai.model.arrays import Array, is_lazy, require_finite
 from napari_pai.model.catalogue import build_geometry
-from napari_pai.model.errors import InputError
+from napari_pai.model.errors import InputError, positive
 from napari_pai.model.geometry import Geometry
 from napari_pai.model.points import Listed
 from napari_pai.model.scan import SOUND_SPEED, Metadata, Scan
@@ -81,7 +87,9 @@ def draft(contents: Contents, name: str, answers: Mapping[str, Any]) -> Draft:
     count = None if listed is None else len(listed)
     detector_axes = len(geometry.detector_axes) if geometry else 1
 
-    order = contents.order if is_defined and answers.get("time_axis") is None else None
+    detector_axis = answers.get("detector_axis")
+    is_told = answers.get("time_axis") is not None or detector_axis is not None
+    order = contents.order if is_defined and not is_told else None
     time_axis = order[-1] if order else None
     if order is None:
         marked = contents.time_axis if is_defined else None
@@ -90,7 +98,11 @@ def draft(contents: Contents, name: str, answers: Mapping[str, Any]) -> Draft:
             search.doubts.append(f"Which axis is time (from 0) is unclear: {reason}.")
         else:
             search.notes.append(f"Time is axis {time_axis} of {variable} {source.shape}: {reason}.")
-        order = scan_order(source.shape, time_axis, count, detector_axes)
+        if detector_axes == 1:
+            detector_axis = choose_detector_axis(source, detector_axis, time_axis, count, search)
+        elif detector_axis is not None:
+            raise InputError("This geometry has two axes of detectors. Leave detector_axis out.")
+        order = scan_order(source.shape, time_axis, count, detector_axis)
     signals = as_array(source, order, cut_axes(len(order), geometry))
     if "shape" in own and positions is None:
         signals = signals.reshape(own["shape"])
@@ -108,6 +120,7 @@ def draft(contents: Contents, name: str, answers: Mapping[str, Any]) -> Draft:
         geometry = build_geometry(answers, geometry)
     elif from_file:
         build_geometry(answers)  # Refuses a radius or pitch that has no geometry to go with.
+        search.mention(names.SIZES, "Give it with the geometry, if it is the detectors'.")
     if facts["sound_speed"] is None:
         search.doubts.append(
             f"The file gives no sound speed, so {show(SOUND_SPEED.default, 'm/s')} is assumed. "
@@ -125,11 +138,15 @@ def _facts(
     own: Mapping[str, Any], answers: Mapping[str, Any], search: names.Search, shape: tuple[int, ...]
 ) -> tuple[dict[str, Any], dict[str, tuple[int, float, float]]]:
     facts = {n: own.get(n) if answers.get(n) is None else answers[n] for n in _FACTS}
-    clocks = search.clocks(shape)
+    stated = {} if facts["sampling_rate"] is not None else search.stated_rates()
+    rate = facts["sampling_rate"] or next(iter(stated.values()), None)
+    clocks = search.clocks(shape, rate and positive("sampling_rate", rate))
     if facts["sampling_rate"] is None:
-        facts["sampling_rate"] = search.sampling_rate(clocks)
+        facts["sampling_rate"] = search.sampling_rate(stated, clocks)
     if facts["t0"] is None:
         facts["t0"] = search.t0(clocks)
+    if facts["t0"] is None:
+        search.mention(names.DELAYS, "If it is the time of the first sample, give it as t0.")
     if facts["sound_speed"] is None:
         facts["sound_speed"] = search.sound_speed()
     return facts, clocks

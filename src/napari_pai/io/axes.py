@@ -6,9 +6,14 @@ from typing import Any
 import numpy as np
 
 from napari_pai.io.contents import Source
+from napari_pai.io.names import Search
 from napari_pai.io.time_axis import find_time_axis
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry import Geometry, Round
+from napari_pai.model.settings import either
+
+_FEWEST_DETECTORS = 8
+_PAIRS = 16
 
 
 def detector_axes_of(geometry: Geometry | None) -> tuple[str, ...]:
@@ -41,22 +46,61 @@ def choose_time_axis(
 
 
 def scan_order(
-    shape: tuple[int, ...], time_axis: int | None, count: int | None, detector_axes: int
+    shape: tuple[int, ...], time_axis: int | None, count: int | None, detector_axis: int | None
 ) -> tuple[int, ...]:
-    """The axes as (leading, detectors, time)."""
+    """The axes as (leading, detectors, time). Unless told, detectors stay where they are."""
     if time_axis is None:
-        time_axis = max(
-            axis for axis, size in enumerate(shape) if size != count or len(set(shape)) == 1
-        )
+        axes = [axis for axis in range(len(shape)) if axis != detector_axis]
+        time_axis = max(axis for axis in axes if shape[axis] != count or len(set(shape)) == 1)
     others = [axis for axis in range(len(shape)) if axis != time_axis]
     matching = [axis for axis in others if shape[axis] == count]
-    if matching:
-        detector = matching[-1]
-    elif detector_axes == 1 and (time_axis < len(others) or shape[others[-1]] == 1):
-        detector = max(others, key=shape.__getitem__)
-    else:
-        detector = others[-1]
+    detector = (matching or others)[-1] if detector_axis is None else detector_axis
     return (*(axis for axis in others if axis != detector), detector, time_axis)
+
+
+def choose_detector_axis(
+    source: Source, given: Any, time_axis: int | None, count: int | None, search: Search
+) -> int | None:
+    """Tell the one axis of detectors from those of frames, unless its length or place does."""
+    shape = source.shape
+    others = [axis for axis in range(len(shape)) if axis != time_axis]
+    if given is not None:
+        fits = isinstance(given, int | np.integer) and -len(shape) <= given < len(shape)
+        if not fits or given % len(shape) not in others:
+            raise InputError(f"detector_axis is {given!r}. Give {either(map(str, others))}.")
+        return int(given) % len(shape)
+    if time_axis is None or count in shape or (time_axis == len(others) and shape[-2] > 1):
+        return None
+    longest = max(others, key=shape.__getitem__)
+    candidates = [axis for axis in others if shape[axis] >= _FEWEST_DETECTORS]
+    if len(candidates) < 2:
+        return longest
+    likeness = {axis: _likeness(source, axis, time_axis) for axis in candidates}
+    least, runner_up = sorted(candidates, key=likeness.__getitem__)[:2]
+    if likeness[runner_up] - likeness[least] > 0.25:
+        search.notes.append(f"The detectors are axis {least}: along the others, traces repeat.")
+        return least
+    search.doubts.append(
+        f"The detectors are assumed to be axis {longest} of {shape}, and the rest frames. Give "
+        "detector_axis to change that."
+    )
+    return longest
+
+
+def _likeness(source: Source, axis: int, time_axis: int) -> float:
+    """How well traces correlate with those a third of the way along `axis`."""
+    random, found = np.random.default_rng(0), []
+    for _ in range(_PAIRS):
+        index, pair = random.integers(source.shape), []
+        for step in (0, source.shape[axis] // 3):
+            index[axis] = (index[axis] + step) % source.shape[axis]
+            region = [slice(start, start + 1) for start in index]
+            region[time_axis] = slice(None)
+            trace = np.nan_to_num(np.asarray(source[tuple(region)], float).ravel())
+            trace = trace[len(trace) // 10 :]  # The trigger spike is alike everywhere.
+            pair.append(trace - trace.mean())
+        found.append(pair[0] @ pair[1] / (np.prod(np.linalg.norm(pair, axis=1)) or np.inf))
+    return float(np.mean(found))
 
 
 def cut_axes(ndim: int, geometry: Geometry | None) -> tuple[int, ...]:

@@ -50,6 +50,8 @@ _LIGHT = _Kind(
     ((2e-7, 2e-5, "m"), (200, 20000, "nm")),
 )
 _POSITIONS = _Kind(f"{_DETECTOR}?{_PLACE}|{_PLACE}{_DETECTOR}|{_DETECTOR}", _LENGTHS, ())
+DELAYS = _Kind("(t|time|trigger|trig|daq|acq|acquisition|start)?delay(time)?", _TIMES, ())
+SIZES = _Kind(f"({_DETECTOR}|ring|scan)?(radius|pitch)", _LENGTHS, ())
 _NOT_SIGNALS = re.compile(
     r"(recon|image|img|truth|phantom|mask|response|irf|filter|gain|p0|initial_?pressure)", re.I
 )
@@ -132,23 +134,45 @@ class Search:
         self.notes.append(f"{fact} is {show(value, unit)}, from {name}.")
         return value
 
-    def clocks(self, shape: tuple[int, ...]) -> dict[str, tuple[int, float, float]]:
-        """The length, first time and step of each even time vector that fits `shape`."""
+    def clocks(
+        self, shape: tuple[int, ...], rate: float | None
+    ) -> dict[str, tuple[int, float, float]]:
+        """The length, first time and step of each even time vector that fits `shape`.
+
+        A sampling `rate` that is known from elsewhere tells their unit.
+        """
         found = {}
         for name, unit, values in self._named(_CLOCK):
             times = values.ravel()
             if _is_vector(values) and len(times) in shape and len(times) > 3:
                 step = (times[-1] - times[0]) / (len(times) - 1)
                 is_even = step > 0 and np.allclose(np.diff(times), step, rtol=0.2, atol=0)
-                if is_even and (size := self._unit_size(_CLOCK, name, unit, step)):
+                fitting = (
+                    u for u, size in _TIMES.items() if abs(step * size * (rate or 0) - 1) < 2e-3
+                )
+                # Steps of one may just count the samples.
+                unit = unit or (next(fitting, None) if step != 1 else None)
+                if is_even and (size := self._unit_size(_CLOCK, f"The step of {name}", unit, step)):
                     found[name] = (len(times), times[0] * size, step * size)
         return found
 
-    def sampling_rate(self, clocks: Mapping[str, tuple[int, float, float]]) -> float | None:
-        found = self._scalars(_RATE)
-        found |= {name: 1 / step for name, step in self._scalars(_STEP).items() if step}
-        found |= {name: 1 / step for name, (_, _, step) in clocks.items()}
-        return self._agreed("sampling_rate", found, "Hz")
+    def stated_rates(self) -> dict[str, float]:
+        steps = self._scalars(_STEP)
+        return self._scalars(_RATE) | {name: 1 / step for name, step in steps.items() if step}
+
+    def sampling_rate(
+        self, stated: dict[str, float], clocks: Mapping[str, tuple[int, float, float]]
+    ) -> float | None:
+        timed = {name: 1 / step for name, (_, _, step) in clocks.items()}
+        return self._agreed("sampling_rate", stated | timed, "Hz")
+
+    def mention(self, kind: _Kind, cure: str) -> None:
+        """Point out numbers that matter, but that labs mean in too many ways to be used."""
+        for name, _, values in self._named(kind):
+            if values.size == 1 and (value := values.item()):
+                self.doubts.append(
+                    f"{name} = {value:g} is not used: its meaning is unclear. {cure}"
+                )
 
     def t0(self, clocks: Mapping[str, tuple[int, float, float]]) -> float | None:
         starts = {name: start for name, (_, start, _) in clocks.items() if start}

@@ -32,6 +32,7 @@ def read(
     waves: str | None = None,
     variable: str | None = None,
     time_axis: int | None = None,
+    detector_axis: int | None = None,
     positions: np.ndarray | str | Path | None = None,
     dtype: Any = None,
     shape: Sequence[int] | None = None,
@@ -49,8 +50,8 @@ def read(
         As for `Scan`, in SI units.
     variable : str
         Which of the file's variables holds the signals.
-    time_axis : int
-        Which of that variable's axes is time.
+    time_axis, detector_axis : int
+        Which of that variable's axes is time and, in a series of frames, which has the detectors.
     positions : array or path
         A row of x, y[, z] in metres for each detector, or a file with them. They are recognised
         as the most specific geometry that they fit.
@@ -73,6 +74,7 @@ def read(
         "waves": waves,
         "variable": variable,
         "time_axis": time_axis,
+        "detector_axis": detector_axis,
         "positions": positions,
         "dtype": dtype,
         "raw_shape": shape,

@@ -19,6 +19,13 @@ from napari_pai.model.units import exact
 FILE_SETTINGS = (
     Setting("variable", str, "Which of the file's variables holds the signals."),
     Setting("time_axis", int, "Which axis is time, counting from 0.", minimum=-32, maximum=32),
+    Setting(
+        "detector_axis",
+        int,
+        "Which axis has the detectors, beside frames.",
+        minimum=-32,
+        maximum=32,
+    ),
     Setting("positions", str, "A file with a row of x, y[, z] for each detector."),
     Setting("dtype", str, "A raw file's sample type, such as int16, float32 or >u2."),
     Setting("raw_shape", str, "A raw file's shape, slowest axis first, such as 256,2030."),

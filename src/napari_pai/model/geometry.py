@@ -11,6 +11,9 @@ import numpy as np
 from napari_pai.model.errors import InputError, finite, one_per_axis, positive
 from napari_pai.model.units import show
 
+# Degrees that are taken for radians go round far more often than any scanner.
+_MOST_TURNS = 8
+
 
 @dataclass(frozen=True)
 class Geometry:
@@ -181,6 +184,8 @@ class Round(Regular):
             if self.start_angle or self.angle_step:
                 raise InputError("angles and start_angle or angle_step are both set. Give one.")
             self._set("angles", tuple(finite("angles", angle) for angle in self.angles))
+            if len(self.angles) and (turns := np.ptp(self.angles) / math.tau) > _MOST_TURNS:
+                raise InputError(f"angles goes round {turns:.0f} times. Give them in radians.")
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
         super().check_shape(shape)
@@ -191,7 +196,7 @@ class Round(Regular):
                 "Check that time is the last axis."
             )
         turns = count * abs(self.angle_step or 0) / math.tau
-        if turns > 8:
+        if turns > _MOST_TURNS:
             raise InputError(
                 f"{count} detectors {show(self.angle_step or 0, 'rad')} apart go round "
                 f"{turns:.0f} times. Check that time is the last axis and, in Python, that "

@@ -34,7 +34,7 @@ def read_layers(paths: str | Sequence[str]) -> list[Any]:
     viewer, layers = view.open_viewer(), []
     for path in _listed(paths):
         try:
-            layers += _layers_of(Path(path).absolute(), has_window=viewer is not None)
+            layers += _layers_of(Path(path).absolute(), viewer)
         except InputError as error:
             if viewer is None:
                 raise
@@ -55,19 +55,20 @@ def _listed(paths: str | Sequence[str]) -> Sequence[str]:
     return [paths] if isinstance(paths, str | os.PathLike) else paths
 
 
-def _layers_of(path: Path, has_window: bool) -> list[LayerData]:
+def _layers_of(path: Path, viewer: Any) -> list[LayerData]:
     if levels := image_levels(path):
         return [_saved_image(levels)]
     try:
         draft = read_draft(path, {})
     except NeedsAnswer:
-        if not has_window:
+        if viewer is None:
             raise
         view.once_added(partial(_ask, path))
         return []
     if draft.missing:
         view.once_added(partial(_ask, path))
-        return [unfinished_layer_data(draft.signals, draft.metadata.name, str(path))]
+        in_mm = viewer is None or all(layer.units[-1] != "pixel" for layer in viewer.layers)
+        return [unfinished_layer_data(draft.signals, draft.metadata.name, str(path), in_mm)]
     scan = draft.to_scan()
     view.once_added(partial(_beside, name="Reconstruct"))
     return [scan_layer_data(scan, Origin(scan, Source(str(path))))]
@@ -78,10 +79,10 @@ def _ask(path: Path, viewer: Any) -> None:
 
 
 def _beside(viewer: Any, name: str) -> Any:
-    """A new dock narrows the canvas, after napari has fitted the first layer to it."""
+    """Dock a widget, which narrows the canvas, and fit the newest signals into what is left."""
     widget = view.dock(viewer, name)
-    if len(viewer.layers) == 1:
-        viewer.fit_to_view()
+    if viewer.layers and {"scan", "unfinished_scan"} & viewer.layers[-1].metadata.keys():
+        view.frame(viewer, [viewer.layers[-1]])
     return widget
 
 

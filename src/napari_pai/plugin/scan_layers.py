@@ -15,6 +15,8 @@ from napari_pai.plugin.layers import LayerData, placement
 from napari_pai.plugin.text import plain
 from napari_pai.workflow.source import Source
 
+_NOMINAL_STEP, _ASIDE = 5e-5, 0.2
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -54,13 +56,18 @@ def slider_labels(axes: tuple[str, ...], scan: Scan) -> tuple[str, ...]:
     return tuple(plain(f"{a} ({listed} nm)" if a == "wavelength" and names else a) for a in axes)
 
 
-def unfinished_layer_data(signals: Array, name: str, path: str) -> LayerData:
-    """Signals whose geometry or timing is still unknown, in pixels."""
+def unfinished_layer_data(signals: Array, name: str, path: str, in_mm: bool) -> LayerData:
+    """Signals whose geometry or timing is still unknown.
+
+    Their size means nothing. It is given `in_mm`, and out of the way, for other scans' sake.
+    """
     frame = np.asarray(signals[(0,) * (signals.ndim - 2)])
+    spacing = (max(1.0, frame.shape[1] / len(frame) / 2) * _NOMINAL_STEP, _NOMINAL_STEP)
+    place = placement(Grid(frame.shape, spacing, (0.0, _ASIDE)), signals.ndim)
     attributes = {
         **_looks(frame),
         "name": plain(f"{name} signals"),
-        "scale": (1.0,) * (signals.ndim - 2) + (max(1.0, frame.shape[1] / len(frame) / 2), 1.0),
+        **(place if in_mm else {}),
         "metadata": {"unfinished_scan": path},
     }
     return signals, attributes, "image"

@@ -12,7 +12,7 @@ from napari_pai.model.scan import SCAN_SETTINGS, Scan
 from napari_pai.simulation.samples import sample
 
 SAMPLE_PREFIX = "sample:"
-_FILE_ONLY = ("variable", "time_axis", "positions", "dtype", "raw_shape", "offset")
+_FILE_ONLY = ("variable", "time_axis", "detector_axis", "positions", "dtype", "raw_shape", "offset")
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from napari_pai.model.errors import InputError
 
 _TIME = re.compile(r"(t|time|zeit|temps|tiempo)([\W_].*)?", re.I)
 _AXIS = re.compile(r"([xyz])([\W_].*)?", re.I)
+_ANGLE = re.compile(r"(theta|phi|angle|azimuth|elevation|winkel|[θφ])", re.I)
 _LENGTH = re.compile(r"x[\W_]+(mm|cm|m)\W*", re.I)
 
 
@@ -56,6 +57,8 @@ def _positions(values: np.ndarray, names: list[str]) -> np.ndarray:
     }
     if len(axes) > 1:
         return values[:, [axes[axis] for axis in sorted(axes)]]
+    if angle := next(filter(_ANGLE.match, names), None):
+        raise InputError(f"The column {angle!r} holds angles. Give the positions as x, y[, z].")
     counts = values.shape[1] > 2 and (np.diff(values[:, 0]) == 1).all()
     return values[:, 1:] if counts and (values.shape[1] == 4 or names) else values
 
@@ -92,13 +95,15 @@ def _note_margin(kind: str, ramp: np.ndarray, name: str, axis: int, contents: Co
     step = float(np.polyfit(np.arange(len(ramp) - 1), ramp[1:], 1)[0])
     unit = time_unit(name) or (1.0 if step < 1e-5 else None)
     if unit is None and not _TIME.fullmatch(name):
-        contents.notes.append(f"A {kind} that only counts, in steps of {step:.4g}, is left out.")
+        contents.notes.append(f"A {kind} that rises in steps of {step:.4g} is no signal.")
+        if abs(step - 1) > 1e-6 and _rises_evenly(ramp) and ramp[0]:
+            contents.variables[f"the first {kind}/t"] = ramp  # The sampling rate may tell its unit.
         return
     if not _rises_evenly(ramp):
         raise InputError(f"The time {kind} does not rise evenly. Check its first value.")
     contents.time_axis = axis
     if unit is None:
-        contents.doubts.append(f"The time {kind} is not used: its unit is unclear.")
+        contents.variables[f"the time {kind}/t"] = ramp
         return
     contents.facts["sampling_rate"] = float(f"{1 / (step * unit):.9g}")
     contents.facts["t0"] = float(ramp[0] * unit)

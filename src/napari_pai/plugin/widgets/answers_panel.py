@@ -39,7 +39,8 @@ class AnswersPanel:
         facts = [dataclasses.replace(setting, default=None) for setting in SCAN_SETTINGS]
         raw = [ANSWERS[name] for name in _RAW]
         self.form = Form(
-            [*raw, *GEOMETRY_SETTINGS, *facts], {"dtype": "needed", "raw_shape": "needed"}
+            [*raw, ANSWERS["detector_axis"], *GEOMETRY_SETTINGS, *facts],
+            {"dtype": "needed", "raw_shape": "needed"},
         )
         for place, (name, picker) in enumerate(self._pickers.items(), len(_RAW)):
             picker.tooltip = ANSWERS[name].help
@@ -52,7 +53,7 @@ class AnswersPanel:
     def reset_for_file(self, is_raw: bool) -> None:
         """Forget the answers that belong to one file."""
         self._is_raw, self._known = is_raw, None
-        self.variable.value = self.time_axis.value = None
+        self.variable.value = self.time_axis.value = self.form.fields["detector_axis"].value = None
         self.body.visible = True
         self._arrange()
 
@@ -111,9 +112,9 @@ class AnswersPanel:
             known = None if chosen else getattr(self._known, name, None)
             usual = {"start_angle": 0.0, "angle_step": "full turn", "pitch_y": "as pitch"}.get(name)
             self._hint(name, known if isinstance(known, float) else usual)
-        facts = [
-            s.name for s in SCAN_SETTINGS if s.name != "waves" or getattr(kind, "_ndim", 2) == 2
-        ]
+        is_2d = getattr(kind, "_ndim", 2) == 2
+        facts = [s.name for s in SCAN_SETTINGS if s.name != "waves" or is_2d]
+        facts += ["detector_axis"] if is_2d and len(self._shape) > 2 else []
         self.form.use_only([*(_RAW if self._is_raw else ()), *arguments, *facts])
         self.positions.visible = self.geometry.value == _FROM_POSITIONS
         self.variable.visible = len(self._variables) > 1
