@@ -1,5 +1,4 @@
 import dataclasses
-import functools
 import os
 
 import pytest
@@ -9,16 +8,17 @@ from napari_pai.plugin import view
 from napari_pai.plugin.scan_layers import Origin, scan_layer_data
 
 
-@functools.cache
-def _obstacle():
-    return why_no_window()
+@pytest.fixture(scope="session")
+def qapp_args():
+    """pytest-qt asks for this before it starts Qt, which would abort the process with no screen."""
+    if obstacle := why_no_window():
+        (pytest.fail if os.environ.get("NAPARI_PAI_REQUIRE_SCREEN") else pytest.skip)(obstacle)
+    return ["napari-pai-tests"]
 
 
 @pytest.fixture
-def qt(request):
-    """pytest-qt's `qtbot`, once it is known that Qt will not abort the process."""
-    if obstacle := _obstacle():
-        (pytest.fail if os.environ.get("NAPARI_PAI_REQUIRE_SCREEN") else pytest.skip)(obstacle)
+def qt(qapp_args, request):
+    """`qtbot`, looked up late: run.py turns pytest-qt off where Qt cannot be imported."""
     return request.getfixturevalue("qtbot")
 
 
