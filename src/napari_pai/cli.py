@@ -3,11 +3,8 @@
 import argparse
 import importlib
 import re
-import signal
 import sys
-import threading
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Sequence
 from typing import Any, NoReturn
 
 from napari_pai import __version__
@@ -57,11 +54,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: argparse.Namespace) -> int:
     from napari_pai.commands.flags import with_flags
+    from napari_pai.commands.stopping import interruptible
     from napari_pai.commands.terminal import complain
     from napari_pai.model.errors import InputError
 
     try:
-        with _interrupt_on_termination():
+        with interruptible():
             return arguments.run(arguments)
     except InputError as error:
         complain(with_flags(str(error)))
@@ -80,16 +78,3 @@ def _joined_negatives(words: Sequence[str]) -> list[str]:
         else:
             joined.append(word)
     return joined
-
-
-@contextmanager
-def _interrupt_on_termination() -> Iterator[None]:
-    """A batch queue ends jobs with SIGTERM, which would leave scratch and partial files behind."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, earlier)

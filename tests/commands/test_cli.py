@@ -1,3 +1,4 @@
+import contextlib
 import signal
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from exact import MM, error
 
 import napari_pai as pai
 from napari_pai.cli import main
+from napari_pai.workflow.recipe import Recipe
 
 RING = "--geometry ring --radius 10mm --sampling-rate 10MHz --sound-speed 1500m/s"
 GRID = "--shape 53,61 --spacing 0.22mm,0.2mm --center 0.3mm,-0.4mm"
@@ -171,6 +173,25 @@ def test_a_killed_run_leaves_the_earlier_result(run, tmp_path, name):
     for leftover in leftovers:
         with pytest.raises(pai.InputError):
             pai.read_image(leftover.rename("renamed.zarr"))
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+def test_a_stop_that_python_drops_still_stops(run, tmp_path, monkeypatch, request, name):
+    number, clean = getattr(signal, name), Recipe.cleaned
+    earlier = signal.signal(number, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(number, earlier))
+
+    def clean_and_drop_a_stop(recipe, scan):
+        with contextlib.suppress(KeyboardInterrupt):
+            signal.raise_signal(number)
+        return clean(recipe, scan)
+
+    line = f"reconstruct scan.npy -o out.npy {RING} {GRID}"
+    with monkeypatch.context() as patch:
+        patch.setattr(Recipe, "cleaned", clean_and_drop_a_stop)
+        assert run(line)[0] == 130
+    assert not list(tmp_path.glob("out.*"))
+    assert run(line)[0] == 0
 
 
 def test_simulate_a_picture_and_reconstruct_one_frame(run):

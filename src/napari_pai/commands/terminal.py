@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
+from napari_pai.commands.stopping import stop_if_asked
 from napari_pai.model.image import Progress
 
 
@@ -31,6 +32,7 @@ def progress_bar() -> Iterator[Progress]:
     with tqdm(total=1, disable=None, leave=False, delay=0.5, miniters=0, bar_format=layout) as bar:
 
         def report(label: str, done: int, total: int) -> None:
+            stop_if_asked()
             with lock:
                 bar.desc, bar.total = label, total
                 bar.update(done - bar.n)

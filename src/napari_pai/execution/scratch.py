@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_pai.execution.zarr_writes import settling
 from napari_pai.model.errors import InputError
 from napari_pai.model.units import show
 
@@ -30,6 +31,7 @@ class Store:
     def __reduce__(self) -> tuple[Any, ...]:
         return Store, (self.path,)
 
+    @settling()
     def write(self, block: np.ndarray, region: tuple[slice, ...]) -> None:
         self._open()[region] = block
         # A cluster lets running tasks finish after a cancel, and Zarr makes folders anew.
@@ -75,6 +77,7 @@ class Scratch:
     def __reduce__(self) -> tuple[Any, ...]:
         return Scratch, (self.path,)
 
+    @settling()
     def open(
         self, name: str, shape: tuple[int, ...], chunks: tuple[int, ...], dtype: np.dtype
     ) -> Store:

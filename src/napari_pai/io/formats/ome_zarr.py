@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_pai.execution.stage import parts
 from napari_pai.execution.stream import fill, image_pieces
+from napari_pai.execution.zarr_writes import settling
 from napari_pai.io import record
 from napari_pai.io.formats.ome import ome_axes
 from napari_pai.io.formats.zarr_store import WRITE_ALL, complete_array, open_store
@@ -32,6 +33,7 @@ def levels_of(grid: Grid) -> list[Grid]:
     return levels
 
 
+@settling()
 def write_image(image: Image, path: Path, progress: Progress | None) -> None:
     import zarr
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_pai.execution.stream import fill, pieces
+from napari_pai.execution.zarr_writes import settling
 from napari_pai.io import record
 from napari_pai.io.atomic import is_zarr
 from napari_pai.io.contents import (
@@ -97,6 +98,7 @@ def _collect(folder: Path, name: str, variables: dict[str, Source], depth: int) 
             _collect(child, f"{name}/{child.name}".lstrip("/"), variables, depth + 1)
 
 
+@settling()
 def write_scan(scan: Scan, path: Path, progress: Progress | None) -> None:
     import zarr
 
