@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal
+from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal, Slot
 
 from napari_pai.model.errors import Cancelled
 from napari_pai.model.image import Progress
@@ -78,6 +78,7 @@ class Runner(QObject):
         with suppress(RuntimeError):  # The widget has been closed.
             self._posted.emit(call)
 
+    @Slot(object)  # Otherwise PyQt posts to a stand-in, which `_stand_back` would not reach.
     def _call(self, call: Callable[[], None]) -> None:
         call()
 
