@@ -69,6 +69,21 @@ def test_a_broken_table_names_the_place(text, message, tmp_path):
         pai.read(tmp_path / "a.csv", **KNOWN)
 
 
+@pytest.mark.parametrize("kind", ["columns", "rows"])
+def test_channels_out_of_order_are_pointed_out(kind, tmp_path, recwarn):
+    def read(labels):
+        rows = [",".join(map(str, [a, *b])) for a, b in zip(labels, VALUES.T, strict=True)]
+        (tmp_path / "a.csv").write_text("\n".join(rows) if kind == "rows" else table(header=labels))
+        known = {**KNOWN, "time_axis": int(kind == "rows")}
+        return pai.read(tmp_path / "a.csv", **known, sound_speed=1500)
+
+    labels = [f"ch{number}" for number in range(7, 13)]
+    read(labels)
+    assert not recwarn.list
+    with pytest.warns(pai.InputWarning, match=f"'ch12' comes before 'ch7'.*sort the {kind}"):
+        np.testing.assert_array_equal(read(sorted(labels)).signals, VALUES.T)
+
+
 def test_positions_go_by_their_headings(tmp_path):
     (tmp_path / "a.csv").write_text(table())
     rows = "".join(f"{index},1.5,{0.3 * index:.1f}\n" for index in range(6))

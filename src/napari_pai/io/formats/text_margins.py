@@ -1,5 +1,6 @@
 """Rows and columns of a text table that count or time the samples, and are not samples."""
 
+import itertools
 import re
 
 import numpy as np
@@ -12,6 +13,7 @@ _TIME = re.compile(r"(t|time|zeit|temps|tiempo)([\W_].*)?", re.I)
 _AXIS = re.compile(r"([xyz])([\W_].*)?", re.I)
 _ANGLE = re.compile(r"(theta|phi|angle|azimuth|elevation|winkel|[θφ])", re.I)
 _LENGTH = re.compile(r"x[\W_]+(mm|cm|m)\W*", re.I)
+_NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)")
 
 
 def strip_margins(
@@ -45,7 +47,21 @@ def strip_margins(
         _note_margin("column", values[int(has_row) :, column], name, 0, contents)
     if _has_time(names[columns:]):
         raise InputError("The time column does not rise evenly. Resample the signals in time.")
+    _doubt_order("columns", names[columns:], contents)
+    _doubt_order("rows", row_names[int(has_row) :], contents)
     return values[int(has_row) :, columns:]
+
+
+def _doubt_order(kind: str, labels: list[str], contents: Contents) -> None:
+    """A spreadsheet sorts ch10 before ch2, but a lab may also have wired its channels so."""
+    numbered = [found for label in labels if (found := _NUMBERED.fullmatch(label))]
+    for earlier, later in itertools.pairwise(numbered):
+        if earlier.group(1, 3) == later.group(1, 3) and int(earlier[2]) > int(later[2]):
+            contents.doubts.append(
+                f"{earlier[0]!r} comes before {later[0]!r}, and the file's order is assumed to be "
+                f"right. If it is not, sort the {kind} by number."
+            )
+            return
 
 
 def _positions(values: np.ndarray, names: list[str]) -> np.ndarray:
