@@ -12,6 +12,14 @@ import zarr
 import napari_pai as pai
 
 
+@pytest.fixture(autouse=True)
+def _heed_ctrl_c():
+    """Tests that run as a shell's background job inherit a Ctrl-C that is ignored."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)
+
+
 def _disk_full():
     raise OSError(errno.ENOSPC, "No space left on device")
 
