@@ -1,8 +1,12 @@
 """Zarr writes on a thread of its own, which carries on after an interrupt or a failed chunk."""
 
 import asyncio
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+# Two waits at once would each count the other among Zarr's tasks, and never end.
+_waiting = threading.Lock()
 
 
 @contextmanager
@@ -13,7 +17,8 @@ def settling() -> Iterator[None]:
     try:
         yield
     except BaseException:
-        sync(_other_tasks())
+        with _waiting:
+            sync(_other_tasks())
         raise
 
 
