@@ -1,6 +1,7 @@
 """Fixtures for all tests."""
 
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,16 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 _DATA = Path(os.environ.get("NAPARI_PAI_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture
+def stoppable():
+    """Both stop signals raise KeyboardInterrupt, even in a background job, which ignores Ctrl-C."""
+    numbers = signal.SIGINT, signal.SIGTERM
+    earlier = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+    yield
+    for number, handler in earlier.items():
+        signal.signal(number, handler)
 
 
 @pytest.fixture(scope="session")

@@ -176,10 +176,8 @@ def test_a_killed_run_leaves_the_earlier_result(run, tmp_path, name):
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
-def test_a_stop_that_python_drops_still_stops(run, tmp_path, monkeypatch, request, name):
+def test_a_stop_that_python_drops_still_stops(run, tmp_path, monkeypatch, stoppable, name):
     number, clean = getattr(signal, name), Recipe.cleaned
-    earlier = signal.signal(number, signal.default_int_handler)
-    request.addfinalizer(lambda: signal.signal(number, earlier))
 
     def clean_and_drop_a_stop(recipe, scan):
         with contextlib.suppress(KeyboardInterrupt):

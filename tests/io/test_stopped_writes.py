@@ -12,14 +12,6 @@ import zarr
 import napari_pai as pai
 
 
-@pytest.fixture(autouse=True)
-def _heed_ctrl_c():
-    """Tests that run as a shell's background job inherit a Ctrl-C that is ignored."""
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, earlier)
-
-
 def _disk_full():
     raise OSError(errno.ENOSPC, "No space left on device")
 
@@ -42,7 +34,7 @@ def _scan():
 @pytest.mark.parametrize(
     ("fault", "raised"), [(_disk_full, pai.InputError), (_ctrl_c, KeyboardInterrupt)]
 )
-def test_chunks_under_way_leave_no_folder(tmp_path, monkeypatch, make, fault, raised):
+def test_chunks_under_way_leave_no_folder(tmp_path, monkeypatch, stoppable, make, fault, raised):
     store, begun, ended = zarr.storage.LocalStore.set, [], []
 
     async def slow_store(self, key, value):
