@@ -121,6 +121,7 @@ def _serial_blas() -> Iterator[None]:
     with _blas_lock:
         if _blas_users == 0:
             _blas_limit = _controller().limit(limits=1, user_api="blas")
+            _let_go_of_blas()
         _blas_users += 1
     try:
         yield
@@ -129,6 +130,17 @@ def _serial_blas() -> Iterator[None]:
             _blas_users -= 1
             if _blas_users == 0:
                 _blas_limit.restore_original_limits()
+                _let_go_of_blas()
+
+
+def _let_go_of_blas() -> None:
+    """Newer threadpoolctl ignores all threads but the one that first set a limit, until it lets go.
+
+    Work on any other thread would leave OpenBLAS spinning on a core, or limited for good.
+    """
+    for library in _controller().lib_controllers:
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
 
 
 @functools.cache
