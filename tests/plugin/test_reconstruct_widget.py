@@ -113,6 +113,21 @@ def test_dragging_updates_one_layer_and_the_newest_value_wins(
     assert (layer.contrast_limits, viewer.scene.camera.zoom) == ([0.1, 0.5], 77)
 
 
+def test_the_layer_list_hears_of_live_images_at_a_pause(viewer, qt, open_scan, press, finish):
+    widget = open_scan(*scans.ring()[:2])
+    press(widget)
+    layer, images, listed = viewer.layers[-1], [], []
+    layer.events.data.connect(lambda event: images.append(event.value))
+    viewer.layers.events.connect(lambda event: event.type == "data" and listed.append(event))
+    widget.live.value = True
+    widget.sound_speed.value = 1450
+    finish(widget)
+    qt.waitUntil(lambda: bool(listed) and listed[-1].value is layer.data)
+    assert listed[-1].index == 1
+    assert len(images) == 2
+    assert images[-1] is layer.data
+
+
 def test_live_follows_the_slice_of_a_volume(viewer, open_scan, press, finish):
     scan, grid, truth = scans.stack()
     widget = open_scan(scan.replace(sound_speed=1450), grid)

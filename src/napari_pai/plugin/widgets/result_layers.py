@@ -2,7 +2,6 @@
 
 import dataclasses
 import weakref
-from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from napari_pai.plugin.layers import image_layer_data
 from napari_pai.plugin.results import Result
 from napari_pai.plugin.scan_layers import Origin, slider_labels
 from napari_pai.plugin.text import plain
+from napari_pai.plugin.widgets.data_swap import DataSwap
 from napari_pai.plugin.widgets.status import Status
 from napari_pai.workflow.recipe import Recipe
 from napari_pai.workflow.script import as_command, as_python
@@ -27,6 +27,7 @@ class ResultLayers:
         self._viewer, self._status = viewer, status
         self._latest: tuple[weakref.ref[Any], Origin, Recipe] | None = None
         self._run: object = None
+        self._data = DataSwap(viewer, status.native)
 
     def latest(self, origin: Origin) -> tuple[Any, Recipe | None]:
         """The last layer made from `origin`, if it is still open, and its recipe."""
@@ -83,11 +84,7 @@ class ResultLayers:
         layer.metadata.update(attributes["metadata"])
         if result.image.grid != earlier.grid:
             layer.scale, layer.translate = attributes["scale"], attributes["translate"]
-        # napari would work out the extent of all layers anew, which is a tenth of a live image.
-        measure = getattr(self._viewer, "_on_layers_change", None)
-        is_in_place = measure is not None and data.shape == layer.data.shape
-        with layer.events.data.blocker(measure) if is_in_place else nullcontext():
-            layer.data = data
+        self._data.swap(layer, data)
         if not keeps_contrast:
             layer.contrast_limits_range = layer.contrast_limits = attributes["contrast_limits"]
         if layer.name.startswith(plain(earlier.name)) and earlier.name != result.image.name:
