@@ -10,7 +10,7 @@ from napari_pai.numerics.kernels import delays
 from napari_pai.numerics.plane_waves import PlaneWaves
 from napari_pai.numerics.record import Record
 from napari_pai.numerics.row_transform import RowTransform
-from napari_pai.numerics.time_transform import TimeTransform
+from napari_pai.numerics.time_transform import ThinObjectTransform, TimeTransform
 
 RECORD = Record(101, 0.37, 0.5, np.dtype(float))
 
@@ -59,6 +59,23 @@ def test_rows_with_shared_nodes(random):
     )
     expected = np.exp(1j * wavenumbers[:, None] * RECORD.distances) @ (traces * RECORD.weights).T
     np.testing.assert_allclose(TimeTransform(RECORD, wavenumbers)(traces), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("start", [-20.2, 0.1, 300.0])
+def test_a_thin_objects_traces_meet_the_hankel_kernel(start, dtype, random):
+    record = Record(1001, start, 0.5, np.dtype(dtype))
+    wavenumbers = np.linspace(0.01, record.nyquist, 333)
+    # Right at a detector the expansion does not hold.
+    heard = record.distances > record.end / 10
+    traces = (random.normal(size=(5, 1001)) * heard).astype(dtype)
+    distances = record.distances[heard]
+    kernel = -np.pi * distances * special.hankel1(1, np.outer(wavenumbers, distances)) * record.step
+    transform = ThinObjectTransform(record, wavenumbers)
+    spectra = transform(traces)
+    assert error(spectra, kernel @ traces[:, heard].T) < 1e-4
+    back = (spectra.conj().T @ kernel).real
+    assert error(transform.adjoint(spectra)[:, heard], back) < 1e-4
 
 
 def test_delayed_and_weighted_sums(random):

@@ -25,6 +25,7 @@ class KaiserBessel:
         self._sharpness = np.pi * math.sqrt((self.taps * (1 - 0.5 / oversampling)) ** 2 - 0.8)
         inside = np.clip(1 - (2 * _offsets(self.taps) / self.taps) ** 2, 0, None)
         self.table = scipy.special.i0(self._sharpness * np.sqrt(inside)) / np.sinh(self._sharpness)
+        self.slopes = np.gradient(self.table, 1 / TABLE_STEPS, axis=0, edge_order=2)
 
     def correction(self, cycles: np.ndarray) -> np.ndarray:
         """One over the window's Fourier transform, at `cycles` a bin."""
@@ -61,6 +62,16 @@ class Gridding:
     def taps(self) -> int:
         return self.table.shape[1]
 
+    @property
+    def bin_width(self) -> float:
+        """The wavenumber from one bin to the next."""
+        return 2 * self.record.nyquist / self.length
+
+    @property
+    def middle(self) -> float:
+        """The distance τ of the sample at index 0."""
+        return self.record.start + self.shift * self.record.step
+
     def padded(self, traces: np.ndarray, factor: np.ndarray | None = None) -> np.ndarray:
         """Scale `traces`, times an optional `factor` a sample, and lay them out for the FFT."""
         scale = self.scale if factor is None else (self.scale * factor).astype(self.scale.dtype)
@@ -79,13 +90,12 @@ class Gridding:
 
     def bins(self, wavenumbers: np.ndarray) -> np.ndarray:
         """For each wavenumber: its first bin, plus its offset into `table` as the fraction."""
-        per_bin = 2 * self.record.nyquist / self.length
-        return np.minimum(wavenumbers, self.record.nyquist) / per_bin + (1 - self.taps / 2)
+        return np.minimum(wavenumbers, self.record.nyquist) / self.bin_width + (1 - self.taps / 2)
 
     def phases(self, wavenumbers: np.ndarray) -> np.ndarray:
         """The factor that undoes `shift`; zero above the Nyquist limit, where nothing is known."""
         record = self.record
-        phases = phasor(wavenumbers * (record.start + self.shift * record.step), record.dtype)
+        phases = phasor(wavenumbers * self.middle, record.dtype)
         phases[wavenumbers > record.nyquist * (1 + 1e-9)] = 0
         return phases
 

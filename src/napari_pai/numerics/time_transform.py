@@ -5,7 +5,7 @@ import scipy
 
 from napari_pai.numerics.axis import rfft_adjoint
 from napari_pai.numerics.cache import cached
-from napari_pai.numerics.gridding import TABLE_STEPS, gridding
+from napari_pai.numerics.gridding import TABLE_STEPS, gridding, kaiser_bessel
 from napari_pai.numerics.record import Record
 from napari_pai.numerics.threads import in_parallel
 from napari_pai.numerics.windows import smooth_step
@@ -23,23 +23,27 @@ class TimeTransform:
     def __init__(self, record: Record, wavenumbers: np.ndarray) -> None:
         self.record = record
         self.count = len(wavenumbers)
-        self._gridding = grid = gridding(
-            record, "nufft", 1.25 if record.dtype == np.float32 else 1.5
-        )
-        positions = grid.bins(wavenumbers)
-        first = np.floor(positions).astype(int)
-        row, blend = np.divmod((positions - first) * TABLE_STEPS, 1)
-        lower, upper = grid.table[row.astype(int)], grid.table[row.astype(int) + 1]
-        weights = lower + blend[:, None].astype(record.dtype) * (upper - lower)
-        columns = first[:, None] + np.arange(grid.taps)
-        lowest, highest = int(columns.min()), int(columns.max())
-        starts = np.arange(self.count + 1) * grid.taps
-        self._matrix = scipy.sparse.csr_array((weights.ravel(), columns.ravel() - lowest, starts))
-        # rfft has the opposite sign and only half the bins; the other half are conjugates.
-        wrapped = np.arange(lowest, highest + 1) % grid.length
+        self._oversampling = 1.25 if record.dtype == np.float32 else 1.5
+        self._gridding = grid = gridding(record, "nufft", self._oversampling)
+        self._positions = grid.bins(wavenumbers)
+        lowest, highest = np.floor([self._positions.min(), self._positions.max()]).astype(int)
+        # rfft has only half the bins; the other half are conjugates.
+        wrapped = np.arange(lowest, highest + grid.taps) % grid.length
         self._bins = np.minimum(wrapped, grid.length - wrapped)
         self._mirrored = np.flatnonzero(wrapped > grid.length // 2)
-        self._phases = grid.phases(wavenumbers)[:, None]
+        self._sample_factors: np.ndarray | None = None
+        # P is the sum of these terms: the bins read through a window, times a factor for each k.
+        self._terms = [(self._reader(grid.table), grid.phases(wavenumbers)[:, None])]
+
+    def _reader(self, table: np.ndarray) -> "scipy.sparse.csr_array":
+        """The matrix that takes the bins to the wavenumbers, through the window in `table`."""
+        first, taps = np.floor(self._positions).astype(int), table.shape[1]
+        row, blend = np.divmod((self._positions - first) * TABLE_STEPS, 1)
+        lower, upper = table[row.astype(int)], table[row.astype(int) + 1]
+        weights = (lower + blend[:, None] * (upper - lower)).astype(self.record.dtype)
+        columns = (first - first.min())[:, None] + np.arange(taps)
+        entries = weights.ravel(), columns.ravel(), np.arange(self.count + 1) * taps
+        return scipy.sparse.csr_array(entries, (self.count, len(self._bins)))
 
     def __call__(self, traces: np.ndarray) -> np.ndarray:
         """Take (trace, time) to (wavenumber, trace)."""
@@ -51,14 +55,16 @@ class TimeTransform:
         in_parallel(transform, len(traces), max(8, _BATCH_SAMPLES // self.record.samples))
         return spectra
 
-    def _batch(self, traces: np.ndarray, factor: np.ndarray | None = None) -> np.ndarray:
-        spectrum = scipy.fft.rfft(self._gridding.padded(traces, factor))
-        bins = np.ascontiguousarray(spectrum.T[self._bins])
+    def _batch(self, traces: np.ndarray) -> np.ndarray:
+        padded = self._gridding.padded(traces, self._sample_factors)
+        # This is rfft with the sign that P has.
+        bins = np.ascontiguousarray(scipy.fft.ihfft(padded, norm="forward").T[self._bins])
         bins[self._mirrored] = bins[self._mirrored].conj()
-        values = (self._matrix @ bins.view(self.record.dtype)).view(bins.dtype)
-        np.conjugate(values, out=values)
-        values *= self._phases
-        return values
+        first, *rest = (
+            (reader @ bins.view(self.record.dtype)).view(bins.dtype) * factors
+            for reader, factors in self._terms
+        )
+        return sum(rest, first)
 
     def adjoint(self, spectra: np.ndarray) -> np.ndarray:
         traces = np.empty((spectra.shape[1], self.record.samples), self.record.dtype)
@@ -69,15 +75,19 @@ class TimeTransform:
         in_parallel(transform, len(traces), max(8, _BATCH_SAMPLES // self.record.samples))
         return traces
 
-    def _batch_adjoint(self, values: np.ndarray, factor: np.ndarray | None = None) -> np.ndarray:
+    def _batch_adjoint(self, values: np.ndarray) -> np.ndarray:
         grid, real = self._gridding, self.record.dtype
-        values = np.ascontiguousarray(values.conj() * self._phases)
-        bins = (self._matrix.T @ values.view(real)).view(values.dtype)
+        first, *rest = (
+            reader.T @ np.ascontiguousarray(values.conj() * factors).view(real)
+            for reader, factors in self._terms
+        )
+        bins = sum(rest, first).view(values.dtype)
         bins[self._mirrored] = bins[self._mirrored].conj()
         count = len(self._bins)
         places = (np.ones(count, real), self._bins, np.arange(count + 1))
         spectrum = scipy.sparse.csc_array(places, (grid.length // 2 + 1, count)) @ bins.view(real)
-        return grid.unpadded(rfft_adjoint(spectrum.view(values.dtype).T, grid.length, -1), factor)
+        padded = rfft_adjoint(spectrum.view(values.dtype).T, grid.length, -1)
+        return grid.unpadded(padded, self._sample_factors)
 
 
 def tail_spectrum(record: Record, wavenumbers: np.ndarray) -> np.ndarray:
@@ -103,8 +113,8 @@ class TailedTransform(TimeTransform):
         self._tail = tail_spectrum(record, wavenumbers).astype(record.complex_dtype)[:, None]
         self._weights = record.weights.astype(record.dtype)
 
-    def _batch(self, traces: np.ndarray, factor: np.ndarray | None = None) -> np.ndarray:
-        values = super()._batch(traces, factor)
+    def _batch(self, traces: np.ndarray) -> np.ndarray:
+        values = super()._batch(traces)
         values -= self._tail * (traces @ self._weights)
         return values
 
@@ -115,39 +125,38 @@ class ThinObjectTransform(TimeTransform):
     Notes
     -----
     P(k) = −π ∫ τ H₁(kτ) p(τ) dτ. Low wavenumbers use that kernel as it stands. The rest use
-    √(2πτ/k) exp(i(kτ + π/4)) (1 + 3i/8kτ), which is two Fourier transforms.
+    √(2πi/k) exp(ikτ) (τ + 3i/8k) / √τ. One FFT, of p/√τ, serves both terms: the factor τ is a
+    derivative by k, and so the window's slope reads it.
     """
 
     def __init__(self, record: Record, wavenumbers: np.ndarray) -> None:
         super().__init__(record, wavenumbers)
-        distances = np.maximum(record.distances, record.step * 1e-6)
+        grid, column = self._gridding, wavenumbers[:, None]
         near = wavenumbers[wavenumbers < min(_FAR_FIELD / record.end, record.nyquist)]
         # A sudden change from one form to the other would ring all along the trace.
         far_share = smooth_step(2 * wavenumbers * record.end / _FAR_FIELD - 1)
         self._near_kernel = _near_kernel(record, near, 1 - far_share[: len(near)])
-        self._root = np.sqrt(distances)
-        # 1/√τ, held finite where kτ is too small for the expansion anyway.
-        self._inverse_root = self._root / np.hypot(distances, record.end / _FAR_FIELD / 4)
-        column = wavenumbers[:, None]
-        self._leading = (np.sqrt(2j * np.pi / column) * far_share[:, None]).astype(
-            record.complex_dtype
-        )
-        self._second = (3j / (8 * column)).astype(record.complex_dtype)
+        # This holds 1/√τ finite where kτ is too small for the expansion anyway.
+        guard, distances = record.end / _FAR_FIELD / 4, np.maximum(record.distances, 0)
+        self._sample_factors = np.sqrt(distances) / (distances + guard)
+        ((window, phases),) = self._terms
+        slope = self._reader(kaiser_bessel(self._oversampling, record.dtype).slopes)
+        leading = phases * np.sqrt(2j * np.pi / column) * far_share[:, None]
+        self._terms = [
+            (window, (leading * (grid.middle + guard + 3j / (8 * column))).astype(phases.dtype)),
+            (slope, (leading * -1j / grid.bin_width).astype(phases.dtype)),
+        ]
 
-    def _batch(self, traces: np.ndarray, factor: np.ndarray | None = None) -> np.ndarray:
-        values = super()._batch(traces, self._root)
-        values += self._second * super()._batch(traces, self._inverse_root)
-        values *= self._leading
+    def _batch(self, traces: np.ndarray) -> np.ndarray:
+        values = super()._batch(traces)
         near = (traces @ self._near_kernel).view(values.dtype)
         values[: near.shape[1]] += near.T
         return values
 
-    def _batch_adjoint(self, values: np.ndarray, factor: np.ndarray | None = None) -> np.ndarray:
+    def _batch_adjoint(self, values: np.ndarray) -> np.ndarray:
         count = self._near_kernel.shape[1] // 2
         near = np.ascontiguousarray(values[:count].T).view(self.record.dtype)
-        far = values * self._leading.conj()
-        traces = super()._batch_adjoint(far, self._root) + near @ self._near_kernel.T
-        return traces + super()._batch_adjoint(far * self._second.conj(), self._inverse_root)
+        return super()._batch_adjoint(values) + near @ self._near_kernel.T
 
 
 def _near_kernel(record: Record, wavenumbers: np.ndarray, shares: np.ndarray) -> np.ndarray:
