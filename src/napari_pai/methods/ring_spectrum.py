@@ -20,6 +20,7 @@ from napari_pai.numerics.bessel import highest_order, inverse_hankel
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.polar import PolarSynthesis, radial_count, radial_nodes
 from napari_pai.numerics.record import complex_of
+from napari_pai.numerics.threads import in_parallel
 from napari_pai.numerics.windows import smooth_step
 
 # The share of the limit at which a soft edge begins.
@@ -131,8 +132,12 @@ class RingInversion:
         self._synthesis = PolarSynthesis(wavenumbers, highest, coords, geometry.radius, ring.dtype)
 
     def __call__(self, spectra: np.ndarray) -> np.ndarray:
-        modes = self._angular(spectra)
-        modes *= self._table
+        modes = np.empty_like(self._table)
+
+        def fill(rows: slice) -> None:
+            np.multiply(self._angular(spectra[rows]), self._table[rows], out=modes[rows])
+
+        in_parallel(fill, len(modes))
         return self._synthesis(modes)
 
 
