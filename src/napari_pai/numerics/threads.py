@@ -11,31 +11,17 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 import scipy
-
-_spared = ContextVar("spared cores", default=0)
 
 
 def core_count() -> int:
     """The cores that this process may use. OMP_NUM_THREADS lowers the count."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     wanted = os.environ.get("OMP_NUM_THREADS", "")
-    cores = (cores or 1) - _spared.get()
-    return max(1, min(cores, int(wanted)) if wanted.isdigit() else cores)
-
-
-@contextmanager
-def sparing_a_core() -> Iterator[None]:
-    """Leave one core to others, for the work that this thread starts."""
-    token = _spared.set(1)
-    try:
-        yield
-    finally:
-        _spared.reset(token)
+    return max(1, min(cores or 1, int(wanted))) if wanted.isdigit() else cores or 1
 
 
 def granted_threads() -> int:

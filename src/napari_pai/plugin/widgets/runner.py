@@ -12,6 +12,7 @@ from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal, Slot
 
 from napari_pai.model.errors import Cancelled
 from napari_pai.model.image import Progress
+from napari_pai.plugin.widgets.repaints import UnlockedRepaints
 
 _REPORT_SECONDS = 0.05
 _HURRY_SECONDS = 0.05
@@ -40,6 +41,7 @@ class Runner(QObject):
         super().__init__(parent)
         self._jobs: list[_Job] = []
         self._is_hurrying = False
+        self._repaints = UnlockedRepaints(self, partial(bool, self._jobs))
         self._posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
         # A bound method would be gone by then.
         self.destroyed.connect(partial(_stop_all, self._jobs))
@@ -53,15 +55,16 @@ class Runner(QObject):
         """Call `work` with a progress callback in a thread, and then `done` with its result."""
         self._jobs[1:] = [_Job(work, done)]
         if len(self._jobs) == 1:
+            self._repaints.attach()
             self._start()
 
     def hurry(self) -> None:
-        """Give the running job a moment before the next repaint, which can then show its result.
+        """If a job waits, give the running one a moment to end before the next repaint.
 
-        Qt holds the GIL while it repaints the window. In a drag it does little else, and a job of
-        20 ms would take ten times as long.
+        Each repaint of a drag then shows a new result, while the next is computed. Repaints that
+        show only the slider would take the processor from the job.
         """
-        if not self._is_hurrying:
+        if len(self._jobs) > 1 and not self._is_hurrying:
             self._is_hurrying = True
             self.post(self._stand_back)
 

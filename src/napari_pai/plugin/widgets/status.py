@@ -9,7 +9,6 @@ from magicgui.widgets import Container, ProgressBar
 
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Progress
-from napari_pai.numerics.threads import sparing_a_core
 from napari_pai.plugin.widgets.parts import button, paragraph, row
 from napari_pai.plugin.widgets.runner import Runner
 
@@ -37,9 +36,8 @@ class Status(Container):
             self.bar.native.setRange(0, 0)
             self._working.visible = True
             self.say(f"{label}…")
-            self.runner.submit(work, done)
-        else:
-            self.runner.submit(sparing_a_core()(work), done)  # Drawing needs one.
+        self.runner.submit(work, done)
+        if label is None:
             self.runner.hurry()
 
     def cancel(self) -> None:
