@@ -2,12 +2,14 @@
 
 import itertools
 import time
+from statistics import median
 
 from benchmarks.harness import heading, row
 from benchmarks.searches import DATA
 from napari_pai.commands.demo import why_no_window
 
-SECONDS = 5
+SECONDS = 3
+ROUNDS = 5
 
 
 def wait(seconds):
@@ -18,20 +20,34 @@ def wait(seconds):
     loop.exec()
 
 
-def drag(name, layer, step):
-    """Call `step` as often as a mouse reports, and count the images that reach `layer`."""
+def drag(layer, step):
+    """Call `step` as often as a mouse reports. It returns the speed it asks for, if any.
+
+    Return the images a second that reach `layer`, their lag and the window's longest pause.
+    """
     from qtpy.QtCore import QTimer
 
-    arrivals, moves = [], []
-    count = layer.events.data.connect(lambda _: arrivals.append(None))
+    lags, moves, asked = [], [], {}
+
+    def move():
+        moves.append(time.perf_counter())
+        asked[step()] = moves[-1]
+
+    def arrive(_):
+        speed = round(layer.metadata["image"].settings["sound_speed"], 2)
+        lags.append(time.perf_counter() - asked[None if None in asked else speed])
+
+    layer.events.data.connect(arrive)
     hand = QTimer(interval=10)
-    hand.timeout.connect(lambda: (moves.append(time.perf_counter()), step()))
+    hand.timeout.connect(move)
     hand.start()
+    started = time.perf_counter()
     wait(SECONDS)
     hand.stop()
-    layer.events.data.disconnect(count)
-    pause = max(later - earlier for earlier, later in itertools.pairwise(moves))
-    row(name, f"{len(arrivals) / SECONDS:.0f}", f"{pause * 1e3:.0f} ms")
+    rate = len(lags) / (time.perf_counter() - started)
+    layer.events.data.disconnect(arrive)
+    wait(0.5)  # The last images must not count for the next drag.
+    return rate, median(lags), max(later - earlier for earlier, later in itertools.pairwise(moves))
 
 
 def main():
@@ -52,13 +68,19 @@ def main():
     layer, slider = viewer.layers[-1], widget.focus.dials["sound_speed"].slider
     ticks = itertools.cycle([*range(700, 1300), *range(1300, 700, -1)])
 
-    def move():
+    def slide():
         slider.value = next(ticks)
+        return round(widget.sound_speed.value, 2)
 
-    heading("what changes the layer", "images a second", "longest pause of the window")
-    drag("live reconstruction", layer, move)
-    drag("a finished image: napari's own limit", layer, lambda: setattr(layer, "data", layer.data))
-    # Without a graphics card, drawing takes as long as reconstructing, and on the same cores.
-    widget.native.window().setUpdatesEnabled(False)
-    drag("live reconstruction, not drawn", layer, move)
+    def assign():
+        layer.data = layer.data
+
+    steps = {"live reconstruction": slide, "`layer.data = image`, with nothing to compute": assign}
+    # The two take turns, so that a busy machine slows both.
+    rounds = [[drag(layer, step) for step in steps.values()] for _ in range(ROUNDS)]
+    heading("what changes the layer", "images a second", "lag", "longest pause of the window")
+    for name, drags in zip(steps, zip(*rounds, strict=True), strict=True):
+        rates, lags, pauses = zip(*drags, strict=True)
+        rate = f"{median(rates):.1f} ({min(rates):.0f} to {max(rates):.0f})"
+        row(name, rate, f"{median(lags) * 1e3:.0f} ms", f"{max(pauses) * 1e3:.0f} ms")
     viewer.close()
