@@ -21,21 +21,20 @@ def wait(seconds):
 
 
 def drag(layer, step):
-    """Call `step` as often as a mouse reports. It returns the speed it asks for, if any.
+    """Call `step` as often as a mouse reports. It returns the sound speed that it asks for.
 
     Return the images a second that reach `layer`, their lag and the window's longest pause.
     """
     from qtpy.QtCore import QTimer
 
-    lags, moves, asked = [], [], {}
+    arrivals, moves, asked = [], [], {}
 
     def move():
         moves.append(time.perf_counter())
-        asked[step()] = moves[-1]
+        asked.setdefault(round(step(), 2), []).append(moves[-1])
 
     def arrive(_):
-        speed = round(layer.metadata["image"].settings["sound_speed"], 2)
-        lags.append(time.perf_counter() - asked[None if None in asked else speed])
+        arrivals.append((time.perf_counter(), layer.metadata["image"].settings["sound_speed"]))
 
     layer.events.data.connect(arrive)
     hand = QTimer(interval=10)
@@ -44,10 +43,14 @@ def drag(layer, step):
     started = time.perf_counter()
     wait(SECONDS)
     hand.stop()
-    rate = len(lags) / (time.perf_counter() - started)
+    rate = len(arrivals) / (time.perf_counter() - started)
     layer.events.data.disconnect(arrive)
     wait(0.5)  # The last images must not count for the next drag.
-    return rate, median(lags), max(later - earlier for earlier, later in itertools.pairwise(moves))
+    lag = median(
+        min(arrival - moment for moment in asked[round(speed, 2)] if moment < arrival)
+        for arrival, speed in arrivals
+    )
+    return rate, lag, max(later - earlier for earlier, later in itertools.pairwise(moves))
 
 
 def main():
@@ -70,10 +73,11 @@ def main():
 
     def slide():
         slider.value = next(ticks)
-        return round(widget.sound_speed.value, 2)
+        return widget.sound_speed.value
 
     def assign():
         layer.data = layer.data
+        return widget.sound_speed.value
 
     steps = {"live reconstruction": slide, "`layer.data = image`, with nothing to compute": assign}
     # The two take turns, so that a busy machine slows both.
