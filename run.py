@@ -16,6 +16,13 @@ PYTHON = str(ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/py
 EXTRAS = {"demo": "all", "test": "test"}
 
 
+def has_pip() -> bool:
+    try:
+        return not subprocess.run([PYTHON, "-c", "import pip"], capture_output=True).returncode
+    except OSError:
+        return False
+
+
 def install(extra: str) -> None:
     """Install the project with `extra`, unless that is done for the present requirements."""
     stamp = ENVIRONMENT / f"installed-{extra}"
@@ -23,7 +30,9 @@ def install(extra: str) -> None:
     if stamp.exists() and stamp.read_text() == wanted:
         return
     print(f"Installing into {ENVIRONMENT}. This takes a few minutes, once.", flush=True)
-    venv.create(ENVIRONMENT, with_pip=True)
+    # Making it again would overwrite a Python that may be running, as the demo's is.
+    if not has_pip():
+        venv.create(ENVIRONMENT, with_pip=True)
     pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     if subprocess.call([*pip, "--editable", f".[{extra}]"], cwd=ROOT):
         sys.exit("The installation failed; pip says why above.")
