@@ -1,9 +1,12 @@
 """Files that format version 1 wrote. They are never written again, and must always open."""
 
+import dataclasses
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+import stored
 
 import napari_pai as pai
 
@@ -58,3 +61,47 @@ def test_set_up(tmp_path):
     assert (ring.radius, ring.start_angle, ring.angle_step) == pytest.approx(expected)
     assert (scan.signals.shape, scan.waves) == ((6, 40), "3d")
     assert (scan.sampling_rate, scan.sound_speed, scan.t0) == (40e6, 1468, 2.5e-6)
+
+
+@pytest.mark.parametrize("suffix", stored.SCAN_FORMATS)
+@pytest.mark.parametrize("name", stored.SCANS)
+def test_scans_of_every_geometry(name, suffix):
+    scan, expected = pai.read(FOLDER / f"scan-{name}{suffix}"), stored.SCANS[name]
+    np.testing.assert_array_equal(np.asarray(scan.signals), expected.signals, strict=True)
+    assert (scan.geometry, scan.waves) == (expected.geometry, expected.waves)
+    assert scan.metadata == dataclasses.replace(expected.metadata, name=f"scan-{name}")
+
+
+@pytest.mark.parametrize("suffix", stored.IMAGE_FORMATS)
+@pytest.mark.parametrize("name", stored.IMAGES)
+def test_flat_images(name, suffix):
+    image, expected = pai.read_image(FOLDER / f"image-{name}{suffix}"), stored.IMAGES[name]
+    np.testing.assert_array_equal(np.asarray(image), expected.data, strict=True)
+    for part in ("grid", "settings", "axes", "name"):
+        assert getattr(image, part) == getattr(expected, part)
+
+
+@pytest.mark.filterwarnings("ignore::napari_pai.InputWarning")
+@pytest.mark.parametrize(
+    ("name", "index"), [("one-frame", np.s_[1]), ("one-wavelength", np.s_[:, 1:])]
+)
+def test_scans_whose_metadata_was_left_behind_by_indexing(name, index):
+    scan, whole = pai.read(FOLDER / f"scan-{name}.zarr"), stored.SCANS["series"]
+    np.testing.assert_array_equal(scan.signals, whole.signals[index])
+    assert scan.metadata.wavelengths == whole.metadata.wavelengths
+    assert scan.metadata.pulse_energies == whole.metadata.pulse_energies
+
+
+def test_circular_means():
+    means = pai.read_image(FOLDER / "image-means.h5")
+    assert (means.axes, means.data.shape) == (("angle", "z", "r"), (4, 2, 54))
+    assert np.asarray(means).sum() == pytest.approx(-0.019068288, rel=1e-4)
+
+
+def test_set_up_for_raw_binary(tmp_path):
+    signals = stored.counted(4, 8, dtype=">i2")
+    (tmp_path / "a.bin").write_bytes(b"hi" + signals.tobytes())
+    (tmp_path / "probe.csv").write_text("x (mm),y (mm)\n0,0\n1,0\n2,0\n3,0\n")
+    scan = pai.read(tmp_path / "a.bin", setup=shutil.copy(FOLDER / "setup-raw.toml", tmp_path))
+    np.testing.assert_array_equal(scan.signals, signals)
+    assert (scan.geometry.pitch, scan.sound_speed) == pytest.approx((1e-3, 1480))

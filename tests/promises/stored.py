@@ -1,0 +1,73 @@
+"""What the stored files hold. ``python tests/promises/stored.py FOLDER`` writes them.
+
+Only names that the first release offered are used here, so that any release can write them.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import napari_pai as pai
+
+SCAN_FORMATS = (".hdf5", ".zarr")
+IMAGE_FORMATS = (".ome.tif", ".zarr", ".h5", ".mat")
+_OCTAHEDRON = 0.01 * np.concatenate([np.eye(3), -np.eye(3)])
+_GEOMETRIES = {
+    "line": (pai.Line(3e-4, center=(1e-3, 0.0), rotation=[[0, -1], [1, 0]], facing=-1), (3,)),
+    "plane": (pai.Plane((2e-4, 3e-4), facing=0), (2, 2)),
+    "ring": (pai.Ring(0.02, angles=(0.1, 0.7, 2.0)), (3,)),
+    "cylinder": (pai.Cylinder(0.01, 1e-3, 0.5, -0.25), (2, 2)),
+    "sphere": (pai.Sphere(_OCTAHEDRON), (6,)),
+    "points": (pai.Points(_OCTAHEDRON[:2, :2]), (2,)),
+}
+
+
+def counted(*shape, dtype=np.float32):
+    return np.arange(np.prod(shape), dtype=dtype).reshape(shape)
+
+
+def _scans():
+    for name, (geometry, detectors) in _GEOMETRIES.items():
+        metadata = pai.Metadata(name, notes=("A note from <the file>.",))
+        yield name, pai.Scan(counted(*detectors, 4), geometry, 2e7, waves="3d", metadata=metadata)
+    series = pai.Metadata(
+        "series",
+        ("frame", "wavelength"),
+        ("z", "x"),
+        (7e-7, 8.5e-7),
+        pulse_energies=(1.0, 2.0, 3.0, 4.0, 5.0, 6.0),
+    )
+    yield "series", pai.Scan(counted(3, 2, 2, 4), pai.Line(3e-4), 2e7, metadata=series)
+
+
+SCANS = dict(_scans())
+IMAGES = {
+    "series": pai.Image(
+        counted(3, 2, 4, 5, dtype=np.float64),
+        pai.Grid((4, 5), (2e-4, 1e-4), (0.0, -1e-3)),
+        {
+            "method": "iterative",
+            "iterations": None,
+            "geometry": _GEOMETRIES["ring"][0],
+            "waves": "3d",
+            "preprocessing": ("removed offset", "inverted"),
+        },
+        axes=("frame", "wavelength", "z", "x"),
+        name="series",
+    ),
+    "bare": pai.Image(counted(2, 3), pai.Grid((2, 3), 1e-4, 0.0)),
+}
+
+
+def write_all(folder):
+    for name, scan in SCANS.items():
+        for suffix in SCAN_FORMATS:
+            pai.write(scan, folder / f"scan-{name}{suffix}")
+    for name, image in IMAGES.items():
+        for suffix in IMAGE_FORMATS:
+            pai.write(image, folder / f"image-{name}{suffix}")
+
+
+if __name__ == "__main__":
+    write_all(Path(sys.argv[1]))
