@@ -7,7 +7,7 @@ import pytest
 import scans
 
 import napari_pai as pai
-from napari_pai.io.assemble import draft
+from napari_pai.io.infer.draft import draft
 from napari_pai.methods.table import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_pai.InputWarning")

@@ -3,9 +3,8 @@
 from napari_pai.focus.autofocus import Focus, autofocus
 from napari_pai.io.read import read, read_image
 from napari_pai.io.write import write
-from napari_pai.methods.bessel_coefficients import BesselCoefficients
-from napari_pai.methods.circular_means import CircularMeans, circular_means, invert_circular_means
-from napari_pai.methods.dispatch import reconstruct
+from napari_pai.methods.fourier_bessel.coefficients import BesselCoefficients
+from napari_pai.methods.two_stage.means import CircularMeans, circular_means, invert_circular_means
 from napari_pai.model.errors import InputError, InputWarning
 from napari_pai.model.geometry import CircleStack, Cylinder, Line, Plane, Ring
 from napari_pai.model.grid import Grid
@@ -17,6 +16,7 @@ from napari_pai.signals.preprocess import preprocess
 from napari_pai.simulation.forward import forward_operator
 from napari_pai.simulation.samples import sample
 from napari_pai.simulation.simulate import simulate
+from napari_pai.workflow.reconstruction import reconstruct
 
 __all__ = [
     "BesselCoefficients",

@@ -6,8 +6,8 @@ import scans
 from exact import MM, error
 
 import napari_pai as pai
-from napari_pai.methods.advice import advise
 from napari_pai.methods.table import fitting
+from napari_pai.planning.advice import advise
 
 ALL = [scans.ring, scans.line, scans.plane, scans.cylinder, scans.stack, scans.sphere]
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from napari_pai.commands.terminal import say
 from napari_pai.io.write import write
-from napari_pai.methods.dispatch import reconstruct
 from napari_pai.simulation.samples import SAMPLES, sample
+from napari_pai.workflow.reconstruction import reconstruct
 
 _PROBE = """
 from qtpy import QtGui

@@ -9,13 +9,13 @@ from napari_pai.commands.terminal import say
 from napari_pai.io.contents import Contents
 from napari_pai.io.read import image_levels, open_contents, read_draft
 from napari_pai.io.setup_file import ANSWERS
-from napari_pai.methods.advice import advise
-from napari_pai.methods.field import checked_grid
 from napari_pai.methods.table import fitting
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.model.scan import Scan, leading_names
 from napari_pai.model.units import show
+from napari_pai.planning.advice import advise
+from napari_pai.planning.field import checked_grid
 from napari_pai.signals.preprocess import preprocess
 from napari_pai.workflow.source import Source
 

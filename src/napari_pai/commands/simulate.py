@@ -8,8 +8,8 @@ import numpy as np
 from napari_pai.commands import flags, outputs
 from napari_pai.commands.terminal import progress_bar, say
 from napari_pai.io.contents import load, reading
+from napari_pai.io.infer.variables import choose_variable
 from napari_pai.io.read import image_levels, open_contents, scan_name
-from napari_pai.io.variables import choose_variable
 from napari_pai.io.write import write, writer_for
 from napari_pai.model.catalogue import GEOMETRY, GEOMETRY_SETTINGS
 from napari_pai.model.errors import InputError

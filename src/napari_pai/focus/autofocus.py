@@ -13,9 +13,6 @@ from napari_pai.execution.stage import as_working
 from napari_pai.focus.opposite import OppositeViews, encloses, goes_round
 from napari_pai.focus.symmetry import FieldScore, FociScore, Traces
 from napari_pai.focus.trial import Score, Trial, without_edges
-from napari_pai.methods.advice import top_frequency
-from napari_pai.methods.dispatch import specific
-from napari_pai.methods.field import checked_grid
 from napari_pai.model.arrays import Array, is_lazy
 from napari_pai.model.errors import InputError, InputWarning, finite, one_per_axis
 from napari_pai.model.geometry import CircleStack, Round
@@ -25,7 +22,10 @@ from napari_pai.model.scan import Scan, acquisition_of
 from napari_pai.model.settings import either
 from napari_pai.model.units import show
 from napari_pai.numerics.threads import core_count, use_threads
+from napari_pai.planning.advice import top_frequency
+from napari_pai.planning.field import checked_grid
 from napari_pai.signals.spike import spike_end
+from napari_pai.workflow.reconstruction import specific
 
 # What can be found, with its unit.
 PARAMETERS = {"sound_speed": "m/s", "radius": "m", "t0": "s"}

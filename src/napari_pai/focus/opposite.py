@@ -18,7 +18,7 @@ import numpy as np
 import scipy
 
 from napari_pai.focus.trial import Trial, usefulness, without_edges
-from napari_pai.methods.stage_one import detector_radius
+from napari_pai.methods.two_stage.stage_one import detector_radius
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry import Round
 from napari_pai.numerics.angular import AngularTransform, arc_shares

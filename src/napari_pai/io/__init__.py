@@ -1,1 +1,1 @@
-"""Files in and out. `formats` has one file a format, and `table` lists them."""
+"""Files in and out. `formats` opens them, `table` lists those, and `infer` makes scans of them."""

@@ -149,3 +149,11 @@ def reading(path: Path) -> Iterator[None]:
 
 def too_large(what: str, limit: int) -> InputError:
     return InputError(f"{what} is past the limit of {limit:,}. Save the signals in a plainer file.")
+
+
+def as_rows(values: np.ndarray, counts: tuple[int, ...] | None) -> np.ndarray | None:
+    """A table of positions with one row a detector, whichever way round it was saved."""
+    for rows in (values, values.T) if values.ndim == 2 else ():
+        if rows.shape[1] in (2, 3) and (len(rows) in counts if counts else len(rows) > 3):
+            return rows
+    return None

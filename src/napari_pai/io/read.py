@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_pai.io.assemble import Draft, draft
 from napari_pai.io.atomic import is_zarr
 from napari_pai.io.contents import Contents, reading
 from napari_pai.io.formats.ithera import companion
-from napari_pai.io.placement import positions_in
+from napari_pai.io.infer.draft import Draft, draft
+from napari_pai.io.infer.placement import positions_in
 from napari_pai.io.setup_file import load_setup
 from napari_pai.io.table import RAW, format_of, suffixes
 from napari_pai.model.catalogue import GEOMETRY_SETTINGS

@@ -8,7 +8,7 @@ from typing import Any
 
 from napari_pai.io.atomic import check_target, replacing
 from napari_pai.io.contents import reading, too_large
-from napari_pai.io.decoding import decode
+from napari_pai.io.formats.decoding import decode
 from napari_pai.io.record import FORMAT_VERSION, require_version
 from napari_pai.model.catalogue import GEOMETRY, GEOMETRY_SETTINGS
 from napari_pai.model.errors import InputError

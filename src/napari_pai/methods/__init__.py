@@ -1,1 +1,1 @@
-"""The reconstruction methods, one a file. `table` lists them and `dispatch` runs them."""
+"""One file or folder a reconstruction method, and their table."""

@@ -5,9 +5,9 @@ cylindrical geometry.
 
 Notes
 -----
-A ring's traces go to P(k) = ∫ p(τ) exp(ikτ) dτ, and from there through `ring_spectrum`. A cylinder
-is first transformed along z. Each κ is then a ring, whose P at the in-plane wavenumber μ is
-(μ/k)·P(k) with k = √(μ² + κ²). Transforming back leaves one ring for every slice.
+A ring's traces go to P(k) = ∫ p(τ) exp(ikτ) dτ, and then through `numerics.ring_inversion`. A
+cylinder is first transformed along z. Each κ is then a ring, whose P at the in-plane wavenumber μ
+is (μ/k)·P(k) with k = √(μ² + κ²). Transforming back leaves one ring for every slice.
 """
 
 from functools import partial
@@ -16,8 +16,6 @@ import numpy as np
 
 from napari_pai.execution.stage import Stage
 from napari_pai.methods.method import Method
-from napari_pai.methods.ring_spectrum import RingSlice, ring_inversion
-from napari_pai.methods.stack import StackTransform, angle_axis, each_angle, stack_working_bytes
 from napari_pai.model.geometry import Cylinder, Ring, Round
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Acquisition
@@ -25,6 +23,8 @@ from napari_pai.model.settings import Setting
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.row_transform import Nodes, dispersion
 from napari_pai.numerics.time_transform import TimeTransform, time_transform
+from napari_pai.planning.ring_slice import RingSlice, ring_inversion
+from napari_pai.planning.stack import StackTransform, angle_axis, each_angle, stack_working_bytes
 
 
 @cached

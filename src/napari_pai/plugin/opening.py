@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from napari_pai.io.assemble import Draft
 from napari_pai.io.contents import Contents
+from napari_pai.io.infer.draft import Draft
 from napari_pai.io.read import open_contents, read_draft
-from napari_pai.methods.field import checked_grid
 from napari_pai.model.arrays import Array
 from napari_pai.model.catalogue import GEOMETRY, GEOMETRY_SETTINGS
 from napari_pai.model.errors import InputError
+from napari_pai.planning.field import checked_grid
 from napari_pai.plugin.layers import LayerData
 from napari_pai.plugin.scan_layers import Origin, scan_layer_data
 from napari_pai.workflow.source import Source

@@ -13,9 +13,8 @@ import numpy as np
 from napari_pai.execution.exchange import with_frame
 from napari_pai.execution.memory import available_memory, require_memory
 from napari_pai.execution.run import as_lazy, loaded
-from napari_pai.methods.bessel_coefficients import BesselCoefficients
-from napari_pai.methods.circular_means import circular_means
-from napari_pai.methods.dispatch import reconstruct
+from napari_pai.methods.fourier_bessel.coefficients import BesselCoefficients
+from napari_pai.methods.two_stage.means import circular_means
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.image import Image, Progress
 from napari_pai.model.scan import Scan, image_axes
@@ -23,6 +22,7 @@ from napari_pai.plugin.layers import ready_to_slice
 from napari_pai.plugin.view import brightest_slice
 from napari_pai.signals.display import for_display
 from napari_pai.workflow.recipe import Recipe
+from napari_pai.workflow.reconstruction import reconstruct
 from napari_pai.workflow.source import adjusted
 
 # napari computes a lazy slice on the GUI thread, so a slower one is done in advance.

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_pai.methods.field import default_grid
 from napari_pai.model.arrays import Array
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan, acquisition_of, leading_names, some_traces
+from napari_pai.planning.field import default_grid
 from napari_pai.plugin.layers import LayerData, placement
 from napari_pai.plugin.text import plain
 from napari_pai.workflow.source import Source

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_pai.execution.memory import require_memory
-from napari_pai.methods.dispatch import reconstruct, specific
 from napari_pai.methods.table import fitting
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image, Progress
 from napari_pai.model.scan import Scan
 from napari_pai.workflow.recipe import Recipe
+from napari_pai.workflow.reconstruction import reconstruct, specific
 
 # A run shorter than this is repeated, so that building its tables is not counted.
 _REPEATED_SECONDS = 4.0

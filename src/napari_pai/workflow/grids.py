@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_pai.methods.field import default_grid
 from napari_pai.model.errors import InputError, one_per_axis, positive
 from napari_pai.model.geometry import Flat
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
+from napari_pai.planning.field import default_grid
 
 
 def grid_from(

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from napari_pai.methods.dispatch import reconstruct
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
 from napari_pai.model.scan import Scan, one_frame
 from napari_pai.signals.display import for_display
 from napari_pai.signals.preprocess import preprocess
+from napari_pai.workflow.reconstruction import reconstruct
 from napari_pai.workflow.source import adjusted
 
 # Steps that turn off what `preprocess` would do unasked.

@@ -10,7 +10,7 @@ import numpy as np
 from napari_pai.io.contents import MOST_TEXT_BYTES, Contents, too_large
 from napari_pai.io.formats.binary import Mapped
 from napari_pai.io.formats.patato import scanner_facts
-from napari_pai.io.xml import parse_xml
+from napari_pai.io.formats.xml import parse_xml
 from napari_pai.model.errors import InputError
 
 _PREFIXES = {"G": 1e9, "M": 1e6, "k": 1e3, "c": 1e-2, "m": 1e-3, "u": 1e-6, "n": 1e-9}

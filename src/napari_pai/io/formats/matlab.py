@@ -17,6 +17,7 @@ from napari_pai.io.contents import (
     Reversed,
     Source,
     Stacked,
+    as_rows,
     is_numeric,
     load,
     too_large,
@@ -24,7 +25,6 @@ from napari_pai.io.contents import (
 from napari_pai.io.formats import ipasc
 from napari_pai.io.formats.hdf5_tree import Tree
 from napari_pai.io.formats.matlab_guard import check_elements
-from napari_pai.io.names import as_rows
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image, Progress
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_pai.execution.memory import require_memory
 from napari_pai.io.contents import MOST_TEXT_BYTES, Contents, Source, too_large
-from napari_pai.io.decoding import decode
+from napari_pai.io.formats.decoding import decode
 from napari_pai.io.formats.text_margins import numbers_the_columns, strip_margins
 from napari_pai.model.errors import InputError
 

@@ -12,8 +12,8 @@ from napari_pai.io import record
 from napari_pai.io.contents import Contents
 from napari_pai.io.formats.binary import Mapped
 from napari_pai.io.formats.ome import ome_axes
+from napari_pai.io.formats.xml import parse_xml
 from napari_pai.io.lazy_arrays import image_array
-from napari_pai.io.xml import parse_xml
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image, Progress
 

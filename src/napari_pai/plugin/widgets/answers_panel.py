@@ -6,7 +6,7 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, FileEdit
 
-from napari_pai.io.assemble import Draft
+from napari_pai.io.infer.draft import Draft
 from napari_pai.io.setup_file import ANSWERS
 from napari_pai.model.catalogue import GEOMETRY_SETTINGS, REGULAR, arguments_of
 from napari_pai.model.geometry import Geometry

@@ -11,14 +11,13 @@ from magicgui.widgets import CheckBox, ComboBox
 from qtpy.QtWidgets import QApplication
 
 from napari_pai.focus.autofocus import Focus, find_focus
-from napari_pai.methods.advice import advise
-from napari_pai.methods.dispatch import specific
-from napari_pai.methods.field import default_grid, fitting_grid
 from napari_pai.methods.table import METHODS, choose, fitting
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Progress
+from napari_pai.planning.advice import advise
+from napari_pai.planning.field import default_grid, fitting_grid
 from napari_pai.plugin import guard, results, view
 from napari_pai.plugin.overlays import drawn_rectangle, overlay_layer_data
 from napari_pai.plugin.results import Cleaner, Result
@@ -33,6 +32,7 @@ from napari_pai.plugin.widgets.result_layers import ResultLayers
 from napari_pai.signals.display import DISPLAY
 from napari_pai.workflow.grids import zoomed
 from napari_pai.workflow.recipe import NOTHING_UNASKED, Recipe
+from napari_pai.workflow.reconstruction import specific
 from napari_pai.workflow.source import adjusted
 
 # One slice of a larger scan takes too long to follow a slider.

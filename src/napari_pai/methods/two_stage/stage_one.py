@@ -22,7 +22,6 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from napari_pai.methods.stack import StackTransform, each_angle
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry import CircleStack, Round
 from napari_pai.model.grid import Grid
@@ -32,6 +31,7 @@ from napari_pai.numerics.bessel import hankel0
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.polar import radial_count, radial_nodes
 from napari_pai.numerics.row_transform import dispersion
+from napari_pai.planning.stack import StackTransform, each_angle
 
 FORMULAS = ("hankel", "lhospital", "series", "quotient")
 # Where J₀ falls below this share of its envelope, dividing by it is damped.

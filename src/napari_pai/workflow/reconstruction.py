@@ -9,9 +9,7 @@ import numpy as np
 
 from napari_pai.execution.run import Resources, run, with_work
 from napari_pai.execution.stage import Stage
-from napari_pai.methods.field import checked_grid, fitting_grid
 from napari_pai.methods.method import Method
-from napari_pai.methods.rotation import rotation_of, turned, turning_stage, upright
 from napari_pai.methods.table import choose, fitting
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
@@ -20,6 +18,8 @@ from napari_pai.model.points import Points
 from napari_pai.model.recognition import recognise
 from napari_pai.model.scan import Scan, acquisition_of, facts_of, image_axes
 from napari_pai.model.settings import check_options
+from napari_pai.planning.field import checked_grid, fitting_grid
+from napari_pai.planning.rotation import rotation_of, turned, turning_stage, upright
 
 
 def reconstruct(

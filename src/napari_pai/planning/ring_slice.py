@@ -1,11 +1,4 @@
-"""From spectra on a ring to a slice: where rings, cylinders and circular means all end.
-
-Notes
------
-With P_m(k) the mean of P·exp(−imφ) over a ring of radius R, the object's 2D spectrum is::
-
-    f̂(k, ψ) = Σ_m (−i)^|m| · 4 P_m(k) / (k H_|m|(kR)) · exp(imψ)
-"""
+"""The band and the nodes with which one slice inside a ring is computed."""
 
 import dataclasses
 import math
@@ -15,12 +8,11 @@ import numpy as np
 
 from napari_pai.model.geometry import Round
 from napari_pai.model.grid import Grid
-from napari_pai.numerics.angular import AngularTransform, typical_step
-from napari_pai.numerics.bessel import highest_order, inverse_hankel
+from napari_pai.numerics.angular import typical_step
+from napari_pai.numerics.bessel import highest_order
 from napari_pai.numerics.cache import cached
-from napari_pai.numerics.polar import PolarSynthesis, radial_count, radial_nodes
-from napari_pai.numerics.record import complex_of
-from napari_pai.numerics.threads import in_parallel
+from napari_pai.numerics.polar import radial_count, radial_nodes
+from napari_pai.numerics.ring_inversion import RingInversion
 from napari_pai.numerics.windows import smooth_step
 
 # The share of the limit at which a soft edge begins.
@@ -112,33 +104,18 @@ def _rounded_up(value: float) -> float:
     return 2 ** (math.ceil(16 * math.log2(value)) / 16)
 
 
-class RingInversion:
-    """Takes P, as (wavenumber, detector) at the slice's nodes, to the (y, x) image."""
-
-    def __init__(self, ring: RingSlice) -> None:
-        geometry = ring.geometry
-        wavenumbers, weights = ring.nodes
-        if ring.soft:
-            weights = weights * smooth_step((1 - wavenumbers / ring.limit) / (1 - _SOFT_FROM))
-        visible = highest_order(ring.limit * ring.field_radius)
-        self._angular = AngularTransform(geometry.detector_angles(ring.count), visible, ring.dtype)
-        highest, orders = self._angular.highest, np.abs(self._angular.orders)
-        table = inverse_hankel(wavenumbers * geometry.radius, highest)
-        table *= np.array([1, -1j, -1, 1j])[np.arange(highest + 1) % 4]
-        table *= 2 / np.pi * weights[:, None]
-        self._table = table.astype(complex_of(ring.dtype)).take(orders, axis=1)
-        y, x = ring.grid.coords
-        coords = (y - geometry.center[1], x - geometry.center[0])
-        self._synthesis = PolarSynthesis(wavenumbers, highest, coords, geometry.radius, ring.dtype)
-
-    def __call__(self, spectra: np.ndarray) -> np.ndarray:
-        modes = np.empty_like(self._table)
-
-        def fill(rows: slice) -> None:
-            np.multiply(self._angular(spectra[rows]), self._table[rows], out=modes[rows])
-
-        in_parallel(fill, len(modes))
-        return self._synthesis(modes)
-
-
-ring_inversion = cached(RingInversion)
+@cached
+def ring_inversion(ring: RingSlice) -> RingInversion:
+    geometry, (y, x) = ring.geometry, ring.grid.coords
+    wavenumbers, weights = ring.nodes
+    if ring.soft:
+        weights = weights * smooth_step((1 - wavenumbers / ring.limit) / (1 - _SOFT_FROM))
+    return RingInversion(
+        geometry.detector_angles(ring.count),
+        geometry.radius,
+        wavenumbers,
+        weights,
+        most=highest_order(ring.limit * ring.field_radius),
+        coords=(y - geometry.center[1], x - geometry.center[0]),
+        dtype=ring.dtype,
+    )

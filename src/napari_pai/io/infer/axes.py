@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from napari_pai.io.contents import Source
-from napari_pai.io.names import Search
-from napari_pai.io.time_axis import find_time_axis
+from napari_pai.io.infer.search import Search
+from napari_pai.io.infer.time_axis import find_time_axis
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry import Geometry, Round
 from napari_pai.model.settings import either

@@ -6,7 +6,7 @@ circular integrating detectors. `stage_one` has the paper's formulas.
 Notes
 -----
 Stage two turns a slice's circular means F into the spectra that 2D waves would have, and ends in
-`ring_spectrum`::
+`numerics.ring_inversion`::
 
     P(k) = (πk/2) ∫ F(r) H₀(kr) r dr
 
@@ -20,9 +20,12 @@ import numpy as np
 
 from napari_pai.execution.stage import Stage
 from napari_pai.methods.method import Method
-from napari_pai.methods.ring_spectrum import RingSlice, band_limit, ring_inversion
-from napari_pai.methods.stack import angle_axis, stack_working_bytes
-from napari_pai.methods.stage_one import FORMULAS, MeansProblem, choose_formula, means_block
+from napari_pai.methods.two_stage.stage_one import (
+    FORMULAS,
+    MeansProblem,
+    choose_formula,
+    means_block,
+)
 from napari_pai.model.geometry import CircleStack, Cylinder, Round
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Acquisition
@@ -32,6 +35,8 @@ from napari_pai.numerics.backprojection import FINER, means_filter, sum_delayed
 from napari_pai.numerics.bessel import hankel0
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.record import complex_of
+from napari_pai.planning.ring_slice import RingSlice, band_limit, ring_inversion
+from napari_pai.planning.stack import angle_axis, stack_working_bytes
 
 # Radii are this much closer than the finest wave needs, so that stage two can integrate over them.
 RADIAL_OVERSAMPLING = 1.1

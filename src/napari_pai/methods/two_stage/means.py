@@ -11,10 +11,8 @@ import numpy as np
 from napari_pai.execution.run import Resources, run, with_work
 from napari_pai.execution.stage import Stage
 from napari_pai.methods import two_stage
-from napari_pai.methods.field import checked_grid
-from napari_pai.methods.rotation import rotation_of, upright
-from napari_pai.methods.stage_one import choose_formula
 from napari_pai.methods.table import choose
+from napari_pai.methods.two_stage.stage_one import choose_formula
 from napari_pai.model.arrays import working_dtype
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry import Round
@@ -22,6 +20,8 @@ from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image, Progress
 from napari_pai.model.scan import Scan, acquisition_of, facts_of, leading_names
 from napari_pai.numerics.axis import DetectorAxis
+from napari_pai.planning.field import checked_grid
+from napari_pai.planning.rotation import rotation_of, upright
 
 if TYPE_CHECKING:
     import napari.layers

@@ -1,4 +1,4 @@
-"""Rings and spheres, as a Fourier-Bessel series. `bessel_basis` has the paper and the formulas."""
+"""Rings and spheres, as a Fourier-Bessel series. `basis` has the paper and the formulas."""
 
 import math
 from functools import partial
@@ -6,9 +6,8 @@ from functools import partial
 import numpy as np
 
 from napari_pai.execution.stage import Stage
-from napari_pai.methods.bessel_basis import Expansion, basis_of
+from napari_pai.methods.fourier_bessel.basis import Expansion, basis_of
 from napari_pai.methods.method import Method
-from napari_pai.methods.ring_spectrum import band_limit
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry import Geometry, Ring
 from napari_pai.model.grid import Grid
@@ -22,6 +21,7 @@ from napari_pai.numerics.harmonics import degree_bound, widest_hole
 from napari_pai.numerics.record import Record
 from napari_pai.numerics.row_transform import Nodes, RowTransform
 from napari_pai.numerics.time_transform import as_2d_waves, tail_spectrum
+from napari_pai.planning.ring_slice import band_limit
 
 SETTINGS = (
     Setting(

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_pai.io import names
-from napari_pai.io.contents import Contents, load
-from napari_pai.io.variables import listed_variables
+from napari_pai.io.contents import Contents, as_rows, load
+from napari_pai.io.infer.search import Search
+from napari_pai.io.infer.variables import listed_variables
 from napari_pai.model.errors import InputError, positive
 from napari_pai.model.geometry import Flat, Geometry
 from napari_pai.model.grid import Grid
@@ -26,13 +26,13 @@ def sample_travel(facts: Mapping[str, Any]) -> float:
 def find_positions(
     own: Mapping[str, Any],
     answers: Mapping[str, Any],
-    search: names.Search,
+    search: Search,
     shape: tuple[int, ...],
     facts: Mapping[str, Any],
 ) -> np.ndarray | None:
     if answers.get("positions") is not None:
         values, has_unit = answers["positions"]
-        rows = names.as_rows(values, shape)
+        rows = as_rows(values, shape)
         if rows is None:
             raise InputError(
                 f"Positions of shape {values.shape} do not fit signals of shape {shape}. Give a "
@@ -55,7 +55,7 @@ def positions_in(contents: Contents) -> tuple[np.ndarray, bool]:
     """The positions in a file of their own, and whether their unit is known."""
     if contents.facts.get("positions") is not None:
         return contents.facts["positions"], True
-    if found := names.Search(contents.variables).positions(None):
+    if found := Search(contents.variables).positions(None):
         return found
     tables = [
         source

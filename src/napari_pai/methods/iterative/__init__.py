@@ -21,10 +21,10 @@ import scipy
 from napari_pai.execution.eager import run_frame
 from napari_pai.execution.memory import Budget
 from napari_pai.execution.stage import Stage, last_iterate
-from napari_pai.methods import fourier_hankel, planar_fourier, support, two_stage
-from napari_pai.methods.field import covered_field
+from napari_pai.methods import fourier_hankel, planar_fourier, two_stage
+from napari_pai.methods.iterative import support
 from napari_pai.methods.method import Method
-from napari_pai.methods.stage_one import detector_radius
+from napari_pai.methods.two_stage.stage_one import detector_radius
 from napari_pai.model.geometry import CircleStack, Flat, Round
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Acquisition
@@ -32,6 +32,7 @@ from napari_pai.model.settings import Setting, check_options
 from napari_pai.numerics.descent import Iterate, descend, energy
 from napari_pai.numerics.time_transform import as_2d_waves
 from napari_pai.numerics.total_variation import Denoiser
+from napari_pai.planning.field import covered_field
 from napari_pai.signals.channels import find_bad_channels
 from napari_pai.simulation.forward import MODELLED, waves_of, working_bytes
 

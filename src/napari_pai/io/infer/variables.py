@@ -1,17 +1,33 @@
 """Choosing the variable that holds the signals."""
 
 import math
+import re
 from collections.abc import Mapping
 
-from napari_pai.io import names
 from napari_pai.io.contents import MOST_SAMPLES, Contents, NeedsAnswer, Source, too_large
 from napari_pai.model.errors import InputError
 from napari_pai.model.settings import either
 
+_NOT_SIGNALS = re.compile(
+    r"(recon|image|img|truth|phantom|mask|response|irf|filter|gain|p0|initial_?pressure)", re.I
+)
+
+
+def signal_candidates(variables: Mapping[str, Source]) -> list[str]:
+    """The variables that could be the signals, largest first."""
+    tables = {
+        name: math.prod(source.shape)
+        for name, source in variables.items()
+        if len(source.shape) >= 2 and sorted(source.shape)[-2] > 3 and max(source.shape) >= 16
+    }
+    likely = [name for name in tables if not _NOT_SIGNALS.search(name)] or list(tables)
+    largest = max((tables[name] for name in likely), default=0)
+    return sorted((n for n in likely if tables[n] * 16 > largest), key=lambda n: -tables[n])
+
 
 def choose_variable(contents: Contents, wanted: str | None) -> str:
     variables = contents.variables
-    candidates = [contents.signals] if contents.signals else names.signal_candidates(variables)
+    candidates = [contents.signals] if contents.signals else signal_candidates(variables)
     if wanted is not None:
         spelt = str(wanted).replace(".", "/").strip("/")
         paths = {name: name.replace(".", "/") for name in variables}

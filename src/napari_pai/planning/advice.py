@@ -5,13 +5,13 @@ import math
 import numpy as np
 import scipy
 
-from napari_pai.methods.field import fitting_grid
 from napari_pai.model.geometry import CircleStack, Cylinder, Flat, Round
 from napari_pai.model.grid import Grid
 from napari_pai.model.points import Sphere
 from napari_pai.model.scan import Scan, acquisition_of, some_traces
 from napari_pai.model.units import show
 from napari_pai.numerics.angular import arc_shares, typical_step
+from napari_pai.planning.field import fitting_grid
 
 _BAND_EDGE = 0.05
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from napari_pai.methods.rotation import rotation_of, turned, upright
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry import CircleStack, Cylinder, Flat, Round
 from napari_pai.model.grid import Grid
 from napari_pai.model.points import Sphere
 from napari_pai.model.scan import Acquisition, Scan, acquisition_of
 from napari_pai.model.units import show
+from napari_pai.planning.rotation import rotation_of, turned, upright
 
 # The widest default grid across a ring, for images and for volumes.
 _MOST_PIXELS = {2: 1024, 3: 256}

@@ -8,17 +8,24 @@ from typing import Any
 import numpy as np
 
 from napari_pai.io import names
-from napari_pai.io.axes import (
+from napari_pai.io.contents import Contents
+from napari_pai.io.infer.axes import (
     choose_detector_axis,
     choose_time_axis,
     cut_axes,
     detector_axes_of,
     scan_order,
 )
-from napari_pai.io.contents import Contents
+from napari_pai.io.infer.placement import (
+    faced,
+    field_grid,
+    find_positions,
+    layout_of,
+    sample_travel,
+)
+from napari_pai.io.infer.search import Search
+from napari_pai.io.infer.variables import choose_variable
 from napari_pai.io.lazy_arrays import as_array
-from napari_pai.io.placement import faced, field_grid, find_positions, layout_of, sample_travel
-from napari_pai.io.variables import choose_variable
 from napari_pai.model.arrays import Array, is_lazy, require_finite
 from napari_pai.model.catalogue import build_geometry
 from napari_pai.model.errors import InputError, positive
@@ -72,7 +79,7 @@ def draft(contents: Contents, name: str, answers: Mapping[str, Any]) -> Draft:
     source = contents.variables[variable]
     is_defined = variable == contents.signals
     own = dict(contents.facts) if is_defined or contents.signals is None else {}
-    search = names.Search(contents.variables if contents.searchable or not is_defined else {})
+    search = Search(contents.variables if contents.searchable or not is_defined else {})
     search.doubts.extend(contents.doubts)
     facts, clocks = _facts(own, answers, search, source.shape)
 
@@ -135,7 +142,7 @@ def draft(contents: Contents, name: str, answers: Mapping[str, Any]) -> Draft:
 
 
 def _facts(
-    own: Mapping[str, Any], answers: Mapping[str, Any], search: names.Search, shape: tuple[int, ...]
+    own: Mapping[str, Any], answers: Mapping[str, Any], search: Search, shape: tuple[int, ...]
 ) -> tuple[dict[str, Any], dict[str, tuple[int, float, float]]]:
     facts = {n: own.get(n) if answers.get(n) is None else answers[n] for n in _FACTS}
     stated = {} if facts["sampling_rate"] is not None else search.stated_rates()
@@ -152,7 +159,7 @@ def _facts(
     return facts, clocks
 
 
-def _metadata(own: Mapping[str, Any], search: names.Search, leading: tuple[int, ...]) -> Metadata:
+def _metadata(own: Mapping[str, Any], search: Search, leading: tuple[int, ...]) -> Metadata:
     wavelengths = tuple(own.get("wavelengths") or search.wavelengths())
     axes = tuple(own.get("leading_axes", ()))
     if len(axes) != len(leading) and len(wavelengths) > 1 and leading.count(len(wavelengths)) == 1:

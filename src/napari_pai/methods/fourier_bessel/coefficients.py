@@ -9,8 +9,7 @@ import scipy
 from napari_pai.execution.memory import require_memory
 from napari_pai.execution.stage import as_working
 from napari_pai.methods import fourier_bessel
-from napari_pai.methods.bessel_basis import Basis, basis_of
-from napari_pai.methods.field import checked_grid
+from napari_pai.methods.fourier_bessel.basis import Basis, basis_of
 from napari_pai.methods.table import choose
 from napari_pai.model.errors import InputError, positive
 from napari_pai.model.geometry import Ring
@@ -21,6 +20,7 @@ from napari_pai.model.scan import Scan, acquisition_of
 from napari_pai.model.settings import check_options
 from napari_pai.model.units import show
 from napari_pai.numerics.threads import core_count, use_threads
+from napari_pai.planning.field import checked_grid
 
 if TYPE_CHECKING:
     import napari.layers

@@ -1,0 +1,163 @@
+"""Finding facts among a file's variables by their names."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from napari_pai.io import names
+from napari_pai.io.contents import Source, as_rows, load
+from napari_pai.io.names import Spelling
+from napari_pai.model.errors import InputError
+from napari_pai.model.settings import either
+from napari_pai.model.units import show
+
+
+def _is_vector(source: Source) -> bool:
+    return math.prod(source.shape) == max(source.shape, default=1)
+
+
+class Search:
+    """Looks for facts among `variables`. `doubts` collects what had to be assumed."""
+
+    def __init__(self, variables: Mapping[str, Source]) -> None:
+        self._variables = variables
+        self.notes: list[str] = []
+        self.doubts: list[str] = []
+
+    def _named(self, kind: Spelling) -> Iterator[tuple[str, str | None, np.ndarray]]:
+        for name, source in self._variables.items():
+            if 0 < math.prod(source.shape) <= 2**22 and source.dtype.kind != "c":
+                found, unit = names.match(kind, name)
+                if found and np.isfinite(values := load(source).astype(float)).all():
+                    yield name, unit, values
+
+    def _unit_size(self, kind: Spelling, name: str, unit: str | None, size: float) -> float | None:
+        if unit:
+            return kind.units[unit]
+        for index, (low, high, likely) in enumerate(kind.ranges):
+            if low <= abs(size) <= high:
+                if index and kind is not names.LIGHT:
+                    shown = {"mhz": "MHz", "mmus": "mm/µs"}[likely]
+                    self.doubts.append(f"{name} = {size:g} has no unit, and is taken as {shown}.")
+                return kind.units[likely]
+        self.doubts.append(f"{name} = {size:g} is not used: its unit is unclear.")
+        return None
+
+    def _scalars(self, kind: Spelling) -> dict[str, float]:
+        found = {}
+        for name, unit, values in self._named(kind):
+            value = float(values.flat[0])
+            if values.size == 1 and (size := self._unit_size(kind, name, unit, value)):
+                found[name] = value * size
+        return found
+
+    def _agreed(self, fact: str, found: dict[str, float], unit: str) -> float | None:
+        if not found:
+            return None
+        name, value = next(iter(found.items()))
+        if not np.allclose(list(found.values()), value, rtol=1e-3, atol=0):
+            listed = " and ".join(f"{name} gives {show(v, unit)}" for name, v in found.items())
+            raise InputError(f"The file disagrees with itself: {listed}. Give {fact} yourself.")
+        self.notes.append(f"{fact} is {show(value, unit)}, from {name}.")
+        return value
+
+    def clocks(
+        self, shape: tuple[int, ...], rate: float | None
+    ) -> dict[str, tuple[int, float, float]]:
+        """The length, first time and step of each even time vector that fits `shape`.
+
+        A sampling `rate` that is known from elsewhere tells their unit.
+        """
+        found = {}
+        for name, unit, values in self._named(names.CLOCK):
+            times = values.ravel()
+            if _is_vector(values) and len(times) in shape and len(times) > 3:
+                step = (times[-1] - times[0]) / (len(times) - 1)
+                is_even = step > 0 and np.allclose(np.diff(times), step, rtol=0.2, atol=0)
+                fitting = (
+                    u
+                    for u, size in names.TIMES.items()
+                    if abs(step * size * (rate or 0) - 1) < 2e-3
+                )
+                # Steps of one may just count the samples.
+                unit = unit or (next(fitting, None) if step != 1 else None)
+                if is_even and (
+                    size := self._unit_size(names.CLOCK, f"The step of {name}", unit, step)
+                ):
+                    found[name] = (len(times), times[0] * size, step * size)
+        return found
+
+    def stated_rates(self) -> dict[str, float]:
+        steps = self._scalars(names.STEP)
+        return self._scalars(names.RATE) | {name: 1 / step for name, step in steps.items() if step}
+
+    def sampling_rate(
+        self, stated: dict[str, float], clocks: Mapping[str, tuple[int, float, float]]
+    ) -> float | None:
+        timed = {name: 1 / step for name, (_, _, step) in clocks.items()}
+        return self._agreed("sampling_rate", stated | timed, "Hz")
+
+    def mention(self, kind: Spelling, cure: str) -> None:
+        """Point out numbers that matter, but that labs mean in too many ways to be used."""
+        for name, _, values in self._named(kind):
+            if values.size == 1 and (value := values.item()):
+                self.doubts.append(
+                    f"{name} = {value:g} is not used: its meaning is unclear. {cure}"
+                )
+
+    def t0(self, clocks: Mapping[str, tuple[int, float, float]]) -> float | None:
+        starts = {name: start for name, (_, start, _) in clocks.items() if start}
+        return self._agreed("t0", self._scalars(names.START) or starts, "s")
+
+    def sound_speed(self) -> float | None:
+        return self._agreed("sound_speed", self._scalars(names.SPEED), "m/s")
+
+    def wavelengths(self) -> tuple[float, ...]:
+        for name, unit, values in self._named(names.LIGHT):
+            if _is_vector(values) and (
+                size := self._unit_size(names.LIGHT, name, unit, values.flat[0])
+            ):
+                return tuple((values.ravel() * size).tolist())
+        return ()
+
+    def positions(self, counts: tuple[int, ...] | None) -> tuple[np.ndarray, bool] | None:
+        """Rows of x, y[, z] for one of `counts` detectors, and whether their unit is named."""
+        found: dict[str, tuple[np.ndarray, str | None]] = {}
+        for name, unit, values in self._named(names.POSITIONS):
+            if (rows := as_rows(values.squeeze(), counts)) is not None:
+                found[name] = (rows, unit)
+        if not found and (vectors := self._coordinate_vectors(counts)):
+            found = vectors
+        if not found:
+            return None
+        name, (rows, unit) = next(iter(found.items()))
+        if not all(np.array_equal(rows, other) for other, _ in found.values()):
+            raise InputError(f"The positions could be {either(found)}. Give them, or the geometry.")
+        self.notes.append(f"The positions are from {name}.")
+        return rows * names.LENGTHS[unit or "m"], unit is not None
+
+    def _coordinate_vectors(
+        self, counts: tuple[int, ...] | None
+    ) -> dict[str, tuple[np.ndarray, str | None]]:
+        columns = {}
+        for axis in "xyz":
+            marked = f"({names.DETECTOR}{names.PLACE}?|{names.PLACE})"
+            # A bare x or y may as well be an image's axis; those are sorted out below.
+            kind = Spelling(f"{marked}{axis}|{axis}({marked}|d|s)?", names.LENGTHS, ())
+            for name, unit, values in self._named(kind):
+                if _is_vector(values) and values.size > 3 and (not counts or values.size in counts):
+                    columns[axis] = (name, unit, values.ravel())
+        if "x" not in columns or len({(unit, len(v)) for _, unit, v in columns.values()}) > 1:
+            return {}
+        labels, units, vectors = zip(*columns.values(), strict=True)
+        changing = [vector for vector in vectors if np.ptp(vector)]
+        if len(changing) > 1 and all(
+            np.allclose(np.diff(v), v[1] - v[0], 1e-3, 0) for v in changing
+        ):
+            return {}
+        zeros = np.zeros(len(vectors[0]))
+        rows = [
+            columns[a][2] if a in columns else zeros for a in ("xyz" if "z" in columns else "xy")
+        ]
+        return {", ".join(labels): (np.column_stack(rows), units[0])}

@@ -1,0 +1,1 @@
+"""What is decided before a method runs: the detectors' own axes, the grid and the sampling."""
