@@ -14,9 +14,11 @@ from napari_pai.simulation.simulate import SETTINGS
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
 MEMBERS = {
-    "Scan": "signals geometry sampling_rate sound_speed t0 waves metadata leading_shape replace",
+    "Scan": "signals geometry sampling_rate sound_speed t0 waves metadata leading_shape "
+    "axes coordinates replace select",
     "Grid": "shape spacing origin coords bounds center ndim size centered",
-    "Image": "data grid settings axes name to_layer",
+    "Image": "data grid settings axes name coordinates unit notes select to_layer to_xarray",
+    "Note": "kind setting is_guess is_warning",
     "Ring": "replace",
     "Focus": "parameter best values scores doubt",
     "BesselCoefficients": "values modes frequencies from_scan from_spectra needed_frequencies "

@@ -1,22 +1,25 @@
 """Photoacoustic image reconstruction, for scripts and for napari."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from napari_pai._api import *  # noqa: F403
+import lazy_loader
+
+from napari_pai.model import hooks as _hooks
 
 __version__ = "0.1.0"
 
-
-# The library is loaded at its first use, so that the command's --help need not wait for it.
-def __getattr__(name: str) -> Any:
-    if name == "__all__" or not name.startswith("_"):
-        api = importlib.import_module("napari_pai._api")
-        if name == "__all__" or name in api.__all__:
-            return getattr(api, name)
-    raise AttributeError(f"module 'napari_pai' has no attribute {name!r}")
+# Each name in __init__.pyi is loaded at its first use, so that --help need not wait for it.
+__getattr__, _, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 
 def __dir__() -> list[str]:
-    return [*__getattr__("__all__"), "__version__"]
+    return [*__all__, "__version__"]
+
+
+def _make_layer(image: Any, **options: Any) -> Any:
+    from napari_pai.plugin.layers import image_layer
+
+    return image_layer(image, **options)
+
+
+_hooks.make_layer = _make_layer

@@ -53,16 +53,15 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from napari_pai.commands.flags import with_flags
     from napari_pai.commands.stopping import interruptible
-    from napari_pai.commands.terminal import complain
+    from napari_pai.commands.terminal import complain, with_flags
     from napari_pai.model.errors import InputError
 
     try:
         with interruptible():
             return arguments.run(arguments)
     except InputError as error:
-        complain(with_flags(str(error)))
+        complain(with_flags(error.message))
         return 1
     except KeyboardInterrupt:
         complain("Stopped. No unfinished file is left.")

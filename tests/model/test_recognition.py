@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import napari_pai as pai
-from napari_pai.model.recognition import recognise
+from napari_pai.model.geometry.recognition import recognise
 
 LAYOUTS = {
     "line": pai.Line(0.3 * MM).locate((33,)),
@@ -31,10 +31,9 @@ def test_any_order_offset_and_orientation(name, seed, turn, gaps, repeat):
     given_rows = np.concatenate([positions, positions[:repeat]])
     layout = recognise(given_rows)
     assert layout.geometry.kind == name.replace("arc", "ring")
-    used = layout.rows >= 0
-    assert np.count_nonzero(used) == len(positions)
-    located = layout.geometry.locate(layout.rows.shape)
-    np.testing.assert_allclose(located[used], given_rows[layout.rows[used]], atol=1e-8)
+    assert len(set(layout.places)) == len(positions)
+    located = layout.geometry.rows(layout.shape)
+    np.testing.assert_allclose(located[layout.places], given_rows, atol=1e-8)
 
 
 def test_a_ring_in_3d_keeps_the_files_axes():

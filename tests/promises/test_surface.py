@@ -60,6 +60,7 @@ def test_the_promised_attributes_exist():
         "Scan": scan,
         "Grid": grid,
         "Image": pai.reconstruct(scan, grid=grid),
+        "Note": pai.Note(""),
         "Ring": scan.geometry,
         "Focus": pai.Focus("t0", 0.0, np.zeros(1), np.zeros(1)),
         "BesselCoefficients": pai.BesselCoefficients.from_scan(scan, grid),

@@ -44,12 +44,23 @@ def source(request, tmp_path):
 
 @pytest.mark.parametrize("recipe", RECIPES)
 def test_the_script_and_the_command_repeat_the_image(source, recipe, tmp_path):
-    expected = np.asarray(recipe.image(recipe.cleaned(source.open()[0])))
+    expected = np.asarray(recipe.image(recipe.cleaned(source.open())))
     names = {}
     exec(as_python(source, recipe), names)
     assert error(names["image"], expected) < 1e-6
     assert main(shlex.split(as_command(source, recipe, str(tmp_path / "out.npy")))[1:]) == 0
     assert error(np.load(tmp_path / "out.npy"), expected) < 1e-5
+
+
+@pytest.mark.parametrize("name", ["frame", "axis 0"])
+def test_one_frame_is_selected_by_name(name):
+    scan = scans.ring()[0]
+    scan = scan.replace(
+        signals=np.stack([0 * scan.signals, scan.signals]), coordinates={name: [0, 1]}
+    )
+    names = {"scan": scan}
+    exec(as_python("scan", Recipe(grid=scans.RING_GRID, frame={name: 1})), names)
+    assert error(names["image"], scans.ring()[2]) < 1e-3
 
 
 def test_a_shape_or_a_spacing_alone_keeps_the_field():

@@ -1,7 +1,6 @@
 """Flags made from declared settings."""
 
 import argparse
-import re
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -11,21 +10,9 @@ from napari_pai.io.setup_file import ANSWERS
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
-from napari_pai.model.settings import Setting, whole_numbers
+from napari_pai.model.settings import Setting, flag_of, whole_numbers
 from napari_pai.model.units import exact, parse
 from napari_pai.workflow.grids import grid_from
-
-_NAMES = "|".join(ANSWERS)
-# Where a message asks for a keyword, the command line wants its flag.
-_ASKED_FOR = re.compile(rf"(?<=Give )(?:{_NAMES})(?: and (?:{_NAMES}))*(?=\.| to )")
-
-
-def with_flags(message: str) -> str:
-    def flags(names: re.Match[str]) -> str:
-        return " and ".join(ANSWERS[name].flag for name in names[0].split(" and "))
-
-    message = message.replace("its dtype and shape", "--dtype and --raw-shape")
-    return _ASKED_FOR.sub(flags, message)
 
 
 def checked(read: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -35,7 +22,7 @@ def checked(read: Callable[[str], Any]) -> Callable[[str], Any]:
         try:
             return read(text)
         except InputError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
+            raise argparse.ArgumentTypeError(error.message.worded(flag_of)) from None
 
     return convert
 

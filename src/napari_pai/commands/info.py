@@ -5,21 +5,29 @@ from pathlib import Path
 from typing import Any
 
 from napari_pai.commands import flags
-from napari_pai.commands.terminal import say
+from napari_pai.commands.terminal import say, with_flags
 from napari_pai.io.contents import Contents
 from napari_pai.io.read import image_levels, open_contents, read_draft
 from napari_pai.io.setup_file import ANSWERS
-from napari_pai.methods.table import fitting
+from napari_pai.methods.table import METHODS, fitting
+from napari_pai.model.axes import AXIS_UNITS, WAVELENGTH, Coordinates, describe_values
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
-from napari_pai.model.scan import Scan, leading_names
+from napari_pai.model.notes import Note
+from napari_pai.model.scan import Scan
 from napari_pai.model.units import show
 from napari_pai.planning.advice import advise
-from napari_pai.planning.field import checked_grid
+from napari_pai.planning.field import checked_field
+from napari_pai.planning.placement import place
 from napari_pai.signals.preprocess import preprocess
 from napari_pai.workflow.source import Source
 
 _MOST_LISTED = 20
+_UNITS = {
+    setting.name: setting.unit
+    for settings in (ANSWERS.values(), *(method.settings for method in METHODS.values()))
+    for setting in settings
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     source, path = Source(arguments.file, flags.answers_of(arguments)), Path(arguments.file)
     if source.sample_name is not None:
-        _scan(source.open()[0], arguments)
+        _scan(source.open(), arguments)
         return 0
     if levels := image_levels(path):
         _image(levels[0])
@@ -46,35 +54,45 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     _row("signals", f"{draft.signals.dtype} {draft.signals.shape}")
     _facts({"geometry": draft.geometry, **draft.facts})
-    _row("notes", *map(flags.with_flags, draft.metadata.notes))
+    _row("notes", *map(with_flags, draft.metadata.notes))
     _row("missing", ", ".join(ANSWERS[name].flag for name in draft.missing))
     return 0
 
 
 def _scan(scan: Scan, arguments: argparse.Namespace) -> None:
-    axes = ", ".join((*leading_names(scan), *scan.geometry.detector_axes, "time"))
+    axes = ", ".join(scan.axes)
     _row("signals", f"{scan.signals.dtype} {scan.signals.shape} as ({axes})")
     _facts({name: getattr(scan, name) for name in ANSWERS if hasattr(scan, name)})
     if wavelengths := scan.metadata.wavelengths:
-        _row("wavelengths", ", ".join(f"{value * 1e9:.5g}" for value in wavelengths) + " nm")
-    _row("notes", *map(flags.with_flags, scan.metadata.notes))
+        _coordinates({WAVELENGTH: wavelengths})
+    _coordinates({name: values for name, values in scan.coordinates.items() if name != WAVELENGTH})
+    _row("notes", *map(with_flags, scan.metadata.notes))
     _row("methods", ", ".join(method.name for method in fitting(scan)))
     grid = flags.grid_of(arguments, scan)
     try:
-        grid = checked_grid(scan, grid)
+        grid = checked_field(place(scan), grid).grid
     except InputError as error:
-        _row("problem", str(error))
+        _row("problem", with_flags(error.message))
         return
     cleaned = preprocess(scan)
     _row("grid", str(grid))
     _row("cleaning", *cleaned.metadata.steps or ["none needed"])
-    _row("advice", *advise(cleaned, grid))
+    _row("advice", *map(with_flags, advise(cleaned, grid)))
 
 
 def _image(image: Image) -> None:
     _row("image", f"{image.data.dtype} {image.data.shape} as ({', '.join(image.axes)})")
     _row("grid", str(image.grid))
+    _row("unit", image.unit or "unknown")
+    _coordinates(image.coordinates)
     _facts(dict(image.settings))
+
+
+def _coordinates(coordinates: Coordinates) -> None:
+    for name, values in coordinates.items():
+        _row(
+            f"{name}s" if name in AXIS_UNITS else name, describe_values(name, values, _MOST_LISTED)
+        )
 
 
 def _variables(contents: Contents) -> None:
@@ -85,9 +103,11 @@ def _variables(contents: Contents) -> None:
 
 def _facts(facts: dict[str, Any]) -> None:
     for name, value in facts.items():
-        unit = ANSWERS[name].unit if name in ANSWERS else ""
+        unit = _UNITS.get(name, "")
         if isinstance(value, tuple):
-            _row(name, *map(str, value))
+            _row(name, *(with_flags(one) if isinstance(one, Note) else str(one) for one in value))
+        elif name == WAVELENGTH:
+            _row(name, describe_values(name, [value], 1))
         elif value is not None:
             _row(name.replace("_", " "), show(value, unit) if unit else str(value))
 

@@ -9,17 +9,19 @@ from functools import partial
 from pathlib import Path
 
 from napari_pai.commands import flags, outputs
-from napari_pai.commands.terminal import complain, progress_bar, say
+from napari_pai.commands.terminal import complain, progress_bar, say, tell, with_flags
 from napari_pai.execution.run import as_lazy
-from napari_pai.focus.autofocus import PARAMETERS, find_focus
+from napari_pai.focus.autofocus import find_focus
+from napari_pai.focus.search import PARAMETERS
 from napari_pai.io.setup_file import save_setup
 from napari_pai.io.write import write
 from napari_pai.methods.table import METHODS
-from napari_pai.model.errors import InputError
-from napari_pai.model.image import Progress
-from napari_pai.model.scan import Scan
+from napari_pai.model.deferred import Progress
+from napari_pai.model.errors import FAULTS, InputError, explained
+from napari_pai.model.scan import Scan, one_frame
 from napari_pai.model.settings import whole_numbers
 from napari_pai.model.units import parse
+from napari_pai.model.wording import keyword
 from napari_pai.signals.display import DISPLAY
 from napari_pai.signals.steps import STEPS
 from napari_pai.workflow.recipe import NOTHING_UNASKED, Recipe
@@ -83,9 +85,8 @@ def run(arguments: argparse.Namespace) -> int:
             say(f"[{number}/{len(files)}] {file}")
             try:
                 _one(Source(file, answers), target, arguments)
-            except Exception as error:  # Whatever one file does, the others get their turn.
-                kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-                complain(f"{file}: {kind}{flags.with_flags(str(error))}")
+            except FAULTS as error:  # Whatever one file does, the others get their turn.
+                complain(f"{file}: {with_flags(explained(error))}")
                 failed.append(file)
     if arguments.save_setup and len(failed) < len(files):
         save_setup(answers, arguments.save_setup)
@@ -99,7 +100,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _one(source: Source, target: Path, arguments: argparse.Namespace) -> None:
     started = time.perf_counter()
     outputs.check_free(target, arguments.files, arguments.overwrite)
-    scan, doubts = source.open()
+    scan = source.open()
     if arguments.scheduler or scan.leading_shape or scan.geometry.ndim == 3:
         # A lazy result reaches the disk piece by piece.
         scan = scan.replace(signals=as_lazy(scan.signals))
@@ -109,15 +110,12 @@ def _one(source: Source, target: Path, arguments: argparse.Namespace) -> None:
         if arguments.autofocus:
             cleaned = _focused(cleaned, arguments.autofocus, progress)
         resources = {"memory_limit": arguments.memory_limit, "scratch": arguments.scratch}
+        if arguments.frame is not None:
+            cleaned = one_frame(cleaned, arguments.frame)
         recipe = dataclasses.replace(recipe, grid=flags.grid_of(arguments, cleaned))
         image = recipe.image(cleaned, progress=progress, **resources)
         write(image, target, progress=progress)
-    for doubt in doubts:
-        if arguments.autofocus != "sound_speed" or "sound_speed" not in doubt:
-            complain(f"warning: {flags.with_flags(doubt)}")
-    for note in scan.metadata.notes:
-        if note not in doubts:
-            say(note)
+    tell(image.settings["notes"])
     if steps := cleaned.metadata.steps:
         say(f"Cleaning: {'; '.join(steps)}.")
     seconds = time.perf_counter() - started
@@ -134,14 +132,13 @@ def _recipe(arguments: argparse.Namespace) -> Recipe:
         method=arguments.method,
         options=flags.given(arguments, settings),
         display=DISPLAY.check(arguments.display),
-        frame=arguments.frame,
     )
 
 
 def _focused(scan: Scan, parameter: str, progress: Progress) -> Scan:
     focus = find_focus(scan, parameter, None, progress)
     if focus.doubt:
-        raise InputError(f"{focus.doubt} Give {parameter} instead of --autofocus.")
+        raise InputError(f"{focus.doubt} Give {keyword(parameter)} instead of --autofocus.")
     say(f"Autofocus: {focus}.")
     return adjusted(scan, {parameter: focus.best})
 

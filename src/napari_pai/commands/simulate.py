@@ -1,22 +1,25 @@
 """``napari-pai simulate``."""
 
 import argparse
+import warnings
 from pathlib import Path
 
 import numpy as np
 
 from napari_pai.commands import flags, outputs
-from napari_pai.commands.terminal import progress_bar, say
-from napari_pai.io.contents import load, reading
+from napari_pai.commands.terminal import progress_bar, say, tell
+from napari_pai.io.contents import load
+from napari_pai.io.damage import reading
 from napari_pai.io.infer.variables import choose_variable
 from napari_pai.io.read import image_levels, open_contents, scan_name
 from napari_pai.io.write import write, writer_for
-from napari_pai.model.catalogue import GEOMETRY, GEOMETRY_SETTINGS
-from napari_pai.model.errors import InputError
+from napari_pai.model.errors import InputError, InputWarning
+from napari_pai.model.geometry.table import GEOMETRY, GEOMETRY_SETTINGS
 from napari_pai.model.image import Image
 from napari_pai.model.settings import whole_numbers
 from napari_pai.simulation.samples import SAMPLES, phantom_image
-from napari_pai.simulation.simulate import SETTINGS, simulate
+from napari_pai.simulation.simulate import SETTINGS
+from napari_pai.workflow.simulating import simulate
 from napari_pai.workflow.source import SAMPLE_PREFIX
 from napari_pai.workflow.staging import DETECTORS, PIXEL_SIZE, geometry_around, placed
 
@@ -40,11 +43,16 @@ def run(arguments: argparse.Namespace) -> int:
     image = _object(arguments)
     geometry = geometry_around(image.grid, flags.given(arguments, [GEOMETRY, *GEOMETRY_SETTINGS]))
     detectors = arguments.detectors and whole_numbers("detectors", arguments.detectors)
-    with progress_bar() as progress:
+    # The notes say what the warnings would.
+    with (
+        progress_bar() as progress,
+        warnings.catch_warnings(action="ignore", category=InputWarning),
+    ):
         scan = simulate(
             image, geometry, detectors, progress=progress, **flags.given(arguments, SETTINGS)
         )
         write(scan, target, progress=progress)
+    tell(scan.metadata.notes)
     say(f"Wrote {target}: signals of shape {scan.signals.shape} on a {geometry}.")
     return 0
 

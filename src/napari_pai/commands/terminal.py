@@ -2,12 +2,27 @@
 
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
 from napari_pai.commands.stopping import stop_if_asked
-from napari_pai.model.image import Progress
+from napari_pai.model.deferred import Progress
+from napari_pai.model.notes import Note
+from napari_pai.model.settings import flag_of
+from napari_pai.model.wording import Message
+
+
+def with_flags(message: Message) -> str:
+    return message.worded(flag_of)
+
+
+def tell(notes: Iterable[Note]) -> None:
+    for note in notes:
+        if note.is_warning:
+            complain(f"warning: {with_flags(note)}")
+        else:
+            say(with_flags(note))
 
 
 def say(text: str, stream: TextIO | None = None) -> None:

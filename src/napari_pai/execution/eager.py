@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_pai.execution.memory import Budget
 from napari_pai.execution.stage import Stage, as_working, cut, last_iterate
-from napari_pai.model.image import Progress
+from napari_pai.model.deferred import Progress
 from napari_pai.numerics.threads import granted_threads, in_parallel
 
 

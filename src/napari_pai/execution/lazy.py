@@ -1,5 +1,6 @@
 """Stages as a dask graph."""
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -15,7 +16,8 @@ from napari_pai.execution.scheduler import active_client, compute
 from napari_pai.execution.scratch import Scratch, Store
 from napari_pai.execution.stage import Stage, as_working, last_iterate, parts
 from napari_pai.model.arrays import Array
-from napari_pai.model.image import Progress
+from napari_pai.model.axes import Index
+from napari_pai.model.deferred import Progress
 from napari_pai.numerics.threads import use_threads
 
 # Longer series share chunks, to keep the graph small.
@@ -83,6 +85,12 @@ class LazyRun:
 
     def release(self) -> None:
         self._scratch.clear()
+
+    def select(self, index: Index) -> "LazyRun":
+        part, numbers = copy.copy(self), np.arange(math.prod(self._leading)).reshape(self._leading)
+        part.array, part._leading = self.array[index], numbers[index].shape
+        part._shared = [self._shared[number] for number in numbers[index].flat if self._shared]
+        return part
 
     def _from_memory(self, values: np.ndarray) -> Array:
         last = self._stages[-1]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from napari_pai.execution.scheduler import compute
 from napari_pai.execution.scratch import Scratch
 from napari_pai.execution.stage import Stage
 from napari_pai.model.arrays import Array, is_lazy
-from napari_pai.model.image import Deferred, Image, Progress
+from napari_pai.model.deferred import Deferred, Progress
+from napari_pai.model.image import Image
+from napari_pai.model.wording import in_python
 from napari_pai.numerics.threads import use_threads
 
 _SMALLER = "Use fewer or larger pixels, or a smaller field of view."
@@ -29,9 +32,19 @@ class Resources:
 
 
 def run(
-    stages: Sequence[Stage], signals: Array, leading: tuple[int, ...], resources: Resources
+    stages: Sequence[Stage],
+    signals: Array,
+    leading: tuple[int, ...],
+    resources: Resources,
+    settings: dict[str, Any] | None = None,
 ) -> tuple[Array, Deferred | None]:
-    """Return the result of `stages` and, if `signals` and so the result are lazy, its work."""
+    """Return the result of `stages` and, if `signals` and so the result are lazy, its work.
+
+    What the stages report goes into `settings`.
+    """
+    for stage in stages:
+        if stage.report and settings is not None:
+            stage.report.publish(settings)
     last = stages[-1]
     what = f"A result of {' x '.join(map(str, last.shape))} pixels"
     working = max(stage.working_bytes for stage in stages)
@@ -39,7 +52,7 @@ def run(
     if is_lazy(signals):
         require_memory(working + last.nbytes // (last.length if is_volume else 1), what, _SMALLER)
     else:
-        cure = f"{_SMALLER} Or pass the signals as a dask array, and write the result to Zarr."
+        cure = _SMALLER + in_python(" Or pass the signals as a dask array, and write to Zarr.")
         require_memory(working + last.nbytes * math.prod(leading), what, cure)
     budget = Budget.for_stages(stages, resources.memory_limit)
     fits = not is_volume or all(budget.holds(stage.nbytes) for stage in stages[:-1])
@@ -68,11 +81,6 @@ def as_lazy(signals: Array) -> Array:
         return signals
     chunks = slabs(signals.shape, None, 1)
     return from_tasks("signals", chunks, signals.dtype, lambda _: (np.asarray, signals))
-
-
-def with_work(image: Image, work: Deferred | None) -> None:
-    """Let writers and the viewer find the work behind a lazy `image`."""
-    object.__setattr__(image, "_deferred", work)
 
 
 def compute_for(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_pai.model.arrays import Array
-from napari_pai.model.image import Progress
+from napari_pai.model.deferred import Progress
 from napari_pai.numerics.threads import core_count
 
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from napari_pai.execution.report import Report
 from napari_pai.model.arrays import require_finite
-from napari_pai.model.image import Progress
+from napari_pai.model.deferred import Progress
 
 Iterates = Callable[[np.ndarray], Iterator[tuple[np.ndarray, int]]]
 
@@ -35,17 +36,21 @@ class Stage:
     iterates : callable, optional
         For a single block: yields ever better results, each with the most steps that there may
         be. `compute` gives the last of them.
+    report : Report, optional
+        The values used for settings that were left to the method, and notes on the others.
     """
 
     label: str
     compute: Callable[[np.ndarray, slice], np.ndarray]
     shape: tuple[int, ...]
     dtype: np.dtype
+    _: KW_ONLY
     working_bytes: int
     axis_in: int | None = None
     axis_out: int | None = None
     most: int = 16
     iterates: Iterates | None = None
+    report: Report | None = None
 
     @property
     def nbytes(self) -> int:

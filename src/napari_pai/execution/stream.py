@@ -7,7 +7,8 @@ import numpy as np
 from napari_pai.execution.scheduler import compute
 from napari_pai.execution.stage import parts
 from napari_pai.model.arrays import Array, is_lazy
-from napari_pai.model.image import Image, Progress
+from napari_pai.model.deferred import Progress
+from napari_pai.model.image import Image
 
 _PIECE_BYTES = 32 * 2**20
 

@@ -17,11 +17,13 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
+from napari_pai.focus.search import Focus, Search, peak_of, rival_of
 from napari_pai.focus.trial import Trial, usefulness, without_edges
-from napari_pai.methods.two_stage.stage_one import detector_radius
+from napari_pai.model.arrays import Array
 from napari_pai.model.errors import InputError
-from napari_pai.model.geometry import Round
-from napari_pai.numerics.angular import AngularTransform, arc_shares
+from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.geometry.round import Round
+from napari_pai.numerics.angular import AngularTransform
 from napari_pai.numerics.bessel import inverse_hankel
 
 # The band, as kR. Longer waves carry drift; shorter ones are not needed, and tissue bends them.
@@ -29,12 +31,8 @@ _LONGEST, _SHORTEST = 10.0, 500.0
 _LEAST_ARC = math.radians(225)
 
 
-def goes_round(geometry: Round, count: int) -> bool:
-    return encloses(geometry) or arc_shares(geometry.detector_angles(count)).sum() >= _LEAST_ARC
-
-
-def encloses(geometry: Round) -> bool:
-    return detector_radius(geometry) >= geometry.radius
+def goes_round(geometry: Geometry, shape: tuple[int, ...]) -> bool:
+    return geometry.encloses_object or geometry.coverage(shape) >= _LEAST_ARC
 
 
 class OppositeViews:
@@ -43,7 +41,7 @@ class OppositeViews:
     def __init__(
         self, traces: np.ndarray, geometry: Round, sampling_rate: float, limits: Sequence[Trial]
     ) -> None:
-        self._radius = detector_radius(geometry) if encloses(geometry) else geometry.radius
+        self._radius = max(geometry.detector_radius, geometry.radius)
         delays = np.array([self._radius * one.scale / one.sound_speed for one in limits])
         starts = np.array([one.t0 for one in limits])
         first = (0.1 * delays - starts).min() * sampling_rate
@@ -58,7 +56,7 @@ class OppositeViews:
         if np.count_nonzero(band) < 4:
             raise InputError("The record is too short or too coarse to focus. Check its units.")
         pairs, power = (
-            _with_themselves(spectra) if encloses(geometry) else _modes(spectra, geometry)
+            _with_themselves(spectra) if geometry.encloses_object else _modes(spectra, geometry)
         )
         typical = scipy.ndimage.gaussian_filter(power, np.array(power.shape) / 40 + 1) + 1e-100
         weights = usefulness(typical, np.quantile(typical, 0.2) + 1e-4 * typical.max())
@@ -96,3 +94,20 @@ def _with_themselves(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     share = np.maximum(1 - np.median(typical[:, orders >= 0.25]) / typical, 0.01)
     pairs = modes * np.roll(modes[:, ::-1], 1, axis=1)
     return np.sum(share * pairs, axis=1)[:, None], np.sum(share * power, axis=1)[:, None]
+
+
+def by_opposite_views(search: Search, geometry: Round, frame: Array) -> Focus:
+    scan = search.scan
+    if frame.ndim == 3:
+        axis = geometry.detector_axes.index("z")
+        fade = np.sin(np.pi * (np.arange(frame.shape[axis]) + 0.5) / frame.shape[axis]) ** 0.5
+        frame = (np.moveaxis(frame, axis, 1) * fade.astype(np.float32)[:, None]).sum(axis=1)
+    limits = [search.trial(search.low), search.trial(search.high)]
+    score = OppositeViews(search.load(frame), geometry, scan.sampling_rate, limits)
+    distance = max(geometry.radius, geometry.detector_radius)
+    count = int(np.clip(search.shift(distance) / score.width, 41, 401))
+    values = np.linspace(search.low, search.high, count)
+    scores = search.scores(score, values)
+    is_clear = scores.max() > max(4 * np.median(scores), 1.3 * rival_of(scores), 0.08)
+    is_clear = is_clear or scores.max() > max(0.3, 1.3 * rival_of(scores))
+    return search.result(peak_of(values, scores), values, scores, is_clear)

@@ -6,30 +6,38 @@ import numpy as np
 
 from napari_pai.io import record
 from napari_pai.io.atomic import is_zarr
-from napari_pai.io.formats import tiff, zarr_store
+from napari_pai.io.damage import reading
+from napari_pai.io.formats import binary, tiff, zarr_store
 from napari_pai.io.table import format_of
+from napari_pai.model.errors import InputError
 
 
 def may_be_ours(path: Path) -> bool:
     """A damaged file counts, so that its reader can say what is wrong with it."""
     if path.is_dir() and not is_zarr(path):
         return len(list(path.glob("*.msot"))) == 1
-    entry, suffix = format_of(path), path.suffix.lower()
+    entry = format_of(path)
     if not path.is_dir() and (entry is None or entry.open is None):
         return False
     try:
-        if path.is_dir():
-            attributes = zarr_store.open_store(path).attrs
-            return record.KEY in attributes or not {"multiscales", "ome"} & set(attributes)
-        if suffix in (".tif", ".tiff"):
-            return bool(tiff.read_image(path)) or not tiff.is_picture(path)
-        if suffix == ".npy":
-            array = np.load(path, mmap_mode="r", allow_pickle=False)
-            is_colour = array.ndim == 3 and array.shape[-1] in (3, 4)
-            return not (array.dtype == bool or (array.dtype == np.uint8 and is_colour))
-        if suffix == ".csv":
-            with path.open("rb") as file:  # napari's own points and shapes.
-                return not file.read(16).startswith((b"index,axis-", b"index,shape-"))
-    except Exception:
+        with reading(path):
+            return not _is_anothers(path, path.suffix.lower())
+    except InputError:
         return True
-    return True
+
+
+def _is_anothers(path: Path, suffix: str) -> bool:
+    if path.is_dir():
+        attributes = zarr_store.open_store(path).attrs
+        return record.KEY not in attributes and bool({"multiscales", "ome"} & set(attributes))
+    if suffix in (".tif", ".tiff"):
+        return not tiff.read_image(path) and tiff.is_picture(path)
+    if suffix == ".npy":
+        with path.open("rb") as file:
+            shape, _, dtype = binary.npy_header(file)
+        is_colour = len(shape) == 3 and shape[-1] in (3, 4)
+        return dtype.kind == "b" or (dtype == np.uint8 and is_colour)
+    if suffix == ".csv":
+        with path.open("rb") as file:  # napari's own points and shapes.
+            return file.read(16).startswith((b"index,axis-", b"index,shape-"))
+    return False

@@ -1,8 +1,7 @@
 """What a format's reader finds in a file, before anything is decided."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
@@ -10,7 +9,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from napari_pai.execution.memory import require_memory
-from napari_pai.model.errors import Cancelled, InputError
+from napari_pai.io.damage import reading
+from napari_pai.model.errors import InputError
+from napari_pai.model.notes import Note
 
 # Limits far above any real scan. Past them a file is refused before anything is allocated.
 MOST_SAMPLES = 2**40
@@ -47,7 +48,7 @@ class Contents:
         The time axis, where the file marks it but not the other axes.
     facts : dict
         Arguments of `Scan` and `Metadata`, `positions`, `depth_axis`, `field_of_view` and `pixel`.
-    notes, doubts : list of str
+    notes : list of Note
         What the reader decided, and what it had to assume.
     searchable : bool
         Whether other facts may be looked for under their usual names.
@@ -59,8 +60,7 @@ class Contents:
     order: tuple[int, ...] | None = None
     time_axis: int | None = None
     facts: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     searchable: bool = True
 
 
@@ -124,27 +124,6 @@ class Stacked:
 
     def __getitem__(self, region: tuple[slice, ...]) -> np.ndarray:
         return np.stack([part[region[1:]] for part in self.parts[region[0]]], dtype=self.dtype)
-
-
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Turn whatever a library raises on a bad file into an `InputError`."""
-    try:
-        yield
-    except (InputError, Cancelled, Warning):
-        raise
-    except (FileNotFoundError, PermissionError) as error:
-        cure = "Check the path." if isinstance(error, FileNotFoundError) else "Check its rights."
-        raise InputError(
-            f"Cannot open {error.filename or path}: {error.strerror}. {cure}"
-        ) from None
-    # Libraries answer a damaged file with nearly every kind of error.
-    except Exception as error:
-        detail = " ".join(str(error).split())[:150] or type(error).__name__
-        raise InputError(
-            f"{path.name} is damaged, cut off or not what its extension says ({detail}). "
-            "Copy or export it again."
-        ) from error
 
 
 def too_large(what: str, limit: int) -> InputError:

@@ -16,34 +16,43 @@ PLACE = "(pos|positions?|loc|locs|locations?|coords?|coordinates|xyz?|geometry|g
 class Spelling:
     """How a quantity is named and, by its size, which unit it has when the name gives none."""
 
+    setting: str
     names: str
     units: Mapping[str, float]
     ranges: tuple[tuple[float, float, str], ...]
 
 
 RATE = Spelling(
+    "sampling_rate",
     "(daq|ad|adc|acq)?(fs|sr|fsamp|fsample|fsampling|samp(le|ling)?(rate|freq|frequency))",
     _RATES,
     ((1e5, 1e11, "hz"), (2, 5e3, "mhz")),
 )
 STEP = Spelling(
-    "dt|deltat|ts|t(ime)?step|samp(le|ling)(period|interval|time)", TIMES, ((1e-11, 1e-5, "s"),)
+    "sampling_rate",
+    "dt|deltat|ts|t(ime)?step|samp(le|ling)(period|interval|time)",
+    TIMES,
+    ((1e-11, 1e-5, "s"),),
 )
-CLOCK = Spelling("t|times?|t(ime)?(array|axis|vec|vector)", TIMES, ((1e-11, 1e-5, "s"),))
+CLOCK = Spelling(
+    "sampling_rate", "t|times?|t(ime)?(array|axis|vec|vector)", TIMES, ((1e-11, 1e-5, "s"),)
+)
 SPEED = Spelling(
+    "sound_speed",
     "c|c0|cs|v|vs|v0|sos|csound|vsound|sound(speed|velocity)|(assumedglobal)?speed(of)?sound",
     _SPEEDS,
     ((300, 7000, "ms"), (1.3, 1.7, "mmus")),
 )
-START = Spelling("t0|tstart|starttime", TIMES, ((0, 1e-3, "s"),))
+START = Spelling("t0", "t0|tstart|starttime", TIMES, ((0, 1e-3, "s"),))
 LIGHT = Spelling(
+    "wavelengths",
     "(acquisition|laser)?(optical)?(wavelengths?|lambdas?|wls?|wvl)",
     LENGTHS,
     ((2e-7, 2e-5, "m"), (200, 20000, "nm")),
 )
-POSITIONS = Spelling(f"{DETECTOR}?{PLACE}|{PLACE}{DETECTOR}|{DETECTOR}", LENGTHS, ())
-DELAYS = Spelling("(t|time|trigger|trig|daq|acq|acquisition|start)?delay(time)?", TIMES, ())
-SIZES = Spelling(f"({DETECTOR}|ring|scan)?(radius|pitch)", LENGTHS, ())
+POSITIONS = Spelling("positions", f"{DETECTOR}?{PLACE}|{PLACE}{DETECTOR}|{DETECTOR}", LENGTHS, ())
+DELAYS = Spelling("t0", "(t|time|trigger|trig|daq|acq|acquisition|start)?delay(time)?", TIMES, ())
+SIZES = Spelling("geometry", f"({DETECTOR}|ring|scan)?(radius|pitch)", LENGTHS, ())
 
 
 def match(kind: Spelling, name: str) -> tuple[bool, str | None]:

@@ -1,6 +1,5 @@
 """The front door for reading."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,18 +7,21 @@ from typing import Any
 import numpy as np
 
 from napari_pai.io.atomic import is_zarr
-from napari_pai.io.contents import Contents, reading
+from napari_pai.io.contents import Contents
+from napari_pai.io.damage import reading
 from napari_pai.io.formats.ithera import companion
 from napari_pai.io.infer.draft import Draft, draft
 from napari_pai.io.infer.placement import positions_in
 from napari_pai.io.setup_file import load_setup
 from napari_pai.io.table import RAW, format_of, suffixes
-from napari_pai.model.catalogue import GEOMETRY_SETTINGS
-from napari_pai.model.errors import InputError, InputWarning
-from napari_pai.model.geometry import Geometry
+from napari_pai.model.errors import InputError
+from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.geometry.table import GEOMETRY_SETTINGS
 from napari_pai.model.image import Image
-from napari_pai.model.scan import Scan
+from napari_pai.model.notes import no_effect, warn_of
+from napari_pai.model.scan import Scan, Waves
 from napari_pai.model.settings import either, whole_numbers
+from napari_pai.model.wording import keyword
 
 
 def read(
@@ -29,7 +31,7 @@ def read(
     sampling_rate: float | None = None,
     sound_speed: float | None = None,
     t0: float | None = None,
-    waves: str | None = None,
+    waves: Waves | None = None,
     variable: str | None = None,
     time_axis: int | None = None,
     detector_axis: int | None = None,
@@ -42,10 +44,11 @@ def read(
     """Read a scan. Every keyword is optional, and overrides the file.
 
     `.npy`, HDF5, Zarr and raw signals stay on disk, as a dask array. What was decided in reading
-    is listed in ``scan.metadata.notes``; what had to be assumed is also an `InputWarning`.
+    is listed in ``scan.metadata.notes``; a guess is also an `InputWarning`.
 
     Parameters
     ----------
+    path : path
     geometry, sampling_rate, sound_speed, t0, waves
         As for `Scan`, in SI units.
     variable : str
@@ -61,10 +64,21 @@ def read(
     setup : path
         A TOML file with any of these answers. Keywords override it.
 
+    Returns
+    -------
+    Scan
+
     Raises
     ------
     InputError
         Naming what is missing, unclear or damaged.
+
+    Examples
+    --------
+    >>> np.save("lab.npy", pai.sample("two-cylinders")[0].signals)
+    >>> scan = pai.read("lab.npy", geometry=pai.Ring(0.03), sampling_rate=4e6, sound_speed=1500)
+    >>> [note.setting for note in scan.metadata.notes if note.is_guess]
+    ['waves', 't0']
     """
     keywords = {
         "geometry": geometry,
@@ -84,8 +98,7 @@ def read(
         raise InputError(f"geometry is {geometry!r}. Give one such as Ring(radius) or Line(pitch).")
     found = read_draft(Path(path), with_setup(keywords, setup))
     scan = found.to_scan()
-    for doubt in found.doubts:
-        warnings.warn(f"{Path(path).name}: {doubt}", InputWarning, stacklevel=2)
+    warn_of(found.new_notes, f"{Path(path).name}: ")
     return scan
 
 
@@ -135,10 +148,15 @@ def open_contents(path: Path, answers: Mapping[str, Any]) -> Contents:
         if entry is None or entry.open is None:
             raise InputError(
                 f"{path.name} is not a kind of file that holds signals. Give "
-                f"{either(suffixes('open'))}, or the dtype and shape of raw binary."
+                f"{either(suffixes('open'))}, or the {keyword('dtype')} and {keyword('raw_shape')} "
+                "of raw binary."
             )
         shape = whole_numbers("raw_shape", shape) if isinstance(shape, str) else shape
-        return entry.open(path, {**answers, "shape": shape})
+        contents = entry.open(path, {**answers, "shape": shape})
+    if answers.get("offset") and not is_raw:
+        reason = f"on a {contents.format} file, which says where its samples start"
+        contents.notes.append(no_effect("offset", reason))
+    return contents
 
 
 def _main_file(path: Path) -> Path:
@@ -154,6 +172,21 @@ def read_image(path: str | Path) -> Image:
     """Read an image that `write` saved as OME-TIFF, OME-Zarr, HDF5 or MATLAB.
 
     It comes back with its grid and settings. All but MATLAB files stay on disk, as a dask array.
+
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    Image
+        With its axes, coordinates, unit and notes.
+
+    Examples
+    --------
+    >>> pai.write(pai.Image(np.ones((2, 3)), pai.Grid((2, 3), 1e-3, 0.0), unit="Pa"), "ones.h5")
+    >>> pai.read_image("ones.h5").unit
+    'Pa'
     """
     levels = image_levels(Path(path))
     if not levels:

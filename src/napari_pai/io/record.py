@@ -2,52 +2,70 @@
 
 import dataclasses
 import json
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from napari_pai.io.damage import Damaged
 from napari_pai.model.arrays import Array
-from napari_pai.model.catalogue import geometry_from_dict, geometry_to_dict
 from napari_pai.model.errors import InputError
-from napari_pai.model.geometry import Geometry
+from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.geometry.table import KINDS
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
+from napari_pai.model.notes import Note
 from napari_pai.model.scan import SCAN_SETTINGS, Scan
+from napari_pai.model.units import ARBITRARY, times_metres
+from napari_pai.model.wording import in_python
 
 # The attribute or variable under which a record is stored.
 KEY = "napari_pai"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# What version 1 did not have.
+_ADDED_IN_2: dict[str, Any] = {"coordinates": {}, "unit": None, "about_notes": {}}
 
 
 def image_record(image: Image) -> dict[str, Any]:
-    fields = {"name": image.name, "axes": image.axes, "grid": image.grid}
-    return _record("image", shape=image.data.shape, settings=dict(image.settings), **fields)
+    fields = {
+        name: getattr(image, name) for name in ("name", "axes", "grid", "coordinates", "unit")
+    }
+    return _record(
+        "image", image.notes, shape=image.data.shape, settings=dict(image.settings), **fields
+    )
 
 
 def scan_record(scan: Scan) -> dict[str, Any]:
-    facts = {setting.name: getattr(scan, setting.name) for setting in SCAN_SETTINGS}
-    metadata = {f.name: getattr(scan.metadata, f.name) for f in dataclasses.fields(scan.metadata)}
-    return _record("scan", shape=scan.signals.shape, geometry=scan.geometry, **facts, **metadata)
+    names = ("geometry", "coordinates", *(setting.name for setting in SCAN_SETTINGS))
+    facts, metadata = {name: getattr(scan, name) for name in names}, scan.metadata
+    facts |= {field.name: getattr(metadata, field.name) for field in dataclasses.fields(metadata)}
+    return _record("scan", (*metadata.notes, *metadata.steps), shape=scan.signals.shape, **facts)
 
 
-def _record(kind: str, **fields: Any) -> dict[str, Any]:
-    record = {"format_version": FORMAT_VERSION, "kind": kind, **fields}
+def _record(kind: str, notes: Iterable[Note], /, **fields: Any) -> dict[str, Any]:
+    # Notes stay plain text where they stand, for other programs' sake.
+    about = {
+        note: {"kind": note.kind, "setting": note.setting, "marked": note.marked} for note in notes
+    }
+    record = {"format_version": FORMAT_VERSION, "kind": kind, **fields, "about_notes": about}
     return json.loads(json.dumps(record, default=_plain))
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Geometry):
-        return geometry_to_dict(value)
+        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        return {"kind": value.kind, **fields}
     if isinstance(value, Grid):
         return dataclasses.asdict(value)
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
-def parse_record(stored: str | Mapping[str, Any]) -> dict[str, Any]:
-    record = dict(json.loads(stored) if isinstance(stored, str) else stored)
-    require_version(record["format_version"])
-    return record
+def parse_record(stored: Any) -> dict[str, Any]:
+    """A record of any version up to ours, as JSON or as what that stands for, in today's form."""
+    record = _typed("record", json.loads(stored) if isinstance(stored, str) else stored, dict)
+    require_version(record.get("format_version"))
+    return {**_ADDED_IN_2, **record}
 
 
 def require_version(version: Any) -> None:
@@ -61,22 +79,99 @@ def require_version(version: Any) -> None:
 
 
 def image_from(record: Mapping[str, Any], data: Array) -> Image:
-    settings = _tuples(record["settings"])
+    stored, shape = _typed("settings", record.get("settings"), dict), shape_of(record)
+    settings = {name: tuple(v) if isinstance(v, list) else v for name, v in stored.items()}
     if isinstance(settings.get("geometry"), dict):
-        settings["geometry"] = geometry_from_dict(settings["geometry"])
-    data = data.reshape(tuple(record["shape"]))
-    return Image(data, Grid(**record["grid"]), settings, axes=record["axes"], name=record["name"])
+        settings["geometry"] = _geometry_from(settings["geometry"])
+    for name in settings.keys() & {"notes", "preprocessing"}:
+        if isinstance(stored[name], list) and all(isinstance(text, str) for text in stored[name]):
+            settings[name] = _notes_from(record, stored[name])
+    if math.prod(shape) != data.size:
+        raise Damaged("its image is not of the recorded size")
+    return Image(
+        data.reshape(shape),
+        grid_in(record.get("grid")),
+        settings,
+        axes=_listed(record, "axes", str),
+        name=_typed("name", record.get("name"), str),
+        coordinates=record["coordinates"],
+        unit=_first_unit(settings) if record["unit"] is None else record["unit"],
+    )
+
+
+def _first_unit(settings: Mapping[str, Any]) -> str:
+    """The unit of an image of version 1, from how it was made."""
+    if settings.get("display") == "decibels":
+        return "dB"
+    if not isinstance(geometry := settings.get("geometry"), Geometry):
+        return ""
+    is_thin = geometry.ndim == 2 and settings.get("waves") == "3d"
+    return (
+        times_metres(ARBITRARY)
+        if is_thin and settings.get("method") != "delay-and-sum"
+        else ARBITRARY
+    )
 
 
 def scan_facts(record: Mapping[str, Any]) -> dict[str, Any]:
     """The `Contents.facts` of a stored scan."""
-    grid = record["grid"] and Grid(**record["grid"])
-    return {**_tuples(record), "geometry": geometry_from_dict(record["geometry"]), "grid": grid}
+    numbers = ("wavelengths", "impulse_response", "pulse_energies")
+    coordinates = _typed("coordinates", record["coordinates"], dict)
+    return {
+        **{setting.name: record.get(setting.name) for setting in SCAN_SETTINGS},
+        **{name: _listed(record, name, int | float) for name in numbers},
+        **{name: _listed(record, name, str) for name in ("leading_axes", "image_axes")},
+        **{name: _notes_from(record, _listed(record, name, str)) for name in ("notes", "steps")},
+        "shape": shape_of(record),
+        "geometry": _geometry_from(record.get("geometry")),
+        "grid": record.get("grid") and grid_in(record["grid"]),
+        "coordinates": {
+            name: _listed(coordinates, name, int | float | str) for name in coordinates
+        },
+        "unit": _typed("unit", record["unit"] or ARBITRARY, str),
+    }
 
 
-def _tuples(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: tuple(v) if isinstance(v, list) else v for name, v in values.items()}
+def shape_of(record: Mapping[str, Any]) -> tuple[int, ...]:
+    shape = _listed(record, "shape", int)
+    if min(shape, default=-1) < 0:
+        raise Damaged("its record's shape is not valid")
+    return shape
+
+
+def grid_in(stored: Any) -> Grid:
+    parts = _typed("grid", stored, dict)
+    return Grid(*(_listed(parts, name, int | float) for name in ("shape", "spacing", "origin")))
+
+
+def _geometry_from(stored: Any) -> Geometry:
+    values = dict(_typed("geometry", stored, dict))
+    kind = KINDS.get(str(values.pop("kind", None)))
+    if kind is None or values.keys() != {field.name for field in dataclasses.fields(kind)}:
+        raise Damaged("its record's geometry is not one that this version knows")
+    return kind(**values)
+
+
+def _notes_from(record: Mapping[str, Any], texts: Iterable[str]) -> tuple[Note, ...]:
+    """Version 1 kept only a note's text, which makes it a remark."""
+    known, notes = _typed("notes", record["about_notes"], dict), []
+    for text in texts:
+        about = _typed("notes", known.get(text, {}), dict)
+        marked = _typed("notes", about.get("marked", text), str)
+        notes.append(Note(marked, about.get("kind", "remark"), about.get("setting")))
+    return tuple(notes)
+
+
+def _typed(name: str, value: Any, kind: Any) -> Any:
+    if not isinstance(value, kind):
+        raise Damaged(f"its record's {name} is missing or not valid")
+    return value
+
+
+def _listed(record: Mapping[str, Any], name: str, kind: Any) -> tuple[Any, ...]:
+    return tuple(_typed(name, item, kind) for item in _typed(name, record.get(name), list | tuple))
 
 
 def holds_an_image() -> InputError:
-    return InputError("The file holds a reconstructed image, not signals. Open it with read_image.")
+    cure = in_python(" Open it with read_image.")
+    return InputError(f"The file holds a reconstructed image, not signals.{cure}")

@@ -7,17 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from napari_pai.io.atomic import check_target, replacing
-from napari_pai.io.contents import reading, too_large
+from napari_pai.io.contents import too_large
+from napari_pai.io.damage import reading
 from napari_pai.io.formats.decoding import decode
-from napari_pai.io.record import FORMAT_VERSION, require_version
-from napari_pai.model.catalogue import GEOMETRY, GEOMETRY_SETTINGS
+from napari_pai.io.record import require_version
 from napari_pai.model.errors import InputError
+from napari_pai.model.geometry.table import GEOMETRY, GEOMETRY_SETTINGS
 from napari_pai.model.scan import SCAN_SETTINGS
 from napari_pai.model.settings import Setting, either
 from napari_pai.model.units import exact
 
 FILE_SETTINGS = (
-    Setting("variable", str, "Which of the file's variables holds the signals."),
+    Setting("variable", str, "Which of the file's variables holds the signals.", title="signals"),
     Setting("time_axis", int, "Which axis is time, counting from 0.", minimum=-32, maximum=32),
     Setting(
         "detector_axis",
@@ -33,6 +34,8 @@ FILE_SETTINGS = (
 )
 ANSWERS = {s.name: s for s in (GEOMETRY, *GEOMETRY_SETTINGS, *SCAN_SETTINGS, *FILE_SETTINGS)}
 _MOST_BYTES = 2**20
+# Set-up files have not changed since, so earlier releases may as well read them.
+_VERSION = 1
 
 
 def load_setup(path: str | Path) -> dict[str, Any]:
@@ -48,7 +51,7 @@ def load_setup(path: str | Path) -> dict[str, Any]:
             raise InputError(
                 f'{path.name} is not TOML: {error}. Write lines like radius = "40.5mm".'
             ) from None
-    require_version(stored.pop("format_version", FORMAT_VERSION))
+    require_version(stored.pop("format_version", _VERSION))
     answers = {}
     for name, value in stored.items():
         if name not in ANSWERS:
@@ -66,7 +69,7 @@ def load_setup(path: str | Path) -> dict[str, Any]:
 def save_setup(answers: Mapping[str, Any], path: str | Path) -> None:
     """Write the answers that are set. A positions file is named from the set-up's own folder."""
     path = Path(path)
-    lines = [f"format_version = {FORMAT_VERSION}"]
+    lines = [f"format_version = {_VERSION}"]
     for name, setting in ANSWERS.items():
         if (value := answers.get(name)) is None:
             continue

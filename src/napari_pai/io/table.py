@@ -9,7 +9,7 @@ from napari_pai.io.contents import Contents
 from napari_pai.io.formats import (
     binary,
     hdf5,
-    ipasc,
+    ipasc_writer,
     ithera,
     matlab,
     ome_zarr,
@@ -18,7 +18,8 @@ from napari_pai.io.formats import (
     tiff,
     zarr_store,
 )
-from napari_pai.model.image import Image, Progress
+from napari_pai.model.deferred import Progress
+from napari_pai.model.image import Image
 from napari_pai.model.scan import Scan
 
 
@@ -43,7 +44,7 @@ FORMATS = (
         hdf5.open_hdf5,
         hdf5.read_image,
         hdf5.write_image,
-        ipasc.write_scan,
+        ipasc_writer.write_scan,
     ),
     Format(
         (".zarr",),

@@ -6,8 +6,9 @@ from typing import Any
 
 from napari_pai.io.atomic import check_target, replacing
 from napari_pai.io.table import format_of, suffixes
+from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
-from napari_pai.model.image import Image, Progress
+from napari_pai.model.image import Image
 from napari_pai.model.scan import Scan
 from napari_pai.model.settings import either
 
@@ -26,8 +27,16 @@ def write(
         A scan goes to ``.hdf5`` (IPASC) or ``.zarr``. An image goes to ``.ome.tif``, ``.zarr``
         (multiscale OME-Zarr), ``.h5`` or ``.mat`` with its grid and settings, to ``.npy`` as bare
         numbers, or to ``.png`` as a preview with a scale bar.
+    path : path
     progress : callable, optional
         As for `reconstruct`.
+
+    Examples
+    --------
+    >>> scan, truth = pai.sample("two-cylinders")
+    >>> pai.write(pai.reconstruct(scan), "cylinders.ome.tif")
+    >>> print(pai.read_image("cylinders.ome.tif").grid)
+    201 x 201 pixels of 0.1 mm
     """
     if not isinstance(scan_or_image, Scan | Image):
         raise InputError(

@@ -10,14 +10,17 @@ from functools import partial
 import numpy as np
 
 from napari_pai.execution.stage import Stage
-from napari_pai.methods.backprojection import POINT_DETECTORS, summing_stage
+from napari_pai.methods.backprojection import needs_points, summing_stage
 from napari_pai.methods.method import Method
+from napari_pai.model.acquisition import Acquisition
+from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
-from napari_pai.model.scan import Acquisition
 from napari_pai.numerics.backprojection import sum_delayed
 
 
-def _summed(acquisition: Acquisition, grid: Grid, signals: np.ndarray, part: slice) -> np.ndarray:
+def _summed(
+    acquisition: Acquisition[Geometry], grid: Grid, signals: np.ndarray, part: slice
+) -> np.ndarray:
     record = acquisition.record
     traces = signals.reshape(-1, record.samples)
     coords = (grid.coords[0][part], *grid.coords[1:])
@@ -26,7 +29,7 @@ def _summed(acquisition: Acquisition, grid: Grid, signals: np.ndarray, part: sli
     )
 
 
-def stages(acquisition: Acquisition, grid: Grid) -> list[Stage]:
+def stages(acquisition: Acquisition[Geometry], grid: Grid) -> list[Stage]:
     record = acquisition.record
     values = math.prod(acquisition.detector_shape) * record.samples + 16 * math.prod(grid.shape[1:])
     work = partial(_summed, acquisition, grid)
@@ -37,7 +40,9 @@ METHOD = Method(
     "delay-and-sum",
     "Delay and sum",
     "The unfiltered mean over detectors anywhere. Its values are not the initial pressure.",
-    POINT_DETECTORS,
-    (),
-    stages,
+    geometries=(Geometry,),
+    settings=(),
+    stages=stages,
+    objection=needs_points,
+    heeds_waves=False,
 )

@@ -11,14 +11,19 @@ is (μ/k)·P(k) with k = √(μ² + κ²). Transforming back leaves one ring for
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from napari_pai.execution.report import Report
 from napari_pai.execution.stage import Stage
 from napari_pai.methods.method import Method
-from napari_pai.model.geometry import Cylinder, Ring, Round
+from napari_pai.model.acquisition import Acquisition
+from napari_pai.model.geometry.cylinder import Cylinder
+from napari_pai.model.geometry.ring import Ring
+from napari_pai.model.geometry.round import Round, Stack
 from napari_pai.model.grid import Grid
-from napari_pai.model.scan import Acquisition
+from napari_pai.model.notes import no_effect
 from napari_pai.model.settings import Setting
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.row_transform import Nodes, dispersion
@@ -28,17 +33,19 @@ from napari_pai.planning.stack import StackTransform, angle_axis, each_angle, st
 
 
 @cached
-def _time_transform(acquisition: Acquisition, ring: RingSlice) -> TimeTransform:
+def _time_transform(acquisition: Acquisition[Round], ring: RingSlice) -> TimeTransform:
     return time_transform(acquisition.record, ring.nodes[0], acquisition.waves)
 
 
-def _ring(acquisition: Acquisition, ring: RingSlice, signals: np.ndarray, _: slice) -> np.ndarray:
+def _ring(
+    acquisition: Acquisition[Round], ring: RingSlice, signals: np.ndarray, _: slice
+) -> np.ndarray:
     return ring_inversion(ring)(_time_transform(acquisition, ring)(signals))
 
 
 @cached
 def _cylinder_tables(
-    acquisition: Acquisition, grid: Grid, ring: RingSlice
+    acquisition: Acquisition[Stack], grid: Grid, ring: RingSlice
 ) -> tuple[StackTransform, Nodes, Nodes]:
     stack = StackTransform(acquisition, grid)
     real = stack.rows.nodes(*dispersion(stack.wavenumbers, ring.nodes[0]))
@@ -46,7 +53,7 @@ def _cylinder_tables(
 
 
 def _cylinder_spectra(
-    acquisition: Acquisition, grid: Grid, ring: RingSlice, block: np.ndarray, part: slice
+    acquisition: Acquisition[Stack], grid: Grid, ring: RingSlice, block: np.ndarray, part: slice
 ) -> np.ndarray:
     """(z, angle, time) to (angle, z, wavenumber)."""
     stack, *nodes = _cylinder_tables(acquisition, grid, ring)
@@ -62,21 +69,32 @@ def _cylinder_slices(ring: RingSlice, block: np.ndarray, _: slice) -> np.ndarray
     return np.stack([invert(spectra) for spectra in block.transpose(1, 2, 0)])
 
 
-def stages(acquisition: Acquisition, grid: Grid, anti_alias: bool) -> list[Stage]:
+def stages(acquisition: Acquisition[Any], grid: Grid, anti_alias: bool) -> list[Stage]:
     geometry, record, count = acquisition.geometry, acquisition.record, acquisition.count("angle")
-    assert isinstance(geometry, Round)
     ring = RingSlice.of(geometry, count, grid, record.nyquist, record.end, record.dtype)
-    ring = ring.without_aliasing() if anti_alias else ring
-    if isinstance(geometry, Ring):
-        work = partial(_ring, acquisition, ring)
-        return [Stage("Reconstructing", work, grid.shape, record.dtype, ring.working_bytes)]
+    report = None
+    if anti_alias and not (ring := ring.without_aliasing()).soft:
+        reason = "here: the detectors sample all that this grid shows"
+        report = Report(notes=[no_effect("anti_alias", reason)])
+    if grid.ndim == 2:
+        work, working = partial(_ring, acquisition, ring), ring.working_bytes
+        return [
+            Stage(
+                "Reconstructing",
+                work,
+                grid.shape,
+                record.dtype,
+                working_bytes=working,
+                report=report,
+            )
+        ]
     return [
         Stage(
             "Transforming along z",
             partial(_cylinder_spectra, acquisition, grid, ring),
             (count, grid.shape[0], ring.node_count),
             record.complex_dtype,
-            stack_working_bytes(acquisition, grid, 2 * ring.node_count),
+            working_bytes=stack_working_bytes(acquisition, grid, 2 * ring.node_count),
             axis_in=angle_axis(acquisition),
             axis_out=0,
         ),
@@ -85,9 +103,10 @@ def stages(acquisition: Acquisition, grid: Grid, anti_alias: bool) -> list[Stage
             partial(_cylinder_slices, ring),
             grid.shape,
             record.dtype,
-            ring.working_bytes,
+            working_bytes=ring.working_bytes,
             axis_in=1,
             axis_out=0,
+            report=report,
         ),
     ]
 
@@ -96,8 +115,8 @@ METHOD = Method(
     "fourier-hankel",
     "Fourier-Hankel",
     "Exact for a ring or cylinder of detectors; also takes arcs.",
-    (Ring, Cylinder),
-    (
+    geometries=(Ring, Cylinder),
+    settings=(
         Setting(
             "anti_alias",
             bool,
@@ -106,5 +125,5 @@ METHOD = Method(
             default=False,
         ),
     ),
-    stages,
+    stages=stages,
 )

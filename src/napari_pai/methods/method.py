@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from napari_pai.execution.stage import Stage
-from napari_pai.model.geometry import Geometry
-from napari_pai.model.scan import Acquisition
+from napari_pai.model.acquisition import Acquisition
+from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.settings import Setting
 
 
@@ -17,11 +18,14 @@ class Method:
     ----------
     stages : callable
         Takes an `Acquisition`, a `Grid` and the settings as keywords, and returns the stages
-        that make one frame. It refuses what it cannot do, and allocates nothing large.
+        that make one frame. It refuses what it cannot do, and allocates nothing large. The
+        geometry is upright and has no repeats. A stage's `report` tells what None stood for.
     objection : callable
         Says why an acquisition of a listed geometry does not fit after all, or returns None.
     iterates : bool
         Whether its first stage has iterates. The viewer then shows them, for one frame.
+    heeds_waves : bool
+        Whether it tells 3D waves from 2D ones, and so integrates across a thin object.
     """
 
     name: str
@@ -30,10 +34,11 @@ class Method:
     geometries: tuple[type[Geometry], ...]
     settings: tuple[Setting, ...]
     stages: Callable[..., Sequence[Stage]]
-    objection: Callable[[Acquisition], str | None] = lambda acquisition: None
+    objection: Callable[[Acquisition[Any]], str | None] = lambda acquisition: None
     iterates: bool = False
+    heeds_waves: bool = True
 
-    def refusal(self, acquisition: Acquisition) -> str | None:
+    def refusal(self, acquisition: Acquisition[Geometry]) -> str | None:
         """Why this method does not fit, or None if it does."""
         if not isinstance(acquisition.geometry, self.geometries):
             return f"{self.name} does not fit a {acquisition.geometry.kind} scan."

@@ -18,13 +18,16 @@ from functools import partial
 import numpy as np
 import scipy
 
+from napari_pai.execution.report import Report
 from napari_pai.execution.stage import Stage
 from napari_pai.methods.method import Method
+from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.errors import InputError
-from napari_pai.model.geometry import Flat, Line, Plane
+from napari_pai.model.geometry.flat import Flat
 from napari_pai.model.grid import Grid
-from napari_pai.model.scan import Acquisition
+from napari_pai.model.notes import no_effect
 from napari_pai.model.settings import Setting
+from napari_pai.model.wording import keyword
 from napari_pai.numerics.axis import DetectorAxis, FourierSum, padded_length, spread
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.row_transform import RowTransform, dispersion
@@ -35,12 +38,15 @@ from napari_pai.numerics.windows import smooth_step
 
 @dataclass(frozen=True)
 class _Problem:
-    acquisition: Acquisition
-    geometry: Flat
+    acquisition: Acquisition[Flat]
     grid: Grid
     interpolation: str
     oversampling: float
     taper: float
+
+    @property
+    def geometry(self) -> Flat:
+        return self.acquisition.geometry
 
     def tapered(self, signals: np.ndarray, rows: slice) -> np.ndarray:
         """Fade `rows` of the signals out towards the array's edges and the record's end."""
@@ -157,33 +163,72 @@ def _plane_slices(problem: _Problem, block: np.ndarray, _: slice) -> np.ndarray:
 
 
 def stages(
-    acquisition: Acquisition,
+    acquisition: Acquisition[Flat],
     grid: Grid,
     interpolation: str,
     oversampling: float | None,
     taper: float,
 ) -> list[Stage]:
-    if oversampling is None:
-        is_single = acquisition.record.dtype == np.float32
-        oversampling = 1.25 if is_single and interpolation == "nufft" else 2.0
+    record, notes = acquisition.record, []
+    if interpolation == "direct":
+        if oversampling not in (None, 1):
+            notes.append(no_effect("oversampling", "on the direct sum"))
+        oversampling = 1.0
+    elif oversampling is None:
+        oversampling = 1.25 if record.dtype == np.float32 and interpolation == "nufft" else 2.0
     if interpolation == "nufft" and oversampling < 1.25:
-        raise InputError(f"oversampling is {oversampling:g}. Give nufft at least 1.25.")
-    geometry, record = acquisition.geometry, acquisition.record
-    assert isinstance(geometry, Flat)
-    problem = _Problem(acquisition, geometry, grid, interpolation, oversampling, taper)
+        raise InputError(
+            f"{keyword('oversampling')} is {oversampling:g}. Give nufft at least 1.25."
+        )
+    problem = _Problem(acquisition, grid, interpolation, oversampling, taper)
+    report = Report({"oversampling": oversampling}, notes)
     real, complex_ = record.dtype, record.complex_dtype
     rows = problem.lateral_length(0) + grid.shape[1]
     working = 8 * real.itemsize * rows * (record.samples + problem.depth_nodes()[1] + grid.shape[0])
     if grid.ndim == 2:
-        return [Stage("Reconstructing", partial(_line, problem), grid.shape, real, working)]
+        return [
+            Stage(
+                "Reconstructing",
+                partial(_line, problem),
+                grid.shape,
+                real,
+                working_bytes=working,
+                report=report,
+            )
+        ]
     columns = problem.lateral_length(1) // 2 + 1
     transformed = (columns, acquisition.detector_shape[0], record.samples)
     focused = (grid.shape[0], columns, grid.shape[1])
     per_slice = 8 * real.itemsize * grid.shape[1] * (columns + grid.shape[2])
     return [
-        Stage("Transforming", partial(_plane_along_x, problem), transformed, complex_, 0, 0, 1),
-        Stage("Focusing", partial(_plane_in_depth, problem), focused, complex_, working, 0, 1),
-        Stage("Making slices", partial(_plane_slices, problem), grid.shape, real, per_slice, 0, 0),
+        Stage(
+            "Transforming",
+            partial(_plane_along_x, problem),
+            transformed,
+            complex_,
+            working_bytes=0,
+            axis_in=0,
+            axis_out=1,
+            report=report,
+        ),
+        Stage(
+            "Focusing",
+            partial(_plane_in_depth, problem),
+            focused,
+            complex_,
+            working_bytes=working,
+            axis_in=0,
+            axis_out=1,
+        ),
+        Stage(
+            "Making slices",
+            partial(_plane_slices, problem),
+            grid.shape,
+            real,
+            working_bytes=per_slice,
+            axis_in=0,
+            axis_out=0,
+        ),
     ]
 
 
@@ -191,8 +236,8 @@ METHOD = Method(
     "planar-fourier",
     "Planar Fourier",
     "Exact for a line or plane of detectors, by nonuniform FFT.",
-    (Line, Plane),
-    (
+    geometries=(Flat,),
+    settings=(
         Setting(
             "interpolation",
             str,
@@ -220,5 +265,5 @@ METHOD = Method(
             maximum=0.5,
         ),
     ),
-    stages,
+    stages=stages,
 )

@@ -11,8 +11,9 @@ from napari_pai.methods import (
 )
 from napari_pai.methods.method import Method
 from napari_pai.model.errors import InputError
-from napari_pai.model.scan import Scan, acquisition_of
+from napari_pai.model.scan import Scan
 from napari_pai.model.settings import either
+from napari_pai.planning.placement import Placement, place
 
 # "auto" takes the first that fits.
 METHODS: dict[str, Method] = {
@@ -30,17 +31,22 @@ METHODS: dict[str, Method] = {
 
 
 def fitting(scan: Scan) -> list[Method]:
-    acquisition = acquisition_of(scan)
-    return [method for method in METHODS.values() if method.refusal(acquisition) is None]
+    """The methods that take `scan`, the one for "auto" first."""
+    regular, bare = (place(scan, recognising=choice).acquisition for choice in (True, False))
+    found = [m for one in (regular, bare) for m in METHODS.values() if m.refusal(one) is None]
+    return list(dict.fromkeys(found))
 
 
-def choose(name: str, scan: Scan) -> Method:
-    """Return the method called `name`, or for "auto" the best one, if it fits `scan`."""
+def choose(name: str, scan: Scan) -> tuple[Method, Placement]:
+    """The method called `name`, or for "auto" the best one, and `scan` placed to fit it."""
     if not isinstance(name, str) or (name != "auto" and name not in METHODS):
         raise InputError(f"There is no method {name!r}. Choose {either(['auto', *METHODS])}.")
-    acquisition = acquisition_of(scan)
     if name == "auto":
-        return next(method for method in METHODS.values() if method.refusal(acquisition) is None)
-    if refusal := METHODS[name].refusal(acquisition):
-        raise InputError(f"{refusal} Use {either(method.name for method in fitting(scan))}.")
-    return METHODS[name]
+        placement = place(scan)
+        return next(m for m in METHODS.values() if not m.refusal(placement.acquisition)), placement
+    # A method that takes positions as they are gets them unrounded.
+    for recognising in (False, True):
+        placement = place(scan, recognising=recognising)
+        if (refusal := METHODS[name].refusal(placement.acquisition)) is None:
+            return METHODS[name], placement
+    raise InputError(f"{refusal} Use {either(method.name for method in fitting(scan))}.")

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from napari_pai.model.errors import InputError
+from napari_pai.model.wording import in_python
 
 # A NumPy or dask array.
 Array: TypeAlias = Any
@@ -33,6 +34,6 @@ def require_finite(signals: np.ndarray, *, whole: bool = False) -> None:
         first = tuple(int(index) for index in np.unravel_index(bad.argmax(), bad.shape))
         where = f" in {np.count_nonzero(bad)} of {bad.size} samples, first at index {first}"
     raise InputError(
-        f"The signals hold NaN or infinity{where}. Replace those samples, for example with "
-        "numpy.nan_to_num, or set their channels to zero."
+        f"The signals hold NaN or infinity{where}. Replace those samples"
+        f"{in_python(', for example with numpy.nan_to_num')}, or set their channels to zero."
     )

@@ -23,6 +23,11 @@ class Grid:
         Pixel size in metres, one for all axes or one for each.
     origin : float or sequence of float
         Centre of the first pixel, in metres.
+
+    Examples
+    --------
+    >>> pai.Grid((2, 3), 0.5, origin=(0.0, -0.5)).bounds
+    ((0.0, 0.5), (-0.5, 0.5))
     """
 
     shape: tuple[int, ...]
@@ -52,7 +57,13 @@ class Grid:
         spacing: float | Sequence[float],
         center: float | Sequence[float] = 0.0,
     ) -> Self:
-        """Make a grid whose middle lies on `center`; for an even size, between two pixels."""
+        """Make a grid whose middle lies on `center`; for an even size, between two pixels.
+
+        Examples
+        --------
+        >>> pai.Grid.centered((3, 4), 1.0, center=(5.0, 0.0)).origin
+        (4.0, -1.5)
+        """
         grid = cls(shape, spacing, center)
         origin = [
             2 * start - middle for start, middle in zip(grid.origin, grid.center, strict=True)

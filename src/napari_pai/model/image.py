@@ -1,32 +1,25 @@
 """A reconstructed image or volume."""
 
+import collections
+import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
+from napari_pai.model import hooks
 from napari_pai.model.arrays import Array, is_lazy
+from napari_pai.model.axes import AXIS_UNITS, WAVELENGTH, Coordinates, LeadingAxes
+from napari_pai.model.deferred import Deferred, Transformed
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
+from napari_pai.model.notes import Note, as_notes
 
 if TYPE_CHECKING:
     import napari.layers
-
-# Called with what is being done, the steps finished and the steps in all.
-Progress = Callable[[str, int, int], None]
-
-
-class Deferred(Protocol):
-    """The work that a lazy volume has still to do."""
-
-    threads: int
-
-    def prepare(self, progress: Progress | None) -> tuple[Array, int]:
-        """Do the part that all slices share. Return a cheap lazy array and its brightest slice."""
-
-    def release(self) -> None:
-        """Remove the scratch files of finished or failed computations."""
+    import xarray
+_Image = TypeVar("_Image", bound="Image")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +38,23 @@ class Image:
         A name for every axis of `data`.
     name : str
         The name of its layer.
+    coordinates : mapping
+        For each leading axis that has values, its name and those values: "wavelength" in metres,
+        "frame" in seconds, or names.
+    unit : str
+        The unit of the values; empty if it is unknown.
+
+    Examples
+    --------
+    >>> image = pai.Image(
+    ...     np.zeros((2, 30, 40)),
+    ...     pai.Grid.centered((30, 40), 0.1e-3),
+    ...     axes=("wavelength", "y", "x"),
+    ...     coordinates={"wavelength": [700e-9, 850e-9]},
+    ...     unit="Pa",
+    ... )
+    >>> image.select(wavelength=1)
+    Image('image', float64 (30, 40), 30 x 40 pixels of 0.1 mm)
     """
 
     data: Array
@@ -52,6 +62,8 @@ class Image:
     settings: Mapping[str, Any] = field(default_factory=dict)
     axes: tuple[str, ...] = field(default=(), kw_only=True)
     name: str = field(default="image", kw_only=True)
+    coordinates: Coordinates = field(default_factory=dict, kw_only=True)
+    unit: str = field(default="", kw_only=True)
     _deferred: Deferred | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
@@ -66,16 +78,106 @@ class Image:
         axes = tuple(self.axes) or (*leading, *"zyx"[-self.grid.ndim :])
         if len(axes) != self.data.ndim:
             raise InputError(f"axes has {len(axes)} names. Give {self.data.ndim}, one an axis.")
+        if not isinstance(self.unit, str):
+            raise InputError(f"unit is {self.unit!r}. Give text, such as 'Pa'.")
         object.__setattr__(self, "axes", axes)
+        object.__setattr__(self, "coordinates", self._leading_axes().coordinates)
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """What was assumed, worked out and done on the way to this image."""
+        return as_notes((*self.settings.get("notes", ()), *self.settings.get("preprocessing", ())))
+
+    def select(self, **picks: int | slice) -> Self:
+        """Take an index or a slice of any leading axes, by name.
+
+        An index removes its axis. A wavelength taken so stays in ``settings["wavelength"]``. A
+        lazy image stays lazy, and only what is taken will be computed.
+
+        Examples
+        --------
+        >>> grid = pai.Grid.centered((30, 40), 0.1e-3)
+        >>> image = pai.Image(np.zeros((5, 30, 40)), grid, axes=("frame", "y", "x"))
+        >>> image.select(frame=slice(1, 3)).data.shape
+        (2, 30, 40)
+        """
+        axes = self._leading_axes()
+        index = axes.index(picks)
+        left, colours = axes[index], axes.values_at(WAVELENGTH, index)
+        picked = {WAVELENGTH: colours[0]} if colours and WAVELENGTH not in left.names else {}
+        image = dataclasses.replace(
+            self,
+            data=self.data[index],
+            settings=settings_with(self, picked),
+            axes=(*left.names, *self.axes[len(index) :]),
+            coordinates=left.coordinates,
+        )
+        return with_work(image, self._deferred and self._deferred.select(index))
+
+    def to_xarray(self) -> "xarray.DataArray":
+        """Return a `xarray.DataArray` with named axes, and coordinates in SI units.
+
+        It shares the data, which stays lazy if it is. This needs xarray to be installed.
+
+        Examples
+        --------
+        >>> array = pai.Image(np.ones((2, 3)), pai.Grid((2, 3), 0.5, 0.0), unit="Pa").to_xarray()
+        >>> array.dims, array.x.values.tolist(), array.attrs["units"]
+        (('y', 'x'), [0.0, 0.5, 1.0], 'Pa')
+        """
+        try:
+            import xarray
+        except ImportError as error:
+            raise ImportError("to_xarray needs xarray. Run: pip install xarray") from error
+        coords: dict[str, Any] = {
+            name: (name, list(values), {"units": AXIS_UNITS[name]} if name in AXIS_UNITS else {})
+            for name, values in self.coordinates.items()
+        }
+        if WAVELENGTH in self.settings and WAVELENGTH not in self.axes:
+            coords[WAVELENGTH] = ((), self.settings[WAVELENGTH], {"units": "m"})
+        for name, values in zip(self.axes[-self.grid.ndim :], self.grid.coords, strict=True):
+            coords[name] = (name, values, {"units": "m"})
+        attrs = {"units": self.unit} if self.unit else {}
+        return xarray.DataArray(self.data, coords, self.axes, self.name, attrs)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(np.asarray(self.data), dtype=dtype, copy=copy)
 
     def to_layer(self, **layer_options: Any) -> "napari.layers.Image":
-        """Make a napari layer in millimetres. Keywords go to `napari.layers.Image`."""
-        from napari_pai.plugin.layers import image_layer
+        """Make a napari layer in millimetres. Keywords go to `napari.layers.Image`.
 
-        return image_layer(self, **layer_options)
+        The layer has this image, with its coordinates and unit, in ``metadata["image"]``.
+
+        Examples
+        --------
+        >>> layer = pai.Image(np.ones((2, 3)), pai.Grid((2, 3), 0.5e-3, 0.0)).to_layer(name="mine")
+        >>> layer.name, layer.scale.tolist()
+        ('mine', [0.5, 0.5])
+        """
+        return hooks.make_layer(self, **layer_options)
+
+    def _leading_axes(self) -> LeadingAxes:
+        leading = slice(-self.grid.ndim)
+        return LeadingAxes(self.axes[leading], self.data.shape[leading], self.coordinates)
 
     def __repr__(self) -> str:
         return f"Image({self.name!r}, {self.data.dtype} {self.data.shape}, {self.grid})"
+
+
+def with_work(image: _Image, work: Deferred | None) -> _Image:
+    """Let writers and the viewer find the work behind a lazy `image`, which has just been made."""
+    object.__setattr__(image, "_deferred", work)
+    return image
+
+
+def transformed(image: _Image, transform: Callable[[Array], Array], **changes: Any) -> _Image:
+    """Apply `transform`, which treats each frame alone and keeps its shape, to the data."""
+    new = dataclasses.replace(image, data=transform(image.data), **changes)
+    return with_work(new, image._deferred and Transformed(image._deferred, transform))
+
+
+def settings_with(image: Image, more: dict[str, Any]) -> Mapping[str, Any]:
+    """The settings of an image derived from `image`. A lazy one's may still be filled in."""
+    if is_lazy(image.data):
+        return collections.ChainMap(more, image.settings)  # type: ignore[arg-type]
+    return {**image.settings, **more}

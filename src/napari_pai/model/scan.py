@@ -2,19 +2,23 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
-from napari_pai.model.arrays import Array, is_lazy, require_finite, working_dtype
+from napari_pai.model.arrays import Array, is_lazy, require_finite
+from napari_pai.model.axes import WAVELENGTH, Coordinates, Index, LeadingAxes, usual_names
 from napari_pai.model.errors import InputError, finite, positive
-from napari_pai.model.geometry import Geometry
-from napari_pai.model.grid import Grid
+from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.metadata import Metadata
+from napari_pai.model.notes import Note, no_effect, still_standing
+from napari_pai.model.reindexing import names_after
 from napari_pai.model.settings import Setting
-from napari_pai.numerics.record import Record
+from napari_pai.model.wording import in_python, keyword
 
-_INSPECTED = 2**20
+Waves = Literal["2d", "3d"]
 
 SAMPLING_RATE = Setting(
     "sampling_rate", float, "Time samples a second.", unit="Hz", minimum=0, maximum=1e12
@@ -36,6 +40,7 @@ T0 = Setting(
     unit="s",
     minimum=-1,
     maximum=1,
+    title="delay",
 )
 WAVES = Setting(
     "waves",
@@ -45,63 +50,8 @@ WAVES = Setting(
     default="2d",
     choices=("2d", "3d"),
 )
+WAVES_IN_A_VOLUME = no_effect("waves", "on a volume, which always hears 3D waves")
 SCAN_SETTINGS = (SAMPLING_RATE, SOUND_SPEED, T0, WAVES)
-
-
-@dataclass(frozen=True)
-class Metadata:
-    """What is known about a scan beyond what the formulas need.
-
-    Attributes
-    ----------
-    name : str
-        Names the layers made from the scan.
-    leading_axes : tuple of str
-        Names of the axes before the detector axes, such as ("frame", "wavelength").
-    image_axes : tuple of str
-        The file's names for the image's ([z,] y, x), where they are others.
-    wavelengths : tuple of float
-        Laser wavelengths in metres.
-    grid : Grid or None
-        The field of view that the file suggests; it becomes the default grid.
-    impulse_response : tuple of float
-        The detectors' measured response, at the signals' sampling rate.
-    pulse_energies : tuple of float
-        The laser's energy for each frame, with the leading axes flattened.
-    notes : tuple of str
-        What was assumed or decided in reading the scan.
-    steps : tuple of str
-        What `preprocess` has done to the signals.
-    """
-
-    name: str = "scan"
-    leading_axes: tuple[str, ...] = ()
-    image_axes: tuple[str, ...] = ()
-    wavelengths: tuple[float, ...] = ()
-    grid: Grid | None = None
-    impulse_response: tuple[float, ...] = field(default=(), repr=False)
-    pulse_energies: tuple[float, ...] = field(default=(), repr=False)
-    notes: tuple[str, ...] = ()
-    steps: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Acquisition:
-    """One frame of a scan without its samples: the key under which tables are cached."""
-
-    geometry: Geometry
-    detector_shape: tuple[int, ...]
-    record: Record
-    sound_speed: float
-    waves: str
-
-    @property
-    def positions(self) -> np.ndarray:
-        """A row of (x, y[, z]) for each detector."""
-        return self.geometry.locate(self.detector_shape).reshape(-1, self.geometry.ndim)
-
-    def count(self, axis: str) -> int:
-        return self.detector_shape[self.geometry.detector_axes.index(axis)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -126,6 +76,16 @@ class Scan:
         the object's integral across the imaging plane. Volumes always hear 3D waves.
     metadata : Metadata
         Names, wavelengths, notes and the cleaning done so far.
+    coordinates : mapping
+        For each leading axis that has values, its name and those values: "wavelength" in metres,
+        which ``metadata.wavelengths`` also gives, and "frame" in seconds.
+
+    Examples
+    --------
+    >>> values = {"frame": [0.0, 0.1, 0.2], "wavelength": [700e-9, 850e-9]}
+    >>> scan = pai.Scan(np.zeros((3, 2, 64, 500)), pai.Ring(0.02), 20e6, coordinates=values)
+    >>> scan.axes
+    ('frame', 'wavelength', 'angle', 'time')
     """
 
     signals: Array
@@ -133,8 +93,9 @@ class Scan:
     sampling_rate: float
     sound_speed: float = 1500.0
     t0: float = 0.0
-    waves: str = "2d"
+    waves: Waves = "2d"
     metadata: Metadata = field(default=Metadata(), kw_only=True)
+    coordinates: Coordinates = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.geometry, Geometry):
@@ -150,10 +111,86 @@ class Scan:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        self._label(self.metadata, self.coordinates)
 
     def replace(self, **changes: Any) -> Self:
-        """Return a copy with some arguments changed, as in ``scan.replace(sound_speed=1480)``."""
-        return dataclasses.replace(self, **changes)
+        """Return a copy with some arguments changed, as in ``scan.replace(sound_speed=1480)``.
+
+        Guesses at what is now given leave the notes. To take frames or wavelengths, use `select`.
+
+        Examples
+        --------
+        >>> pai.Scan(np.zeros((64, 500)), pai.Ring(0.02), 20e6).replace(t0=2e-6).t0
+        2e-06
+        """
+        new = dataclasses.replace(self, **{"coordinates": {}, **changes})
+        metadata, before = new.metadata, leading_axes(self)
+        if "metadata" not in changes:
+            metadata = dataclasses.replace(metadata, notes=still_standing(metadata.notes, changes))
+        if "coordinates" not in changes:
+            is_named = metadata.leading_axes or self.coordinates
+            if "metadata" not in changes and is_named and new.leading_shape != before.shape:
+                names, notes = names_after(before, self.signals, new.signals, new.leading_shape)
+                metadata = dataclasses.replace(metadata, leading_axes=names).with_notes(notes)
+            new._label(metadata, {})
+            others = {name: v for name, v in self.coordinates.items() if name != WAVELENGTH}
+            changes["coordinates"] = leading_axes(new).fitting(others)
+        new._label(metadata, changes["coordinates"])
+        return new
+
+    def select(self, **picks: int | slice) -> Self:
+        """Take an index or a slice of any leading axes, by name.
+
+        An index removes its axis. Names, values and pulse energies follow, and nothing is read.
+
+        Examples
+        --------
+        >>> values = {"frame": [0.0, 0.1, 0.2], "wavelength": [700e-9, 850e-9]}
+        >>> scan = pai.Scan(np.zeros((3, 2, 64, 500)), pai.Ring(0.02), 20e6, coordinates=values)
+        >>> scan.select(frame=0, wavelength=slice(1, None)).coordinates
+        {'wavelength': (8.5e-07,)}
+        """
+        return self._at(leading_axes(self).index(picks))
+
+    def _at(self, index: Index) -> Self:
+        axes, energies = leading_axes(self), self.metadata.pulse_energies
+        if len(energies) == math.prod(axes.shape):
+            energies = tuple(np.reshape(energies, axes.shape)[index].ravel().tolist())
+        left = axes[index]
+        # Wavelengths that fit no axis must not come to fit what is left of one.
+        unlisted = () if WAVELENGTH in axes.names else self.metadata.wavelengths
+        metadata = dataclasses.replace(
+            self.metadata,
+            leading_axes=left.names,
+            wavelengths=axes.values_at(WAVELENGTH, index) or unlisted,
+            pulse_energies=energies,
+        )
+        return self.replace(
+            signals=self.signals[index], metadata=metadata, coordinates=left.coordinates
+        )
+
+    def _label(self, metadata: Metadata, coordinates: Coordinates) -> None:
+        """Make the wavelengths among the coordinates and those in the metadata agree."""
+        shape = self.leading_shape
+        is_unnamed = len(metadata.leading_axes) != len(shape)
+        if is_unnamed and isinstance(coordinates, Mapping) and len(coordinates) == len(shape):
+            metadata = dataclasses.replace(
+                metadata, leading_axes=tuple(coordinates) or metadata.leading_axes
+            )
+        elif is_unnamed and isinstance(coordinates, Mapping) and WAVELENGTH in coordinates:
+            metadata = dataclasses.replace(metadata, wavelengths=coordinates[WAVELENGTH])
+        axes = LeadingAxes(_names(metadata, shape), shape, coordinates)
+        if WAVELENGTH in axes.coordinates:
+            metadata = dataclasses.replace(metadata, wavelengths=axes.coordinates[WAVELENGTH])
+        listed = axes.fitting({WAVELENGTH: np.ravel(metadata.wavelengths)})
+        axes = dataclasses.replace(axes, coordinates={**listed, **axes.coordinates})
+        object.__setattr__(self, "metadata", metadata)
+        object.__setattr__(self, "coordinates", axes.coordinates)
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """A name for every axis of the signals."""
+        return (*leading_names(self), *self.geometry.detector_axes, "time")
 
     @property
     def leading_shape(self) -> tuple[int, ...]:
@@ -168,31 +205,45 @@ class Scan:
         )
 
 
-def acquisition_of(scan: Scan) -> Acquisition:
-    if not isinstance(scan, Scan):
-        raise InputError(
-            f"Expected a Scan, not {type(scan).__name__}. Make one with read(path) or "
-            "Scan(signals, geometry, sampling_rate)."
-        )
-    speed, shape = scan.sound_speed, scan.signals.shape
-    dtype = working_dtype(scan.signals)
-    record = Record(shape[-1], speed * scan.t0, speed / scan.sampling_rate, dtype)
-    detectors = tuple(shape[len(scan.leading_shape) : -1])
-    return Acquisition(scan.geometry, detectors, record, speed, scan.waves)
+def assumed_waves(waves: Waves) -> Note:
+    heard = (
+        "point detectors and a thin object" if waves == "3d" else "a tall object or a 2D simulation"
+    )
+    text = f"The waves are taken as {waves.upper()}, as from {heard}."
+    return Note(f"{text} Give {keyword('waves')} to change that.", "convention", "waves")
 
 
 def facts_of(scan: Scan) -> dict[str, Any]:
     """What an image records about the scan that made it."""
     facts = {setting.name: getattr(scan, setting.name) for setting in SCAN_SETTINGS}
-    return {"geometry": scan.geometry, **facts, "preprocessing": scan.metadata.steps}
+    metadata, notes = scan.metadata, scan.metadata.notes
+    listed, names = np.size(metadata.wavelengths), leading_names(scan)
+    if WAVELENGTH not in names and listed == 1:
+        facts[WAVELENGTH] = float(np.ravel(metadata.wavelengths)[0])
+    elif WAVELENGTH in names and listed and WAVELENGTH not in scan.coordinates:
+        text = (
+            f"The scan lists {listed} wavelengths and has signals for "
+            f"{scan.leading_shape[names.index(WAVELENGTH)]}, so the image names none."
+        )
+        notes += (
+            Note(text + in_python(" Take wavelengths with select."), "unused", "wavelengths"),
+        )
+    return {"geometry": scan.geometry, **facts, "preprocessing": metadata.steps, "notes": notes}
 
 
 def leading_names(scan: Scan) -> tuple[str, ...]:
     """Name the leading axes, also where the metadata does not."""
-    count = len(scan.leading_shape)
-    if len(scan.metadata.leading_axes) == count:
-        return scan.metadata.leading_axes
-    return ("frame", *(f"axis {index}" for index in range(1, count)))[:count]
+    return _names(scan.metadata, scan.leading_shape)
+
+
+def _names(metadata: Metadata, shape: tuple[int, ...]) -> tuple[str, ...]:
+    if len(metadata.leading_axes) == len(shape):
+        return tuple(metadata.leading_axes)
+    return usual_names(shape, np.size(metadata.wavelengths))
+
+
+def leading_axes(scan: Scan) -> LeadingAxes:
+    return LeadingAxes(leading_names(scan), scan.leading_shape, scan.coordinates)
 
 
 def image_axes(scan: Scan) -> tuple[str, ...]:
@@ -202,36 +253,14 @@ def image_axes(scan: Scan) -> tuple[str, ...]:
 
 
 def one_frame(scan: Scan, index: tuple[int, ...]) -> Scan:
+    """`select` with an index for each leading axis, in their order."""
     leading = scan.leading_shape
-    if len(index) != len(leading) or any(
-        at >= size for at, size in zip(index, leading, strict=True)
-    ):
+    if len(index) != len(leading) or any(np.greater_equal(index, leading)):
         raise InputError(
             f"There is no frame {index} among leading axes of shape {leading}. Give an index for "
             "each, counting from 0."
         )
-    return scan.replace(signals=scan.signals[index])
-
-
-def some_traces(scan: Scan) -> np.ndarray:
-    """The first frame that is not blank; of a large volume, some traces from all over it."""
-    count = math.prod(scan.leading_shape)
-    for number in sorted({0, min(1, count - 1), count // 2, count - 1}):
-        traces = _traces_of(scan, np.unravel_index(number, scan.leading_shape or 1))
-        if (traces != traces[:, :1]).any():
-            break
-    return traces
-
-
-def _traces_of(scan: Scan, index: tuple[Any, ...]) -> np.ndarray:
-    frame = scan.signals[tuple(map(int, index[: len(scan.leading_shape)]))]
-    if frame.ndim == 3 and frame.size > _INSPECTED:
-        is_stack = scan.geometry.detector_axes == ("z", "angle")
-        frame = frame.swapaxes(0, 1) if is_stack else frame
-        rows = min(len(frame), max(4, _INSPECTED // frame[0].size))
-        frame = frame[:: len(frame) // rows, :: max(1, rows * frame[0].size // _INSPECTED)]
-    values = frame.compute(scheduler="synchronous") if is_lazy(frame) else np.asarray(frame)
-    return values.reshape(-1, values.shape[-1])
+    return scan._at(index)
 
 
 def _checked_signals(signals: Any, geometry: Geometry) -> Array:

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
 from napari_pai.model.errors import InputError, finite
 from napari_pai.model.units import parse, show
+from napari_pai.model.wording import keyword
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Setting:
     kind: type
     help: str
     default: Any = None
+    _: KW_ONLY
     unit: str = ""
     minimum: float = -np.inf
     maximum: float = np.inf
@@ -27,14 +29,16 @@ class Setting:
     unless: tuple[str, Any] | None = None
     # Whether True also stands for the automatic value, and False for zero.
     switch: bool = False
+    # What forms call it, where that is not its name.
+    title: str = ""
 
     @property
     def label(self) -> str:
-        return self.name.replace("_", " ")
+        return self.title or self.name.replace("_", " ")
 
     @property
     def flag(self) -> str:
-        return "--" + self.name.replace("_", "-")
+        return flag_of(self.name)
 
     def check(self, value: Any) -> Any:
         """Return `value` as this setting's type, or refuse it."""
@@ -44,27 +48,33 @@ class Setting:
             return 0.0
         if self.choices:
             if not isinstance(value, str) or value not in self.choices:
-                raise InputError(f"{self.name} is {value!r}. Choose {either(self.choices)}.")
+                raise InputError(
+                    f"{keyword(self.name)} is {value!r}. Choose {either(self.choices)}."
+                )
             return value
         if self.kind is str:
             return str(value)
         if self.kind is bool:
             if not isinstance(value, bool | np.bool_):
-                raise InputError(f"{self.name} is {value!r}. Give True or False.")
+                raise InputError(f"{keyword(self.name)} is {value!r}. Give True or False.")
             return bool(value)
         number = finite(self.name, value)
         if self.kind is int and not number.is_integer():
-            raise InputError(f"{self.name} is {number:g}. Give a whole number.")
+            raise InputError(f"{keyword(self.name)} is {number:g}. Give a whole number.")
         if not self.minimum <= number <= self.maximum:
             low, high, given = (show(v, self.unit) for v in (self.minimum, self.maximum, number))
             limits = f"of at least {low}" if self.maximum == np.inf else f"from {low} to {high}"
-            raise InputError(f"{self.name} is {given}. Give a value {limits}.")
+            raise InputError(f"{keyword(self.name)} is {given}. Give a value {limits}.")
         return self.kind(number)
 
     def parse(self, text: str) -> Any:
         """Read the value from text with a unit."""
         text = text.strip().lower() if self.choices else text
         return self.check(text if self.kind is str else parse(text, self.unit))
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def check_options(
@@ -74,8 +84,8 @@ def check_options(
     known = {setting.name: setting for setting in settings}
     for name in options:
         if name not in known:
-            cure = f"Use {either(known)}." if known else "It takes none."
-            raise InputError(f"{owner} has no option {name!r}. {cure}")
+            cure = f"Use {either(map(keyword, known))}." if known else "It takes none."
+            raise InputError(f"{owner} has no option '{keyword(name)}'. {cure}")
     return {name: setting.check(options.get(name)) for name, setting in known.items()}
 
 
@@ -89,5 +99,5 @@ def whole_numbers(name: str, text: str) -> tuple[int, ...]:
     """Read text such as ``256,2030`` or ``256x2030``."""
     items = re.split(r"\s*[,x×]\s*|\s+", text.strip(" ()[]"))
     if not all(item.isdecimal() for item in items):
-        raise InputError(f"{name} is {text!r}. Give whole numbers, such as 256,256.")
+        raise InputError(f"{keyword(name)} is {text!r}. Give whole numbers, such as 256,256.")
     return tuple(map(int, items))

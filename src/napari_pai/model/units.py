@@ -7,6 +7,7 @@ from typing import Any
 
 from napari_pai.model.errors import InputError
 
+ARBITRARY = "a.u."
 # For each SI unit: the unit that widgets and messages show, and its size in SI.
 SHOWN: dict[str, tuple[str, float]] = {
     "": ("", 1.0),
@@ -27,6 +28,15 @@ _EXAMPLES = {
 }
 # Pint evaluates arithmetic, so it only ever sees the name of a unit.
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]+(?:/[^\W\d]+)?|°)?")
+
+
+def times_metres(unit: str) -> str:
+    """The unit of an integral along a length."""
+    return unit.removesuffix("/m") if unit.endswith("/m") else f"{unit} m"
+
+
+def per_metre(unit: str) -> str:
+    return unit.removesuffix(" m") if unit.endswith(" m") else f"{unit}/m"
 
 
 def show(value: float, unit: str) -> str:

@@ -39,22 +39,25 @@ def descend(
     `start` is an image and its signals. `proximal(x, step)` is the proximal map of step·g. The
     step begins at 1/`gain`, and shrinks whenever it proves too long.
     """
-    image, heard = start
-    ahead, heard_ahead, momentum = image, heard, 1.0
+    image, predicted = start
+    ahead, predicted_ahead, momentum = image, predicted, 1.0
     while True:
-        gradient = adjoint(heard_ahead - data)
+        gradient = adjoint(predicted_ahead - data)
         while True:
             new = proximal(ahead - gradient / gain, 1 / gain)
-            heard_new = forward(new)
+            predicted_new = forward(new)
             # The second term is rounding, which would pass for curvature in a tiny step.
             moved = energy(new - ahead) + 1e-9 * energy(new)
-            curvature = energy(heard_new - heard_ahead) / (moved or math.inf)
+            curvature = energy(predicted_new - predicted_ahead) / (moved or math.inf)
             if curvature <= gain:
                 break
             gain = 1.3 * curvature
         following = (1 + math.sqrt(1 + 4 * momentum**2)) / 2
         push, momentum = (momentum - 1) / following, following
-        ahead, heard_ahead = new + push * (new - image), heard_new + push * (heard_new - heard)
+        ahead, predicted_ahead = (
+            new + push * (new - image),
+            predicted_new + push * (predicted_new - predicted),
+        )
         change = math.sqrt(energy(new - image) / (energy(new) or math.inf))
-        image, heard = new, heard_new
-        yield Iterate(image, math.sqrt(energy(heard - data)), change)
+        image, predicted = new, predicted_new
+        yield Iterate(image, math.sqrt(energy(predicted - data)), change)

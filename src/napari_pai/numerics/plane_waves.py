@@ -1,6 +1,6 @@
 """A real image as a sum of plane waves: a 2D nonuniform FFT.
 
-finufft makes complex images only, and takes three times as long for these.
+finufft makes complex images only, and takes twice as long for these.
 """
 
 import math

@@ -5,13 +5,13 @@ import math
 import numpy as np
 import scipy
 
-from napari_pai.model.geometry import CircleStack, Cylinder, Flat, Round
 from napari_pai.model.grid import Grid
-from napari_pai.model.points import Sphere
-from napari_pai.model.scan import Scan, acquisition_of, some_traces
+from napari_pai.model.scan import Scan
 from napari_pai.model.units import show
-from napari_pai.numerics.angular import arc_shares, typical_step
-from napari_pai.planning.field import fitting_grid
+from napari_pai.model.wording import Message, keyword
+from napari_pai.planning.field import FieldOfView, fitting_grid
+from napari_pai.planning.placement import place
+from napari_pai.signals.traces import some_traces
 
 _BAND_EDGE = 0.05
 
@@ -28,10 +28,12 @@ def top_frequency(scan: Scan) -> float:
     return scan.sampling_rate / 2 * ((strong[-1] + 1) / len(power) if len(strong) else 1)
 
 
-def advise(scan: Scan, grid: Grid | None = None, frequency: float | None = None) -> list[str]:
+def advise(scan: Scan, grid: Grid | None = None, frequency: float | None = None) -> list[Message]:
     """Say what resolution to expect, and how many detectors the band and the field need."""
-    acquisition, geometry = acquisition_of(scan), scan.geometry
-    grid = fitting_grid(scan, grid)
+    placement = place(scan)
+    geometry, shape = placement.acquisition.geometry, placement.acquisition.detector_shape
+    field = FieldOfView.of(fitting_grid(placement, grid), placement.rotation)
+    grid = field.grid
     frequency = frequency or top_frequency(scan)
     half_wave = scan.sound_speed / frequency / 2
     lines = [
@@ -40,46 +42,34 @@ def advise(scan: Scan, grid: Grid | None = None, frequency: float | None = None)
     ]
     if max(grid.spacing[-2:]) > 1.5 * half_wave:
         lines.append(f"Pixels of {_rough(half_wave, 'm')} or less would show all of that detail.")
-    if isinstance(geometry, Round | Sphere):
-        axes = 3 if isinstance(geometry, Sphere) else 2
-        offsets = np.array(grid.bounds[::-1]) - np.array(geometry.center)[:, None]
-        field = min(float(np.abs(offsets[:axes]).max()), geometry.radius)
-        modes = math.pi * field / half_wave
-        if isinstance(geometry, Sphere):
-            needed, count = math.ceil((modes + 1) ** 2), len(geometry.positions)
-            share, cure = (math.sqrt(count) - 1) / modes, "a smaller field or max_frequency"
-        else:
-            count = acquisition.count("angle")
-            angles = geometry.detector_angles(count)
-            share = math.pi / typical_step(angles) / modes
-            needed = math.ceil(modes * arc_shares(angles).sum() / math.pi)
-            cure = "a smaller field" if isinstance(geometry, CircleStack) else "anti_alias"
-        noun = "detectors" if isinstance(geometry, Sphere) or geometry.ndim == 2 else "angles"
-        line = f"A field of radius {_rough(field, 'm')} needs {needed} {noun}; there are {count}."
-        if share < 1:
+    if views := geometry.angular_sampling(shape, field.own, math.pi / half_wave):
+        line = (
+            f"A field of radius {_rough(views.radius, 'm')} needs {views.needed} {views.noun}; "
+            f"there are {views.count}."
+        )
+        if views.share < 1:
             line += (
-                f" They sample that band within {_rough(field * share, 'm')} of the centre, and "
-                f"the whole field up to {_rough(frequency * share, 'Hz')}. Beyond, expect blur or "
-                f"streaks from aliasing; {cure} avoids streaks."
+                f" They sample that band within {_rough(views.radius * views.share, 'm')} of the "
+                f"centre, and the whole field up to {_rough(frequency * views.share, 'Hz')}. "
+                f"Beyond, expect blur or streaks from aliasing; a {keyword('high_cut')} there "
+                "avoids streaks."
             )
         lines.append(line)
-    if isinstance(geometry, Flat | Cylinder | CircleStack):
-        pitch = max(geometry.pitches) if isinstance(geometry, Flat) else geometry.pitch
+    if pitch := max(geometry.pitches, default=0):
         line = f"That band needs a pitch of {_rough(half_wave, 'm')}; it is {show(pitch, 'm')}."
         if pitch > half_wave:
             safe = _rough(frequency * half_wave / pitch, "Hz")
             line += f" The array is too sparse above {safe}: expect aliasing of oblique waves."
         lines.append(line)
-    if isinstance(geometry, Flat):
-        half = min(np.multiply(geometry.pitches, acquisition.detector_shape)) / 2
-        depth = abs(float(np.subtract(grid.center[::-1], geometry.center) @ geometry.normal))
-        view = math.atan2(half, depth)
-        across = max(half_wave / math.sin(view), max(geometry.pitches))
+    if pitch and (direction := geometry.depth_direction) is not None:
+        depth = abs(float((field.own.center[::-1] - geometry.middle(shape)) @ direction))
+        view = math.atan2(min(np.multiply(geometry.pitches, shape)) / 2, depth)
         lines.append(
             f"At a depth of {_rough(depth, 'm')} the array sees ±{math.degrees(view):.0f}° and "
-            f"resolves {_rough(across, 'm')} sideways. Steeper edges are lost."
+            f"resolves {_rough(max(half_wave / math.sin(view), pitch), 'm')} sideways. Steeper "
+            "edges are lost."
         )
-    return lines
+    return list(map(Message, lines))
 
 
 def _rough(value: float, unit: str) -> str:

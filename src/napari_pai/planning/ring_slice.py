@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_pai.model.geometry import Round
+from napari_pai.model.geometry.round import Round
 from napari_pai.model.grid import Grid
 from napari_pai.numerics.angular import typical_step
 from napari_pai.numerics.bessel import highest_order

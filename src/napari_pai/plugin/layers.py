@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_pai.model.arrays import Array, is_lazy
+from napari_pai.model.axes import FRAME, Coordinates, LeadingAxes, describe_values
+from napari_pai.model.deferred import Progress
 from napari_pai.model.display import contrast_limits
 from napari_pai.model.grid import Grid
-from napari_pai.model.image import Image, Progress
+from napari_pai.model.image import Image
 from napari_pai.plugin.text import plain
 from napari_pai.signals.display import FLOOR_DECIBELS
 
@@ -81,4 +83,18 @@ def image_of(data: Any, attributes: Mapping[str, Any]) -> Image | None:
         grid = image.grid
     axes = image.axes if data.ndim == image.data.ndim else ()
     name = image.name if attributes["name"] == plain(image.name) else attributes["name"]
-    return Image(data, grid, image.settings, axes=axes, name=name)
+    shown = Image(data, grid, image.settings, axes=axes, name=name, unit=image.unit)
+    leading = LeadingAxes(shown.axes[:-count], data.shape[:-count])
+    return dataclasses.replace(shown, coordinates=leading.fitting(image.coordinates))
+
+
+def slider_labels(axes: tuple[str, ...], coordinates: Coordinates) -> tuple[str, ...]:
+    """napari's sliders count from zero, so the values go into the labels."""
+    return tuple(
+        plain(
+            f"{name} ({describe_values(name, coordinates[name], 3)})"
+            if name in coordinates and (name != FRAME or len(coordinates[name]) > 1)
+            else name
+        )
+        for name in axes
+    )

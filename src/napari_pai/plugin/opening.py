@@ -10,9 +10,10 @@ from napari_pai.io.contents import Contents
 from napari_pai.io.infer.draft import Draft
 from napari_pai.io.read import open_contents, read_draft
 from napari_pai.model.arrays import Array
-from napari_pai.model.catalogue import GEOMETRY, GEOMETRY_SETTINGS
 from napari_pai.model.errors import InputError
-from napari_pai.planning.field import checked_grid
+from napari_pai.model.geometry.table import GEOMETRY, GEOMETRY_SETTINGS
+from napari_pai.planning.field import checked_field
+from napari_pai.planning.placement import place
 from napari_pai.plugin.layers import LayerData
 from napari_pai.plugin.scan_layers import Origin, scan_layer_data
 from napari_pai.workflow.source import Source
@@ -59,7 +60,7 @@ class Candidate:
 
     def layer_data(self, answers: Mapping[str, Any]) -> LayerData:
         scan = read_draft(self.path, answers, self._open(answers)).to_scan()
-        checked_grid(scan, None)
+        checked_field(place(scan), None)
         if self._data is None:
             return scan_layer_data(scan, Origin(scan, Source(str(self.path), dict(answers))))
         return scan_layer_data(scan)

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
-from napari_pai.model.scan import Scan, acquisition_of, image_axes
+from napari_pai.model.scan import Scan, image_axes
 from napari_pai.plugin.layers import MM, LayerData
 from napari_pai.plugin.text import plain
 

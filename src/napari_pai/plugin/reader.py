@@ -1,5 +1,6 @@
 """Files dropped on the viewer."""
 
+import dataclasses
 import os
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -15,9 +16,9 @@ from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.plugin import view
 from napari_pai.plugin.guard import guard, is_slow, shows_slices
-from napari_pai.plugin.layers import LayerData, image_layer_data, ready_to_slice
+from napari_pai.plugin.layers import LayerData, image_layer_data, ready_to_slice, slider_labels
 from napari_pai.plugin.scan_layers import Origin, scan_layer_data, unfinished_layer_data
-from napari_pai.plugin.text import plain
+from napari_pai.plugin.text import plain, with_labels
 from napari_pai.workflow.source import Source
 
 # A saved image up to this size is loaded at once, in full resolution.
@@ -41,7 +42,7 @@ def read_layers(paths: str | Sequence[str]) -> list[Any]:
             from napari.utils.notifications import show_error
 
             # If it were raised, napari would say only that the plugin failed.
-            show_error(plain(str(error)))
+            show_error(plain(with_labels(error.message)))
     if viewer is not None:
         guard(viewer)
         for data, attributes, _ in layers:
@@ -89,8 +90,10 @@ def _beside(viewer: Any, name: str) -> Any:
 def _saved_image(levels: list[Image]) -> LayerData:
     image = levels[0]
     if image.data.nbytes > _LOADED_BYTES:
-        return image_layer_data(image, ready_to_slice(levels[-1], None)[1], levels[1:])
-    image = Image(
-        np.asarray(image.data), image.grid, image.settings, axes=image.axes, name=image.name
-    )
-    return image_layer_data(*ready_to_slice(image, None))
+        layer = image_layer_data(image, ready_to_slice(levels[-1], None)[1], levels[1:])
+    else:
+        layer = image_layer_data(
+            *ready_to_slice(dataclasses.replace(image, data=np.asarray(image.data)), None)
+        )
+    layer[1]["axis_labels"] = slider_labels(image.axes, image.coordinates)
+    return layer

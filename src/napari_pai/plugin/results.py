@@ -16,13 +16,13 @@ from napari_pai.execution.run import as_lazy, loaded
 from napari_pai.methods.fourier_bessel.coefficients import BesselCoefficients
 from napari_pai.methods.two_stage.means import circular_means
 from napari_pai.model.arrays import is_lazy
-from napari_pai.model.image import Image, Progress
-from napari_pai.model.scan import Scan, image_axes
+from napari_pai.model.deferred import Progress
+from napari_pai.model.image import Image
+from napari_pai.model.scan import Scan, image_axes, one_frame
 from napari_pai.plugin.layers import ready_to_slice
 from napari_pai.plugin.view import brightest_slice
-from napari_pai.signals.display import for_display
-from napari_pai.workflow.recipe import Recipe
-from napari_pai.workflow.reconstruction import reconstruct
+from napari_pai.signals.display import DISPLAY, for_display
+from napari_pai.workflow.recipe import Recipe, index_after_cleaning
 from napari_pai.workflow.source import adjusted
 
 # napari computes a lazy slice on the GUI thread, so a slower one is done in advance.
@@ -43,7 +43,7 @@ class Cleaner:
 
     def __init__(self) -> None:
         self._scan: tuple[Any, Scan] | None = None
-        self._frame: tuple[Any, np.ndarray] | None = None
+        self._frame: tuple[Any, Scan] | None = None
 
     def scan(self, raw: Scan, recipe: Recipe) -> Scan:
         key = raw, recipe.changes.get("t0"), recipe.steps
@@ -57,10 +57,12 @@ class Cleaner:
 
     def frame(self, raw: Scan, recipe: Recipe, index: tuple[int, ...]) -> Scan:
         """One frame, in memory."""
-        scan = self.scan(raw, recipe)
+        self.scan(raw, recipe)
+        assert self._scan is not None
         if self._frame is None or self._frame[0] != index:
-            self._frame = index, np.asarray(scan.signals[index])
-        return scan.replace(signals=self._frame[1])
+            frame = one_frame(self._scan[1], index)
+            self._frame = index, frame.replace(signals=np.asarray(frame.signals))
+        return adjusted(self._frame[1], recipe.changes)
 
 
 def frames(
@@ -68,13 +70,14 @@ def frames(
 ) -> Result:
     """A 2D image, or a lazy series of them whose frame `index` is ready."""
     scan = cleaner.scan(raw, recipe)
-    index = index if len(index) == len(scan.leading_shape) else (0,) * len(scan.leading_shape)
+    index = index_after_cleaning(raw, scan, index)
     one = recipe.image(cleaner.frame(raw, recipe, index), progress=progress)
     if not scan.leading_shape:
         return Result(one, one.data)
     if math.prod(scan.leading_shape) == 1:
         data = one.data.reshape(*scan.leading_shape, *one.grid.shape)
-        return Result(dataclasses.replace(one, data=data, axes=image_axes(scan)), one.data)
+        labels: dict[str, Any] = {"axes": image_axes(scan), "coordinates": scan.coordinates}
+        return Result(dataclasses.replace(one, data=data, **labels), one.data)
     series = recipe.image(scan)
     data = with_frame(series.data, index, one.data)
     return Result(dataclasses.replace(series, data=data), one.data)
@@ -90,28 +93,23 @@ def iterated(
 ) -> tuple[Recipe, Result]:
     """One frame by an iterative method. `show` gets each iterate, and its recipe."""
     scan = cleaner.scan(raw, recipe)
-    index = index if len(index) == len(scan.leading_shape) else (0,) * len(scan.leading_shape)
+    index = index_after_cleaning(raw, scan, index)
+    frame = dict(zip(scan.axes, index, strict=False)) or None
     require_memory(2 * scan.signals[index].nbytes, "This frame", "Use a direct method.")
     scan, counts = cleaner.frame(raw, recipe, index), itertools.count(1)
     # A lazy run costs nothing, and has the image's name, grid and settings.
-    blank = reconstruct(
-        scan.replace(signals=as_lazy(scan.signals)), recipe.method, recipe.grid, **recipe.options
-    )
+    plain = dataclasses.replace(recipe, display="pressure")
+    blank = plain.image(scan.replace(signals=as_lazy(scan.signals)))
 
-    def result(values: np.ndarray, **options: int) -> tuple[Recipe, Result]:
-        image = dataclasses.replace(blank, data=values, settings={**blank.settings, **options})
-        made = dataclasses.replace(
-            recipe, options={**recipe.options, **options}, frame=index or None
-        )
+    def result(image: Image, **options: int) -> tuple[Recipe, Result]:
+        made = dataclasses.replace(recipe, options={**recipe.options, **options}, frame=frame)
         return made, in_memory(image, progress, recipe.display)
 
     def callback(values: np.ndarray) -> None:
-        show(*result(values, iterations=next(counts)))
+        settings = {**blank.settings, "iterations": (count := next(counts))}
+        show(*result(dataclasses.replace(blank, data=values, settings=settings), iterations=count))
 
-    final = reconstruct(
-        scan, recipe.method, recipe.grid, progress=progress, callback=callback, **recipe.options
-    )
-    return result(final.data)
+    return result(plain.image(scan, callback, progress=progress))
 
 
 def volume(cleaner: Cleaner, raw: Scan, recipe: Recipe, whole: bool, progress: Progress) -> Result:
@@ -122,7 +120,7 @@ def volume(cleaner: Cleaner, raw: Scan, recipe: Recipe, whole: bool, progress: P
         return in_memory(image, progress, recipe.display)
     assert image._deferred is not None
     data, index = image._deferred.prepare(progress)
-    image = for_display(dataclasses.replace(image, data=data), recipe.display)
+    image = for_display(dataclasses.replace(image, data=data), DISPLAY.check(recipe.display))
     place, seconds = (*[0] * len(cleaned.leading_shape), index), math.inf
     for _ in range(2):  # The first may have had tables to build.
         if seconds > _SLOW_SECONDS:
@@ -139,7 +137,7 @@ def in_memory(image: Image, progress: Progress, display: str = "pressure") -> Re
     """All of `image` as a NumPy array."""
     if is_lazy(image.data):
         image = dataclasses.replace(image, data=loaded(image, progress))
-    image, values = ready_to_slice(for_display(image, display), None)
+    image, values = ready_to_slice(for_display(image, DISPLAY.check(display)), None)
     return Result(image, values, brightest_slice(values) if image.grid.ndim == 3 else None)
 
 
@@ -147,9 +145,14 @@ def intermediate(
     cleaner: Cleaner, raw: Scan, recipe: Recipe, index: tuple[int, ...], progress: Progress
 ) -> Result:
     """The step between one frame's signals and its image, for a method in `INTERMEDIATES`."""
-    scan = cleaner.scan(raw, recipe)
-    scan = scan.replace(signals=scan.signals[index[: len(scan.leading_shape)]])
+    scan = lazy_frame(cleaner, raw, recipe, index)
     return in_memory(INTERMEDIATES[recipe.method][1](scan, recipe), progress)
+
+
+def lazy_frame(cleaner: Cleaner, raw: Scan, recipe: Recipe, index: tuple[int, ...]) -> Scan:
+    """The cleaned frame that `index` into `raw` stands for."""
+    scan = cleaner.scan(raw, recipe)
+    return one_frame(scan, index_after_cleaning(raw, scan, index))
 
 
 def _means(scan: Scan, recipe: Recipe) -> Image:

@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.arrays import Array
 from napari_pai.model.grid import Grid
-from napari_pai.model.scan import Scan, acquisition_of, leading_names, some_traces
+from napari_pai.model.scan import Scan
 from napari_pai.planning.field import default_grid
-from napari_pai.plugin.layers import LayerData, placement
+from napari_pai.planning.placement import place
+from napari_pai.plugin.layers import LayerData, placement, slider_labels
 from napari_pai.plugin.text import plain
+from napari_pai.signals.traces import some_traces
 from napari_pai.workflow.source import Source
 
 _NOMINAL_STEP, _ASIDE = 5e-5, 0.2
@@ -35,25 +38,18 @@ def scan_layer_data(scan: Scan, origin: Origin | None = None, suffix: str = "sig
 
     One layer in other units would take the millimetres off napari's scale bar.
     """
-    axes = (*leading_names(scan), *scan.geometry.detector_axes, "travel")
+    axes = (*scan.axes[:-1], "travel")
     attributes = {
         **placement(_beside(scan), scan.signals.ndim),
         **_looks(some_traces(scan)),
         "name": plain(f"{scan.metadata.name} {suffix}"),
-        "axis_labels": slider_labels(axes, scan),
+        "axis_labels": slider_labels(axes, scan.coordinates),
         "metadata": {"scan": scan, "origin": origin},
     }
     if scan.leading_shape and scan.geometry.ndim > len(scan.geometry.detector_axes) + 1:
         # The frames would land on the volume's z axis.
         attributes["units"] = (*attributes["units"][:-3], "mm", "mm", "mm")
     return scan.signals, attributes, "image"
-
-
-def slider_labels(axes: tuple[str, ...], scan: Scan) -> tuple[str, ...]:
-    """napari's sliders count from zero, so the wavelengths go into the label."""
-    names = [f"{value * 1e9:.0f}" for value in scan.metadata.wavelengths]
-    listed = ", ".join(names) if len(names) <= 3 else f"{names[0]} to {names[-1]}"
-    return tuple(plain(f"{a} ({listed} nm)" if a == "wavelength" and names else a) for a in axes)
 
 
 def unfinished_layer_data(signals: Array, name: str, path: str, in_mm: bool) -> LayerData:
@@ -96,7 +92,7 @@ def origin_of(layer: Any) -> Origin:
 
 
 def _beside(scan: Scan) -> Grid:
-    field, acquisition = default_grid(scan), acquisition_of(scan)
+    field, acquisition = default_grid(place(scan)), acquisition_of(scan)
     counts, record = acquisition.detector_shape, acquisition.record
     extents = np.multiply(field.shape, field.spacing)
     lengths, middles = extents[-1 - len(counts) : -1], field.center[-1 - len(counts) : -1]

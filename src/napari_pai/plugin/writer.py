@@ -6,7 +6,7 @@ from napari_pai.io.write import write
 from napari_pai.model.errors import InputError
 from napari_pai.plugin.layers import image_of
 from napari_pai.plugin.scan_layers import scan_of
-from napari_pai.plugin.text import plain
+from napari_pai.plugin.text import plain, with_labels
 
 
 def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
@@ -25,5 +25,5 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
             )
         write(ours, path)
     except InputError as error:
-        raise InputError(plain(str(error))) from None
+        raise InputError(plain(with_labels(error.message))) from None
     return [path]

@@ -1,16 +1,17 @@
 """Views of an image that are easier to read than the signed pressure."""
 
-import dataclasses
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import scipy
 
 from napari_pai.execution.memory import require_memory
-from napari_pai.model.arrays import is_lazy, working_dtype
+from napari_pai.model.arrays import Array, is_lazy, working_dtype
 from napari_pai.model.errors import InputError
-from napari_pai.model.geometry import Flat
-from napari_pai.model.image import Image
+from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.image import Image, settings_with, transformed
+from napari_pai.model.options import DisplayMode
 from napari_pai.model.settings import Setting
 
 DISPLAY = Setting(
@@ -24,34 +25,67 @@ DISPLAY = Setting(
 FLOOR_DECIBELS = -80.0
 
 
-def for_display(image: Image, mode: str) -> Image:
+def for_display(image: Image, mode: DisplayMode) -> Image:
     """Return the "positive" part of an image, its "envelope", or that in "decibels".
 
+    Parameters
+    ----------
+    image : Image
+        A lazy one stays lazy.
+    mode : {"pressure", "positive", "envelope", "decibels"}
+        "pressure" returns the image as it is. Decibels count from each frame's peak down to −80.
+
+    Returns
+    -------
+    Image
+
+    Notes
+    -----
     Under a line or plane the envelope is taken along the depth. Elsewhere waves come from all
-    sides, and it is the amplitude of the monogenic signal. Decibels count from each frame's peak
-    down to −80. "pressure" returns the image as it is. Lazy images stay lazy.
+    sides, and it is the amplitude of the monogenic signal.
+
+    Examples
+    --------
+    >>> image = pai.Image(np.array([[-1.0, 2.0]]), pai.Grid((1, 2), 1e-3, 0.0))
+    >>> pai.for_display(image, "positive").data
+    array([[0., 2.]])
     """
     if not isinstance(image, Image):
         raise InputError(f"Expected an Image, not {type(image).__name__}. Reconstruct it first.")
     if (mode := DISPLAY.check(mode)) == "pressure":
         return image
-    grid, data = image.grid, image.data.astype(working_dtype(image.data), copy=False)
-    if mode == "positive":
-        data = np.maximum(data, 0)
-    else:
-        require_memory(
-            12 * grid.size * data.dtype.itemsize, f"The envelope of {grid}", "Use a smaller grid."
-        )
-        geometry = image.settings.get("geometry")
-        normal = tuple(geometry.normal[::-1]) if isinstance(geometry, Flat) else None
-        work = partial(_frames, grid.spacing, normal, mode == "decibels")
-        if is_lazy(data):
-            whole = dict.fromkeys(range(data.ndim - grid.ndim, data.ndim), -1)
-            data = data.rechunk(whole).map_blocks(work, meta=data._meta)
-        else:
-            data = work(data)
-    settings = {**image.settings, "display": mode}
-    return dataclasses.replace(image, data=data, settings=settings, name=f"{image.name} {mode}")
+    grid, geometry = image.grid, image.settings.get("geometry")
+    transform: Callable[[Array], Array] = _positive
+    if mode != "positive":
+        nbytes = 12 * grid.size * working_dtype(image.data).itemsize
+        require_memory(nbytes, f"The envelope of {grid}", "Use a smaller grid.")
+        depth = geometry.depth_direction if isinstance(geometry, Geometry) else None
+        normal = None if depth is None else tuple(depth[::-1])
+        transform = partial(_envelopes, grid.spacing, normal, mode == "decibels")
+    return transformed(
+        image,
+        transform,
+        settings=settings_with(image, {"display": mode}),
+        name=f"{image.name} {mode}",
+        unit="dB" if mode == "decibels" else image.unit,
+    )
+
+
+def _positive(data: Array) -> Array:
+    return np.maximum(data.astype(working_dtype(data), copy=False), 0)
+
+
+def _envelopes(
+    spacing: tuple[float, ...], normal: tuple[float, ...] | None, decibels: bool, data: Array
+) -> Array:
+    data, work = (
+        data.astype(working_dtype(data), copy=False),
+        partial(_frames, spacing, normal, decibels),
+    )
+    if not is_lazy(data):
+        return work(data)
+    whole = dict.fromkeys(range(data.ndim - len(spacing), data.ndim), -1)
+    return data.rechunk(whole).map_blocks(work, meta=np.empty((0,) * data.ndim, data.dtype))
 
 
 def _frames(

@@ -2,25 +2,31 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import scipy
 
 from napari_pai.execution.stage import as_working
+from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.arrays import Array, is_lazy, working_dtype
 from napari_pai.model.errors import InputError
-from napari_pai.model.geometry import CircleStack
-from napari_pai.model.scan import Scan, acquisition_of, leading_names, some_traces
+from napari_pai.model.notes import Note, warn_of
+from napari_pai.model.options import CleaningSteps
+from napari_pai.model.scan import Scan
 from napari_pai.model.settings import check_options
 from napari_pai.model.units import show
+from napari_pai.model.wording import in_python, keyword
 from napari_pai.numerics.threads import core_count, in_parallel, use_threads
 from napari_pai.signals import filters
 from napari_pai.signals.baseline import baseline_degree, fit_baseline, has_baseline
 from napari_pai.signals.channels import Filling, filling_for, find_bad_channels
+from napari_pai.signals.frames import at_mean_energy, averaged
 from napari_pai.signals.spike import spike_end
-from napari_pai.signals.steps import STEPS
+from napari_pai.signals.steps import STEPS, unused_steps
+from napari_pai.signals.traces import some_traces
 
 # Faults are looked for in about this many samples.
 _INSPECTED = 2**20
@@ -58,7 +64,7 @@ def preprocess(
     *,
     impulse_response: np.ndarray | None = None,
     pulse_energies: np.ndarray | None = None,
-    **steps: Any,
+    **steps: Unpack[CleaningSteps],
 ) -> Scan:
     """Clean measured signals. Dask signals stay lazy.
 
@@ -67,6 +73,7 @@ def preprocess(
 
     Parameters
     ----------
+    scan : Scan
     impulse_response : array, optional
         Deconvolve this response, sampled like the signals, instead of the file's.
     pulse_energies : array, optional
@@ -74,47 +81,63 @@ def preprocess(
     **steps
         In SI units: `baseline`, `mute_before`, `mute_after`, `fill_channels`, `low_cut`,
         `high_cut`, `deconvolve`, `pulse_length`, `regularization`, `invert`, `correct_energy`
-        and `average`. The reference in the docs describes each.
+        and `average`. The reference in the docs describes each. One that has no effect gives an
+        `InputWarning`.
+
+    Returns
+    -------
+    Scan
+
+    Examples
+    --------
+    >>> scan, truth = pai.sample("two-cylinders")
+    >>> (step,) = pai.preprocess(scan.replace(signals=scan.signals + 3)).metadata.steps
+    >>> step.kind, step.setting
+    ('automatic', 'baseline')
     """
+    cleaned = preprocess_quietly(scan, steps, impulse_response, pulse_energies)
+    warn_of(note for note in cleaned.metadata.notes if note not in scan.metadata.notes)
+    return cleaned
+
+
+def preprocess_quietly(
+    scan: Scan,
+    steps: Mapping[str, Any],
+    impulse_response: np.ndarray | None = None,
+    pulse_energies: np.ndarray | None = None,
+) -> Scan:
+    """`preprocess` for callers that show the notes themselves."""
     acquisition_of(scan)
     options = check_options("preprocess", STEPS, steps)
-    done: list[str] = []
+    notes = unused_steps(scan, steps, impulse_response is not None, pulse_energies is not None)
+    done: list[Note] = []
     recipe = _Recipe(working_dtype(scan.signals))
     sample = as_working(some_traces(scan), recipe.dtype)
     _plan_faults(scan, sample, options, recipe, done)
     filling = _plan_filling(scan, sample, recipe, options["fill_channels"], done)
     _plan_filters(scan, options, impulse_response, recipe, done)
-    signals, metadata = scan.signals, scan.metadata
-    if done:
-        signals = _apply(scan, recipe, filling)
+    if done or notes:
+        metadata = dataclasses.replace(scan.metadata, steps=(*scan.metadata.steps, *done))
+        signals = _apply(scan, recipe, filling) if done else scan.signals
+        scan = scan.replace(signals=signals, metadata=metadata.with_notes(notes))
     if options["correct_energy"] or pulse_energies is not None:
-        signals = signals * _energy_factors(scan, pulse_energies).astype(recipe.dtype)
-        metadata = dataclasses.replace(metadata, pulse_energies=())
-        done.append("corrected for pulse energy")
-    if options["average"]:
-        names = leading_names(scan)
-        axes = tuple(axis for axis, name in enumerate(names) if name != "wavelength")
-        if not axes:
-            raise InputError("The scan has no frames to average. Leave average off.")
-        signals = signals.mean(axis=axes, dtype=recipe.dtype)
-        kept = tuple(name for name in names if name == "wavelength")
-        metadata = dataclasses.replace(metadata, leading_axes=kept, pulse_energies=())
-        done.append(f"averaged {math.prod(scan.leading_shape[axis] for axis in axes)} frames")
-    metadata = dataclasses.replace(metadata, steps=(*metadata.steps, *done))
-    return scan.replace(signals=signals, metadata=metadata) if done else scan
+        scan = at_mean_energy(scan, pulse_energies)
+    return averaged(scan) if options["average"] else scan
+
+
+def _done(text: str, setting: str, asked: Any = True) -> Note:
+    return Note(text, "automatic" if asked is None else "requested", setting)
 
 
 def _plan_faults(
-    scan: Scan, sample: np.ndarray, options: dict[str, Any], recipe: _Recipe, done: list[str]
+    scan: Scan, sample: np.ndarray, options: dict[str, Any], recipe: _Recipe, done: list[Note]
 ) -> None:
     samples, rate = sample.shape[1], scan.sampling_rate
     sample = sample[:: max(1, sample.size // _INSPECTED)]
     first: float = 0
     if options["mute_before"] is None:
         # Under a line, a flat layer would be heard everywhere at once, at any time.
-        radius = (
-            0.0 if isinstance(scan.geometry, CircleStack) else getattr(scan.geometry, "radius", 0)
-        )
+        radius = scan.geometry.array_radius if scan.geometry.has_point_detectors else 0.0
         first = spike_end(sample, -scan.t0 * rate, 0.4 * radius / scan.sound_speed * rate)
     elif options["mute_before"]:
         first = max(0.0, (options["mute_before"] - scan.t0) * rate)
@@ -122,26 +145,27 @@ def _plan_faults(
     if min(last, samples) - first < 4:
         covers = f"{show(scan.t0, 's')} to {show(scan.t0 + samples / rate, 's')}"
         raise InputError(
-            f"Muting leaves nothing of the record, which covers {covers}. Check mute_before and "
-            "mute_after; Python takes seconds."
+            f"Muting leaves nothing of the record, which covers {covers}. Check "
+            f"{keyword('mute_before')} and {keyword('mute_after')}"
+            f"{in_python('; Python takes seconds')}."
         )
     recipe.start = int(first)
     if options["baseline"] or (options["baseline"] is None and has_baseline(sample, recipe.start)):
         recipe.degree = baseline_degree(sample[:: max(1, len(sample) // 64)], recipe.start)
-        done.append(
-            "removed offset" + (f" and drift (degree {recipe.degree})" if recipe.degree else "")
-        )
+        drift = f" and drift (degree {recipe.degree})" if recipe.degree else ""
+        done.append(_done(f"removed offset{drift}", "baseline", options["baseline"]))
     if first:
         what = "the trigger spike, " if options["mute_before"] is None else ""
-        done.append(f"muted {what}before {show(scan.t0 + first / rate, 's')}")
+        text = f"muted {what}before {show(scan.t0 + first / rate, 's')}"
+        done.append(_done(text, "mute_before", options["mute_before"]))
     if last < samples:
-        done.append(f"muted after {show(options['mute_after'], 's')}")
+        done.append(_done(f"muted after {show(options['mute_after'], 's')}", "mute_after"))
     if first or last < samples:
         recipe.window = filters.gate(samples, first or -math.inf, last)
 
 
 def _plan_filling(
-    scan: Scan, sample: np.ndarray, recipe: _Recipe, wanted: bool | None, done: list[str]
+    scan: Scan, sample: np.ndarray, recipe: _Recipe, wanted: bool | None, done: list[Note]
 ) -> Filling | None:
     if wanted is False or (wanted is None and scan.geometry.ndim == 3):
         return None
@@ -156,12 +180,14 @@ def _plan_filling(
     if not len(bad):
         return None
     listed = ", ".join(map(str, bad[:12])) + (", …" if len(bad) > 12 else "")
-    done.append(f"filled {len(bad)} dead or noisy channels ({listed})")
+    done.append(
+        _done(f"filled {len(bad)} dead or noisy channels ({listed})", "fill_channels", wanted)
+    )
     return filling_for(bad, positions)
 
 
 def _plan_filters(
-    scan: Scan, options: dict[str, Any], response: Any, recipe: _Recipe, done: list[str]
+    scan: Scan, options: dict[str, Any], response: Any, recipe: _Recipe, done: list[Note]
 ) -> None:
     samples, low, high = scan.signals.shape[-1], options["low_cut"], options["high_cut"]
     length = filters.padded_length(samples)
@@ -171,31 +197,35 @@ def _plan_filters(
         if (low or 0) >= min(high or math.inf, frequencies[-1]) or 0 < (high or 0) < frequencies[2]:
             raise InputError(
                 f"The band leaves nothing of the {show(frequencies[2], 'Hz')} to "
-                f"{show(frequencies[-1], 'Hz')} that the record holds. Check low_cut and high_cut; "
-                "Python takes Hz."
+                f"{show(frequencies[-1], 'Hz')} that the record holds. Check "
+                f"{keyword('low_cut')} and {keyword('high_cut')}{in_python('; Python takes Hz')}."
             )
         gains.append(filters.band_gain(frequencies, low, high))
-        done.append(f"kept {show(low or 0, 'Hz')} to {show(high or frequencies[-1], 'Hz')}")
+        text = f"kept {show(low or 0, 'Hz')} to {show(high or frequencies[-1], 'Hz')}"
+        done.append(_done(text, "high_cut" if high else "low_cut"))
     if options["deconvolve"] or response is not None:
         response = np.asarray(
             scan.metadata.impulse_response if response is None else response, float
         )
         if response.squeeze().ndim > 1 or not response.any() or not np.isfinite(response).all():
             raise InputError(
-                "There is no usable impulse response. Give impulse_response, one trace."
+                f"There is no usable impulse response. Leave {keyword('deconvolve')} off"
+                f"{in_python(', or give impulse_response, one trace')}."
             )
         blurs.append(filters.response_spectrum(response.ravel(), length))
-        done.append("deconvolved the impulse response")
+        done.append(_done("deconvolved the impulse response", "deconvolve"))
     if options["pulse_length"]:
         blurs.append(filters.pulse_spectrum(frequencies, options["pulse_length"]))
-        done.append(f"deconvolved a pulse of {show(options['pulse_length'], 's')}")
+        done.append(
+            _done(f"deconvolved a pulse of {show(options['pulse_length'], 's')}", "pulse_length")
+        )
     if blurs:
         gains.append(filters.wiener_gain(np.prod(blurs, axis=0), options["regularization"]))
     if gains:
         recipe.gain = np.prod(gains, axis=0)
     if options["invert"]:
         recipe.window = -(np.ones(samples) if recipe.window is None else recipe.window)
-        done.append("inverted")
+        done.append(_done("inverted", "invert"))
 
 
 def _apply(scan: Scan, recipe: _Recipe, filling: Filling | None) -> Array:
@@ -217,15 +247,3 @@ def _apply(scan: Scan, recipe: _Recipe, filling: Filling | None) -> Array:
         )
     threads = max(1, core_count() // signals.npartitions)
     return signals.map_blocks(clean, threads, meta=np.empty((0,) * signals.ndim, recipe.dtype))
-
-
-def _energy_factors(scan: Scan, given: np.ndarray | None) -> np.ndarray:
-    energies = np.asarray(scan.metadata.pulse_energies if given is None else given, float)
-    frames = math.prod(scan.leading_shape)
-    if energies.size != frames or not (np.isfinite(energies) & (energies > 0)).all():
-        raise InputError(
-            f"The scan has {frames} frames and {np.count_nonzero(energies > 0)} usable pulse "
-            "energies. Give pulse_energies, one above zero for each frame."
-        )
-    spread = (1,) * (scan.signals.ndim - len(scan.leading_shape))
-    return (energies.mean() / energies).reshape(*scan.leading_shape, *spread)

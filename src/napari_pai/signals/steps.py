@@ -1,8 +1,15 @@
 """The declaration of the cleaning steps."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
+from napari_pai.model.notes import Note, no_effect
+from napari_pai.model.scan import Scan
 from napari_pai.model.settings import Setting
+from napari_pai.model.units import show
+from napari_pai.model.wording import keyword
+from napari_pai.signals.frames import frame_count
 
 _TIME: dict[str, Any] = {"unit": "s", "minimum": 0, "maximum": 1}
 _FREQUENCY: dict[str, Any] = {"unit": "Hz", "minimum": 0, "maximum": 1e12}
@@ -42,3 +49,34 @@ STEPS = (
     Setting("correct_energy", bool, "Scale each frame to the mean pulse energy.", default=False),
     Setting("average", bool, "Average the frames; wavelengths stay apart.", default=False),
 )
+
+
+def unused_steps(
+    scan: Scan, given: Mapping[str, Any], has_response: bool, has_energies: bool
+) -> list[Note]:
+    """Notes on those of the `given` steps that will do nothing."""
+    end = scan.t0 + scan.signals.shape[-1] / scan.sampling_rate
+    deconvolves = has_response or given.get("deconvolve") or given.get("pulse_length")
+    reasons = {
+        "mute_before": 0 < (given.get("mute_before") or 0) <= scan.t0
+        and f"before the record starts, at {show(scan.t0, 's')}",
+        "mute_after": (given.get("mute_after") or -math.inf) >= end
+        and f"after the record ends, at {show(end, 's')}",
+        # The filter then takes less than half a percent off the highest frequency.
+        "high_cut": (given.get("high_cut") or 0) >= scan.sampling_rate
+        and f"so far above the {show(scan.sampling_rate / 2, 'Hz')} that the record holds",
+        "deconvolve": has_response
+        and given.get("deconvolve") is False
+        and "beside impulse_response",
+        "regularization": given.get("regularization") is not None
+        and not deconvolves
+        and f"without {keyword('deconvolve')} or {keyword('pulse_length')}",
+        "correct_energy": (
+            has_energies and given.get("correct_energy") is False and "beside pulse_energies"
+        )
+        or (given.get("correct_energy") and math.prod(scan.leading_shape) == 1 and "on one frame"),
+        "average": given.get("average")
+        and frame_count(scan) == 1
+        and "on one frame; wavelengths are never averaged",
+    }
+    return [no_effect(name, reason) for name, reason in reasons.items() if reason]

@@ -12,9 +12,9 @@ import math
 
 import numpy as np
 
-from napari_pai.model.geometry import Flat
+from napari_pai.model.acquisition import Acquisition
+from napari_pai.model.geometry.flat import Flat
 from napari_pai.model.grid import Grid
-from napari_pai.model.scan import Acquisition
 from napari_pai.numerics.axis import FourierSum
 from napari_pai.numerics.polar import radial_nodes
 from napari_pai.numerics.record import Record
@@ -27,9 +27,8 @@ _MARGIN = 24
 
 
 class FlatWaves:
-    def __init__(self, acquisition: Acquisition, grid: Grid) -> None:
+    def __init__(self, acquisition: Acquisition[Flat], grid: Grid) -> None:
         geometry, record = acquisition.geometry, acquisition.record
-        assert isinstance(geometry, Flat)
         centers = geometry.center[::-1]
         depths, *across = (coords - at for coords, at in zip(grid.coords, centers, strict=True))
         rows = zip(
@@ -84,7 +83,7 @@ class FlatWaves:
 class ThinObjectLine:
     """A line's 3D waves, which at each time follow from the 2D waves up to that time."""
 
-    def __init__(self, acquisition: Acquisition, grid: Grid) -> None:
+    def __init__(self, acquisition: Acquisition[Flat], grid: Grid) -> None:
         record = acquisition.record
         fade = _MARGIN + int(record.end / record.step / 8)
         longer = Record(math.ceil(record.end / record.step) + fade, 0.0, record.step, record.dtype)
@@ -103,3 +102,17 @@ class ThinObjectLine:
         return self._flat.adjoint(
             self._as_2d(self._as_3d.adjoint(signals) * self._weights) * self._window
         )
+
+
+def build(acquisition: Acquisition[Flat], grid: Grid, support: float) -> FlatWaves | ThinObjectLine:
+    return (ThinObjectLine if acquisition.is_thin else FlatWaves)(acquisition, grid)
+
+
+def working_values(acquisition: Acquisition[Flat], grid: Grid) -> float:
+    record, pitches = acquisition.record, acquisition.geometry.pitches
+    finest = max(min(grid.spacing), record.step)
+    reach = record.end + math.hypot(*np.multiply(grid.shape, grid.spacing))
+    widths = np.multiply(acquisition.detector_shape, pitches) + reach
+    return float(
+        3 * (record.samples + reach / finest) * np.prod(widths / np.minimum(pitches, finest))
+    )

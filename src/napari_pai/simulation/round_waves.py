@@ -16,9 +16,9 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from napari_pai.model.geometry import CircleStack, Cylinder, Round
+from napari_pai.model.acquisition import Acquisition
+from napari_pai.model.geometry.round import Round
 from napari_pai.model.grid import Grid
-from napari_pai.model.scan import Acquisition
 from napari_pai.numerics.bessel import bessel_table, highest_order
 from napari_pai.numerics.nufft import SharedNufft
 from napari_pai.numerics.polar import PolarSynthesis, radial_nodes
@@ -31,10 +31,9 @@ from napari_pai.simulation.radial_waves import RadialWaves
 class _Amplitudes:
     """Takes a (y, x) slice to a(k, φ)·dk, as (wavenumber, angle)."""
 
-    def __init__(self, acquisition: Acquisition, grid: Grid, support: float) -> None:
+    def __init__(self, acquisition: Acquisition[Round], grid: Grid, support: float) -> None:
         geometry, record = acquisition.geometry, acquisition.record
-        assert isinstance(geometry, Round)
-        circles = geometry.detector_radius if isinstance(geometry, CircleStack) else 0.0
+        circles = geometry.detector_radius
         y, x = grid.coords[-2] - geometry.center[1], grid.coords[-1] - geometry.center[0]
         pixel = grid.spacing[-2:]
         field = min(math.hypot(np.abs(y).max(), np.abs(x).max()), support)
@@ -63,7 +62,7 @@ class _Amplitudes:
 class RingWaves:
     """Pixels further than `support` from the centre are not heard."""
 
-    def __init__(self, acquisition: Acquisition, grid: Grid, support: float) -> None:
+    def __init__(self, acquisition: Acquisition[Round], grid: Grid, support: float) -> None:
         self._amplitudes = _Amplitudes(acquisition, grid, support)
         self._waves = RadialWaves(
             acquisition.record, self._amplitudes.wavenumbers, acquisition.waves
@@ -79,12 +78,11 @@ class RingWaves:
 class StackWaves:
     """Pixels further than `support` from the axis are not heard."""
 
-    def __init__(self, acquisition: Acquisition, grid: Grid, support: float) -> None:
+    def __init__(self, acquisition: Acquisition[Round], grid: Grid, support: float) -> None:
         geometry, record = acquisition.geometry, acquisition.record
-        assert isinstance(geometry, Cylinder | CircleStack)
         self._amplitudes = _Amplitudes(acquisition, grid, support)
         heights, count = grid.coords[0] - geometry.center[2], acquisition.count("z")
-        self._aperture = Aperture(count, geometry.pitch, heights, grid.spacing[0], record)
+        self._aperture = Aperture(count, geometry.pitches[0], heights, grid.spacing[0], record)
         self._rows = RowTransform(record, "nufft", 1.5)
         frequencies = dispersion(self._aperture.wavenumbers, self._amplitudes.wavenumbers)[0]
         self._nodes = self._rows.nodes(frequencies, 1.0 * self._aperture.is_shown[:, None])
@@ -108,6 +106,17 @@ class StackWaves:
 
         by_angle = _each(amplitudes, np.moveaxis(signals, self._angle_axis, 0))
         return _each(self._amplitudes.adjoint, np.moveaxis(by_angle, 0, 2))
+
+
+def build(acquisition: Acquisition[Round], grid: Grid, support: float) -> RingWaves | StackWaves:
+    return (RingWaves if grid.ndim == 2 else StackWaves)(acquisition, grid, support)
+
+
+def working_values(acquisition: Acquisition[Round], grid: Grid) -> float:
+    record, extent = acquisition.record, math.hypot(*np.multiply(grid.shape, grid.spacing))
+    finest = max(min(grid.spacing), record.step)
+    nodes = (record.end + 3 * acquisition.geometry.radius + extent) / finest
+    return nodes * (20 * extent / finest + acquisition.count("angle") * math.prod(grid.shape[:-2]))
 
 
 def _each(work: Callable[[np.ndarray], np.ndarray], items: np.ndarray) -> np.ndarray:

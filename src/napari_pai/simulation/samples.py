@@ -7,12 +7,20 @@ from functools import partial
 import numpy as np
 
 from napari_pai.model.errors import InputError
-from napari_pai.model.geometry import CircleStack, Cylinder, Geometry, Line, Plane, Ring
+from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.geometry.circle_stack import CircleStack
+from napari_pai.model.geometry.cylinder import Cylinder
+from napari_pai.model.geometry.line import Line
+from napari_pai.model.geometry.plane import Plane
+from napari_pai.model.geometry.ring import Ring
+from napari_pai.model.geometry.sphere import Sphere
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
-from napari_pai.model.points import Sphere
-from napari_pai.model.scan import Metadata, Scan
+from napari_pai.model.metadata import Metadata
+from napari_pai.model.options import SampleName
+from napari_pai.model.scan import Scan
 from napari_pai.model.settings import either
+from napari_pai.model.units import ARBITRARY
 from napari_pai.numerics.harmonics import fibonacci_directions
 from napari_pai.numerics.threads import core_count, use_threads
 from napari_pai.simulation import phantoms, sources
@@ -30,7 +38,7 @@ class _Made:
     grid: Grid
 
 
-def _heard(
+def _sample_of(
     phantom: Sequence[sources.Sources],
     geometry: Geometry,
     shape: tuple[int, ...],
@@ -58,25 +66,25 @@ def _disc() -> _Made:
 def _shepp_logan() -> _Made:
     head = phantoms.shepp_logan((0.0, 12 * MM), 10 * MM, 0.09 * MM)
     grid = Grid.centered((256, 256), 0.1 * MM, (12.75 * MM, 0.0))
-    return _heard(head, Line(0.1 * MM), (512, 512), 15e6, grid)
+    return _sample_of(head, Line(0.1 * MM), (512, 512), 15e6, grid)
 
 
 def _two_cylinders() -> _Made:
     discs = phantoms.round_objects([(0, 0, 2 * MM), (5 * MM, 0, 2 * MM)], 0.3 * MM)
-    return _heard(discs, Ring(30 * MM), (256, 200), 4e6, Grid.centered((201, 201), 0.1 * MM))
+    return _sample_of(discs, Ring(30 * MM), (256, 200), 4e6, Grid.centered((201, 201), 0.1 * MM))
 
 
 def _ring_vessels() -> _Made:
     widths = (0.06 * MM, 0.1 * MM, 0.17 * MM)
     tree = phantoms.vessel_tree((0, 0), (11 * MM, 10.9 * MM), widths, twigs=600, seed=3)
-    return _heard(tree, Ring(15 * MM), (768, 1000), 40e6, Grid.centered((512, 512), 0.05 * MM))
+    return _sample_of(tree, Ring(15 * MM), (768, 1000), 40e6, Grid.centered((512, 512), 0.05 * MM))
 
 
 def _half_ring() -> _Made:
     discs = [(-3.5, -2, 2.2), (3, -3.5, 1.4), (2.5, 2, 1.8), (-2, 4, 0.9), (-0.2, -5.5, 0.6)]
     phantom = phantoms.round_objects([tuple(np.multiply(row, MM)) for row in discs], 0.15 * MM)
     geometry = Ring(12 * MM, 0.0, np.pi / 180)
-    return _heard(phantom, geometry, (181, 340), 15e6, Grid.centered((171, 171), 0.1 * MM))
+    return _sample_of(phantom, geometry, (181, 340), 15e6, Grid.centered((171, 171), 0.1 * MM))
 
 
 def _five_spheres() -> _Made:
@@ -91,14 +99,14 @@ def _five_spheres() -> _Made:
     spheres = phantoms.round_objects([tuple(np.multiply(row, MM)) for row in balls], 0.28 * MM)
     geometry = CircleStack(10 * MM, 20 * MM, 0.3125 * MM)
     grid = Grid.centered((96, 96, 96), (0.3125 * MM, 0.2 * MM, 0.2 * MM))
-    return _heard(spheres, geometry, (96, 300, 320), 4.8e6, grid)
+    return _sample_of(spheres, geometry, (96, 300, 320), 4.8e6, grid)
 
 
 def _cylinder_vessels() -> _Made:
     widths = (0.18 * MM, 0.26 * MM, 0.38 * MM)
     tree = phantoms.vessel_tree((0, 0, 0), (6 * MM, 6 * MM, 9 * MM), widths, twigs=120, seed=2)
     grid = Grid.centered((110, 80, 80), 0.2 * MM)
-    return _heard(tree, Cylinder(9 * MM, 0.3 * MM), (128, 144, 220), 10e6, grid)
+    return _sample_of(tree, Cylinder(9 * MM, 0.3 * MM), (128, 144, 220), 10e6, grid)
 
 
 def _plane_vessels() -> _Made:
@@ -107,21 +115,21 @@ def _plane_vessels() -> _Made:
         (0, 0, 3.5 * MM), (9 * MM, 8 * MM, 1.5 * MM), widths, twigs=120, seed=5
     )
     grid = Grid((56, 112, 112), (0.125 * MM, 0.2 * MM, 0.2 * MM), (0, -11.1 * MM, -11.1 * MM))
-    return _heard(tree, Plane(0.2 * MM), (128, 128, 160), 12e6, grid)
+    return _sample_of(tree, Plane(0.2 * MM), (128, 128, 160), 12e6, grid)
 
 
 def _bessel_ring() -> _Made:
     # The set-up of the Fourier-Bessel paper, which does not give its object.
     discs = [(-5, 3, 3.5), (5.5, 4, 2.5), (1, -6, 2)]
     phantom = phantoms.round_objects([tuple(np.multiply(row, MM)) for row in discs], 0.5 * MM)
-    return _heard(phantom, Ring(50 * MM), (380, 500), 6e6, Grid.centered((151, 151), 0.2 * MM))
+    return _sample_of(phantom, Ring(50 * MM), (380, 500), 6e6, Grid.centered((151, 151), 0.2 * MM))
 
 
 def _sphere_balls() -> _Made:
     balls = [(0, 0, 0, 1.6), (3.2, 1, 1.5, 1), (-2, 2.6, -2, 1.2), (-1, -3.2, 1.5, 0.8)]
     phantom = phantoms.round_objects([tuple(np.multiply(row, MM)) for row in balls], 0.3 * MM)
     geometry = Sphere(10 * MM * fibonacci_directions(2000))
-    return _heard(phantom, geometry, (2000, 140), 10e6, Grid.centered((64, 64, 64), 0.2 * MM))
+    return _sample_of(phantom, geometry, (2000, 140), 10e6, Grid.centered((64, 64, 64), 0.2 * MM))
 
 
 SAMPLES: dict[str, Callable[[], _Made]] = {
@@ -138,7 +146,7 @@ SAMPLES: dict[str, Callable[[], _Made]] = {
 }
 
 
-def sample(name: str) -> tuple[Scan, Image]:
+def sample(name: SampleName | str) -> tuple[Scan, Image]:
     """Compute a sample scan and the true object, on the grid that is the scan's default.
 
     Parameters
@@ -146,13 +154,24 @@ def sample(name: str) -> tuple[Scan, Image]:
     name : str
         In 2D, "ring-vessels", "two-cylinders", "half-ring", "bessel-ring", "disc" or
         "shepp-logan". In 3D, "five-spheres", "cylinder-vessels", "plane-vessels" or "sphere-balls".
+
+    Returns
+    -------
+    scan : Scan
+    truth : Image
+
+    Examples
+    --------
+    >>> scan, truth = pai.sample("two-cylinders")
+    >>> print(scan.geometry, "and", truth.grid)
+    ring, radius 30 mm and 201 x 201 pixels of 0.1 mm
     """
     made = _made(name)
     with use_threads(core_count()):
         signals = made.signals().astype(np.float32, copy=False)
     metadata = Metadata(name=name, grid=made.grid)
     scan = Scan(signals, made.geometry, made.sampling_rate, _SPEED, metadata=metadata)
-    return scan, Image(made.truth, made.grid, name=f"{name} truth")
+    return scan, Image(made.truth, made.grid, name=f"{name} truth", unit=ARBITRARY)
 
 
 def phantom_image(name: str) -> Image:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from napari_pai.model.geometry import CircleStack, Geometry
+from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
 from napari_pai.numerics.threads import in_parallel
 
@@ -75,8 +75,8 @@ def signals(
     phantom: Sequence[Sources], geometry: Geometry, shape: tuple[int, ...], travel: np.ndarray
 ) -> np.ndarray:
     """What `shape` detectors hear after sound has gone each of the distances `travel`."""
-    positions = geometry.locate(shape).reshape(-1, geometry.ndim)
-    circle = geometry.detector_radius if isinstance(geometry, CircleStack) else 0.0
+    positions = geometry.rows(shape)
+    circle = geometry.detector_radius
     traces = np.sum([_traces(sources, positions, circle, travel) for sources in phantom], axis=0)
     return traces.reshape(*shape, len(travel))
 

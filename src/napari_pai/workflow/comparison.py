@@ -7,11 +7,12 @@ import numpy as np
 
 from napari_pai.execution.memory import require_memory
 from napari_pai.methods.table import fitting
+from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
-from napari_pai.model.image import Image, Progress
-from napari_pai.model.scan import Scan
-from napari_pai.workflow.recipe import Recipe
-from napari_pai.workflow.reconstruction import reconstruct, specific
+from napari_pai.model.image import Image
+from napari_pai.model.scan import Scan, one_frame
+from napari_pai.model.wording import Message
+from napari_pai.workflow.recipe import Recipe, index_after_cleaning
 
 # A run shorter than this is repeated, so that building its tables is not counted.
 _REPEATED_SECONDS = 4.0
@@ -22,7 +23,7 @@ class Entry:
     """One method's image and a few words on it, or why there is none."""
 
     method: str
-    outcome: str
+    outcome: Message
     image: Image | None = None
 
 
@@ -30,12 +31,13 @@ def compare(
     raw: Scan, recipe: Recipe, frame: tuple[int, ...], truth: Image | None, progress: Progress
 ) -> list[Entry]:
     """Clean `raw` by `recipe`, and reconstruct one `frame` on the grid of `truth`."""
-    scan = specific(recipe.cleaned(raw))
+    scan = recipe.cleaned(raw)
     if truth is not None and truth.data.ndim != scan.geometry.ndim:
         raise InputError(
             f"The truth has {truth.data.ndim} axes, not {scan.geometry.ndim}. Choose another."
         )
-    signals = scan.signals[frame[: len(scan.leading_shape)]]
+    scan = one_frame(scan, index_after_cleaning(raw, scan, frame))
+    signals = scan.signals
     require_memory(4 * signals.nbytes, "Comparing on this scan", "Compare on a part of it.")
     scan = scan.replace(signals=np.asarray(signals))
     return [_entry(scan, method.name, truth, progress) for method in fitting(scan)]
@@ -48,12 +50,14 @@ def _entry(scan: Scan, method: str, truth: Image | None, progress: Progress) -> 
     for _ in range(2):
         started = time.perf_counter()
         try:
-            image = reconstruct(scan, method, truth.grid if truth else None, progress=report)
+            image = Recipe(method=method, grid=truth.grid if truth else None).image(
+                scan, progress=report
+            )
         except InputError as error:
-            return Entry(method, str(error))
+            return Entry(method, error.message)
         if (seconds := time.perf_counter() - started) > _REPEATED_SECONDS:
             break
     outcome = f"{seconds * 1e3:.0f} ms" if seconds < 1 else f"{seconds:.1f} s"
     if truth is not None and (size := np.linalg.norm(values := np.asarray(truth.data))):
         outcome += f", error {np.linalg.norm(image.data - values) / size:.2g}"
-    return Entry(method, outcome, image)
+    return Entry(method, Message(outcome), image)

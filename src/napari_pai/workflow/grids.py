@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_pai.model.errors import InputError, one_per_axis, positive
-from napari_pai.model.geometry import Flat
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
+from napari_pai.model.wording import keyword
 from napari_pai.planning.field import default_grid
+from napari_pai.planning.placement import place
 
 
 def grid_from(
@@ -25,8 +26,9 @@ def grid_from(
     if shape is None and spacing is None and center is None and origin is None:
         return None
     if center is not None and origin is not None:
-        raise InputError("Both center and origin are given. Give one of them.")
-    usual = default_grid(scan)
+        raise InputError(f"Both {keyword('center')} and {keyword('origin')} are given. Give one.")
+    placement = place(scan)
+    usual = default_grid(placement)
 
     def each(name: str, values: Sequence[float]) -> np.ndarray:
         return np.array(one_per_axis(name, values[0] if len(values) == 1 else values, usual.ndim))
@@ -41,10 +43,10 @@ def grid_from(
     if origin is not None:
         return Grid(sizes.tolist(), tuple(steps), tuple(each("origin", origin)))
     middle = np.array(usual.center) if center is None else each("center", center)
-    geometry = scan.geometry
-    if center is None and isinstance(geometry, Flat) and geometry.rotation is None:
+    depth = placement.acquisition.geometry.depth_direction
+    if center is None and depth is not None and placement.rotation is None:
         # The side that is nearest to the detectors stays where it is.
-        middle[0] += (geometry.facing or 1) * (steps[0] * (sizes[0] - 1) - extent[0]) / 2
+        middle += depth[::-1] * (steps * (sizes - 1) - extent) / 2
     return Grid.centered(sizes.tolist(), tuple(steps), tuple(middle))
 
 

@@ -1,15 +1,18 @@
 """Everything that is done to a scan to make one image."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from napari_pai.execution.run import Resources
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
-from napari_pai.model.scan import Scan, one_frame
-from napari_pai.signals.display import for_display
-from napari_pai.signals.preprocess import preprocess
-from napari_pai.workflow.reconstruction import reconstruct
+from napari_pai.model.scan import Scan, leading_names, one_frame
+from napari_pai.signals.display import DISPLAY, for_display
+from napari_pai.signals.preprocess import preprocess_quietly
+from napari_pai.workflow.reconstruction import reconstruct_quietly
 from napari_pai.workflow.source import adjusted
 
 # Steps that turn off what `preprocess` would do unasked.
@@ -28,8 +31,8 @@ class Recipe:
         The keywords of `preprocess`; None leaves it out.
     display : str
         The mode of `for_display`.
-    frame : tuple of int or None
-        The one frame to reconstruct, as an index into the leading axes.
+    frame : mapping or None
+        The one frame to reconstruct, as an index for the name of each leading axis.
     """
 
     changes: Mapping[str, Any] = field(default_factory=dict)
@@ -38,15 +41,25 @@ class Recipe:
     options: Mapping[str, Any] = field(default_factory=dict)
     grid: Grid | None = None
     display: str = "pressure"
-    frame: tuple[int, ...] | None = None
+    frame: Mapping[str, int] | None = None
 
     def cleaned(self, scan: Scan) -> Scan:
         scan = adjusted(scan, self.changes)
-        return scan if self.steps is None else preprocess(scan, **self.steps)
+        return scan if self.steps is None else preprocess_quietly(scan, self.steps)
 
-    def image(self, cleaned: Scan, **resources: Any) -> Image:
-        """Reconstruct what `cleaned` returned. `resources` are keywords of `reconstruct`."""
+    def image(
+        self, cleaned: Scan, callback: Callable[[np.ndarray], None] | None = None, **resources: Any
+    ) -> Image:
+        """Reconstruct what `cleaned` returned. The keywords are those of `reconstruct`."""
         if self.frame is not None:
-            cleaned = one_frame(cleaned, self.frame)
-        image = reconstruct(cleaned, self.method, self.grid, **resources, **self.options)
-        return for_display(image, self.display)
+            cleaned = one_frame(cleaned, tuple(self.frame.values()))
+        image = reconstruct_quietly(
+            cleaned, self.method, self.grid, self.options, Resources(**resources), callback
+        )
+        return for_display(image, DISPLAY.check(self.display))
+
+
+def index_after_cleaning(raw: Scan, cleaned: Scan, index: tuple[int, ...]) -> tuple[int, ...]:
+    """`index` into the leading axes of `raw`, without those that were averaged away."""
+    kept = leading_names(cleaned)
+    return tuple(at for name, at in zip(leading_names(raw), index, strict=True) if name in kept)

@@ -1,37 +1,37 @@
 """The front door to all methods."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from napari_pai.execution.run import Resources, run, with_work
+from napari_pai.execution.run import Resources, run
 from napari_pai.execution.stage import Stage
-from napari_pai.methods.method import Method
-from napari_pai.methods.table import choose, fitting
+from napari_pai.methods.table import choose
+from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
-from napari_pai.model.image import Image, Progress
-from napari_pai.model.points import Points
-from napari_pai.model.recognition import recognise
-from napari_pai.model.scan import Scan, acquisition_of, facts_of, image_axes
+from napari_pai.model.image import Image, with_work
+from napari_pai.model.notes import Note, warn_of
+from napari_pai.model.options import MethodName, MethodOptions
+from napari_pai.model.scan import Scan, facts_of, image_axes
 from napari_pai.model.settings import check_options
-from napari_pai.planning.field import checked_grid, fitting_grid
-from napari_pai.planning.rotation import rotation_of, turned, turning_stage, upright
+from napari_pai.model.units import times_metres
+from napari_pai.planning.field import checked_field
 
 
 def reconstruct(
     scan: Scan,
-    method: str = "auto",
+    method: MethodName = "auto",
     grid: Grid | None = None,
     *,
     memory_limit: float | str | None = None,
     scratch: str | Path | None = None,
     progress: Progress | None = None,
     callback: Callable[[np.ndarray], None] | None = None,
-    **options: Any,
+    **options: Unpack[MethodOptions],
 ) -> Image:
     """Compute the initial pressure from a scan.
 
@@ -57,31 +57,81 @@ def reconstruct(
     callback : callable, optional
         For "iterative": called with each iterate, as an array on the grid.
     **options
-        The method's own settings.
+        The method's own settings, which the reference in the manual lists. One that has no effect
+        gives an `InputWarning`.
 
     Returns
     -------
     Image
         In the signals' unit, whatever the pixel size, with the scan's leading axes first. With
-        ``waves="3d"`` a 2D image is the integral across its plane: that unit times metres.
+        ``waves="3d"`` a 2D image is the integral across its plane: that unit times metres. Its
+        `settings` hold the values used, and its `notes` what was assumed and done.
+
+    Raises
+    ------
+    InputError
+        If the method, an option or the grid does not fit the scan.
+
+    References
+    ----------
+    .. [1] Haltmeier, Scherzer and Zangerl: A reconstruction algorithm for photoacoustic imaging
+       based on the nonuniform FFT. This is "planar-fourier".
+    .. [2] Xu, Xu and Wang: Exact frequency-domain reconstruction for thermoacoustic tomography II:
+       cylindrical geometry (2002). :DOI:`10.1109/TMI.2002.801171`. This is "fourier-hankel".
+    .. [3] Salehin and Abhayapala: Photoacoustic image reconstruction from a frequency-invariant
+       source localization perspective. This is "fourier-bessel".
+    .. [4] Zangerl, Scherzer and Haltmeier: Exact series reconstruction in photoacoustic tomography
+       with circular integrating detectors. This is "two-stage".
 
     Examples
     --------
-    >>> scan = Scan(signals, Ring(radius=0.04), sampling_rate=40e6)  # doctest: +SKIP
-    >>> image = reconstruct(scan, grid=Grid.centered((512, 512), 75e-6))  # doctest: +SKIP
+    >>> scan, truth = pai.sample("two-cylinders")
+    >>> image = pai.reconstruct(scan, grid=pai.Grid.centered((101, 151), 0.1e-3))
+    >>> image.settings["method"], round(float(image.data[50, 75]), 2)
+    ('fourier-hankel', 1.0)
     """
-    scan = specific(scan, method)
-    chosen = choose(method, scan)
-    options = check_options(chosen.name, chosen.settings, options)
-    stages, grid = plan(scan, chosen, grid, options)
-    stages = _watched(stages, callback) if callback else stages
-    resources = Resources(memory_limit, scratch, progress)
-    data, work = run(stages, scan.signals, scan.leading_shape, resources)
-    settings = {"method": chosen.name, **options, **facts_of(scan)}
-    name = f"{scan.metadata.name} {chosen.name}"
-    image = Image(data, grid, settings, axes=image_axes(scan), name=name)
-    with_work(image, work)
+    image = reconstruct_quietly(
+        scan, method, grid, options, Resources(memory_limit, scratch, progress), callback
+    )
+    warn_of(
+        note for note in image.notes if note not in (*scan.metadata.notes, *scan.metadata.steps)
+    )
     return image
+
+
+def reconstruct_quietly(
+    scan: Scan,
+    method: str,
+    grid: Grid | None,
+    options: Mapping[str, Any],
+    resources: Resources,
+    callback: Callable[[np.ndarray], None] | None = None,
+) -> Image:
+    """`reconstruct` for callers that show the notes themselves."""
+    chosen, placement = choose(method, scan)
+    options = check_options(chosen.name, chosen.settings, options)
+    field, acquisition = checked_field(placement, grid), placement.acquisition
+    stages = field.after(chosen.stages(acquisition, field.own, **options))
+    stages = _watched(stages, callback) if callback else stages
+    scan = placement.scan
+    settings, unit = {"method": chosen.name, **options, **facts_of(scan)}, scan.metadata.unit
+    if acquisition.is_thin and chosen.heeds_waves:
+        unit = times_metres(unit)
+    elif acquisition.is_thin:
+        settings["notes"] += (
+            Note(f"{chosen.name} treats 3D waves like 2D ones.", "remark", "waves"),
+        )
+    data, work = run(stages, scan.signals, scan.leading_shape, resources, settings)
+    image = Image(
+        data,
+        field.grid,
+        settings,
+        axes=image_axes(scan),
+        name=f"{scan.metadata.name} {chosen.name}",
+        coordinates=scan.coordinates,
+        unit=unit,
+    )
+    return with_work(image, work)
 
 
 def _watched(stages: list[Stage], callback: Callable[[np.ndarray], None]) -> list[Stage]:
@@ -95,28 +145,3 @@ def _watched(stages: list[Stage], callback: Callable[[np.ndarray], None]) -> lis
             yield values, most
 
     return [dataclasses.replace(first, iterates=iterates), *rest]
-
-
-def specific(scan: Scan, method: str = "auto") -> Scan:
-    """Give `Points` their regular geometry, if they have one and `method` would use it."""
-    step, geometry = acquisition_of(scan).record.step, scan.geometry
-    if not isinstance(geometry, Points) or method in [one.name for one in fitting(scan)]:
-        return scan
-    layout = recognise(geometry.positions, step)
-    if isinstance(layout.geometry, Points) or layout.geometry.ndim != geometry.ndim:
-        return scan
-    return scan.replace(signals=layout.arrange(scan.signals), geometry=layout.geometry)
-
-
-def plan(
-    scan: Scan, method: Method, grid: Grid | None, options: dict[str, Any]
-) -> tuple[list[Stage], Grid]:
-    """Check the grid and the checked `options` against the scan. Return the stages and the grid."""
-    rotation = rotation_of(scan)
-    if rotation is None:
-        grid = checked_grid(scan, grid)
-        return list(method.stages(acquisition_of(scan), grid, **options)), grid
-    grid = fitting_grid(scan, grid)
-    own = turned(grid, rotation.T, for_splines=True)
-    stages, _ = plan(upright(scan), method, own, options)
-    return [*stages, turning_stage(own, grid, rotation, stages[-1].dtype)], grid

@@ -5,12 +5,13 @@ import os
 import shlex
 import subprocess
 from collections.abc import Iterable, Mapping
+from keyword import iskeyword
 from typing import Any
 
 from napari_pai.io.setup_file import ANSWERS
 from napari_pai.methods.table import METHODS
-from napari_pai.model.catalogue import GEOMETRY_SETTINGS, build_geometry
-from napari_pai.model.geometry import Geometry
+from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.geometry.table import GEOMETRY_SETTINGS, build_geometry
 from napari_pai.model.settings import Setting, whole_numbers
 from napari_pai.model.units import exact
 from napari_pai.signals.steps import STEPS
@@ -41,7 +42,9 @@ def as_python(source: Source | str, recipe: Recipe) -> str:
     if recipe.steps is not None:
         lines.append(f"scan = {_call('pai.preprocess', ['scan'], _reprs(recipe.steps))}")
     if recipe.frame:
-        lines.append(f"scan = scan.replace(signals=scan.signals{list(recipe.frame)})")
+        is_plain = all(name.isidentifier() and not iskeyword(name) for name in recipe.frame)
+        picks = ([], _reprs(recipe.frame)) if is_plain else ([f"**{dict(recipe.frame)}"], {})
+        lines.append(f"scan = {_call('scan.select', *picks)}")
     arguments = ["scan", repr(recipe.method)]
     if grid := recipe.grid:
         lines.append(f"grid = pai.Grid({grid.shape}, {grid.spacing}, {grid.origin})")
@@ -57,7 +60,7 @@ def as_command(source: Source, recipe: Recipe, output: str) -> str:
     words += _flags(ANSWERS.values(), _set(source.answers) | _set(recipe.changes))
     words += ["--no-preprocess"] if recipe.steps is None else _flags(STEPS, recipe.steps)
     if recipe.frame:
-        words += ["--frame", ",".join(map(str, recipe.frame))]
+        words += ["--frame", ",".join(map(str, recipe.frame.values()))]
     if recipe.method != "auto":
         words += ["--method", recipe.method]
         words += _flags(METHODS[recipe.method].settings, recipe.options)

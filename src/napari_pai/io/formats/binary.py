@@ -12,8 +12,12 @@ from numpy.lib import format as npy
 from napari_pai.execution.memory import require_memory
 from napari_pai.execution.stream import image_pieces
 from napari_pai.io.contents import Contents, NeedsAnswer, OnDisk, Source, is_numeric
+from napari_pai.io.damage import Damaged
+from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
-from napari_pai.model.image import Image, Progress
+from napari_pai.model.image import Image
+from napari_pai.model.notes import Note
+from napari_pai.model.wording import keyword
 
 
 class Mapped(OnDisk):
@@ -42,14 +46,18 @@ def open_raw(path: Path, answers: Mapping[str, Any]) -> Contents:
     if answers.get("dtype") is None or answers.get("shape") is None:
         raise NeedsAnswer(
             f"{path.name} is raw binary of {path.stat().st_size:,} bytes, which does not say how "
-            "to read it. Give its dtype and shape, and the offset past any header."
+            "to read it. Give its "
+            f"{keyword('dtype')} and {keyword('raw_shape')}, and the {keyword('offset')} past "
+            "any header."
         )
     try:
         dtype = np.dtype(answers["dtype"])
     except (TypeError, ValueError, SyntaxError):
         dtype = np.dtype(object)
     if not is_numeric(dtype):
-        raise InputError(f"dtype is {answers['dtype']!r}. Give one such as int16, float32 or >u2.")
+        raise InputError(
+            f"{keyword('dtype')} is {answers['dtype']!r}. Give one such as int16, float32 or >u2."
+        )
     shape, offset = answers["shape"], answers.get("offset") or 0
     numbers = [offset, *shape] if np.ndim(shape) == 1 else [None]
     if not all(isinstance(number, int | np.integer) and number >= 0 for number in numbers):
@@ -57,21 +65,25 @@ def open_raw(path: Path, answers: Mapping[str, Any]) -> Contents:
     source = Mapped(path, shape, dtype, offset)
     contents = Contents("raw binary", {"data": source}, signals="data")
     if source.spare_bytes:
-        contents.doubts.append(
+        text = (
             f"{source.spare_bytes:,} bytes are left after the samples. If the signals look like "
-            "noise or lean over, the shape or offset is wrong."
+            f"noise or lean over, {keyword('raw_shape')} or {keyword('offset')} is wrong."
         )
+        contents.notes.append(Note(text, "unused"))
     return contents
 
 
-def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+def npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     version = npy.read_magic(file)
-    return (npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0)(file)
+    header = (npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0)(file)
+    if min(header[0], default=0) < 0:
+        raise Damaged("its shape is negative")
+    return header
 
 
 def open_npy(path: Path, answers: Mapping[str, Any]) -> Contents:
     with path.open("rb") as file:
-        shape, fortran, dtype = _header(file)
+        shape, fortran, dtype = npy_header(file)
         offset = file.tell()
     if not is_numeric(dtype):
         what = "pickled objects, which are never loaded" if dtype.hasobject else f"{dtype} values"
@@ -105,11 +117,11 @@ def open_npz(path: Path, answers: Mapping[str, Any]) -> Contents:
     with zipfile.ZipFile(path) as archive:
         for name in (name for name in archive.namelist() if name.endswith(".npy")):
             with archive.open(name) as file:
-                shape, _, dtype = _header(file)
+                shape, _, dtype = npy_header(file)
             if is_numeric(dtype):
                 variables[name[:-4]] = _Member(path, name, shape, dtype)
             elif dtype.hasobject:
-                notes.append(f"{name[:-4]} is pickled, and is never loaded.")
+                notes.append(Note(f"{name[:-4]} is pickled, and is never loaded."))
     return Contents("NumPy archive", variables, notes=notes)
 
 

@@ -8,10 +8,12 @@ from typing import Any
 from napari_pai.execution.stream import fill, image_pieces
 from napari_pai.io import record
 from napari_pai.io.contents import Contents
+from napari_pai.io.damage import Damaged
 from napari_pai.io.formats import ipasc, patato, simpa
 from napari_pai.io.formats.hdf5_tree import Tree, open_file
 from napari_pai.io.lazy_arrays import image_array
-from napari_pai.model.image import Image, Progress
+from napari_pai.model.deferred import Progress
+from napari_pai.model.image import Image
 
 _RECORD = f"image@{record.KEY}"
 
@@ -35,6 +37,8 @@ def read_image(path: Path) -> list[Image]:
     tree = Tree(path)
     if _RECORD not in tree.texts:
         return []
+    if "image" not in tree.variables:
+        raise Damaged("its image is missing")
     stored = record.parse_record(tree.texts[_RECORD])
     return [record.image_from(stored, image_array(tree.variables["image"]))]
 

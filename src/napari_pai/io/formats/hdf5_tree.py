@@ -9,11 +9,11 @@ from napari_pai.io.contents import (
     MOST_NESTING,
     MOST_VARIABLES,
     OnDisk,
-    Source,
     is_numeric,
-    load,
     too_large,
 )
+from napari_pai.io.formats.lookup import Lookup
+from napari_pai.model.notes import Note
 
 _SMALL = 4096
 
@@ -38,16 +38,15 @@ def _number_type(dtype: np.dtype) -> np.dtype:
     return np.dtype(complex) if dtype.names == ("real", "imag") else dtype
 
 
-class Tree:
+class Tree(Lookup):
     """The numbers and short texts in a file, by path. Attributes are "path@name".
 
     Links to other files, external storage and virtual datasets are listed in `skipped`.
     """
 
     def __init__(self, path: Path) -> None:
+        super().__init__({}, {})
         self.path = path
-        self.variables: dict[str, Source] = {}
-        self.texts: dict[str, str] = {}
         self.flags: dict[str, bool] = {}
         self.references: dict[str, list[str]] = {}
         self.skipped: list[str] = []
@@ -95,7 +94,7 @@ class Tree:
         elif h5py.check_string_dtype(dtype) and dataset.size == 1:
             self._value(name, dataset[()])
         elif h5py.check_ref_dtype(dtype) is h5py.Reference and dataset.size <= MOST_VARIABLES:
-            targets = [dataset.file[ref].name for ref in dataset[()].ravel() if ref]
+            targets = [dataset.file[ref].name or "" for ref in dataset[()].ravel() if ref]
             self.references[name] = [target.lstrip("/") for target in targets]
 
     def _attributes(self, item: Any, name: str) -> None:
@@ -114,22 +113,7 @@ class Tree:
             self.texts[name] = text.decode(errors="replace") if isinstance(text, bytes) else text
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         if not self.skipped:
             return []
-        return [f"{', '.join(self.skipped[:3])} points to another file, and is not followed."]
-
-    def array(self, *names: str) -> np.ndarray | None:
-        """The first of `names` that holds numbers."""
-        found = next((self.variables[name] for name in names if name in self.variables), None)
-        return None if found is None else load(found).astype(float)
-
-    def number(self, *names: str) -> float | None:
-        """The first of `names` that is one positive number, perhaps written as text."""
-        for name in names:
-            values = self.array(name)
-            if values is None and self.texts.get(name, "").replace(".", "", 1).isdecimal():
-                values = np.array(float(self.texts[name]))
-            if values is not None and values.size and np.ptp(values) == 0 and values.flat[0] > 0:
-                return float(values.flat[0])
-        return None
+        return [Note(f"{', '.join(self.skipped[:3])} points to another file, and is not followed.")]

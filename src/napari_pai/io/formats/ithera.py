@@ -1,5 +1,6 @@
 """iThera MSOT scans: an XML .msot file, with the samples in a .bin and the response in an .irf."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,13 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from napari_pai.io.contents import MOST_TEXT_BYTES, Contents, too_large
+from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.binary import Mapped
 from napari_pai.io.formats.patato import scanner_facts
 from napari_pai.io.formats.xml import parse_xml
+from napari_pai.model.axes import FRAME
 from napari_pai.model.errors import InputError
+from napari_pai.model.notes import Note
 
 _PREFIXES = {"G": 1e9, "M": 1e6, "k": 1e3, "c": 1e-2, "m": 1e-3, "u": 1e-6, "n": 1e-9}
 
@@ -25,14 +29,14 @@ def open_msot(path: Path, answers: Mapping[str, Any]) -> Contents:
     if path.stat().st_size > MOST_TEXT_BYTES:
         raise too_large(f"The size of {path.name} in bytes", MOST_TEXT_BYTES)
     root = parse_xml(path.read_bytes())
-    positions = np.array(
-        [
-            [float(value.text or "") for value in projection.findall("{*}VALUE")]
-            for projection in root.findall(".//{*}FRAME-DESC/{*}PROJECTION")
-        ]
-    )
+    positions = [
+        [_number(value.text) for value in projection.findall("{*}VALUE")]
+        for projection in root.findall(".//{*}FRAME-DESC/{*}PROJECTION")
+    ]
+    if len(set(map(len, positions))) > 1:
+        raise Damaged("its detectors' positions differ in length")
     length = _quantities(root, ".//{*}RECORDED-LENGTH")
-    if not len(positions) or not length:
+    if not positions or not length or length[0] < 1:
         raise InputError(f"{path.name} lists no detectors or record length. Give a scan's .msot.")
     if (samples := companion(path, ".bin")) is None:
         raise InputError(
@@ -49,21 +53,39 @@ def open_msot(path: Path, answers: Mapping[str, Any]) -> Contents:
     has_response = response is not None and response.stat().st_size == 8 * int(length[0])
     energies = _quantities(root, ".//{*}ScanFrames//{*}Frame/{*}POWER")
     facts = {
-        **scanner_facts(positions, _field_width(root)),
+        **scanner_facts(np.array(positions), _field_width(root)),
         "sampling_rate": next(iter(_quantities(root, ".//{*}SAMPLING-FREQUENCY")), None),
         "wavelengths": wavelengths,
         "impulse_response": np.fromfile(str(response), "<f8") if has_response else None,
         "pulse_energies": energies[: frames * colours],
+        "coordinates": {FRAME: _times(shots[: frames * colours : colours])},
     }
     contents = Contents("iThera", {"data": source}, "data", (0, 1, 2, 3), facts=facts)
     if spare:
-        contents.doubts.append(f"The last {spare} shots are an unfinished sweep, and are left out.")
+        text = f"The last {spare} shots are an unfinished sweep, and are left out."
+        contents.notes.append(Note(text, "unused"))
     return contents
+
+
+def _number(text: str | None) -> float:
+    try:
+        number = float(text or "")
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise Damaged(f"{text!r} stands where a number should")
+    return number
+
+
+def _times(shots: list[Element]) -> list[float]:
+    """In seconds. The scanner counts in ticks of 100 ns."""
+    ticks = [frame.get("timestamp") for shot in shots for frame in shot.findall("{*}Frame")]
+    return [_number(tick) / 1e7 for tick in ticks if tick]
 
 
 def _quantities(root: Element, path: str) -> list[float]:
     return [
-        float(element.text or "") * _PREFIXES.get(element.get("unit-modifier", ""), 1.0)
+        _number(element.text) * _PREFIXES.get(element.get("unit-modifier", ""), 1.0)
         for element in root.findall(path)
     ]
 

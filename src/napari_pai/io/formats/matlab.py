@@ -17,16 +17,19 @@ from napari_pai.io.contents import (
     Reversed,
     Source,
     Stacked,
-    as_rows,
     is_numeric,
     load,
     too_large,
 )
+from napari_pai.io.damage import Damaged
 from napari_pai.io.formats import ipasc
 from napari_pai.io.formats.hdf5_tree import Tree
+from napari_pai.io.formats.lookup import Lookup
 from napari_pai.io.formats.matlab_guard import check_elements
+from napari_pai.model.axes import WAVELENGTH
+from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
-from napari_pai.model.image import Image, Progress
+from napari_pai.model.image import Image
 
 _Variables = dict[str, Source]
 
@@ -44,7 +47,9 @@ def open_mat(path: Path, answers: Mapping[str, Any]) -> Contents:
         contents = Contents("MATLAB", {})
         for name, value in stored.items():
             contents.variables |= {} if name.startswith("__") else _flatten(name, value)
-    return _as_ipasc(contents.variables) or contents
+    # PACFISH saves IPASC data as a nested struct too. Only positions tell its axes' order.
+    standard = ipasc.parse(Lookup(contents.variables, {}))
+    return standard if standard and standard.facts["positions"] is not None else contents
 
 
 def _load(path: Path, names: list[str] | None = None) -> dict[str, Any]:
@@ -106,33 +111,6 @@ def _from_tree(tree: Tree, path: str, name: str, depth: int) -> _Variables:
     return found
 
 
-def _as_ipasc(variables: _Variables) -> Contents | None:
-    """PACFISH saves IPASC data as a nested struct too."""
-
-    def field(*endings: str) -> np.ndarray | None:
-        names = [name for name in variables if name.split(".")[-1] in endings]
-        return load(variables[names[0]]).astype(float).squeeze() if len(names) == 1 else None
-
-    signals = [name for name in variables if name.split(".")[-1] == ipasc.SIGNALS]
-    positions = field("detector_position")
-    if len(signals) != 1 or positions is None:
-        return None
-    contents = ipasc.describe(
-        variables,
-        signals[0],
-        as_rows(positions, variables[signals[0]].shape),
-        field("acquisition_wavelengths", "acquisition_optical_wavelengths"),
-        field("field_of_view"),
-    )
-    rate, speed = (
-        field("ad_sampling_rate"),
-        field("speed_of_sound", "assumed_global_speed_of_sound"),
-    )
-    contents.facts["sampling_rate"] = None if rate is None else float(rate.mean())
-    contents.facts["sound_speed"] = None if speed is None else float(speed.mean())
-    return contents
-
-
 def read_image(path: Path) -> list[Image]:
     with path.open("rb") as file:
         if not file.read(10).startswith(b"MATLAB 5.0"):
@@ -140,6 +118,8 @@ def read_image(path: Path) -> list[Image]:
     if record.KEY not in _load(path, [record.KEY]):
         return []
     stored = _load(path)
+    if "image" not in stored or stored[record.KEY].size != 1:
+        raise Damaged("its image or its record is missing")
     return [record.image_from(record.parse_record(stored[record.KEY].item()), stored["image"])]
 
 
@@ -149,6 +129,7 @@ def write_image(image: Image, path: Path, progress: Progress | None) -> None:
     variables = {
         "image": loaded(image, progress),
         **dict(zip("zyx"[-image.grid.ndim :], image.grid.coords, strict=True)),
+        **({WAVELENGTH: image.coordinates[WAVELENGTH]} if WAVELENGTH in image.coordinates else {}),
         record.KEY: json.dumps(record.image_record(image)),
     }
     with path.open("wb") as file:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from napari_pai.execution.memory import available_memory, require_memory
 from napari_pai.io.contents import MOST_NESTING, MOST_VARIABLES, too_large
+from napari_pai.io.damage import Damaged
 
 _HEADER = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -21,13 +22,13 @@ _CURE = "Save it with -v7.3, which is read in pieces."
 
 
 def check_elements(path: Path) -> None:
-    """Raise ValueError for a damaged file, and InputError for one past the limits."""
+    """Raise `Damaged` for a damaged file, and InputError for one past the limits."""
     require_memory(3 * path.stat().st_size, path.name, _CURE)
     data = memoryview(path.read_bytes())
     if 0 in data[:4]:  # Version 4 is a plain list of matrices, each checked as it is read.
         return
     if bytes(data[_HEADER - 2 : _HEADER]) not in (b"IM", b"MI"):
-        raise ValueError("it has no MATLAB header")
+        raise Damaged("it has no MATLAB header")
     order = "<" if data[_HEADER - 2] == ord("I") else ">"
     room = available_memory() // 3
     for kind, body in _elements(data[_HEADER:], order):
@@ -39,7 +40,7 @@ def check_elements(path: Path) -> None:
             unpacker = zlib.decompressobj()
             elements = _elements(memoryview(unpacker.decompress(body, stated + 16)), order)
             if not unpacker.eof:
-                raise ValueError("a variable is cut off")
+                raise Damaged("a variable is cut off")
         for element in elements:
             _check_matrix(*element, order, 0)
 
@@ -53,7 +54,7 @@ def _elements(data: memoryview, order: str) -> list[tuple[int, memoryview]]:
         if kind >> 16:  # Up to four bytes share the tag.
             kind, size, start, end = kind & 0xFFFF, kind >> 16, place + 4, place + 8
         if start + size > min(len(data), end):
-            raise ValueError("a variable is cut off")
+            raise Damaged("a variable is cut off")
         if len(elements) > MOST_VARIABLES:
             raise too_large("The number of variables", MOST_VARIABLES)
         elements.append((kind, data[start : start + size]))
@@ -65,11 +66,13 @@ def _check_matrix(kind: int, body: memoryview, order: str, depth: int) -> None:
     if depth > MOST_NESTING:
         raise too_large("The file's nesting", MOST_NESTING)
     if kind != _MATRIX:
-        raise ValueError("a variable has an unknown type")
+        raise Damaged("a variable has an unknown type")
     if not len(body):
         return
     parts = _elements(body, order)
     children = [part for part in parts if part[0] not in _PLAIN_TYPES]
+    if len(parts) < 2:
+        raise Damaged("a variable has no header")
     (flags,) = struct.unpack(order + "I4x", parts[0][1])
     family = flags & 0xFF
     if family not in (_FUNCTION, _OPAQUE):
@@ -83,6 +86,6 @@ def _check_matrix(kind: int, body: memoryview, order: str, depth: int) -> None:
             is_sound = 4 <= family <= 15 and not children and plain == wanted
             is_sound &= family == _SPARSE or 0 <= count <= max(len(parts[-1][1]), MOST_VARIABLES)
         if not is_sound:
-            raise ValueError("a variable's parts do not match its size")
+            raise Damaged("a variable's parts do not match its size")
     for child in children:
         _check_matrix(*child, order, depth + 1)

@@ -1,5 +1,6 @@
 """Images as multiscale OME-Zarr. Version 0.4 is written, because most viewers open it."""
 
+import dataclasses
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,8 +15,9 @@ from napari_pai.io import record
 from napari_pai.io.formats.ome import ome_axes
 from napari_pai.io.formats.zarr_store import WRITE_ALL, complete_array, open_store
 from napari_pai.io.lazy_arrays import image_array
+from napari_pai.model.deferred import Progress
 from napari_pai.model.grid import Grid
-from napari_pai.model.image import Image, Progress
+from napari_pai.model.image import Image
 
 # The coarsest level is at most this long, since viewers show it whole and in 3D.
 _COARSEST = 256
@@ -23,7 +25,10 @@ _CHUNK = {"z": 16, "y": 256, "x": 256}
 
 
 def levels_of(grid: Grid) -> list[Grid]:
-    """`grid`, and then halved again and again: at least once, unless it is tiny."""
+    """`grid`, and then halved again and again: at least once, unless it is tiny.
+
+    Reading relies on this too, so another rule would be another version of the format.
+    """
     levels = [grid]
     while max(grid.shape) > (_COARSEST if len(levels) > 1 else 16):
         factors = np.where(np.array(grid.shape) > 1, 2, 1)
@@ -105,15 +110,9 @@ def read_image(path: Path) -> list[Image]:
     stored = record.parse_record(attributes[record.KEY]) if record.KEY in attributes else {}
     if stored.get("kind") != "image":
         return []
-    images = []
-    for number, level in enumerate(attributes["multiscales"][0]["datasets"]):
-        source = complete_array(path / str(number))
-        if number:
-            scale, shift = level["coordinateTransformations"]
-            count = len(stored["grid"]["shape"])
-            shape = source.shape[-count:]
-            stored["shape"] = [*stored["shape"][:-count], *shape]
-            spacing, origin = np.array([scale["scale"], shift["translation"]])[:, -count:] / 1e3
-            stored["grid"] = {"shape": shape, "spacing": tuple(spacing), "origin": tuple(origin)}
-        images.append(record.image_from(stored, image_array(source)))
+    grid = record.grid_in(stored.get("grid"))
+    outer, images = record.shape_of(stored)[: -grid.ndim], []
+    for number, level in enumerate(levels_of(grid)):
+        fields = {**stored, "shape": [*outer, *level.shape], "grid": dataclasses.asdict(level)}
+        images.append(record.image_from(fields, image_array(complete_array(path / str(number)))))
     return images

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_pai.io.contents import Contents
 from napari_pai.io.formats.hdf5_tree import Tree
+from napari_pai.model.axes import FRAME
 
 # The pixel that these scanners' own software uses; it suits their band of about 7 MHz.
 _PIXEL = 75e-6
@@ -34,6 +35,12 @@ def from_tree(tree: Tree) -> Contents | None:
         "impulse_response": tree.array("irf"),
         "pulse_energies": () if energies is None else energies,
     }
+    if (
+        (times := tree.array("timestamp")) is not None
+        and times.shape == signals.shape[:2]
+        and times.size
+    ):
+        facts["coordinates"] = {FRAME: times[:, 0]}
     return Contents(
         "PATATO", tree.variables, "raw_data", (0, 1, 2, 3), facts=facts, searchable=False
     )

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from napari_pai.execution.stream import image_pieces
+from napari_pai.model.deferred import Progress
 from napari_pai.model.display import contrast_limits
-from napari_pai.model.image import Image, Progress
+from napari_pai.model.image import Image
 from napari_pai.model.units import show
 
 _LONGEST_SIDE = (640, 2048)

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from napari_pai.io.contents import Contents, Stacked
+from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.hdf5_tree import Tree
-from napari_pai.model.geometry import centered
+from napari_pai.model.geometry.regular import centered
+from napari_pai.model.scan import assumed_waves
 
 _SERIES = "simulations/time_series_data"
 
@@ -43,6 +45,8 @@ def from_tree(tree: Tree) -> Contents | None:
         "wavelengths": [wavelength * 1e-9 for wavelength in wavelengths],
         "depth_axis": 2,
     }
+    if len(signals.shape) < 3:
+        raise Damaged("its time series have no detectors")
     pitch, count = device("pitch_mm"), signals.shape[1]
     if pitch and named("/pitch_mm", "/LinearArrayDetectionGeometry/"):
         facts["positions"] = np.outer(centered(count, pitch * 1e-3), [1, 0, 0])
@@ -51,4 +55,5 @@ def from_tree(tree: Tree) -> Contents | None:
         facts["field_of_view"] = field.reshape(3, 2) * 1e-3
     order = tuple(range(len(signals.shape)))
     variables = {**tree.variables, _SERIES: signals}
-    return Contents("SIMPA", variables, _SERIES, order, facts=facts, searchable=False)
+    notes = [assumed_waves("2d")] if is_volume is None else []
+    return Contents("SIMPA", variables, _SERIES, order, facts=facts, notes=notes, searchable=False)

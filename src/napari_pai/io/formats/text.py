@@ -14,6 +14,7 @@ from napari_pai.io.contents import MOST_TEXT_BYTES, Contents, Source, too_large
 from napari_pai.io.formats.decoding import decode
 from napari_pai.io.formats.text_margins import numbers_the_columns, strip_margins
 from napari_pai.model.errors import InputError
+from napari_pai.model.notes import Note
 
 _NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?|nan|inf)", re.I)
 # A spreadsheet's #N/A or #DIV/0! is a damaged cell, not a comment.
@@ -65,7 +66,7 @@ def open_text(path: Path, answers: Mapping[str, Any]) -> Contents:
     )
     contents = Contents("text", variables, signals="table")
     if has_remarks:
-        contents.notes.append("The last column holds text, and is left out.")
+        contents.notes.append(Note("The last column holds text, and is left out.", "inferred"))
     row_names = [cells[0] for _, cells in body] if labels else []
     variables["table"] = strip_margins(values, heading, row_names, contents)
     return contents

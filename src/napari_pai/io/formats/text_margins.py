@@ -8,6 +8,8 @@ import numpy as np
 from napari_pai.io.contents import Contents
 from napari_pai.io.names import time_unit
 from napari_pai.model.errors import InputError
+from napari_pai.model.notes import Note
+from napari_pai.model.wording import keyword
 
 _TIME = re.compile(r"(t|time|zeit|temps|tiempo)([\W_].*)?", re.I)
 _AXIS = re.compile(r"([xyz])([\W_].*)?", re.I)
@@ -21,7 +23,7 @@ def strip_margins(
 ) -> np.ndarray:
     """Return `values` without index and time columns and rows, and tell `contents` of them."""
     if row_names:
-        contents.notes.append("The first column names the rows.")
+        contents.notes.append(Note("The first column names the rows.", "inferred"))
     names = heading[-values.shape[1] :] if len(heading) >= values.shape[1] else []
     if unit := next((found[1] for name in names if (found := _LENGTH.fullmatch(name))), None):
         contents.facts["length_unit"] = {"mm": 1e-3, "cm": 1e-2, "m": 1.0}[unit.lower()]
@@ -57,10 +59,11 @@ def _doubt_order(kind: str, labels: list[str], contents: Contents) -> None:
     numbered = [found for label in labels if (found := _NUMBERED.fullmatch(label))]
     for earlier, later in itertools.pairwise(numbered):
         if earlier.group(1, 3) == later.group(1, 3) and int(earlier[2]) > int(later[2]):
-            contents.doubts.append(
+            text = (
                 f"{earlier[0]!r} comes before {later[0]!r}, and the file's order is assumed to be "
                 f"right. If it is not, sort the {kind} by number."
             )
+            contents.notes.append(Note(text, "guess"))
             return
 
 
@@ -111,7 +114,9 @@ def _note_margin(kind: str, ramp: np.ndarray, name: str, axis: int, contents: Co
     step = float(np.polyfit(np.arange(len(ramp) - 1), ramp[1:], 1)[0])
     unit = time_unit(name) or (1.0 if step < 1e-5 else None)
     if unit is None and not _TIME.fullmatch(name):
-        contents.notes.append(f"A {kind} that rises in steps of {step:.4g} is no signal.")
+        contents.notes.append(
+            Note(f"A {kind} that rises in steps of {step:.4g} is no signal.", "inferred")
+        )
         if abs(step - 1) > 1e-6 and _rises_evenly(ramp) and ramp[0]:
             contents.variables[f"the first {kind}/t"] = ramp  # The sampling rate may tell its unit.
         return
@@ -123,4 +128,10 @@ def _note_margin(kind: str, ramp: np.ndarray, name: str, axis: int, contents: Co
         return
     contents.facts["sampling_rate"] = float(f"{1 / (step * unit):.9g}")
     contents.facts["t0"] = float(ramp[0] * unit)
-    contents.notes.append(f"The time {kind} gives the sampling rate and t0.")
+    contents.notes.append(
+        Note(
+            f"The time {kind} gives the sampling rate and {keyword('t0')}.",
+            "inferred",
+            "sampling_rate",
+        )
+    )

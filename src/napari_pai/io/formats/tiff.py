@@ -2,20 +2,25 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+from xml.sax.saxutils import escape
 
 from napari_pai.execution.memory import require_memory
 from napari_pai.execution.stream import image_pieces
 from napari_pai.io import record
-from napari_pai.io.contents import Contents
+from napari_pai.io.contents import Contents, is_numeric
+from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.binary import Mapped
 from napari_pai.io.formats.ome import ome_axes
 from napari_pai.io.formats.xml import parse_xml
 from napari_pai.io.lazy_arrays import image_array
+from napari_pai.model.axes import WAVELENGTH
+from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
-from napari_pai.model.image import Image, Progress
+from napari_pai.model.image import Image
 
 
 def _open(path: Path) -> Any:
@@ -30,11 +35,18 @@ def _stored_record(file: Any) -> dict[str, Any] | None:
     if "<OME" not in description or record.KEY not in description:
         return None
     text = parse_xml(description).findtext("{*}Image/{*}Description")
-    return record.parse_record(json.loads(text or "{}")[record.KEY])
+    stored = json.loads(text or "{}")
+    return record.parse_record(stored.get(record.KEY) if isinstance(stored, dict) else None)
+
+
+def _series(file: Any) -> Any:
+    if not file.series or file.series[0].dtype is None or not is_numeric(file.series[0].dtype):
+        raise Damaged("it has no pages of numbers")
+    return file.series[0]
 
 
 def _samples(path: Path, file: Any) -> Any:
-    series = file.series[0]
+    series = _series(file)
     if series.dataoffset is not None:
         return Mapped(
             path, series.shape, series.dtype.newbyteorder(file.byteorder), series.dataoffset
@@ -42,9 +54,11 @@ def _samples(path: Path, file: Any) -> Any:
     require_memory(series.nbytes, path.name, "Save it uncompressed, which is read in pieces.")
     size = path.stat().st_size
     for page in series.pages:
+        if page is None or len(page.dataoffsets) != len(page.databytecounts):
+            raise Damaged("a page is missing")
         ends = zip(page.dataoffsets, page.databytecounts, strict=True)
         if any(not count or start + count > size for start, count in ends):
-            raise ValueError("a page is missing")
+            raise Damaged("a page is missing")
     return series.asarray()
 
 
@@ -52,14 +66,14 @@ def open_tiff(path: Path, answers: Mapping[str, Any]) -> Contents:
     with _open(path) as file:
         if _stored_record(file):
             raise record.holds_an_image()
-        if "S" in file.series[0].axes[-1:] or file.pages.first.photometric == 3:
+        if "S" in _series(file).axes[-1:] or file.pages.first.photometric == 3:
             raise InputError(
                 f"{path.name} is a colour picture. Give signals, with one value a pixel."
             )
         samples = _samples(path, file)
         stated = (file.shaped_metadata or [{}])[0].get("shape", samples.shape)
         if math.prod(stated) != math.prod(samples.shape):
-            raise ValueError("pages are missing")
+            raise Damaged("pages are missing")
         return Contents("TIFF", {"data": samples}, signals="data")
 
 
@@ -67,13 +81,21 @@ def is_picture(path: Path) -> bool:
     """Whether the file looks like an ordinary picture or micrograph rather than signals."""
     with _open(path) as file:
         page = file.pages.first
-        return page.dtype.itemsize == 1 or page.samplesperpixel > 1 or "<OME" in page.description
+        return (
+            page.bitspersample in (1, 2, 4, 8)
+            or page.samplesperpixel > 1
+            or "<OME" in page.description
+        )
 
 
 def read_image(path: Path) -> list[Image]:
     with _open(path) as file:
         stored = _stored_record(file)
         return [record.image_from(stored, image_array(_samples(path, file)))] if stored else []
+
+
+def _description(image: Image) -> str:
+    return json.dumps({record.KEY: record.image_record(image)})
 
 
 def write_image(image: Image, path: Path, progress: Progress | None) -> None:
@@ -83,8 +105,12 @@ def write_image(image: Image, path: Path, progress: Progress | None) -> None:
     names = "ZYX"[-grid.ndim :]
     metadata: dict[str, Any] = {
         "axes": "".join(axes).upper(),
-        "Description": json.dumps({record.KEY: record.image_record(image)}),
+        "Description": (before := _description(image)),
     }
+    if "c" in axes and WAVELENGTH in image.coordinates:
+        metadata["Channel"] = {
+            "Name": [f"{value * 1e9:.5g} nm" for value in image.coordinates[WAVELENGTH]]
+        }
     planes = math.prod(axes.values()) // (grid.shape[-2] * grid.shape[-1])
     places = {}
     for name, spacing, coords in zip(names, grid.spacing, grid.coords, strict=True):
@@ -103,3 +129,8 @@ def write_image(image: Image, path: Path, progress: Progress | None) -> None:
             resolutionunit="CENTIMETER",
             metadata={**metadata, "Plane": places},
         )
+    # Computing a lazy image may have filled in its settings.
+    if (after := _description(image)) != before:
+        head, _, tail = re.split("</?Description>", tifffile.tiffcomment(path), maxsplit=2)
+        xml = f"{head}<Description>{escape(after)}</Description>{tail}"
+        tifffile.tiffcomment(path, xml.encode())

@@ -19,8 +19,9 @@ from napari_pai.io.contents import (
     is_numeric,
     too_large,
 )
+from napari_pai.io.damage import Damaged
+from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
-from napari_pai.model.image import Progress
 from napari_pai.model.scan import Scan
 
 # Our own arrays store every chunk, so that one which is lost cannot pass for zeros.
@@ -53,6 +54,8 @@ def open_store(path: Path) -> Any:
 
 def complete_array(folder: Path) -> ZarrArray:
     array = open_store(folder)
+    if not hasattr(array, "shape"):
+        raise Damaged(f"{folder.name} is no array")
     stored = sum(1 for file in folder.rglob("[0-9]*") if file.is_file())
     if stored < array.nchunks:
         raise InputError(
@@ -65,7 +68,7 @@ def open_zarr(path: Path, answers: Mapping[str, Any]) -> Contents:
     root = open_store(path)
     if record.KEY in root.attrs:
         stored = record.parse_record(root.attrs[record.KEY])
-        if stored["kind"] != "scan":
+        if stored.get("kind") != "scan":
             raise record.holds_an_image()
         signals = complete_array(path / "signals")
         order = tuple(range(len(signals.shape)))

@@ -1,16 +1,17 @@
 """Putting a variable's axes in the order of a scan."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from napari_pai.io.contents import Source
-from napari_pai.io.infer.search import Search
+from napari_pai.io.infer.finder import Finder
 from napari_pai.io.infer.time_axis import find_time_axis
 from napari_pai.model.errors import InputError
-from napari_pai.model.geometry import Geometry, Round
+from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.settings import either
+from napari_pai.model.wording import keyword
 
 _FEWEST_DETECTORS = 8
 _PAIRS = 16
@@ -18,6 +19,37 @@ _PAIRS = 16
 
 def detector_axes_of(geometry: Geometry | None) -> tuple[str, ...]:
     return geometry.detector_axes if geometry else ("detector",)
+
+
+def _checked_axis(name: str, given: Any, shape: tuple[int, ...], allowed: Sequence[int]) -> int:
+    fits = isinstance(given, int | np.integer) and -len(shape) <= given < len(shape)
+    if not fits or given % len(shape) not in allowed:
+        raise InputError(
+            f"{keyword(name)} is {given!r}. Give {either(map(str, allowed))} for {shape}."
+        )
+    return int(given) % len(shape)
+
+
+def overridden_order(
+    order: tuple[int, ...], shape: tuple[int, ...], answers: Mapping[str, Any], count: int | None
+) -> tuple[int, ...]:
+    """A format's `order`, in which any axis that `answers` name changes places with the format's.
+
+    The others stay as they are, and so keep their meaning.
+    """
+    axes = list(order)
+
+    def put(axis: int, place: int) -> None:
+        axes[axes.index(axis)], axes[place] = axes[place], axis
+
+    if (given := answers.get("time_axis")) is not None:
+        put(_checked_axis("time_axis", given, shape, sorted(axes)), -1)
+    if (given := answers.get("detector_axis")) is not None:
+        others = sorted(axes if answers.get("time_axis") is None else axes[:-1])
+        put(_checked_axis("detector_axis", given, shape, others), -2)
+    elif tuple(axes) != order and shape[axes[-2]] != count:
+        put(next((axis for axis in axes[-2::-1] if shape[axis] == count), axes[-2]), -2)
+    return tuple(axes)
 
 
 def choose_time_axis(
@@ -30,9 +62,7 @@ def choose_time_axis(
 ) -> tuple[int | None, str]:
     shape, given = source.shape, answers.get("time_axis")
     if given is not None:
-        if not isinstance(given, int | np.integer) or not -len(shape) <= given < len(shape):
-            raise InputError(f"time_axis is {given!r}. Give 0 to {len(shape) - 1} for {shape}.")
-        return int(given) % len(shape), "as given"
+        return _checked_axis("time_axis", given, shape, range(len(shape))), "as given"
     if marked is not None:
         return marked, "the file labels it so"
     for name, (length, _, _) in clocks.items():
@@ -59,16 +89,13 @@ def scan_order(
 
 
 def choose_detector_axis(
-    source: Source, given: Any, time_axis: int | None, count: int | None, search: Search
+    source: Source, given: Any, time_axis: int | None, count: int | None, finder: Finder
 ) -> int | None:
     """Tell the one axis of detectors from those of frames, unless its length or place does."""
     shape = source.shape
     others = [axis for axis in range(len(shape)) if axis != time_axis]
     if given is not None:
-        fits = isinstance(given, int | np.integer) and -len(shape) <= given < len(shape)
-        if not fits or given % len(shape) not in others:
-            raise InputError(f"detector_axis is {given!r}. Give {either(map(str, others))}.")
-        return int(given) % len(shape)
+        return _checked_axis("detector_axis", given, shape, others)
     if time_axis is None or count in shape or (time_axis == len(others) and shape[-2] > 1):
         return None
     longest = max(others, key=shape.__getitem__)
@@ -78,12 +105,14 @@ def choose_detector_axis(
     likeness = {axis: _likeness(source, axis, time_axis) for axis in candidates}
     least, runner_up = sorted(candidates, key=likeness.__getitem__)[:2]
     if likeness[runner_up] - likeness[least] > 0.25:
-        search.notes.append(f"The detectors are axis {least}: along the others, traces repeat.")
+        text = f"The detectors are axis {least}: along the others, traces repeat."
+        finder.note(text, "inferred", "detector_axis")
         return least
-    search.doubts.append(
+    text = (
         f"The detectors are assumed to be axis {longest} of {shape}, and the rest frames. Give "
-        "detector_axis to change that."
+        f"{keyword('detector_axis')} to change that."
     )
+    finder.note(text, "guess", "detector_axis")
     return longest
 
 
@@ -107,6 +136,6 @@ def cut_axes(ndim: int, geometry: Geometry | None) -> tuple[int, ...]:
     """Frames first, then the axis along which a volume's first stage works."""
     axes = detector_axes_of(geometry)
     leading = max(0, ndim - 1 - len(axes))
-    if len(axes) == 1 or ndim < 3:
+    if geometry is None or len(axes) == 1 or ndim < 3:
         return tuple(range(leading))
-    return (*range(leading), leading + (axes.index("angle") if isinstance(geometry, Round) else 0))
+    return (*range(leading), leading + geometry.block_axis)

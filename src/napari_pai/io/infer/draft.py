@@ -1,38 +1,51 @@
 """From a file's contents and the user's answers to a scan."""
 
 import dataclasses
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from napari_pai.io import names
 from napari_pai.io.contents import Contents
+from napari_pai.io.damage import Damaged
 from napari_pai.io.infer.axes import (
     choose_detector_axis,
     choose_time_axis,
     cut_axes,
     detector_axes_of,
+    overridden_order,
     scan_order,
 )
+from napari_pai.io.infer.finder import Finder
 from napari_pai.io.infer.placement import (
-    faced,
     field_grid,
     find_positions,
     layout_of,
+    orient_towards,
     sample_travel,
 )
-from napari_pai.io.infer.search import Search
 from napari_pai.io.infer.variables import choose_variable
 from napari_pai.io.lazy_arrays import as_array
 from napari_pai.model.arrays import Array, is_lazy, require_finite
-from napari_pai.model.catalogue import build_geometry
+from napari_pai.model.axes import WAVELENGTH, Coordinates, usual_names
 from napari_pai.model.errors import InputError, positive
-from napari_pai.model.geometry import Geometry
-from napari_pai.model.points import Listed
-from napari_pai.model.scan import SOUND_SPEED, Metadata, Scan
-from napari_pai.model.units import show
+from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.geometry.table import build_geometry
+from napari_pai.model.metadata import Metadata
+from napari_pai.model.notes import Note, as_notes, still_standing
+from napari_pai.model.scan import (
+    SOUND_SPEED,
+    WAVES,
+    WAVES_IN_A_VOLUME,
+    Scan,
+    assumed_waves,
+    leading_axes,
+)
+from napari_pai.model.units import ARBITRARY, show
+from napari_pai.model.wording import keyword
 
 _FACTS = ("sampling_rate", "sound_speed", "t0", "waves")
 # Files up to this size are checked for NaN when they are opened; larger ones as they are used.
@@ -41,7 +54,7 @@ _CHECKED_SAMPLES = 2**23
 
 @dataclass
 class Draft:
-    """As much of a scan as is known. `doubts` are the notes that rest on an assumption."""
+    """As much of a scan as is known. `new_notes` are those of this reading, and not stored ones."""
 
     variable: str
     time_axis: int | None
@@ -49,7 +62,8 @@ class Draft:
     geometry: Geometry | None
     facts: dict[str, Any]
     metadata: Metadata
-    doubts: list[str] = field(default_factory=list)
+    coordinates: Coordinates
+    new_notes: tuple[Note, ...]
 
     @property
     def missing(self) -> list[str]:
@@ -59,15 +73,18 @@ class Draft:
 
     def to_scan(self) -> Scan:
         if self.geometry is None or self.missing:
+            hints = [n.marked for n in self.new_notes if n.setting in self.missing and n.is_warning]
             raise InputError(
                 f"{self.metadata.name} holds signals of shape {self.signals.shape} but not their "
-                f"{' or '.join(self.missing)}. Give {' and '.join(self.missing)}."
-                + "".join(f" {doubt}" for doubt in self.doubts if "unclear" in doubt)
+                f"{' or '.join(self.missing).replace('_', ' ')}. "
+                + " ".join([f"Give {' and '.join(map(keyword, self.missing))}.", *hints])
             )
         if is_lazy(self.signals) and self.signals.size <= _CHECKED_SAMPLES:
             require_finite(self.signals.compute(scheduler="synchronous"), whole=True)
         facts = {name: value for name, value in self.facts.items() if value is not None}
-        return Scan(self.signals, self.geometry, **facts, metadata=self.metadata)
+        scan = Scan(self.signals, self.geometry, **facts, metadata=self.metadata)
+        coordinates = leading_axes(scan).fitting(self.coordinates)
+        return scan.replace(coordinates=coordinates) if coordinates.keys() - {WAVELENGTH} else scan
 
 
 def draft(contents: Contents, name: str, answers: Mapping[str, Any]) -> Draft:
@@ -79,95 +96,146 @@ def draft(contents: Contents, name: str, answers: Mapping[str, Any]) -> Draft:
     source = contents.variables[variable]
     is_defined = variable == contents.signals
     own = dict(contents.facts) if is_defined or contents.signals is None else {}
-    search = Search(contents.variables if contents.searchable or not is_defined else {})
-    search.doubts.extend(contents.doubts)
-    facts, clocks = _facts(own, answers, search, source.shape)
+    finder = Finder(contents.variables if contents.searchable or not is_defined else {})
+    if not is_defined:
+        finder.note(f"The signals are {variable}.", "inferred", "variable")
+    facts, clocks = _facts(own, answers, finder, source.shape)
 
     geometry, positions = answers.get("geometry"), None
     if not isinstance(geometry, Geometry):
         geometry = build_geometry(answers) if geometry else None
     from_file = geometry is None
     if from_file:
-        positions = find_positions(own, answers, search, source.shape, facts)
+        positions = find_positions(own, answers, finder, source.shape, facts)
         geometry = own.get("geometry") if positions is None else None
-    listed = geometry.positions if isinstance(geometry, Listed) else positions
-    count = None if listed is None else len(listed)
-    detector_axes = len(geometry.detector_axes) if geometry else 1
+    count = geometry.detector_count if geometry else None if positions is None else len(positions)
 
-    detector_axis = answers.get("detector_axis")
-    is_told = answers.get("time_axis") is not None or detector_axis is not None
-    order = contents.order if is_defined and not is_told else None
-    time_axis = order[-1] if order else None
-    if order is None:
-        marked = contents.time_axis if is_defined else None
-        time_axis, reason = choose_time_axis(source, answers, marked, count, clocks, detector_axes)
+    if is_defined and contents.order:
+        order = overridden_order(contents.order, source.shape, answers, count)
+        time_axis: int | None = order[-1]
+    else:
+        marked, axes = contents.time_axis if is_defined else None, len(detector_axes_of(geometry))
+        time_axis, reason = choose_time_axis(source, answers, marked, count, clocks, axes)
         if time_axis is None:
-            search.doubts.append(f"Which axis is time (from 0) is unclear: {reason}.")
+            finder.note(f"Which axis is time (from 0) is unclear: {reason}.", "guess", "time_axis")
         else:
-            search.notes.append(f"Time is axis {time_axis} of {variable} {source.shape}: {reason}.")
-        if detector_axes == 1:
-            detector_axis = choose_detector_axis(source, detector_axis, time_axis, count, search)
+            text = f"Time is axis {time_axis} of {variable} {source.shape}: {reason}."
+            finder.note(text, "inferred", "time_axis")
+        detector_axis = answers.get("detector_axis")
+        if axes == 1:
+            detector_axis = choose_detector_axis(source, detector_axis, time_axis, count, finder)
         elif detector_axis is not None:
-            raise InputError("This geometry has two axes of detectors. Leave detector_axis out.")
+            raise InputError(
+                f"This geometry has two axes of detectors. Leave {keyword('detector_axis')} out."
+            )
         order = scan_order(source.shape, time_axis, count, detector_axis)
     signals = as_array(source, order, cut_axes(len(order), geometry))
-    if "shape" in own and positions is None:
-        signals = signals.reshape(own["shape"])
+    if "shape" in own:
+        signals = _in_recorded_shape(signals, own, order == contents.order, positions is not None)
 
-    axes = own.get("image_axes", ()) if from_file else ()
-    grid = own.get("grid") if from_file else None
+    image_axes, grid = (own.get("image_axes", ()), own.get("grid")) if from_file else ((), None)
     if positions is not None:
         layout = layout_of(positions, signals.shape[-2], facts, own)
-        signals, geometry, axes = layout.arrange(signals), layout.geometry, layout.axes[::-1]
-        search.notes.extend(layout.notes)
+        signals, image_axes = layout.arrange(signals), layout.axes[::-1]
+        finder.notes.extend(layout.notes)
         if "field_of_view" in own and answers.get("positions") is None:
-            grid = field_grid(own["field_of_view"], axes, own.get("pixel") or sample_travel(facts))
-        geometry = faced(geometry, grid, search.notes)
+            pixel = own.get("pixel") or sample_travel(facts)
+            grid = field_grid(own["field_of_view"], image_axes, pixel)
+        geometry = orient_towards(layout.geometry, grid, finder)
     if from_file and geometry is not None:
         geometry = build_geometry(answers, geometry)
     elif from_file:
         build_geometry(answers)  # Refuses a radius or pitch that has no geometry to go with.
-        search.mention(names.SIZES, "Give it with the geometry, if it is the detectors'.")
-    if facts["sound_speed"] is None:
-        search.doubts.append(
-            f"The file gives no sound speed, so {show(SOUND_SPEED.default, 'm/s')} is assumed. "
-            "Give sound_speed to change that."
+        finder.mention(names.SIZES, "Give it with the geometry, if it is the detectors'.")
+
+    metadata = _metadata(own, finder, signals.shape[: -1 - len(detector_axes_of(geometry))])
+    settled = {name for name, value in answers.items() if value is not None}
+    notes = [*still_standing(as_notes(contents.notes), settled), *finder.notes, *_defaults(facts)]
+    if geometry is not None and geometry.ndim == 3:
+        notes = [note for note in notes if note.setting != "waves"]
+        notes += [WAVES_IN_A_VOLUME] if answers.get("waves") == "2d" else []
+    metadata = dataclasses.replace(
+        metadata,
+        name=name,
+        image_axes=image_axes,
+        grid=grid,
+        notes=still_standing(own.get("notes", ()), settled),
+    )
+    return Draft(
+        variable,
+        time_axis,
+        signals,
+        geometry,
+        facts,
+        metadata.with_notes(notes),
+        own.get("coordinates", {}),
+        tuple(notes),
+    )
+
+
+def _in_recorded_shape(
+    signals: Array, own: Mapping[str, Any], is_in_order: bool, as_rows: bool
+) -> Array:
+    """Give one of our files its axes back. Signals wanted `as_rows` get one for all detectors."""
+    if not is_in_order:
+        raise InputError(
+            f"The file records which axis is which. Leave {keyword('time_axis')} and "
+            f"{keyword('detector_axis')} out."
         )
-    if not is_defined:
-        search.notes.insert(0, f"The signals are {variable}.")
-    metadata = _metadata(own, search, signals.shape[: -1 - len(detector_axes_of(geometry))])
-    notes = (*own.get("notes", ()), *contents.notes, *search.notes, *search.doubts)
-    metadata = dataclasses.replace(metadata, name=name, image_axes=axes, grid=grid, notes=notes)
-    return Draft(variable, time_axis, signals, geometry, facts, metadata, search.doubts)
+    shape, first = own["shape"], -1 - len(own["geometry"].detector_axes)
+    if math.prod(shape) != signals.size:
+        raise Damaged("its signals are not of the recorded size")
+    return signals.reshape((*shape[:first], -1, shape[-1]) if as_rows else shape)
+
+
+def _defaults(facts: Mapping[str, Any]) -> Iterator[Note]:
+    """Notes on the facts that neither the file nor the user gave."""
+    if facts["sound_speed"] is None:
+        text = (
+            f"The file gives no sound speed, so {show(SOUND_SPEED.default, 'm/s')} is assumed. "
+            f"Give {keyword('sound_speed')} to change that."
+        )
+        yield Note(text, "guess", "sound_speed")
+    if facts["waves"] is None:
+        yield assumed_waves(WAVES.default)
+    if facts["t0"] is None:
+        text = f"The record is taken to start at the laser pulse. Give {keyword('t0')} if not."
+        yield Note(text, "convention", "t0")
 
 
 def _facts(
-    own: Mapping[str, Any], answers: Mapping[str, Any], search: Search, shape: tuple[int, ...]
+    own: Mapping[str, Any], answers: Mapping[str, Any], finder: Finder, shape: tuple[int, ...]
 ) -> tuple[dict[str, Any], dict[str, tuple[int, float, float]]]:
     facts = {n: own.get(n) if answers.get(n) is None else answers[n] for n in _FACTS}
-    stated = {} if facts["sampling_rate"] is not None else search.stated_rates()
+    stated = {} if facts["sampling_rate"] is not None else finder.stated_rates()
     rate = facts["sampling_rate"] or next(iter(stated.values()), None)
-    clocks = search.clocks(shape, rate and positive("sampling_rate", rate))
+    clocks = finder.clocks(shape, rate and positive("sampling_rate", rate))
     if facts["sampling_rate"] is None:
-        facts["sampling_rate"] = search.sampling_rate(stated, clocks)
+        facts["sampling_rate"] = finder.sampling_rate(stated, clocks)
     if facts["t0"] is None:
-        facts["t0"] = search.t0(clocks)
+        facts["t0"] = finder.t0(clocks)
     if facts["t0"] is None:
-        search.mention(names.DELAYS, "If it is the time of the first sample, give it as t0.")
+        finder.mention(
+            names.DELAYS, f"If it is the time of the first sample, give it as {keyword('t0')}."
+        )
     if facts["sound_speed"] is None:
-        facts["sound_speed"] = search.sound_speed()
+        facts["sound_speed"] = finder.sound_speed()
     return facts, clocks
 
 
-def _metadata(own: Mapping[str, Any], search: Search, leading: tuple[int, ...]) -> Metadata:
-    wavelengths = tuple(own.get("wavelengths") or search.wavelengths())
-    axes = tuple(own.get("leading_axes", ()))
-    if len(axes) != len(leading) and len(wavelengths) > 1 and leading.count(len(wavelengths)) == 1:
-        axes = tuple("wavelength" if size == len(wavelengths) else "frame" for size in leading)
+def _metadata(own: Mapping[str, Any], finder: Finder, leading: tuple[int, ...]) -> Metadata:
+    wavelengths = tuple(own.get("wavelengths") or finder.wavelengths())
+    if len(axes := tuple(own.get("leading_axes", ()))) != len(leading):
+        usual = usual_names(leading, len(wavelengths))
+        axes = usual if WAVELENGTH in usual else ()
+        if axes:
+            text = f"The axis that is as long as the {len(wavelengths)} wavelengths holds them."
+            finder.note(text, "inferred", "leading_axes")
     response = own.get("impulse_response")
     return Metadata(
-        leading_axes=axes if len(axes) == len(leading) else (),
+        leading_axes=axes,
         wavelengths=wavelengths,
+        unit=own.get("unit", ARBITRARY),
         steps=tuple(own.get("steps", ())),
         impulse_response=() if response is None else tuple(np.ravel(response).tolist()),
         pulse_energies=tuple(np.ravel(own.get("pulse_energies", ())).tolist()),

@@ -1,6 +1,5 @@
 """Where a file puts its detectors and its field of view."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -8,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from napari_pai.io.contents import Contents, as_rows, load
-from napari_pai.io.infer.search import Search
+from napari_pai.io.infer.finder import Finder
 from napari_pai.io.infer.variables import listed_variables
 from napari_pai.model.errors import InputError, positive
-from napari_pai.model.geometry import Flat, Geometry
+from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.geometry.layout import Layout
+from napari_pai.model.geometry.recognition import recognise
 from napari_pai.model.grid import Grid
-from napari_pai.model.recognition import Layout, recognise
 from napari_pai.model.scan import SOUND_SPEED
+from napari_pai.model.wording import keyword
 
 
 def sample_travel(facts: Mapping[str, Any]) -> float:
@@ -26,7 +27,7 @@ def sample_travel(facts: Mapping[str, Any]) -> float:
 def find_positions(
     own: Mapping[str, Any],
     answers: Mapping[str, Any],
-    search: Search,
+    finder: Finder,
     shape: tuple[int, ...],
     facts: Mapping[str, Any],
 ) -> np.ndarray | None:
@@ -40,13 +41,15 @@ def find_positions(
             )
     elif own.get("positions") is not None:
         return own["positions"]
-    elif "geometry" not in own and (found := search.positions(shape)):
+    elif "geometry" not in own and (found := finder.positions(shape)):
         rows, has_unit = found
     else:
         return None
     size = float(np.ptp(rows, axis=0).max())
     if not has_unit and size > max(1.0, 10 * max(shape) * sample_travel(facts)):
-        search.doubts.append(f"The positions span {size:g} with no unit, and are taken as mm.")
+        finder.note(
+            f"The positions span {size:g} with no unit, and are taken as mm.", "guess", "positions"
+        )
         return rows * 1e-3
     return rows
 
@@ -55,7 +58,7 @@ def positions_in(contents: Contents) -> tuple[np.ndarray, bool]:
     """The positions in a file of their own, and whether their unit is known."""
     if contents.facts.get("positions") is not None:
         return contents.facts["positions"], True
-    if found := Search(contents.variables).positions(None):
+    if found := Finder(contents.variables).positions(None):
         return found
     tables = [
         source
@@ -76,8 +79,8 @@ def layout_of(
 ) -> Layout:
     if len(positions) != traces:
         raise InputError(
-            f"There are {len(positions)} positions and {traces} traces. Check time_axis, or give "
-            "the geometry."
+            f"There are {len(positions)} positions and {traces} traces. Check "
+            f"{keyword('time_axis')}, or give the geometry."
         )
     return recognise(positions, sample_travel(facts) or math.inf, own.get("depth_axis", 1))
 
@@ -95,15 +98,14 @@ def field_grid(bounds: np.ndarray, axes: tuple[str, ...], pixel: float) -> Grid 
     return Grid.centered(shape.tolist(), spacing, tuple((low + high) / 2))
 
 
-def faced(geometry: Geometry, grid: Grid | None, notes: list[str]) -> Geometry:
+def orient_towards(geometry: Geometry, grid: Grid | None, finder: Finder) -> Geometry:
     """Turn a line or plane towards the file's field of view."""
-    if not isinstance(geometry, Flat):
-        return geometry
-    if grid is None:
-        notes.append(
+    if grid is not None and grid.ndim == geometry.ndim:
+        return geometry.orient_towards(grid.center[::-1])
+    if geometry.is_two_sided:
+        text = (
             f"The file does not say on which side of the {geometry.kind} the object lies. The "
             "default grid takes the side of larger coordinates; the other holds its mirror image."
         )
-        return geometry
-    depth = np.subtract(grid.center[::-1], geometry.center) @ geometry.normal
-    return dataclasses.replace(geometry, facing=1 if depth >= 0 else -1)
+        finder.note(text, "convention", "facing")
+    return geometry

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from napari_pai.io.contents import MOST_SAMPLES, Contents, NeedsAnswer, Source, too_large
 from napari_pai.model.errors import InputError
 from napari_pai.model.settings import either
+from napari_pai.model.wording import keyword
 
 _NOT_SIGNALS = re.compile(
     r"(recon|image|img|truth|phantom|mask|response|irf|filter|gain|p0|initial_?pressure)", re.I
@@ -45,7 +46,9 @@ def choose_variable(contents: Contents, wanted: str | None) -> str:
         )
     if len(candidates) > 1:
         listed = listed_variables({name: variables[name] for name in candidates})
-        raise NeedsAnswer(f"The signals could be {listed}. Give variable to choose one.")
+        raise NeedsAnswer(
+            f"The signals could be {listed}. Give {keyword('variable')} to choose one."
+        )
     source = variables[candidates[0]]
     if source.dtype.kind == "c":
         raise InputError(

@@ -5,19 +5,21 @@ from functools import partial
 
 import numpy as np
 
+from napari_pai.execution.report import Report
 from napari_pai.execution.stage import Stage
 from napari_pai.methods.fourier_bessel.basis import Expansion, basis_of
 from napari_pai.methods.method import Method
+from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.errors import InputError
-from napari_pai.model.geometry import Geometry, Ring
+from napari_pai.model.geometry.ring import Ring
+from napari_pai.model.geometry.sphere import Sphere
 from napari_pai.model.grid import Grid
-from napari_pai.model.points import Sphere
-from napari_pai.model.scan import Acquisition
+from napari_pai.model.notes import no_effect
 from napari_pai.model.settings import Setting
 from napari_pai.model.units import show
-from napari_pai.numerics.angular import is_full_turn
+from napari_pai.model.wording import keyword
 from napari_pai.numerics.cache import cached
-from napari_pai.numerics.harmonics import degree_bound, widest_hole
+from napari_pai.numerics.harmonics import degree_bound
 from napari_pai.numerics.record import Record
 from napari_pai.numerics.row_transform import Nodes, RowTransform
 from napari_pai.numerics.time_transform import as_2d_waves, tail_spectrum
@@ -32,7 +34,15 @@ SETTINGS = (
         minimum=0,
         maximum=100,
     ),
-    Setting("min_frequency", float, "Lowest frequency used.", 0.0, "Hz", 0, 1e12),
+    Setting(
+        "min_frequency",
+        float,
+        "Lowest frequency used.",
+        default=0.0,
+        unit="Hz",
+        minimum=0,
+        maximum=1e12,
+    ),
     Setting(
         "max_frequency",
         float,
@@ -47,24 +57,14 @@ SETTINGS = (
 )
 
 
-@cached
-def coverage_gap(geometry: Geometry, count: int) -> str | None:
+def coverage_gap(geometry: Ring | Sphere, count: int) -> str | None:
     """Say so if the detectors leave part of the circle or sphere open."""
-    if isinstance(geometry, Ring):
-        if is_full_turn(geometry.detector_angles(count)):
-            return None
-        return "fourier-bessel needs a full ring, and this is an arc."
-    assert isinstance(geometry, Sphere)
-    hole = widest_hole((geometry.positions - geometry.center) / geometry.radius)
-    # Detectors placed at random leave holes too.
-    if hole < min(max(0.35, 2.8 * math.sqrt(math.log(count) / count)), 1.2):
-        return None
-    opening = math.degrees(2 * hole)
-    return f"fourier-bessel needs a full sphere, and this one is open over {opening:.0f}°."
+    opening = geometry.opening((count,))
+    return opening and f"fourier-bessel needs a full {geometry.kind}, and {opening}."
 
 
 def expansion_for(
-    geometry: Geometry,
+    geometry: Ring | Sphere,
     count: int,
     sound_speed: float,
     limit: float,
@@ -74,12 +74,11 @@ def expansion_for(
     max_frequency: float | None,
 ) -> Expansion:
     """Check the settings, and choose the basis functions with wavenumbers up to `limit`."""
-    assert isinstance(geometry, Ring | Sphere)
     support = geometry.radius if support_radius is None else support_radius
     if not 0 < support <= geometry.radius * 1.001:
         raise InputError(
-            f"support_radius is {show(support, 'm')}. Give one above zero and within the "
-            f"detectors' radius of {show(geometry.radius, 'm')}."
+            f"{keyword('support_radius')} is {show(support, 'm')}. Give one above zero and within "
+            f"the detectors' radius of {show(geometry.radius, 'm')}."
         )
     per_hertz = math.tau / sound_speed
     low = min_frequency * per_hertz
@@ -92,9 +91,17 @@ def expansion_for(
     return Expansion(geometry, count, support, low, high, dtype)
 
 
-def expansion_of_scan(acquisition: Acquisition, grid: Grid, **band: float | None) -> Expansion:
+def band_of(expansion: Expansion, sound_speed: float) -> dict[str, float]:
+    """The settings that give `expansion`."""
+    hertz = sound_speed / math.tau
+    band = {"min_frequency": expansion.low * hertz, "max_frequency": expansion.high * hertz}
+    return {"support_radius": expansion.support, **band}
+
+
+def expansion_of_scan(
+    acquisition: Acquisition[Ring | Sphere], grid: Grid, **band: float | None
+) -> Expansion:
     record, (count,) = acquisition.record, acquisition.detector_shape
-    assert isinstance(acquisition.geometry, Ring | Sphere)
     across = band_limit(grid, acquisition.geometry.radius)
     finest = max(across, math.pi / grid.spacing[0] if grid.shape[0] > 1 else 0)
     limit = min(record.nyquist, finest)
@@ -112,25 +119,36 @@ def _readers(expansion: Expansion, record: Record) -> tuple[RowTransform, Nodes,
     return rows, rows.nodes(wavenumbers, basis.factors), tails
 
 
-def analyse(acquisition: Acquisition, expansion: Expansion, signals: np.ndarray) -> np.ndarray:
+def analyse(
+    acquisition: Acquisition[Ring | Sphere], expansion: Expansion, signals: np.ndarray
+) -> np.ndarray:
     """Take (detector, time) to the coefficients of `basis_of(expansion)`."""
     basis, record = basis_of(expansion), acquisition.record
-    is_ring = isinstance(expansion.geometry, Ring)
-    if is_ring and acquisition.waves == "3d":
+    if acquisition.is_thin:
         signals = as_2d_waves(signals, record)
     modes = basis.modes_of(signals)
     rows, nodes, tails = _readers(expansion, record)
     (coefficients,) = rows(modes, nodes, node_rows=basis.degrees)
-    if is_ring:  # As in `TailedTransform`.
+    if expansion.geometry.ndim == 2:  # As in `TailedTransform`.
         coefficients -= (modes @ record.weights)[:, None] * tails
     return coefficients
 
 
 def _coefficients(
-    acquisition: Acquisition, expansion: Expansion, keep: int | None, signals: np.ndarray, _: slice
+    acquisition: Acquisition[Ring | Sphere],
+    expansion: Expansion,
+    keep: int | None,
+    report: Report,
+    signals: np.ndarray,
+    _: slice,
 ) -> np.ndarray:
     """The kept coefficients, padded to the shape that was promised before the basis was built."""
-    found = basis_of(expansion).keep_largest(analyse(acquisition, expansion, signals), keep)
+    basis = basis_of(expansion)
+    found = basis.keep_largest(analyse(acquisition, expansion, signals), keep)
+    spare = no_effect("keep", f"here: the band has only {basis.size} coefficients")
+    report.add(
+        {"keep": min(keep or basis.size, basis.size)}, [spare] if (keep or 0) > basis.size else []
+    )
     padded = np.zeros(_most_coefficients(expansion), found.dtype)
     padded[: len(found), : found.shape[1]] = found
     return padded
@@ -138,7 +156,7 @@ def _coefficients(
 
 def _most_coefficients(expansion: Expansion) -> tuple[int, int]:
     size = int(expansion.high * expansion.support)
-    if isinstance(expansion.geometry, Ring):
+    if expansion.geometry.ndim == 2:
         return min(size, expansion.count) + 1, int(size / math.pi) + 2
     degree = degree_bound(expansion.count, size)
     return (degree + 1) * (degree + 2) // 2, int(size / math.pi) + 2
@@ -150,7 +168,7 @@ def _series(expansion: Expansion, grid: Grid, padded: np.ndarray, part: slice) -
 
 
 def stages(
-    acquisition: Acquisition, grid: Grid, keep: int | None, **band: float | None
+    acquisition: Acquisition[Ring | Sphere], grid: Grid, keep: int | None, **band: float | None
 ) -> list[Stage]:
     expansion, record = expansion_of_scan(acquisition, grid, **band), acquisition.record
     shape = _most_coefficients(expansion)
@@ -159,11 +177,35 @@ def stages(
     else:
         fitting = 48 * shape[0] * (expansion.count + 2 * shape[0])
         summing = 400 * shape[0] * shape[1] + 2000 * math.prod(grid.shape[1:])
-    analysis = partial(_coefficients, acquisition, expansion, keep)
-    series, by_slices = partial(_series, expansion, grid), None if grid.ndim == 2 else 0
+    # The basis, which may take seconds to build, gives the true count when the work is done.
+    used = {**band_of(expansion, acquisition.sound_speed), "keep": keep or 2 * math.prod(shape)}
+    used |= {name: v for name, v in band.items() if v and math.isclose(v, used[name])}
+    notes = []
+    if (band["max_frequency"] or 0) > used["max_frequency"] * (1 + 1e-9):
+        highest = show(used["max_frequency"], "Hz")
+        notes.append(
+            no_effect("max_frequency", f"above the {highest} that the record and the pixels hold")
+        )
+    report = Report(used, notes)
+    analysis = partial(_coefficients, acquisition, expansion, keep, report)
     return [
-        Stage("Finding coefficients", analysis, shape, record.complex_dtype, fitting),
-        Stage("Summing the series", series, grid.shape, record.dtype, summing, None, by_slices, 8),
+        Stage(
+            "Finding coefficients",
+            analysis,
+            shape,
+            record.complex_dtype,
+            working_bytes=fitting,
+            report=report,
+        ),
+        Stage(
+            "Summing the series",
+            partial(_series, expansion, grid),
+            grid.shape,
+            record.dtype,
+            working_bytes=summing,
+            axis_out=None if grid.ndim == 2 else 0,
+            most=8,
+        ),
     ]
 
 
@@ -171,8 +213,8 @@ METHOD = Method(
     "fourier-bessel",
     "Fourier-Bessel",
     "A series for a full ring or sphere, from the frequencies at the Bessel zeros.",
-    (Ring, Sphere),
-    SETTINGS,
-    stages,
-    lambda acquisition: coverage_gap(acquisition.geometry, acquisition.detector_shape[0]),
+    geometries=(Ring, Sphere),
+    settings=SETTINGS,
+    stages=stages,
+    objection=lambda acquisition: coverage_gap(acquisition.geometry, acquisition.detector_shape[0]),
 )

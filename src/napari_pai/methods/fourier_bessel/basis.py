@@ -13,15 +13,17 @@ With z a zero of the Bessel function, r₀ the support's radius and k = z/r₀, 
 The object is real, so only m ≥ 0 is held, each as the mean of the estimates from m and from −m.
 """
 
+import abc
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import scipy
 
-from napari_pai.model.geometry import Ring
+from napari_pai.model.geometry.ring import Ring
+from napari_pai.model.geometry.sphere import Sphere
 from napari_pai.model.grid import Grid
-from napari_pai.model.points import Sphere
 from napari_pai.numerics.angular import AngularTransform
 from napari_pai.numerics.bessel import bessel_zeros
 from napari_pai.numerics.cache import cached
@@ -45,7 +47,7 @@ class Expansion:
     dtype: np.dtype
 
 
-class Basis:
+class Basis(abc.ABC):
     """The functions of an `Expansion`, as rows of modes with m ≥ 0 and columns of zeros.
 
     Attributes
@@ -57,20 +59,11 @@ class Basis:
         function in the band they are NaN and zero.
     """
 
-    def __init__(self, expansion: Expansion) -> None:
+    def __init__(self, expansion: Expansion, degrees: np.ndarray, orders: np.ndarray) -> None:
         geometry, support = expansion.geometry, expansion.support
-        self.expansion = expansion
-        wanted = int(expansion.high * support)
-        if isinstance(geometry, Ring):
-            angles = geometry.detector_angles(expansion.count)
-            self._angular = AngularTransform(angles, wanted, expansion.dtype)
-            self.degrees = self.orders = np.arange(self._angular.highest + 1)
-        else:
-            offsets = geometry.positions - geometry.center
-            self._fit = HarmonicFit(offsets / np.linalg.norm(offsets, axis=1)[:, None], wanted)
-            self.degrees, self.orders = self._fit.degrees, self._fit.orders
-        is_ball = isinstance(geometry, Sphere)
-        indices = np.arange(self.degrees[-1] + 1) + is_ball / 2
+        self.expansion, self.degrees, self.orders = expansion, degrees, orders
+        # A ball's functions are those of half-integer order.
+        indices = np.arange(degrees[-1] + 1) + (geometry.ndim - 2) / 2
         zeros = bessel_zeros(indices, expansion.high * support)
         zeros[zeros < expansion.low * support] = np.nan
         self.wavenumbers = zeros / support
@@ -79,15 +72,20 @@ class Basis:
         divisor = scipy.special.hankel1(nu, k * geometry.radius) * scipy.special.jv(nu + 1, z) ** 2
         self.factors = np.zeros(zeros.shape, complex)
         self.factors[used] = 4 / (np.pi * k * support**2 * divisor)
-        if is_ball:  # In half-integer orders, the ball's formula differs only by this.
-            self.factors[used] *= np.sqrt(2 * k * geometry.radius / np.pi)
 
+    @property
+    def size(self) -> int:
+        """The number of functions in the band, counting m and −m as two."""
+        counts = np.isfinite(self.wavenumbers).sum(axis=1)[self.degrees]
+        return int(counts @ np.where(self.orders > 0, 2, 1))
+
+    @abc.abstractmethod
     def modes_of(self, values: np.ndarray) -> np.ndarray:
         """Take real (detector, column) to complex (row, column)."""
-        dtype = complex_of(self.expansion.dtype)
-        if isinstance(self.expansion.geometry, Sphere):
-            return self._fit(values).astype(dtype)
-        return self._angular(values.T.astype(dtype))[:, self._angular.highest :].T
+
+    @abc.abstractmethod
+    def image(self, coefficients: np.ndarray, grid: Grid, part: slice = slice(None)) -> np.ndarray:
+        """Sum the series on `grid`, or on a `part` of its first axis."""
 
     def keep_largest(self, coefficients: np.ndarray, keep: int | None) -> np.ndarray:
         """Zero all but the `keep` largest, counting m and −m as two and never parting them."""
@@ -100,11 +98,36 @@ class Basis:
         result.flat[kept] = coefficients.flat[kept]
         return result
 
+
+class _DiscBasis(Basis):
+    def __init__(self, expansion: Expansion, wanted: int) -> None:
+        angles = cast(Ring, expansion.geometry).detector_angles(expansion.count)
+        self._angular = AngularTransform(angles, wanted, expansion.dtype)
+        orders = np.arange(self._angular.highest + 1)
+        super().__init__(expansion, orders, orders)
+
+    def modes_of(self, values: np.ndarray) -> np.ndarray:
+        modes = self._angular(values.T.astype(complex_of(self.expansion.dtype)))
+        return modes[:, self._angular.highest :].T
+
     def image(self, coefficients: np.ndarray, grid: Grid, part: slice = slice(None)) -> np.ndarray:
-        """Sum the series on `grid`, or on a `part` of its first axis."""
+        return _disc_sum(self.expansion, grid)(coefficients)[part]
+
+
+class _BallBasis(Basis):
+    def __init__(self, expansion: Expansion, wanted: int) -> None:
+        sphere = expansion.geometry
+        offsets = sphere.rows((expansion.count,)) - sphere.center
+        self._fit = HarmonicFit(offsets / np.linalg.norm(offsets, axis=1)[:, None], wanted)
+        super().__init__(expansion, self._fit.degrees, self._fit.orders)
+        # In half-integer orders, the ball's formula differs from the disc's only by this.
+        self.factors *= np.sqrt(2 * np.nan_to_num(self.wavenumbers) * sphere.radius / np.pi)
+
+    def modes_of(self, values: np.ndarray) -> np.ndarray:
+        return self._fit(values).astype(complex_of(self.expansion.dtype))
+
+    def image(self, coefficients: np.ndarray, grid: Grid, part: slice = slice(None)) -> np.ndarray:
         expansion = self.expansion
-        if isinstance(expansion.geometry, Ring):
-            return _disc_sum(expansion, grid)(coefficients)[part]
         step, waves = _ball_waves(expansion)
         profiles = np.empty((waves.shape[1], len(coefficients)), complex)
         for degree, wave in enumerate(waves):
@@ -114,7 +137,10 @@ class Basis:
         return volume.astype(expansion.dtype)
 
 
-basis_of = cached(Basis)
+@cached
+def basis_of(expansion: Expansion) -> Basis:
+    wanted = int(expansion.high * expansion.support)
+    return (_DiscBasis if expansion.geometry.ndim == 2 else _BallBasis)(expansion, wanted)
 
 
 def _from_center(grid: Grid, expansion: Expansion) -> tuple[np.ndarray, ...]:

@@ -1,7 +1,10 @@
 """Fourier-Bessel coefficients as data."""
 
+import dataclasses
 import math
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self, Unpack, cast
 
 import numpy as np
 import scipy
@@ -11,19 +14,34 @@ from napari_pai.execution.stage import as_working
 from napari_pai.methods import fourier_bessel
 from napari_pai.methods.fourier_bessel.basis import Basis, basis_of
 from napari_pai.methods.table import choose
+from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.errors import InputError, positive
-from napari_pai.model.geometry import Ring
+from napari_pai.model.geometry.layout import Layout
+from napari_pai.model.geometry.ring import Ring
+from napari_pai.model.geometry.sphere import Sphere
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
-from napari_pai.model.points import Sphere
-from napari_pai.model.scan import Scan, acquisition_of
+from napari_pai.model.options import FourierBesselOptions
+from napari_pai.model.scan import Scan, facts_of, one_frame
 from napari_pai.model.settings import check_options
-from napari_pai.model.units import show
+from napari_pai.model.units import show, times_metres
 from napari_pai.numerics.threads import core_count, use_threads
-from napari_pai.planning.field import checked_grid
+from napari_pai.planning.field import checked_field
+from napari_pai.planning.placement import place
 
 if TYPE_CHECKING:
     import napari.layers
+
+
+@dataclass(frozen=True)
+class _Source:
+    """What an image of the coefficients is to say of where they came from."""
+
+    name: str
+    sound_speed: float
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    unit: str = ""
+    keep: int | None = None
 
 
 class BesselCoefficients:
@@ -40,32 +58,64 @@ class BesselCoefficients:
         The m of each row, or on a sphere its (n, m).
     frequencies : ndarray
         The frequency in Hz that each value comes from; NaN outside the band.
+
+    References
+    ----------
+    .. [1] Salehin and Abhayapala: Photoacoustic image reconstruction from a frequency-invariant
+       source localization perspective.
+
+    Examples
+    --------
+    >>> scan, truth = pai.sample("bessel-ring")
+    >>> coefficients = pai.BesselCoefficients.from_scan(scan, support_radius=0.015)
+    >>> coefficients.largest(120).to_image(truth.grid).settings["keep"]
+    120
     """
 
-    def __init__(self, basis: Basis, half: np.ndarray, sound_speed: float, name: str) -> None:
-        self._basis, self._half, self._sound_speed, self._name = basis, half, sound_speed, name
+    def __init__(self, basis: Basis, half: np.ndarray, source: _Source) -> None:
+        self._basis, self._half, self._source = basis, half, source
         rows = np.concatenate([np.arange(len(half)), np.flatnonzero(basis.orders > 0)])
         orders = basis.orders[rows] * np.where(np.arange(len(rows)) < len(half), 1, -1)
-        is_ring = isinstance(basis.expansion.geometry, Ring)
+        is_ring = basis.expansion.geometry.ndim == 2
         ranking = np.argsort(orders) if is_ring else np.lexsort([orders, basis.degrees[rows]])
         rows, orders = rows[ranking], orders[ranking, None]
         self.values = np.where(orders < 0, (1 - 2 * (orders % 2)) * half[rows].conj(), half[rows])
         self.modes = orders[:, 0] if is_ring else np.column_stack([basis.degrees[rows], orders])
-        self.frequencies = basis.wavenumbers[basis.degrees[rows]] * sound_speed / math.tau
+        self.frequencies = basis.wavenumbers[basis.degrees[rows]] * source.sound_speed / math.tau
 
     @classmethod
-    def from_scan(cls, scan: Scan, grid: Grid | None = None, **options: Any) -> Self:
-        """Find the coefficients of one frame, up to the detail that `grid` can show."""
-        band = check_options("fourier-bessel", choose("fourier-bessel", scan).settings, options)
+    def from_scan(
+        cls, scan: Scan, grid: Grid | None = None, **options: Unpack[FourierBesselOptions]
+    ) -> Self:
+        """Find the coefficients of one frame, up to the detail that `grid` can show.
+
+        Parameters
+        ----------
+        scan : Scan
+            One frame, of a full ring or sphere.
+        grid : Grid, optional
+            The default is that of `reconstruct`.
+        **options
+            `support_radius` in metres, `min_frequency` and `max_frequency` in Hz, and `keep`.
+        """
+        method, placement = choose("fourier-bessel", scan)
+        band = check_options(method.name, method.settings, options)
         if math.prod(scan.leading_shape) > 1:
-            raise InputError("The scan has several frames. Give one: scan.replace(signals=...).")
-        keep, acquisition = band.pop("keep"), acquisition_of(scan)
-        expansion = fourier_bessel.expansion_of_scan(acquisition, checked_grid(scan, grid), **band)
-        signals = as_working(scan.signals, expansion.dtype).reshape(scan.signals.shape[-2:])
+            raise InputError("The scan has several frames. Give one: scan.select(...).")
+        keep, acquisition = (
+            band.pop("keep"),
+            cast(Acquisition[Ring | Sphere], placement.acquisition),
+        )
+        grid = checked_field(placement, grid).own
+        expansion = fourier_bessel.expansion_of_scan(acquisition, grid, **band)
+        scan = one_frame(placement.scan, (0,) * len(scan.leading_shape))
         with use_threads(core_count()):
-            half = fourier_bessel.analyse(acquisition, expansion, signals)
-        basis = basis_of(expansion)
-        return cls(basis, basis.keep_largest(half, keep), scan.sound_speed, scan.metadata.name)
+            half = fourier_bessel.analyse(
+                acquisition, expansion, as_working(scan.signals, expansion.dtype)
+            )
+        unit = times_metres(scan.metadata.unit) if acquisition.is_thin else scan.metadata.unit
+        source = _Source(scan.metadata.name, scan.sound_speed, facts_of(scan), unit)
+        return cls(basis_of(expansion), half, source).largest(keep)
 
     @classmethod
     def from_spectra(
@@ -74,7 +124,7 @@ class BesselCoefficients:
         frequencies: np.ndarray,
         geometry: Ring | Sphere,
         sound_speed: float = 1500.0,
-        **options: Any,
+        **options: Unpack[FourierBesselOptions],
     ) -> Self:
         """Find the coefficients from frequency samples, as the paper does.
 
@@ -86,6 +136,11 @@ class BesselCoefficients:
         frequencies : ndarray
             In Hz, ascending. Those of `needed_frequencies` are used as they are; others must be
             close enough to interpolate between.
+        geometry : Ring or Sphere
+        sound_speed : float
+            In m/s.
+        **options
+            As for `from_scan`.
         """
         spectra, frequencies = np.asarray(spectra, complex), np.asarray(frequencies, float)
         if spectra.ndim != 2 or spectra.shape[1:] != frequencies.shape or len(frequencies) < 2:
@@ -97,7 +152,9 @@ class BesselCoefficients:
             raise InputError("Give finite spectra, at frequencies that ascend without repeats.")
         keep = options.pop("keep", None)
         options["max_frequency"] = options.get("max_frequency") or frequencies[-1] * (1 + 1e-9)
-        basis = _basis(geometry, len(spectra), sound_speed, options)
+        basis, layout = _basis(geometry, len(spectra), sound_speed, options)
+        if layout:
+            spectra = layout.arrange(spectra.real) + 1j * layout.arrange(spectra.imag)
         given = frequencies * math.tau / sound_speed
         # Without the delay to the centre, the spectra vary slowly enough for splines.
         slow = spectra * sound_speed * np.exp(-1j * given * geometry.radius)
@@ -113,21 +170,25 @@ class BesselCoefficients:
             real, imaginary = spline(wanted).swapaxes(0, 1)
             factors = basis.factors[degree, used] * np.exp(1j * wanted * geometry.radius)
             half[np.ix_(rows, used)] = factors.real * real - factors.imag * imaginary
-        return cls(basis, half, sound_speed, "spectra").largest(keep)
+        return cls(basis, half, _Source("spectra", sound_speed)).largest(keep)
 
     @staticmethod
     def needed_frequencies(
-        geometry: Ring | Sphere, detectors: int, sound_speed: float = 1500.0, **options: Any
+        geometry: Ring | Sphere,
+        detectors: int,
+        sound_speed: float = 1500.0,
+        **options: Unpack[FourierBesselOptions],
     ) -> np.ndarray:
         """The frequencies in Hz of the Bessel zeros up to `max_frequency`, ascending."""
-        wavenumbers = _basis(geometry, detectors, sound_speed, options).wavenumbers
+        wavenumbers = _basis(geometry, detectors, sound_speed, options)[0].wavenumbers
         return np.unique(wavenumbers[np.isfinite(wavenumbers)]) * sound_speed / math.tau
 
     def largest(self, keep: int | None) -> Self:
         """Keep at most `keep` of the largest. m and −m count as two, and stay together."""
         keep = check_options("largest", fourier_bessel.SETTINGS, {"keep": keep})["keep"]
         half = self._basis.keep_largest(self._half, keep)
-        return type(self)(self._basis, half, self._sound_speed, self._name)
+        fewest = min(filter(None, (keep, self._source.keep, self._basis.size)), default=None)
+        return type(self)(self._basis, half, dataclasses.replace(self._source, keep=fewest))
 
     def to_image(self, grid: Grid) -> Image:
         """Sum the series on `grid`."""
@@ -137,8 +198,10 @@ class BesselCoefficients:
         require_memory(60 * grid.size, f"A result of {grid}", "Use fewer pixels.")
         with use_threads(core_count()):
             data = self._basis.image(self._half, grid)
-        settings = {"method": "fourier-bessel", "support_radius": expansion.support}
-        return Image(data, grid, settings, name=f"{self._name} fourier-bessel")
+        source = self._source
+        band = fourier_bessel.band_of(expansion, source.sound_speed)
+        settings = {"method": "fourier-bessel", **band, "keep": source.keep, **source.facts}
+        return Image(data, grid, settings, name=f"{source.name} fourier-bessel", unit=source.unit)
 
     def magnitudes(self) -> Image:
         """A picture of |values|, mode against index, placed to the left of the support."""
@@ -147,7 +210,10 @@ class BesselCoefficients:
         spacing = [2 * radius / size for size in shape]
         grid = Grid.centered(shape, spacing, (y, x - 2.1 * radius))
         return Image(
-            np.abs(self.values), grid, axes=("mode", "index"), name=f"{self._name} coefficients"
+            np.abs(self.values),
+            grid,
+            axes=("mode", "index"),
+            name=f"{self._source.name} coefficients",
         )
 
     def to_layer(self, **layer_options: Any) -> "napari.layers.Image":
@@ -155,19 +221,24 @@ class BesselCoefficients:
         return self.magnitudes().to_layer(**layer_options)
 
 
-def _basis(geometry: Any, count: int, sound_speed: float, options: dict[str, Any]) -> Basis:
+def _basis(
+    geometry: Any, count: int, sound_speed: float, options: Mapping[str, Any]
+) -> tuple[Basis, Layout | None]:
     if not isinstance(geometry, Ring | Sphere):
         raise InputError(f"geometry is {geometry!r}. Give a Ring or a Sphere.")
-    geometry.check_shape((count,))
+    # Spectra have no record, so a blank one stands in.
+    placement = place(Scan(np.zeros((count, 4)), geometry, 1.0))
+    geometry, (count,) = placement.acquisition.geometry, placement.acquisition.detector_shape
     if gap := fourier_bessel.coverage_gap(geometry, count):
         raise InputError(f"{gap} Reconstruct its time signals by backprojection.")
     band = check_options("fourier-bessel", fourier_bessel.SETTINGS[:-1], options)
     if band["max_frequency"] is None:
         raise InputError("The band has no end. Give max_frequency.")
     speed = positive("sound_speed", sound_speed)
-    return basis_of(
-        fourier_bessel.expansion_for(geometry, count, speed, math.inf, np.dtype(float), **band)
+    expansion = fourier_bessel.expansion_for(
+        geometry, count, speed, math.inf, np.dtype(float), **band
     )
+    return basis_of(expansion), placement.layout
 
 
 def _require_near(wanted: np.ndarray, given: np.ndarray, support: float, speed: float) -> None:

@@ -20,14 +20,15 @@ import scipy
 
 from napari_pai.execution.eager import run_frame
 from napari_pai.execution.memory import Budget
+from napari_pai.execution.report import FOR_EACH_FRAME, Report
 from napari_pai.execution.stage import Stage, last_iterate
 from napari_pai.methods import fourier_hankel, planar_fourier, two_stage
 from napari_pai.methods.iterative import support
 from napari_pai.methods.method import Method
-from napari_pai.methods.two_stage.stage_one import detector_radius
-from napari_pai.model.geometry import CircleStack, Flat, Round
+from napari_pai.model.acquisition import Acquisition
+from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
-from napari_pai.model.scan import Acquisition
+from napari_pai.model.notes import Note
 from napari_pai.model.settings import Setting, check_options
 from napari_pai.numerics.descent import Iterate, descend, energy
 from napari_pai.numerics.time_transform import as_2d_waves
@@ -45,28 +46,22 @@ _FIRST_ZERO = 2.4
 
 @dataclass(frozen=True)
 class _Problem:
-    acquisition: Acquisition
+    acquisition: Acquisition[Geometry]
     grid: Grid
     iterations: int | None
     nonnegative: bool
     total_variation: float | None
+    report: Report
 
 
 class _Model:
     """The forward model on `grid`, deaf on the channels that are not `live`."""
 
-    def __init__(self, acquisition: Acquisition, grid: Grid, live: np.ndarray) -> None:
-        geometry, reach = acquisition.geometry, math.inf
-        self._inside = np.ones(1, acquisition.record.dtype)
-        if isinstance(geometry, Round):
-            reach = geometry.radius
-        elif isinstance(geometry, Flat):
-            # An object behind the detectors would sound just like its mirror image.
-            depths = (geometry.facing or 1) * (grid.coords[0] - geometry.center[-1])
-            self._inside = (depths > -1e-6 * grid.spacing[0]).astype(self._inside.dtype)
-            self._inside = self._inside.reshape(-1, *[1] * (grid.ndim - 1))
+    def __init__(self, acquisition: Acquisition[Geometry], grid: Grid, live: np.ndarray) -> None:
+        geometry = acquisition.geometry
+        self._inside = geometry.sees(grid.coords).astype(acquisition.record.dtype)
         self._acquisition, self.grid, self.live = acquisition, grid, live
-        self._waves = waves_of(acquisition, grid, reach)
+        self._waves = waves_of(acquisition, grid, geometry.array_radius or math.inf)
 
     def forward(self, image: np.ndarray) -> np.ndarray:
         return self._waves(image * self._inside) * self.live
@@ -80,19 +75,18 @@ class _Model:
         return self.adjoint(signals) if direct is None else direct * self._inside
 
 
-def _direct(acquisition: Acquisition, grid: Grid, signals: np.ndarray) -> np.ndarray | None:
-    geometry, method = acquisition.geometry, fourier_hankel.METHOD
-    if isinstance(geometry, Flat):
-        method = planar_fourier.METHOD
-    elif isinstance(geometry, CircleStack):
-        method, circles = two_stage.METHOD, detector_radius(geometry)
-        limit = min(math.pi / min(grid.spacing[1:]), acquisition.record.nyquist)
-        if (
-            min(_FIRST_ZERO / limit, 0.99 * geometry.radius)
-            < circles
-            < 2 * geometry.radius * (1 - 1e-9)
-        ):
-            return None
+def _direct(
+    acquisition: Acquisition[Geometry], grid: Grid, signals: np.ndarray
+) -> np.ndarray | None:
+    geometry = acquisition.geometry
+    direct = (planar_fourier.METHOD, fourier_hankel.METHOD, two_stage.METHOD)
+    method = next(method for method in direct if method.refusal(acquisition) is None)
+    limit, radius = (
+        min(math.pi / min(grid.spacing[1:]), acquisition.record.nyquist),
+        geometry.array_radius,
+    )
+    if min(_FIRST_ZERO / limit, 0.99 * radius) < geometry.detector_radius < 2 * radius * (1 - 1e-9):
+        return None
     stages = method.stages(acquisition, grid, **check_options(method.name, method.settings, {}))
     return run_frame(stages, signals, Budget.for_stages(stages, None))
 
@@ -108,49 +102,58 @@ def _iterates(problem: _Problem, signals: np.ndarray) -> Iterator[tuple[np.ndarr
     found = _Model(acquisition, survey, live).adjoint(signals) if found is None else found
     grid = support.covering(wanted, survey, found, acquisition.record.step)
     most = problem.iterations or _MOST_ITERATIONS[grid.ndim]
-    steps = _solve(problem, _Model(acquisition, grid, live), signals)
+    steps, smoothing = _solve(problem, _Model(acquisition, grid, live), signals)
     recent: collections.deque[Iterate] = collections.deque(maxlen=5)
-    for iterate in itertools.islice(steps, most):
+    for done, iterate in enumerate(itertools.islice(steps, most), 1):
         values = support.resampled(iterate.image, grid, wanted).astype(dtype) * size
         yield np.maximum(values, 0) if problem.nonnegative else values, most
         recent.append(iterate)
-        if problem.iterations is None and _has_settled(recent):
+        if done == most or (problem.iterations is None and _has_settled(recent)):
+            problem.report.add({"iterations": done, "total_variation": smoothing}, _left_out(live))
             return
 
 
+def _left_out(live: np.ndarray) -> list[Note]:
+    text = f"{np.count_nonzero(live == 0)} silent or noisy channels are left out of the fit."
+    return [] if live.all() else [Note(text, "automatic", "method")]
+
+
 def _normalised(
-    acquisition: Acquisition, signals: np.ndarray
-) -> tuple[Acquisition, np.ndarray, float]:
+    acquisition: Acquisition[Geometry], signals: np.ndarray
+) -> tuple[Acquisition[Geometry], np.ndarray, float]:
     """2D waves with a peak near 1 in single precision, which is all that the steps reach."""
     record = dataclasses.replace(acquisition.record, dtype=np.dtype(np.float32))
     size = float(np.abs(signals).max()) or 1.0
     signals = (signals / size).astype(np.float32)
-    if acquisition.geometry.ndim == 2 and acquisition.waves == "3d":
+    if acquisition.is_thin:
         signals, size = as_2d_waves(signals, record) / record.end, size * record.end
     return dataclasses.replace(acquisition, record=record, waves="2d"), signals, size
 
 
-def _solve(problem: _Problem, model: _Model, signals: np.ndarray) -> Iterator[Iterate]:
+def _solve(
+    problem: _Problem, model: _Model, signals: np.ndarray
+) -> tuple[Iterator[Iterate], float]:
+    """The steps, and the total variation that they use."""
     denoise = Denoiser(model.grid.spacing, problem.nonnegative)
     image = denoise(model.first_image(signals), 0)
-    heard = model.forward(image)
-    if not energy(heard):
-        return iter([Iterate(np.zeros_like(image), 0.0, 0.0)])
-    gain = energy(heard) / energy(image)
+    predicted_signals = model.forward(image)
+    if not energy(predicted_signals):
+        return itertools.repeat(
+            Iterate(np.zeros_like(image), 0.0, 0.0)
+        ), problem.total_variation or 0.0
+    gain = energy(predicted_signals) / energy(image)
     # Limited views leave the direct image too faint.
-    scale = max(float(heard.ravel() @ signals.ravel()) / energy(heard), 0.0)
+    scale = max(float(predicted_signals.ravel() @ signals.ravel()) / energy(predicted_signals), 0.0)
     peak = scale * float(np.abs(image).max())
-    if problem.total_variation is None:
-        weight = 1.3 * _noise_level(signals[model.live[..., 0] > 0]) / math.sqrt(gain)
-        weight = weight if weight > 1e-4 * peak else 0.0
-    else:
-        weight = problem.total_variation * peak
+    if (share := problem.total_variation) is None:
+        noise = 1.3 * _noise_level(signals[model.live[..., 0] > 0]) / math.sqrt(gain)
+        share = noise / peak if noise > 1e-4 * peak > 0 else 0.0
 
     def proximal(values: np.ndarray, step: float) -> np.ndarray:
-        return denoise(values, weight * gain * step)
+        return denoise(values, share * peak * gain * step)
 
-    start = image * scale, heard * scale
-    return descend(model.forward, model.adjoint, signals, start, 1.3 * gain, proximal)
+    start = image * scale, predicted_signals * scale
+    return descend(model.forward, model.adjoint, signals, start, 1.3 * gain, proximal), share
 
 
 def _has_settled(recent: collections.deque[Iterate]) -> bool:
@@ -161,7 +164,7 @@ def _has_settled(recent: collections.deque[Iterate]) -> bool:
     return change < (4 if is_level else 1) * _SETTLED
 
 
-def _live_channels(acquisition: Acquisition, signals: np.ndarray) -> np.ndarray:
+def _live_channels(acquisition: Acquisition[Geometry], signals: np.ndarray) -> np.ndarray:
     """Ones and zeros that multiply the signals. A channel that never moves is missing."""
     traces = signals.reshape(-1, signals.shape[-1])
     live = np.ptp(traces, axis=1) > 0
@@ -184,26 +187,41 @@ def _last(problem: _Problem, signals: np.ndarray, _: slice) -> np.ndarray:
 
 
 def stages(
-    acquisition: Acquisition,
+    acquisition: Acquisition[Geometry],
     grid: Grid,
     iterations: int | None,
     nonnegative: bool,
     total_variation: float | None,
 ) -> list[Stage]:
-    problem = _Problem(acquisition, grid, iterations, nonnegative, total_variation)
+    # An object behind the detectors would sound just like its mirror image.
+    geometry = acquisition.geometry.orient_towards(grid.center[::-1])
+    acquisition = dataclasses.replace(acquisition, geometry=geometry)
+    given = {"iterations": iterations, "total_variation": total_variation}
+    report = Report({name: FOR_EACH_FRAME for name, value in given.items() if value is None})
+    problem = _Problem(acquisition, grid, iterations, nonnegative, total_variation, report)
     dtype = acquisition.record.dtype
     signals = math.prod(acquisition.detector_shape) * acquisition.record.samples
     working = working_bytes(acquisition, grid) + dtype.itemsize * (8 * signals + 20 * grid.size)
     work, iterates = partial(_last, problem), partial(_iterates, problem)
-    return [Stage("Iterating", work, grid.shape, dtype, working, iterates=iterates)]
+    return [
+        Stage(
+            "Iterating",
+            work,
+            grid.shape,
+            dtype,
+            working_bytes=working,
+            iterates=iterates,
+            report=report,
+        )
+    ]
 
 
 METHOD = Method(
     "iterative",
     "Iterative",
     "Fits a non-negative image to the signals. Slower; it recovers edges that limited views lose.",
-    MODELLED,
-    (
+    geometries=MODELLED,
+    settings=(
         Setting("iterations", int, "How many steps. Default: until the image settles.", minimum=1),
         Setting("nonnegative", bool, "Allow no negative pressure.", default=True),
         Setting(
@@ -216,6 +234,6 @@ METHOD = Method(
             switch=True,
         ),
     ),
-    stages,
+    stages=stages,
     iterates=True,
 )

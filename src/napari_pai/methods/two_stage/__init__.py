@@ -18,6 +18,7 @@ from functools import partial
 
 import numpy as np
 
+from napari_pai.execution.report import Report
 from napari_pai.execution.stage import Stage
 from napari_pai.methods.method import Method
 from napari_pai.methods.two_stage.stage_one import (
@@ -26,9 +27,9 @@ from napari_pai.methods.two_stage.stage_one import (
     choose_formula,
     means_block,
 )
-from napari_pai.model.geometry import CircleStack, Cylinder, Round
+from napari_pai.model.acquisition import Acquisition
+from napari_pai.model.geometry.round import Round, Stack
 from napari_pai.model.grid import Grid
-from napari_pai.model.scan import Acquisition
 from napari_pai.model.settings import Setting
 from napari_pai.numerics.angular import arc_shares
 from napari_pai.numerics.backprojection import FINER, means_filter, sum_delayed
@@ -59,10 +60,11 @@ STAGE_TWO = Setting(
 )
 
 
-def first_stage(acquisition: Acquisition, grid: Grid, formula: str | None) -> tuple[Stage, Grid]:
+def first_stage(
+    acquisition: Acquisition[Stack], grid: Grid, formula: str | None
+) -> tuple[Stage, Grid]:
     """Return the stage whose means serve the volume `grid`, and their own (z, r) grid."""
     geometry, record = acquisition.geometry, acquisition.record
-    assert isinstance(geometry, Round)
     limit = min(band_limit(grid, geometry.radius), record.nyquist)
     steps = math.ceil(2 * geometry.radius * limit / math.pi * RADIAL_OVERSAMPLING)
     means = Grid(
@@ -70,16 +72,17 @@ def first_stage(acquisition: Acquisition, grid: Grid, formula: str | None) -> tu
         (grid.spacing[0], 2 * geometry.radius / steps),
         (grid.origin[0], 0.0),
     )
-    problem = MeansProblem(acquisition, geometry, means, limit, choose_formula(formula, geometry))
+    problem = MeansProblem(acquisition, means, limit, choose_formula(formula, geometry))
     stage = Stage(
         "Stage one",
         partial(means_block, problem),
         (acquisition.count("angle"), *means.shape),
         record.dtype,
-        stack_working_bytes(acquisition, means, problem.node_count)
+        working_bytes=stack_working_bytes(acquisition, means, problem.node_count)
         + 24 * steps * problem.node_count,
         axis_in=angle_axis(acquisition),
         axis_out=0,
+        report=Report({"formula": problem.formula}),
     )
     return stage, means
 
@@ -91,7 +94,15 @@ def second_stage(
     nyquist = math.pi / means.spacing[1]
     ring = RingSlice.of(geometry, count, grid, nyquist, means.bounds[1][1], dtype)
     work = partial(_slices if how == "fourier" else _backprojected_slices, ring, means)
-    return Stage("Stage two", work, grid.shape, dtype, ring.working_bytes, axis_in=1, axis_out=0)
+    return Stage(
+        "Stage two",
+        work,
+        grid.shape,
+        dtype,
+        working_bytes=ring.working_bytes,
+        axis_in=1,
+        axis_out=0,
+    )
 
 
 @cached
@@ -124,10 +135,9 @@ def _backprojected_slices(ring: RingSlice, means: Grid, block: np.ndarray, _: sl
 
 
 def stages(
-    acquisition: Acquisition, grid: Grid, formula: str | None, stage_two: str
+    acquisition: Acquisition[Stack], grid: Grid, formula: str | None, stage_two: str
 ) -> list[Stage]:
     geometry = acquisition.geometry
-    assert isinstance(geometry, Round)
     first, means = first_stage(acquisition, grid, formula)
     return [first, second_stage(geometry, first.shape[0], means, grid, first.dtype, stage_two)]
 
@@ -136,7 +146,7 @@ METHOD = Method(
     "two-stage",
     "Two-stage",
     "Exact for circular integrating detectors, and for points on a cylinder.",
-    (CircleStack, Cylinder),
-    (FORMULA, STAGE_TWO),
-    stages,
+    geometries=(Stack,),
+    settings=(FORMULA, STAGE_TWO),
+    stages=stages,
 )

@@ -22,10 +22,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.errors import InputError
-from napari_pai.model.geometry import CircleStack, Round
+from napari_pai.model.geometry.round import Round, Stack
 from napari_pai.model.grid import Grid
-from napari_pai.model.scan import Acquisition
 from napari_pai.model.units import show
 from napari_pai.numerics.bessel import hankel0
 from napari_pai.numerics.cache import cached
@@ -38,13 +38,9 @@ FORMULAS = ("hankel", "lhospital", "series", "quotient")
 _DAMPING = 0.02
 
 
-def detector_radius(geometry: Round) -> float:
-    return geometry.detector_radius if isinstance(geometry, CircleStack) else 0.0
-
-
 def choose_formula(formula: str | None, geometry: Round) -> str:
     """Return `formula`, or the best one, if the radii allow it."""
-    circles = detector_radius(geometry)
+    circles = geometry.detector_radius
     if circles >= 2 * geometry.radius * (1 - 1e-9):
         allowed, cure = ("hankel", "lhospital"), "Use hankel or lhospital"
     elif circles < geometry.radius:
@@ -66,21 +62,24 @@ def choose_formula(formula: str | None, geometry: Round) -> str:
 class MeansProblem:
     """Circular means on the (z, r) `grid`, with radial wavenumbers up to `limit`."""
 
-    acquisition: Acquisition
-    geometry: Round
+    acquisition: Acquisition[Stack]
     grid: Grid
     limit: float
     formula: str
 
     @property
+    def geometry(self) -> Stack:
+        return self.acquisition.geometry
+
+    @property
     def series_radius(self) -> float:
         return (
-            2 * self.geometry.radius if self.formula == "series" else detector_radius(self.geometry)
+            2 * self.geometry.radius if self.formula == "series" else self.geometry.detector_radius
         )
 
     @property
     def quotient_reach(self) -> float:
-        circles = detector_radius(self.geometry)
+        circles = self.geometry.detector_radius
         return self.acquisition.record.end + circles + 2 * self.geometry.radius
 
     @property
@@ -92,7 +91,7 @@ class MeansProblem:
 
 class _Tables:
     def __init__(self, problem: MeansProblem) -> None:
-        record, circles = problem.acquisition.record, detector_radius(problem.geometry)
+        record, circles = problem.acquisition.record, problem.geometry.detector_radius
         if problem.formula == "quotient":
             radial, weights = radial_nodes(problem.limit, problem.quotient_reach)
             weights = weights * radial

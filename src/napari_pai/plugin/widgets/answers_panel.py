@@ -8,8 +8,8 @@ from magicgui.widgets import ComboBox, FileEdit
 
 from napari_pai.io.infer.draft import Draft
 from napari_pai.io.setup_file import ANSWERS
-from napari_pai.model.catalogue import GEOMETRY_SETTINGS, REGULAR, arguments_of
-from napari_pai.model.geometry import Geometry
+from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.geometry.table import GEOMETRY_SETTINGS, REGULAR
 from napari_pai.model.scan import SCAN_SETTINGS
 from napari_pai.model.units import SHOWN
 from napari_pai.plugin.opening import Inspection
@@ -107,12 +107,12 @@ class AnswersPanel:
     def _arrange(self) -> None:
         chosen = REGULAR.get(self.geometry.value)
         kind = chosen or (type(self._known) if self._known else None)
-        arguments = arguments_of(kind) if kind else {}
+        arguments = kind.arguments() if kind else {}
         for name in arguments.keys() & self.form.fields.keys():
             known = None if chosen else getattr(self._known, name, None)
             usual = {"start_angle": 0.0, "angle_step": "full turn", "pitch_y": "as pitch"}.get(name)
             self._hint(name, known if isinstance(known, float) else usual)
-        is_2d = getattr(kind, "_ndim", 2) == 2
+        is_2d = kind is None or len(kind.detector_axes) == 1
         facts = [s.name for s in SCAN_SETTINGS if s.name != "waves" or is_2d]
         facts += ["detector_axis"] if is_2d and len(self._shape) > 2 else []
         self.form.use_only([*(_RAW if self._is_raw else ()), *arguments, *facts])

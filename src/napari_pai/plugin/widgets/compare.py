@@ -10,6 +10,7 @@ from napari_pai.model.image import Image
 from napari_pai.plugin import view
 from napari_pai.plugin.layers import MM, image_layer_data, image_of
 from napari_pai.plugin.scan_layers import Origin
+from napari_pai.plugin.text import with_labels
 from napari_pai.plugin.widgets.base import ScanPanel
 from napari_pai.plugin.widgets.parts import button, column
 from napari_pai.workflow.comparison import Entry, compare
@@ -59,7 +60,9 @@ class CompareWidget(ScanPanel):
             self.truth.value = matches[-1] if matches else None
 
     def _show(self, entries: list[Entry]) -> None:
-        self.status.say("\n".join(f"{entry.method}: {entry.outcome}" for entry in entries))
+        self.status.say(
+            "\n".join(f"{entry.method}: {with_labels(entry.outcome)}" for entry in entries)
+        )
         shown = [(entry, entry.image) for entry in entries if entry.image is not None]
         if not shown:
             return

@@ -85,7 +85,7 @@ def typed(setting: Setting, text: str) -> Any:
     try:
         return setting.parse(text + SHOWN[setting.unit][0] if re.search(r"[\d.]$", text) else text)
     except InputError as error:
-        raise InputError(f"{setting.label}: {error}") from None
+        raise InputError(f"{setting.label}: {error.message.marked}") from None
 
 
 class Form(Container):

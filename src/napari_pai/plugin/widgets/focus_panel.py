@@ -6,7 +6,7 @@ from typing import Any
 
 from magicgui.widgets import ComboBox
 
-from napari_pai.focus.autofocus import PARAMETERS, Focus, focusable, usual_bounds
+from napari_pai.focus.search import PARAMETERS, Focus, focusable, usual_bounds
 from napari_pai.io.setup_file import ANSWERS
 from napari_pai.model.scan import SOUND_SPEED, T0, WAVES, Scan
 from napari_pai.model.units import SHOWN
@@ -15,7 +15,7 @@ from napari_pai.plugin.widgets.parts import Dial, button, column, row
 from napari_pai.plugin.widgets.plot import BLUE, Plot
 from napari_pai.signals.steps import HIGH_CUT, LOW_CUT
 
-_LABELS = {"sound_speed": "sound speed", "radius": "radius", "t0": "delay"}
+_LABELS = {name: ANSWERS[name].label for name in PARAMETERS}
 
 
 class FocusPanel:
@@ -24,7 +24,7 @@ class FocusPanel:
     def __init__(self, autofocus: Callable[[], None]) -> None:
         cuts = [dataclasses.replace(s, help=f"{s.help} 0 is off.") for s in (LOW_CUT, HIGH_CUT)]
         settings = (SOUND_SPEED, ANSWERS["radius"], T0, *cuts)
-        self.dials = {s.name: Dial(s, _LABELS.get(s.name)) for s in settings}
+        self.dials = {s.name: Dial(s) for s in settings}
         self.waves = Field(WAVES)
         self.parameter = ComboBox(choices=self._parameters, tooltip="What Autofocus looks for.")
         self.button = button("Autofocus", "Find this value from the signals.", autofocus)
@@ -74,7 +74,7 @@ class FocusPanel:
     def _own(self) -> dict[str, float]:
         assert self._scan is not None
         scan = self._scan
-        radius = {"radius": scan.geometry.radius} if hasattr(scan.geometry, "radius") else {}
+        radius = {"radius": scan.geometry.array_radius} if scan.geometry.array_radius else {}
         return {"sound_speed": scan.sound_speed, "t0": scan.t0, **radius}
 
     def _parameters(self, _: Any) -> list[tuple[str, str]]:

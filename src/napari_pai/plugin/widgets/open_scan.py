@@ -10,11 +10,12 @@ from qtpy.QtWidgets import QFileDialog
 
 from napari_pai.io.setup_file import ANSWERS, load_setup, save_setup
 from napari_pai.io.table import RAW, format_of
+from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
-from napari_pai.model.image import Progress
 from napari_pai.plugin import guard, view
 from napari_pai.plugin.layers import LayerData
 from napari_pai.plugin.opening import Candidate, Inspection
+from napari_pai.plugin.text import with_labels
 from napari_pai.plugin.widgets.answers_panel import AnswersPanel
 from napari_pai.plugin.widgets.base import Panel
 from napari_pai.plugin.widgets.parts import button, column, paragraph, row
@@ -119,13 +120,13 @@ class OpenScanWidget(Panel):
         draft = inspection.draft
         self.preview.draw(picture)
         self.answers.show(inspection)
-        self.notes.value = "\n".join(draft.metadata.notes) if draft else ""
-        if inspection.problem or draft is None:
-            self.status.say(str(inspection.problem), is_error=True)
-        elif draft.missing:
+        self.notes.value = "\n".join(map(with_labels, draft.metadata.notes)) if draft else ""
+        if inspection.problem:
+            self.status.fail(inspection.problem)
+        elif draft and draft.missing:
             labels = " and ".join(ANSWERS[name].label for name in draft.missing)
             self.status.say(f"Still needed: {labels}.", is_error=True)
-        else:
+        elif draft:
             self.status.say(f"Ready: {draft.signals.shape} on a {draft.geometry}.")
 
     def _add(self, candidate: Candidate, declared: Any, layer_data: LayerData) -> None:

@@ -68,15 +68,14 @@ class Fold(Container):
 class Dial(Field):
     """A number with a slider beside it, in `row`. Typing may go past the slider's ends."""
 
-    def __init__(self, setting: Setting, label: str | None = None) -> None:
+    def __init__(self, setting: Setting) -> None:
         super().__init__(dataclasses.replace(setting, default=setting.default or 0.0))
         self._span = (0.0, 1.0)
         self.slider = Slider(min=0, max=_TICKS, readout=False, tooltip=setting.help)
         self.slider.native.setMinimumWidth(70)
         self.widget.native.setFixedWidth(105)
         self.widget.step = 1 if setting.unit == "m/s" else 0.05
-        title = self.widget.label.replace(setting.label, label or setting.label)
-        self.row = row(self.slider, self.widget, label=title)
+        self.row = row(self.slider, self.widget, label=self.widget.label)
         self.slider.changed.connect(self._dragged)
         self.widget.changed.connect(self._follow)
 

@@ -11,17 +11,21 @@ import scipy
 from magicgui.widgets import Slider
 
 from napari_pai.execution.run import as_lazy
-from napari_pai.model.image import Progress
-from napari_pai.model.scan import Scan, acquisition_of, leading_names
+from napari_pai.model.acquisition import acquisition_of
+from napari_pai.model.deferred import Progress
+from napari_pai.model.scan import Scan
 from napari_pai.plugin import guard, view
 from napari_pai.plugin.layers import LayerData
 from napari_pai.plugin.scan_layers import Origin, scan_layer_data
+from napari_pai.plugin.text import with_labels
 from napari_pai.plugin.widgets.base import ScanPanel
 from napari_pai.plugin.widgets.fields import Form
 from napari_pai.plugin.widgets.parts import Fold, button, column
 from napari_pai.plugin.widgets.plot import BLUE, GREY, Plot
-from napari_pai.signals.preprocess import preprocess
+from napari_pai.signals.frames import frame_count
+from napari_pai.signals.preprocess import preprocess_quietly
 from napari_pai.signals.steps import STEPS
+from napari_pai.workflow.recipe import index_after_cleaning
 
 _USUAL = ("baseline", "mute_before", "mute_after", "low_cut", "high_cut")
 _OFF_WHEN_EMPTY = dict.fromkeys(("mute_after", "low_cut", "high_cut", "pulse_length"), "off")
@@ -63,10 +67,7 @@ class PreprocessWidget(ScanPanel):
         has_use = {
             "deconvolve": bool(metadata.impulse_response),
             "correct_energy": bool(metadata.pulse_energies),
-            "average": any(
-                size > 1 and name != "wavelength"
-                for name, size in zip(leading_names(scan), scan.leading_shape, strict=True)
-            ),
+            "average": frame_count(scan) > 1,
         }
         self._is_filling = True
         try:
@@ -107,8 +108,11 @@ class PreprocessWidget(ScanPanel):
             (frequencies, 20 * np.log10(np.maximum(y, 1e-5)), colour) for y, colour in spectra
         ]
         self.spectrum.draw("dB against MHz", curves)
-        steps = "; ".join(scan.metadata.steps)
-        self.status.say(f"Cleaning: {steps}." if steps else "No fault was found.")
+        steps, names = "; ".join(scan.metadata.steps), {step.name for step in STEPS}
+        said = [with_labels(note) for note in scan.metadata.notes if note.setting in names]
+        self.status.say(
+            " ".join([f"Cleaning: {steps}." if steps else "No fault was found.", *said])
+        )
 
     def _add(self, source: Any, layer_data: LayerData) -> None:
         data, attributes, _ = layer_data
@@ -121,10 +125,9 @@ class PreprocessWidget(ScanPanel):
 def _preview(
     raw: Scan, steps: dict[str, Any], frame: tuple[int, ...], channel: int, _: Progress
 ) -> _Preview:
-    cleaned = preprocess(raw.replace(signals=as_lazy(raw.signals)), **steps)
+    cleaned = preprocess_quietly(raw.replace(signals=as_lazy(raw.signals)), steps)
     detector = np.unravel_index(channel, acquisition_of(raw).detector_shape)
-    kept = dict(zip(leading_names(raw), frame, strict=True))
-    after = tuple(kept[name] for name in leading_names(cleaned)) if steps.get("average") else frame
+    after = index_after_cleaning(raw, cleaned, frame)
     traces = raw.signals[(*frame, *detector)], cleaned.signals[(*after, *detector)]
     return _Preview(cleaned, *(np.asarray(trace, float) for trace in traces))
 
@@ -134,4 +137,4 @@ def _amplitudes(trace: np.ndarray) -> np.ndarray:
 
 
 def _cleaned_layer(origin: Origin, _: Progress) -> LayerData:
-    return scan_layer_data(preprocess(origin.raw, **origin.steps or {}), origin, "cleaned")
+    return scan_layer_data(preprocess_quietly(origin.raw, origin.steps or {}), origin, "cleaned")

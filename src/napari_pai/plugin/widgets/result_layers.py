@@ -11,9 +11,9 @@ import numpy as np
 
 from napari_pai.io.read import scan_name
 from napari_pai.plugin import guard, results, view
-from napari_pai.plugin.layers import image_layer_data
+from napari_pai.plugin.layers import image_layer_data, slider_labels
 from napari_pai.plugin.results import Result
-from napari_pai.plugin.scan_layers import Origin, slider_labels
+from napari_pai.plugin.scan_layers import Origin
 from napari_pai.plugin.text import plain
 from napari_pai.plugin.widgets.data_swap import DataSwap
 from napari_pai.plugin.widgets.status import Status
@@ -124,8 +124,7 @@ class ResultLayers:
 def _layer_data(result: Result, origin: Origin | None, recipe: Recipe | None) -> Any:
     image = result.image
     data, attributes, kind = image_layer_data(image, result.values)
-    if origin:
-        attributes["axis_labels"] = slider_labels(image.axes, origin.raw)
+    attributes["axis_labels"] = slider_labels(image.axes, image.coordinates)
     if origin and recipe:
         attributes["metadata"]["script"] = _script(origin.source, recipe, image.grid.ndim)
     return data, attributes, kind

@@ -1,5 +1,6 @@
 """Work off the GUI thread, one job at a time."""
 
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -10,8 +11,8 @@ from typing import Any
 
 from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal, Slot
 
-from napari_pai.model.errors import Cancelled
-from napari_pai.model.image import Progress
+from napari_pai.model.deferred import Progress
+from napari_pai.model.errors import FAULTS, Cancelled
 from napari_pai.plugin.widgets.repaints import UnlockedRepaints
 
 _REPORT_SECONDS = 0.05
@@ -102,12 +103,14 @@ class Runner(QObject):
                 reported = time.perf_counter()
                 self.post(lambda: self.progressed.emit(label, done, total))
 
-        try:
-            self.post(partial(self._finish, job, job.work(progress), None))
-        except Exception as error:
-            self.post(partial(self._finish, job, None, error))
+        result = None
+        with suppress(Cancelled, *FAULTS):
+            try:
+                result = job.work(progress)
+            finally:  # However the work ends, the widget hears of it.
+                self.post(partial(self._finish, job, result, sys.exception()))
 
-    def _finish(self, job: _Job, result: Any, error: Exception | None) -> None:
+    def _finish(self, job: _Job, result: Any, error: BaseException | None) -> None:
         del self._jobs[0]
         if self._jobs:
             self._start()
@@ -118,7 +121,7 @@ class Runner(QObject):
                 self.failed.emit(error)
             else:
                 job.done(result)
-        except Exception as late:
+        except FAULTS as late:
             self.failed.emit(late)
         if not self._jobs:
             self.idle.emit()

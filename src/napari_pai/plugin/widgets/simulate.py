@@ -8,10 +8,11 @@ import napari.layers
 import numpy as np
 from magicgui.widgets import ComboBox
 
-from napari_pai.model.catalogue import GEOMETRY, GEOMETRY_SETTINGS, REGULAR, arguments_of
+from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
+from napari_pai.model.geometry.table import GEOMETRY, GEOMETRY_SETTINGS, REGULAR
 from napari_pai.model.grid import Grid
-from napari_pai.model.image import Image, Progress
+from napari_pai.model.image import Image
 from napari_pai.model.settings import whole_numbers
 from napari_pai.plugin import view
 from napari_pai.plugin.layers import LayerData, image_layer_data, placement
@@ -20,7 +21,8 @@ from napari_pai.plugin.widgets.base import Panel
 from napari_pai.plugin.widgets.fields import Form
 from napari_pai.plugin.widgets.parts import Fold, button, column
 from napari_pai.simulation.samples import SAMPLES, phantom_image
-from napari_pai.simulation.simulate import SETTINGS, simulate
+from napari_pai.simulation.simulate import SETTINGS
+from napari_pai.workflow.simulating import simulate
 from napari_pai.workflow.staging import DETECTORS, PIXEL_SIZE, geometry_around, placed
 
 _USUAL = ("center_frequency", "bandwidth", "noise", "seed")
@@ -63,7 +65,7 @@ class SimulateWidget(Panel):
     def _arrange(self) -> None:
         kind, layer = REGULAR[self.scanner.fields["geometry"].value], self.layer.value
         in_pixels = ["pixel_size"] if layer is not None and _metres(layer) is None else []
-        self.scanner.use_only([*in_pixels, "geometry", *arguments_of(kind), "detectors"])
+        self.scanner.use_only([*in_pixels, "geometry", *kind.arguments(), "detectors"])
         is_2d = len(kind.detector_axes) == 1
         self.timing.use_only(name for name in self.timing.fields if is_2d or name != "waves")
         self.phantom.visible = layer is None
@@ -127,4 +129,7 @@ def _image(layer: Any, pixel: float, kind: str) -> Image:
     spacing, origin = (
         tuple(unit * np.array(one[-ndim:])) for one in (layer.scale, layer.translate)
     )
-    return Image(values, Grid(image.grid.shape, spacing, origin), name=layer.name)
+    grid, known = Grid(image.grid.shape, spacing, origin), layer.metadata.get("image")
+    if isinstance(known, Image) and (known.data.shape, known.grid.ndim) == (values.shape, ndim):
+        return dataclasses.replace(known, data=values, grid=grid, name=layer.name)
+    return Image(values, grid, name=layer.name)

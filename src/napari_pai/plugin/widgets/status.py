@@ -7,8 +7,9 @@ from typing import Any
 
 from magicgui.widgets import Container, ProgressBar
 
-from napari_pai.model.errors import InputError
-from napari_pai.model.image import Progress
+from napari_pai.model.deferred import Progress
+from napari_pai.model.errors import InputError, explained
+from napari_pai.plugin.text import with_labels
 from napari_pai.plugin.widgets.parts import button, paragraph, row
 from napari_pai.plugin.widgets.runner import Runner
 
@@ -50,10 +51,9 @@ class Status(Container):
         self.message.value = text
 
     def fail(self, error: BaseException) -> None:
-        if isinstance(error, InputError):
-            return self.say(str(error), is_error=True)
-        logging.getLogger("napari_pai").error("Unexpected error", exc_info=error)
-        self.say(f"Unexpected {type(error).__name__}: {error}. The log has details.", is_error=True)
+        if not isinstance(error, InputError):
+            logging.getLogger("napari_pai").error("Unexpected error", exc_info=error)
+        self.say(with_labels(explained(error)), is_error=True)
 
     @contextmanager
     def catching(self) -> Iterator[None]:

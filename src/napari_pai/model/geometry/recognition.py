@@ -3,49 +3,32 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy
 
-from napari_pai.model.arrays import Array
-from napari_pai.model.geometry import Cylinder, Geometry, Line, Plane, Regular, Ring
-from napari_pai.model.lattice import (
+from napari_pai.model.geometry.cylinder import Cylinder
+from napari_pai.model.geometry.lattice import (
     across_layers,
     clusters,
     common_direction,
+    distinct_rows,
     fit_row,
     frame_around,
     lie_on_a_curve,
     neighbour_steps,
 )
-from napari_pai.model.points import Points, Sphere, fit_sphere
+from napari_pai.model.geometry.layout import Layout
+from napari_pai.model.geometry.line import Line
+from napari_pai.model.geometry.listed import Listed
+from napari_pai.model.geometry.plane import Plane
+from napari_pai.model.geometry.points import Points
+from napari_pai.model.geometry.regular import Regular
+from napari_pai.model.geometry.ring import Ring
+from napari_pai.model.geometry.sphere import Sphere, fit_sphere
 
 # A detector may be off its place by this share of the distance to its neighbour.
 _MISFIT = 0.04
-
-
-@dataclass(frozen=True)
-class Layout:
-    """A geometry, and which row of the file feeds each of its detectors (−1: none).
-
-    `axes` names the file's coordinates that the image's x, y[, z] stand for.
-    """
-
-    geometry: Geometry
-    rows: np.ndarray
-    axes: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-
-    def arrange(self, signals: Array) -> Array:
-        """Take (..., row, time) to (..., the geometry's detector axes, time)."""
-        rows = self.rows.ravel()
-        if not np.array_equal(rows, np.arange(signals.shape[-2])):
-            signals = signals[..., np.maximum(rows, 0), :]
-            if rows.min() < 0:
-                signals = signals * (rows >= 0)[:, None]
-        return signals.reshape(*signals.shape[:-2], *self.rows.shape, signals.shape[-1])
 
 
 def recognise(positions: np.ndarray, precision: float = math.inf, depth_axis: int = 1) -> Layout:
@@ -59,47 +42,41 @@ def recognise(positions: np.ndarray, precision: float = math.inf, depth_axis: in
         Where a line given in 3D looks, if it does not run that way itself.
     """
     positions = Points(positions).positions
-    kept = _without_repeats(positions)
-    notes = []
-    if repeats := len(positions) - len(kept):
-        notes.append(f"{repeats} of the detectors repeat another's position, and are left out.")
+    kept, places = distinct_rows(positions)
     axes = tuple("xyz"[: positions.shape[1]])
     if len(kept) < 4:
-        return Layout(Points(positions), np.arange(len(positions)), axes)
+        return dataclasses.replace(_as_listed(Points(positions)), axes=axes)
     distinct = positions[kept]
     spacing = float(np.median(np.linalg.norm(neighbour_steps(distinct, 1), axis=-1)))
     tolerance = min(_MISFIT * spacing, max(precision, 1e-4 * spacing))
-    layout = None
-    if distinct.shape[1] == 3:
-        flat, flat_axes = _flattened(distinct, tolerance, depth_axis)
-        if flat is not None:
-            layout = _first_fit(flat, tolerance, _lines, _rings)
-            layout = layout or _first_fit(distinct, tolerance, _planes)
-            if layout is None and lie_on_a_curve(flat):
-                layout = Layout(Points(flat), np.arange(len(flat)))
-            if layout and layout.geometry.ndim == 2:
-                axes = flat_axes
-        else:
-            layout = _first_fit(distinct, tolerance, _cylinders)
-            _, radius, misfit = fit_sphere(distinct)
-            if layout is None and len(distinct) > 8 and misfit <= min(tolerance, radius / 100):
-                layout = Layout(Sphere(distinct), np.arange(len(distinct)))
-    else:
+    if distinct.shape[1] == 2:
         layout = _first_fit(distinct, tolerance, _lines, _rings)
-    layout = layout or Layout(Points(distinct), np.arange(len(distinct)))
-    if "u" in axes:
-        notes.append("The detectors' plane is tilted; u and v are coordinates within it.")
-    if empty := np.count_nonzero(layout.rows < 0):
-        notes.append(f"{empty} places of the {layout.geometry.kind} have no detector.")
-    rows = np.where(layout.rows < 0, -1, kept[layout.rows])
-    return Layout(layout.geometry, rows, axes, tuple(notes))
+    elif flattened := _flattened(distinct, tolerance, depth_axis):
+        layout = _in_a_plane(distinct, flattened[0], tolerance)
+        axes = flattened[1] if layout and layout.geometry.ndim == 2 else axes
+    else:
+        layout = _in_space(distinct, tolerance)
+    layout = layout or _as_listed(Points(distinct))
+    return dataclasses.replace(layout, places=layout.places[places], axes=axes)
 
 
-def _without_repeats(positions: np.ndarray) -> np.ndarray:
-    radius = 1e-6 * float(np.ptp(positions, axis=0).max())
-    firsts = np.sort(np.unique(positions, axis=0, return_index=True)[1])
-    pairs = scipy.spatial.KDTree(positions[firsts]).query_pairs(radius, output_type="ndarray")
-    return np.delete(firsts, pairs[:, 1])
+def _as_listed(geometry: Listed) -> Layout:
+    return Layout(geometry, (geometry.detector_count,), np.arange(geometry.detector_count))
+
+
+def _in_a_plane(positions: np.ndarray, flat: np.ndarray, tolerance: float) -> Layout | None:
+    layout = _first_fit(flat, tolerance, _lines, _rings) or _first_fit(
+        positions, tolerance, _planes
+    )
+    return _as_listed(Points(flat)) if layout is None and lie_on_a_curve(flat) else layout
+
+
+def _in_space(positions: np.ndarray, tolerance: float) -> Layout | None:
+    if layout := _first_fit(positions, tolerance, _cylinders):
+        return layout
+    _, radius, misfit = fit_sphere(positions)
+    is_sphere = len(positions) > 8 and misfit <= min(tolerance, radius / 100)
+    return _as_listed(Sphere(positions)) if is_sphere else None
 
 
 def _principal_axes(positions: np.ndarray) -> np.ndarray:
@@ -109,7 +86,7 @@ def _principal_axes(positions: np.ndarray) -> np.ndarray:
 
 def _flattened(
     positions: np.ndarray, tolerance: float, depth_axis: int
-) -> tuple[np.ndarray | None, tuple[str, ...]]:
+) -> tuple[np.ndarray, tuple[str, ...]] | None:
     """3D positions as 2D ones in their plane, and the names of its axes; None if there is none."""
     constant = list(np.flatnonzero(np.ptp(positions, axis=0) <= 2 * tolerance))
     if constant:
@@ -117,7 +94,7 @@ def _flattened(
         return np.delete(positions, dropped, axis=1), tuple("xyz".replace("xyz"[dropped], ""))
     normal = _principal_axes(positions)[-1]
     if np.ptp(positions @ normal) > 2 * tolerance:
-        return None, ()
+        return None
     return positions @ frame_around(normal)[:, :2], ("u", "v")
 
 
@@ -132,11 +109,10 @@ def _first_fit(
         for geometry, places, shape in proposals(positions, tolerance):
             if math.prod(shape) > 2 * len(positions):
                 continue
-            rows = np.full(shape, -1)
-            rows[places] = np.arange(len(positions))
+            flat = np.ravel_multi_index(places, shape)
             misfit = np.linalg.norm(geometry.locate(shape)[places] - positions, axis=1).max()
-            if misfit <= tolerance and np.count_nonzero(rows >= 0) == len(positions):
-                return Layout(geometry, rows)
+            if misfit <= tolerance and len(np.unique(flat)) == len(positions):
+                return Layout(geometry, shape, flat)
     return None
 
 

@@ -81,3 +81,15 @@ def frame_around(direction: np.ndarray) -> np.ndarray:
     basis = basis * np.sign(np.diag(triangle))
     basis[:, 0] *= np.sign(basis[nearest, 0])
     return np.roll(basis, -1, axis=1)
+
+
+def distinct_rows(positions: np.ndarray, tolerance: float | None = None) -> tuple[np.ndarray, ...]:
+    """The first row at each place, and for every row which of those it lies at.
+
+    The default `tolerance` is the rounding of positions stored in single precision.
+    """
+    tolerance = tolerance or 1e-6 * float(np.ptp(positions, axis=0).max())
+    _, firsts, same = np.unique(positions, axis=0, return_index=True, return_inverse=True)
+    near = scipy.spatial.KDTree(positions[firsts]).query_ball_point(positions[firsts], tolerance)
+    leaders = np.array([firsts[group].min() for group in near])
+    return np.unique(leaders[same], return_inverse=True)

@@ -9,21 +9,25 @@ from napari_pai.io import names
 from napari_pai.io.contents import Source, as_rows, load
 from napari_pai.io.names import Spelling
 from napari_pai.model.errors import InputError
+from napari_pai.model.notes import Note, NoteKind
 from napari_pai.model.settings import either
 from napari_pai.model.units import show
+from napari_pai.model.wording import keyword
 
 
 def _is_vector(source: Source) -> bool:
     return math.prod(source.shape) == max(source.shape, default=1)
 
 
-class Search:
-    """Looks for facts among `variables`. `doubts` collects what had to be assumed."""
+class Finder:
+    """Looks for facts among `variables`. `notes` collects what was found and assumed."""
 
     def __init__(self, variables: Mapping[str, Source]) -> None:
         self._variables = variables
-        self.notes: list[str] = []
-        self.doubts: list[str] = []
+        self.notes: list[Note] = []
+
+    def note(self, text: str, kind: NoteKind, setting: str) -> None:
+        self.notes.append(Note(text, kind, setting))
 
     def _named(self, kind: Spelling) -> Iterator[tuple[str, str | None, np.ndarray]]:
         for name, source in self._variables.items():
@@ -39,9 +43,13 @@ class Search:
             if low <= abs(size) <= high:
                 if index and kind is not names.LIGHT:
                     shown = {"mhz": "MHz", "mmus": "mm/µs"}[likely]
-                    self.doubts.append(f"{name} = {size:g} has no unit, and is taken as {shown}.")
+                    self.note(
+                        f"{name} = {size:g} has no unit, and is taken as {shown}.",
+                        "guess",
+                        kind.setting,
+                    )
                 return kind.units[likely]
-        self.doubts.append(f"{name} = {size:g} is not used: its unit is unclear.")
+        self.note(f"{name} = {size:g} is not used: its unit is unclear.", "unused", kind.setting)
         return None
 
     def _scalars(self, kind: Spelling) -> dict[str, float]:
@@ -58,8 +66,10 @@ class Search:
         name, value = next(iter(found.items()))
         if not np.allclose(list(found.values()), value, rtol=1e-3, atol=0):
             listed = " and ".join(f"{name} gives {show(v, unit)}" for name, v in found.items())
-            raise InputError(f"The file disagrees with itself: {listed}. Give {fact} yourself.")
-        self.notes.append(f"{fact} is {show(value, unit)}, from {name}.")
+            raise InputError(
+                f"The file disagrees with itself: {listed}. Give {keyword(fact)} yourself."
+            )
+        self.note(f"{keyword(fact)} is {show(value, unit)}, from {name}.", "inferred", fact)
         return value
 
     def clocks(
@@ -102,9 +112,8 @@ class Search:
         """Point out numbers that matter, but that labs mean in too many ways to be used."""
         for name, _, values in self._named(kind):
             if values.size == 1 and (value := values.item()):
-                self.doubts.append(
-                    f"{name} = {value:g} is not used: its meaning is unclear. {cure}"
-                )
+                text = f"{name} = {value:g} is not used: its meaning is unclear. {cure}"
+                self.note(text, "unused", kind.setting)
 
     def t0(self, clocks: Mapping[str, tuple[int, float, float]]) -> float | None:
         starts = {name: start for name, (_, start, _) in clocks.items() if start}
@@ -134,7 +143,7 @@ class Search:
         name, (rows, unit) = next(iter(found.items()))
         if not all(np.array_equal(rows, other) for other, _ in found.values()):
             raise InputError(f"The positions could be {either(found)}. Give them, or the geometry.")
-        self.notes.append(f"The positions are from {name}.")
+        self.note(f"The positions are from {name}.", "inferred", "positions")
         return rows * names.LENGTHS[unit or "m"], unit is not None
 
     def _coordinate_vectors(
@@ -144,7 +153,7 @@ class Search:
         for axis in "xyz":
             marked = f"({names.DETECTOR}{names.PLACE}?|{names.PLACE})"
             # A bare x or y may as well be an image's axis; those are sorted out below.
-            kind = Spelling(f"{marked}{axis}|{axis}({marked}|d|s)?", names.LENGTHS, ())
+            kind = Spelling("positions", f"{marked}{axis}|{axis}({marked}|d|s)?", names.LENGTHS, ())
             for name, unit, values in self._named(kind):
                 if _is_vector(values) and values.size > 3 and (not counts or values.size in counts):
                     columns[axis] = (name, unit, values.ravel())

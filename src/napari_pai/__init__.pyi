@@ -1,0 +1,33 @@
+# The public names. The package loads each from here at its first use.
+
+from .focus.autofocus import autofocus as autofocus
+from .focus.search import Focus as Focus
+from .io.read import read as read
+from .io.read import read_image as read_image
+from .io.write import write as write
+from .methods.fourier_bessel.coefficients import BesselCoefficients as BesselCoefficients
+from .methods.two_stage.means import CircularMeans as CircularMeans
+from .methods.two_stage.means import circular_means as circular_means
+from .methods.two_stage.means import invert_circular_means as invert_circular_means
+from .model.errors import InputError as InputError
+from .model.errors import InputWarning as InputWarning
+from .model.geometry.circle_stack import CircleStack as CircleStack
+from .model.geometry.cylinder import Cylinder as Cylinder
+from .model.geometry.line import Line as Line
+from .model.geometry.plane import Plane as Plane
+from .model.geometry.points import Points as Points
+from .model.geometry.ring import Ring as Ring
+from .model.geometry.sphere import Sphere as Sphere
+from .model.grid import Grid as Grid
+from .model.image import Image as Image
+from .model.metadata import Metadata as Metadata
+from .model.notes import Note as Note
+from .model.scan import Scan as Scan
+from .signals.display import for_display as for_display
+from .signals.preprocess import preprocess as preprocess
+from .simulation.samples import sample as sample
+from .workflow.reconstruction import reconstruct as reconstruct
+from .workflow.simulating import forward_operator as forward_operator
+from .workflow.simulating import simulate as simulate
+
+__version__: str

@@ -1,0 +1,130 @@
+"""The names and values of the axes that come before a scan's detectors or an image's pixels."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from napari_pai.model.errors import InputError, finite
+from napari_pai.model.settings import either
+
+WAVELENGTH, FRAME = "wavelength", "frame"
+AXIS_UNITS = {WAVELENGTH: "m", FRAME: "s"}
+
+Index = tuple[int | slice, ...]
+Coordinates = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class LeadingAxes:
+    """`coordinates` has a tuple of numbers or names for each axis that has values."""
+
+    names: tuple[str, ...]
+    shape: tuple[int, ...]
+    coordinates: Coordinates = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.coordinates, Mapping):
+            raise InputError(
+                f"coordinates is {self.coordinates!r}. Give a dict from axis names to values."
+            )
+        by_axis = {self._find(name): values for name, values in self.coordinates.items()}
+        checked = {self.names[axis]: self._checked(axis, by_axis[axis]) for axis in sorted(by_axis)}
+        object.__setattr__(self, "coordinates", checked)
+
+    def index(self, picks: Mapping[str, Any]) -> Index:
+        """What takes `picks`, an index or a slice for each of some names, from the data."""
+        index: list[int | slice] = [slice(None)] * len(self.names)
+        for name, pick in picks.items():
+            axis = self._find(name)
+            index[axis] = _checked_pick(name, pick, self.shape[axis])
+        return tuple(index)
+
+    def __getitem__(self, index: Index) -> "LeadingAxes":
+        names, shape, coordinates = [], [], {}
+        for name, size, pick in zip(self.names, self.shape, index, strict=True):
+            if isinstance(pick, slice):
+                names.append(name)
+                shape.append(len(range(size)[pick]))
+                if name in self.coordinates:
+                    coordinates[name] = self.coordinates[name][pick]
+        return LeadingAxes(tuple(names), tuple(shape), coordinates)
+
+    def values_at(self, name: str, index: Index) -> tuple[Any, ...]:
+        """Those values of an axis that `index` takes, also where it removes the axis."""
+        if name not in self.coordinates:
+            return ()
+        pick = index[self.names.index(name)]
+        values = self.coordinates[name][pick]
+        return values if isinstance(pick, slice) else (values,)
+
+    def fitting(self, coordinates: Coordinates) -> dict[str, Any]:
+        """Those of `coordinates` that have an axis of their name and length."""
+        return {
+            name: values
+            for name, values in coordinates.items()
+            if self.names.count(name) == 1 and len(values) == self.shape[self.names.index(name)]
+        }
+
+    def _find(self, name: str) -> int:
+        if self.names.count(name) > 1:
+            raise InputError(f"Several axes are called {name!r}. Give them names of their own.")
+        if name not in self.names:
+            cure = f"Choose {either(map(repr, self.names))}." if self.names else "There are none."
+            raise InputError(f"There is no leading axis {name!r}. {cure}")
+        return self.names.index(name)
+
+    def _checked(self, axis: int, given: Any) -> tuple[Any, ...]:
+        name, size = self.names[axis], self.shape[axis]
+        values = np.asarray(given, object)
+        if values.shape != (size,):
+            raise InputError(
+                f"The axis {name!r} has a length of {size}, and its coordinates the shape "
+                f"{values.shape}. Give one value for each index."
+            )
+        if name != WAVELENGTH and all(isinstance(value, str) for value in values):
+            return tuple(map(str, values))
+        return tuple(finite(f"A coordinate of {name!r}", value) for value in values)
+
+
+def _checked_pick(name: str, pick: Any, size: int) -> int | slice:
+    try:
+        if isinstance(pick, bool):
+            raise TypeError
+        taken = range(size)[pick]
+    except IndexError:
+        raise InputError(
+            f"There is no {name} {pick}: that axis has a length of {size}. Give an index from 0 "
+            f"to {size - 1}."
+        ) from None
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} is {pick!r}. Give an index, counting from 0, or a slice."
+        ) from None
+    if isinstance(taken, int):
+        return taken
+    if not taken:
+        raise InputError(f"{pick} takes nothing of {name}, whose length is {size}. Widen it.")
+    return pick
+
+
+def usual_names(shape: tuple[int, ...], wavelengths: int) -> tuple[str, ...]:
+    """Names for axes that have none. One that alone is as long as the wavelengths holds them."""
+    has_colours = wavelengths > 1 and shape.count(wavelengths) == 1
+    names = [WAVELENGTH if has_colours and size == wavelengths else "" for size in shape]
+    if "" in names:
+        names[names.index("")] = FRAME
+    return tuple(name or f"axis {axis}" for axis, name in enumerate(names))
+
+
+def describe_values(name: str, values: Sequence[Any], most: int) -> str:
+    """An axis's values as people read them; only the ends of more than `most`."""
+    unit = ""
+    if not isinstance(values[0], str):
+        if name == WAVELENGTH:
+            values, unit = [value * 1e9 for value in values], " nm"
+        elif name == FRAME:
+            values, unit = [value - values[0] for value in values], " s"
+        values = [f"{value:.5g}" for value in values]
+    return (", ".join(values) if len(values) <= most else f"{values[0]} to {values[-1]}") + unit

@@ -1,0 +1,79 @@
+"""The public functions' names and options, as types. Written by tools/make_options.py."""
+
+from typing import Literal, TypedDict
+
+MethodName = Literal[
+    "auto",
+    "planar-fourier",
+    "fourier-hankel",
+    "two-stage",
+    "fourier-bessel",
+    "backprojection",
+    "delay-and-sum",
+    "iterative",
+]
+SampleName = Literal[
+    "ring-vessels",
+    "two-cylinders",
+    "half-ring",
+    "disc",
+    "shepp-logan",
+    "bessel-ring",
+    "five-spheres",
+    "cylinder-vessels",
+    "plane-vessels",
+    "sphere-balls",
+]
+DisplayMode = Literal["pressure", "positive", "envelope", "decibels"]
+Formula = Literal["hankel", "lhospital", "series", "quotient"]
+StageTwo = Literal["fourier", "backprojection"]
+
+
+class MethodOptions(TypedDict, total=False):
+    interpolation: Literal["nufft", "direct", "nearest", "linear", "sinc"]
+    oversampling: float | None
+    taper: float
+    anti_alias: bool
+    formula: Literal["hankel", "lhospital", "series", "quotient"] | None
+    stage_two: Literal["fourier", "backprojection"]
+    support_radius: float | None
+    min_frequency: float
+    max_frequency: float | None
+    keep: int | None
+    iterations: int | None
+    nonnegative: bool
+    total_variation: float | None
+
+
+class FourierBesselOptions(TypedDict, total=False):
+    support_radius: float | None
+    min_frequency: float
+    max_frequency: float | None
+    keep: int | None
+
+
+class CleaningSteps(TypedDict, total=False):
+    baseline: bool | None
+    mute_before: float | None
+    mute_after: float | None
+    fill_channels: bool | None
+    low_cut: float | None
+    high_cut: float | None
+    deconvolve: bool
+    pulse_length: float | None
+    regularization: float
+    invert: bool
+    correct_energy: bool
+    average: bool
+
+
+class SimulationOptions(TypedDict, total=False):
+    sampling_rate: float | None
+    samples: int | None
+    sound_speed: float
+    t0: float
+    waves: Literal["2d", "3d"]
+    center_frequency: float | None
+    bandwidth: float
+    noise: float
+    seed: int

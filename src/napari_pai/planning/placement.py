@@ -1,0 +1,90 @@
+"""The one place where a scan's detectors become those that the formulas expect.
+
+Every entry point passes through `place`: repeated positions are averaged, bare positions get their
+regular geometry, and a rotated geometry is taken to its own axes.
+"""
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from napari_pai.model.acquisition import Acquisition, acquisition_of
+from napari_pai.model.geometry.base import Geometry, Shape
+from napari_pai.model.geometry.layout import Layout
+from napari_pai.model.geometry.recognition import recognise
+from napari_pai.model.notes import Note
+from napari_pai.model.scan import Scan
+
+_Kind = TypeVar("_Kind", bound=Geometry)
+
+
+@dataclass(frozen=True)
+class Placement:
+    """A scan's detectors, made ready.
+
+    Attributes
+    ----------
+    geometry : Geometry
+        Regular if it can be, with no repeats, and still in the file's coordinates.
+    acquisition : Acquisition
+        The same in the geometry's own axes.
+    rotation : ndarray or None
+        Takes those axes to the file's, in array order.
+    layout : Layout or None
+        Takes the given signals to the detectors of `geometry`, where they differ.
+    """
+
+    given: Scan
+    geometry: Geometry
+    acquisition: Acquisition[Geometry]
+    rotation: np.ndarray | None
+    layout: Layout | None
+
+    @cached_property
+    def scan(self) -> Scan:
+        """The signals of `geometry`, with notes on what was done to them."""
+        if self.layout is None:
+            return self.given
+        notes = list(self.layout.notes)
+        if self.geometry.kind != self.given.geometry.kind:
+            notes.insert(0, Note(f"The positions are a {self.geometry}.", "inferred", "geometry"))
+        return self.given.replace(
+            signals=self.layout.arrange(self.given.signals),
+            geometry=self.geometry,
+            metadata=self.given.metadata.with_notes(notes),
+        )
+
+
+def place(scan: Scan, *, recognising: bool = True) -> Placement:
+    """Without `recognising`, a bare list of positions stays one. No signals are touched yet."""
+    given = acquisition_of(scan)
+    geometry, shape, layout = given.geometry, given.detector_shape, None
+    if recognising and geometry.is_bare_list:
+        layout = _regular_layout(geometry, shape, given.record.step)
+    if layout := layout or _merging_layout(geometry, shape):
+        axis = len(shape) + 1 + layout.axis
+        geometry, shape = layout.geometry, (*shape[:axis], *layout.shape, *shape[axis + 1 :])
+    upright, rotation = own_axes(geometry, shape)
+    own = dataclasses.replace(given, geometry=upright, detector_shape=shape)
+    return Placement(scan, geometry, own, rotation, layout)
+
+
+def own_axes(geometry: _Kind, shape: Shape) -> tuple[_Kind, np.ndarray | None]:
+    """`geometry` upright, and any matrix that takes it back, in array order."""
+    upright, matrix = geometry.upright(shape)
+    return upright, None if matrix is None else matrix[::-1, ::-1]
+
+
+@functools.lru_cache(16)
+def _regular_layout(geometry: Geometry, shape: Shape, precision: float) -> Layout | None:
+    layout = recognise(geometry.rows(shape), precision)
+    return None if layout.geometry.is_bare_list or layout.geometry.ndim != geometry.ndim else layout
+
+
+@functools.lru_cache(16)
+def _merging_layout(geometry: Geometry, shape: Shape) -> Layout | None:
+    return geometry.without_repeats(shape)

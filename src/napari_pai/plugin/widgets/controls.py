@@ -1,0 +1,88 @@
+"""The controls of the Reconstruct widget, and the recipe that they stand for."""
+
+from collections.abc import Callable
+
+from magicgui.widgets import CheckBox, ComboBox
+
+from napari_pai.methods.table import METHODS, fitting
+from napari_pai.model.grid import Grid
+from napari_pai.model.scan import Scan
+from napari_pai.planning.advice import advise
+from napari_pai.planning.field import default_grid, fitting_grid
+from napari_pai.planning.placement import place
+from napari_pai.plugin.scan_layers import Origin
+from napari_pai.plugin.text import with_labels
+from napari_pai.plugin.widgets.fields import Field
+from napari_pai.plugin.widgets.focus_panel import FocusPanel
+from napari_pai.plugin.widgets.grid_panel import GridPanel
+from napari_pai.plugin.widgets.method_panel import MethodPanel
+from napari_pai.signals.display import DISPLAY
+from napari_pai.workflow.recipe import NOTHING_UNASKED, Recipe
+from napari_pai.workflow.source import adjusted
+
+
+class Controls:
+    """Offers the methods that fit the scan, unless `own_settings` has the form of only one."""
+
+    def __init__(self, focus: FocusPanel, field: GridPanel, own_settings: MethodPanel) -> None:
+        self._names = list(own_settings.forms)
+        self.focus, self.field, self.own_settings = focus, field, own_settings
+        self.method = ComboBox(choices=lambda _: self._names, name="method")
+        self.display = Field(DISPLAY)
+        self.clean = CheckBox(value=True, text="clean signals")
+        self.clean.tooltip = "Remove offset, drift, the trigger spike and bad channels, if found."
+        self.method.changed.connect(self._show_method)
+
+    def on_edit(self, callback: Callable[[], None]) -> None:
+        for panel in (self.focus, self.field.form, self.own_settings):
+            panel.on_edit(callback)
+        for widget in (self.method, self.display.widget, self.clean):
+            widget.changed.connect(callback)
+
+    def fill_in(self, origin: Origin) -> None:
+        scan = origin.raw
+        self.focus.fill_in(scan, dict(origin.steps or {}))
+        self.field.fill_in(default_grid(place(scan)))
+        self.clean.visible = origin.steps is None
+        if len(self.own_settings.forms) > 1:
+            self._names = [method.name for method in fitting(scan)]
+            self.method.reset_choices()
+            self.method.value = self._names[0]
+        self._show_method()
+
+    def recipe(self, origin: Origin) -> Recipe:
+        """What the controls ask for."""
+        changes, band = self.focus.changes(), self.focus.band()
+        steps = None
+        if origin.steps is not None or self.clean.value or any(band.values()):
+            unasked = {} if self.clean.value else NOTHING_UNASKED
+            own = unasked if origin.steps is None else origin.steps
+            steps = {name: value for name, value in {**own, **band}.items() if value is not None}
+        grid = self.field.grid(self.scan(origin))
+        return Recipe(
+            changes=changes,
+            steps=steps,
+            method=self.method.value,
+            options=self.own_settings.values(),
+            grid=grid,
+            display=self.display.value,
+        )
+
+    def scan(self, origin: Origin) -> Scan:
+        """The raw scan with the facts that have been typed."""
+        return adjusted(origin.raw, self.focus.changes())
+
+    def grid(self, origin: Origin) -> Grid:
+        scan = self.scan(origin)
+        return fitting_grid(place(scan), self.field.grid(scan))
+
+    def advice(self, origin: Origin) -> str:
+        scan = self.scan(origin)
+        advice = advise(scan, self.grid(origin), self.focus.band()["high_cut"])
+        lines = map(with_labels, [*advice, *scan.metadata.notes])
+        return "\n\n".join([f"{scan.geometry}.".capitalize(), *lines])
+
+    def _show_method(self) -> None:
+        if self.method.value is not None:
+            self.method.tooltip = METHODS[self.method.value].summary
+            self.own_settings.show(self.method.value)

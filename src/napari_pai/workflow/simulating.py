@@ -1,0 +1,193 @@
+"""The front doors to the forward model."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+import scipy
+
+from napari_pai.execution.memory import require_memory
+from napari_pai.execution.run import loaded
+from napari_pai.model.acquisition import acquisition_of
+from napari_pai.model.arrays import working_dtype
+from napari_pai.model.axes import WAVELENGTH
+from napari_pai.model.deferred import Progress
+from napari_pai.model.errors import InputError, positive
+from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.grid import Grid
+from napari_pai.model.image import Image
+from napari_pai.model.metadata import Metadata
+from napari_pai.model.notes import warn_of
+from napari_pai.model.options import SimulationOptions
+from napari_pai.model.scan import Scan
+from napari_pai.model.settings import check_options
+from napari_pai.model.units import ARBITRARY, per_metre
+from napari_pai.model.wording import keyword
+from napari_pai.numerics.threads import core_count, use_threads
+from napari_pai.planning.field import FieldOfView, fitting_grid
+from napari_pai.planning.placement import own_axes, place
+from napari_pai.planning.rotation import ToOwnAxes, rotate_grid
+from napari_pai.simulation.forward import waves_of
+from napari_pai.simulation.samples import phantom_image
+from napari_pai.simulation.simulate import SETTINGS, as_recorded, blank_scan, unused_options
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+
+class _ScanModel:
+    """The forward model of one frame of `scan` as it is given, for an object on `grid`."""
+
+    def __init__(self, scan: Scan, grid: Grid) -> None:
+        placement = place(scan)
+        grid = fitting_grid(placement, grid)
+        field = FieldOfView.of(grid, placement.rotation)
+        self._waves, self._layout = waves_of(placement.acquisition, field.own), placement.layout
+        self._to_own = (
+            None if field.rotation is None else ToOwnAxes(grid, field.own, field.rotation)
+        )
+
+    def __call__(self, image: np.ndarray) -> np.ndarray:
+        signals = self._waves(self._to_own(image) if self._to_own else image)
+        return self._layout.spread(signals) if self._layout else signals
+
+    def adjoint(self, signals: np.ndarray) -> np.ndarray:
+        image = self._waves.adjoint(self._layout.gather(signals) if self._layout else signals)
+        return self._to_own.adjoint(image) if self._to_own else image
+
+
+def simulate(
+    source: Image | str,
+    geometry: Geometry,
+    detectors: int | Sequence[int] | None = None,
+    *,
+    progress: Progress | None = None,
+    **options: Unpack[SimulationOptions],
+) -> Scan:
+    """Compute the scan that `geometry` would record of an object.
+
+    Parameters
+    ----------
+    source : Image or str
+        The initial pressure, in the geometry's coordinates, or the name of a sample's phantom.
+        Leading axes pass through. Its grid becomes the scan's default one.
+    geometry : Line, Plane, Ring, Cylinder or CircleStack
+    detectors : int or sequence of int, optional
+        How many along each of the geometry's axes. The default is enough for the object.
+    progress : callable, optional
+        As for `reconstruct`.
+    **options
+        In SI units: `sampling_rate` (default: a sample a pixel), `samples`, `sound_speed`, `t0`,
+        `waves`, `center_frequency`, `bandwidth`, `noise` and `seed`.
+
+    Returns
+    -------
+    Scan
+        With the names and values of the object's leading axes.
+
+    Examples
+    --------
+    >>> scan = pai.simulate("two-cylinders", pai.Ring(0.02), 64, samples=300, noise=0.05)
+    >>> scan.signals.shape
+    (64, 300)
+    """
+    image = phantom_image(source) if isinstance(source, str) else source
+    if not isinstance(image, Image) or not isinstance(geometry, Geometry):
+        raise InputError(
+            "Give an Image(data, grid) or a phantom's name, and then a Line, Plane, Ring, Cylinder "
+            "or CircleStack."
+        )
+    if image.grid.ndim != geometry.ndim:
+        raise InputError(
+            f"The object is {image.grid.ndim}D and a {geometry.kind} hears {geometry.ndim}D. "
+            "Choose another geometry."
+        )
+    if "bandwidth" in options and not options.get("center_frequency"):
+        raise InputError(
+            f"{keyword('bandwidth')} is a share of {keyword('center_frequency')}. Give that too."
+        )
+    used = check_options("simulate", SETTINGS, options)
+    positive("sound_speed", used["sound_speed"])
+    values, grid = loaded(image, progress), image.grid
+    if values.dtype.kind not in "fiub" or not np.isfinite(values).all():
+        raise InputError("The object has values that are not real, finite numbers. Replace them.")
+    if detectors is None:
+        detectors = geometry.detector_count or _enough_detectors(geometry, grid)
+    blank = blank_scan(geometry, grid, detectors, working_dtype(values), used)
+    leading, dtype = values.shape[: -grid.ndim], blank.signals.dtype
+    shape = (*leading, *blank.signals.shape)
+    require_memory(6 * math.prod(shape) * dtype.itemsize, f"A scan of {shape}", "Use fewer frames.")
+    signals = np.empty(shape, dtype)
+    with use_threads(core_count()):
+        model = _ScanModel(blank, grid)
+        for number, frame in enumerate(np.ndindex(leading)):
+            if progress:
+                progress("Simulating", number, math.prod(leading))
+            signals[frame] = model(values[frame].astype(dtype))
+        signals = as_recorded(signals, blank.sampling_rate, used)
+    notes, is_thin = unused_options(options, geometry), acquisition_of(blank).is_thin
+    warn_of(notes)
+    metadata = Metadata(
+        f"{image.name} simulated",
+        image.axes[: -grid.ndim],
+        wavelengths=(image.settings[WAVELENGTH],) if WAVELENGTH in image.settings else (),
+        grid=grid,
+        notes=tuple(notes),
+        unit=(per_metre(image.unit) if is_thin else image.unit) if image.unit else ARBITRARY,
+    )
+    return blank.replace(signals=signals, metadata=metadata, coordinates=image.coordinates)
+
+
+def _enough_detectors(geometry: Geometry, grid: Grid) -> tuple[int, ...]:
+    # The counts are not known yet. They would only set the step of a ring that is turned.
+    upright, rotation = own_axes(geometry, (4,) * len(geometry.detector_axes))
+    if rotation is None:
+        return geometry.enough_detectors(grid)
+    return upright.enough_detectors(rotate_grid(grid, rotation.T))
+
+
+def forward_operator(scan: Scan, grid: Grid) -> "LinearOperator":
+    """The map from an image on `grid` to one frame of signals like those of `scan`.
+
+    Only the scan's geometry, timing, shape and precision are used. Both sides are flattened in C
+    order. The operator holds no matrix, and `rmatvec` is its exact adjoint. Pixels stand for a
+    band-limited object, and waves above half the sampling rate are left out.
+
+    Parameters
+    ----------
+    scan : Scan
+        Of a line, plane, ring, cylinder or circle stack, or of positions that lie on one.
+    grid : Grid
+        In the same coordinates as for `reconstruct`.
+
+    Returns
+    -------
+    scipy.sparse.linalg.LinearOperator
+
+    Examples
+    --------
+    >>> scan = pai.Scan(np.zeros((32, 100)), pai.Ring(5e-3), 10e6)
+    >>> pai.forward_operator(scan, pai.Grid.centered((20, 30), 0.2e-3)).shape
+    (3200, 600)
+    """
+    acquisition = acquisition_of(scan)
+    record = acquisition.record
+    shape = (*acquisition.detector_shape, record.samples)
+    waves = _ScanModel(scan, grid)
+
+    def applied(
+        work: Callable[[np.ndarray], np.ndarray], axes: tuple[int, ...], values: np.ndarray
+    ) -> np.ndarray:
+        if np.iscomplexobj(values):
+            return applied(work, axes, values.real) + 1j * applied(work, axes, values.imag)
+        with use_threads(core_count()):
+            return work(np.asarray(values, record.dtype).reshape(axes)).ravel()
+
+    return scipy.sparse.linalg.LinearOperator(
+        (math.prod(shape), grid.size),
+        matvec=partial(applied, waves, grid.shape),
+        rmatvec=partial(applied, waves.adjoint, shape),
+        dtype=record.dtype,
+    )
