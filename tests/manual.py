@@ -29,6 +29,13 @@ def examples(page):
     return re.findall(r"^```(python|console|toml)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
 
 
+def pages_to_run():
+    """Today's pages with examples, and each release's examples that are not among those."""
+    released = sorted((ROOT / "tests" / "promises").glob("version-*/examples/*.md"))
+    distinct = {tuple(examples(page)): page for page in (*released, *PAGES)}
+    return [page for blocks, page in distinct.items() if blocks]
+
+
 def run(page, **names):
     """Return the names that the page's Python has set."""
     write_files()

@@ -1,5 +1,8 @@
+import ast
+import doctest
 import re
 
+import make_options
 import make_reference
 import manual
 import numpy as np
@@ -12,7 +15,7 @@ from napari_pai.methods.table import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_pai.InputWarning")
 # The plugin's tests run scripting.md, which needs a window.
-RUNNABLE = [page for page in manual.PAGES if manual.examples(page) and page.stem != "scripting"]
+RUNNABLE = [page for page in manual.pages_to_run() if page.stem != "scripting"]
 
 
 @pytest.fixture(autouse=True)
@@ -20,7 +23,7 @@ def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: f"{page.parent.name}/{page.stem}")
 def test_the_examples_run(page):
     assert {"pai", "METHOD"} & manual.run(page).keys()
 
@@ -38,6 +41,20 @@ def test_the_example_method_and_format_plug_in(monkeypatch, tmp_path):
 def test_the_reference_is_up_to_date():
     written = make_reference.PAGE.read_text(encoding="utf-8")
     assert written == make_reference.page(), "run tools/make_reference.py"
+
+
+def test_the_types_of_the_options_are_up_to_date():
+    written = ast.parse(make_options.MODULE.read_text(encoding="utf-8"))
+    assert ast.dump(written) == ast.dump(ast.parse(make_options.module())), "run make_options.py"
+
+
+@pytest.mark.parametrize("name", pai.__all__)
+def test_the_examples_in_the_docstrings_give_what_they_show(name):
+    value = getattr(pai, name)
+    found = doctest.DocTestFinder().find(value, name, globs={"pai": pai, "np": np})
+    # Results and warnings are shown by the functions that give them.
+    assert any(one.examples for one in found) or name in make_reference.RESULTS
+    assert not any(doctest.DocTestRunner().run(one).failed for one in found)
 
 
 @pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.stem)

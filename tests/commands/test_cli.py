@@ -205,3 +205,20 @@ def test_simulate_a_picture_and_reconstruct_one_frame(run):
     assert run("reconstruct made.hdf5 -o out.npy --frame 1")[0] == 0
     assert error(np.load("out.npy"), truth) < 0.01
     assert "no frame (2,)" in run("reconstruct made.hdf5 -o other.npy --frame 2")[2]
+
+
+def test_notes_name_flags_and_are_saved(run):
+    bare = "--geometry ring --radius 10mm --sampling-rate 10MHz"
+    _, out, err = run(f"reconstruct scan.npy -o a.h5 {bare} {GRID} --regularization 0.2")
+    assert "Give --sound-speed to change" in err
+    assert "--regularization has no effect without --deconvolve" in err
+    assert "Give --waves" in out
+    assert "Give --sound-speed" in run("info a.h5")[1]
+    assert "--sound-speed" not in run(f"reconstruct scan.npy -o b.h5 {bare} {GRID} --autofocus")[2]
+
+
+def test_a_bug_in_a_batch_is_called_one(run, monkeypatch):
+    np.save("other.npy", scans.ring()[0].signals)
+    monkeypatch.setattr(Recipe, "cleaned", lambda *_: {}["slip"])
+    status, _, err = run(f"reconstruct scan.npy other.npy -o results {RING}")
+    assert (status, err.count("This is a bug in napari-pai")) == (1, 2)

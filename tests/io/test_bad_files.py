@@ -1,3 +1,4 @@
+import json
 import pickle
 
 import h5py
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 
 import napari_pai as pai
 from napari_pai.io.claims import may_be_ours
+from napari_pai.io.contents import Contents
 
 SCAN = scans.ring()[0]
 KNOWN = {"geometry": SCAN.geometry, "sampling_rate": 10e6}
@@ -133,3 +135,36 @@ def test_pictures_and_other_programs_files_are_not_claimed(tmp_path):
     assert not any(map(may_be_ours, [tmp_path, *tmp_path.iterdir()]))
     tifffile.imwrite(tmp_path / "signals.tif", SCAN.signals)
     assert may_be_ours(tmp_path / "signals.tif")
+
+
+@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize("fault", [TypeError, KeyError, ValueError, IndexError])
+def test_a_bug_of_ours_is_not_blamed_on_the_file(name, fault, tmp_path, monkeypatch):
+    def broken(*_, **__):
+        raise fault
+
+    WRITERS[name](tmp_path / name, SCAN.signals)
+    monkeypatch.setattr(Contents, "__init__", broken)
+    with pytest.raises(fault) as caught:
+        load(tmp_path / name)
+    assert not isinstance(caught.value, pai.InputError)
+
+
+@pytest.mark.parametrize("kind", ["scan", "image"])
+@pytest.mark.parametrize("value", [None, "text", 7, [], [[1]], {"a": None}])
+def test_any_field_of_a_record_may_be_damaged(kind, value, tmp_path):
+    image = pai.Image(np.ones((2, 2, 3)), pai.Grid((2, 3), 1e-3, 0), {"geometry": SCAN.geometry})
+    pai.write(SCAN if kind == "scan" else image, path := tmp_path / "a.h5")
+    with h5py.File(path) as file:
+        record = json.loads(file["/" if kind == "scan" else "image"].attrs["napari_pai"])
+    refused = []
+    for name in record:
+        with h5py.File(path, "r+") as file:
+            file["/" if kind == "scan" else "image"].attrs["napari_pai"] = json.dumps(
+                {**record, name: value}
+            )
+        try:
+            (pai.read if kind == "scan" else pai.read_image)(path)
+        except pai.InputError:
+            refused.append(name)
+    assert "shape" in refused

@@ -81,3 +81,17 @@ def test_ordinary_pictures_are_left_alone(name, tmp_path):
     ViewerModel().add_image(picture).save(str(tmp_path / name))
     np.testing.assert_array_equal(tifffile.imread(tmp_path / name), picture)
     assert get_reader(str(tmp_path / name)) is None
+
+
+def test_wavelengths_and_unit_pass_through_a_layer_and_its_file(tmp_path):
+    labels = {"axes": ("wavelength", "y", "x"), "coordinates": {"wavelength": (7e-7, 8.5e-7)}}
+    image = pai.Image(np.ones((2, 4, 5)), pai.Grid((4, 5), MM, 0), unit="Pa", **labels)
+    image.to_layer().save(str(tmp_path / "a.ome.tif"))
+    (layer,) = ViewerModel().open(tmp_path / "a.ome.tif", plugin="napari-pai")
+    assert layer.axis_labels[0] == "wavelength (700, 850 nm)"
+    assert (layer.metadata["image"].coordinates, layer.metadata["image"].unit) == (
+        image.coordinates,
+        "Pa",
+    )
+    with tifffile.TiffFile(tmp_path / "a.ome.tif") as file:
+        assert 'Name="850 nm"' in file.ome_metadata

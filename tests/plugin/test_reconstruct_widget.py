@@ -286,3 +286,16 @@ def test_iterates_are_shown_and_cancel_keeps_the_latest(viewer, qt, open_scan, p
     exec(layer.metadata["script"], names)
     assert len(viewer.layers) == 2
     assert error(names["image"], layer.data) < 1e-3
+
+
+def test_guesses_and_idle_options_are_shown_in_the_forms_words(viewer, open_scan, press, tmp_path):
+    np.save(tmp_path / "a.npy", scans.ring()[0].signals)
+    with pytest.warns(pai.InputWarning):
+        scan = pai.read(tmp_path / "a.npy", geometry=pai.Ring(10 * MM), sampling_rate=10e6)
+    widget = open_scan(scan, scans.RING_GRID, "Fourier-Bessel")
+    assert "Give “sound speed”" in widget.status.message.value
+    widget.sound_speed.value = 1501
+    widget.own_settings.forms["fourier-bessel"].fields["max_frequency"].widget.value = "90"
+    message = press(widget)
+    assert "“max frequency” has no effect" in message
+    assert "sound speed" not in message

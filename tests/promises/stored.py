@@ -1,6 +1,6 @@
-"""What the stored files hold. ``python tests/promises/stored.py FOLDER`` writes them.
+"""What the stored files hold. `SCANS` and `IMAGES` are in version-1, and `labelled` in version-2.
 
-Only names that the first release offered are used here, so that any release can write them.
+``python tests/promises/stored.py FOLDER`` writes the files of the present version.
 """
 
 import sys
@@ -60,13 +60,25 @@ IMAGES = {
 }
 
 
+def labelled():
+    values = {"frame": (0.0, 0.5), "wavelength": (7e-7, 8.5e-7, 9e-7), "probe": ("left",)}
+    guess = pai.Note("Give \ue000waves\ue001 to change that.", "convention", "waves")
+    step = pai.Note("removed offset", "automatic", "baseline")
+    metadata = pai.Metadata("scan-labelled", notes=(guess,), steps=(step,), unit="V")
+    scan = pai.Scan(
+        counted(2, 3, 1, 2, 4), pai.Line(3e-4), 2e7, metadata=metadata, coordinates=values
+    )
+    settings = {"notes": (guess,), "preprocessing": (step,), "iterations": (3, 9)}
+    grid, axes = pai.Grid((2, 4), 1e-4, 0.0), (*values, "y", "x")
+    return scan, pai.Image(scan.signals, grid, settings, axes=axes, coordinates=values, unit="V m")
+
+
 def write_all(folder):
-    for name, scan in SCANS.items():
-        for suffix in SCAN_FORMATS:
-            pai.write(scan, folder / f"scan-{name}{suffix}")
-    for name, image in IMAGES.items():
-        for suffix in IMAGE_FORMATS:
-            pai.write(image, folder / f"image-{name}{suffix}")
+    for kind, stored, suffixes in zip(
+        ("scan", "image"), labelled(), (SCAN_FORMATS, IMAGE_FORMATS), strict=True
+    ):
+        for suffix in suffixes:
+            pai.write(stored, folder / f"{kind}-labelled{suffix}")
 
 
 if __name__ == "__main__":

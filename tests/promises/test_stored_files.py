@@ -1,4 +1,4 @@
-"""Files that format version 1 wrote. They are never written again, and must always open."""
+"""Files that each format version wrote. They are never written again, and must always open."""
 
 import dataclasses
 import shutil
@@ -11,6 +11,7 @@ import stored
 import napari_pai as pai
 
 FOLDER = Path(__file__).with_name("version-1")
+SECOND = FOLDER.with_name("version-2")
 STACK = pai.CircleStack(0.01, 0.02, 5e-4, 0.25, -0.5, center=(1e-3, 2e-3, 3e-3))
 SCAN = pai.Scan(
     np.arange(2 * 3 * 2 * 5, dtype=np.int16).reshape(2, 3, 2, 5),
@@ -105,3 +106,28 @@ def test_set_up_for_raw_binary(tmp_path):
     scan = pai.read(tmp_path / "a.bin", setup=shutil.copy(FOLDER / "setup-raw.toml", tmp_path))
     np.testing.assert_array_equal(scan.signals, signals)
     assert (scan.geometry.pitch, scan.sound_speed) == pytest.approx((1e-3, 1480))
+
+
+def test_what_version_1_left_out_is_worked_out():
+    image = pai.read_image(FOLDER / "image-series.h5")
+    assert (image.unit, image.coordinates) == ("a.u. m", {})
+    assert [note.kind for note in image.notes] == ["remark"] * 2
+    one_frame = pai.read(FOLDER / "scan-one-frame.zarr")
+    assert one_frame.coordinates == {"wavelength": (7e-7, 8.5e-7)}
+
+
+@pytest.mark.parametrize("suffix", stored.SCAN_FORMATS)
+def test_scans_of_version_2(suffix):
+    scan, expected = pai.read(SECOND / f"scan-labelled{suffix}"), stored.labelled()[0]
+    np.testing.assert_array_equal(np.asarray(scan.signals), expected.signals, strict=True)
+    assert (scan.metadata, scan.coordinates) == (expected.metadata, expected.coordinates)
+    assert list(map(vars, scan.metadata.notes)) == list(map(vars, expected.metadata.notes))
+
+
+@pytest.mark.parametrize("suffix", stored.IMAGE_FORMATS)
+def test_images_of_version_2(suffix):
+    image, expected = pai.read_image(SECOND / f"image-labelled{suffix}"), stored.labelled()[1]
+    np.testing.assert_array_equal(np.asarray(image), expected.data, strict=True)
+    for part in ("grid", "settings", "axes", "coordinates", "unit"):
+        assert getattr(image, part) == getattr(expected, part)
+    assert list(map(vars, image.notes)) == list(map(vars, expected.notes))
