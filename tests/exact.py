@@ -33,16 +33,23 @@ def record(samples, step, start=0.0):
     return start + step * np.arange(samples), {"sampling_rate": SPEED / step, "t0": start / SPEED}
 
 
+class Shape:
+    """An object whose `at` gives its values at places with a last axis of (x, y[, z])."""
+
+    def on(self, grid):
+        return self.at(points(grid))
+
+
 @dataclass(frozen=True)
-class Blob:
+class Blob(Shape):
     """A Gaussian of `width` at `center` (x, y[, z])."""
 
     center: tuple
     width: float
     height: float = 1.0
 
-    def on(self, grid):
-        squared = ((points(grid) - self.center) ** 2).sum(axis=-1)
+    def at(self, places):
+        squared = ((places - self.center) ** 2).sum(axis=-1)
         return self.height * np.exp(-squared / (2 * self.width**2))
 
     def waves_2d(self, positions, travel):
@@ -89,16 +96,16 @@ def ring_scan(blobs, geometry, count, samples, step, start=0.0, dtype=np.float64
 
 
 @dataclass(frozen=True)
-class Packet:
+class Packet(Shape):
     """A Gaussian times a cosine along the last coordinate, so its waves all go up or down."""
 
     center: tuple
     width: float
     wavenumber: float
 
-    def on(self, grid):
-        depth = points(grid)[..., -1] - self.center[-1]
-        return Blob(self.center, self.width).on(grid) * np.cos(self.wavenumber * depth)
+    def at(self, places):
+        depth = places[..., -1] - self.center[-1]
+        return Blob(self.center, self.width).at(places) * np.cos(self.wavenumber * depth)
 
     def _distances(self, positions):
         # The packet is a Gaussian whose centre has an imaginary part.
@@ -145,15 +152,15 @@ def plane_positions(shape, pitches):
 
 
 @dataclass(frozen=True)
-class Rod:
+class Rod(Shape):
     """A long Gaussian along z times a zero-mean difference of Gaussians across it."""
 
     center: tuple
     width: float
     length: float
 
-    def on(self, grid):
-        offsets = points(grid) - self.center
+    def at(self, places):
+        offsets = places - self.center
         squared = (offsets[..., :2] ** 2).sum(axis=-1) / (2 * self.width**2)
         across = np.exp(-squared) - np.exp(-squared / 2.25) / 2.25
         return across * np.exp(-(offsets[..., 2] ** 2) / (2 * self.length**2))

@@ -32,9 +32,13 @@ def ring(dtype=np.float32):
     return scan, RING_GRID, total(BLOBS, RING_GRID)
 
 
+UNDER_LINE = Packet((1.3 * MM, 6 * MM), 0.9 * MM, 6 / MM)
+UNDER_PLANE = Packet((0.5 * MM, -0.4 * MM, 4 * MM), 0.8 * MM, 6.5 / MM)
+
+
 @functools.cache
 def line(dtype=np.float32, start=0.0, waves="2d"):
-    packet = Packet((1.3 * MM, 6 * MM), 0.9 * MM, 6 / MM)
+    packet = UNDER_LINE
     travel, timing = record(201, 0.11 * MM, start)
     heard = packet.waves_2d if waves == "2d" else packet.sheet_waves
     signals = heard(line_positions(151, 0.2 * MM), travel).astype(dtype)
@@ -44,7 +48,7 @@ def line(dtype=np.float32, start=0.0, waves="2d"):
 
 @functools.cache
 def plane():
-    packet = Packet((0.5 * MM, -0.4 * MM, 4 * MM), 0.8 * MM, 6.5 / MM)
+    packet = UNDER_PLANE
     travel, timing = record(75, 0.16 * MM)
     pitches = (0.36 * MM, 0.32 * MM)
     signals = packet.waves_3d(plane_positions((45, 51), pitches), travel).astype(np.float32)
