@@ -5,6 +5,7 @@ import pytest
 from exact import error
 from scipy import special
 
+from napari_pai.numerics.angular import AngularTransform
 from napari_pai.numerics.bessel import bessel_zeros, inverse_hankel
 from napari_pai.numerics.kernels import delays
 from napari_pai.numerics.plane_waves import PlaneWaves
@@ -29,10 +30,10 @@ def test_rows_with_nodes_of_their_own(interpolation, random):
     waves = (weights[..., None] * np.exp(1j * frequencies[..., None] * RECORD.distances)).real
     expected = np.einsum("rt,rnt->rn", rows * RECORD.weights, waves)
     nodes = transform.nodes(frequencies, weights)
-    np.testing.assert_allclose(transform(rows, nodes)[0], expected, atol=1e-5)
+    np.testing.assert_allclose(transform(rows, nodes)[0], expected, atol=2e-6)
     if interpolation == "nufft":
         back = np.einsum("rn,rnt->rt", expected, waves) * RECORD.weights
-        np.testing.assert_allclose(transform.adjoint(expected, nodes), back, atol=1e-4)
+        np.testing.assert_allclose(transform.adjoint(expected, nodes), back, atol=6e-6)
 
 
 @pytest.mark.parametrize(("dtype", "bound"), [(np.float32, 1e-4), (np.float64, 1e-7)])
@@ -58,7 +59,7 @@ def test_rows_with_shared_nodes(random):
         np.sort(random.uniform(0, RECORD.nyquist, 40)),
     )
     expected = np.exp(1j * wavenumbers[:, None] * RECORD.distances) @ (traces * RECORD.weights).T
-    np.testing.assert_allclose(TimeTransform(RECORD, wavenumbers)(traces), expected, atol=1e-5)
+    np.testing.assert_allclose(TimeTransform(RECORD, wavenumbers)(traces), expected, atol=2e-6)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -75,7 +76,7 @@ def test_a_thin_objects_traces_meet_the_hankel_kernel(start, dtype, random):
     spectra = transform(traces)
     assert error(spectra, kernel @ traces[:, heard].T) < 1e-4
     back = (spectra.conj().T @ kernel).real
-    assert error(transform.adjoint(spectra)[:, heard], back) < 1e-4
+    assert error(transform.adjoint(spectra)[:, heard], back) < 3e-5
 
 
 def test_delayed_and_weighted_sums(random):
@@ -92,9 +93,9 @@ def test_delayed_and_weighted_sums(random):
     plain, weighted, angles = np.zeros((3, 3, 7))
     delays.add_delayed(tables, 2.5, positions, lines, x, plain)
     delays.add_weighted(tables, 2.5, positions, normals, True, lines, x, weighted, angles)
-    np.testing.assert_allclose(plain, values.sum(axis=0), atol=1e-9)
+    np.testing.assert_allclose(plain, values.sum(axis=0), atol=1e-12)
     np.testing.assert_allclose(weighted, (weights * values).sum(axis=0), atol=0.1)
-    np.testing.assert_allclose(angles, (weights / distances**3).sum(axis=0), rtol=1e-3)
+    np.testing.assert_allclose(angles, (weights / distances**3).sum(axis=0), rtol=4e-5)
 
 
 def test_mirror_products(random):
@@ -107,8 +108,8 @@ def test_mirror_products(random):
         trace = sum(
             tables.view(np.complex64)[d, phases[d], lags[d] : lags[d] + 6] for d in range(3)
         )
-        assert found == pytest.approx(abs(window @ (trace * trace[::-1])[:3]), rel=1e-4)
-        assert bound == pytest.approx(np.r_[window, window[::-1]] @ abs(trace) ** 2 / 2, rel=1e-4)
+        assert found == pytest.approx(abs(window @ (trace * trace[::-1])[:3]), rel=1e-5)
+        assert bound == pytest.approx(np.r_[window, window[::-1]] @ abs(trace) ** 2 / 2, rel=1e-5)
 
 
 def test_bessel_tables():
@@ -116,4 +117,12 @@ def test_bessel_tables():
     expected = 1 / special.hankel1(np.arange(41), arguments[:, None])
     np.testing.assert_allclose(inverse_hankel(arguments, 40), expected, rtol=1e-8, atol=1e-11)
     for order, zeros in zip((0, 17), bessel_zeros(np.array([0, 17]), 60), strict=True):
-        np.testing.assert_allclose(zeros[:9], special.jn_zeros(order, 9), rtol=1e-9)
+        np.testing.assert_allclose(zeros[:9], special.jn_zeros(order, 9), rtol=1e-11)
+
+
+@pytest.mark.parametrize("count", [12, 13])
+def test_a_rings_modes_add_up_to_its_samples(count, random):
+    angles, values = 0.4 - 2 * np.pi * np.arange(count) / count, random.normal(size=(3, count))
+    transform = AngularTransform(angles, 99, np.dtype(float))
+    waves = np.exp(1j * np.outer(transform.orders, angles))
+    assert error(transform(values) @ waves, values) < 1e-12
