@@ -18,7 +18,7 @@ def test_leading_axes_pass_through(make):
     gains = np.array([[1, -2]], np.float32).reshape(1, 2, *[1] * scan.signals.ndim)
     series = pai.reconstruct(scan.replace(signals=gains * scan.signals), grid=grid)
     assert series.data.shape == (1, 2, *grid.shape)
-    assert error(series.data[0, 1], -2 * pai.reconstruct(scan, grid=grid).data) < 1e-4
+    assert error(series.data[0, 1], -2 * pai.reconstruct(scan, grid=grid).data) < 1e-5
 
 
 @pytest.mark.parametrize("make", [scans.ring, scans.line])
@@ -33,7 +33,7 @@ def test_every_method_takes_integers_and_leaves_the_signals_alone(make):
         assert image.data.dtype == np.float32
         assert (
             error(image.data / 20000, pai.reconstruct(scan, method.name, grid, **options).data)
-            < 2e-2
+            < 3e-3
         )
     np.testing.assert_array_equal(signals, before)
 
@@ -41,7 +41,7 @@ def test_every_method_takes_integers_and_leaves_the_signals_alone(make):
 @pytest.mark.parametrize("make", ALL)
 def test_the_default_grid_holds_the_object(make):
     scan, _, truth = make()
-    assert pai.reconstruct(scan).data.max() == pytest.approx(truth.max(), rel=0.15)
+    assert pai.reconstruct(scan).data.max() == pytest.approx(truth.max(), rel=0.08)
 
 
 def test_shuffled_points_on_a_ring_get_the_fast_method():
@@ -50,7 +50,7 @@ def test_shuffled_points_on_a_ring_get_the_fast_method():
     points = pai.Points(scan.geometry.locate((120,))[order])
     image = pai.reconstruct(scan.replace(signals=scan.signals[order], geometry=points), grid=grid)
     assert image.settings["method"] == "fourier-hankel"
-    assert error(image, truth) < 3e-3
+    assert error(image, truth) < 1e-3
 
 
 def test_threads_share_tables_safely():
@@ -102,17 +102,26 @@ def test_advice_follows_the_sampling_rule():
     assert "needs 63 detectors; there are 120" in lines[1]
 
 
-@pytest.mark.parametrize("method", ["fourier-hankel", "fourier-bessel", "backprojection"])
+@pytest.mark.parametrize(
+    ("method", "at_the_top", "all_over"),
+    [
+        ("fourier-hankel", 1e-4, 5e-4),
+        ("fourier-bessel", 4e-5, 1.5e-3),
+        ("backprojection", 1.2e-3, 5e-3),
+    ],
+)
 @pytest.mark.parametrize(("count", "pixel"), [(1, MM), (5, 0.1 * MM), (5, 2 * MM)])
-def test_a_height_does_not_depend_on_the_pixel_size(method, count, pixel):
+def test_a_height_does_not_depend_on_the_pixel_size(method, at_the_top, all_over, count, pixel):
     grid = pai.Grid.centered((count, count), pixel, scans.BLOBS[0].center[::-1])
-    assert (
-        error(pai.reconstruct(scans.ring()[0], method, grid), scans.total(scans.BLOBS, grid)) < 5e-3
-    )
+    image = pai.reconstruct(scans.ring()[0], method, grid)
+    assert error(image, scans.total(scans.BLOBS, grid)) < (all_over if pixel > MM else at_the_top)
 
 
-@pytest.mark.parametrize("make", [scans.cylinder, scans.stack, scans.sphere, scans.plane])
-def test_nor_does_it_in_a_volume(make):
+@pytest.mark.parametrize(
+    ("make", "bound"),
+    [(scans.cylinder, 2e-4), (scans.stack, 1.5e-3), (scans.sphere, 8e-5), (scans.plane, 3e-5)],
+)
+def test_nor_does_it_in_a_volume(make, bound):
     scan, grid, truth = make()
     coarse = pai.Grid(truth[::4, ::4, ::4].shape, np.multiply(grid.spacing, 4), grid.origin)
-    assert error(pai.reconstruct(scan, grid=coarse), truth[::4, ::4, ::4]) < 5e-3
+    assert error(pai.reconstruct(scan, grid=coarse), truth[::4, ::4, ::4]) < bound

@@ -16,7 +16,7 @@ def test_ring_with_a_record_of_two_and_a_half_radii(dtype):
     scan, grid, truth = scans.ring(dtype)
     image = pai.reconstruct(scan, "fourier-hankel", grid)
     assert image.data.dtype == dtype
-    assert error(image, truth) < 3e-3
+    assert error(image, truth) < 1e-3
 
 
 @given(
@@ -31,7 +31,7 @@ def test_any_direction_start_delay_and_centre(count, direction, first, start, ce
     scan = ring_scan(
         BLOBS, geometry, count, int((25 * MM - start) / (0.2 * MM)), 0.2 * MM, start, "f4"
     )
-    assert error(pai.reconstruct(scan, grid=RING_GRID), scans.total(BLOBS, RING_GRID)) < 3e-3
+    assert error(pai.reconstruct(scan, grid=RING_GRID), scans.total(BLOBS, RING_GRID)) < 1.2e-3
 
 
 def test_3d_waves_give_the_projection():
@@ -39,7 +39,7 @@ def test_3d_waves_give_the_projection():
     scan = ring_scan(balls, pai.Ring(15 * MM), 200, 320, 0.1 * MM, dtype="f4")
     grid = pai.Grid.centered((71, 91), 0.12 * MM)
     truth = sum(ball.projection().on(grid) for ball in balls)
-    assert error(pai.reconstruct(scan, grid=grid), truth) < 5e-3
+    assert error(pai.reconstruct(scan, grid=grid), truth) < 4e-3
 
 
 def test_3d_waves_from_a_sheet():
@@ -47,7 +47,7 @@ def test_3d_waves_from_a_sheet():
     positions = ring_positions(R, 2 * np.pi * np.arange(120) / 120)
     signals = sum(blob.sheet_waves(positions, travel) for blob in BLOBS)
     image = pai.reconstruct(pai.Scan(signals, pai.Ring(R), waves="3d", **timing), grid=RING_GRID)
-    assert error(image, scans.total(BLOBS, RING_GRID)) < 1e-3
+    assert error(image, scans.total(BLOBS, RING_GRID)) < 5e-5
 
 
 @pytest.mark.parametrize("direction", [1, -1])
@@ -57,19 +57,19 @@ def test_an_arc_is_the_ring_with_the_rest_silent(direction):
     silent = full.replace(signals=full.signals * (np.arange(120) < 85)[:, None])
     arc = full.replace(signals=full.signals[:85])
     expected = pai.reconstruct(silent, grid=RING_GRID).data
-    assert error(pai.reconstruct(arc, grid=RING_GRID), expected) < 1e-6
+    assert error(pai.reconstruct(arc, grid=RING_GRID), expected) < 1e-10
 
 
 def test_a_step_that_does_not_divide_the_turn():
     scan = ring_scan(BLOBS, pai.Ring(R, 1.0, -0.047), 134, 168, 0.15 * MM)
-    assert error(pai.reconstruct(scan, grid=RING_GRID), scans.total(BLOBS, RING_GRID)) < 3e-3
+    assert error(pai.reconstruct(scan, grid=RING_GRID), scans.total(BLOBS, RING_GRID)) < 1.2e-3
 
 
 @pytest.mark.parametrize("pixel", [0.05 * MM, 0.13 * MM, 0.4 * MM])
 def test_a_small_field_has_the_true_height_and_nothing_wrapped_into_it(pixel):
     grid = pai.Grid.centered((9, 11), pixel, BLOBS[0].center[::-1])
     image = pai.reconstruct(scans.ring()[0], grid=grid)
-    np.testing.assert_allclose(image.data, scans.total(BLOBS, grid), atol=2e-3)
+    np.testing.assert_allclose(image.data, scans.total(BLOBS, grid), atol=1.5e-4)
 
 
 def test_anti_alias_calms_the_background_of_a_sparse_ring():
@@ -81,12 +81,17 @@ def test_anti_alias_calms_the_background_of_a_sparse_ring():
     assert filtered[far].std() < plain[far].std() / 4
 
 
+def test_anti_alias_keeps_what_the_ring_samples_well():
+    scan, grid, truth = scans.ring()
+    assert error(pai.reconstruct(scan, grid=grid, anti_alias=True), truth) < 0.02
+
+
 def test_cylinder():
     scan, grid, truth = scans.cylinder()
-    assert error(pai.reconstruct(scan, "fourier-hankel", grid), truth) < 3e-3
+    assert error(pai.reconstruct(scan, "fourier-hankel", grid), truth) < 2.5e-4
 
 
 def test_clockwise_cylinder_off_centre_with_a_delay():
     geometry = pai.Cylinder(6 * MM, 1.2 * MM, 0.7, -np.pi / 24, center=(0.3 * MM, 0, -1 * MM))
     scan = rod_scan(scans.ROD, geometry, 48, 45, 120, 0.25 * MM, start=0.6 * MM)
-    assert error(pai.reconstruct(scan, grid=scans.ROD_GRID), scans.ROD.on(scans.ROD_GRID)) < 3e-3
+    assert error(pai.reconstruct(scan, grid=scans.ROD_GRID), scans.ROD.on(scans.ROD_GRID)) < 2.5e-4

@@ -29,7 +29,7 @@ def test_half_a_ring_in_any_unit(dtype, size):
     assert (image.data.dtype, image.data.min()) == (dtype, 0)
     assert (
         error(image.data.astype(float) / size, truth)
-        < 0.05
+        < 0.007
         < 0.4
         < error(pai.reconstruct(scan, grid=grid), truth)
     )
@@ -41,7 +41,7 @@ def test_3d_waves():
     scan = pai.Scan(
         sum(b.sheet_waves(positions, travel) for b in scans.BLOBS), HALF, waves="3d", **timing
     )
-    assert error(pai.reconstruct(scan, "iterative", scans.RING_GRID), scans.ring()[2]) < 0.05
+    assert error(pai.reconstruct(scan, "iterative", scans.RING_GRID), scans.ring()[2]) < 0.007
 
 
 def test_dead_and_noisy_channels_are_left_out():
@@ -49,7 +49,7 @@ def test_dead_and_noisy_channels_are_left_out():
     signals = np.array(scan.signals)
     signals[10:40] = 0.3
     signals[77] = np.random.default_rng(0).normal(0, 3 * scan.signals.max(), signals.shape[1])
-    assert error(pai.reconstruct(scan.replace(signals=signals), "iterative", grid), truth) < 0.02
+    assert error(pai.reconstruct(scan.replace(signals=signals), "iterative", grid), truth) < 0.004
 
 
 @pytest.mark.parametrize("pixel", [0.03 * MM, 0.2 * MM])
@@ -57,7 +57,7 @@ def test_objects_outside_the_grid_do_not_leak_in(pixel):
     grid = pai.Grid.centered((15, 17), pixel, (-1.2 * MM, 2 * MM))
     assert (
         error(pai.reconstruct(half_ring()[0], "iterative", grid), scans.total(scans.BLOBS, grid))
-        < 0.05
+        < 0.004
     )
 
 
@@ -73,7 +73,7 @@ def test_a_line_and_a_plane_regain_what_they_miss():
         direct, iterative = (
             error(pai.reconstruct(scan, name, grid), one.on(grid)) for name in ("auto", "iterative")
         )
-        assert iterative < direct / 2
+        assert iterative < direct / 12
 
 
 @pytest.mark.parametrize("circles", [1.8 * MM, 12 * MM])
@@ -82,7 +82,7 @@ def test_a_circle_stack_with_small_or_large_circles(circles):
     balls = [Blob((1 * MM, -0.6 * MM, 0.5 * MM), 0.8 * MM)]
     scan = pai.Scan(ball_stack_signals(balls, geometry, 24, 50, travel), geometry, **timing)
     grid = pai.Grid.centered((13, 15, 17), 0.6 * MM)
-    assert error(pai.reconstruct(scan, "iterative", grid), scans.total(balls, grid)) < 0.05
+    assert error(pai.reconstruct(scan, "iterative", grid), scans.total(balls, grid)) < 0.02
 
 
 @pytest.mark.parametrize("total_variation", [None, True, 0.1])
@@ -92,9 +92,7 @@ def test_total_variation_halves_the_error_of_32_noisy_views(total_variation):
         pai.reconstruct(scan, "iterative", grid, total_variation=total_variation), truth
     )
     assert smoothed < error(pai.reconstruct(scan, grid=grid), truth) / 2
-    assert (
-        smoothed < error(pai.reconstruct(scan, "iterative", grid, total_variation=0), truth) / 1.5
-    )
+    assert smoothed < error(pai.reconstruct(scan, "iterative", grid, total_variation=0), truth) / 3
 
 
 def test_iterations_and_negative_values():
@@ -105,7 +103,7 @@ def test_iterations_and_negative_values():
     )
     assert len(seen) == 7
     np.testing.assert_array_equal(seen[-1], image.data)
-    assert error(image, -truth) < 3e-3
+    assert error(image, -truth) < 7e-5
 
 
 def test_silence_gives_zeros():
