@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import scans
-from exact import MM
+from exact import MM, Blob, line_positions, record, ring_positions
 
 import napari_pai as pai
 from napari_pai.simulation import phantoms, sources
@@ -33,14 +33,31 @@ def test_sound_speed_for_points_and_discs(geometry, objects):
     focus = pai.autofocus(heard(geometry, objects).replace(sound_speed=1570))
     assert focus.best == pytest.approx(1500, rel=3e-3)
     assert focus.doubt is None
-    assert focus.values[np.argmax(focus.scores)] == pytest.approx(1500, rel=0.02)
+    assert focus.values[np.argmax(focus.scores)] == pytest.approx(1500, rel=0.012)
+
+
+@pytest.mark.parametrize(
+    ("geometry", "positions", "bounds", "tolerance"),
+    [
+        (LINE, line_positions(97, 0.2 * MM), (1380, 1760), 0.25),
+        (ARC, ring_positions(15 * MM, 0.3 + ARC.angle_step * np.arange(97)), (1000, 2300), 0.6),
+    ],
+)
+def test_the_speed_is_found_far_more_finely_than_it_is_stepped(
+    geometry, positions, bounds, tolerance
+):
+    blobs = Blob((3 * MM, 8 * MM), 0.15 * MM), Blob((-4 * MM, 6 * MM), 0.2 * MM, 0.7)
+    travel, timing = record(400, 0.1 * MM)
+    scan = pai.Scan(sum(blob.waves_2d(positions, travel) for blob in blobs), geometry, **timing)
+    focus = pai.autofocus(scan.replace(sound_speed=1570), bounds=bounds)
+    assert focus.best == pytest.approx(1500, abs=tolerance)
 
 
 @pytest.mark.parametrize("geometry", [RING, ARC])
 def test_a_radius_that_is_off_by_a_quarter(geometry):
     scan = heard(geometry, [(3, 2, 1), (-4, 1, 0)])
     focus = pai.autofocus(scan.replace(geometry=geometry.replace(radius=18.75 * MM)), "radius")
-    assert focus.best == pytest.approx(15 * MM, rel=3e-3)
+    assert focus.best == pytest.approx(15 * MM, rel=1.5e-3)
 
 
 @pytest.mark.parametrize("geometry", [RING, LINE])
@@ -52,7 +69,7 @@ def test_delay(geometry):
 
 @pytest.mark.parametrize("make", [scans.stack, scans.cylinder, scans.sphere])
 def test_volumes(make):
-    assert pai.autofocus(make()[0].replace(sound_speed=1440)).best == pytest.approx(1500, rel=3e-3)
+    assert pai.autofocus(make()[0].replace(sound_speed=1440)).best == pytest.approx(1500, rel=2e-3)
 
 
 @pytest.mark.parametrize("geometry", [RING, LINE])
