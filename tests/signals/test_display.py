@@ -7,11 +7,11 @@ from exact import MM, Blob, error
 import napari_pai as pai
 
 
-@pytest.mark.parametrize("geometry", [pai.Line(MM), pai.Ring(MM)])
-def test_the_envelope_of_a_packet_is_its_gaussian(geometry):
+@pytest.mark.parametrize(("geometry", "bound"), [(pai.Line(MM), 2e-6), (pai.Ring(MM), 0.03)])
+def test_the_envelope_of_a_packet_is_its_gaussian(geometry, bound):
     _, grid, packet = scans.line()
     image = pai.for_display(pai.Image(packet, grid, {"geometry": geometry}), "envelope")
-    assert error(image, Blob((1.3 * MM, 6 * MM), 0.9 * MM).on(grid)) < 0.03
+    assert error(image, Blob((1.3 * MM, 6 * MM), 0.9 * MM).on(grid)) < bound
 
 
 def test_decibels_count_from_each_frames_peak_and_stay_lazy():
@@ -21,6 +21,7 @@ def test_decibels_count_from_each_frames_peak_and_stay_lazy():
     assert isinstance(image.data, da.Array)
     gaussian = Blob((1.3 * MM, 6 * MM), 0.9 * MM).on(grid)
     for frame in np.asarray(image):
+        assert frame.min() == pytest.approx(-80)
         np.testing.assert_allclose(
             frame[gaussian > 0.01], 20 * np.log10(gaussian[gaussian > 0.01]), atol=0.1
         )

@@ -40,7 +40,7 @@ def test_offset_drift_and_spike_are_found_and_removed():
     )
     faults[:, 5:14] += 3 * peak
     cleaned = pai.preprocess(scan.replace(signals=scan.signals + faults))
-    assert error(image(cleaned), image(scan)) < 0.01
+    assert error(image(cleaned), image(scan)) < 5e-5
     assert ["drift" in cleaned.metadata.steps[0], "spike" in cleaned.metadata.steps[1]] == [
         True
     ] * 2
@@ -77,7 +77,7 @@ def test_deconvolution_of_an_impulse_response_and_of_a_pulse():
         )
         cleaned = pai.preprocess(scan.replace(signals=blurred), regularization=0.02, **step)
         assert error(blurred, scan.signals) > 0.1
-        assert error(cleaned.signals[:, :500], scan.signals[:, :500]) < 0.02
+        assert error(cleaned.signals[:, :500], scan.signals[:, :500]) < 0.009
 
 
 def test_muting_counts_from_the_laser_pulse():
@@ -123,3 +123,43 @@ def test_a_late_spike_on_a_ring_after_a_blank_frame(onset):
     spiked[:, onset : onset + 6] += 3 * scan.signals.max()
     cleaned = pai.preprocess(scan.replace(signals=np.stack([0 * spiked, spiked, spiked])))
     assert error(image(cleaned)[2], image(scan)) < 0.05
+
+
+@pytest.mark.parametrize("axes", [("frame", "wavelength"), ("wavelength", "frame")])
+@pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
+def test_averaging_keeps_wavelengths_apart(axes, wrap):
+    scan, gains = scans.ring()[0], np.array([[1, 10], [2, 30], [6, 20]], "f4")
+    gains = gains if axes[0] == "frame" else gains.T
+    series = scan.replace(
+        signals=wrap(gains[..., None, None] * scan.signals),
+        metadata=pai.Metadata(leading_axes=axes),
+    )
+    mean = pai.preprocess(series, average=True)
+    assert error(mean.signals, np.multiply.outer([3, 20], scan.signals)) < 1e-6
+    assert mean.metadata.leading_axes == ("wavelength",)
+    assert mean.metadata.steps == ("averaged 3 frames",)
+
+
+def test_a_run_of_dead_channels_that_still_hiss_is_filled_along_a_straight_line():
+    pulse = np.exp(-((np.arange(300) - 150) ** 2) / 50)
+    truth = np.outer(1 + np.arange(31) / 30, pulse)
+    signals = truth.copy()
+    signals[11:13] = np.random.default_rng(0).normal(0, 0.02, (2, 300))
+    cleaned = pai.preprocess(pai.Scan(signals, pai.Line(MM), 40e6))
+    assert cleaned.metadata.steps == ("filled 2 dead or noisy channels (11, 12)",)
+    assert error(cleaned.signals, truth) < 1e-12
+
+
+def test_a_filter_does_not_carry_the_end_of_the_record_round_to_its_start():
+    signals = np.zeros((4, 500))
+    signals[:, -2] = 1
+    scan = pai.Scan(signals, pai.Line(MM), 40e6)
+    trace = pai.preprocess(scan, high_cut=4e6, baseline=False, mute_before=0).signals[0]
+    assert np.abs(trace[:100]).max() < 1e-6 * trace.max()
+
+
+def test_regularization_leaves_the_responses_strongest_frequency_at_its_height():
+    slow = np.tile(np.exp(-((np.arange(1000) - 480) ** 2) / (2 * 80**2)), (4, 1))
+    scan = pai.Scan(slow, pai.Line(MM), 40e6)
+    steps = {"pulse_length": 10e-9, "regularization": 0.3, "baseline": False, "mute_before": 0}
+    assert error(pai.preprocess(scan, **steps).signals, slow) < 5e-6
