@@ -44,7 +44,8 @@ def test_2d_models_match_exact_signals(geometry, positions, waves, dtype):
     travel, timing = record(151, 0.16 * MM, 0.37 * MM)
     exact = (BLOB.waves_2d if waves == "2d" else BLOB.sheet_waves)(positions, travel)
     scan = pai.Scan(exact.astype(dtype), geometry, waves=waves, **timing)
-    assert error(heard(scan, AROUND_BLOB, BLOB.on(AROUND_BLOB)), exact) < 1e-3
+    bound = 1e-3 if waves == "3d" else 1.5e-4 if dtype == np.float32 else 1.2e-6
+    assert error(heard(scan, AROUND_BLOB, BLOB.on(AROUND_BLOB)), exact) < bound
 
 
 def test_a_plane_matches_exact_signals():
@@ -52,21 +53,21 @@ def test_a_plane_matches_exact_signals():
     pitches = (0.9 * MM, 0.3 * MM)
     exact = BALL.waves_3d(plane_positions((9, 24), pitches), travel)
     scan = pai.Scan(exact.astype("f4"), pai.Plane(pitches), **timing)
-    assert error(heard(scan, AROUND_BALL, BALL.on(AROUND_BALL)), exact) < 1e-3
+    assert error(heard(scan, AROUND_BALL, BALL.on(AROUND_BALL)), exact) < 4e-5
 
 
 def test_a_cylinder_matches_exact_signals():
     geometry, (travel, timing) = pai.Cylinder(6 * MM, 0.8 * MM, 0.3), record(71, 0.25 * MM, MM)
     exact = BALL.waves_3d(geometry.locate((15, 11)), travel)
     scan = pai.Scan(exact.astype("f4"), geometry, **timing)
-    assert error(heard(scan, AROUND_BALL, BALL.on(AROUND_BALL)), exact) < 1e-3
+    assert error(heard(scan, AROUND_BALL, BALL.on(AROUND_BALL)), exact) < 1.5e-4
 
 
 @pytest.mark.parametrize("circles", [1.8 * MM, 12 * MM])
 def test_a_circle_stack_matches_exact_signals(circles):
     scan = rod_scan(scans.ROD, pai.CircleStack(6 * MM, circles, 1.2 * MM), 12, 21, 100, 0.25 * MM)
     grid = pai.Grid.centered((25, 31, 33), (1.3 * MM, 0.33 * MM, 0.31 * MM), scans.ROD.center[::-1])
-    assert error(heard(scan, grid, scans.ROD.on(grid)), scan.signals) < 1e-3
+    assert error(heard(scan, grid, scans.ROD.on(grid)), scan.signals) < 2e-4
 
 
 @pytest.mark.parametrize(
@@ -92,7 +93,7 @@ def test_the_adjoint_is_exact(geometry, waves, seed):
     operator, image = pai.forward_operator(scan, grid), random.normal(size=grid.size)
     forwards = operator @ image
     gap = forwards @ signals.ravel() - image @ operator.rmatvec(signals.ravel())
-    assert abs(gap) < 1e-9 * np.linalg.norm(forwards) * np.linalg.norm(signals)
+    assert abs(gap) < 1e-12 * np.linalg.norm(forwards) * np.linalg.norm(signals)
 
 
 def test_scipys_solver_takes_the_operator():
@@ -100,7 +101,7 @@ def test_scipys_solver_takes_the_operator():
 
     scan, grid, truth = scans.ring()
     solution = lsqr(pai.forward_operator(scan, grid), scan.signals.ravel(), iter_lim=10)[0]
-    assert error(solution.reshape(grid.shape), truth) < 0.01
+    assert error(solution.reshape(grid.shape), truth) < 1.5e-4
 
 
 def test_simulate_chooses_a_record_that_holds_the_object():
@@ -109,8 +110,22 @@ def test_simulate_chooses_a_record_that_holds_the_object():
     )
     count, samples = scan.signals.shape
     travel = np.arange(samples) * 1480 / scan.sampling_rate
-    assert error(scan.signals, BLOB.waves_2d(scan.geometry.locate((count,)), travel)) < 1e-3
-    assert error(pai.reconstruct(scan), BLOB.on(AROUND_BLOB)) < 0.01
+    assert error(scan.signals, BLOB.waves_2d(scan.geometry.locate((count,)), travel)) < 2e-6
+    assert error(pai.reconstruct(scan), BLOB.on(AROUND_BLOB)) < 2.5e-3
+
+
+def test_simulate_keeps_frames_apart_and_hears_a_late_record_of_3d_waves():
+    travel, timing = record(101, 0.16 * MM, 1.37 * MM)
+    gains = np.array([1, -2, 0.5])
+    frames = pai.Image(np.multiply.outer(gains, BLOB.on(AROUND_BLOB)), AROUND_BLOB)
+    scan = pai.simulate(frames, pai.Ring(9 * MM), 15, samples=101, waves="3d", **timing)
+    exact = BLOB.sheet_waves(ring_positions(9 * MM, np.arange(15) * np.pi / 7.5), travel)
+    assert error(scan.signals, np.multiply.outer(gains, exact)) < 8e-5
+
+
+def test_the_operator_takes_complex_images():
+    scan, grid, truth = scans.ring()
+    assert error(heard(scan, grid, (1 + 2j) * truth), (1 + 2j) * scan.signals) < 1.5e-4
 
 
 def test_bandwidth_and_seeded_noise():
@@ -122,7 +137,7 @@ def test_bandwidth_and_seeded_noise():
     gains = np.linalg.norm(band @ waves, axis=0) / np.linalg.norm(clean @ waves, axis=0)
     np.testing.assert_allclose(gains, [0.5, 1, 0.5], atol=0.02)
     assert np.std(scan(noise=0.1) - clean) == pytest.approx(0.1 * np.abs(clean).max(), rel=0.03)
-    assert error(scan(noise=0.1, seed=4), scan(noise=0.1, seed=4)) < 1e-5
+    assert error(scan(noise=0.1, seed=4), scan(noise=0.1, seed=4)) < 1e-6
     assert error(scan(noise=0.1, seed=4), scan(noise=0.1, seed=5)) > 0.1
 
 
