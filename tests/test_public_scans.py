@@ -35,7 +35,7 @@ def test_the_scanners_own_files_give_the_same_image(data, mouse_file):
     ithera = pai.read(data / "mouse-ithera" / "Scan_9.msot", sound_speed=1468)
     patato = pai.reconstruct(pai.preprocess(pai.read(mouse_file)))
     image = pai.reconstruct(pai.preprocess(ithera), grid=patato.grid)
-    assert error(np.squeeze(image), np.asarray(patato)[0, 0]) < 1e-4
+    assert error(np.squeeze(image), np.asarray(patato)[0, 0]) < 1e-5
 
 
 @pytest.mark.parametrize("start", [1400, 1560])
@@ -48,7 +48,7 @@ def test_autofocus_on_the_mouse(mouse_file, start):
 def test_autofocus_on_a_short_arc_of_the_mouse(mouse_file):
     scan = pai.preprocess(pai.read(mouse_file, sound_speed=1520))
     assert pai.autofocus(scan.replace(signals=scan.signals[..., :170, :])).best == pytest.approx(
-        1468, rel=0.01
+        1468, rel=0.003
     )
 
 
@@ -63,7 +63,7 @@ def test_ring_truth(data):
     truth = np.load(data / "ring-truth" / "micro_two_257.npy")
     assert (
         error(np.asarray(pai.reconstruct(pai.preprocess(scan), grid=grid))[inside], truth[inside])
-        < 7e-3
+        < 5e-4
     )
 
 
@@ -74,7 +74,7 @@ def test_ring_text(data):
     image = pai.reconstruct(pai.read(path, geometry=pai.Ring(15 * MM), sampling_rate=25e6))
     for x in np.array([-7.9, 0.1, 8.1]) * MM:
         np.testing.assert_allclose(
-            peak_near(image, x, -0.4 * MM, 3 * MM), (x, -0.4 * MM), atol=0.3 * MM
+            peak_near(image, x, -0.4 * MM, 3 * MM), (x, -0.4 * MM), atol=0.07 * MM
         )
 
 
@@ -122,5 +122,5 @@ def test_iterative_recovers_the_half_ring(data):
     inside = np.hypot(*np.ix_(*grid.coords)) < 0.95 * 15 * MM
     truth = np.load(data / "ring-truth" / "micro257.npy")
     assert (
-        error(np.asarray(pai.reconstruct(scan, "iterative", grid))[inside], truth[inside]) < 0.025
+        error(np.asarray(pai.reconstruct(scan, "iterative", grid))[inside], truth[inside]) < 0.015
     )

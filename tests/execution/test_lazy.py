@@ -31,7 +31,15 @@ def test_any_chunking_equals_the_result_in_memory(make, sizes):
     scan, grid, _ = make()
     image = pai.reconstruct(lazy(scan, sizes[-scan.signals.ndim :]), grid=grid)
     assert isinstance(image.data, da.Array)
-    assert error(image, pai.reconstruct(scan, grid=grid).data) < 1e-4
+    assert error(image, pai.reconstruct(scan, grid=grid).data) < 1e-5
+
+
+@pytest.mark.parametrize("make", [scans.sphere, scans.ring])
+def test_each_frame_keeps_its_place_on_two_leading_axes(make):
+    scan, grid, truth = make()
+    gains = np.array([[1, -2, 3], [4, 5, -6]], "f4")
+    series = lazy(scan.replace(signals=np.multiply.outer(gains, scan.signals)), (1, 2, -1, -1))
+    assert error(pai.reconstruct(series, grid=grid), np.multiply.outer(gains, truth)) < 1e-3
 
 
 def test_nothing_is_read_until_asked_and_then_one_frame():
@@ -46,12 +54,14 @@ def test_nothing_is_read_until_asked_and_then_one_frame():
     signals = da.map_blocks(frame, chunks=chunks, meta=np.empty((0, 0, 0), "f4"))
     image = pai.reconstruct(scan.replace(signals=signals), grid=grid)
     assert read == []
-    assert error(image.data[7].compute(), 8 * truth) < 3e-3
+    assert error(image.data[7].compute(), 8 * truth) < 1e-3
     assert read == [7]
 
 
-@pytest.mark.parametrize("make", VOLUMES[:3])
-def test_a_tight_limit_goes_through_scratch_and_cleans_up(make, tmp_path):
+@pytest.mark.parametrize(
+    ("make", "bound"), [(scans.stack, 1.8e-3), (scans.cylinder, 2.5e-4), (scans.plane, 3e-5)]
+)
+def test_a_tight_limit_goes_through_scratch_and_cleans_up(make, bound, tmp_path):
     scan, grid, truth = make()
     seen = []
 
@@ -60,7 +70,7 @@ def test_a_tight_limit_goes_through_scratch_and_cleans_up(make, tmp_path):
 
     image = pai.reconstruct(scan, grid=grid, memory_limit="0.3MB", scratch=tmp_path, progress=watch)
     assert seen
-    assert error(image, truth) < 5e-3
+    assert error(image, truth) < bound
     assert files_in(tmp_path) == []
 
 
@@ -70,7 +80,7 @@ def test_a_plain_compute_leaves_no_scratch_and_can_be_repeated(tmp_path):
         lazy(scan, (6, -1, -1)), grid=grid, memory_limit="0.3MB", scratch=tmp_path
     )
     for _ in range(2):
-        assert error(image.data.compute(), truth) < 5e-3
+        assert error(image.data.compute(), truth) < 1.8e-3
         assert files_in(tmp_path) == []
 
 
@@ -105,7 +115,7 @@ def test_a_layer_runs_stage_one_once(limit, monkeypatch, tmp_path):
     monkeypatch.setattr(two_stage, "means_block", counted)
     scan, grid, truth = scans.stack()
     layer = pai.reconstruct(lazy(scan), grid=grid, memory_limit=limit, scratch=tmp_path).to_layer()
-    assert error(np.stack([layer.data[z].compute() for z in range(len(truth))]), truth) < 5e-3
+    assert error(np.stack([layer.data[z].compute() for z in range(len(truth))]), truth) < 1.8e-3
     assert sorted(angles) == list(range(48))
     del layer
     assert files_in(tmp_path) == []
