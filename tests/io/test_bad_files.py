@@ -154,7 +154,8 @@ def test_a_bug_of_ours_is_not_blamed_on_the_file(name, fault, tmp_path, monkeypa
 @pytest.mark.parametrize("value", [None, "text", 7, [], [[1]], {"a": None}])
 def test_any_field_of_a_record_may_be_damaged(kind, value, tmp_path):
     image = pai.Image(np.ones((2, 2, 3)), pai.Grid((2, 3), 1e-3, 0), {"geometry": SCAN.geometry})
-    pai.write(SCAN if kind == "scan" else image, path := tmp_path / "a.h5")
+    scan = SCAN.replace(signals=SCAN.signals[:4])
+    pai.write(scan if kind == "scan" else image, path := tmp_path / "a.h5")
     with h5py.File(path) as file:
         record = json.loads(file["/" if kind == "scan" else "image"].attrs["napari_pai"])
     refused = []

@@ -93,7 +93,7 @@ def test_xarray_finds_a_point_by_its_wavelength_and_place():
     found = image.to_xarray().sel(wavelength=8e-7, x=2.2 * MM, y=-1.3 * MM, method="nearest")
     assert found == pytest.approx(3 * truth.max(), rel=1e-3)
     assert image.select(wavelength=1).to_xarray().wavelength == 8e-7
-    assert pai.reconstruct(both.select(wavelength=1), grid=grid).settings["wavelength"] == 8e-7
+    assert pai.reconstruct(both.select(wavelength=1), grid=grid).settings["wavelengths"] == (8e-7,)
 
 
 @pytest.mark.parametrize("lazy", [False, True])

@@ -63,9 +63,7 @@ def _scan(scan: Scan, arguments: argparse.Namespace) -> None:
     axes = ", ".join(scan.axes)
     _row("signals", f"{scan.signals.dtype} {scan.signals.shape} as ({axes})")
     _facts({name: getattr(scan, name) for name in ANSWERS if hasattr(scan, name)})
-    if wavelengths := scan.metadata.wavelengths:
-        _coordinates({WAVELENGTH: wavelengths})
-    _coordinates({name: values for name, values in scan.coordinates.items() if name != WAVELENGTH})
+    _coordinates(scan.metadata.wavelengths, scan.coordinates)
     _row("notes", *map(with_flags, scan.metadata.notes))
     _row("methods", ", ".join(method.name for method in fitting(scan)))
     grid = flags.grid_of(arguments, scan)
@@ -84,12 +82,14 @@ def _image(image: Image) -> None:
     _row("image", f"{image.data.dtype} {image.data.shape} as ({', '.join(image.axes)})")
     _row("grid", str(image.grid))
     _row("unit", image.unit or "unknown")
-    _coordinates(image.coordinates)
-    _facts(dict(image.settings))
+    settings = dict(image.settings)
+    _coordinates(settings.pop("wavelengths", ()), image.coordinates)
+    _facts(settings)
 
 
-def _coordinates(coordinates: Coordinates) -> None:
-    for name, values in coordinates.items():
+def _coordinates(wavelengths: tuple[float, ...], coordinates: Coordinates) -> None:
+    listed = {WAVELENGTH: wavelengths} if wavelengths else {}
+    for name, values in {**listed, **coordinates}.items():
         _row(
             f"{name}s" if name in AXIS_UNITS else name, describe_values(name, values, _MOST_LISTED)
         )
@@ -106,8 +106,6 @@ def _facts(facts: dict[str, Any]) -> None:
         unit = _UNITS.get(name, "")
         if isinstance(value, tuple):
             _row(name, *(with_flags(one) if isinstance(one, Note) else str(one) for one in value))
-        elif name == WAVELENGTH:
-            _row(name, describe_values(name, [value], 1))
         elif value is not None:
             _row(name.replace("_", " "), show(value, unit) if unit else str(value))
 

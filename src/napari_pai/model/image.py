@@ -91,8 +91,8 @@ class Image:
     def select(self, **picks: int | slice) -> Self:
         """Take an index or a slice of any leading axes, by name.
 
-        An index removes its axis. A wavelength taken so stays in ``settings["wavelength"]``. A
-        lazy image stays lazy, and only what is taken will be computed.
+        An index removes its axis. The wavelengths taken are also in ``settings["wavelengths"]``.
+        A lazy image stays lazy, and only what is taken will be computed.
 
         Examples
         --------
@@ -104,11 +104,10 @@ class Image:
         axes = self._leading_axes()
         index = axes.index(picks)
         left, colours = axes[index], axes.values_at(WAVELENGTH, index)
-        picked = {WAVELENGTH: colours[0]} if colours and WAVELENGTH not in left.names else {}
         image = dataclasses.replace(
             self,
             data=self.data[index],
-            settings=settings_with(self, picked),
+            settings=settings_with(self, {"wavelengths": colours} if colours else {}),
             axes=(*left.names, *self.axes[len(index) :]),
             coordinates=left.coordinates,
         )
@@ -133,8 +132,8 @@ class Image:
             name: (name, list(values), {"units": AXIS_UNITS[name]} if name in AXIS_UNITS else {})
             for name, values in self.coordinates.items()
         }
-        if WAVELENGTH in self.settings and WAVELENGTH not in self.axes:
-            coords[WAVELENGTH] = ((), self.settings[WAVELENGTH], {"units": "m"})
+        if WAVELENGTH not in self.axes and len(self.settings.get("wavelengths", ())) == 1:
+            coords[WAVELENGTH] = ((), self.settings["wavelengths"][0], {"units": "m"})
         for name, values in zip(self.axes[-self.grid.ndim :], self.grid.coords, strict=True):
             coords[name] = (name, values, {"units": "m"})
         attrs = {"units": self.unit} if self.unit else {}

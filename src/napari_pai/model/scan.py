@@ -218,9 +218,9 @@ def facts_of(scan: Scan) -> dict[str, Any]:
     facts = {setting.name: getattr(scan, setting.name) for setting in SCAN_SETTINGS}
     metadata, notes = scan.metadata, scan.metadata.notes
     listed, names = np.size(metadata.wavelengths), leading_names(scan)
-    if WAVELENGTH not in names and listed == 1:
-        facts[WAVELENGTH] = float(np.ravel(metadata.wavelengths)[0])
-    elif WAVELENGTH in names and listed and WAVELENGTH not in scan.coordinates:
+    if WAVELENGTH in scan.coordinates or (WAVELENGTH not in names and listed == 1):
+        facts["wavelengths"] = tuple(np.ravel(metadata.wavelengths).tolist())
+    elif WAVELENGTH in names and listed:
         text = (
             f"The scan lists {listed} wavelengths and has signals for "
             f"{scan.leading_shape[names.index(WAVELENGTH)]}, so the image names none."

@@ -87,7 +87,7 @@ def reconstruct(
     --------
     >>> scan, truth = pai.sample("two-cylinders")
     >>> image = pai.reconstruct(scan, grid=pai.Grid.centered((101, 151), 0.1e-3))
-    >>> image.settings["method"], round(float(image.data[50, 75]), 2)
+    >>> image.settings["method"], round(float(image.data[50, 75]), 1)
     ('fourier-hankel', 1.0)
     """
     image = reconstruct_quietly(

@@ -12,7 +12,6 @@ from napari_pai.execution.memory import require_memory
 from napari_pai.execution.run import loaded
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.arrays import working_dtype
-from napari_pai.model.axes import WAVELENGTH
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError, positive
 from napari_pai.model.geometry.base import Geometry
@@ -132,7 +131,7 @@ def simulate(
     metadata = Metadata(
         f"{image.name} simulated",
         image.axes[: -grid.ndim],
-        wavelengths=(image.settings[WAVELENGTH],) if WAVELENGTH in image.settings else (),
+        wavelengths=image.settings.get("wavelengths", ()),
         grid=grid,
         notes=tuple(notes),
         unit=(per_metre(image.unit) if is_thin else image.unit) if image.unit else ARBITRARY,
