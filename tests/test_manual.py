@@ -8,10 +8,12 @@ import manual
 import numpy as np
 import pytest
 import scans
+from exact import MM, error, record
 
 import napari_pai as pai
 from napari_pai.io.infer.draft import draft
 from napari_pai.methods.table import METHODS
+from napari_pai.model.geometry.table import KINDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_pai.InputWarning")
 # The plugin's tests run scripting.md, which needs a window.
@@ -28,11 +30,19 @@ def test_the_examples_run(page):
     assert {"pai", "METHOD"} & manual.run(page).keys()
 
 
-def test_the_example_method_and_format_plug_in(monkeypatch, tmp_path):
+def test_the_example_method_geometry_and_format_plug_in(monkeypatch, tmp_path):
     names = manual.run(manual.ROOT / "docs" / "contributing.md")
     monkeypatch.setitem(METHODS, "flat", names["METHOD"])
     scan = scans.ring()[0]
     assert (pai.reconstruct(scan, "flat", gain=2).data == 2 * scan.signals.max()).all()
+    monkeypatch.setitem(KINDS, "ellipse", names["Ellipse"])
+    ellipse, (travel, timing) = names["Ellipse"](12 * MM, 9 * MM), record(400, 0.15 * MM)
+    signals = sum(blob.waves_2d(ellipse.locate((200,)), travel) for blob in scans.BLOBS)
+    pai.write(pai.Scan(signals, ellipse, **timing), "ellipse.zarr")
+    assert (
+        error(pai.reconstruct(pai.read("ellipse.zarr"), grid=scans.RING_GRID), scans.ring()[2])
+        < 5e-3
+    )
     np.arange(128 * 9, dtype="<i2").tofile("one.acme")
     found = draft(names["open_acme"](tmp_path / "one.acme", {}), "one", {})
     assert (found.signals.shape, found.missing) == ((128, 9), ["geometry"])
