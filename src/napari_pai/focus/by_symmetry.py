@@ -64,7 +64,7 @@ def _some_detectors(search: Search, frame: Array) -> Traces:
     rows = np.sort(np.random.default_rng(0).permutation(len(positions))[:most])
     index = np.unravel_index(rows, acquisition.detector_shape)
     values = search.load(frame.vindex[index] if is_lazy(frame) else frame[index])
-    first = spike_end(values, -scan.t0 * scan.sampling_rate)
+    first = spike_end(values, acquisition)
     center = scan.geometry.middle(acquisition.detector_shape)
     values = without_edges(values, first, math.inf)
     band = min(3 * top_frequency(scan), scan.sampling_rate / 2)

@@ -147,7 +147,9 @@ def grid_in(stored: Any) -> Grid:
 def _geometry_from(stored: Any) -> Geometry:
     values = dict(_typed("geometry", stored, dict))
     kind = KINDS.get(str(values.pop("kind", None)))
-    if kind is None or values.keys() != {field.name for field in dataclasses.fields(kind)}:
+    names = {field.name for field in dataclasses.fields(kind)} if kind else set()
+    # Version 1 had no side.
+    if kind is None or not names - {"side"} <= values.keys() <= names:
         raise Damaged("its record's geometry is not one that this version knows")
     return kind(**values)
 

@@ -11,7 +11,8 @@ solid angle that the detectors fill as seen from x::
     3D:  f(x) = −(2/Ω) ∫ n·(x − s) ∂τ(p/τ)|_d / d ds
 
 Ω is taken as at least half of all directions, which is its value for an endless line or plane,
-and as all of them inside a full ring or cylinder.
+and as all of them inside a full ring or cylinder. An arc of more than half a turn hears some
+directions twice, so there the detectors towards its middle count, and the others fade out.
 """
 
 import math
@@ -26,6 +27,7 @@ from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
 from napari_pai.numerics import backprojection as numerics
+from napari_pai.numerics.angular import HANDOVER
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.time_transform import as_2d_waves
 
@@ -33,9 +35,18 @@ from napari_pai.numerics.time_transform import as_2d_waves
 @cached
 def _surface(
     acquisition: Acquisition[Geometry], center: tuple[float, ...]
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """The positions, their normals times their sizes, and the least Ω."""
-    return acquisition.positions, *acquisition.geometry.surface(acquisition.detector_shape, center)
+) -> tuple[np.ndarray, np.ndarray, float, np.ndarray | None]:
+    """The positions, their normals times their sizes, the least Ω, and the side that counts."""
+    geometry, shape = acquisition.geometry, acquisition.detector_shape
+    normals, least = geometry.surface(shape, center)
+    if (favoured := geometry.favoured_direction(shape)) is None:
+        return acquisition.positions, normals, least, None
+    # The fade's own error falls as it widens, until it reaches well into the gap.
+    overlap = (geometry.coverage(shape) - math.pi) / 2
+    fade = math.sin(min(overlap + HANDOVER, math.pi / 2))
+    # A pixel that sees just half of all directions loses the end of the fade on either side.
+    least = geometry.half_view - (3 / 8 * fade if geometry.ndim == 2 else 0)
+    return acquisition.positions, normals, least, favoured / fade
 
 
 def _filtered(acquisition: Acquisition[Geometry], block: np.ndarray, _: slice) -> np.ndarray:
@@ -50,12 +61,12 @@ def _summed(
     acquisition: Acquisition[Geometry], grid: Grid, tables: np.ndarray, part: slice
 ) -> np.ndarray:
     record, geometry = acquisition.record, acquisition.geometry
-    positions, normals, least = _surface(acquisition, grid.center[::-1])
+    positions, normals, least, lean = _surface(acquisition, grid.center[::-1])
     coords = (grid.coords[0][part], *grid.coords[1:])
     start = record.start - _early(acquisition) * record.step
     step = record.step / numerics.FINER
     tables = tables.reshape(len(positions), -1)
-    sums, angles = numerics.sum_weighted(tables, start, step, positions, normals, coords)
+    sums, angles = numerics.sum_weighted(tables, start, step, positions, normals, coords, lean)
     image = sums * (2 / numerics.FINER**grid.ndim) / np.maximum(angles, least)
     image *= geometry.sees(coords)
     return image

@@ -9,6 +9,11 @@ import scipy
 from napari_pai.numerics.axis import FourierSum
 from napari_pai.numerics.nufft import SharedNufft
 from napari_pai.numerics.record import complex_of
+from napari_pai.numerics.windows import smooth_step
+
+# One side of an arc takes over from the other within this angle either way. A quicker change
+# would spread long waves over the image, and a slower one needs a longer arc.
+HANDOVER = 0.3
 
 
 def typical_step(angles: np.ndarray) -> float:
@@ -21,11 +26,43 @@ def typical_step(angles: np.ndarray) -> float:
 def arc_shares(angles: np.ndarray) -> np.ndarray:
     """The angle that each detector stands for. Repeats share theirs; gaps stay empty."""
     order, gaps = _gaps(angles)
-    step = typical_step(angles)
-    gaps = np.where(gaps > 1.75 * step, step, gaps)
+    gaps = np.where(_is_wide(gaps, angles), typical_step(angles), gaps)
     shares = np.empty(len(angles))
     shares[order] = (gaps + np.roll(gaps, 1)) / 2
     return shares
+
+
+def wide_gaps(angles: np.ndarray) -> np.ndarray:
+    """A row for each stretch without detectors: its middle and half its width."""
+    order, gaps = _gaps(angles)
+    rows = np.column_stack([angles[order] + gaps / 2, (gaps - typical_step(angles)) / 2])
+    return rows[_is_wide(gaps, angles)]
+
+
+def _is_wide(gaps: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    """A gap has room for a detector, and is more than uneven spacing makes by chance."""
+    step = typical_step(angles)
+    # Where repeats leave no gap at all, that is no sign of uneven spacing.
+    scatter = np.median(np.abs(gaps[gaps > 1e-3 * step] - step))
+    return gaps > step + max(0.75 * step, 9 * scatter)
+
+
+def direction_shares(angles: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """How much of each wave to take from the detectors towards it, and not from those opposite.
+
+    The side that is further from a gap gives all of it. Where both are far enough for an object
+    within half the radius, they give a half each, which averages their noise. Eller, Hoskins and
+    Kunyansky: Microlocally accurate solution of the inverse source problem of thermoacoustic
+    tomography.
+    """
+    middles, halves = wide_gaps(angles).T
+
+    def clearance(towards: np.ndarray) -> np.ndarray:
+        apart = np.abs(np.mod(towards[:, None] - middles + np.pi, math.tau) - np.pi) - halves
+        return np.minimum(apart.min(axis=1, initial=np.inf), math.asin(0.5) + 2 * HANDOVER)
+
+    lead = clearance(directions) - clearance(directions + np.pi)
+    return smooth_step(0.5 + lead / (4 * HANDOVER))
 
 
 def _gaps(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -41,11 +78,14 @@ class AngularTransform:
     ----------
     orders : ndarray
         The m of each result, ascending. They end at `most`, or where the detectors' spacing does.
+        With `repeating` they go on past that, and the results repeat.
     """
 
-    def __init__(self, angles: np.ndarray, most: int, dtype: np.dtype) -> None:
+    def __init__(
+        self, angles: np.ndarray, most: int, dtype: np.dtype, *, repeating: bool = False
+    ) -> None:
         count = len(angles)
-        limit = math.pi / typical_step(angles)
+        limit = most + 1 if repeating else math.pi / typical_step(angles)
         self.highest = min(most, int(limit + 1e-3))
         self.orders = np.arange(-self.highest, self.highest + 1)
         # At the sampling limit, m and −m are one mode, so each takes half.

@@ -124,23 +124,23 @@ def sum_weighted(
     positions: np.ndarray,
     normals: np.ndarray,
     coords: tuple[np.ndarray, ...],
+    lean: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Like `sum_delayed`, each term times |normal · (pixel − position)| in units of `step`.
 
-    Also returns the angle, or solid angle, that the detectors fill as seen from each pixel.
+    Also returns the angle, or solid angle, that the detectors fill as seen from each pixel. With a
+    `lean`, those count that lie that way from the pixel; the shorter it is, the softer the change.
     """
     from napari_pai.numerics.kernels.delays import add_weighted
 
     padded, places, lines, x = _in_steps(tables, step, positions, coords)
     directions = _in_3d(normals / step ** (len(coords) - 1), tables.dtype)
     out, angles = np.zeros((2, len(lines), len(x)), tables.dtype)
-    is_volume = len(coords) == 3
+    leaning = _in_3d(np.zeros((1, 3)) if lean is None else lean[None], tables.dtype)
+    facts = places, directions, len(coords) == 3, leaning
 
     def fill(part: slice) -> None:
-        first = start / step - 1
-        add_weighted(
-            padded, first, places, directions, is_volume, lines[part], x, out[part], angles[part]
-        )
+        add_weighted(padded, start / step - 1, *facts, lines[part], x, out[part], angles[part])
 
     in_parallel(fill, len(lines), max(1, _PIXELS_AT_ONCE // len(x)))
     shape = [len(axis) for axis in coords]

@@ -1,6 +1,7 @@
 """From an object's spectrum on circles to its image."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,8 @@ from napari_pai.numerics.threads import in_parallel
 _CROWDING = 3.0
 _CROWDED_NODES = 27
 _BANDS = 8
+# Gains that vary with direction mix orders this far apart.
+GAIN_ORDERS = 24
 
 
 def radial_count(limit: float, reach: float) -> int:
@@ -40,6 +43,7 @@ class _Band:
     points: slice
     highest: int
     angles: int
+    gains: np.ndarray | None
 
 
 class PolarSynthesis:
@@ -59,6 +63,10 @@ class PolarSynthesis:
         Pixels further out than this are zero.
     pixel : pair of float, optional
         Leave out the waves that pixels of this (y, x) size cannot show.
+    gains : callable, optional
+        Takes the waves' directions to a factor for each.
+    orders : ndarray, optional
+        For each row, the order past which its coefficients are zero.
     """
 
     def __init__(
@@ -69,6 +77,9 @@ class PolarSynthesis:
         support: float,
         dtype: np.dtype,
         pixel: tuple[float, ...] | None = None,
+        *,
+        gains: Callable[[np.ndarray], np.ndarray] | None = None,
+        orders: np.ndarray | None = None,
     ) -> None:
         y, x = coords
         self._highest = highest
@@ -78,11 +89,12 @@ class PolarSynthesis:
         circles, shares, used = [], [], 0
         # Small circles need few points, so each band of rows has its own count.
         for rows in np.array_split(np.arange(len(wavenumbers)), min(_BANDS, len(wavenumbers))):
-            visible = highest_order(wavenumbers[rows[-1]] * reach)
-            kept = min(highest, visible)
+            visible = highest_order(wavenumbers[rows[-1]] * reach) + (GAIN_ORDERS if gains else 0)
+            kept = min(highest if orders is None else int(orders[rows].max()), visible)
             half = scipy.fft.next_fast_len((kept + visible) // 2 + 1, real=True)
             points = slice(used, used := used + half * len(rows))
-            self._bands.append(_Band(slice(rows[0], rows[-1] + 1), points, kept, 2 * half))
+            factors = gains(np.pi * np.arange(2 * half) / half).astype(dtype) if gains else None
+            self._bands.append(_Band(slice(rows[0], rows[-1] + 1), points, kept, 2 * half, factors))
             circles.append(np.outer(wavenumbers[rows], np.exp(1j * np.pi * np.arange(half) / half)))
             shares.append(np.full(half * len(rows), 0.5 / half, dtype))
         waves = np.concatenate([circle.ravel() for circle in circles])
@@ -107,6 +119,8 @@ class PolarSynthesis:
             padded[:, : kept + 1] = rows[:, zero : zero + kept + 1]
             padded[:, band.angles - kept :] = rows[:, zero - kept : zero]
             circle = scipy.fft.ifft(padded, norm="forward", overwrite_x=True)
+            if band.gains is not None:
+                circle *= band.gains
             # The image is real, so opposite waves fold into one and half the points suffice.
             folded = values[band.points].reshape(len(rows), half)
             np.conjugate(circle[:, half:], out=folded)
@@ -124,7 +138,8 @@ class PolarSynthesis:
         coefficients = np.zeros((self._bands[-1].rows.stop, 2 * zero + 1), values.dtype)
         for band in self._bands:
             folded, kept = values[band.points].reshape(-1, band.angles // 2), band.highest
-            modes = scipy.fft.fft(np.hstack([folded, folded.conj()]), overwrite_x=True)
+            circle = np.hstack([folded, folded.conj()])
+            modes = scipy.fft.fft(circle if band.gains is None else circle * band.gains)
             coefficients[band.rows, zero : zero + kept + 1] = modes[:, : kept + 1]
             coefficients[band.rows, zero - kept : zero] = modes[:, band.angles - kept :]
         return coefficients

@@ -35,6 +35,8 @@ class RingSlice:
         The furthest that the signals have come.
     soft : bool
         Whether the spectrum fades out towards `limit`, rather than ending there.
+    repeats : (float, float) or None
+        The radius and the highest wavenumber of an object that the detectors are too few for.
     """
 
     geometry: Round
@@ -44,6 +46,7 @@ class RingSlice:
     travel: float
     dtype: np.dtype
     soft: bool = False
+    repeats: tuple[float, float] | None = None
 
     @classmethod
     def of(
@@ -61,6 +64,11 @@ class RingSlice:
         if _SOFT_FROM * sampled >= self.limit:
             return self
         return dataclasses.replace(self, limit=sampled, soft=True)
+
+    def sharp_for(self, radius: float, band: float) -> "RingSlice":
+        """Keep an object of that `radius` sharp up to the wavenumber `band`."""
+        # Coarse steps let the frames of a series share their tables.
+        return dataclasses.replace(self, repeats=(_rounded_up(radius, 8), _rounded_up(band, 4)))
 
     @property
     def field_radius(self) -> float:
@@ -100,8 +108,8 @@ def band_limit(grid: Grid, radius: float) -> float:
     return math.pi / min([*steps, 2 * radius / _FEWEST_PIXELS[grid.ndim]])
 
 
-def _rounded_up(value: float) -> float:
-    return 2 ** (math.ceil(16 * math.log2(value)) / 16)
+def _rounded_up(value: float, steps_an_octave: int = 16) -> float:
+    return 2 ** (math.ceil(steps_an_octave * math.log2(value)) / steps_an_octave)
 
 
 @cached
@@ -118,4 +126,5 @@ def ring_inversion(ring: RingSlice) -> RingInversion:
         most=highest_order(ring.limit * ring.field_radius),
         coords=(y - geometry.center[1], x - geometry.center[0]),
         dtype=ring.dtype,
+        repeats=ring.repeats,
     )

@@ -52,9 +52,9 @@ def apply_gain(traces: np.ndarray, gain: np.ndarray) -> np.ndarray:
     return scipy.fft.irfft(spectrum, length, overwrite_x=True)[..., : traces.shape[-1]]
 
 
-def gate(samples: int, first: float, last: float) -> np.ndarray:
-    """Zero before sample `first` and after `last`, with short smooth edges inside."""
-    places, edge = np.arange(samples), max(2.0, samples / 200)
+def gate(samples: int, first: float, last: float, edges: tuple[float, float]) -> np.ndarray:
+    """Zero before sample `first` and after `last`, with smooth `edges` of these lengths inside."""
+    places = np.arange(samples)
     # Rounding keeps the last digit of a time from letting one more sample through.
-    inside = np.clip(np.round(np.minimum(places - first, last - places) + 1, 6) / edge, 0, 1)
-    return np.sin(np.pi / 2 * inside) ** 2
+    rise, fall = (np.round(gap + 1, 6) for gap in (places - first, last - places))
+    return np.sin(np.pi / 2 * np.clip(np.minimum(rise / edges[0], fall / edges[1]), 0, 1)) ** 2

@@ -3,13 +3,11 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
 import scipy
 
-from napari_pai.execution.stage import as_working
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.arrays import Array, is_lazy, working_dtype
 from napari_pai.model.errors import InputError
@@ -19,44 +17,12 @@ from napari_pai.model.scan import Scan
 from napari_pai.model.settings import check_options
 from napari_pai.model.units import show
 from napari_pai.model.wording import in_python, keyword
-from napari_pai.numerics.threads import core_count, in_parallel, use_threads
+from napari_pai.numerics.threads import core_count, use_threads
 from napari_pai.signals import filters
-from napari_pai.signals.baseline import baseline_degree, fit_baseline, has_baseline
-from napari_pai.signals.channels import Filling, filling_for, find_bad_channels
+from napari_pai.signals.cleaning import Cleaning, fault_steps, kept_bursts, plan_faults, step_done
 from napari_pai.signals.frames import at_mean_energy, averaged
-from napari_pai.signals.spike import spike_end
 from napari_pai.signals.steps import STEPS, unused_steps
-from napari_pai.signals.traces import some_traces
-
-# Faults are looked for in about this many samples.
-_INSPECTED = 2**20
-_LARGEST_FILLED_FRAME = 2**26
-
-
-@dataclass
-class _Recipe:
-    """What is done to each trace, in this order."""
-
-    dtype: np.dtype
-    start: int = 0
-    degree: int | None = None
-    window: np.ndarray | None = None
-    gain: np.ndarray | None = None
-
-    def __call__(self, signals: np.ndarray) -> np.ndarray:
-        traces = signals.reshape(-1, signals.shape[-1])
-        cleaned = np.empty(traces.shape, self.dtype)
-
-        def clean(part: slice) -> None:
-            block = as_working(traces[part], self.dtype)
-            if self.degree is not None:
-                block = block - fit_baseline(block, self.start, self.degree)
-            if self.window is not None:
-                block = block * self.window.astype(self.dtype)
-            cleaned[part] = block if self.gain is None else filters.apply_gain(block, self.gain)
-
-        in_parallel(clean, len(traces), max(1, 2**18 // traces.shape[1]))
-        return cleaned.reshape(signals.shape)
+from napari_pai.signals.traces import Frame, distinct_axes, frame_groups
 
 
 def preprocess(
@@ -69,7 +35,8 @@ def preprocess(
     """Clean measured signals. Dask signals stay lazy.
 
     Channel offset, drift, the trigger spike and bad channels are removed where they are detected,
-    and clean signals are left as they are. ``metadata.steps`` of the result lists what was done.
+    and only where sound cannot explain them. Each wavelength is judged by itself.
+    ``metadata.steps`` of the result lists what was done.
 
     Parameters
     ----------
@@ -110,85 +77,28 @@ def preprocess_quietly(
     acquisition_of(scan)
     options = check_options("preprocess", STEPS, steps)
     notes = unused_steps(scan, steps, impulse_response is not None, pulse_energies is not None)
-    done: list[Note] = []
-    recipe = _Recipe(working_dtype(scan.signals))
-    sample = as_working(some_traces(scan), recipe.dtype)
-    _plan_faults(scan, sample, options, recipe, done)
-    filling = _plan_filling(scan, sample, recipe, options["fill_channels"], done)
-    _plan_filters(scan, options, impulse_response, recipe, done)
+    groups = {group: plan_faults(scan, frames, options) for group, frames in frame_groups(scan)}
+    done = fault_steps(scan, list(groups.values()), options)
+    notes += kept_bursts(scan, list(groups.values()))
+    gain = _plan_filters(scan, options, impulse_response, done)
+    done += [step_done("inverted", "invert")] if options["invert"] else []
+    for group, cleaning in groups.items():
+        window = cleaning.window
+        if options["invert"]:
+            window = -(np.ones(scan.signals.shape[-1]) if window is None else window)
+        groups[group] = dataclasses.replace(cleaning, gain=gain, window=window)
     if done or notes:
         metadata = dataclasses.replace(scan.metadata, steps=(*scan.metadata.steps, *done))
-        signals = _apply(scan, recipe, filling) if done else scan.signals
+        signals = _apply(scan, groups) if done else scan.signals
         scan = scan.replace(signals=signals, metadata=metadata.with_notes(notes))
     if options["correct_energy"] or pulse_energies is not None:
         scan = at_mean_energy(scan, pulse_energies)
     return averaged(scan) if options["average"] else scan
 
 
-def _done(text: str, setting: str, asked: Any = True) -> Note:
-    return Note(text, "automatic" if asked is None else "requested", setting)
-
-
-def _plan_faults(
-    scan: Scan, sample: np.ndarray, options: dict[str, Any], recipe: _Recipe, done: list[Note]
-) -> None:
-    samples, rate = sample.shape[1], scan.sampling_rate
-    sample = sample[:: max(1, sample.size // _INSPECTED)]
-    first: float = 0
-    if options["mute_before"] is None:
-        # Under a line, a flat layer would be heard everywhere at once, at any time.
-        radius = scan.geometry.array_radius if scan.geometry.has_point_detectors else 0.0
-        first = spike_end(sample, -scan.t0 * rate, 0.4 * radius / scan.sound_speed * rate)
-    elif options["mute_before"]:
-        first = max(0.0, (options["mute_before"] - scan.t0) * rate)
-    last = math.inf if options["mute_after"] is None else (options["mute_after"] - scan.t0) * rate
-    if min(last, samples) - first < 4:
-        covers = f"{show(scan.t0, 's')} to {show(scan.t0 + samples / rate, 's')}"
-        raise InputError(
-            f"Muting leaves nothing of the record, which covers {covers}. Check "
-            f"{keyword('mute_before')} and {keyword('mute_after')}"
-            f"{in_python('; Python takes seconds')}."
-        )
-    recipe.start = int(first)
-    if options["baseline"] or (options["baseline"] is None and has_baseline(sample, recipe.start)):
-        recipe.degree = baseline_degree(sample[:: max(1, len(sample) // 64)], recipe.start)
-        drift = f" and drift (degree {recipe.degree})" if recipe.degree else ""
-        done.append(_done(f"removed offset{drift}", "baseline", options["baseline"]))
-    if first:
-        what = "the trigger spike, " if options["mute_before"] is None else ""
-        text = f"muted {what}before {show(scan.t0 + first / rate, 's')}"
-        done.append(_done(text, "mute_before", options["mute_before"]))
-    if last < samples:
-        done.append(_done(f"muted after {show(options['mute_after'], 's')}", "mute_after"))
-    if first or last < samples:
-        recipe.window = filters.gate(samples, first or -math.inf, last)
-
-
-def _plan_filling(
-    scan: Scan, sample: np.ndarray, recipe: _Recipe, wanted: bool | None, done: list[Note]
-) -> Filling | None:
-    if wanted is False or (wanted is None and scan.geometry.ndim == 3):
-        return None
-    positions = acquisition_of(scan).positions
-    if len(sample) != len(positions):
-        if len(positions) * sample.shape[1] > _LARGEST_FILLED_FRAME:
-            raise InputError("This volume is too large to search for bad channels. Leave that off.")
-        sample = np.asarray(scan.signals[(0,) * len(scan.leading_shape)]).reshape(
-            len(positions), -1
-        )
-    bad = find_bad_channels(recipe(sample)[:, recipe.start :], positions)
-    if not len(bad):
-        return None
-    listed = ", ".join(map(str, bad[:12])) + (", …" if len(bad) > 12 else "")
-    done.append(
-        _done(f"filled {len(bad)} dead or noisy channels ({listed})", "fill_channels", wanted)
-    )
-    return filling_for(bad, positions)
-
-
 def _plan_filters(
-    scan: Scan, options: dict[str, Any], response: Any, recipe: _Recipe, done: list[Note]
-) -> None:
+    scan: Scan, options: dict[str, Any], response: Any, done: list[Note]
+) -> np.ndarray | None:
     samples, low, high = scan.signals.shape[-1], options["low_cut"], options["high_cut"]
     length = filters.padded_length(samples)
     frequencies = scipy.fft.rfftfreq(length, 1 / scan.sampling_rate)
@@ -202,7 +112,7 @@ def _plan_filters(
             )
         gains.append(filters.band_gain(frequencies, low, high))
         text = f"kept {show(low or 0, 'Hz')} to {show(high or frequencies[-1], 'Hz')}"
-        done.append(_done(text, "high_cut" if high else "low_cut"))
+        done.append(step_done(text, "high_cut" if high else "low_cut"))
     if options["deconvolve"] or response is not None:
         response = np.asarray(
             scan.metadata.impulse_response if response is None else response, float
@@ -213,37 +123,41 @@ def _plan_filters(
                 f"{in_python(', or give impulse_response, one trace')}."
             )
         blurs.append(filters.response_spectrum(response.ravel(), length))
-        done.append(_done("deconvolved the impulse response", "deconvolve"))
+        done.append(step_done("deconvolved the impulse response", "deconvolve"))
     if options["pulse_length"]:
         blurs.append(filters.pulse_spectrum(frequencies, options["pulse_length"]))
         done.append(
-            _done(f"deconvolved a pulse of {show(options['pulse_length'], 's')}", "pulse_length")
+            step_done(
+                f"deconvolved a pulse of {show(options['pulse_length'], 's')}", "pulse_length"
+            )
         )
     if blurs:
         gains.append(filters.wiener_gain(np.prod(blurs, axis=0), options["regularization"]))
-    if gains:
-        recipe.gain = np.prod(gains, axis=0)
-    if options["invert"]:
-        recipe.window = -(np.ones(samples) if recipe.window is None else recipe.window)
-        done.append(_done("inverted", "invert"))
+    return np.prod(gains, axis=0) if gains else None
 
 
-def _apply(scan: Scan, recipe: _Recipe, filling: Filling | None) -> Array:
-    signals, leading = scan.signals, len(scan.leading_shape)
+def _apply(scan: Scan, groups: dict[Frame, Cleaning]) -> Array:
+    signals, leading, distinct = scan.signals, len(scan.leading_shape), distinct_axes(scan)
+    dtype = working_dtype(signals)
 
-    def clean(block: np.ndarray, threads: int) -> np.ndarray:
+    def clean(block: np.ndarray, threads: int, block_info: Any = None) -> np.ndarray:
+        starts = (
+            [low for low, _ in block_info[0]["array-location"]] if block_info else [0] * leading
+        )
+        block, cleaned = np.asarray(block), np.empty(block.shape, dtype)
         with use_threads(threads):
-            cleaned = recipe(np.asarray(block))
-        if filling:
-            filling.apply(cleaned.reshape(*block.shape[:leading], -1, block.shape[-1]))
+            for index in np.ndindex(block.shape[:leading]):
+                group = np.multiply(np.add(index, starts[:leading]), distinct)
+                groups[tuple(group.tolist())](block[index], cleaned[index])
         return cleaned
 
     if not is_lazy(signals):
         return clean(signals, core_count())
-    whole = range(leading if filling else signals.ndim - 1, signals.ndim)
+    is_filled = any(cleaning.filling for cleaning in groups.values())
+    whole = range(leading if is_filled else signals.ndim - 1, signals.ndim)
     if any(signals.numblocks[axis] > 1 for axis in whole):
         signals = signals.rechunk(
             {axis: -1 if axis in whole else "auto" for axis in range(signals.ndim)}
         )
     threads = max(1, core_count() // signals.npartitions)
-    return signals.map_blocks(clean, threads, meta=np.empty((0,) * signals.ndim, recipe.dtype))
+    return signals.map_blocks(clean, threads, meta=np.empty((0,) * signals.ndim, dtype))

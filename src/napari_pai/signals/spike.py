@@ -1,40 +1,121 @@
-"""The burst that the laser's trigger puts on all channels at once."""
+"""The burst that the laser's trigger puts on all channels at once.
+
+Sound does that too, if it comes from the middle of a ring or from a flat layer under a probe. So a
+burst counts only where it is too early for either, and is soon over. All limits are times after
+the laser pulse, and none depends on the record's length.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
-# The burst starts this many samples after the laser pulse at the latest.
-_LATEST_ONSET = 100
+from napari_pai.model.acquisition import Acquisition
+from napari_pai.model.geometry.base import Geometry
+
+# In this time sound crosses less than half a millimetre, which a probe's lens takes up.
+_LENS = 0.3e-6
+# Amplifiers recover from the trigger within this time.
+_LONGEST = 5e-6
+# A burst stands this far above what the channels share around it.
+_CONTRAST = 6
+# No object fills a ring so evenly that its sound comes from nearer than this share of the radius.
+_GAP = 0.4
 
 
-def spike_end(traces: np.ndarray, laser_sample: float, silent: float = 0.0) -> int:
-    """Return the first sample after the spike, or zero where there is none.
+@dataclass(frozen=True)
+class Burst:
+    """What all channels hear at once, from sample `onset` to just before `end`."""
 
-    `laser_sample` is the index of the laser pulse, negative if the record starts after it. For
-    `silent` samples from then on, no object's sound can reach all detectors at once.
-    """
-    samples = traces.shape[1]
-    window = min(
-        int(max(laser_sample, 0)) + max(samples // 6, 8, int(min(silent, _LATEST_ONSET) * 1.2)),
-        samples // 2,
-    )
-    traces = traces[np.ptp(traces, axis=1) > 0]
-    if samples < 32 or len(traces) < 2:
-        return 0
-    level = np.median(traces[:, : 2 * window], axis=1, keepdims=True)
-    swings = np.abs(traces - level)
-    # Sound reaches the detectors at different times, so it leaves the quietest tenth quiet.
-    common = np.quantile(scipy.ndimage.maximum_filter1d(swings, 5, axis=1), 0.1, axis=0)
-    peak = int(np.argmax(common[:window]))
-    background = float(np.median(common[: 2 * window]))
-    onset = int(np.argmax(common > background + 0.1 * (common[peak] - background)))
-    later = float(np.median(np.ptp(traces[:, window:], axis=1))) / 2
-    with_laser = abs(onset - laser_sample) <= min(_LATEST_ONSET, max(samples / 25, silent))
-    if common[peak] < 6 * background or not (
-        (with_laser and common[peak] > 0.3 * later) or (onset <= 8 and common[peak] > 2 * later)
-    ):
-        return 0
-    loud = common > max(2 * background, 0.01 * common[peak])
-    quiet = np.flatnonzero(~scipy.ndimage.maximum_filter1d(loud, 9)[peak:])
-    end = peak + int(quiet[0]) if len(quiet) else samples
-    return end if end <= window + samples // 12 else 0
+    onset: int
+    end: int
+    is_spike: bool
+
+
+def first_burst(traces: np.ndarray, acquisition: Acquisition[Geometry]) -> Burst | None:
+    """The burst soon after the laser pulse in (channel, time) `traces`, if there is one."""
+    record = acquisition.record
+    rate, laser = acquisition.sound_speed / record.step, -record.start / record.step
+    water, is_enclosed = water_path(acquisition)
+    latest = max(0 if is_enclosed else _LENS * rate, _GAP * water / record.step, 2)
+    longest = max(_LONGEST * rate, 16)
+    first = max(0, int(laser))
+    window = traces[:, first : max(first, int(laser + latest + 2 * longest))]
+    window = window[np.ptp(window, axis=1) > 0] if window.size else window
+    if window.shape[1] < 16 or len(window) < 2:
+        return None
+    swings = _detrended(window)
+    # Other sound reaches the detectors at different times, so it leaves the quietest tenth quiet.
+    common = np.quantile(scipy.ndimage.maximum_filter1d(np.abs(swings), 3, axis=1), 0.1, axis=0)
+    usual = float(np.median(np.ptp(traces[:, first:], axis=1))) / 2
+    background = max(float(np.quantile(common, 0.25)), 1e-3 * usual)
+    loud = np.flatnonzero(common > _CONTRAST * background)
+    if not len(loud):
+        return None
+    peak = int(loud[0] + np.argmax(common[loud[0] : loud[0] + max(4, int(_LENS * rate))]))
+    is_quiet = common <= max(2 * background, 0.005 * common[peak])
+    quiet = np.flatnonzero(scipy.ndimage.minimum_filter1d(is_quiet, 5, origin=-2)[peak:])
+    onset = int(np.argmax(common > 0.1 * common[peak])) + 1
+    if not len(quiet) or peak + quiet[0] - onset > longest or common[peak] < 0.02 * usual:
+        return None
+    end = peak + int(quiet[0])
+    # Beside a wide body, the silence before it would stand out too. But nothing moves in that.
+    if _shared_swing(window, onset - 2, end) < common[peak] / 2:
+        return None
+    since_onset, since_peak, since_end = first + np.array([onset, peak, end]) - laser
+    if since_onset > max(latest, longest / 2):
+        return None
+    if is_enclosed:
+        length, echo = end - onset, int(laser + 2 * water / record.step - since_peak)
+        after = _shared_swing(window, end, end + length)
+        # A shell round the middle is heard again from its far side.
+        is_shell = _shared_swing(traces, echo - length, echo + length) > max(
+            3 * after, 0.05 * common[peak]
+        )
+        is_spike = since_onset <= latest and since_end * record.step < 1.5 * _GAP * water
+        is_spike = is_spike and (since_onset <= _LENS * rate or not is_shell)
+        is_spike = is_spike and after < common[peak] / 2
+    elif _is_like_a_layer(np.median(swings[:, : end + 1], axis=0)):
+        is_brief = since_peak <= max(0.85 * _LENS * rate, 1) and since_end <= 2 * _LENS * rate + 2
+        is_spike = is_brief and common[peak] > 0.3 * usual
+    else:
+        is_spike = since_onset <= latest
+    return Burst(first + onset, first + end, bool(is_spike))
+
+
+def spike_end(traces: np.ndarray, acquisition: Acquisition[Geometry]) -> int:
+    """The first sample after the trigger spike, or zero where there is none."""
+    burst = first_burst(traces, acquisition)
+    return burst.end if burst and burst.is_spike else 0
+
+
+def water_path(acquisition: Acquisition[Geometry]) -> tuple[float, bool]:
+    """How far the detectors are from their middle, and whether they go half round it or more."""
+    geometry, positions = acquisition.geometry, acquisition.positions
+    if not geometry.has_point_detectors or geometry.looks_outward:
+        return 0.0, False
+    distances = np.linalg.norm(positions - positions.mean(axis=0), axis=1)
+    # The ratio is 0.31 for half a ring.
+    is_enclosed = distances.min() > 0.3 * distances.max()
+    if is_enclosed or geometry.coverage(acquisition.detector_shape) > np.pi:
+        return geometry.array_radius or float(distances.min()), True
+    return float(distances.min()), False
+
+
+def _shared_swing(traces: np.ndarray, first: int, last: int) -> float:
+    """The range that nine in ten channels pass between two samples."""
+    part = traces[:, max(first, 0) : max(last, 0)]
+    return float(np.quantile(np.ptp(part, axis=1), 0.1)) if part.size else 0.0
+
+
+def _detrended(window: np.ndarray) -> np.ndarray:
+    lag, places = max(1, window.shape[1] // 8), np.arange(window.shape[1], dtype=window.dtype)
+    slopes = np.median(window[:, lag:] - window[:, :-lag], axis=1, keepdims=True) / lag
+    level = window - slopes * places
+    return level - np.median(level, axis=1, keepdims=True)
+
+
+def _is_like_a_layer(pulse: np.ndarray) -> bool:
+    """Absorbed light only raises the pressure, and sound takes a few samples to rise."""
+    height = pulse.max()
+    return bool(pulse.min() > -0.15 * height and np.abs(np.diff(pulse)).max() < 0.8 * height)

@@ -26,6 +26,14 @@ DETECTOR_RANGE = {2: (8, 1024), 3: (8, 192)}
 Shape = tuple[int, ...]
 
 
+def box_around(places: np.ndarray, pixel: float) -> Grid:
+    """A grid over rows of (x, y[, z]), with pixels of `pixel` unless that makes too many."""
+    low, high = places.min(axis=0)[::-1], places.max(axis=0)[::-1]
+    pixel = max(pixel, float((high - low).max()) / (MOST_PIXELS[len(low)] - 1))
+    shape = np.ceil((high - low) / pixel - 1e-6) + 1
+    return Grid.centered(shape.tolist(), pixel, tuple((low + high) / 2))
+
+
 @dataclass(frozen=True)
 class AngularSampling:
     """How many views a field of `radius` needs, and the `share` of the band that `count` carry."""
@@ -123,6 +131,11 @@ class Geometry:
         return False
 
     @property
+    def looks_outward(self) -> bool:
+        """Whether the object lies outside the curve of the detectors, as under a convex probe."""
+        return False
+
+    @property
     def encloses_object(self) -> bool:
         """Whether each detector is a circle that goes round the object."""
         return self.detector_radius >= self.array_radius > 0
@@ -141,6 +154,14 @@ class Geometry:
 
     def orient_towards(self, point: Sequence[float]) -> Self:
         """Settle the side of a geometry that `is_two_sided`, as that of (x, y[, z])."""
+        return self
+
+    def sides(self) -> tuple[Self, ...]:
+        """If it is curved and the object's side is unknown: itself looking inward, and outward."""
+        return ()
+
+    def likeness(self, shape: Shape) -> "Geometry":
+        """The regular geometry that these detectors roughly lie on, or else themselves."""
         return self
 
     def without_repeats(self, shape: Shape) -> Layout | None:
@@ -171,6 +192,10 @@ class Geometry:
             return offsets * np.linalg.norm(offsets, axis=1)[:, None] * half / len(offsets), half
         normals, sizes = patches(positions)
         return normals * sizes[:, None], half
+
+    def favoured_direction(self, shape: Shape) -> np.ndarray | None:
+        """For an arc that hears only some directions twice: the unit vector to its middle."""
+        return None
 
     @property
     def half_view(self) -> float:

@@ -29,6 +29,12 @@ ANGLE_STEP = Setting(
     "Angle from one detector to the next; negative runs the other way. Default: a full turn.",
     **_ANGLE,
 )
+SIDE = Setting(
+    "side",
+    str,
+    "Where a ring's object lies: outside for a convex probe. Default: as the signals show.",
+    choices=("inside", "outside"),
+)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from napari_pai.model.geometry.regular import Regular, centered
 from napari_pai.model.grid import Grid
 from napari_pai.model.units import show
 from napari_pai.model.wording import in_python, keyword
-from napari_pai.numerics.angular import arc_shares, is_full_turn, typical_step
+from napari_pai.numerics.angular import arc_shares, is_full_turn, typical_step, wide_gaps
 from napari_pai.numerics.record import Record
 
 # Degrees that are taken for radians go round far more often than any scanner.
@@ -129,6 +129,16 @@ class Round(Regular):
         views = np.indices(shape)[self.detector_axes.index("angle")].ravel()
         sizes = arc_shares(self.detector_angles(self.views(shape)))[views] * math.prod(self.pitches)
         return normals * sizes[:, None], self.half_view * (1 if self.opening(shape) else 2)
+
+    def favoured_direction(self, shape: Shape) -> np.ndarray | None:
+        gaps = wide_gaps(self.detector_angles(self.views(shape)))
+        if not len(gaps) or self.coverage(shape) <= math.pi:
+            return None
+        middle, half = gaps[np.argmax(gaps[:, 1])]
+        # Scattered gaps leave no side that is heard whole.
+        if half < gaps[:, 1].sum() / 2:
+            return None
+        return -np.array([math.cos(middle), math.sin(middle), 0.0][: self.ndim])
 
     def sees(self, coords: Sequence[np.ndarray]) -> np.ndarray:
         y, x = coords[-2] - self.center[1], coords[-1] - self.center[0]

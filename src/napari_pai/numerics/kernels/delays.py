@@ -68,6 +68,7 @@ def add_weighted(
     positions: np.ndarray,
     normals: np.ndarray,
     is_volume: bool,
+    leaning: np.ndarray,
     lines: np.ndarray,
     x: np.ndarray,
     out: np.ndarray,
@@ -77,9 +78,14 @@ def add_weighted(
 
     Also adds to `angles` the angle, or solid angle, that each detector fills as seen from the
     pixel. A normal is as long as its detector is large.
+
+    Unless `leaning` is zero, both are weighted by a smooth step, from 0 to 1 as its product with
+    the unit vector from pixel to detector goes from −1 to 1.
     """
     scratch = np.empty(len(x), np.int32), np.empty(2 * len(x), x.dtype)
     values = np.empty_like(x)
+    one, half, quarter = x.dtype.type(1), x.dtype.type(0.5), x.dtype.type(0.25)
+    (lean_x, lean_y, lean_z), is_weighted = load(leaning, 0, (0, 0, 0)), leaning.any()
     for detector in range(len(positions)):
         table, (at_x, at_y, at_z) = tables[detector], load(positions, 3 * detector, (0, 0, 0))
         normal_x, normal_y, normal_z = load(normals, 3 * detector, (0, 0, 0))
@@ -88,6 +94,17 @@ def add_weighted(
             across = dy * dy + dz * dz + x.dtype.type(1e-3)
             height = dy * normal_y + dz * normal_z
             _read_along_line(table, start, x, at_x, across, scratch, values)
+            if is_weighted:
+                ahead = -(dy * lean_y + dz * lean_z)
+                for pixel in range(len(x)):
+                    dx = x[pixel] - at_x
+                    inverse = one / np.sqrt(dx * dx + across)
+                    lean = min(max((ahead - dx * lean_x) * inverse, -one), one)
+                    share = half + lean * (half + quarter - quarter * lean * lean)
+                    weight = abs(dx * normal_x + height) * share
+                    out[line, pixel] += weight * values[pixel]
+                    angles[line, pixel] += weight * inverse**2 * (inverse if is_volume else one)
+                continue
             for pixel in range(len(x)):
                 dx = x[pixel] - at_x
                 weight, squared = abs(dx * normal_x + height), dx * dx + across

@@ -1,0 +1,154 @@
+"""What is done to one frame, and how that follows from its faults and the options."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_pai.execution.stage import as_working
+from napari_pai.model.acquisition import acquisition_of
+from napari_pai.model.errors import InputError
+from napari_pai.model.notes import Note
+from napari_pai.model.scan import Scan
+from napari_pai.model.units import show
+from napari_pai.model.wording import in_python, keyword
+from napari_pai.numerics.threads import in_parallel
+from napari_pai.signals import filters
+from napari_pai.signals.baseline import Baseline
+from napari_pai.signals.channels import Filling, filling_for, find_bad_channels
+from napari_pai.signals.slow_faults import SlowLevels
+from napari_pai.signals.spike import first_burst
+from napari_pai.signals.traces import Frame, in_memory, is_blank, traces_of
+
+# Faults are looked for in about this many samples.
+_INSPECTED = 2**20
+_LARGEST_FILLED_FRAME = 2**26
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaning:
+    """What is done to each trace, in this order, and then to the frame.
+
+    Samples before `first` and after `last` are muted. `kept_burst` is where all channels heard
+    something at once that may be sound, and so was left.
+    """
+
+    dtype: np.dtype
+    baseline: Baseline | None = None
+    first: float = 0
+    last: float = math.inf
+    window: np.ndarray | None = None
+    gain: np.ndarray | None = None
+    filling: Filling | None = None
+    kept_burst: int | None = None
+
+    def __call__(self, frame: np.ndarray, out: np.ndarray) -> None:
+        """Clean (..., time) into the contiguous `out`. Only a whole frame can be filled."""
+        traces, cleaned = (one.reshape(-1, frame.shape[-1]) for one in (frame, out))
+
+        def clean(part: slice) -> None:
+            block = as_working(traces[part], self.dtype)
+            if self.baseline:
+                block = block - self.baseline(block)
+            if self.window is not None:
+                block = block * self.window.astype(self.dtype)
+            cleaned[part] = block if self.gain is None else filters.apply_gain(block, self.gain)
+
+        in_parallel(clean, len(traces), max(1, 2**18 // traces.shape[1]))
+        if self.filling:
+            self.filling.apply(cleaned)
+
+
+def plan_faults(scan: Scan, frames: list[Frame], options: dict[str, Any]) -> Cleaning:
+    """The cleaning that the first of `frames` which is not blank needs."""
+    acquisition = acquisition_of(scan)
+    dtype, samples, rate = acquisition.record.dtype, scan.signals.shape[-1], scan.sampling_rate
+    for frame in frames:
+        traces, rows = traces_of(scan, frame)
+        if not is_blank(traces):
+            break
+    traces = as_working(traces, dtype)
+    some = np.s_[:: max(1, traces.size // _INSPECTED)]
+    first: float = 0
+    edge, kept_burst = max(2.0, samples / 200), None
+    if options["mute_before"]:
+        first = max(0.0, (options["mute_before"] - scan.t0) * rate)
+    elif options["mute_before"] is None and (burst := first_burst(traces[some], acquisition)):
+        first, kept_burst = (burst.end, None) if burst.is_spike else (0, burst.onset)
+    last = math.inf if options["mute_after"] is None else (options["mute_after"] - scan.t0) * rate
+    if min(last, samples) - first < 4:
+        covers = f"{show(scan.t0, 's')} to {show(scan.t0 + samples / rate, 's')}"
+        raise InputError(
+            f"Muting leaves nothing of the record, which covers {covers}. Check "
+            f"{keyword('mute_before')} and {keyword('mute_after')}"
+            f"{in_python('; Python takes seconds')}."
+        )
+    baseline = window = None
+    if options["baseline"] is not False:
+        levels = SlowLevels(
+            traces[some], acquisition.positions[rows[some]], int(first), acquisition
+        )
+        baseline = levels.simplest_baseline() if options["baseline"] or levels.has_fault else None
+    if first or last < samples:
+        # A spike has died away by its end, so a longer fade would only take sound.
+        edges = edge if options["mute_before"] else 2.0, edge
+        window = filters.gate(samples, first or -math.inf, last, edges)
+    cleaning = Cleaning(dtype, baseline, first, last, window, kept_burst=kept_burst)
+    if options["fill_channels"] or (options["fill_channels"] is None and scan.geometry.ndim == 2):
+        return dataclasses.replace(cleaning, filling=_filling(scan, frame, traces, cleaning))
+    return cleaning
+
+
+def _filling(scan: Scan, frame: Frame, traces: np.ndarray, cleaning: Cleaning) -> Filling | None:
+    positions = acquisition_of(scan).positions
+    if scan.signals[frame].ndim == 3:
+        if len(positions) * traces.shape[1] > _LARGEST_FILLED_FRAME:
+            raise InputError("This volume is too large to search for bad channels. Leave that off.")
+        traces = in_memory(scan.signals[frame]).reshape(len(positions), -1)
+    cleaning(traces, cleaned := np.empty(traces.shape, cleaning.dtype))
+    bad = find_bad_channels(cleaned[:, int(cleaning.first) :], positions)
+    return filling_for(bad, positions) if len(bad) else None
+
+
+def step_done(text: str, setting: str, asked: Any = True) -> Note:
+    return Note(text, "automatic" if asked is None else "requested", setting)
+
+
+def fault_steps(scan: Scan, cleanings: list[Cleaning], options: dict[str, Any]) -> list[Note]:
+    """The most that any of the frames' `cleanings` does."""
+    done = []
+
+    def tell(setting: str, text: str, affected: list[Any]) -> None:
+        where = " in some frames" if len(affected) < len(cleanings) else ""
+        done.append(step_done(text + where, setting, options[setting]))
+
+    if degrees := [one.baseline.degree for one in cleanings if one.baseline]:
+        drift = f" and drift (degree {max(degrees)})" if max(degrees) else ""
+        tell("baseline", f"removed offset{drift}", degrees)
+    if firsts := [one.first for one in cleanings if one.first]:
+        what = "the trigger spike, " if options["mute_before"] is None else ""
+        tell("mute_before", f"muted {what}before {_time(scan, max(firsts))}", firsts)
+    if cleanings[0].last < scan.signals.shape[-1]:
+        tell("mute_after", f"muted after {show(options['mute_after'], 's')}", cleanings)
+    if fillings := [one.filling.bad for one in cleanings if one.filling]:
+        bad = np.unique(np.concatenate(fillings))
+        listed = ", ".join(map(str, bad[:12])) + (", …" if len(bad) > 12 else "")
+        tell("fill_channels", f"filled {len(bad)} dead or noisy channels ({listed})", fillings)
+    return done
+
+
+def kept_bursts(scan: Scan, cleanings: list[Cleaning]) -> list[Note]:
+    onsets = [one.kept_burst for one in cleanings if one.kept_burst is not None]
+    if not onsets:
+        return []
+    text = (
+        f"All channels hear a pulse at once, from {_time(scan, min(onsets))}. It may be sound, as "
+        f"from a flat layer, so it is kept. If it is the trigger's, give {keyword('mute_before')}."
+    )
+    return [Note(text, "convention", "mute_before")]
+
+
+def _time(scan: Scan, sample: float) -> str:
+    return show(scan.t0 + sample / scan.sampling_rate, "s")
