@@ -26,6 +26,7 @@ from .model.scan import Scan as Scan
 from .signals.display import for_display as for_display
 from .signals.preprocess import preprocess as preprocess
 from .simulation.samples import sample as sample
+from .workflow.grids import fit_grid as fit_grid
 from .workflow.reconstruction import reconstruct as reconstruct
 from .workflow.simulating import forward_operator as forward_operator
 from .workflow.simulating import simulate as simulate

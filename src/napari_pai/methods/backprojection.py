@@ -30,6 +30,7 @@ from napari_pai.numerics import backprojection as numerics
 from napari_pai.numerics.angular import HANDOVER
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.time_transform import as_2d_waves
+from napari_pai.planning.pixel_band import fading, shown_band
 
 
 @cached
@@ -42,19 +43,23 @@ def _surface(
     if (favoured := geometry.favoured_direction(shape)) is None:
         return acquisition.positions, normals, least, None
     # The fade's own error falls as it widens, until it reaches well into the gap.
-    overlap = (geometry.coverage(shape) - math.pi) / 2
+    ideal, ideal_shape = geometry.likeness(shape)
+    overlap = (ideal.coverage(ideal_shape) - math.pi) / 2
     fade = math.sin(min(overlap + HANDOVER, math.pi / 2))
     # A pixel that sees just half of all directions loses the end of the fade on either side.
     least = geometry.half_view - (3 / 8 * fade if geometry.ndim == 2 else 0)
     return acquisition.positions, normals, least, favoured / fade
 
 
-def _filtered(acquisition: Acquisition[Geometry], block: np.ndarray, _: slice) -> np.ndarray:
+def _filtered(
+    acquisition: Acquisition[Geometry], grid: Grid, block: np.ndarray, _: slice
+) -> np.ndarray:
     record = acquisition.record
+    gain = partial(fading, end=shown_band(grid) * record.step)
     if acquisition.geometry.ndim == 3:
-        return numerics.filter_for_surfaces(block, record)
+        return numerics.filter_for_surfaces(block, record, gain)
     traces = as_2d_waves(block, record) if acquisition.is_thin else block
-    return numerics.filter_for_curves(traces, record)
+    return numerics.filter_for_curves(traces, record, gain)
 
 
 def _summed(
@@ -91,7 +96,7 @@ def stages(acquisition: Acquisition[Geometry], grid: Grid) -> list[Stage]:
     return [
         Stage(
             "Filtering",
-            partial(_filtered, acquisition),
+            partial(_filtered, acquisition, grid),
             shape,
             dtype,
             working_bytes=filtering,

@@ -8,8 +8,14 @@ Notes
 A ring's traces go to P(k) = ∫ p(τ) exp(ikτ) dτ, and then through `numerics.ring_inversion`. A
 cylinder is first transformed along z. Each κ is then a ring, whose P at the in-plane wavenumber μ
 is (μ/k)·P(k) with k = √(μ² + κ²). Transforming back leaves one ring for every slice.
+
+Where a ring has too few detectors for its object, their Fourier series is repeated out to the
+object's radius. That is what backprojection does out to the ring's, so it is as sharp, with fewer
+streaks.
 """
 
+import dataclasses
+import math
 from functools import partial
 from typing import Any
 
@@ -28,8 +34,13 @@ from napari_pai.model.settings import Setting
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.row_transform import Nodes, dispersion
 from napari_pai.numerics.time_transform import TimeTransform, time_transform
+from napari_pai.planning.pixel_band import shown_band
 from napari_pai.planning.ring_slice import RingSlice, ring_inversion
 from napari_pai.planning.stack import StackTransform, angle_axis, each_angle, stack_working_bytes
+from napari_pai.planning.survey import NEGLIGIBLE_BLUR, Survey
+
+# Sixteen views find an object's radius to 2%.
+_SURVEYED = 16
 
 
 @cached
@@ -40,7 +51,19 @@ def _time_transform(acquisition: Acquisition[Round], ring: RingSlice) -> TimeTra
 def _ring(
     acquisition: Acquisition[Round], ring: RingSlice, signals: np.ndarray, _: slice
 ) -> np.ndarray:
-    return ring_inversion(ring)(_time_transform(acquisition, ring)(signals))
+    ring = _suited(ring, Survey(signals, acquisition, _SURVEYED))
+    return ring_inversion(ring)(_time_transform(acquisition, ring.plain)(signals))
+
+
+def _suited(ring: RingSlice, survey: Survey) -> RingSlice:
+    """`ring` for one frame's objects, if its pixels or its detectors are too coarse for them."""
+    if ring.soft or survey.band is None:
+        return ring
+    if (shown := shown_band(ring.grid, survey.band.width)) < math.inf:
+        ring = dataclasses.replace(ring, limit=min(shown, ring.limit), soft=True)
+    if survey.band.lost_beyond(survey.sampled_round) < NEGLIGIBLE_BLUR:
+        return ring
+    return ring.sharp_for(survey.radius, survey.band.holding(0.995))
 
 
 @cached
@@ -126,4 +149,6 @@ METHOD = Method(
         ),
     ),
     stages=stages,
+    blurs_volumes=True,
+    looks_outward=False,
 )

@@ -26,6 +26,10 @@ class Method:
         Whether its first stage has iterates. The viewer then shows them, for one frame.
     heeds_waves : bool
         Whether it tells 3D waves from 2D ones, and so integrates across a thin object.
+    blurs_volumes : bool
+        Whether it keeps only the detail that the detectors of a volume sample.
+    looks_outward : bool
+        Whether it can image outside a ring or arc.
     """
 
     name: str
@@ -37,9 +41,13 @@ class Method:
     objection: Callable[[Acquisition[Any]], str | None] = lambda acquisition: None
     iterates: bool = False
     heeds_waves: bool = True
+    blurs_volumes: bool = False
+    looks_outward: bool = True
 
     def refusal(self, acquisition: Acquisition[Geometry]) -> str | None:
         """Why this method does not fit, or None if it does."""
         if not isinstance(acquisition.geometry, self.geometries):
             return f"{self.name} does not fit a {acquisition.geometry.kind} scan."
+        if acquisition.geometry.looks_outward and not self.looks_outward:
+            return f"{self.name} sees only the inside of a ring."
         return self.objection(acquisition)

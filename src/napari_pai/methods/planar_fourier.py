@@ -9,8 +9,11 @@ With C the Fourier transform of the signals along the detectors and their cosine
 time, κ the wavenumber along the detectors, v the one in depth and ω = √(κ² + v²)::
 
     f(x, depth) = (4/π) F⁻¹ ∫₀^∞ (v/ω) C(κ, ω) cos(v·depth) dv
+
+Where a line's pitch is too coarse for its object, C is repeated along κ, as backprojection does.
 """
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from functools import partial
@@ -30,10 +33,17 @@ from napari_pai.model.settings import Setting
 from napari_pai.model.wording import keyword
 from napari_pai.numerics.axis import DetectorAxis, FourierSum, padded_length, spread
 from napari_pai.numerics.cache import cached
-from napari_pai.numerics.row_transform import RowTransform, dispersion
+from napari_pai.numerics.row_transform import Nodes, RowTransform, dispersion
 from napari_pai.numerics.threads import by_columns
 from napari_pai.numerics.time_transform import as_2d_waves
 from napari_pai.numerics.windows import smooth_step
+from napari_pai.planning.pixel_band import fading, shown_band
+from napari_pai.planning.survey import NEGLIGIBLE_BLUR, Survey
+
+# Past this, an object is lost among its ghosts anyway.
+_MOST_REPEATS = 12
+# The detail of this many voxels across a plane is kept on any grid.
+_FEWEST_VOXELS = 96
 
 
 @dataclass(frozen=True)
@@ -43,6 +53,9 @@ class _Problem:
     interpolation: str
     oversampling: float
     taper: float
+    # How often the spectrum along a line is repeated, and the wavenumber at which the image's ends.
+    repeats: int = 1
+    limit: float = math.inf
 
     @property
     def geometry(self) -> Flat:
@@ -94,7 +107,13 @@ class _Tables:
             for coords, center in zip(problem.grid.coords, geometry.center[::-1], strict=True)
         )
         self.axes = [
-            DetectorAxis(*problem.lateral(axis), coords, record.dtype, real=coords is across[-1])
+            DetectorAxis(
+                *problem.lateral(axis),
+                coords,
+                record.dtype,
+                real=coords is across[-1],
+                repeats=problem.repeats,
+            )
             for axis, coords in enumerate(across)
         ]
         step, count = problem.depth_nodes()
@@ -105,11 +124,17 @@ class _Tables:
         # The formula mirrors the object behind the detectors and knows nothing past the record.
         forward = geometry.facing * depths if geometry.facing else np.abs(depths)
         self._unheard = (forward < -1e-6 * record.step) | (forward > record.end + record.step)
+        self._limit = problem.limit
         self.rows = RowTransform(record, problem.interpolation, problem.oversampling)
         if len(across) == 1:
-            self.line_nodes = self.rows.nodes(
-                *dispersion(self.axes[0].wavenumbers, self.depth_wavenumbers)
-            )
+            self.line_nodes = self.nodes(self.axes[0].wavenumbers, self.axes[0].repeat_gains)
+
+    def nodes(self, along: np.ndarray, gains: np.ndarray | None = None) -> Nodes:
+        """Where to read the rows with the wavenumbers `along` the detectors."""
+        frequencies, weights = dispersion(along, self.depth_wavenumbers)
+        if self._limit < math.inf:
+            weights = weights * fading(frequencies, self._limit)
+        return self.rows.nodes(frequencies, weights if gains is None else weights * gains[:, None])
 
     def to_depth(self, spectra: np.ndarray, axis: int) -> np.ndarray:
         values = self._depth_sum(spectra, axis)
@@ -120,8 +145,21 @@ class _Tables:
 _tables = cached(_Tables)
 
 
+def _suited(problem: _Problem, survey: Survey) -> _Problem:
+    """`problem` for one frame's objects, if its pixels or its pitch are too coarse for them."""
+    if survey.band is None:
+        return problem
+    limit, repeats, (crossing,) = shown_band(problem.grid, survey.band.width), 1, survey.crossings
+    if crossing and crossing.lost > NEGLIGIBLE_BLUR:
+        highest = min(crossing.band.holding(0.99), limit, math.pi / problem.grid.spacing[1])
+        repeats = int(
+            np.clip(math.ceil(highest * crossing.pitch / math.pi - 0.01), 1, _MOST_REPEATS)
+        )
+    return dataclasses.replace(problem, repeats=repeats, limit=limit)
+
+
 def _line(problem: _Problem, signals: np.ndarray, _: slice) -> np.ndarray:
-    tables = _tables(problem)
+    tables = _tables(_suited(problem, Survey(signals, problem.acquisition, 16)))
     if problem.acquisition.waves == "3d":
         signals = as_2d_waves(signals, problem.acquisition.record)
     signals = problem.tapered(signals, slice(None))
@@ -148,8 +186,7 @@ def _plane_in_depth(problem: _Problem, block: np.ndarray, part: slice) -> np.nda
     magnitudes, node_rows = np.unique(np.abs(along_y.wavenumbers), return_inverse=True)
     result = np.empty((problem.grid.shape[0], len(block), problem.grid.shape[1]), block.dtype)
     for index, wavenumber in enumerate(along_x.wavenumbers[part]):
-        along = np.hypot(wavenumber, magnitudes)
-        nodes = tables.rows.nodes(*dispersion(along, tables.depth_wavenumbers))
+        nodes = tables.nodes(np.hypot(wavenumber, magnitudes))
         (spectra,) = tables.rows(along_y.forward(block[index], 0), nodes, node_rows=node_rows)
         columns = along_y.back(spectra, 0)
         result[:, index].real = tables.to_depth(columns.real, 1).T
@@ -181,6 +218,10 @@ def stages(
             f"{keyword('oversampling')} is {oversampling:g}. Give nufft at least 1.25."
         )
     problem = _Problem(acquisition, grid, interpolation, oversampling, taper)
+    if grid.ndim == 3:
+        floor = math.pi * _FEWEST_VOXELS / acquisition.geometry.size(acquisition.detector_shape)
+        if (limit := max(shown_band(grid), floor)) < record.nyquist:
+            problem = dataclasses.replace(problem, limit=limit)
     report = Report({"oversampling": oversampling}, notes)
     real, complex_ = record.dtype, record.complex_dtype
     rows = problem.lateral_length(0) + grid.shape[1]
@@ -266,4 +307,5 @@ METHOD = Method(
         ),
     ),
     stages=stages,
+    blurs_volumes=True,
 )

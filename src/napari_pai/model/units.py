@@ -51,6 +51,11 @@ def show(value: float, unit: str) -> str:
     return f"{value / size:.5g}{'' if name in ('', '°') else ' '}{name}"
 
 
+def rough(value: float, unit: str) -> str:
+    """`show` for an estimate."""
+    return show(float(f"{value:.2g}"), unit)
+
+
 def exact(value: float, unit: str) -> str:
     """Write an SI value in full, in ASCII, for `parse` to read."""
     name, size = SHOWN[unit]

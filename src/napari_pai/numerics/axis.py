@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from napari_pai.numerics.record import complex_of, phasor
+from napari_pai.numerics.windows import smooth_step
 
 
 class FourierSum:
@@ -117,6 +118,14 @@ class DetectorAxis:
         Evenly spaced coordinates of the result.
     real : bool
         Whether values are real, so that half of the spectrum suffices.
+    repeats : int
+        For real values: how many times as far as the pitch samples the spectrum goes on. The
+        adjoints do not follow that.
+
+    Attributes
+    ----------
+    repeat_gains : ndarray or None
+        For each wavenumber, what keeps the repeats of a flat layer's waves from striping it.
     """
 
     def __init__(
@@ -128,15 +137,22 @@ class DetectorAxis:
         dtype: np.dtype,
         *,
         real: bool = True,
+        repeats: int = 1,
     ) -> None:
         half = pitch * (count - 1) / 2
         self._real = real
         self._heard = (np.abs(coords) <= half + reach).astype(dtype)
         self.length = padded_length(count, pitch, reach, coords)
         first = 0 if real else -self.length // 2
-        orders = first + np.arange(self.length // 2 + 1 if real else self.length)
+        orders = first + np.arange(repeats * self.length // 2 + 1 if real else self.length)
         step = math.tau / (self.length * pitch)
         self.wavenumbers = step * orders
+        self._wrapped = orders % self.length if repeats > 1 else None
+        self.repeat_gains = None
+        if repeats > 1:
+            nearest = self.length * np.maximum(np.rint(orders / self.length), 1)
+            # A layer as wide as the array has its spectrum within two cycles over that width.
+            self.repeat_gains = smooth_step(np.abs(orders - nearest) * count / self.length - 1)
         weights = np.full(len(orders), 1 / self.length)
         if real:
             weights[1:-1] *= 2
@@ -147,6 +163,8 @@ class DetectorAxis:
         )
 
     def forward(self, values: np.ndarray, axis: int) -> np.ndarray:
+        if self._wrapped is not None:
+            return scipy.fft.fft(values, self.length, axis).take(self._wrapped, axis)
         if self._real:
             return scipy.fft.rfft(values, self.length, axis)
         signed = values * _along(self._signs, axis, values.ndim)

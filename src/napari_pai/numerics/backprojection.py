@@ -1,5 +1,7 @@
 """The filters of the backprojection formulas, and the sums over detectors that follow them."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy
 
@@ -12,13 +14,16 @@ FINER = 3
 _PIXELS_AT_ONCE = 4096
 _COLUMNS_AT_ONCE = 256
 
+# A further filter: takes radians a sample to a factor for each.
+Gain = Callable[[np.ndarray], np.ndarray]
 
-def filter_for_surfaces(traces: np.ndarray, record: Record) -> np.ndarray:
+
+def filter_for_surfaces(traces: np.ndarray, record: Record, gain: Gain) -> np.ndarray:
     """−(1/d) ∂(p/τ) at τ = d, in units of the record's step: the universal formula's filter."""
-    return _finer(-_slope_over_travel(traces, record) / _travel(record))
+    return _finer(-_slope_over_travel(traces, record) / _travel(record), gain)
 
 
-def filter_for_curves(traces: np.ndarray, record: Record) -> np.ndarray:
+def filter_for_curves(traces: np.ndarray, record: Record, gain: Gain) -> np.ndarray:
     """−∫ ∂(p/τ) / √(τ² − d²) dτ over τ > d, in units of the record's step.
 
     It is given for d from zero, even where the record starts later.
@@ -41,7 +46,7 @@ def filter_for_curves(traces: np.ndarray, record: Record) -> np.ndarray:
         filtered[:, part] = -(slopes @ kernel.T)
 
     in_parallel(fill, count, _COLUMNS_AT_ONCE)
-    return _finer(filtered)
+    return _finer(filtered, gain)
 
 
 def early_samples(record: Record) -> int:
@@ -62,13 +67,12 @@ def _slope_over_travel(traces: np.ndarray, record: Record) -> np.ndarray:
     return scipy.fft.idst(np.roll(series, -1, axis=-1))
 
 
-def _finer(traces: np.ndarray) -> np.ndarray:
+def _finer(traces: np.ndarray, gain: Gain) -> np.ndarray:
     """Interpolate `FINER` times, and make up in advance for the droop of straight lines."""
     count = traces.shape[-1]
     droop = np.sinc(np.arange(count) / (2 * count * FINER)) ** 2
-    fine = scipy.fft.idct(
-        scipy.fft.dct(traces) * (FINER / droop).astype(traces.dtype), n=FINER * count
-    )
+    factors = FINER / droop * gain(np.pi * np.arange(count) / count)
+    fine = scipy.fft.idct(scipy.fft.dct(traces) * factors.astype(traces.dtype), n=FINER * count)
     return fine[..., FINER // 2 : FINER // 2 + finer_length(count)]
 
 

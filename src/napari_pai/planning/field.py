@@ -38,7 +38,7 @@ class FieldOfView:
 
 def checked_field(placement: Placement, grid: Grid | None) -> FieldOfView:
     """The field of `grid`, or the default one, if the scan's record reaches it."""
-    _check_record(placement.acquisition)
+    check_record(placement.acquisition)
     field = FieldOfView.of(fitting_grid(placement, grid), placement.rotation)
     _check_reach(placement.acquisition, field)
     return field
@@ -46,7 +46,7 @@ def checked_field(placement: Placement, grid: Grid | None) -> FieldOfView:
 
 def fitting_grid(placement: Placement, grid: Grid | None) -> Grid:
     """Return `grid`, or the default one, if it has the axes that the scan's image has."""
-    grid, geometry = default_grid(placement) if grid is None else grid, placement.geometry
+    grid, geometry = usual_grid(placement) if grid is None else grid, placement.geometry
     if not isinstance(grid, Grid):
         raise InputError(f"grid is {grid!r}. Give a Grid, such as Grid.centered(shape, spacing).")
     if grid.ndim != geometry.ndim:
@@ -58,20 +58,25 @@ def fitting_grid(placement: Placement, grid: Grid | None) -> Grid:
     return grid
 
 
-def default_grid(placement: Placement) -> Grid:
+def usual_grid(placement: Placement) -> Grid:
     """The file's field of view, or else all that the detectors cover, as finely as they do."""
-    suggested = placement.given.metadata.grid
-    if suggested is not None and suggested.ndim == placement.geometry.ndim:
-        return suggested
-    covered = covered_field(placement.acquisition)
-    return covered if placement.rotation is None else rotate_grid(covered, placement.rotation)
+    return named_grid(placement) or in_file_axes(placement, covered_field(placement.acquisition))
+
+
+def named_grid(placement: Placement) -> Grid | None:
+    grid = placement.given.metadata.grid
+    return grid if grid is not None and grid.ndim == placement.geometry.ndim else None
+
+
+def in_file_axes(placement: Placement, own: Grid) -> Grid:
+    return own if placement.rotation is None else rotate_grid(own, placement.rotation)
 
 
 def covered_field(acquisition: Acquisition[Geometry]) -> Grid:
     return acquisition.geometry.default_field(acquisition.detector_shape, acquisition.record)
 
 
-def _check_record(acquisition: Acquisition[Geometry]) -> None:
+def check_record(acquisition: Acquisition[Geometry]) -> None:
     """Refuse a record that is out of all proportion to the detectors."""
     record, geometry = acquisition.record, acquisition.geometry
     heard = f"The record covers {show(record.start, 'm')} to {show(record.end, 'm')} of travel"

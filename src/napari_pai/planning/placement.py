@@ -15,6 +15,7 @@ import numpy as np
 from napari_pai.model.acquisition import Acquisition, acquisition_of
 from napari_pai.model.geometry.base import Geometry, Shape
 from napari_pai.model.geometry.layout import Layout
+from napari_pai.model.geometry.likeness import roughly
 from napari_pai.model.geometry.recognition import recognise
 from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan
@@ -31,11 +32,13 @@ class Placement:
     geometry : Geometry
         Regular if it can be, with no repeats, and still in the file's coordinates.
     acquisition : Acquisition
-        The same in the geometry's own axes.
+        The same in the geometry's own axes. Bare positions know the shape that they lie near.
     rotation : ndarray or None
         Takes those axes to the file's, in array order.
     layout : Layout or None
         Takes the given signals to the detectors of `geometry`, where they differ.
+    notes : tuple of Note
+        On the side of the detectors that the object is taken to lie on.
     """
 
     given: Scan
@@ -43,17 +46,18 @@ class Placement:
     acquisition: Acquisition[Geometry]
     rotation: np.ndarray | None
     layout: Layout | None
+    notes: tuple[Note, ...] = ()
 
     @cached_property
     def scan(self) -> Scan:
         """The signals of `geometry`, with notes on what was done to them."""
-        if self.layout is None:
+        if self.layout is None and not self.notes:
             return self.given
-        notes = list(self.layout.notes)
+        notes = [*(self.layout.notes if self.layout else ()), *self.notes]
         if self.geometry.kind != self.given.geometry.kind:
             notes.insert(0, Note(f"The positions are a {self.geometry}.", "inferred", "geometry"))
         return self.given.replace(
-            signals=self.layout.arrange(self.given.signals),
+            signals=self.layout.arrange(self.given.signals) if self.layout else self.given.signals,
             geometry=self.geometry,
             metadata=self.given.metadata.with_notes(notes),
         )
@@ -69,6 +73,8 @@ def place(scan: Scan, *, recognising: bool = True) -> Placement:
         axis = len(shape) + 1 + layout.axis
         geometry, shape = layout.geometry, (*shape[:axis], *layout.shape, *shape[axis + 1 :])
     upright, rotation = own_axes(geometry, shape)
+    if geometry.is_bare_list:
+        upright = _nearly_regular(geometry, shape) or upright
     own = dataclasses.replace(given, geometry=upright, detector_shape=shape)
     return Placement(scan, geometry, own, rotation, layout)
 
@@ -83,6 +89,11 @@ def own_axes(geometry: _Kind, shape: Shape) -> tuple[_Kind, np.ndarray | None]:
 def _regular_layout(geometry: Geometry, shape: Shape, precision: float) -> Layout | None:
     layout = recognise(geometry.rows(shape), precision)
     return None if layout.geometry.is_bare_list or layout.geometry.ndim != geometry.ndim else layout
+
+
+@functools.lru_cache(16)
+def _nearly_regular(geometry: Geometry, shape: Shape) -> Geometry | None:
+    return roughly(geometry.rows(shape))
 
 
 @functools.lru_cache(16)

@@ -14,6 +14,7 @@ from napari_pai.numerics.cache import cached
 from napari_pai.numerics.polar import radial_count, radial_nodes
 from napari_pai.numerics.ring_inversion import RingInversion
 from napari_pai.numerics.windows import smooth_step
+from napari_pai.planning.pixel_band import finest_pixel
 
 # The share of the limit at which a soft edge begins.
 _SOFT_FROM = 0.6
@@ -71,6 +72,11 @@ class RingSlice:
         return dataclasses.replace(self, repeats=(_rounded_up(radius, 8), _rounded_up(band, 4)))
 
     @property
+    def plain(self) -> "RingSlice":
+        """With the same nodes, and no repeats."""
+        return dataclasses.replace(self, repeats=None)
+
+    @property
     def field_radius(self) -> float:
         """How far from the ring's centre the image goes."""
         corners = np.abs(np.array(self.grid.bounds).T - self.geometry.center[1::-1]).max(axis=0)
@@ -102,10 +108,8 @@ def band_limit(grid: Grid, radius: float) -> float:
 
     Coarse grids keep more, which is cheap, so that a small object's height does not depend on them.
     """
-    steps = [
-        step for step, size in zip(grid.spacing[-2:], grid.shape[-2:], strict=True) if size > 1
-    ]
-    return math.pi / min([*steps, 2 * radius / _FEWEST_PIXELS[grid.ndim]])
+    plane = Grid(grid.shape[-2:], grid.spacing[-2:], grid.origin[-2:])
+    return math.pi / min(finest_pixel(plane), 2 * radius / _FEWEST_PIXELS[grid.ndim])
 
 
 def _rounded_up(value: float, steps_an_octave: int = 16) -> float:

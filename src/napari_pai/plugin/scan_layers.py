@@ -11,7 +11,7 @@ from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.arrays import Array
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
-from napari_pai.planning.field import default_grid
+from napari_pai.planning.field import usual_grid
 from napari_pai.planning.placement import place
 from napari_pai.plugin.layers import LayerData, placement, slider_labels
 from napari_pai.plugin.text import plain
@@ -92,7 +92,7 @@ def origin_of(layer: Any) -> Origin:
 
 
 def _beside(scan: Scan) -> Grid:
-    field, acquisition = default_grid(place(scan)), acquisition_of(scan)
+    field, acquisition = usual_grid(place(scan)), acquisition_of(scan)
     counts, record = acquisition.detector_shape, acquisition.record
     extents = np.multiply(field.shape, field.spacing)
     lengths, middles = extents[-1 - len(counts) : -1], field.center[-1 - len(counts) : -1]

@@ -8,8 +8,43 @@ from napari_pai.model.errors import InputError, one_per_axis, positive
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
 from napari_pai.model.wording import keyword
-from napari_pai.planning.field import default_grid
+from napari_pai.planning.field import check_record, named_grid, usual_grid
+from napari_pai.planning.fitting import fitted_grid
 from napari_pai.planning.placement import place
+from napari_pai.planning.side import with_side
+
+
+def fit_grid(scan: Scan) -> Grid:
+    """A grid round the objects, with pixels as fine as the band of the signals supports.
+
+    The field follows from when sound arrives, and holds whatever is a tenth as strong as the
+    strongest object. Where noise could hide such objects, it is all that the detectors cover.
+
+    Parameters
+    ----------
+    scan : Scan
+        Raw or cleaned. Some traces of each wavelength are read.
+
+    Returns
+    -------
+    Grid
+        Of about 1024² pixels or 160³ voxels at most.
+
+    Examples
+    --------
+    >>> scan = pai.simulate("two-cylinders", pai.Ring(0.05))
+    >>> grid = pai.fit_grid(scan)
+    >>> max(np.multiply(grid.shape, grid.spacing)).item() < 0.025
+    True
+    """
+    placement = with_side(place(scan), None)
+    check_record(placement.acquisition)
+    return fitted_grid(placement)
+
+
+def first_grid(scan: Scan) -> Grid:
+    """What the viewer starts from: the file's field, or else the fitted one."""
+    return named_grid(place(scan)) or fit_grid(scan)
 
 
 def grid_from(
@@ -18,17 +53,20 @@ def grid_from(
     spacing: Sequence[float] | None = None,
     center: Sequence[float] | None = None,
     origin: Sequence[float] | None = None,
+    *,
+    usual: Grid | None = None,
 ) -> Grid | None:
-    """Complete a grid from the scan's default one; None if nothing is given.
+    """Complete a grid from `usual`, or the scan's usual one. With nothing given, it is `usual`.
 
     A shape alone or a spacing alone keeps the field of view. One value stands for all axes.
     """
     if shape is None and spacing is None and center is None and origin is None:
-        return None
+        return usual
     if center is not None and origin is not None:
         raise InputError(f"Both {keyword('center')} and {keyword('origin')} are given. Give one.")
     placement = place(scan)
-    usual = default_grid(placement)
+    is_placed = center is not None or origin is not None
+    usual = usual or usual_grid(placement if is_placed else with_side(placement, None))
 
     def each(name: str, values: Sequence[float]) -> np.ndarray:
         return np.array(one_per_axis(name, values[0] if len(values) == 1 else values, usual.ndim))

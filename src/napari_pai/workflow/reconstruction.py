@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_pai.execution.run import Resources, run
 from napari_pai.execution.stage import Stage
-from napari_pai.methods.table import choose
+from napari_pai.methods.choice import choice_for, is_read_in_advance
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
@@ -19,7 +19,6 @@ from napari_pai.model.options import MethodName, MethodOptions
 from napari_pai.model.scan import Scan, facts_of, image_axes
 from napari_pai.model.settings import check_options
 from napari_pai.model.units import times_metres
-from napari_pai.planning.field import checked_field
 
 
 def reconstruct(
@@ -42,10 +41,11 @@ def reconstruct(
     scan : Scan
         Dask signals give a lazy dask image. float64 stays float64; all else becomes float32.
     method : str
-        "auto" takes the fastest exact method that fits the geometry.
+        "auto" takes the fastest exact method that fits the geometry and can see the object.
     grid : Grid, optional
         The pixels, in the geometry's coordinates and array order ([z,] y, x). The default is the
-        file's field of view, or else what the detectors cover.
+        file's field of view, or else what the detectors cover, made finer or smaller where that
+        would lose an object's height. `fit_grid` gives one round the object.
     memory_limit : float or str, optional
         Bytes, or text such as "2GB", for the blocks in flight and the exchange between a volume's
         stages. The default is half of the free memory.
@@ -90,9 +90,9 @@ def reconstruct(
     >>> image.settings["method"], round(float(image.data[50, 75]), 1)
     ('fourier-hankel', 1.0)
     """
-    image = reconstruct_quietly(
-        scan, method, grid, options, Resources(memory_limit, scratch, progress), callback
-    )
+    resources = Resources(memory_limit, scratch, progress)
+    may_read = isinstance(scan, Scan) and is_read_in_advance(scan, grid)
+    image = reconstruct_quietly(scan, method, grid, options, resources, callback, may_read=may_read)
     warn_of(
         note for note in image.notes if note not in (*scan.metadata.notes, *scan.metadata.steps)
     )
@@ -106,15 +106,18 @@ def reconstruct_quietly(
     options: Mapping[str, Any],
     resources: Resources,
     callback: Callable[[np.ndarray], None] | None = None,
+    *,
+    may_read: bool = True,
 ) -> Image:
     """`reconstruct` for callers that show the notes themselves."""
-    chosen, placement = choose(method, scan)
+    choice = choice_for(method, scan, grid, may_read=may_read, has_options=bool(options))
+    chosen, field, acquisition = choice.method, choice.field, choice.placement.acquisition
     options = check_options(chosen.name, chosen.settings, options)
-    field, acquisition = checked_field(placement, grid), placement.acquisition
     stages = field.after(chosen.stages(acquisition, field.own, **options))
     stages = _watched(stages, callback) if callback else stages
-    scan = placement.scan
+    scan = choice.placement.scan
     settings, unit = {"method": chosen.name, **options, **facts_of(scan)}, scan.metadata.unit
+    settings["notes"] += choice.notes
     if acquisition.is_thin and chosen.heeds_waves:
         unit = times_metres(unit)
     elif acquisition.is_thin:

@@ -216,5 +216,7 @@ METHOD = Method(
     geometries=(Ring, Sphere),
     settings=SETTINGS,
     stages=stages,
+    blurs_volumes=True,
+    looks_outward=False,
     objection=lambda acquisition: coverage_gap(acquisition.geometry, acquisition.detector_shape[0]),
 )

@@ -22,7 +22,7 @@ from napari_pai.execution.eager import run_frame
 from napari_pai.execution.memory import Budget
 from napari_pai.execution.report import FOR_EACH_FRAME, Report
 from napari_pai.execution.stage import Stage, last_iterate
-from napari_pai.methods import fourier_hankel, planar_fourier, two_stage
+from napari_pai.methods import backprojection, fourier_hankel, planar_fourier, two_stage
 from napari_pai.methods.iterative import support
 from napari_pai.methods.method import Method
 from napari_pai.model.acquisition import Acquisition
@@ -61,7 +61,8 @@ class _Model:
         geometry = acquisition.geometry
         self._inside = geometry.sees(grid.coords).astype(acquisition.record.dtype)
         self._acquisition, self.grid, self.live = acquisition, grid, live
-        self._waves = waves_of(acquisition, grid, geometry.array_radius or math.inf)
+        support = math.inf if geometry.looks_outward else geometry.array_radius or math.inf
+        self._waves = waves_of(acquisition, grid, support)
 
     def forward(self, image: np.ndarray) -> np.ndarray:
         return self._waves(image * self._inside) * self.live
@@ -79,7 +80,7 @@ def _direct(
     acquisition: Acquisition[Geometry], grid: Grid, signals: np.ndarray
 ) -> np.ndarray | None:
     geometry = acquisition.geometry
-    direct = (planar_fourier.METHOD, fourier_hankel.METHOD, two_stage.METHOD)
+    direct = (planar_fourier.METHOD, fourier_hankel.METHOD, two_stage.METHOD, backprojection.METHOD)
     method = next(method for method in direct if method.refusal(acquisition) is None)
     limit, radius = (
         min(math.pi / min(grid.spacing[1:]), acquisition.record.nyquist),

@@ -149,4 +149,5 @@ METHOD = Method(
     geometries=(Stack,),
     settings=(FORMULA, STAGE_TWO),
     stages=stages,
+    blurs_volumes=True,
 )

@@ -160,9 +160,9 @@ class Geometry:
         """If it is curved and the object's side is unknown: itself looking inward, and outward."""
         return ()
 
-    def likeness(self, shape: Shape) -> "Geometry":
+    def likeness(self, shape: Shape) -> tuple["Geometry", Shape]:
         """The regular geometry that these detectors roughly lie on, or else themselves."""
-        return self
+        return self, shape
 
     def without_repeats(self, shape: Shape) -> Layout | None:
         """How to merge the detectors that share a place; None if there are none."""

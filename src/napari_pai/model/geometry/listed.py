@@ -63,7 +63,7 @@ class Listed(Geometry):
         return Layout(self.replace(positions=self.positions[kept]), (len(kept),), places)
 
     @cached_property
-    def _identity(self) -> tuple[str, int, bytes]:
+    def _identity(self) -> tuple[object, ...]:
         return self.kind, self.ndim, self.positions.tobytes()
 
     def __eq__(self, other: object) -> bool:

@@ -8,7 +8,7 @@ from napari_pai.methods.table import METHODS, fitting
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
 from napari_pai.planning.advice import advise
-from napari_pai.planning.field import default_grid, fitting_grid
+from napari_pai.planning.field import fitting_grid, usual_grid
 from napari_pai.planning.placement import place
 from napari_pai.plugin.scan_layers import Origin
 from napari_pai.plugin.text import with_labels
@@ -42,7 +42,7 @@ class Controls:
     def fill_in(self, origin: Origin) -> None:
         scan = origin.raw
         self.focus.fill_in(scan, dict(origin.steps or {}))
-        self.field.fill_in(default_grid(place(scan)))
+        self.field.fill_in(usual_grid(place(scan)))
         self.clean.visible = origin.steps is None
         if len(self.own_settings.forms) > 1:
             self._names = [method.name for method in fitting(scan)]

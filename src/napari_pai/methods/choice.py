@@ -1,0 +1,111 @@
+"""Which method reconstructs a scan, on which side of the detectors, and on which grid."""
+
+import math
+from dataclasses import dataclass
+
+from napari_pai.methods.method import Method
+from napari_pai.methods.table import METHODS, choose, fitting
+from napari_pai.model.arrays import is_lazy
+from napari_pai.model.errors import InputError
+from napari_pai.model.grid import Grid
+from napari_pai.model.notes import Note
+from napari_pai.model.scan import Scan
+from napari_pai.model.wording import keyword
+from napari_pai.planning.doubts import blur_of, ghost_notes, short_arc_notes
+from napari_pai.planning.field import FieldOfView, checked_field
+from napari_pai.planning.fitting import default_grid, fitted_grid
+from napari_pai.planning.placement import Placement
+from napari_pai.planning.row_order import order_notes
+from napari_pai.planning.side import facing_forward, with_side
+from napari_pai.planning.survey import frame_of, surveys_of, typical_frames
+from napari_pai.signals.traces import in_memory
+
+# What a point may lose of its height before a slower, sharper method is worth it.
+_MOST_BLUR = 0.06
+# Backprojection does this many pairs of detector and voxel in some tens of seconds.
+_MOST_PAIRS = 2e10
+_LARGEST_ORDERED_FRAME = 2**24
+
+
+@dataclass(frozen=True)
+class Choice:
+    method: Method
+    placement: Placement
+    field: FieldOfView
+    notes: tuple[Note, ...]
+
+
+def choice_for(
+    name: str, scan: Scan, grid: Grid | None, *, may_read: bool = True, has_options: bool = False
+) -> Choice:
+    """All that is decided before a method runs. Given a grid, only `may_read` reads signals.
+
+    "auto" keeps to the geometry's own method if the caller `has_options` for that.
+    """
+    method, placement, notes = _sided(name, scan, grid)
+    field = checked_field(placement, grid)
+    if grid is None:
+        grid, more = default_grid(placement)
+        field, notes = checked_field(placement, grid), notes + more
+    notes += short_arc_notes(placement)
+    if not may_read or not (surveys := surveys_of(placement)):
+        return Choice(method, placement, field, tuple(notes))
+    frame = frame_of(placement, typical_frames(scan)[0])
+    if frame.size <= _LARGEST_ORDERED_FRAME:
+        notes += order_notes(placement, in_memory(frame), surveys[0])
+    sharper = METHODS["backprojection"]
+    if grid.ndim == 3 and method.blurs_volumes and (blur := blur_of(surveys)) > _MOST_BLUR:
+        pairs = math.prod(placement.acquisition.detector_shape) * field.own.size
+        text = f"With so few detectors, {method.name} would blur small objects."
+        if name == "auto" and not has_options and pairs <= _MOST_PAIRS:
+            method = sharper
+            notes.append(Note(f"{text} {sharper.name} keeps them sharp.", "inferred", "method"))
+        elif blur > 0.1:
+            cure = (
+                f"Give {sharper.name} as the {keyword('method')}, on a smaller grid if it is slow."
+            )
+            notes.append(Note(f"{text} {cure}", "limit", "method"))
+    return Choice(method, placement, field, (*notes, *ghost_notes(surveys)))
+
+
+def _sided(name: str, scan: Scan, grid: Grid | None) -> tuple[Method, Placement, list[Note]]:
+    method, placement = choose(name, scan)
+    sided = with_side(placement, grid)
+    # The box round a tilted line's objects reaches behind it, where their mirror images are.
+    if grid is not None and _is_tilted(sided) and grid == fitted_grid(facing_forward(sided)):
+        sided = facing_forward(sided)
+    if method.refusal(sided.acquisition) is None:
+        return method, sided, []
+    if name == "auto":
+        return next(m for m in METHODS.values() if not m.refusal(sided.acquisition)), sided, []
+    text = (
+        f"The object seems to lie outside the detectors' circle, where {name} sees nothing. Use "
+        f"backprojection, or give {keyword('side')} if it does lie inside."
+    )
+    return method, placement, [Note(text, "limit", "method")]
+
+
+def _is_tilted(placement: Placement) -> bool:
+    geometry = placement.acquisition.geometry
+    if not geometry.is_two_sided or (normal := geometry.depth_direction) is None:
+        return False
+    normal = normal if placement.rotation is None else placement.rotation @ normal[::-1]
+    return bool(abs(normal).max() < 1 - 1e-6)
+
+
+def is_read_in_advance(scan: Scan, grid: Grid | None) -> bool:
+    """A lazy series of images with a grid of its own is not touched until a frame is wanted."""
+    is_series = is_lazy(scan.signals) and math.prod(scan.leading_shape) > 1
+    return not (is_series and grid is not None and scan.geometry.ndim == 2)
+
+
+def offered_methods(scan: Scan) -> list[Method]:
+    """The methods that fit `scan` and the side that its object lies on, that of "auto" first."""
+    try:
+        choice = choice_for("auto", scan, None)
+    except InputError:  # Reconstructing will tell the user why.
+        return fitting(scan)
+    is_outward = choice.placement.acquisition.geometry.looks_outward
+    acquisition = choice.placement.acquisition
+    others = [m for m in fitting(scan) if not (is_outward and m.refusal(acquisition))]
+    return list(dict.fromkeys([choice.method, *others]))

@@ -1,0 +1,61 @@
+"""What in the signals says that the image will mislead, each with its cure."""
+
+import math
+
+from napari_pai.model.notes import Note
+from napari_pai.model.units import rough
+from napari_pai.model.wording import keyword
+from napari_pai.planning.placement import Placement
+from napari_pai.planning.survey import Survey
+from napari_pai.signals.band import Band
+
+# With this share of an object's height in waves that make grating lobes, those show as ghosts. In
+# a volume they spread over more room.
+_GHOSTLY = {2: 0.35, 3: 0.5}
+
+
+def _samplings(survey: Survey) -> list[tuple[Band, float]]:
+    """For each way across the array, the band that crosses it, and how much of that it samples."""
+    acquisition = survey.acquisition
+    found = [(one.band, math.pi / one.pitch) for one in survey.crossings if one and one.is_aliased]
+    if survey.band is None:
+        return found
+    if not acquisition.geometry.pitches:
+        pitches = acquisition.geometry.likeness(acquisition.detector_shape)[0].pitches
+        found += [(survey.band, math.pi / pitch) for pitch in pitches]
+    return [*found, (survey.band, survey.sampled_round)]
+
+
+def blur_of(surveys: list[Survey]) -> float:
+    """The most height that a point loses by a method which keeps only what the array samples."""
+    losses = (sum(band.lost_beyond(k) for band, k in _samplings(one)) for one in surveys)
+    return max(losses, default=0.0)
+
+
+def ghost_notes(surveys: list[Survey]) -> list[Note]:
+    """Past twice the sampled wavenumber, an array cannot tell even a head-on wave from another."""
+    cuts = [
+        2 * sampled * survey.acquisition.sound_speed / math.tau
+        for survey in surveys
+        for band, sampled in _samplings(survey)
+        if band.above(2 * sampled) > _GHOSTLY[band.ndim]
+    ]
+    if not cuts:
+        return []
+    text = (
+        "The detectors are too far apart for the band of these signals, so expect streaks and "
+        f"ghosts. A {keyword('high_cut')} of {rough(0.7 * min(cuts), 'Hz')} removes them, at the "
+        "cost of sharpness."
+    )
+    return [Note(text, "limit", "high_cut")]
+
+
+def short_arc_notes(placement: Placement) -> list[Note]:
+    geometry, shape = placement.acquisition.geometry.likeness(placement.acquisition.detector_shape)
+    if geometry.looks_outward or not 0 < (angle := geometry.coverage(shape)) < 0.95 * math.pi:
+        return []
+    text = (
+        f"An arc of {math.degrees(angle):.0f}° hears only some directions. Edges that face it have "
+        f"their true height, and a point at its centre has {angle / math.pi:.0%} of its own."
+    )
+    return [Note(text, "remark", "method")]
