@@ -30,7 +30,8 @@ from napari_pai.numerics import backprojection as numerics
 from napari_pai.numerics.angular import HANDOVER
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.time_transform import as_2d_waves
-from napari_pai.planning.pixel_band import fading, shown_band
+from napari_pai.planning.pixel_band import fading, shown_band, volume_band
+from napari_pai.planning.survey import Survey
 
 
 @cached
@@ -51,11 +52,20 @@ def _surface(
     return acquisition.positions, normals, least, favoured / fade
 
 
+def _band_end(acquisition: Acquisition[Geometry], grid: Grid, block: np.ndarray) -> float:
+    if len(shape := acquisition.detector_shape) > 1:
+        return volume_band(grid, acquisition.geometry.size(shape))
+    if shown_band(grid, acquisition.record.step / 2) == math.inf:
+        return math.inf
+    band = Survey(block, acquisition, 16).band
+    return shown_band(grid, band.width if band else math.inf)
+
+
 def _filtered(
     acquisition: Acquisition[Geometry], grid: Grid, block: np.ndarray, _: slice
 ) -> np.ndarray:
     record = acquisition.record
-    gain = partial(fading, end=shown_band(grid) * record.step)
+    gain = partial(fading, end=_band_end(acquisition, grid, block) * record.step)
     if acquisition.geometry.ndim == 3:
         return numerics.filter_for_surfaces(block, record, gain)
     traces = as_2d_waves(block, record) if acquisition.is_thin else block

@@ -37,13 +37,11 @@ from napari_pai.numerics.row_transform import Nodes, RowTransform, dispersion
 from napari_pai.numerics.threads import by_columns
 from napari_pai.numerics.time_transform import as_2d_waves
 from napari_pai.numerics.windows import smooth_step
-from napari_pai.planning.pixel_band import fading, shown_band
+from napari_pai.planning.pixel_band import fading, shown_band, volume_band
 from napari_pai.planning.survey import NEGLIGIBLE_BLUR, Survey
 
 # Past this, an object is lost among its ghosts anyway.
 _MOST_REPEATS = 12
-# The detail of this many voxels across a plane is kept on any grid.
-_FEWEST_VOXELS = 96
 
 
 @dataclass(frozen=True)
@@ -219,8 +217,8 @@ def stages(
         )
     problem = _Problem(acquisition, grid, interpolation, oversampling, taper)
     if grid.ndim == 3:
-        floor = math.pi * _FEWEST_VOXELS / acquisition.geometry.size(acquisition.detector_shape)
-        if (limit := max(shown_band(grid), floor)) < record.nyquist:
+        limit = volume_band(grid, acquisition.geometry.size(acquisition.detector_shape))
+        if limit < 1.3 * record.nyquist:
             problem = dataclasses.replace(problem, limit=limit)
     report = Report({"oversampling": oversampling}, notes)
     real, complex_ = record.dtype, record.complex_dtype

@@ -9,11 +9,14 @@ import numpy as np
 from napari_pai.execution.stage import Stage
 from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.errors import CHECK_UNITS, InputError
-from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.geometry.base import Geometry, box_around
 from napari_pai.model.grid import Grid
 from napari_pai.model.units import show
 from napari_pai.planning.placement import Placement
 from napari_pai.planning.rotation import rotate_grid, rotating_stage
+
+# A tilt spreads the fine steps of depth over every axis. Past this many pixels they are coarsened.
+_MOST_TILTED = {2: 2048**2, 3: 256**3}
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,12 @@ def named_grid(placement: Placement) -> Grid | None:
 
 
 def in_file_axes(placement: Placement, own: Grid) -> Grid:
-    return own if placement.rotation is None else rotate_grid(own, placement.rotation)
+    if placement.rotation is None:
+        return own
+    grid = rotate_grid(own, placement.rotation)
+    if grid.size <= max(own.size, _MOST_TILTED[grid.ndim]):
+        return grid
+    return box_around(np.array(grid.bounds[::-1]).T, min(own.spacing))
 
 
 def covered_field(acquisition: Acquisition[Geometry]) -> Grid:

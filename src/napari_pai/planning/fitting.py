@@ -37,7 +37,7 @@ def default_grid(placement: Placement) -> tuple[Grid, list[Note]]:
     usual, acquisition = usual_grid(placement), placement.acquisition
     geometry, step = acquisition.geometry, acquisition.record.step
     is_open = _has_no_field(placement)
-    is_coarse = max(covered_field(acquisition).spacing) > 1.01 * step
+    is_coarse = max(usual.spacing) > 1.1 * step
     if (
         named_grid(placement)
         or not (is_coarse or is_open)

@@ -11,18 +11,27 @@ from napari_pai.numerics.windows import smooth_step
 _FADED_AT = 1.3
 # A point whose σ is less than this share of a pixel keeps under half its height between two.
 _MISSED = 0.4
+# A grid with fewer pixels across is a few places to read values at, and no picture.
+_FEWEST_ACROSS = 16
+# The detail of this many pixels across the array is cheap, in images and in volumes.
+CHEAP_PIXELS = {2: 256, 3: 96}
 
 
 def finest_pixel(grid: Grid) -> float:
-    """Infinite for a single pixel, which is only a place to look at."""
     steps = [step for step, size in zip(grid.spacing, grid.shape, strict=True) if size > 1]
     return min(steps, default=math.inf)
 
 
-def shown_band(grid: Grid, width: float = 0.0) -> float:
+def shown_band(grid: Grid, width: float) -> float:
     """The wavenumber to end at; infinite if `grid` cannot miss objects whose σ is `width`."""
     pixel = finest_pixel(grid)
-    return _FADED_AT * math.pi / pixel if width < _MISSED * pixel < math.inf else math.inf
+    is_missed = width < _MISSED * pixel and max(grid.shape) >= _FEWEST_ACROSS
+    return _FADED_AT * math.pi / pixel if is_missed else math.inf
+
+
+def volume_band(grid: Grid, size: float) -> float:
+    """`shown_band` for an array of `size` whose blocks cannot tell how fine the objects are."""
+    return max(shown_band(grid, 0), _FADED_AT * math.pi * CHEAP_PIXELS[3] / size)
 
 
 def fading(wavenumbers: np.ndarray, end: float) -> np.ndarray:

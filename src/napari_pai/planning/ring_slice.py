@@ -14,12 +14,10 @@ from napari_pai.numerics.cache import cached
 from napari_pai.numerics.polar import radial_count, radial_nodes
 from napari_pai.numerics.ring_inversion import RingInversion
 from napari_pai.numerics.windows import smooth_step
-from napari_pai.planning.pixel_band import finest_pixel
+from napari_pai.planning.pixel_band import CHEAP_PIXELS, finest_pixel
 
 # The share of the limit at which a soft edge begins.
 _SOFT_FROM = 0.6
-# The detail of this many pixels across the ring is always kept, in images and in volumes.
-_FEWEST_PIXELS = {2: 256, 3: 96}
 
 
 @dataclass(frozen=True)
@@ -109,7 +107,7 @@ def band_limit(grid: Grid, radius: float) -> float:
     Coarse grids keep more, which is cheap, so that a small object's height does not depend on them.
     """
     plane = Grid(grid.shape[-2:], grid.spacing[-2:], grid.origin[-2:])
-    return math.pi / min(finest_pixel(plane), 2 * radius / _FEWEST_PIXELS[grid.ndim])
+    return math.pi / min(finest_pixel(plane), 2 * radius / CHEAP_PIXELS[grid.ndim])
 
 
 def _rounded_up(value: float, steps_an_octave: int = 16) -> float:

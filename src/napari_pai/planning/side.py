@@ -52,7 +52,8 @@ def with_side(placement: Placement, grid: Grid | None) -> Placement:
         return placement
     surveys = [one for one in surveys_of(placement) if one.arrivals.is_clear]
     firsts = [np.nanmin(one.arrivals.first, initial=np.inf) for one in surveys]
-    if 2 * ring.array_radius < min(firsts, default=0) < np.inf:
+    # A record that itself starts so late has a wrong unit.
+    if placement.acquisition.record.start < 2 * ring.array_radius < min(firsts, default=0) < np.inf:
         return _outward(placement, sides[1], "All sound comes too late for the inside. It starts")
     if not is_short:
         return placement

@@ -125,9 +125,15 @@ class Survey:
         radius, first, last = geometry.array_radius, self.arrivals.first, self.arrivals.last
         if geometry.looks_outward or np.isnan(first).all():
             return radius
-        reach = radius - np.nanmin(first)
-        if geometry.ndim == 2 and geometry.opening(shape):
-            reach = max(reach, np.nanmax(last) - radius)
+        reach, angle = radius - np.nanmin(first), geometry.coverage(shape)
+        if geometry.ndim == 2:
+            # The outermost object may lie between two of these detectors, or beside an arc.
+            aside = angle / len(first) / 2
+            along = math.sqrt(max((radius - reach) ** 2 - (radius * math.sin(aside)) ** 2, 0))
+            reach = max(reach, min(radius * math.cos(aside) - along, 1.2 * reach))
+            if geometry.opening(shape):
+                reach = max(reach, np.nanmax(last) - radius) / math.sin(min(angle, math.pi) / 2)
+        reach += self.band.width if self.band else 0
         return float(np.clip(reach, self.acquisition.record.step, radius))
 
     @cached_property

@@ -39,7 +39,7 @@ class Baseline:
         return even_edges(samples - max(1, (samples - self.start) // 8), samples, 1)
 
     def terms(self, places: np.ndarray, samples: int) -> np.ndarray:
-        scaled = np.maximum(2 * (places - self.start) / (samples - self.start) - 1, -1)
+        scaled = 2 * (places - self.start) / (samples - self.start) - 1
         return np.polynomial.legendre.legvander(scaled, self.degree)
 
     def fit(

@@ -72,11 +72,13 @@ def plan_faults(scan: Scan, frames: list[Frame], options: dict[str, Any]) -> Cle
     traces = as_working(traces, dtype)
     some = np.s_[:: max(1, traces.size // _INSPECTED)]
     first: float = 0
-    edge, kept_burst = max(2.0, samples / 200), None
+    edge, kept_burst, recovery = max(2.0, samples / 200), None, 0
     if options["mute_before"]:
         first = max(0.0, (options["mute_before"] - scan.t0) * rate)
     elif options["mute_before"] is None and (burst := first_burst(traces[some], acquisition)):
         first, kept_burst = (burst.end, None) if burst.is_spike else (0, burst.onset)
+        # What is left of a spike is too faint to mute, but would pass for sound.
+        recovery = min(burst.end - burst.onset, (samples - burst.end) // 8) * burst.is_spike
     last = math.inf if options["mute_after"] is None else (options["mute_after"] - scan.t0) * rate
     if min(last, samples) - first < 4:
         covers = f"{show(scan.t0, 's')} to {show(scan.t0 + samples / rate, 's')}"
@@ -87,9 +89,8 @@ def plan_faults(scan: Scan, frames: list[Frame], options: dict[str, Any]) -> Cle
         )
     baseline = window = None
     if options["baseline"] is not False:
-        levels = SlowLevels(
-            traces[some], acquisition.positions[rows[some]], int(first), acquisition
-        )
+        positions, start = acquisition.positions[rows[some]], int(first) + recovery
+        levels = SlowLevels(traces[some], positions, start, acquisition)
         baseline = levels.simplest_baseline() if options["baseline"] or levels.has_fault else None
     if first or last < samples:
         # A spike has died away by its end, so a longer fade would only take sound.

@@ -72,6 +72,9 @@ class SlowLevels:
 
     def simplest_baseline(self) -> Baseline:
         scores = {}
+        has_silence = self._silence - self._start >= max(8, (self._edges[1] - self._start) / 4)
+        if not has_silence and not self._is_touching(self._head):
+            return self._closest_fit()
         for baseline in self._candidates():
             levels = self._levels - self._at(baseline, middles(self._edges))
             head = self._head - self._at(baseline, middles(self._head_edges))
@@ -81,9 +84,13 @@ class SlowLevels:
             if scores[baseline] <= 1:
                 return baseline
         if self._silence < self._edges[min(2, len(self._edges) - 1)]:
-            # With no silence to go by, the closest fit is all that there is.
-            scores = {one: self._misfit(one) for one in scores if one.basis == "record"}
-        return next(one for one, score in scores.items() if score <= 1.25 * min(scores.values()))
+            return self._closest_fit()
+        return _first_good(scores)
+
+    def _closest_fit(self) -> Baseline:
+        """With no silence to go by, that is all there is."""
+        fits = (Baseline(self._start, self._start, degree) for degree in range(4))
+        return _first_good({baseline: self._misfit(baseline) for baseline in fits})
 
     def _candidates(self) -> Iterator[Baseline]:
         is_silent = self._silence - self._start >= 8 and not self._is_touching(self._head)
@@ -194,6 +201,11 @@ class SlowLevels:
         is_followed[0] |= misfits[0] < self._tolerance(self._head_edges, of_all=True)
         is_drift = is_followed[0] and is_followed[-3:].all() and np.mean(is_followed) > 0.6
         return float(end / tolerance / 2) if is_drift else 0.0
+
+
+def _first_good(misfits: dict[Baseline, float]) -> Baseline:
+    """A freer curve must be clearly better, since it can also eat into the sound."""
+    return next(one for one, misfit in misfits.items() if misfit <= 1.25 * min(misfits.values()))
 
 
 def _smooth_length(traces: np.ndarray, noise: np.ndarray, floor: float) -> int:

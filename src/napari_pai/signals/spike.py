@@ -53,12 +53,10 @@ def first_burst(traces: np.ndarray, acquisition: Acquisition[Geometry]) -> Burst
     if not len(loud):
         return None
     peak = int(loud[0] + np.argmax(common[loud[0] : loud[0] + max(4, int(_LENS * rate))]))
-    is_quiet = common <= max(2 * background, 0.005 * common[peak])
-    quiet = np.flatnonzero(scipy.ndimage.minimum_filter1d(is_quiet, 5, origin=-2)[peak:])
     onset = int(np.argmax(common > 0.1 * common[peak])) + 1
-    if not len(quiet) or peak + quiet[0] - onset > longest or common[peak] < 0.02 * usual:
+    end = _settled(swings, common, peak, max(4, int(_LENS * rate / 3)))
+    if end - onset > longest or common[peak] < 0.02 * usual:
         return None
-    end = peak + int(quiet[0])
     # Beside a wide body, the silence before it would stand out too. But nothing moves in that.
     if _shared_swing(window, onset - 2, end) < common[peak] / 2:
         return None
@@ -100,6 +98,21 @@ def water_path(acquisition: Acquisition[Geometry]) -> tuple[float, bool]:
     if is_enclosed or geometry.coverage(acquisition.detector_shape) > np.pi:
         return geometry.array_radius or float(distances.min()), True
     return float(distances.min()), False
+
+
+def _settled(swings: np.ndarray, common: np.ndarray, peak: int, length: int) -> int:
+    """Where the channels lie still for `length` samples, or are stillest before new sound comes."""
+    ahead = {"size": length + 1, "axis": 1, "origin": -((length + 1) // 2), "mode": "nearest"}
+    ranges = scipy.ndimage.maximum_filter1d(swings, **ahead)
+    ranges = np.quantile(ranges - scipy.ndimage.minimum_filter1d(swings, **ahead), 0.1, axis=0)
+    still = max(2 * np.quantile(ranges, 0.25), 0.002 * common[peak])
+    # A saturated amplifier lies still too, but at the top.
+    ranges = np.where(common < 0.2 * common[peak], ranges, common[peak])[peak:]
+    least = np.minimum.accumulate(ranges)
+    is_over = (ranges <= still) | ((ranges > 8 * least) & (least < 0.03 * common[peak]))
+    if not is_over.any():
+        return 2 * len(common)
+    return peak + int(np.argmin(ranges[: np.argmax(is_over) + 1]))
 
 
 def _shared_swing(traces: np.ndarray, first: int, last: int) -> float:
