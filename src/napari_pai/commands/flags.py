@@ -12,7 +12,7 @@ from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
 from napari_pai.model.settings import Setting, flag_of, whole_numbers
 from napari_pai.model.units import exact, parse
-from napari_pai.workflow.grids import grid_from
+from napari_pai.workflow.grids import fit_grid, grid_from
 
 
 def checked(read: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -67,6 +67,9 @@ def add_grid(parser: argparse.ArgumentParser) -> None:
     )
     sizes = checked(partial(whole_numbers, "shape"))
     lengths = checked(lambda text: [parse(item, "m") for item in text.split(",")])
+    group.add_argument(
+        "--fit-grid", action="store_true", help="Fit it round the objects, as finely as they need."
+    )
     group.add_argument("--shape", type=sizes, metavar="N,N", help="The number of pixels.")
     for flag, text in (
         ("--spacing", "The pixel size."),
@@ -77,4 +80,5 @@ def add_grid(parser: argparse.ArgumentParser) -> None:
 
 
 def grid_of(arguments: argparse.Namespace, scan: Scan) -> Grid | None:
-    return grid_from(scan, arguments.shape, arguments.spacing, arguments.center, arguments.origin)
+    given = arguments.shape, arguments.spacing, arguments.center, arguments.origin
+    return grid_from(scan, *given, usual=fit_grid(scan) if arguments.fit_grid else None)

@@ -9,7 +9,8 @@ from napari_pai.commands.terminal import say, with_flags
 from napari_pai.io.contents import Contents
 from napari_pai.io.read import image_levels, open_contents, read_draft
 from napari_pai.io.setup_file import ANSWERS
-from napari_pai.methods.table import METHODS, fitting
+from napari_pai.methods.choice import choice_for, offered_methods
+from napari_pai.methods.table import METHODS
 from napari_pai.model.axes import AXIS_UNITS, WAVELENGTH, Coordinates, describe_values
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
@@ -17,8 +18,6 @@ from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan
 from napari_pai.model.units import show
 from napari_pai.planning.advice import advise
-from napari_pai.planning.field import checked_field
-from napari_pai.planning.placement import place
 from napari_pai.signals.preprocess import preprocess
 from napari_pai.workflow.source import Source
 
@@ -65,17 +64,16 @@ def _scan(scan: Scan, arguments: argparse.Namespace) -> None:
     _facts({name: getattr(scan, name) for name in ANSWERS if hasattr(scan, name)})
     _coordinates(scan.metadata.wavelengths, scan.coordinates)
     _row("notes", *map(with_flags, scan.metadata.notes))
-    _row("methods", ", ".join(method.name for method in fitting(scan)))
-    grid = flags.grid_of(arguments, scan)
+    _row("methods", ", ".join(method.name for method in offered_methods(scan)))
     try:
-        grid = checked_field(place(scan), grid).grid
+        cleaned = preprocess(scan)
+        choice = choice_for("auto", cleaned, flags.grid_of(arguments, cleaned))
     except InputError as error:
         _row("problem", with_flags(error.message))
         return
-    cleaned = preprocess(scan)
-    _row("grid", str(grid))
+    _row("grid", str(choice.field.grid))
     _row("cleaning", *cleaned.metadata.steps or ["none needed"])
-    _row("advice", *map(with_flags, advise(cleaned, grid)))
+    _row("advice", *map(with_flags, [*advise(cleaned, choice.field.grid), *choice.notes]))
 
 
 def _image(image: Image) -> None:

@@ -53,6 +53,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=tuple(PARAMETERS),
         help="Find this value from the signals first. Alone, it finds the sound speed.",
     )
+    add(
+        "--bounds",
+        "--focus-range",
+        metavar="LOW,HIGH",
+        help="Where --autofocus looks, with units, such as 1400m/s,1600m/s.",
+    )
     index = flags.checked(partial(whole_numbers, "frame"))
     add("--frame", type=index, metavar="N,N", help="Only this frame and wavelength, from 0.")
     add("--save-setup", metavar="TOML", help="Keep the answers about the scan for --setup.")
@@ -73,6 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     files, answers = arguments.files, flags.answers_of(arguments)
+    _bounds(arguments)
     targets = outputs.targets(files, arguments.output, arguments.format)
     if arguments.save_setup:
         outputs.check_free(Path(arguments.save_setup), files, arguments.overwrite)
@@ -108,7 +115,7 @@ def _one(source: Source, target: Path, arguments: argparse.Namespace) -> None:
     with progress_bar() as progress:
         cleaned = recipe.cleaned(scan)
         if arguments.autofocus:
-            cleaned = _focused(cleaned, arguments.autofocus, progress)
+            cleaned = _focused(cleaned, arguments.autofocus, _bounds(arguments), progress)
         resources = {"memory_limit": arguments.memory_limit, "scratch": arguments.scratch}
         if arguments.frame is not None:
             cleaned = one_frame(cleaned, arguments.frame)
@@ -135,10 +142,25 @@ def _recipe(arguments: argparse.Namespace) -> Recipe:
     )
 
 
-def _focused(scan: Scan, parameter: str, progress: Progress) -> Scan:
-    focus = find_focus(scan, parameter, None, progress)
+def _bounds(arguments: argparse.Namespace) -> tuple[float, float] | None:
+    if arguments.bounds is None:
+        return None
+    if not arguments.autofocus:
+        raise InputError("--bounds is the range of --autofocus. Give that too.")
+    if len(ends := arguments.bounds.split(",")) != 2:
+        raise InputError(f"--bounds is {arguments.bounds!r}. Give two values with a comma between.")
+    low, high = sorted(parse(end, PARAMETERS[arguments.autofocus]) for end in ends)
+    return low, high
+
+
+def _focused(
+    scan: Scan, parameter: str, bounds: tuple[float, float] | None, progress: Progress
+) -> Scan:
+    focus = find_focus(scan, parameter, bounds, progress)
     if focus.doubt:
-        raise InputError(f"{focus.doubt} Give {keyword(parameter)} instead of --autofocus.")
+        raise InputError(
+            f"{focus.doubt.marked} Or give {keyword(parameter)} instead of --autofocus."
+        )
     say(f"Autofocus: {focus}.")
     return adjusted(scan, {parameter: focus.best})
 

@@ -1,5 +1,6 @@
 """The front door for focusing."""
 
+from functools import partial
 from typing import Literal, cast
 
 from napari_pai.focus.by_symmetry import by_symmetry
@@ -12,7 +13,9 @@ from napari_pai.model.notes import warn_of
 from napari_pai.model.scan import Scan, one_frame
 from napari_pai.numerics.threads import core_count, use_threads
 from napari_pai.planning.field import checked_field
+from napari_pai.planning.fitting import fitted_grid
 from napari_pai.planning.placement import place
+from napari_pai.planning.side import with_side
 
 
 def autofocus(
@@ -24,8 +27,8 @@ def autofocus(
 ) -> Focus:
     """Find the "sound_speed", "radius" or "t0" that focuses the first frame of a scan.
 
-    The other two are taken as right. With no clear peak, or one at the edge of `bounds`, the result
-    has a `doubt`, which is also an `InputWarning`.
+    The other two are taken as right. With no clear peak, one at the edge of `bounds`, or two scores
+    that disagree, the result has a `doubt`, which is also an `InputWarning`.
 
     Parameters
     ----------
@@ -55,13 +58,17 @@ def find_focus(
     scan: Scan, parameter: str, bounds: tuple[float, float] | None, progress: Progress | None
 ) -> Focus:
     """`autofocus` without the warning."""
-    placement = place(scan)
+    placement = with_side(place(scan), None)
     field, geometry = checked_field(placement, None), placement.acquisition.geometry
     scan = one_frame(placement.scan, (0,) * len(scan.leading_shape)).replace(geometry=geometry)
     search = Search(scan, parameter, bounds, progress or (lambda label, done, total: None))
     with use_threads(core_count()):
-        if goes_round(geometry, placement.acquisition.detector_shape):
-            return by_opposite_views(search, cast(Round, geometry), scan.signals)
+        if not geometry.looks_outward and goes_round(
+            geometry, placement.acquisition.detector_shape
+        ):
+            return by_opposite_views(
+                search, cast(Round, geometry), scan.signals, partial(fitted_grid, place(scan))
+            )
         if geometry.detector_radius > geometry.array_radius / 10:
             raise InputError("These circles do not go round far enough to focus. Set it by eye.")
         return by_symmetry(search, field.own, scan.signals)

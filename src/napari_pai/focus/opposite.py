@@ -12,23 +12,27 @@ object, that sum divided by H₀(k·r_det) is real, and Σ (P/H₀)² takes the 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy
 
 from napari_pai.focus.search import Focus, Search, peak_of, rival_of
+from napari_pai.focus.sharpness import Sharpness, with_second_opinion
 from napari_pai.focus.trial import Trial, usefulness, without_edges
 from napari_pai.model.arrays import Array
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.round import Round
+from napari_pai.model.grid import Grid
 from napari_pai.numerics.angular import AngularTransform
 from napari_pai.numerics.bessel import inverse_hankel
 
 # The band, as kR. Longer waves carry drift; shorter ones are not needed, and tissue bends them.
 _LONGEST, _SHORTEST = 10.0, 500.0
 _LEAST_ARC = math.radians(225)
+# Views through uniform water agree at least this well, and those through a living body less.
+_AGREEING = 0.4
 
 
 def goes_round(geometry: Geometry, shape: tuple[int, ...]) -> bool:
@@ -59,12 +63,15 @@ class OppositeViews:
             _with_themselves(spectra) if geometry.encloses_object else _modes(spectra, geometry)
         )
         typical = scipy.ndimage.gaussian_filter(power, np.array(power.shape) / 40 + 1) + 1e-100
-        weights = usefulness(typical, np.quantile(typical, 0.2) + 1e-4 * typical.max())
+        noise = np.quantile(typical, 0.2)
+        weights = usefulness(typical, noise + 1e-4 * typical.max())
         weights *= np.sin(np.pi * (np.arange(len(power)) + 0.5) / len(power))[:, None] ** 0.5
         # Higher modes would come from beside the detectors.
         weights *= np.arange(power.shape[1]) < 0.85 * phases[band, None]
         weights[:, 1:] *= 2
         self._pairs = pairs * weights / (np.sum(weights * power) + 1e-300)
+        # What the score would be if only noise made the views differ.
+        self.at_best = max(1 - noise * np.sum(weights) / (np.sum(weights * power) + 1e-300), 0.0)
         # The peak is about this wide, in seconds of travel.
         self.width = 1 / self._frequencies[-1]
 
@@ -96,18 +103,28 @@ def _with_themselves(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.sum(share * pairs, axis=1)[:, None], np.sum(share * power, axis=1)[:, None]
 
 
-def by_opposite_views(search: Search, geometry: Round, frame: Array) -> Focus:
+def by_opposite_views(
+    search: Search, geometry: Round, frame: Array, field: Callable[[], Grid]
+) -> Focus:
+    """`field` gives the grid round the objects, should the second score be needed."""
     scan = search.scan
     if frame.ndim == 3:
         axis = geometry.detector_axes.index("z")
         fade = np.sin(np.pi * (np.arange(frame.shape[axis]) + 0.5) / frame.shape[axis]) ** 0.5
         frame = (np.moveaxis(frame, axis, 1) * fade.astype(np.float32)[:, None]).sum(axis=1)
     limits = [search.trial(search.low), search.trial(search.high)]
-    score = OppositeViews(search.load(frame), geometry, scan.sampling_rate, limits)
+    traces = search.load(frame)
+    score = OppositeViews(traces, geometry, scan.sampling_rate, limits)
     distance = max(geometry.radius, geometry.detector_radius)
     count = int(np.clip(search.shift(distance) / score.width, 41, 401))
     values = np.linspace(search.low, search.high, count)
     scores = search.scores(score, values)
     is_clear = scores.max() > max(4 * np.median(scores), 1.3 * rival_of(scores), 0.08)
     is_clear = is_clear or scores.max() > max(0.3, 1.3 * rival_of(scores))
-    return search.result(peak_of(values, scores), values, scores, is_clear)
+    focus = search.result(peak_of(values, scores), values, scores, is_clear)
+    if scores.max() >= _AGREEING * score.at_best or geometry.ndim == 3:
+        return focus
+    own = Trial(scan.sound_speed, scan.t0, 1.0)
+    return with_second_opinion(
+        search, focus, Sharpness(traces, geometry, scan.sampling_rate, field(), own)
+    )

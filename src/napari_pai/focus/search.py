@@ -17,6 +17,7 @@ from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan
 from napari_pai.model.settings import either
 from napari_pai.model.units import show
+from napari_pai.model.wording import keyword
 
 # What can be found, with its unit.
 PARAMETERS = {"sound_speed": "m/s", "radius": "m", "t0": "s"}
@@ -117,13 +118,13 @@ class Search:
         text = ""
         if not is_clear:
             text = (
-                f"There is no clear peak of focus for a {name} from {span}. Widen the range, clean "
-                "the signals, or check the geometry."
+                f"There is no clear peak of focus for a {name} from {span}. Widen the range "
+                f"({keyword('bounds')}), clean the signals, or check the geometry."
             )
         if scores.any() and np.argmax(scores) in (0, len(scores) - 1):
             text = (
                 f"The best {name} lies at the edge of the range, {span}, so there is no clear "
-                "peak. Widen the range."
+                f"peak. Widen the range ({keyword('bounds')})."
             )
         doubt = Note(text, "limit", "bounds") if text else None
         return Focus(

@@ -9,7 +9,15 @@ from napari_pai.model.settings import either
 from napari_pai.model.wording import Message, keyword
 
 NoteKind = Literal[
-    "guess", "convention", "inferred", "automatic", "requested", "unused", "limit", "remark"
+    "guess",
+    "convention",
+    "likely",
+    "inferred",
+    "automatic",
+    "requested",
+    "unused",
+    "limit",
+    "remark",
 ]
 
 
@@ -23,6 +31,7 @@ class Note(Message):
         ========== ========================================================
         guess      Assumed, on weak evidence or none
         convention Assumed as the usual value, since nothing says otherwise
+        likely     Assumed, since the signals look that way
         inferred   Worked out from the file or the signals
         automatic  Done to the signals unasked
         requested  Done as asked
@@ -52,7 +61,7 @@ class Note(Message):
 
     @property
     def is_guess(self) -> bool:
-        return self.kind in ("guess", "convention")
+        return self.kind in ("guess", "convention", "likely")
 
     @property
     def is_warning(self) -> bool:

@@ -35,6 +35,8 @@ class RingInversion:
     repeats : (float, float), optional
         The object's radius ρ and highest wavenumber. Within that band, orders that the detectors
         are too few for go on to kρ, as repeats. They keep the object sharp, amid streaks.
+    is_weighted : bool
+        Whether an arc's directions are weighted, or its gaps count as silent.
     """
 
     def __init__(
@@ -48,8 +50,10 @@ class RingInversion:
         coords: tuple[np.ndarray, np.ndarray],
         dtype: np.dtype,
         repeats: tuple[float, float] | None = None,
+        is_weighted: bool = True,
     ) -> None:
-        gains = (lambda psi: 2 * direction_shares(angles, psi)) if len(wide_gaps(angles)) else None
+        is_weighted = is_weighted and len(wide_gaps(angles)) > 0
+        gains = (lambda psi: 2 * direction_shares(angles, psi)) if is_weighted else None
         most += GAIN_ORDERS if gains else 0
         ends = None
         if repeats:

@@ -4,13 +4,11 @@ import numpy as np
 import scipy
 
 from napari_pai.model.grid import Grid
-from napari_pai.planning.survey import Survey
+from napari_pai.planning.survey import ALL_ROUND, LOCAL, Survey
 
 _CELLS = {2: 96, 3: 28}
-# This share of the detectors may have missed an object, as dead or averted ones do.
-_DEAF = 0.1
-# Beyond this angle, every side of the objects is the nearest to some detector.
-_ALL_ROUND = np.radians(225)
+# This share of the detectors may have missed an object, as averted ones do.
+_DEAF = 0.03
 
 
 def object_box(survey: Survey, field: Grid, rotation: np.ndarray | None) -> np.ndarray | None:
@@ -28,15 +26,12 @@ def object_box(survey: Survey, field: Grid, rotation: np.ndarray | None) -> np.n
     )
     ideal, shape = geometry.likeness(survey.acquisition.detector_shape)
     record = survey.acquisition.record
-    # Late echoes are common, so the last sound is used only where it is needed.
+    # Late echoes are common, so all round an object its last sound only narrows the box.
     is_surrounded = (
-        field.ndim == 2 and not ideal.looks_outward and ideal.coverage(shape) > _ALL_ROUND
+        field.ndim == 2 and not ideal.looks_outward and ideal.coverage(shape) > ALL_ROUND
     )
-    # Sound may have gone on past either end of the record.
-    edge = 0.02 * (record.end - record.start) + 8 * record.step
-    nearest = np.where(first < record.start + edge, 0, first)
-    is_cut = (last > record.end - edge) | is_surrounded
-    furthest = np.where(is_cut, np.inf, last)
+    # Sound may have begun before the record.
+    nearest = np.where(first < record.start + 8 * record.step, 0, first)
     box = np.array(field.bounds[::-1]).T
     for _ in range(3):
         axes = np.linspace(box[0], box[1], _CELLS[field.ndim]).T
@@ -45,16 +40,21 @@ def object_box(survey: Survey, field: Grid, rotation: np.ndarray | None) -> np.n
         places = np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1)[is_seen]
         distances = scipy.spatial.distance.cdist(places, positions)
         slack = np.linalg.norm(cell) / 2 + 2 * record.step
-        is_against = (distances < nearest - slack) | (distances > furthest + slack)
-        if not len(places := places[is_against.mean(axis=1) <= _DEAF]):
+        is_against = (distances < nearest - slack) | (distances > last + slack)
+        dissent = is_against.mean(axis=1)
+        if is_surrounded:
+            dissent += np.linalg.norm(places - ideal.middle(shape), axis=1) > survey.radius + slack
+        if not len(places) or dissent.min() > 0.5:
             return None
+        places = places[dissent <= dissent.min() + _DEAF]
         box = np.clip([places.min(axis=0) - cell, places.max(axis=0) + cell], *box)
     if rotation is not None:
         places, positions = (one @ rotation[::-1, ::-1].T for one in (places, positions))
     box = np.array([places.min(axis=0), places.max(axis=0)])
     below, above = box[0] - positions, positions - box[1]
     too_far = np.linalg.norm(np.maximum(np.maximum(below, above), 0), axis=1) - first
-    too_near = last - np.linalg.norm(np.minimum(below, above), axis=1)
+    too_near = np.minimum(last, record.end) - np.linalg.norm(np.minimum(below, above), axis=1)
     # One detector alone may have had a glitch.
-    unexplained = np.sort(np.maximum(too_far, 0 if is_surrounded else too_near))[-2:][0]
+    unexplained = np.sort(np.maximum(too_far, too_near))[-2:][0]
+    unexplained = np.quantile(too_far, 1 - LOCAL) if is_surrounded else unexplained
     return box + np.array([[-1], [1]]) * (max(unexplained, 0) + cell.max())

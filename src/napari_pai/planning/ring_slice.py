@@ -36,6 +36,8 @@ class RingSlice:
         Whether the spectrum fades out towards `limit`, rather than ending there.
     repeats : (float, float) or None
         The radius and the highest wavenumber of an object that the detectors are too few for.
+    is_weighted : bool
+        Whether an arc's directions are weighted.
     """
 
     geometry: Round
@@ -46,6 +48,7 @@ class RingSlice:
     dtype: np.dtype
     soft: bool = False
     repeats: tuple[float, float] | None = None
+    is_weighted: bool = True
 
     @classmethod
     def of(
@@ -129,4 +132,5 @@ def ring_inversion(ring: RingSlice) -> RingInversion:
         coords=(y - geometry.center[1], x - geometry.center[0]),
         dtype=ring.dtype,
         repeats=ring.repeats,
+        is_weighted=ring.is_weighted,
     )

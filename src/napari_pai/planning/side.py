@@ -92,7 +92,7 @@ def _outward(placement: Placement, outward: Geometry, evidence: str) -> Placemen
         placement,
         geometry=(placement.geometry.sides() or [placement.geometry])[-1],
         acquisition=dataclasses.replace(placement.acquisition, geometry=outward),
-        notes=(Note(f"{text} Give {keyword('side')} to change that.", "inferred", "side"),),
+        notes=(Note(f"{text} Give {keyword('side')} to change that.", "likely", "side"),),
     )
 
 

@@ -23,6 +23,11 @@ from napari_pai.signals.traces import Frame, frame_groups, in_memory
 _READ_WHOLE = 2**24
 _BLOCKS_READ = 8
 _MOST_FRAMES = 8
+# Beyond this angle, every side of the objects is the nearest to some detector.
+ALL_ROUND = math.radians(225)
+# All round an object, what fewer than this share of the detectors hear is in the water beside them.
+LOCAL = 0.15
+_DIRECTIONS = np.exp(2j * np.pi * np.arange(128) / 128)[:, None]
 # A share of a point's height that is not worth streaks to keep.
 NEGLIGIBLE_BLUR = 0.04
 
@@ -90,7 +95,8 @@ class Survey:
         record, first, last = self.acquisition.record, self.arrivals.first, self.arrivals.last
         if np.isnan(first).all():
             return slice(max(0, min(int(-record.start / record.step), record.samples - 4)), None)
-        low, high = (np.array([np.nanmin(first), np.nanmax(last)]) - record.start) / record.step
+        ends = np.nanmin(first), min(np.nanmax(last), record.end)
+        low, high = (np.array(ends) - record.start) / record.step
         room = max(64, (high - low) / 4)
         return slice(max(0, int(low - room)), int(high + room))
 
@@ -125,15 +131,18 @@ class Survey:
         radius, first, last = geometry.array_radius, self.arrivals.first, self.arrivals.last
         if geometry.looks_outward or np.isnan(first).all():
             return radius
-        reach, angle = radius - np.nanmin(first), geometry.coverage(shape)
+        reach, width = radius - np.nanmin(first), self.band.width if self.band else 0.0
         if geometry.ndim == 2:
-            # The outermost object may lie between two of these detectors, or beside an arc.
-            aside = angle / len(first) / 2
-            along = math.sqrt(max((radius - reach) ** 2 - (radius * math.sin(aside)) ** 2, 0))
-            reach = max(reach, min(radius * math.cos(aside) - along, 1.2 * reach))
-            if geometry.opening(shape):
-                reach = max(reach, np.nanmax(last) - radius) / math.sin(min(angle, math.pi) / 2)
-        reach += self.band.width if self.band else 0
+            places = (self.positions - geometry.middle(shape)) @ [1, 1j]
+            radii = _carved_radii(places, self.arrivals, width + 0.025 * abs(reach))
+            reach = radius - np.nanquantile(first, LOCAL)
+            if geometry.coverage(shape) > ALL_ROUND and np.isinf(last).any():
+                # Echoes hide where the sound ends, and nothing else bounds the side of a gap.
+                apart = np.abs(np.angle(places * _DIRECTIONS.conj())).min(axis=1)
+                in_gap = apart > math.pi / len(places)
+                radii[in_gap] = np.minimum(radii[in_gap], 1.2 * radii[~in_gap].max(initial=reach))
+            reach = max(reach, radii.max())
+        reach += width
         return float(np.clip(reach, self.acquisition.record.step, radius))
 
     @cached_property
@@ -148,10 +157,27 @@ class Survey:
         return views.share if views else math.inf
 
     def _power(self, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return sound_power(traces[:, self.span], self.acquisition.record.step)
+        return sound_power(traces, self.span, self.acquisition.record.step)
 
     def _band(self, wavenumbers: np.ndarray, power: np.ndarray) -> Band | None:
         return band_of(wavenumbers, power, self.acquisition.geometry.ndim, self._slope)
+
+
+def _carved_radii(places: np.ndarray, arrivals: Arrivals, slack: float) -> np.ndarray:
+    """In each direction, the furthest place that is neither too near nor too far for any trace."""
+    is_heard = ~np.isnan(arrivals.first)
+    turned = places[is_heard] * _DIRECTIONS.conj()
+
+    def half_chords(distances: np.ndarray) -> np.ndarray:
+        return np.sqrt(np.maximum(np.maximum(distances[is_heard], 0) ** 2 - turned.imag**2, 0))
+
+    nearest, furthest = half_chords(arrivals.first - slack), half_chords(arrivals.last + slack)
+    radii = np.minimum((turned.real + furthest).min(axis=1, keepdims=True), abs(places).max())
+    for _ in range(8):
+        is_near = np.abs(radii - turned.real) < nearest * (1 - 1e-9)
+        radii = np.where(is_near, turned.real - nearest, radii).min(axis=1, keepdims=True)
+    is_left = (np.abs(radii - turned.real) <= furthest * (1 + 1e-9)).all(axis=1)
+    return radii[:, 0] * is_left
 
 
 @functools.lru_cache(16)

@@ -8,7 +8,7 @@ import scipy
 from napari_pai.numerics.record import Record
 
 # What is fainter than this share of the strongest object does not count.
-_FAINTEST = 0.03
+_FAINTEST = 0.07
 # Noise passes this many standard deviations once in tens of millions of samples.
 _BEYOND_NOISE = 5.5
 # With noise above this share of the strongest object, others could hide in it.
@@ -22,6 +22,7 @@ class Arrivals:
     """For each trace, the distances of its `first` and `last` sound; NaN if it has none.
 
     `is_clear` says that noise hides nothing that matters. `loudest` is each trace's strongest edge.
+    Sound that goes on until the record ends has an infinite `last`.
     """
 
     first: np.ndarray
@@ -62,4 +63,5 @@ def arrivals_of(traces: np.ndarray, record: Record, slope: float, spreading: flo
         first, last = np.fmin(first, early + inward), np.fmax(last, late - inward)
     _, strongest, _ = scales[int(np.argmax(tops))]
     first, last, loudest = record.start + record.step * np.array([first, last, strongest.argmax(1)])
+    last[last > record.end - 0.03 * (record.end - max(record.start, 0))] = np.inf
     return Arrivals(first, last, loudest, any(is_clear for *_, is_clear in scales))

@@ -13,6 +13,9 @@ _HELD = 0.95
 _GAUSSIAN_EDGE = {2: 2.45, 3: 2.8}
 # Fainter parts of a spectrum are leaks from the ends of the record.
 _LEAKS = 0.005
+# Amplifiers and filters make noise at most this many times stronger at one frequency than another.
+_MOST_COLOUR = 30
+_STRETCHES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +48,10 @@ class Band:
         return float(shares @ np.arccos(np.minimum(sampled / k, 1)) / (np.pi / 2 * shares.sum()))
 
 
-def sound_power(traces: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
-    """Wavenumbers, and the mean power of (trace, time) at each, or zero where it is only noise."""
+def sound_power(traces: np.ndarray, span: slice, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """Wavenumbers, and the mean power there in `span` of (trace, time); zero where it is noise."""
+    turns, quietest = _quietest_power(traces)
+    traces = traces[:, span]
     count, samples = traces.shape
     places = (np.arange(samples) + 0.5) / samples
     fade = smooth_step(np.minimum(places, 1 - places) / max(0.05, 8 / samples)).astype(traces.dtype)
@@ -56,10 +61,26 @@ def sound_power(traces: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray
     bins = max(3, len(power) // 60) | 1
     smooth = np.convolve(np.pad(power, bins // 2, "symmetric"), np.full(bins, 1 / bins), "valid")
     chance = 1 / math.sqrt(count * bins * samples / length)
-    # Noise is white, and somewhere in the spectrum there is nothing else.
-    noise = np.quantile(smooth, 0.1) * (1 + min(1.3 * chance, 1))
     wavenumbers = math.tau / (length * step) * np.arange(1, len(power) + 1)
+    # Somewhere in the spectrum there is only noise, and the quietest stretch shows its colour.
+    white = np.quantile(smooth, 0.1) * (1 + min(1.3 * chance, 1))
+    coloured = np.interp(wavenumbers * step, turns, quietest) * (fade @ fade)
+    noise = np.clip(coloured, white, _MOST_COLOUR * white)
     return wavenumbers, np.where(smooth > noise * (1 + 5 * chance), np.maximum(power - noise, 0), 0)
+
+
+def _quietest_power(traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Radians a sample, and the power a sample in the quietest of a few stretches."""
+    # What is muted says nothing about the noise.
+    traces = traces[:, np.argmax(traces[0] != traces[0, 0]) :]
+    if (length := min(traces.shape[1] // _STRETCHES, 64)) < 16:
+        return np.zeros(1), np.zeros(1)
+    starts = np.linspace(0, traces.shape[1] - length, _STRETCHES).astype(int)
+    parts, window = traces[:, starts[:, None] + np.arange(length)], np.hanning(length)
+    spectra = scipy.fft.rfft((parts - parts.mean(axis=-1, keepdims=True)) * window)
+    power = np.mean(spectra.real**2 + spectra.imag**2, axis=0) / (window @ window)
+    # The least of several estimates is low by a few of their standard deviations.
+    return math.tau * scipy.fft.rfftfreq(length), power.min(axis=0) * (1 + 2.5 / len(traces) ** 0.5)
 
 
 def band_of(wavenumbers: np.ndarray, power: np.ndarray, ndim: int, slope: float) -> Band | None:

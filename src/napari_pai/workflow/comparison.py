@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_pai.execution.memory import require_memory
-from napari_pai.methods.table import fitting
+from napari_pai.methods.choice import offered_methods
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
@@ -40,7 +40,7 @@ def compare(
     signals = scan.signals
     require_memory(4 * signals.nbytes, "Comparing on this scan", "Compare on a part of it.")
     scan = scan.replace(signals=np.asarray(signals))
-    return [_entry(scan, method.name, truth, progress) for method in fitting(scan)]
+    return [_entry(scan, method.name, truth, progress) for method in offered_methods(scan)]
 
 
 def _entry(scan: Scan, method: str, truth: Image | None, progress: Progress) -> Entry:

@@ -8,7 +8,7 @@ from napari_pai.model.errors import InputError, one_per_axis, positive
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
 from napari_pai.model.wording import keyword
-from napari_pai.planning.field import check_record, named_grid, usual_grid
+from napari_pai.planning.field import check_record, usual_grid
 from napari_pai.planning.fitting import fitted_grid
 from napari_pai.planning.placement import place
 from napari_pai.planning.side import with_side
@@ -40,11 +40,6 @@ def fit_grid(scan: Scan) -> Grid:
     placement = with_side(place(scan), None)
     check_record(placement.acquisition)
     return fitted_grid(placement)
-
-
-def first_grid(scan: Scan) -> Grid:
-    """What the viewer starts from: the file's field, or else the fitted one."""
-    return named_grid(place(scan)) or fit_grid(scan)
 
 
 def grid_from(

@@ -12,7 +12,7 @@ from napari_pai.io.formats.hdf5_tree import Tree
 from napari_pai.io.formats.lookup import Lookup
 from napari_pai.model.axes import FRAME, WAVELENGTH
 from napari_pai.model.errors import InputError
-from napari_pai.model.notes import Note
+from napari_pai.model.notes import Note, NoteKind
 from napari_pai.model.scan import assumed_waves
 
 SIGNALS = "binary_time_series_data"
@@ -20,6 +20,8 @@ _SPEEDS = ("speed_of_sound", "assumed_global_speed_of_sound")
 _WAVELENGTHS = ("acquisition_wavelengths", "acquisition_optical_wavelengths")
 # From (detector, time, wavelength, measurement) to the order of a scan.
 _ORDER = (3, 2, 0, 1)
+# A field this many times deeper than thick is a slab.
+_SLAB = 3
 
 
 def from_tree(tree: Tree) -> Contents | None:
@@ -62,8 +64,10 @@ def parse(file: Lookup) -> Contents | None:
         **_facts(fields, notes),
         "positions": positions,
         "waves": "3d",
+        "may_be_2d": True,
         "leading_axes": (FRAME, WAVELENGTH)[4 - len(shape) :],
     }
+    facts["depth_axis"] = _depth_axis(file.variables, facts, notes)
     return Contents(
         "IPASC", file.variables, name, order, facts=facts, notes=notes, searchable=False
     )
@@ -86,11 +90,35 @@ def _positions(variables: dict[str, Source], shape: tuple[int, ...]) -> np.ndarr
     return np.array(rows) if rows else None
 
 
+def _depth_axis(variables: dict[str, Source], facts: dict[str, Any], notes: list[Note]) -> int:
+    """Of the two axes across a line, the one that it looks along."""
+    positions = facts["positions"]
+    if positions is None or positions.shape[1:] != (3,) or not np.isfinite(positions).all():
+        return 2
+    spans = np.ptp(positions, axis=0)
+    if len(across := np.flatnonzero(spans <= 1e-3 * spans.max())[::-1]) != 2:
+        return 2
+    extents = np.ptp(facts.get("field_of_view", np.zeros((3, 2))), axis=1)[across]
+    names = [name for name in variables if _leaf(name) == "detector_orientation"]
+    looks = load(variables[names[len(names) // 2]]).squeeze() if names else np.zeros(3)
+    looks = as_rows(looks, (len(positions),)) if looks.ndim == 2 else looks[None]
+    # A slab of a field is the surer sign, since files often leave the orientation at a default.
+    kind: NoteKind = "inferred"
+    if extents.max() > _SLAB * extents.min():
+        axis, reason = across[extents.argmax()], "the field of view lies"
+    elif looks is not None and looks.shape[1:] == (3,) and looks[:, across].any():
+        axis, reason = across[np.abs(looks[:, across]).sum(axis=0).argmax()], "they face"
+    else:
+        axis, reason, kind = across[0], "is usual", "convention"
+    text = f"The detectors are taken to look along {'xyz'[axis]}, as {reason}."
+    notes.append(Note(text, kind, "geometry"))
+    return int(axis)
+
+
 def _facts(fields: Lookup, notes: list[Note]) -> dict[str, Any]:
     facts: dict[str, Any] = {
         "sampling_rate": fields.number("ad_sampling_rate"),
         "sound_speed": fields.number(*_SPEEDS),
-        "depth_axis": 2,
     }
     speed_map = fields.array(*_SPEEDS)
     if facts["sound_speed"] is None and speed_map is not None and speed_map.size > 1:
@@ -101,9 +129,7 @@ def _facts(fields: Lookup, notes: list[Note]) -> dict[str, Any]:
         in_metres = wavelengths.ravel() * (1e-9 if wavelengths.max() > 1e-3 else 1)
         facts["wavelengths"] = in_metres.tolist()
     if (field := fields.array("field_of_view")) is not None and field.size == 6:
-        facts["field_of_view"] = bounds = field.reshape(3, 2)
-        if np.ptp(bounds[2]) == 0 and np.ptp(bounds[1]) > 0:
-            facts["depth_axis"] = 1
+        facts["field_of_view"] = field.reshape(3, 2)
     if (energies := fields.array("pulse_energy")) is not None and energies.all():
         facts["pulse_energies"] = energies
     if (times := fields.array("measurement_timestamps")) is not None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_pai.execution.stream import image_pieces
 from napari_pai.model.deferred import Progress
-from napari_pai.model.display import contrast_limits
+from napari_pai.model.display import contrast_limits, is_signed
 from napari_pai.model.image import Image
 from napari_pai.model.units import show
 
@@ -15,12 +15,18 @@ _LONGEST_SIDE = (640, 2048)
 
 
 def write_image(image: Image, path: Path, progress: Progress | None) -> None:
-    """Draw the first frame; of a volume, its maximum along z. Rows run as they do in napari."""
+    """Draw the first frame; of a volume, its maximum along z. Rows run as they do in napari.
+
+    Where the negative part is strong, zero is mid-grey.
+    """
     from PIL import Image as Picture
     from PIL import ImageDraw, ImageFont
 
     plane = _preview_plane(image, progress)
     low, high = contrast_limits(plane)
+    if image.unit != "dB" and is_signed(plane):
+        high = contrast_limits(np.abs(plane))[1]
+        low = -high
     grey = np.clip(np.nan_to_num((plane - low) / (high - low)), 0, 1) * 255
     extent = np.multiply(plane.shape, image.grid.spacing[-2:])
     pixel = extent.max() / np.clip(max(plane.shape), *_LONGEST_SIDE)
@@ -49,9 +55,12 @@ def round_length(most: float) -> float:
 
 def _preview_plane(image: Image, progress: Progress | None) -> np.ndarray:
     wanted = math.prod(image.grid.shape[:-2])
-    plane = np.full(image.grid.shape[-2:], -np.inf)
+    plane, lowest = (np.full(image.grid.shape[-2:], end) for end in (-np.inf, np.inf))
     for piece in image_pieces(image, progress):
         plane = np.fmax(plane, piece[:wanted].max(axis=0))
+        lowest = np.fmin(lowest, piece[:wanted].min(axis=0))
         if (wanted := wanted - len(piece)) <= 0:
             break
-    return plane
+    if image.unit == "dB" or -lowest.min() <= plane.max():
+        return plane
+    return np.where(-lowest > plane, lowest, plane)

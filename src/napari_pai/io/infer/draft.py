@@ -28,6 +28,7 @@ from napari_pai.io.infer.placement import (
     sample_travel,
 )
 from napari_pai.io.infer.variables import choose_variable
+from napari_pai.io.infer.waves import LIKE_2D, has_2d_tails
 from napari_pai.io.lazy_arrays import as_array
 from napari_pai.model.arrays import Array, is_lazy, require_finite
 from napari_pai.model.axes import WAVELENGTH, Coordinates, usual_names
@@ -154,6 +155,9 @@ def draft(contents: Contents, name: str, answers: Mapping[str, Any]) -> Draft:
     if geometry is not None and geometry.ndim == 3:
         notes = [note for note in notes if note.setting != "waves"]
         notes += [WAVES_IN_A_VOLUME] if answers.get("waves") == "2d" else []
+    elif own.get("may_be_2d") and "waves" not in settled and has_2d_tails(signals):
+        facts["waves"] = "2d"
+        notes = [LIKE_2D if note.setting == "waves" else note for note in notes]
     metadata = dataclasses.replace(
         metadata,
         name=name,

@@ -110,8 +110,13 @@ class AnswersPanel:
         arguments = kind.arguments() if kind else {}
         for name in arguments.keys() & self.form.fields.keys():
             known = None if chosen else getattr(self._known, name, None)
-            usual = {"start_angle": 0.0, "angle_step": "full turn", "pitch_y": "as pitch"}.get(name)
-            self._hint(name, known if isinstance(known, float) else usual)
+            usual = {
+                "start_angle": 0.0,
+                "angle_step": "full turn",
+                "pitch_y": "as pitch",
+                "side": "as heard",
+            }.get(name)
+            self._hint(name, known if isinstance(known, float | str) else usual)
         is_2d = kind is None or len(kind.detector_axes) == 1
         facts = [s.name for s in SCAN_SETTINGS if s.name != "waves" or is_2d]
         facts += ["detector_axis"] if is_2d and len(self._shape) > 2 else []

@@ -1,14 +1,17 @@
 """The controls of the Reconstruct widget, and the recipe that they stand for."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 from magicgui.widgets import CheckBox, ComboBox
 
-from napari_pai.methods.table import METHODS, fitting
+from napari_pai.methods.choice import offered_methods
+from napari_pai.methods.table import METHODS
+from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
 from napari_pai.planning.advice import advise
-from napari_pai.planning.field import fitting_grid, usual_grid
+from napari_pai.planning.field import fitting_grid, named_grid, usual_grid
 from napari_pai.planning.placement import place
 from napari_pai.plugin.scan_layers import Origin
 from napari_pai.plugin.text import with_labels
@@ -17,6 +20,7 @@ from napari_pai.plugin.widgets.focus_panel import FocusPanel
 from napari_pai.plugin.widgets.grid_panel import GridPanel
 from napari_pai.plugin.widgets.method_panel import MethodPanel
 from napari_pai.signals.display import DISPLAY
+from napari_pai.workflow.grids import fit_grid
 from napari_pai.workflow.recipe import NOTHING_UNASKED, Recipe
 from napari_pai.workflow.source import adjusted
 
@@ -32,6 +36,7 @@ class Controls:
         self.clean = CheckBox(value=True, text="clean signals")
         self.clean.tooltip = "Remove offset, drift, the trigger spike and bad channels, if found."
         self.method.changed.connect(self._show_method)
+        self._fitted: tuple[object, Grid | None] | None = None
 
     def on_edit(self, callback: Callable[[], None]) -> None:
         for panel in (self.focus, self.field.form, self.own_settings):
@@ -42,23 +47,23 @@ class Controls:
     def fill_in(self, origin: Origin) -> None:
         scan = origin.raw
         self.focus.fill_in(scan, dict(origin.steps or {}))
-        self.field.fill_in(usual_grid(place(scan)))
+        self.field.fill_in(self._first_grid(origin) or usual_grid(place(scan)))
         self.clean.visible = origin.steps is None
         if len(self.own_settings.forms) > 1:
-            self._names = [method.name for method in fitting(scan)]
+            self._names = [method.name for method in offered_methods(scan)]
             self.method.reset_choices()
             self.method.value = self._names[0]
         self._show_method()
 
-    def recipe(self, origin: Origin) -> Recipe:
-        """What the controls ask for."""
+    def recipe(self, origin: Origin, grid: Grid | None = None) -> Recipe:
+        """What the controls ask for, but on `grid` if that is given."""
         changes, band = self.focus.changes(), self.focus.band()
         steps = None
         if origin.steps is not None or self.clean.value or any(band.values()):
             unasked = {} if self.clean.value else NOTHING_UNASKED
             own = unasked if origin.steps is None else origin.steps
             steps = {name: value for name, value in {**own, **band}.items() if value is not None}
-        grid = self.field.grid(self.scan(origin))
+        grid = grid or self.field.grid(self.scan(origin), self._first_grid(origin))
         return Recipe(
             changes=changes,
             steps=steps,
@@ -74,7 +79,17 @@ class Controls:
 
     def grid(self, origin: Origin) -> Grid:
         scan = self.scan(origin)
-        return fitting_grid(place(scan), self.field.grid(scan))
+        return fitting_grid(place(scan), self.field.grid(scan, self._first_grid(origin)))
+
+    def _first_grid(self, origin: Origin) -> Grid | None:
+        """The fitted grid, unless the file names a field. Reconstructing tells of a bad record."""
+        key = origin.raw, self.focus.changes()
+        if self._fitted is None or self._fitted[0] != key:
+            scan, grid = self.scan(origin), None
+            with suppress(InputError):
+                grid = None if named_grid(place(scan)) else fit_grid(scan)
+            self._fitted = key, grid
+        return self._fitted[1]
 
     def advice(self, origin: Origin) -> str:
         scan = self.scan(origin)

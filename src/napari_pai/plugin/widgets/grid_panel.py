@@ -21,7 +21,7 @@ _SETTINGS = (
 
 
 class GridPanel:
-    """Empty boxes show the scan's default grid in grey."""
+    """Empty boxes show the grid that the viewer starts from, in grey."""
 
     def __init__(self, draw_detectors: Callable[[], None], zoom: Callable[[], None]) -> None:
         self.form = Form(_SETTINGS)
@@ -45,11 +45,11 @@ class GridPanel:
         for field, values in zip(self.form.fields.values(), (usual.shape, *lengths), strict=True):
             field.widget.native.setPlaceholderText("  ".join(f"{value:g}" for value in values))
 
-    def grid(self, scan: Scan) -> Grid | None:
+    def grid(self, scan: Scan, usual: Grid | None) -> Grid | None:
         texts = self.form.values()
         shape = whole_numbers("pixels", texts["pixels"]) if "pixels" in texts else None
         spacing, center = (_lengths(setting, texts.get(setting.name)) for setting in _SETTINGS[1:])
-        return grid_from(scan, shape, spacing, center)
+        return grid_from(scan, shape, spacing, center, usual=usual)
 
 
 def _lengths(setting: Setting, text: str | None) -> list[float] | None:

@@ -105,7 +105,9 @@ class Jobs:
 
     def _report(self, summary: str, image: Image) -> None:
         steps = "; ".join(image.settings["preprocessing"])
-        notes = [n for n in image.settings["notes"] if n.is_warning or n.kind == "automatic"]
+        notes = [
+            n for n in image.settings["notes"] if n.is_warning or n.kind in ("automatic", "likely")
+        ]
         cleaning = [f"Cleaning: {steps}."] if steps else []
         self.status.say(" ".join([summary, *cleaning, *map(with_labels, notes)]))
 

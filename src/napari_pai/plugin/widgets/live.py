@@ -1,6 +1,5 @@
 """Live mode: the latest image follows the controls, and a volume's slider."""
 
-import dataclasses
 import math
 from typing import Any
 
@@ -56,7 +55,7 @@ class Live:
             if self._pinned is None or self._pinned[0] != controls.field.form.values():
                 self.pin(controls.grid(origin))
             self._slice = self._slice_in_view()
-            recipe = dataclasses.replace(controls.recipe(origin), grid=self._slice)
+            recipe = controls.recipe(origin, self._slice)
             self._jobs.reconstruct(origin, recipe, in_place=True)
 
     def _slice_in_view(self) -> Grid | None:

@@ -1,6 +1,5 @@
 """The Reconstruct widget: its layout, and what each button does."""
 
-import dataclasses
 from functools import partial
 from typing import Any
 
@@ -94,12 +93,10 @@ class ReconstructWidget(ScanPanel):
         """Make a new layer. A volume that is wanted `whole` is shown in 3D."""
         with self.status.catching():
             origin = self.origin()
-            recipe = self._controls.recipe(origin)
+            recipe = self._controls.recipe(origin, grid)
             self._live.pin(grid or self._controls.grid(origin))
             self.status.cancel()
-            self._jobs.reconstruct(
-                origin, dataclasses.replace(recipe, grid=grid or recipe.grid), whole=whole
-            )
+            self._jobs.reconstruct(origin, recipe, whole=whole)
 
     def show_volume(self) -> None:
         with self.status.catching():
