@@ -11,7 +11,7 @@ from napari_pai.model.grid import Grid
 from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan
 from napari_pai.model.wording import keyword
-from napari_pai.planning.doubts import blur_of, ghost_notes, short_arc_notes
+from napari_pai.planning.doubts import blur_of, ghost_notes, short_arc_notes, short_record_notes
 from napari_pai.planning.field import FieldOfView, checked_field
 from napari_pai.planning.fitting import default_grid, fitted_grid
 from napari_pai.planning.placement import Placement
@@ -47,12 +47,13 @@ def choice_for(
     if grid is None:
         grid, more = default_grid(placement)
         field, notes = checked_field(placement, grid), notes + more
-    notes += short_arc_notes(placement)
+    notes += [] if method.iterates else short_arc_notes(placement)
     if not may_read or not (surveys := surveys_of(placement)):
         return Choice(method, placement, field, tuple(notes))
     frame = frame_of(placement, typical_frames(scan)[0])
     if frame.size <= _LARGEST_ORDERED_FRAME:
         notes += order_notes(placement, in_memory(frame), surveys[0])
+    notes += [] if method.iterates else short_record_notes(surveys)
     sharper = METHODS["backprojection"]
     if grid.ndim == 3 and method.blurs_volumes and (blur := blur_of(surveys)) > _MOST_BLUR:
         pairs = math.prod(placement.acquisition.detector_shape) * field.own.size

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from napari_pai.model.notes import Note
 from napari_pai.model.units import rough
 from napari_pai.model.wording import keyword
@@ -48,6 +50,30 @@ def ghost_notes(surveys: list[Survey]) -> list[Note]:
         "cost of sharpness."
     )
     return [Note(text, "limit", "high_cut")]
+
+
+def short_record_notes(surveys: list[Survey]) -> list[Note]:
+    """A point loses the share of its height that the detectors which never hear it stand for."""
+    acquisition = surveys[0].acquisition
+    ring, shape = acquisition.geometry.likeness(acquisition.detector_shape)
+    radius, end = ring.array_radius, acquisition.record.end
+    if (
+        ring.ndim == 3
+        or not radius
+        or ring.opening(shape)
+        or ring.looks_outward
+        or end > 2 * radius
+    ):
+        return []
+    reach = max(survey.radius for survey in surveys)
+    lost = (
+        math.acos(np.clip((end**2 - radius**2 - reach**2) / (2 * radius * reach), -1, 1)) / math.pi
+    )
+    text = (
+        "The record ends before the far detectors hear the outermost objects, which may be up to "
+        f"{lost:.0%} too faint. The {keyword('method')} iterative recovers them."
+    )
+    return [Note(text, "remark", "method")] if lost > 0.1 else []
 
 
 def short_arc_notes(placement: Placement) -> list[Note]:

@@ -42,14 +42,18 @@ def arrivals_of(traces: np.ndarray, record: Record, slope: float, spreading: flo
     turns = np.pi * np.arange(length) / length
     distances = np.maximum(record.distances, max(record.step, 1e-3 * record.end))
     gains = (distances**spreading * (record.distances >= 0)).astype(traces.dtype)
-    scales = []
+    scales, white = [], None
+    # What is muted has no noise to measure.
+    live = np.flatnonzero((np.diff(traces[:: len(traces) // 4 + 1]) != 0).any(axis=0))
+    live = live[:: max(1, len(live) // 256)] if len(live) else np.zeros(1, int)
+    after = np.flatnonzero(record.distances >= 0)
+    after = after[:: max(1, len(after) // 256)] if len(after) else live
     for width in 1.5 * 3.0 ** np.arange(max(1, int(np.log(samples / 25) / np.log(3)) + 1)):
         edge = (turns * width) ** 2 * np.exp(-((turns * width) ** 2) / 2) / width**slope
         sizes = np.abs(scipy.fft.idct(series * edge.astype(traces.dtype))[:, :samples])
-        # A third of the record is taken to be silent.
-        thinned = sizes[:, :: max(1, samples // 256)]
-        third = thinned.shape[1] // 3
-        noise = _BEYOND_NOISE / 0.43 * np.partition(thinned, third, axis=1)[:, third, None]
+        gain = np.linalg.norm(edge)
+        white = _noise_ceiling(sizes[:, live]) / gain if white is None else white
+        noise = np.maximum(_noise_ceiling(sizes[:, after]), white * gain)
         heights = np.where(sizes > np.maximum(noise, np.median(noise)), sizes * gains, 0)
         scales.append((width, heights, np.median(noise) < _HIDING * np.median(sizes.max(axis=1))))
     tops = [np.quantile(heights.max(axis=1), 0.75) for _, heights, _ in scales]
@@ -65,3 +69,9 @@ def arrivals_of(traces: np.ndarray, record: Record, slope: float, spreading: flo
     first, last, loudest = record.start + record.step * np.array([first, last, strongest.argmax(1)])
     last[last > record.end - 0.03 * (record.end - max(record.start, 0))] = np.inf
     return Arrivals(first, last, loudest, any(is_clear for *_, is_clear in scales))
+
+
+def _noise_ceiling(sizes: np.ndarray) -> np.ndarray:
+    """For each row, taking a third of it to be silent. A third of noise is below 0.43 σ."""
+    third = sizes.shape[1] // 3
+    return _BEYOND_NOISE / 0.43 * np.partition(sizes, third, axis=1)[:, third, None]

@@ -43,6 +43,7 @@ class Cleaning:
     gain: np.ndarray | None = None
     filling: Filling | None = None
     kept_burst: int | None = None
+    is_drift_unsure: bool = False
 
     def __call__(self, frame: np.ndarray, out: np.ndarray) -> None:
         """Clean (..., time) into the contiguous `out`. Only a whole frame can be filled."""
@@ -87,16 +88,20 @@ def plan_faults(scan: Scan, frames: list[Frame], options: dict[str, Any]) -> Cle
             f"{keyword('mute_before')} and {keyword('mute_after')}"
             f"{in_python('; Python takes seconds')}."
         )
-    baseline = window = None
+    baseline, window, is_unsure = None, None, False
     if options["baseline"] is not False:
+        gate = int(first) if options["mute_before"] else 0
         positions, start = acquisition.positions[rows[some]], int(first) + recovery
-        levels = SlowLevels(traces[some], positions, start, acquisition)
-        baseline = levels.simplest_baseline() if options["baseline"] or levels.has_fault else None
+        levels = SlowLevels(traces[some], positions, acquisition, gate, start)
+        if options["baseline"] or levels.has_fault:
+            baseline, is_unsure = levels.simplest_baseline()
     if first or last < samples:
         # A spike has died away by its end, so a longer fade would only take sound.
         edges = edge if options["mute_before"] else 2.0, edge
         window = filters.gate(samples, first or -math.inf, last, edges)
-    cleaning = Cleaning(dtype, baseline, first, last, window, kept_burst=kept_burst)
+    cleaning = Cleaning(
+        dtype, baseline, first, last, window, kept_burst=kept_burst, is_drift_unsure=is_unsure
+    )
     if options["fill_channels"] or (options["fill_channels"] is None and scan.geometry.ndim == 2):
         return dataclasses.replace(cleaning, filling=_filling(scan, frame, traces, cleaning))
     return cleaning
@@ -140,15 +145,23 @@ def fault_steps(scan: Scan, cleanings: list[Cleaning], options: dict[str, Any]) 
     return done
 
 
-def kept_bursts(scan: Scan, cleanings: list[Cleaning]) -> list[Note]:
+def fault_doubts(scan: Scan, cleanings: list[Cleaning], options: dict[str, Any]) -> list[Note]:
+    """Where the evidence was weak."""
+    notes = []
+    if any(one.is_drift_unsure for one in cleanings) and not options["low_cut"]:
+        text = (
+            "The drift cannot be told from the slow part of the sound, so wide objects may be too "
+            f"bright or too faint. Record for longer, or give a {keyword('low_cut')} to remove both."
+        )
+        notes.append(Note(text, "limit", "low_cut"))
     onsets = [one.kept_burst for one in cleanings if one.kept_burst is not None]
     if not onsets:
-        return []
+        return notes
     text = (
         f"All channels hear a pulse at once, from {_time(scan, min(onsets))}. It may be sound, as "
         f"from a flat layer, so it is kept. If it is the trigger's, give {keyword('mute_before')}."
     )
-    return [Note(text, "convention", "mute_before")]
+    return [*notes, Note(text, "convention", "mute_before")]
 
 
 def _time(scan: Scan, sample: float) -> str:

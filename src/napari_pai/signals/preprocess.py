@@ -19,7 +19,13 @@ from napari_pai.model.units import show
 from napari_pai.model.wording import in_python, keyword
 from napari_pai.numerics.threads import core_count, use_threads
 from napari_pai.signals import filters
-from napari_pai.signals.cleaning import Cleaning, fault_steps, kept_bursts, plan_faults, step_done
+from napari_pai.signals.cleaning import (
+    Cleaning,
+    fault_doubts,
+    fault_steps,
+    plan_faults,
+    step_done,
+)
 from napari_pai.signals.frames import at_mean_energy, averaged
 from napari_pai.signals.steps import STEPS, unused_steps
 from napari_pai.signals.traces import Frame, distinct_axes, frame_groups
@@ -79,7 +85,7 @@ def preprocess_quietly(
     notes = unused_steps(scan, steps, impulse_response is not None, pulse_energies is not None)
     groups = {group: plan_faults(scan, frames, options) for group, frames in frame_groups(scan)}
     done = fault_steps(scan, list(groups.values()), options)
-    notes += kept_bursts(scan, list(groups.values()))
+    notes += fault_doubts(scan, list(groups.values()), options)
     gain = _plan_filters(scan, options, impulse_response, done)
     done += [step_done("inverted", "invert")] if options["invert"] else []
     for group, cleaning in groups.items():

@@ -24,6 +24,8 @@ _BEYOND_CHANCE = 3
 # What is left of a level that has faded.
 _FADED = 0.25
 _SHORTEST = 16
+# A freer curve must leave this much more of the record silent. A wrong one silences nothing.
+_QUIETER = 0.1
 
 
 def white_noise(traces: np.ndarray) -> np.ndarray:
@@ -32,14 +34,18 @@ def white_noise(traces: np.ndarray) -> np.ndarray:
 
 
 class SlowLevels:
-    """The levels of (channel, time) `traces` at `positions`, from the sample `start` on."""
+    """The levels of (channel, time) `traces` at `positions`, from the sample `start` on.
+
+    The user has cut off what comes before `gate`, and a spike lies between that and `start`.
+    """
 
     def __init__(
         self,
         traces: np.ndarray,
         positions: np.ndarray,
-        start: int,
         acquisition: Acquisition[Geometry],
+        gate: int,
+        start: int,
     ) -> None:
         record, samples = acquisition.record, traces.shape[1]
         self._traces, self._start = traces, start
@@ -54,8 +60,10 @@ class SlowLevels:
         self._head_edges = even_edges(start, max(self._silence, start + 4), 2)
         self._head = segment_levels(traces, self._head_edges)
         water, self._is_enclosed = water_path(acquisition)
-        begins = record.start + start * record.step
-        self._has_pretrigger = begins < -4 * record.step
+        begins, early = record.start + gate * record.step, int(-record.start / record.step)
+        self._has_pretrigger = early - start > 4
+        self._before_laser = float(np.median(traces[:, gate:early])) if early - gate > 4 else None
+        self._has_tails = acquisition.geometry.ndim == 2 and not acquisition.is_thin
         # Sound may be under way when the record starts.
         self._is_gated = begins > max(0.4 * water, _SHORTEST * record.step, 1e-3)
         count = min(5, len(positions))
@@ -70,22 +78,39 @@ class SlowLevels:
             self._starts_off_zero() or max(self._roughness(levels), self._trend(levels, head)) > 1
         )
 
-    def simplest_baseline(self) -> Baseline:
-        scores = {}
+    def simplest_baseline(self) -> tuple[Baseline, bool]:
+        """The baseline, and whether a quite different drift would do as well."""
         has_silence = self._silence - self._start >= max(8, (self._edges[1] - self._start) / 4)
         if not has_silence and not self._is_touching(self._head):
-            return self._closest_fit()
+            return self._closest_fit(), False
+        scores, curves, unquiet, is_settled = {}, {}, {}, False
         for baseline in self._candidates():
-            levels = self._levels - self._at(baseline, middles(self._edges))
+            curves[baseline] = self._at(baseline, middles(self._edges))
+            levels = self._levels - curves[baseline]
             head = self._head - self._at(baseline, middles(self._head_edges))
             scores[baseline] = max(
                 self._head_level(head, levels), self._roughness(levels), self._trend(levels, head)
             )
-            if scores[baseline] <= 1:
-                return baseline
-        if self._silence < self._edges[min(2, len(self._edges) - 1)]:
-            return self._closest_fit()
-        return _first_good(scores)
+            if scores[baseline] <= 1 and not is_settled:
+                unquiet[baseline] = np.mean(np.abs(levels) > self._tolerance(self._edges))
+                # A freer curve could only follow the sound that is left.
+                is_settled = self._ends_in_sound(levels, head)
+                if unquiet[baseline] < _QUIETER:
+                    break
+        if not unquiet and self._silence < self._edges[min(2, len(self._edges) - 1)]:
+            return self._closest_fit(), False
+        least = min(unquiet.values(), default=1.0)
+        good = (one for one, share in unquiet.items() if share < least + _QUIETER)
+        best = next(good, None) or _first_good(scores)
+        rivals = [one for one, score in scores.items() if score <= max(1, 1.25 * scores[best])]
+        apart = max(np.median(np.abs(curves[one] - curves[best]).max(axis=1)) for one in rivals)
+        return best, bool(best.degree and least > 3 * _QUIETER and apart > 0.1 * self._peak)
+
+    def _ends_in_sound(self, levels: np.ndarray, head: np.ndarray) -> bool:
+        """Whether what is left fades, as lit tissue and the negative tails of 2D waves do."""
+        earlier, last = np.median(levels[:, [-len(levels.T) // 6, -1]], axis=0)
+        is_tail = self._has_tails and earlier < last < 0
+        return bool(is_tail or self._is_touching(head, levels[:, -1]))
 
     def _closest_fit(self) -> Baseline:
         """With no silence to go by, that is all there is."""
@@ -121,9 +146,12 @@ class SlowLevels:
 
     def _is_touching(self, head: np.ndarray, last: np.ndarray | None = None) -> bool:
         """Whether this is lit tissue on the detectors: pressure that falls ever more slowly."""
-        if self._is_enclosed or self._has_pretrigger:
+        if self._is_enclosed or self._has_pretrigger or len(self._edges) <= _SHORTEST:
             return False
-        levels = np.median(self._levels, axis=0)
+        levels = np.median(self._levels[:, 1:], axis=0)
+        risen = np.median(self._head) - (self._before_laser or 0.0)
+        if self._before_laser is not None and risen < (levels[0] - levels[-1]) / 2:
+            return False
         fall, late_fall = (
             levels[0] - levels[len(levels) // 2],
             levels[len(levels) // 2] - levels[-1],
@@ -192,12 +220,18 @@ class SlowLevels:
         end, tolerance = abs(common[-1]), float(self._tolerance(self._edges, of_all=True))
         if end < abs(common[2 * len(common) // 3]) - tolerance:
             return 0.0
+        # Tails differ with the distance, and so from channel to channel.
+        if (
+            np.median(np.abs(levels[:, -1] - common[-1]) - self._tolerance(self._edges)[:, 0])
+            > end / 2
+        ):
+            return 0.0
         cubic = Baseline(self._start, self._start, 3)
         level, coefficients = cubic.fit(common[None], self._edges, samples)
         places = np.append(middles(self._head_edges)[0], middles(self._edges))
         curve = (level + coefficients @ cubic.terms(places, samples).T)[0]
         misfits = np.abs(np.append(np.median(head[:, 0]), common) - curve)
-        is_followed = misfits < max(tolerance, 0.01 * end)
+        is_followed = misfits < np.clip(tolerance, 0.01 * end, 0.1 * end)
         is_followed[0] |= misfits[0] < self._tolerance(self._head_edges, of_all=True)
         is_drift = is_followed[0] and is_followed[-3:].all() and np.mean(is_followed) > 0.6
         return float(end / tolerance / 2) if is_drift else 0.0
