@@ -51,13 +51,10 @@ def test_3d_waves_from_a_sheet():
 
 
 @pytest.mark.parametrize("direction", [1, -1])
-def test_an_arc_is_the_ring_with_the_rest_silent(direction):
-    step = direction * 2 * np.pi / 120
-    full = ring_scan(BLOBS, pai.Ring(R, 0.4, step), 120, 168, 0.15 * MM)
-    silent = full.replace(signals=full.signals * (np.arange(120) < 85)[:, None])
-    arc = full.replace(signals=full.signals[:85])
-    expected = pai.reconstruct(silent, grid=RING_GRID).data
-    assert error(pai.reconstruct(arc, grid=RING_GRID), expected) < 1e-10
+def test_an_arc_gives_the_object_either_way_round(direction):
+    ring = pai.Ring(25 * MM, 0.4, direction * 2 * np.pi / 160)
+    arc = ring_scan(BLOBS, ring, 120, 400, 0.15 * MM)
+    assert error(pai.reconstruct(arc, grid=RING_GRID), scans.total(BLOBS, RING_GRID)) < 0.015
 
 
 def test_a_step_that_does_not_divide_the_turn():

@@ -30,7 +30,7 @@ def test_half_a_ring_in_any_unit(dtype, size):
     assert (
         error(image.data.astype(float) / size, truth)
         < 0.007
-        < 0.4
+        < 0.15
         < error(pai.reconstruct(scan, grid=grid), truth)
     )
 

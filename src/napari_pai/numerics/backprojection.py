@@ -20,7 +20,8 @@ Gain = Callable[[np.ndarray], np.ndarray]
 
 def filter_for_surfaces(traces: np.ndarray, record: Record, gain: Gain) -> np.ndarray:
     """−(1/d) ∂(p/τ) at τ = d, in units of the record's step: the universal formula's filter."""
-    return _finer(-_slope_over_travel(traces, record) / _travel(record), gain)
+    slopes = -_slope_over_travel(traces, record) / _travel(record)
+    return _finer(slopes, gain, _travel(record) ** 2)
 
 
 def filter_for_curves(traces: np.ndarray, record: Record, gain: Gain) -> np.ndarray:
@@ -46,7 +47,7 @@ def filter_for_curves(traces: np.ndarray, record: Record, gain: Gain) -> np.ndar
         filtered[:, part] = -(slopes @ kernel.T)
 
     in_parallel(fill, count, _COLUMNS_AT_ONCE)
-    return _finer(filtered, gain)
+    return _finer(filtered, gain, np.maximum(distances, 2).astype(record.dtype) ** 1.5)
 
 
 def early_samples(record: Record) -> int:
@@ -62,18 +63,27 @@ def _travel(record: Record) -> np.ndarray:
 def _slope_over_travel(traces: np.ndarray, record: Record) -> np.ndarray:
     """∂(p/τ). A cosine series has no jump at the record's ends, so none is differentiated."""
     heard = (record.distances >= 0).astype(record.dtype)
-    series = scipy.fft.dct(traces * (heard / _travel(record)))
+    series = scipy.fft.dct(traces)
     series *= (-np.pi * np.arange(record.samples) / record.samples).astype(record.dtype)
-    return scipy.fft.idst(np.roll(series, -1, axis=-1))
+    slopes = scipy.fft.idst(np.roll(series, -1, axis=-1))
+    # Dividing first would make noise at the laser pulse so large that it rang through the record.
+    return (slopes - traces / _travel(record)) * (heard / _travel(record))
 
 
-def _finer(traces: np.ndarray, gain: Gain) -> np.ndarray:
-    """Interpolate `FINER` times, and make up in advance for the droop of straight lines."""
+def _finer(traces: np.ndarray, gain: Gain, evening: np.ndarray) -> np.ndarray:
+    """Interpolate `FINER` times, and make up in advance for the droop of straight lines.
+
+    Times `evening`, the traces are about as large at their start as later, and so do not ring.
+    """
     count = traces.shape[-1]
     droop = np.sinc(np.arange(count) / (2 * count * FINER)) ** 2
     factors = FINER / droop * gain(np.pi * np.arange(count) / count)
-    fine = scipy.fft.idct(scipy.fft.dct(traces) * factors.astype(traces.dtype), n=FINER * count)
-    return fine[..., FINER // 2 : FINER // 2 + finer_length(count)]
+    fine = scipy.fft.idct(
+        scipy.fft.dct(traces * evening) * factors.astype(traces.dtype), n=FINER * count
+    )
+    places = np.arange(finer_length(count)) / FINER
+    evening = np.exp(np.interp(places, np.arange(count), np.log(evening))).astype(traces.dtype)
+    return fine[..., FINER // 2 : FINER // 2 + len(places)] / evening
 
 
 def finer_length(count: int) -> int:

@@ -1,5 +1,7 @@
 """The box that holds the objects, from when their sound arrives."""
 
+import itertools
+
 import numpy as np
 import scipy
 
@@ -33,6 +35,10 @@ def object_box(survey: Survey, field: Grid, rotation: np.ndarray | None) -> np.n
     # Sound may have begun before the record.
     nearest = np.where(first < record.start + 8 * record.step, 0, first)
     box = np.array(field.bounds[::-1]).T
+    furthest = min(np.sort(last)[-2:][0], record.end)
+    box = within = np.clip(
+        [positions.min(axis=0) - furthest, positions.max(axis=0) + furthest], *box
+    )
     for _ in range(3):
         axes = np.linspace(box[0], box[1], _CELLS[field.ndim]).T
         cell = np.diff(box, axis=0)[0] / (_CELLS[field.ndim] - 1)
@@ -45,7 +51,9 @@ def object_box(survey: Survey, field: Grid, rotation: np.ndarray | None) -> np.n
         if is_surrounded:
             dissent += np.linalg.norm(places - ideal.middle(shape), axis=1) > survey.radius + slack
         if not len(places) or dissent.min() > 0.5:
-            return None
+            # No one place is heard by most, as of a flat layer.
+            places, cell = np.array(list(itertools.product(*within.T))), 0 * cell
+            break
         places = places[dissent <= dissent.min() + _DEAF]
         box = np.clip([places.min(axis=0) - cell, places.max(axis=0) + cell], *box)
     if rotation is not None:

@@ -55,7 +55,7 @@ def order_notes(placement: Placement, frame: np.ndarray, survey: Survey) -> list
     if _BETTER / 2 * np.median(best) > np.median(1 + products.min(axis=1)):
         return []
     wrong = suspects[_BETTER * best[back.reshape(-1, 2)].max(axis=1) < np.minimum(unlike, 1)]
-    if len(wrong) < 2:
+    if len(wrong) < max(2, len(pairs) / 200):
         return []
     if placement.layout:
         given = np.full(len(traces), -1)

@@ -151,7 +151,7 @@ def fault_doubts(scan: Scan, cleanings: list[Cleaning], options: dict[str, Any])
     if any(one.is_drift_unsure for one in cleanings) and not options["low_cut"]:
         text = (
             "The drift cannot be told from the slow part of the sound, so wide objects may be too "
-            f"bright or too faint. Record for longer, or give a {keyword('low_cut')} to remove both."
+            f"bright or faint. Record for longer, or give a {keyword('low_cut')} to remove both."
         )
         notes.append(Note(text, "limit", "low_cut"))
     onsets = [one.kept_burst for one in cleanings if one.kept_burst is not None]

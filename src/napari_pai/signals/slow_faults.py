@@ -15,6 +15,7 @@ import scipy
 from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.signals.baseline import SEGMENTS, Baseline, even_edges, middles, segment_levels
+from napari_pai.signals.noise import white_noise
 from napari_pai.signals.spike import water_path
 
 # A level below this share of the signals' peak changes the image by less than a percent.
@@ -26,11 +27,6 @@ _FADED = 0.25
 _SHORTEST = 16
 # A freer curve must leave this much more of the record silent. A wrong one silences nothing.
 _QUIETER = 0.1
-
-
-def white_noise(traces: np.ndarray) -> np.ndarray:
-    """Each row's standard deviation, from its second differences, which sound hardly touches."""
-    return np.median(np.abs(np.diff(traces, 2, axis=1)), axis=1) / (0.6745 * np.sqrt(6))
 
 
 class SlowLevels:
@@ -104,7 +100,13 @@ class SlowLevels:
         best = next(good, None) or _first_good(scores)
         rivals = [one for one, score in scores.items() if score <= max(1, 1.25 * scores[best])]
         apart = max(np.median(np.abs(curves[one] - curves[best]).max(axis=1)) for one in rivals)
-        return best, bool(best.degree and least > 3 * _QUIETER and apart > 0.1 * self._peak)
+        # An offset alone is known from the silent start.
+        has_drift = best.degree or self._head_slopes()
+        return best, bool(least > 3 * _QUIETER and apart > 0.05 * self._peak and has_drift)
+
+    def _head_slopes(self) -> bool:
+        rise = abs(np.median(np.diff(self._head, axis=1)))
+        return bool(rise > self._tolerance(self._head_edges, of_all=True) - self._floor / 2)
 
     def _ends_in_sound(self, levels: np.ndarray, head: np.ndarray) -> bool:
         """Whether what is left fades, as lit tissue and the negative tails of 2D waves do."""

@@ -12,6 +12,7 @@ import scipy
 
 from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.geometry.base import Geometry
+from napari_pai.signals.noise import white_noise
 
 # In this time sound crosses less than half a millimetre, which a probe's lens takes up.
 _LENS = 0.3e-6
@@ -58,7 +59,8 @@ def first_burst(traces: np.ndarray, acquisition: Acquisition[Geometry]) -> Burst
     if end - onset > longest or common[peak] < 0.02 * usual:
         return None
     # Beside a wide body, the silence before it would stand out too. But nothing moves in that.
-    if _shared_swing(window, onset - 2, end) < common[peak] / 2:
+    swing = _shared_swing(window, onset - 2, min(end, peak + max(4, int(_LENS * rate))))
+    if swing < max(common[peak] / 2, _CONTRAST * float(np.median(white_noise(window)))):
         return None
     since_onset, since_peak, since_end = first + np.array([onset, peak, end]) - laser
     if since_onset > max(latest, longest / 2):

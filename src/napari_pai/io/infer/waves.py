@@ -12,7 +12,7 @@ import numpy as np
 from napari_pai.model.arrays import Array
 from napari_pai.model.notes import Note
 from napari_pai.model.wording import keyword
-from napari_pai.signals.slow_faults import white_noise
+from napari_pai.signals.noise import white_noise
 from napari_pai.signals.traces import in_memory
 
 # The ratio grows from 1 to this as the record ends closer behind the object.
