@@ -3,7 +3,7 @@
 import argparse
 import importlib
 
-PARTS = ("peers", "nufft", "scaling", "start", "searches", "live", "large", "accuracy")
+PARTS = ("peers", "nufft", "scaling", "start", "searches", "live", "large", "accuracy", "defaults")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))

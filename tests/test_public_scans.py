@@ -124,3 +124,18 @@ def test_iterative_recovers_the_half_ring(data):
     assert (
         error(np.asarray(pai.reconstruct(scan, "iterative", grid))[inside], truth[inside]) < 0.015
     )
+
+
+def test_the_handheld_arc_shows_its_four_tubes(data):
+    geometry = pai.Ring(40 * MM, np.radians(-152.5), np.radians(0.4902))
+    path = data / "arc-handheld" / "timeseries.npy"
+    scan = pai.read(path, geometry=geometry, sampling_rate=40e6, sound_speed=1467, waves="3d")
+    image = pai.reconstruct(pai.preprocess(scan))
+    assert not [note for note in image.notes if note.is_warning]
+    values, pixel = np.squeeze(image), np.array(image.grid.spacing)
+    smooth = [scipy.ndimage.gaussian_filter(values, width * MM / pixel) for width in (1, 2)]
+    tubes = pai.Image(smooth[0] - smooth[1], image.grid)
+    for x in np.array([-12.2, -3.5, 4.9, 13.3]) * MM:
+        np.testing.assert_allclose(
+            peak_near(tubes, x, 5.8 * MM, 3 * MM), (x, 5.8 * MM), atol=0.5 * MM
+        )

@@ -222,3 +222,39 @@ def test_a_bug_in_a_batch_is_called_one(run, monkeypatch):
     monkeypatch.setattr(Recipe, "cleaned", lambda *_: {}["slip"])
     status, _, err = run(f"reconstruct scan.npy other.npy -o results {RING}")
     assert (status, err.count("This is a bug in napari-pai")) == (1, 2)
+
+
+def test_a_fitted_grid(run):
+    assert run(f"reconstruct scan.npy -o a.h5 {RING} --fit-grid")[0] == 0
+    image = pai.read_image("a.h5")
+    assert image.grid == pai.fit_grid(scans.ring()[0])
+    assert error(image, scans.total(scans.BLOBS, image.grid)) < 3e-3
+    assert run(f"reconstruct scan.npy -o b.h5 {RING} --fit-grid --spacing 0.3mm")[0] == 0
+    np.testing.assert_allclose(pai.read_image("b.h5").grid.bounds, image.grid.bounds, atol=0.2 * MM)
+
+
+def test_the_range_of_autofocus_can_be_widened_as_it_advises(run):
+    line = f"reconstruct scan.npy -o a.h5 {RING.replace('1500', '1320')} --autofocus"
+    status, _, err = run(line)
+    assert (status, "Widen the range (--bounds)" in err) == (1, True)
+    assert run(f"{line} --bounds 1300m/s,1700m/s")[0] == 0
+    assert pai.read_image("a.h5").settings["sound_speed"] == pytest.approx(1500, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--bounds 1400,1600", "Give that too"),
+        ("--autofocus --bounds 1400", "two values"),
+        ("--autofocus radius --bounds 9,11", "no unit"),
+    ],
+)
+def test_a_bad_range(run, flags, message):
+    status, _, err = run(f"reconstruct scan.npy -o a.h5 {RING} {flags}")
+    assert (status, message in err) == (1, True)
+
+
+def test_the_side_of_a_ring(run):
+    assert run(f"reconstruct scan.npy -o a.h5 {RING} --side outside --shape 41")[0] == 0
+    image = pai.read_image("a.h5")
+    assert (image.settings["geometry"].side, np.asarray(image)[20, 20]) == ("outside", 0)

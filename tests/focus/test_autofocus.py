@@ -4,6 +4,7 @@ import scans
 from exact import MM, Blob, line_positions, record, ring_positions
 
 import napari_pai as pai
+from napari_pai.focus import opposite
 from napari_pai.simulation import phantoms, sources
 
 RING, LINE = pai.Ring(15 * MM), pai.Line(0.2 * MM)
@@ -91,3 +92,35 @@ def test_a_peak_at_the_edge_is_reported():
 def test_bad_requests(arguments):
     with pytest.raises(pai.InputError):
         pai.autofocus(scans.line()[0], **arguments)
+
+
+def living(speed):
+    """Points whose sound reaches each detector a little early or late, as through a body."""
+    random = np.random.default_rng(1)
+    places = ring_positions(20 * MM, np.arange(192) * np.pi / 96)
+    travel, timing = record(600, 0.075 * MM)
+    signals = 0
+    for center in random.uniform(-5 * MM, 5 * MM, (12, 2)):
+        turn = np.arange(192) * np.pi / 48 + random.uniform(0, np.pi)
+        late = random.normal(0, 0.25 * MM) * np.cos(turn)[:, None]
+        signals += Blob(tuple(center), 0.15 * MM).sheet_waves(places, travel - late)
+    return pai.Scan(signals, pai.Ring(20 * MM), sound_speed=speed, waves="3d", **timing)
+
+
+def test_two_scores_that_agree_leave_no_doubt(monkeypatch):
+    asked, second = [], opposite.with_second_opinion
+    monkeypatch.setattr(
+        opposite, "with_second_opinion", lambda *all_: asked.append(1) or second(*all_)
+    )
+    focus = pai.autofocus(living(1570))
+    assert (asked, focus.doubt) == ([1], None)
+    assert focus.best == pytest.approx(1500, rel=0.005)
+
+
+def test_a_weak_peak_in_the_wrong_place_gives_way_with_a_doubt(monkeypatch):
+    def misled(self, trial):
+        return 0.01 + 0.1 * np.exp(-(((trial.sound_speed - 1570) / 10) ** 2))
+
+    monkeypatch.setattr(opposite.OppositeViews, "__call__", misled)
+    with pytest.warns(pai.InputWarning, match="two scores disagree.*1570"):
+        assert pai.autofocus(living(1540)).best == pytest.approx(1500, rel=0.01)

@@ -55,7 +55,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--bounds",
-        "--focus-range",
         metavar="LOW,HIGH",
         help="Where --autofocus looks, with units, such as 1400m/s,1600m/s.",
     )

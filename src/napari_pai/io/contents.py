@@ -47,7 +47,8 @@ class Contents:
     time_axis : int or None
         The time axis, where the file marks it but not the other axes.
     facts : dict
-        Arguments of `Scan` and `Metadata`, `positions`, `depth_axis`, `field_of_view` and `pixel`.
+        Arguments of `Scan` and `Metadata`, `positions`, `depth_axis`, `field_of_view`, `pixel`, and
+        `may_be_2d` if the signals are to say whether their waves are.
     notes : list of Note
         What the reader decided, and what it had to assume.
     searchable : bool

@@ -31,7 +31,7 @@ from napari_pai.numerics.angular import HANDOVER
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.time_transform import as_2d_waves
 from napari_pai.planning.pixel_band import fading, shown_band, volume_band
-from napari_pai.planning.survey import Survey
+from napari_pai.planning.survey import survey_of
 
 
 @cached
@@ -57,7 +57,7 @@ def _band_end(acquisition: Acquisition[Geometry], grid: Grid, block: np.ndarray)
         return volume_band(grid, acquisition.geometry.size(shape))
     if shown_band(grid, acquisition.record.step / 2) == math.inf:
         return math.inf
-    band = Survey(block, acquisition, 16).band
+    band = survey_of(block, acquisition).band
     return shown_band(grid, band.width if band else math.inf)
 
 

@@ -17,14 +17,12 @@ from napari_pai.planning.fitting import default_grid, fitted_grid
 from napari_pai.planning.placement import Placement
 from napari_pai.planning.row_order import order_notes
 from napari_pai.planning.side import facing_forward, with_side
-from napari_pai.planning.survey import frame_of, surveys_of, typical_frames
-from napari_pai.signals.traces import in_memory
+from napari_pai.planning.survey import samples_every_wave, surveys_of, typical_frames
 
 # What a point may lose of its height before a slower, sharper method is worth it.
 _MOST_BLUR = 0.06
 # Backprojection does this many pairs of detector and voxel in some tens of seconds.
 _MOST_PAIRS = 2e10
-_LARGEST_ORDERED_FRAME = 2**24
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,13 @@ class Choice:
 
 
 def choice_for(
-    name: str, scan: Scan, grid: Grid | None, *, may_read: bool = True, has_options: bool = False
+    name: str,
+    scan: Scan,
+    grid: Grid | None,
+    *,
+    may_read: bool = True,
+    checks_order: bool = True,
+    has_options: bool = False,
 ) -> Choice:
     """All that is decided before a method runs. Given a grid, only `may_read` reads signals.
 
@@ -46,13 +50,14 @@ def choice_for(
     field = checked_field(placement, grid)
     if grid is None:
         grid, more = default_grid(placement)
-        field, notes = checked_field(placement, grid), notes + more
+        field = field if grid == field.grid else checked_field(placement, grid)
+        notes += more
     notes += [] if method.iterates else short_arc_notes(placement)
-    if not may_read or not (surveys := surveys_of(placement)):
+    if may_read and checks_order and placement.geometry.has_point_detectors:
+        notes += order_notes(placement, next(typical_frames(placement)))
+    is_safe = not may_read or samples_every_wave(placement.acquisition)
+    if is_safe or not (surveys := surveys_of(placement)):
         return Choice(method, placement, field, tuple(notes))
-    frame = frame_of(placement, typical_frames(scan)[0])
-    if frame.size <= _LARGEST_ORDERED_FRAME:
-        notes += order_notes(placement, in_memory(frame), surveys[0])
     notes += [] if method.iterates else short_record_notes(surveys)
     sharper = METHODS["backprojection"]
     if grid.ndim == 3 and method.blurs_volumes and (blur := blur_of(surveys)) > _MOST_BLUR:

@@ -37,10 +37,7 @@ from napari_pai.numerics.time_transform import TimeTransform, time_transform
 from napari_pai.planning.pixel_band import shown_band
 from napari_pai.planning.ring_slice import RingSlice, ring_inversion
 from napari_pai.planning.stack import StackTransform, angle_axis, each_angle, stack_working_bytes
-from napari_pai.planning.survey import NEGLIGIBLE_BLUR, Survey
-
-# Sixteen views find an object's radius to 2%.
-_SURVEYED = 16
+from napari_pai.planning.survey import NEGLIGIBLE_BLUR, Survey, survey_of
 
 
 @cached
@@ -51,7 +48,7 @@ def _time_transform(acquisition: Acquisition[Round], ring: RingSlice) -> TimeTra
 def _ring(
     acquisition: Acquisition[Round], ring: RingSlice, signals: np.ndarray, _: slice
 ) -> np.ndarray:
-    ring = _suited(ring, Survey(signals, acquisition, _SURVEYED))
+    ring = _suited(ring, survey_of(signals, acquisition))
     return ring_inversion(ring)(_time_transform(acquisition, ring.plain)(signals))
 
 
@@ -63,7 +60,7 @@ def _suited(ring: RingSlice, survey: Survey) -> RingSlice:
         ring = dataclasses.replace(ring, limit=min(shown, ring.limit), soft=True)
     if survey.band.lost_beyond(survey.sampled_round) < NEGLIGIBLE_BLUR:
         return ring
-    return ring.sharp_for(survey.radius, survey.band.holding(0.995))
+    return ring.sharp_for(survey.radius, survey.band.holding(0.99))
 
 
 @cached

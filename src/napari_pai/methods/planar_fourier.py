@@ -38,7 +38,7 @@ from napari_pai.numerics.threads import by_columns
 from napari_pai.numerics.time_transform import as_2d_waves
 from napari_pai.numerics.windows import smooth_step
 from napari_pai.planning.pixel_band import fading, shown_band, volume_band
-from napari_pai.planning.survey import NEGLIGIBLE_BLUR, Survey
+from napari_pai.planning.survey import NEGLIGIBLE_BLUR, samples_every_wave, survey_of
 
 # Past this, an object is lost among its ghosts anyway.
 _MOST_REPEATS = 12
@@ -143,9 +143,13 @@ class _Tables:
 _tables = cached(_Tables)
 
 
-def _suited(problem: _Problem, survey: Survey) -> _Problem:
+def _suited(problem: _Problem, signals: np.ndarray) -> _Problem:
     """`problem` for one frame's objects, if its pixels or its pitch are too coarse for them."""
-    if survey.band is None:
+    acquisition = problem.acquisition
+    is_fine = shown_band(problem.grid, acquisition.record.step / 2) == math.inf
+    if is_fine and samples_every_wave(acquisition):
+        return problem
+    if (survey := survey_of(signals, acquisition)).band is None:
         return problem
     limit, repeats, (crossing,) = shown_band(problem.grid, survey.band.width), 1, survey.crossings
     if crossing and crossing.lost > NEGLIGIBLE_BLUR:
@@ -157,7 +161,7 @@ def _suited(problem: _Problem, survey: Survey) -> _Problem:
 
 
 def _line(problem: _Problem, signals: np.ndarray, _: slice) -> np.ndarray:
-    tables = _tables(_suited(problem, Survey(signals, problem.acquisition, 16)))
+    tables = _tables(_suited(problem, signals))
     if problem.acquisition.waves == "3d":
         signals = as_2d_waves(signals, problem.acquisition.record)
     signals = problem.tapered(signals, slice(None))

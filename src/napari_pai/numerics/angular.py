@@ -14,6 +14,8 @@ from napari_pai.numerics.windows import smooth_step
 # One side of an arc takes over from the other within this angle either way. A quicker change
 # would spread long waves over the image, and a slower one needs a longer arc.
 HANDOVER = 0.3
+# Detectors that cover this angle go all the way round, but for small gaps.
+FULL_TURN = 0.95 * math.tau
 
 
 def typical_step(angles: np.ndarray) -> float:
@@ -110,8 +112,3 @@ class AngularTransform:
             modes = self._sum(values * self._shares)
         modes *= self._factors
         return modes
-
-
-def is_full_turn(angles: np.ndarray) -> bool:
-    """Whether the detectors go all the way round, but for small gaps."""
-    return bool(arc_shares(angles).sum() > 0.95 * math.tau)

@@ -14,6 +14,8 @@ from napari_pai.signals.band import Band
 # With this share of an object's height in waves that make grating lobes, those show as ghosts. In
 # a volume they spread over more room.
 _GHOSTLY = {2: 0.35, 3: 0.5}
+# The steepest waves that a plane, or the length of a cylinder, usually hears.
+_USUAL_VIEW = math.radians(60)
 
 
 def _samplings(survey: Survey) -> list[tuple[Band, float]]:
@@ -29,9 +31,13 @@ def _samplings(survey: Survey) -> list[tuple[Band, float]]:
 
 
 def blur_of(surveys: list[Survey]) -> float:
-    """The most height that a point loses by a method which keeps only what the array samples."""
-    losses = (sum(band.lost_beyond(k) for band, k in _samplings(one)) for one in surveys)
-    return max(losses, default=0.0)
+    """The most height that objects lose by a method which keeps only what the array samples."""
+    losses = [0.0]
+    for survey in surveys:
+        *straight, (band, sampled) = _samplings(survey)
+        along = sum(one.lost_in_view(k, _USUAL_VIEW) for one, k in straight)
+        losses.append(along + band.lost_in_view(sampled, math.pi / 2))
+    return max(losses)
 
 
 def ghost_notes(surveys: list[Survey]) -> list[Note]:

@@ -6,7 +6,8 @@ import numpy as np
 import scipy
 
 from napari_pai.model.grid import Grid
-from napari_pai.planning.survey import ALL_ROUND, LOCAL, Survey
+from napari_pai.planning.reach import ALL_ROUND, LOCAL
+from napari_pai.planning.survey import Survey
 
 _CELLS = {2: 96, 3: 28}
 # This share of the detectors may have missed an object, as averted ones do.
@@ -21,7 +22,7 @@ def object_box(survey: Survey, field: Grid, rotation: np.ndarray | None) -> np.n
     """
     arrivals, geometry = survey.arrivals, survey.acquisition.geometry
     is_heard = ~np.isnan(arrivals.first)
-    if not arrivals.is_clear or is_heard.mean() < 0.5:
+    if not arrivals.is_clear or is_heard.sum() < 2:
         return None
     positions, first, last = (
         one[is_heard] for one in (survey.positions, arrivals.first, arrivals.last)
@@ -42,7 +43,7 @@ def object_box(survey: Survey, field: Grid, rotation: np.ndarray | None) -> np.n
     for _ in range(3):
         axes = np.linspace(box[0], box[1], _CELLS[field.ndim]).T
         cell = np.diff(box, axis=0)[0] / (_CELLS[field.ndim] - 1)
-        is_seen = np.broadcast_to(geometry.sees(axes[::-1]), [len(axes[0])] * field.ndim)
+        is_seen = np.broadcast_to(geometry.sees(list(axes[::-1])), [len(axes[0])] * field.ndim)
         places = np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1)[is_seen]
         distances = scipy.spatial.distance.cdist(places, positions)
         slack = np.linalg.norm(cell) / 2 + 2 * record.step
@@ -50,8 +51,8 @@ def object_box(survey: Survey, field: Grid, rotation: np.ndarray | None) -> np.n
         dissent = is_against.mean(axis=1)
         if is_surrounded:
             dissent += np.linalg.norm(places - ideal.middle(shape), axis=1) > survey.radius + slack
-        if not len(places) or dissent.min() > 0.5:
-            # No one place is heard by most, as of a flat layer.
+        if not len(places) or dissent.min() > 0.5 or is_heard.mean() < 0.5:
+            # No one place is heard by most, as of a flat layer or a narrow beam.
             places, cell = np.array(list(itertools.product(*within.T))), 0 * cell
             break
         places = places[dissent <= dissent.min() + _DEAF]

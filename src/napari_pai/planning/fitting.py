@@ -24,7 +24,7 @@ def fitted_grid(placement: Placement) -> Grid:
     """Round the objects, as finely as their band needs. Without any sound it is the usual grid."""
     if not (surveys := surveys_of(placement)):
         return usual_grid(placement)
-    box = _objects_box(placement, surveys)
+    box = _objects_box(placement)
     step, ndim = placement.acquisition.record.step, len(box.T)
     pixel = min(
         _pixel_for(_finest(surveys), ndim), np.ptp(box, axis=0).max() / _FEWEST_ACROSS[ndim]
@@ -47,7 +47,7 @@ def default_grid(placement: Placement) -> tuple[Grid, list[Note]]:
     widths = _widths(surveys) if placement.rotation is None else [_finest(surveys)] * usual.ndim
     bounds, box = np.array(usual.bounds[::-1]).T, None
     if is_open:
-        box = _objects_box(placement, surveys)
+        box = _objects_box(placement)
     is_outside = box is not None and ((box[0] < bounds[0]) | (box[1] > bounds[1])).any()
     if _kept(usual, widths, step) >= _LEAST_KEPT and not is_outside:
         return usual, []
@@ -60,7 +60,7 @@ def default_grid(placement: Placement) -> tuple[Grid, list[Note]]:
     )
     text = "The pixels are finer than usual, to keep the height of small objects."
     if is_outside or grid.size > 2 * MOST_PIXELS[grid.ndim] // (geometry.ndim - 1):
-        grid = _grid_over(_objects_box(placement, surveys), float(wanted.min()), wanted)
+        grid = _grid_over(_objects_box(placement), float(wanted.min()), wanted)
         text = "The field is fitted round the objects, which the usual one would blur or miss."
     notes = [Note(f"{text}{in_python(' Give a grid to change that.')}", "inferred", "grid")]
     if _kept(grid, widths, step) < 0.9:
@@ -79,15 +79,16 @@ def _has_no_field(placement: Placement) -> bool:
     return acquisition.geometry.likeness(acquisition.detector_shape)[0].is_bare_list
 
 
-def _objects_box(placement: Placement, surveys: list[Survey]) -> np.ndarray:
+def _objects_box(placement: Placement) -> np.ndarray:
     """Rows of lowest and highest (x, y[, z]), with a margin. The whole field if that is unclear."""
+    surveys = surveys_of(placement, thorough=True)
     field = usual = covered_field(placement.acquisition)
     if _has_no_field(placement):
         width = np.multiply(field.shape, field.spacing) + 2 * placement.acquisition.record.end
         field = Grid.centered([2] * field.ndim, tuple(width), field.center)
     boxes = [object_box(survey, field, placement.rotation) for survey in surveys]
     found = np.array([box for box in boxes if box is not None])
-    if len(found) < len(boxes):
+    if len(found) < max(len(boxes), 1):
         return np.array(in_file_axes(placement, usual).bounds[::-1]).T
     low, high = found[:, 0].min(axis=0), found[:, 1].max(axis=0)
     margin = 0.06 * (high - low).max() + 5 * _finest(surveys)

@@ -7,31 +7,34 @@ neighbours are alike whatever the object. Noise makes them differ too, but then 
 more alike.
 """
 
+import functools
+import math
+
 import numpy as np
 import scipy
 
-from napari_pai.model.acquisition import Acquisition
-from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.arrays import Array, is_lazy
+from napari_pai.model.geometry.base import Geometry, Shape
 from napari_pai.model.notes import Note
 from napari_pai.model.wording import keyword
-from napari_pai.numerics.cache import cached
 from napari_pai.planning.placement import Placement
-from napari_pai.planning.survey import Survey
+from napari_pai.planning.survey import survey_of
 
 # 1 − cos(kp) at kp = 1 is 0.46, and only a grazing wave at the band's very edge comes to that.
 _UNLIKE = 0.45
 # A row's true neighbour is at least this many times more alike.
-_BETTER = 6
-_MOST_WAVES = 48
+_BETTER = 3
+_MOST_WAVES = 32
 _MOST_ROWS = 4096
 
 
-def order_notes(placement: Placement, frame: np.ndarray, survey: Survey) -> list[Note]:
+def order_notes(placement: Placement, frame: Array) -> list[Note]:
     acquisition = placement.acquisition
-    traces = frame.reshape(-1, frame.shape[-1])[:, survey.span]
-    if not 16 <= len(traces) <= _MOST_ROWS:
+    if is_lazy(frame) or not 16 <= math.prod(frame.shape[:-1]) <= _MOST_ROWS:
         return []
-    pairs, pitch = _neighbours(acquisition)
+    survey = survey_of(frame, acquisition)
+    traces = frame.reshape(-1, frame.shape[-1])[:, -survey.traces.shape[1] :][:, survey.span]
+    pairs, pitch = _neighbours(acquisition.geometry, acquisition.detector_shape)
     count = min(int(traces.shape[1] * acquisition.record.step / (np.pi * pitch)), _MOST_WAVES)
     if count < 4:
         return []
@@ -44,7 +47,9 @@ def order_notes(placement: Placement, frame: np.ndarray, survey: Survey) -> list
     unlike = np.sum(np.diff(waves[pairs], axis=1)[:, 0] ** 2, axis=1)
     unlike /= 2 * np.maximum(powers[pairs].max(axis=1), usual)
     suspects, unlike = pairs[unlike > _UNLIKE], unlike[unlike > _UNLIKE]
-    if len(suspects) < 2:
+    if len(acquisition.detector_shape) == 1 and _alternates(placement, waves):
+        return [_note("each is more like the next but one than like the next")]
+    if not len(suspects):
         return []
     units = waves / np.sqrt(np.maximum(powers, 1e-300))[:, None]
     rows, back = np.unique(suspects, return_inverse=True)
@@ -52,35 +57,47 @@ def order_notes(placement: Placement, frame: np.ndarray, survey: Survey) -> list
     products[np.arange(len(rows)), rows] = 0
     best = 1 - products.max(axis=1)
     # Noise and drift are as often like another row's negative. Sound has a sign.
-    if _BETTER / 2 * np.median(best) > np.median(1 + products.min(axis=1)):
+    if _BETTER * np.median(best) > np.median(1 + products.min(axis=1)):
         return []
     wrong = suspects[_BETTER * best[back.reshape(-1, 2)].max(axis=1) < np.minimum(unlike, 1)]
-    if len(wrong) < max(2, len(pairs) / 200):
+    if len(wrong) < (1 if acquisition.geometry.ndim == 2 else max(2, len(pairs) / 200)):
         return []
     if placement.layout:
         given = np.full(len(traces), -1)
         given[placement.layout.places] = np.arange(len(placement.layout.places))
         wrong = given[wrong]
     listed = ", ".join(f"{one} and {other}" for one, other in wrong[:3])
+    return [_note(f"neighbours such as {listed} are less alike than others")]
+
+
+def _alternates(placement: Placement, waves: np.ndarray) -> bool:
+    """Whether rows that should run along the array go from one side to the other and back."""
+    if placement.geometry.detector_count is not None:
+        return False
+    first, second = (np.median(np.sum((waves[n:] - waves[:-n]) ** 2, axis=1)) for n in (1, 2))
+    return bool(2 * second < first)
+
+
+def _note(evidence: str) -> Note:
     text = (
-        f"The rows seem not to be in the order of their detectors: {len(wrong)} pairs that should "
-        f"be neighbours, such as {listed}, are less alike than others. k-Wave, for one, lists a "
-        f"mask's sensors column by column. Give each row's place as {keyword('positions')}."
+        f"The rows seem not to be in the order of their detectors: {evidence}. k-Wave, for one, "
+        f"lists a mask's sensors column by column. Give each row's place as {keyword('positions')}."
     )
-    return [Note(text, "limit", "positions")]
+    return Note(text, "limit", "positions")
 
 
-@cached
-def _neighbours(acquisition: Acquisition[Geometry]) -> tuple[np.ndarray, float]:
+@functools.lru_cache(8)
+def _neighbours(geometry: Geometry, shape: Shape) -> tuple[np.ndarray, float]:
     """Rows of two detectors that lie next to each other, and the most that they are apart."""
-    positions = acquisition.positions
-    count = 2 * acquisition.geometry.ndim - 2
+    positions = geometry.rows(shape)
+    count = 2 * geometry.ndim - 2
     distances, near = scipy.spatial.KDTree(positions).query(positions, range(2, count + 2))
     pitch = 1.1 * float(np.median(distances[:, -1]))
     pairs = np.column_stack([np.repeat(np.arange(len(near)), count), near.ravel()])
     return np.unique(np.sort(pairs[distances.ravel() <= pitch]), axis=0), pitch
 
 
+@functools.lru_cache(8)
 def _long_waves(samples: int, count: int) -> np.ndarray:
     """(sample, wave) cosines that fade at both ends, and that an offset has no part in."""
     places = ((np.arange(samples) + 0.5) * np.pi / samples).astype(np.float32)[:, None]

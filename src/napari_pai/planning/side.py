@@ -50,7 +50,7 @@ def with_side(placement: Placement, grid: Grid | None) -> Placement:
     check_record(placement.acquisition)
     if not is_short and placement.acquisition.record.end < 2 * ring.array_radius:
         return placement
-    surveys = [one for one in surveys_of(placement) if one.arrivals.is_clear]
+    surveys = [one for one in surveys_of(placement, thorough=is_short) if one.arrivals.is_clear]
     firsts = [np.nanmin(one.arrivals.first, initial=np.inf) for one in surveys]
     # A record that itself starts so late has a wrong unit.
     if placement.acquisition.record.start < 2 * ring.array_radius < min(firsts, default=0) < np.inf:

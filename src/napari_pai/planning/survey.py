@@ -1,33 +1,38 @@
 """What a few traces tell of the objects before there is an image: where they are, and how fine."""
 
+import dataclasses
 import functools
 import math
+import threading
 import weakref
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+import cachetools
 import numpy as np
 
 from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.arrays import Array, is_lazy
-from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.geometry.base import Geometry, Shape
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
+from napari_pai.numerics.record import Record
 from napari_pai.planning.placement import Placement
+from napari_pai.planning.reach import object_radius
 from napari_pai.signals.arrivals import Arrivals, arrivals_of
 from napari_pai.signals.band import Band, band_of, sound_power
-from napari_pai.signals.spike import spike_end
+from napari_pai.signals.spike import spike_end, starts_loudly
 from napari_pai.signals.traces import Frame, frame_groups, in_memory
 
-# A larger frame that is not in memory is read in only a few places along its block axis.
+# A larger frame is read in only a few places along its block axis.
 _READ_WHOLE = 2**24
 _BLOCKS_READ = 8
 _MOST_FRAMES = 8
-# Beyond this angle, every side of the objects is the nearest to some detector.
-ALL_ROUND = math.radians(225)
-# All round an object, what fewer than this share of the detectors hear is in the water beside them.
-LOCAL = 0.15
-_DIRECTIONS = np.exp(2j * np.pi * np.arange(128) / 128)[:, None]
+# So many traces tell the band and the radius in an image. Volumes and boxes need more.
+_FEW, _MANY = 16, 48
+_TRIPLES = 8
+_GOLDEN = (math.sqrt(5) - 1) / 2
 # A share of a point's height that is not worth streaks to keep.
 NEGLIGIBLE_BLUR = 0.04
 
@@ -51,38 +56,36 @@ class Crossing:
 
 
 class Survey:
-    """Of one `frame`, by `count` of its traces. Each finding is worked out when first wanted."""
+    """Each finding is worked out when first wanted.
 
-    def __init__(self, frame: Array, acquisition: Acquisition[Geometry], count: int = 48) -> None:
-        self.acquisition, shape = acquisition, acquisition.detector_shape
-        geometry = acquisition.geometry
-        is_large = is_lazy(frame) and frame.size > _READ_WHOLE and len(shape) > 1
-        picks = _spread_over(shape, count, geometry.block_axis if is_large else None)
-        self._straight = [n for n, name in enumerate(geometry.detector_axes) if name != "angle"]
-        self._straight = self._straight[: len(geometry.pitches)]
-        wanted = [picks]
-        for axis in self._straight:
-            some = picks[:, :: -(-picks.shape[1] // 16)].copy()
-            some[axis] = np.clip(some[axis], 1, max(shape[axis] - 2, 1))
-            steps = np.eye(len(shape), dtype=int)[:, axis, None]
-            wanted += [
-                np.minimum(some + n * steps, np.array(shape)[:, None] - 1) for n in (-1, 0, 1)
-            ]
-        index = tuple(np.concatenate(wanted, axis=1))
-        read = in_memory(frame.vindex[index]) if is_large else in_memory(frame)[index]
-        # What is not a number is refused where the signals are used.
-        read = np.nan_to_num(read, nan=0, posinf=0, neginf=0).astype(acquisition.record.dtype)
-        read -= read[:, -1:].copy()
-        read = (read / (np.abs(read).max() or 1)).astype(np.float32)
-        self.traces, *self._rows = np.split(read, np.cumsum([len(one.T) for one in wanted])[:-1])
-        self.positions = acquisition.positions[np.ravel_multi_index(tuple(picks), shape)]
-        self._slope = 1.0 if geometry.ndim == 3 else 0.0 if acquisition.is_thin else 0.5
+    Attributes
+    ----------
+    traces, positions : ndarray
+        Of some detectors, from the laser pulse on, with no spike and a peak of 1.
+    acquisition : Acquisition
+        With the record of `traces`.
+    """
 
-    def without_spike(self) -> "Survey":
-        if end := spike_end(self.traces, self.acquisition):
-            for traces in (self.traces, *self._rows):
-                traces[:, :end] = traces[:, min(end, traces.shape[1] - 1), None]
-        return self
+    def __init__(
+        self, rows: np.ndarray, positions: np.ndarray, acquisition: Acquisition[Geometry]
+    ) -> None:
+        """After one for each position, `rows` has runs of three along each straight axis."""
+        record = acquisition.record
+        skipped = min(max(0, int(-record.start / record.step)), record.samples - 4)
+        rows = rows[:, skipped:] - rows[:, -1:].astype(record.dtype)
+        if not np.isfinite(size := max(rows.max(), -rows.min())):
+            # That is refused where the signals are used.
+            rows, size = np.zeros_like(rows), 1
+        rows = (rows / (size or 1)).astype(np.float32, copy=False)
+        record = Record(
+            rows.shape[1], record.start + skipped * record.step, record.step, record.dtype
+        )
+        self.acquisition = dataclasses.replace(acquisition, record=record)
+        self.traces, self._triples = rows[: len(positions)], rows[len(positions) :]
+        self.positions = positions
+        self._slope = 1.0 if len(positions.T) == 3 else 0.0 if acquisition.is_thin else 0.5
+        if starts_loudly(self.traces) and (end := spike_end(self.traces, self.acquisition)):
+            rows[:, :end] = rows[:, min(end, record.samples - 1), None]
 
     @cached_property
     def arrivals(self) -> Arrivals:
@@ -94,11 +97,11 @@ class Survey:
         """The samples that hold the sound, with room for its foot and tail."""
         record, first, last = self.acquisition.record, self.arrivals.first, self.arrivals.last
         if np.isnan(first).all():
-            return slice(max(0, min(int(-record.start / record.step), record.samples - 4)), None)
+            return slice(0, record.samples)
         ends = np.nanmin(first), min(np.nanmax(last), record.end)
         low, high = (np.array(ends) - record.start) / record.step
         room = max(64, (high - low) / 4)
-        return slice(max(0, int(low - room)), int(high + room))
+        return slice(max(0, int(low - room)), min(int(high + room), record.samples))
 
     @cached_property
     def band(self) -> Band | None:
@@ -108,8 +111,9 @@ class Survey:
     def crossings(self) -> list[Crossing | None]:
         """For each of the geometry's pitches; None where all detectors along it hear the same."""
         found: list[Crossing | None] = []
-        for number, pitch in enumerate(self.acquisition.geometry.pitches):
-            before, middle, after = self._rows[3 * number : 3 * number + 3]
+        pitches = self.acquisition.geometry.pitches
+        runs = self._triples.reshape(len(pitches), 3, _TRIPLES, self.traces.shape[1])
+        for pitch, (before, middle, after) in zip(pitches, runs, strict=True):
             wavenumbers, slopes = self._power(after - middle)
             band = self._band(wavenumbers, slopes)
             # Differences under a thousandth are rounding, or too faint to matter.
@@ -128,22 +132,8 @@ class Survey:
     def radius(self) -> float:
         """How far the objects go from the middle of a round array."""
         geometry, shape = self.acquisition.geometry.likeness(self.acquisition.detector_shape)
-        radius, first, last = geometry.array_radius, self.arrivals.first, self.arrivals.last
-        if geometry.looks_outward or np.isnan(first).all():
-            return radius
-        reach, width = radius - np.nanmin(first), self.band.width if self.band else 0.0
-        if geometry.ndim == 2:
-            places = (self.positions - geometry.middle(shape)) @ [1, 1j]
-            radii = _carved_radii(places, self.arrivals, width + 0.025 * abs(reach))
-            reach = radius - np.nanquantile(first, LOCAL)
-            if geometry.coverage(shape) > ALL_ROUND and np.isinf(last).any():
-                # Echoes hide where the sound ends, and nothing else bounds the side of a gap.
-                apart = np.abs(np.angle(places * _DIRECTIONS.conj())).min(axis=1)
-                in_gap = apart > math.pi / len(places)
-                radii[in_gap] = np.minimum(radii[in_gap], 1.2 * radii[~in_gap].max(initial=reach))
-            reach = max(reach, radii.max())
-        reach += width
-        return float(np.clip(reach, self.acquisition.record.step, radius))
+        width = self.band.width if self.band else self.acquisition.record.step
+        return object_radius(geometry, shape, self.positions, self.arrivals, width)
 
     @cached_property
     def sampled_round(self) -> float:
@@ -163,58 +153,82 @@ class Survey:
         return band_of(wavenumbers, power, self.acquisition.geometry.ndim, self._slope)
 
 
-def _carved_radii(places: np.ndarray, arrivals: Arrivals, slack: float) -> np.ndarray:
-    """In each direction, the furthest place that is neither too near nor too far for any trace."""
-    is_heard = ~np.isnan(arrivals.first)
-    turned = places[is_heard] * _DIRECTIONS.conj()
+def samples_every_wave(acquisition: Acquisition[Geometry]) -> bool:
+    """Whether a flat array's pitch is as fine as the record's step, so that nothing can alias."""
+    geometry = acquisition.geometry
+    pitch = max(geometry.pitches, default=math.inf)
+    return not geometry.array_radius and pitch <= 1.01 * acquisition.record.step
 
-    def half_chords(distances: np.ndarray) -> np.ndarray:
-        return np.sqrt(np.maximum(np.maximum(distances[is_heard], 0) ** 2 - turned.imag**2, 0))
 
-    nearest, furthest = half_chords(arrivals.first - slack), half_chords(arrivals.last + slack)
-    radii = np.minimum((turned.real + furthest).min(axis=1, keepdims=True), abs(places).max())
-    for _ in range(8):
-        is_near = np.abs(radii - turned.real) < nearest * (1 - 1e-9)
-        radii = np.where(is_near, turned.real - nearest, radii).min(axis=1, keepdims=True)
-    is_left = (np.abs(radii - turned.real) <= furthest * (1 + 1e-9)).all(axis=1)
-    return radii[:, 0] * is_left
+def survey_of(
+    frame: Array, acquisition: Acquisition[Geometry], *, thorough: bool = False
+) -> Survey:
+    """Planning and the method both ask for this, and the second gets the first's."""
+    count = _MANY if thorough or acquisition.geometry.ndim == 3 else _FEW
+    shape = acquisition.detector_shape
+    index, positions = _picks(acquisition.geometry, shape, count, frame.size > _READ_WHOLE)
+    rows = in_memory(frame.vindex[index] if is_lazy(frame) else frame[index])
+    rows = np.ascontiguousarray(rows, acquisition.record.dtype)
+    key = acquisition, len(rows), hash(rows.tobytes())
+    with _lock:
+        if (survey := _latest.get(key)) is not None:
+            return survey
+    survey = Survey(rows, positions, acquisition)
+    with _lock:
+        return _latest.setdefault(key, survey)
+
+
+_latest: cachetools.LRUCache[object, Survey] = cachetools.LRUCache(2 * _MOST_FRAMES)
+_lock = threading.Lock()
 
 
 @functools.lru_cache(16)
-def _spread_over(shape: tuple[int, ...], count: int, sparing: int | None) -> np.ndarray:
-    """(axis, pick) indices that cover `shape` evenly, with few values along the axis `sparing`."""
-    places = np.linspace(0, 1, count)
-    shares = np.array([places, np.arange(count) * (math.sqrt(5) - 1) / 2 % 1][: len(shape)])
-    if sparing is not None:
-        shares[sparing] = np.rint(shares[sparing] * (_BLOCKS_READ - 1)) / (_BLOCKS_READ - 1)
-    return np.unique(np.rint(shares * (np.array(shape)[:, None] - 1)).astype(int), axis=1)
+def _picks(
+    geometry: Geometry, shape: Shape, count: int, is_large: bool
+) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+    """The index of the rows that a `Survey` takes, and the positions of the first of them."""
+    sizes = np.array(shape)[:, None]
+    shares = np.array([np.linspace(0, 1, count), np.arange(count) * _GOLDEN % 1][: len(shape)])
+    if is_large and len(shape) > 1:
+        axis = geometry.block_axis
+        shares[axis] = np.rint(shares[axis] * (_BLOCKS_READ - 1)) / (_BLOCKS_READ - 1)
+    wanted = [picks := np.unique(np.rint(shares * (sizes - 1)).astype(int), axis=1)]
+    straight = [axis for axis, name in enumerate(geometry.detector_axes) if name != "angle"]
+    for axis in straight[: len(geometry.pitches)]:
+        middles = picks[:, np.linspace(0, picks.shape[1] - 1, _TRIPLES).round().astype(int)]
+        middles[axis] = np.clip(middles[axis], 1, max(shape[axis] - 2, 1))
+        step = np.eye(len(shape), dtype=int)[:, axis, None]
+        wanted += [np.minimum(middles + side * step, sizes - 1) for side in (-1, 0, 1)]
+    return tuple(np.concatenate(wanted, axis=1)), geometry.locate(shape)[tuple(picks)]
 
 
-_surveys: weakref.WeakKeyDictionary[Scan, dict[object, list[Survey]]] = weakref.WeakKeyDictionary()
-
-
-def surveys_of(placement: Placement) -> list[Survey]:
-    """Of each wavelength that has any sound; of a long series, its first, middle and last frame."""
-    scan, acquisition = placement.given, placement.acquisition
+def surveys_of(placement: Placement, *, thorough: bool = False) -> list[Survey]:
+    """Of a few frames from all over the scan, and of those only the ones with any sound."""
+    acquisition = placement.acquisition
     if not acquisition.geometry.has_point_detectors:
         return []
-    known = _surveys.setdefault(scan, {})
-    if acquisition not in known:
-        surveys = (
-            Survey(frame_of(placement, index), acquisition).without_spike()
-            for index in typical_frames(scan)
-        )
-        known[acquisition] = [survey for survey in surveys if survey.band]
-    return known[acquisition]
+    surveys = (survey_of(one, acquisition, thorough=thorough) for one in typical_frames(placement))
+    return [survey for survey in surveys if survey.band]
 
 
-def typical_frames(scan: Scan) -> list[Frame]:
+_read: weakref.WeakKeyDictionary[Scan, dict[Frame, np.ndarray]] = weakref.WeakKeyDictionary()
+
+
+def typical_frames(placement: Placement) -> Iterator[Array]:
+    """Their signals in the places of the placement's detectors; in memory unless they are large."""
+    scan = placement.given
     groups = [frames for _, frames in frame_groups(scan)]
     frames = [frame for group in groups for frame in group]
-    return frames if len(frames) <= _MOST_FRAMES else [group[0] for group in groups]
-
-
-def frame_of(placement: Placement, index: Frame) -> Array:
-    """One frame's signals, in the places of the placement's detectors."""
-    frame = placement.given.signals[index]
-    return placement.layout.arrange(frame) if placement.layout else frame
+    frames = frames if len(frames) <= _MOST_FRAMES else [group[0] for group in groups]
+    for pick in sorted(
+        {round(n * (len(frames) - 1) / (_MOST_FRAMES - 1)) for n in range(_MOST_FRAMES)}
+    ):
+        frame = scan.signals[frames[pick]]
+        if is_lazy(frame) and frame.size <= _READ_WHOLE:
+            known = _read.setdefault(scan, {})
+            if frames[pick] not in known:
+                if len(known) * frame.size >= _READ_WHOLE:
+                    known.popitem()
+                known[frames[pick]] = in_memory(frame)
+            frame = known[frames[pick]]
+        yield placement.layout.arrange(frame) if placement.layout else frame

@@ -66,21 +66,29 @@ class Cleaner:
 
 
 def frames(
-    cleaner: Cleaner, raw: Scan, recipe: Recipe, index: tuple[int, ...], progress: Progress
+    cleaner: Cleaner,
+    raw: Scan,
+    recipe: Recipe,
+    index: tuple[int, ...],
+    progress: Progress,
+    *,
+    is_live: bool = False,
 ) -> Result:
     """A 2D image, or a lazy series of them whose frame `index` is ready."""
     scan = cleaner.scan(raw, recipe)
     index = index_after_cleaning(raw, scan, index)
-    one = recipe.image(cleaner.frame(raw, recipe, index), progress=progress)
+    one = recipe.image(cleaner.frame(raw, recipe, index), may_read=not is_live, progress=progress)
     if not scan.leading_shape:
         return Result(one, one.data)
     if math.prod(scan.leading_shape) == 1:
         data = one.data.reshape(*scan.leading_shape, *one.grid.shape)
         labels: dict[str, Any] = {"axes": image_axes(scan), "coordinates": scan.coordinates}
         return Result(dataclasses.replace(one, data=data, **labels), one.data)
-    series = recipe.image(scan)
+    series = recipe.image(scan, may_read=False)
     data = with_frame(series.data, index, one.data)
-    return Result(dataclasses.replace(series, data=data), one.data)
+    notes = tuple(dict.fromkeys((*series.settings["notes"], *one.settings["notes"])))
+    settings = {**series.settings, "notes": notes}
+    return Result(dataclasses.replace(series, data=data, settings=settings), one.data)
 
 
 def iterated(

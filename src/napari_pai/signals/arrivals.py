@@ -1,5 +1,7 @@
 """When each detector hears the objects first and last."""
 
+import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,41 +39,74 @@ def arrivals_of(traces: np.ndarray, record: Record, slope: float, spreading: flo
     An object's height is its sound's times distance^`spreading`, over its width^`slope`.
     """
     samples = traces.shape[1]
-    length = scipy.fft.next_fast_len(samples, real=True)
-    series = scipy.fft.dct(np.pad(traces, [(0, 0), (0, length - samples)], "edge"))
-    turns = np.pi * np.arange(length) / length
-    distances = np.maximum(record.distances, max(record.step, 1e-3 * record.end))
-    gains = (distances**spreading * (record.distances >= 0)).astype(traces.dtype)
-    scales, white = [], None
+    extra = scipy.fft.next_fast_len(samples, real=True) - samples
+    series = scipy.fft.dct(np.hstack([traces, traces[:, : -extra - 1 : -1]]))
     # What is muted has no noise to measure.
-    live = np.flatnonzero((np.diff(traces[:: len(traces) // 4 + 1]) != 0).any(axis=0))
-    live = live[:: max(1, len(live) // 256)] if len(live) else np.zeros(1, int)
-    after = np.flatnonzero(record.distances >= 0)
-    after = after[:: max(1, len(after) // 256)] if len(after) else live
-    for width in 1.5 * 3.0 ** np.arange(max(1, int(np.log(samples / 25) / np.log(3)) + 1)):
-        edge = (turns * width) ** 2 * np.exp(-((turns * width) ** 2) / 2) / width**slope
-        sizes = np.abs(scipy.fft.idct(series * edge.astype(traces.dtype))[:, :samples])
-        gain = np.linalg.norm(edge)
-        white = _noise_ceiling(sizes[:, live]) / gain if white is None else white
-        noise = np.maximum(_noise_ceiling(sizes[:, after]), white * gain)
-        heights = np.where(sizes > np.maximum(noise, np.median(noise)), sizes * gains, 0)
-        scales.append((width, heights, np.median(noise) < _HIDING * np.median(sizes.max(axis=1))))
-    tops = [np.quantile(heights.max(axis=1), 0.75) for _, heights, _ in scales]
-    first, last = np.full((2, len(traces)), np.nan)
-    for width, heights, _ in scales:
-        is_heard = heights > _FAINTEST * max(tops)
-        early, late = is_heard.argmax(axis=1), samples - 1 - is_heard[:, ::-1].argmax(axis=1)
-        inward = np.where(
-            is_heard.any(axis=1), np.minimum(_REACH * width, (late - early) / 2), np.nan
-        )
+    live = np.flatnonzero((traces[::4, 1:] != traces[::4, :-1]).any(axis=0))
+    scales, white, is_clear = [], None, False
+    for edge in _edge_filters(record, series.shape[1], slope, spreading):
+        sizes = np.abs(scipy.fft.idct(series[:, : len(edge.gains)] * edge.gains))
+        sizes = sizes[:, : len(edge.distances)] * edge.ends
+        if white is None:
+            white = _noise_ceiling(sizes[:, live] if len(live) else sizes) / edge.noise_gain
+        noise = np.maximum(_noise_ceiling(sizes), white * edge.noise_gain)
+        usual = _ranked(noise, 0.5)
+        is_clear |= bool(usual < _HIDING * _ranked(sizes.max(axis=1), 0.5))
+        heights = sizes * edge.spreading * (sizes > np.maximum(noise, usual)[:, None])
+        scales.append((_ranked(heights.max(axis=1), 0.75), heights, edge))
+    top, strongest, its_edge = max(scales, key=lambda scale: scale[0])
+    first = last = np.full(len(traces), np.nan)
+    for _, heights, edge in scales:
+        is_heard = heights > _FAINTEST * top
+        early, late = edge.distances[[is_heard.argmax(1), -1 - is_heard[:, ::-1].argmax(1)]]
+        inward = np.where(is_heard.any(axis=1), np.minimum(edge.reach, (late - early) / 2), np.nan)
         first, last = np.fmin(first, early + inward), np.fmax(last, late - inward)
-    _, strongest, _ = scales[int(np.argmax(tops))]
-    first, last, loudest = record.start + record.step * np.array([first, last, strongest.argmax(1)])
-    last[last > record.end - 0.03 * (record.end - max(record.start, 0))] = np.inf
-    return Arrivals(first, last, loudest, any(is_clear for *_, is_clear in scales))
+    last[last > record.end - 0.03 * (record.end - record.start)] = np.inf
+    return Arrivals(first, last, its_edge.distances[strongest.argmax(axis=1)], is_clear)
+
+
+@dataclass(frozen=True)
+class _EdgeFilter:
+    """`gains` on a cosine series, whose result lies at `distances`. Wide ones need only a few."""
+
+    gains: np.ndarray
+    noise_gain: float
+    reach: float
+    distances: np.ndarray
+    spreading: np.ndarray
+    ends: np.ndarray
+
+
+@functools.lru_cache(8)
+def _edge_filters(record: Record, length: int, slope: float, spreading: float) -> list[_EdgeFilter]:
+    filters = []
+    for width in 1.5 * 3.0 ** np.arange(max(1, int(math.log(record.samples / 25, 3)) + 1)):
+        count = min(scipy.fft.next_fast_len(int(2 * length / width), real=True), length)
+        turns = np.pi * width / length * np.arange(count)
+        gains = turns**2 * np.exp(-(turns**2) / 2) / width**slope
+        places = (np.arange(count * record.samples // length) + 0.5) * length / count - 0.5
+        distances = record.start + record.step * places
+        # At the ends, noise meets its own mirror image.
+        ends = np.where(np.minimum(places, record.samples - places) < width + 1, 1 / 1.5, 1)
+        filters.append(
+            _EdgeFilter(
+                (gains * count / length).astype(np.float32),
+                float(np.linalg.norm(gains)),
+                _REACH * width * record.step,
+                distances,
+                (np.maximum(distances, 1e-3 * record.end + record.step) ** spreading).astype("f4"),
+                ends.astype(np.float32),
+            )
+        )
+    return filters
 
 
 def _noise_ceiling(sizes: np.ndarray) -> np.ndarray:
     """For each row, taking a third of it to be silent. A third of noise is below 0.43 σ."""
-    third = sizes.shape[1] // 3
-    return _BEYOND_NOISE / 0.43 * np.partition(sizes, third, axis=1)[:, third, None]
+    some = np.sort(sizes[:, :: max(1, sizes.shape[1] // 192)], axis=1)
+    return _BEYOND_NOISE / 0.43 * some[:, some.shape[1] // 3]
+
+
+def _ranked(values: np.ndarray, share: float) -> float:
+    """A quantile of a few values, in a tenth of NumPy's time."""
+    return float(np.sort(values)[int(share * len(values))])

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -26,7 +27,7 @@ class Band:
     shares: np.ndarray
     ndim: int
 
-    @property
+    @cached_property
     def width(self) -> float:
         """The σ of a Gaussian point whose band ends where this one does."""
         return _GAUSSIAN_EDGE[self.ndim] / self.holding(_HELD)
@@ -38,8 +39,13 @@ class Band:
     def above(self, wavenumber: float) -> float:
         return float(self.shares[self.wavenumbers > wavenumber].sum())
 
+    def lost_in_view(self, sampled: float, view: float) -> float:
+        """`lost_beyond` for the objects as a whole, whose waves come within the angle `view`."""
+        angles = np.arcsin(np.minimum(sampled / self.wavenumbers, 1))
+        return float(self.shares @ np.maximum(1 - angles / view, 0))
+
     def lost_beyond(self, sampled: float) -> float:
-        """The share of its height that a point loses with waves that cross the array more finely.
+        """The share of its height that the finest object loses by finer waves along the array.
 
         A wave of wavenumber k at the angle θ crosses it with k·sin θ, and `sampled` is the most.
         """
@@ -53,17 +59,22 @@ def sound_power(traces: np.ndarray, span: slice, step: float) -> tuple[np.ndarra
     turns, quietest = _quietest_power(traces)
     traces = traces[:, span]
     count, samples = traces.shape
-    places = (np.arange(samples) + 0.5) / samples
-    fade = smooth_step(np.minimum(places, 1 - places) / max(0.05, 8 / samples)).astype(traces.dtype)
+    edge = min(max(samples // 20, 8), samples // 2)
+    fade = np.ones(samples, traces.dtype)
+    fade[:edge] = fade[: -edge - 1 : -1] = smooth_step((np.arange(edge) + 0.5) / edge)
     length = scipy.fft.next_fast_len(max(samples, 64), real=True)
     spectra = scipy.fft.rfft((traces - (traces @ fade / fade.sum())[:, None]) * fade, length)[:, 1:]
     power = np.mean(spectra.real**2 + spectra.imag**2, axis=0, dtype=float)
     bins = max(3, len(power) // 60) | 1
-    smooth = np.convolve(np.pad(power, bins // 2, "symmetric"), np.full(bins, 1 / bins), "valid")
+    smooth = np.convolve(
+        np.r_[power[bins // 2 - 1 :: -1], power, power[: -(bins // 2) - 1 : -1]],
+        np.full(bins, 1 / bins),
+        "valid",
+    )
     chance = 1 / math.sqrt(count * bins * samples / length)
     wavenumbers = math.tau / (length * step) * np.arange(1, len(power) + 1)
     # Somewhere in the spectrum there is only noise, and the quietest stretch shows its colour.
-    white = np.quantile(smooth, 0.1) * (1 + min(1.3 * chance, 1))
+    white = np.sort(smooth)[len(smooth) // 10] * (1 + min(1.3 * chance, 1))
     coloured = np.interp(wavenumbers * step, turns, quietest) * (fade @ fade)
     noise = np.clip(coloured, white, _MOST_COLOUR * white)
     return wavenumbers, np.where(smooth > noise * (1 + 5 * chance), np.maximum(power - noise, 0), 0)
@@ -76,7 +87,7 @@ def _quietest_power(traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if (length := min(traces.shape[1] // _STRETCHES, 64)) < 16:
         return np.zeros(1), np.zeros(1)
     starts = np.linspace(0, traces.shape[1] - length, _STRETCHES).astype(int)
-    parts, window = traces[:, starts[:, None] + np.arange(length)], np.hanning(length)
+    parts, window = traces[:, starts[:, None] + np.arange(length)], np.hanning(length).astype("f4")
     spectra = scipy.fft.rfft((parts - parts.mean(axis=-1, keepdims=True)) * window)
     power = np.mean(spectra.real**2 + spectra.imag**2, axis=0) / (window @ window)
     # The least of several estimates is low by a few of their standard deviations.

@@ -24,6 +24,8 @@ from napari_pai.signals.traces import Frame, in_memory, is_blank, traces_of
 
 # Faults are looked for in about this many samples.
 _INSPECTED = 2**20
+# What all channels share shows in this many of them, or up to twice as many.
+_COMPARED = 48
 _LARGEST_FILLED_FRAME = 2**26
 
 
@@ -72,11 +74,12 @@ def plan_faults(scan: Scan, frames: list[Frame], options: dict[str, Any]) -> Cle
             break
     traces = as_working(traces, dtype)
     some = np.s_[:: max(1, traces.size // _INSPECTED)]
+    few = np.s_[:: max(1, len(traces) // _COMPARED)]
     first: float = 0
     edge, kept_burst, recovery = max(2.0, samples / 200), None, 0
     if options["mute_before"]:
         first = max(0.0, (options["mute_before"] - scan.t0) * rate)
-    elif options["mute_before"] is None and (burst := first_burst(traces[some], acquisition)):
+    elif options["mute_before"] is None and (burst := first_burst(traces[few], acquisition)):
         first, kept_burst = (burst.end, None) if burst.is_spike else (0, burst.onset)
         # What is left of a spike is too faint to mute, but would pass for sound.
         recovery = min(burst.end - burst.onset, (samples - burst.end) // 8) * burst.is_spike
@@ -91,9 +94,13 @@ def plan_faults(scan: Scan, frames: list[Frame], options: dict[str, Any]) -> Cle
     baseline, window, is_unsure = None, None, False
     if options["baseline"] is not False:
         gate = int(first) if options["mute_before"] else 0
-        positions, start = acquisition.positions[rows[some]], int(first) + recovery
-        levels = SlowLevels(traces[some], positions, acquisition, gate, start)
-        if options["baseline"] or levels.has_fault:
+        positions, start = acquisition.positions[rows], int(first) + recovery
+        levels = SlowLevels(traces[few], positions[few], acquisition, gate, start)
+        if (
+            options["baseline"]
+            or levels.has_fault
+            or SlowLevels(traces[some], positions[some], acquisition, gate, start).has_lone_offset
+        ):
             baseline, is_unsure = levels.simplest_baseline()
     if first or last < samples:
         # A spike has died away by its end, so a longer fade would only take sound.

@@ -74,6 +74,11 @@ class SlowLevels:
             self._starts_off_zero() or max(self._roughness(levels), self._trend(levels, head)) > 1
         )
 
+    @property
+    def has_lone_offset(self) -> bool:
+        """A fault of a few channels, which only a look at all of them finds."""
+        return self._roughness(self._levels) > 1
+
     def simplest_baseline(self) -> tuple[Baseline, bool]:
         """The baseline, and whether a quite different drift would do as well."""
         has_silence = self._silence - self._start >= max(8, (self._edges[1] - self._start) / 4)
@@ -101,8 +106,12 @@ class SlowLevels:
         rivals = [one for one, score in scores.items() if score <= max(1, 1.25 * scores[best])]
         apart = max(np.median(np.abs(curves[one] - curves[best]).max(axis=1)) for one in rivals)
         # An offset alone is known from the silent start.
-        has_drift = best.degree or self._head_slopes()
-        return best, bool(least > 3 * _QUIETER and apart > 0.05 * self._peak and has_drift)
+        has_drift = best.degree or (self._head_slopes() and not self._is_touching(self._head))
+        # Under a tail, the end of the record does not show where a drift has got to.
+        unseen = np.median(np.ptp(curves[best], axis=1)) / 2 if is_settled else 0
+        return best, bool(
+            has_drift and least > 3 * _QUIETER and max(apart, unseen) > 0.05 * self._peak
+        )
 
     def _head_slopes(self) -> bool:
         rise = abs(np.median(np.diff(self._head, axis=1)))

@@ -54,7 +54,10 @@ def first_burst(traces: np.ndarray, acquisition: Acquisition[Geometry]) -> Burst
     if not len(loud):
         return None
     peak = int(loud[0] + np.argmax(common[loud[0] : loud[0] + max(4, int(_LENS * rate))]))
-    onset = int(np.argmax(common > 0.1 * common[peak])) + 1
+    is_risen = common[: peak + 1] > max(0.1 * common[peak], _CONTRAST / 2 * background)
+    before = np.flatnonzero(~is_risen[: loud[0]])
+    onset = int(before[-1] + 1 if len(before) else 0)
+    onset += int(np.argmax(is_risen[onset:])) + 1
     end = _settled(swings, common, peak, max(4, int(_LENS * rate / 3)))
     if end - onset > longest or common[peak] < 0.02 * usual:
         return None
@@ -81,6 +84,12 @@ def first_burst(traces: np.ndarray, acquisition: Acquisition[Geometry]) -> Burst
     else:
         is_spike = since_onset <= latest
     return Burst(first + onset, first + end, bool(is_spike))
+
+
+def starts_loudly(traces: np.ndarray) -> bool:
+    """A quick test that traces from the laser pulse on pass if their spike could pass for sound."""
+    steps = np.abs(traces[:, 1:] - traces[:, :-1])
+    return bool(np.mean(steps.argmax(axis=1) < max(traces.shape[1] // 10, 16)) > 0.5)
 
 
 def spike_end(traces: np.ndarray, acquisition: Acquisition[Geometry]) -> int:

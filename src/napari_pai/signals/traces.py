@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from napari_pai.execution.scheduler import active_client
 from napari_pai.model.arrays import Array, is_lazy
 from napari_pai.model.axes import WAVELENGTH
 from napari_pai.model.scan import Scan, leading_names
@@ -44,7 +45,10 @@ def traces_of(scan: Scan, index: Frame) -> tuple[np.ndarray, np.ndarray]:
 
 
 def in_memory(values: Array) -> np.ndarray:
-    return values.compute(scheduler="synchronous") if is_lazy(values) else np.asarray(values)
+    """On a cluster, only its workers may be able to reach the signals."""
+    if not is_lazy(values):
+        return np.asarray(values)
+    return values.compute(scheduler=active_client() or "synchronous")
 
 
 def distinct_axes(scan: Scan) -> list[bool]:

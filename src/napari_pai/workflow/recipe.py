@@ -48,13 +48,27 @@ class Recipe:
         return scan if self.steps is None else preprocess_quietly(scan, self.steps)
 
     def image(
-        self, cleaned: Scan, callback: Callable[[np.ndarray], None] | None = None, **resources: Any
+        self,
+        cleaned: Scan,
+        callback: Callable[[np.ndarray], None] | None = None,
+        *,
+        may_read: bool = True,
+        **resources: Any,
     ) -> Image:
-        """Reconstruct what `cleaned` returned. The keywords are those of `reconstruct`."""
+        """Reconstruct what `cleaned` returned. The keywords are those of `reconstruct`.
+
+        Without `may_read`, the signals are not searched for what would mislead.
+        """
         if self.frame is not None:
             cleaned = one_frame(cleaned, tuple(self.frame.values()))
         image = reconstruct_quietly(
-            cleaned, self.method, self.grid, self.options, Resources(**resources), callback
+            cleaned,
+            self.method,
+            self.grid,
+            self.options,
+            Resources(**resources),
+            callback,
+            may_read=may_read,
         )
         return for_display(image, DISPLAY.check(self.display))
 

@@ -19,6 +19,7 @@ from napari_pai.model.options import MethodName, MethodOptions
 from napari_pai.model.scan import Scan, facts_of, image_axes
 from napari_pai.model.settings import check_options
 from napari_pai.model.units import times_metres
+from napari_pai.numerics.threads import use_threads
 
 
 def reconstruct(
@@ -92,7 +93,18 @@ def reconstruct(
     """
     resources = Resources(memory_limit, scratch, progress)
     may_read = isinstance(scan, Scan) and is_read_in_advance(scan, grid)
-    image = reconstruct_quietly(scan, method, grid, options, resources, callback, may_read=may_read)
+    # Who names both the method and the grid has seen an image already, and wants speed.
+    checks_order = method == "auto" or grid is None
+    image = reconstruct_quietly(
+        scan,
+        method,
+        grid,
+        options,
+        resources,
+        callback,
+        may_read=may_read,
+        checks_order=checks_order,
+    )
     warn_of(
         note for note in image.notes if note not in (*scan.metadata.notes, *scan.metadata.steps)
     )
@@ -108,9 +120,18 @@ def reconstruct_quietly(
     callback: Callable[[np.ndarray], None] | None = None,
     *,
     may_read: bool = True,
+    checks_order: bool = True,
 ) -> Image:
     """`reconstruct` for callers that show the notes themselves."""
-    choice = choice_for(method, scan, grid, may_read=may_read, has_options=bool(options))
+    with use_threads(1):
+        choice = choice_for(
+            method,
+            scan,
+            grid,
+            may_read=may_read,
+            checks_order=checks_order,
+            has_options=bool(options),
+        )
     chosen, field, acquisition = choice.method, choice.field, choice.placement.acquisition
     options = check_options(chosen.name, chosen.settings, options)
     stages = field.after(chosen.stages(acquisition, field.own, **options))

@@ -100,8 +100,8 @@ def _depth_axis(variables: dict[str, Source], facts: dict[str, Any], notes: list
         return 2
     extents = np.ptp(facts.get("field_of_view", np.zeros((3, 2))), axis=1)[across]
     names = [name for name in variables if _leaf(name) == "detector_orientation"]
-    looks = load(variables[names[len(names) // 2]]).squeeze() if names else np.zeros(3)
-    looks = as_rows(looks, (len(positions),)) if looks.ndim == 2 else looks[None]
+    given = load(variables[names[len(names) // 2]]).squeeze() if names else np.zeros(3)
+    looks = as_rows(given, (len(positions),)) if given.ndim == 2 else given[None]
     # A slab of a field is the surer sign, since files often leave the orientation at a default.
     kind: NoteKind = "inferred"
     if extents.max() > _SLAB * extents.min():

@@ -1,5 +1,6 @@
 """What rings, cylinders and circle stacks share."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +16,7 @@ from napari_pai.model.geometry.regular import Regular, centered
 from napari_pai.model.grid import Grid
 from napari_pai.model.units import show
 from napari_pai.model.wording import in_python, keyword
-from napari_pai.numerics.angular import arc_shares, is_full_turn, typical_step, wide_gaps
+from napari_pai.numerics.angular import FULL_TURN, arc_shares, typical_step, wide_gaps
 from napari_pai.numerics.record import Record
 
 # Degrees that are taken for radians go round far more often than any scanner.
@@ -118,10 +119,10 @@ class Round(Regular):
         return Layout(geometry, (len(kept),), places, axis)
 
     def coverage(self, shape: Shape) -> float:
-        return float(arc_shares(self.detector_angles(self.views(shape))).sum())
+        return _step_and_coverage(self, self.views(shape))[1]
 
     def opening(self, shape: Shape) -> str | None:
-        return None if is_full_turn(self.detector_angles(self.views(shape))) else "this is an arc"
+        return None if self.coverage(shape) > FULL_TURN else "this is an arc"
 
     def surface(self, shape: Shape, towards: Sequence[float]) -> tuple[np.ndarray, float]:
         normals = self.rows(shape) - self.center
@@ -174,7 +175,7 @@ class Round(Regular):
     def angular_sampling(self, shape: Shape, grid: Grid, k: float) -> AngularSampling:
         radius, count = min(float(self.reaches(grid)[-2:].max()), self.radius), self.views(shape)
         needed = math.ceil(k * radius * self.coverage(shape) / math.pi)
-        share = math.pi / typical_step(self.detector_angles(count)) / (k * radius)
+        share = math.pi / _step_and_coverage(self, count)[0] / (k * radius)
         noun = "detectors" if self.ndim == 2 else "angles"
         return AngularSampling(radius, needed, count, share, noun)
 
@@ -204,6 +205,12 @@ class Round(Regular):
         if self.angle_step or self.start_angle:
             text += f", from {show(self.start_angle, 'rad')}"
         return text + (f" in steps of {show(self.angle_step, 'rad')}" if self.angle_step else "")
+
+
+@functools.lru_cache(16)
+def _step_and_coverage(geometry: Round, count: int) -> tuple[float, float]:
+    angles = geometry.detector_angles(count)
+    return typical_step(angles), float(arc_shares(angles).sum())
 
 
 @dataclass(frozen=True)

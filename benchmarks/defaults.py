@@ -1,0 +1,47 @@
+"""One press on 300 ordinary set-ups, for each of three seeds"""
+
+import os
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+from sweep.judge import judge
+from sweep.setups import setup
+
+from benchmarks.harness import heading, row
+
+SEEDS = [int(seed) for seed in os.environ.get("NAPARI_PAI_SEEDS", "101,102,103").split(",")]
+COUNT = 300
+
+
+def outcome(seed, number):
+    case = setup(seed, number)
+    verdict = judge(case)
+    is_sound, is_plain = case.faults <= {"noise"}, not case.faults and case.is_well_sampled
+    counts = (
+        not verdict.problems,
+        bool(verdict.problems) and verdict.names_a_cure,
+        is_plain,
+        is_plain and bool(verdict.warnings),
+        is_sound,
+        is_sound and bool(verdict.image.settings["preprocessing"]),
+    )
+    if verdict.problems or counts[3] or counts[5]:
+        cures = [note.setting for note in verdict.warnings]
+        return counts, f"- {seed}, {number}: {case.name}: {verdict.problems}; warns of {cures}"
+    return counts, None
+
+
+def main():
+    heading(
+        "seed", "pass", "fail with a cure", "fail silently", "false warnings", "cleaned in vain"
+    )
+    misses = []
+    with ProcessPoolExecutor() as pool:
+        for seed in SEEDS:
+            counts, lines = zip(*pool.map(partial(outcome, seed), range(COUNT)), strict=True)
+            passed, cured, plain, warned, sound, cleaned = np.sum(counts, axis=0)
+            silent = COUNT - passed - cured
+            row(seed, passed, cured, silent, f"{warned} of {plain}", f"{cleaned} of {sound}")
+            misses += filter(None, lines)
+    print("", *misses, sep="\n")

@@ -1,0 +1,1 @@
+"""A seeded population of ordinary set-ups with analytic truth, and the judge of their images."""
