@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 import scans
-from exact import MM, Blob, error, record, ring_positions, ring_scan, rod_scan
+from exact import MM, Blob, error, points, record, ring_positions, ring_scan, rod_scan
 from hypothesis import given
 from hypothesis import strategies as st
 from scans import BLOBS, RING_GRID
+from sweep.objects import Round
 
 import napari_pai as pai
 
@@ -92,3 +93,13 @@ def test_clockwise_cylinder_off_centre_with_a_delay():
     geometry = pai.Cylinder(6 * MM, 1.2 * MM, 0.7, -np.pi / 24, center=(0.3 * MM, 0, -1 * MM))
     scan = rod_scan(scans.ROD, geometry, 48, 45, 120, 0.25 * MM, start=0.6 * MM)
     assert error(pai.reconstruct(scan, grid=scans.ROD_GRID), scans.ROD.on(scans.ROD_GRID)) < 2.5e-4
+
+
+def test_a_record_cut_behind_a_wide_body_draws_no_circle():
+    body, grid = (
+        Round(np.array([0.6 * MM, 0]), 0.15 * MM, 3 * MM),
+        pai.Grid.centered((81, 81), 0.2 * MM),
+    )
+    signals = body.signals(ring_positions(R, np.arange(200) * np.pi / 100), 0.05 * MM, 284, "2d")
+    image = pai.reconstruct(pai.Scan(signals, pai.Ring(R), 30e6), grid=grid)
+    assert np.abs(image.data - body.profile(body.gap(points(grid)) + body.radius)).max() < 0.05

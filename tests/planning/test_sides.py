@@ -1,5 +1,7 @@
 """The method and the field are on the object's side of the detectors."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scans
@@ -97,4 +99,12 @@ def test_a_probe_of_no_known_shape_gets_a_field_round_its_object():
     places = MM * np.column_stack([x, np.maximum(np.abs(x) - 6, 0) ** 2 / 8])
     blob = Blob((2 * MM, 25 * MM), 0.4 * MM)
     image = pai.reconstruct(heard(blob, pai.Points(places)))
+    np.testing.assert_allclose(brightest(image), blob.center, atol=0.15 * MM)
+
+
+@pytest.mark.parametrize("depth", [3, 6, 12])
+def test_a_shallow_object_under_a_concave_probe_stays_inside(depth):
+    blob = Blob((2 * MM, R - depth * MM), 0.25 * MM)
+    with warnings.catch_warnings(action="error", category=pai.InputWarning):
+        image = pai.reconstruct(heard(blob, ARC.replace(angle_step=ARC.angle_step / 3), 288))
     np.testing.assert_allclose(brightest(image), blob.center, atol=0.15 * MM)

@@ -144,3 +144,13 @@ def test_each_wavelength_of_a_long_series_is_judged_by_itself():
 def test_public_scans_without_faults_are_left_alone(data, name):
     signals = np.load(data / f"{name}.npy").T
     assert pai.preprocess(pai.Scan(signals, pai.Ring(15 * MM), 12.8e6)).metadata.steps == ()
+
+
+def test_a_layer_that_follows_the_ringing_at_once_stays():
+    travel = 0.08 * np.arange(400)
+    skin = np.tile(np.exp(-((travel - 1) ** 2) / (2 * 0.22**2)) / 2, (32, 1))
+    since = np.maximum(np.arange(400) - 1, 0)
+    scan = pai.Scan(
+        skin + 5 * np.exp(-since) * np.sin(2 * since), pai.Line(0.3 * MM), 1500 / 0.08e-3
+    )
+    assert error(pai.preprocess(scans.noisy(scan, 0.001)).signals, skin) < 0.1

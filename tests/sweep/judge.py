@@ -103,7 +103,7 @@ def _expert_height(scan, method, one):
 def _height(values, grid, one):
     """A body's mean about its middle, a layer's peak, and a point's peak over its surroundings.
 
-    Under a probe a point may lie in a body's shadow, whose depth differs from method to method.
+    What a limited view leaves around a body differs from method to method, and is judged apart.
     """
 
     def within(reach):
@@ -115,5 +115,5 @@ def _height(values, grid, one):
 
     if one.radius:
         return float(within(one.radius / 2).mean())
-    shadow = min(np.median(within(6 * one.width)), 0) if isinstance(one, Round) else 0
-    return float(within(one.width).max() - shadow)
+    around = np.median(within(6 * one.width)) if isinstance(one, Round) else 0
+    return float(within(one.width).max() - around)

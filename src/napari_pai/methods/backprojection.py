@@ -30,7 +30,7 @@ from napari_pai.numerics import backprojection as numerics
 from napari_pai.numerics.angular import HANDOVER
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.time_transform import as_2d_waves
-from napari_pai.planning.pixel_band import fading, shown_band, volume_band
+from napari_pai.planning.pixel_band import fading, finest_pixel, shown_band, volume_band
 from napari_pai.planning.survey import survey_of
 
 
@@ -58,7 +58,10 @@ def _band_end(acquisition: Acquisition[Geometry], grid: Grid, block: np.ndarray)
     if shown_band(grid, acquisition.record.step / 2) == math.inf:
         return math.inf
     band = survey_of(block, acquisition).band
-    return shown_band(grid, band.width if band else math.inf)
+    if band is None:
+        return math.inf
+    # Where there is only noise beyond the pixels' band, filtering costs nothing either.
+    return shown_band(grid, band.width if band.above(math.pi / finest_pixel(grid)) else 0)
 
 
 def _filtered(

@@ -42,7 +42,8 @@ from napari_pai.planning.survey import NEGLIGIBLE_BLUR, Survey, survey_of
 
 @cached
 def _time_transform(acquisition: Acquisition[Round], ring: RingSlice) -> TimeTransform:
-    return time_transform(acquisition.record, ring.nodes[0], acquisition.waves)
+    is_cut = acquisition.record.end < 1.95 * acquisition.geometry.radius
+    return time_transform(acquisition.record, ring.nodes[0], acquisition.waves, is_cut=is_cut)
 
 
 def _ring(

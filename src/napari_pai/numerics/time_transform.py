@@ -15,6 +15,8 @@ _BATCH_SAMPLES = 2**17
 # With k·τ at the record's end above this, two terms of H₁'s expansion replace the function.
 _FAR_FIELD = 120.0
 _NEAR_STEPS = 320
+# A step at the end of a record fades over this share of its length.
+_STEP_FADES = 0.08
 
 
 class TimeTransform:
@@ -106,16 +108,30 @@ class TailedTransform(TimeTransform):
     A detector outside the object hears ∫ p dτ = 0, so the area of the missing tail is known, and
     it fades as 1/τ². Without it, a ring's image has an offset that falls only as the record's
     length squared.
+
+    A record that `is_cut` short may end before that law holds. What is then left of a step to the
+    tail fades out too, or it would draw a circle.
     """
 
-    def __init__(self, record: Record, wavenumbers: np.ndarray) -> None:
+    def __init__(self, record: Record, wavenumbers: np.ndarray, *, is_cut: bool = False) -> None:
         super().__init__(record, wavenumbers)
         self._tail = tail_spectrum(record, wavenumbers).astype(record.complex_dtype)[:, None]
         self._weights = record.weights.astype(record.dtype)
+        self._step: tuple[np.ndarray, np.ndarray] | None = None
+        if is_cut:
+            end, count = record.end + record.step / 2, max(2, record.samples // 200)
+            length = _STEP_FADES * end
+            fade = np.exp(1j * wavenumbers * end) / (1 / length - 1j * wavenumbers)
+            fade = np.where(wavenumbers > record.nyquist, 0, fade)[:, None] - length * self._tail
+            last = (np.arange(record.samples) >= record.samples - count) / count
+            height = (last + record.weights / end) / (1 - _STEP_FADES)
+            self._step = fade.astype(record.complex_dtype), height.astype(record.dtype)
 
     def _batch(self, traces: np.ndarray) -> np.ndarray:
         values = super()._batch(traces)
         values -= self._tail * (traces @ self._weights)
+        if self._step:
+            values += self._step[0] * (traces @ self._step[1])
         return values
 
 
@@ -181,8 +197,12 @@ def _near_kernel(record: Record, wavenumbers: np.ndarray, shares: np.ndarray) ->
     return joining @ (kernel * shares).astype(record.complex_dtype).view(record.dtype)
 
 
-def time_transform(record: Record, wavenumbers: np.ndarray, waves: str) -> TimeTransform:
-    return (ThinObjectTransform if waves == "3d" else TailedTransform)(record, wavenumbers)
+def time_transform(
+    record: Record, wavenumbers: np.ndarray, waves: str, *, is_cut: bool = False
+) -> TimeTransform:
+    if waves == "3d":
+        return ThinObjectTransform(record, wavenumbers)
+    return TailedTransform(record, wavenumbers, is_cut=is_cut)
 
 
 def as_2d_waves(traces: np.ndarray, record: Record) -> np.ndarray:

@@ -47,8 +47,11 @@ def object_box(survey: Survey, field: Grid, rotation: np.ndarray | None) -> np.n
         places = np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1)[is_seen]
         distances = scipy.spatial.distance.cdist(places, positions)
         slack = np.linalg.norm(cell) / 2 + 2 * record.step
-        is_against = (distances < nearest - slack) | (distances > last + slack)
+        is_against = (distances < nearest - slack) | (
+            (distances > last + slack) & (distances < record.end)
+        )
         dissent = is_against.mean(axis=1)
+        dissent += np.mean(distances < record.end, axis=1) < LOCAL
         if is_surrounded:
             dissent += np.linalg.norm(places - ideal.middle(shape), axis=1) > survey.radius + slack
         if not len(places) or dissent.min() > 0.5 or is_heard.mean() < 0.5:

@@ -1,5 +1,6 @@
 """How far from the middle of a round array the objects go."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -15,15 +16,26 @@ _DIRECTIONS = np.exp(2j * np.pi * np.arange(128) / 128)[:, None]
 
 
 def object_radius(
-    geometry: Geometry, shape: Shape, positions: np.ndarray, arrivals: Arrivals, width: float
+    geometry: Geometry,
+    shape: Shape,
+    positions: np.ndarray,
+    arrivals: Arrivals,
+    width: float,
+    end: float,
 ) -> float:
-    """From the `arrivals` at some `positions`, for objects whose edges have that `width`."""
+    """From the `arrivals` at some `positions`, for objects whose edges have that `width`.
+
+    The record goes to the distance `end`.
+    """
     radius, first = geometry.array_radius, np.sort(arrivals.first[~np.isnan(arrivals.first)])
     if geometry.looks_outward or not len(first):
         return radius
     reach = radius - first[0]
     if geometry.ndim == 2:
         places = (positions - geometry.middle(shape)) @ [1, 1j]
+        if end < radius + radius - first[0]:
+            # A far detector's last sound is then not that of the outermost object.
+            arrivals = dataclasses.replace(arrivals, last=arrivals.last + np.inf)
         radii = _carved_radii(places, arrivals, width + 0.025 * abs(reach))
         reach = radius - first[int(LOCAL * len(first))]
         if np.isinf(arrivals.last).any() and geometry.coverage(shape) > ALL_ROUND:

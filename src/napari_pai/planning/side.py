@@ -17,10 +17,10 @@ from napari_pai.planning.survey import Survey, surveys_of
 
 # A wavefront's centre lies at these multiples of the distance that it has come: further for the
 # near edge of a body, nearer for its far edge.
-_CENTRES = np.geomspace(0.6, 8, 24)
+_CENTRES = np.geomspace(0.5, 8, 28)
 _WAVEFRONTS = 5
-# Wavefronts from the wrong side fit this much worse, or the evidence is weak.
-_DECISIVE = 1.04
+# The fit from outside over that from inside. Between these, the evidence is weak.
+_SURELY_INSIDE, _SURELY_OUTSIDE = 0.8, 1.04
 
 
 def with_side(placement: Placement, grid: Grid | None) -> Placement:
@@ -58,12 +58,14 @@ def with_side(placement: Placement, grid: Grid | None) -> Placement:
     if not is_short:
         return placement
     inside, outside = sum((_fits(one, sides) for one in surveys), np.zeros(2))
-    if outside > _DECISIVE * inside:
+    if outside > _SURELY_OUTSIDE * inside:
         return _outward(placement, sides[1], "The wavefronts come from")
-    if inside > _DECISIVE * outside:
+    if outside < _SURELY_INSIDE * inside:
         return placement
     text = f"The object is taken to lie inside the arc. For a convex probe, give {keyword('side')}."
-    return dataclasses.replace(placement, notes=(Note(text, "convention", "side"),))
+    return dataclasses.replace(
+        placement, notes=(Note(text, "guess" if surveys else "convention", "side"),)
+    )
 
 
 def facing_forward(placement: Placement) -> Placement:
@@ -103,6 +105,7 @@ def _fits(survey: Survey, sides: tuple[Geometry, ...]) -> np.ndarray:
     assert survey.band is not None
     width = max(survey.band.width, record.step)
     edges = scipy.ndimage.gaussian_filter1d(survey.traces, width / record.step / 1.5, order=2)
+    edges *= np.maximum(record.distances, 0) ** survey.spreading
     heard = np.flatnonzero(~np.isnan(survey.arrivals.first))
     totals = np.zeros(2)
     for row in np.unique(np.quantile(heard, np.linspace(0.2, 0.8, _WAVEFRONTS)).astype(int)):
@@ -111,7 +114,9 @@ def _fits(survey: Survey, sides: tuple[Geometry, ...]) -> np.ndarray:
             loudest + np.arange(-4, 5) * max(1, int(width / record.step / 2)), 0, record.samples - 1
         )
         sample = int(near[np.argmax(np.abs(edges[row, near]))])
-        front = _Wavefront(edges * np.sign(edges[row, sample]), positions, row, sample, record)
+        # Following this wavefront all along must count for more than crossing a stronger one.
+        likeness = np.clip(edges / (edges[row, sample] or 1), -1, 1)
+        front = _Wavefront(likeness, positions, row, sample, record)
         outward = math.atan2(*(positions[row] - ring.middle(shape))[::-1])
         count = int(np.clip(2 * np.ptp(positions, axis=0).max() / width, 32, 400))
         totals += [front.best_towards(angle, count) for angle in (outward + np.pi, outward)]

@@ -64,6 +64,8 @@ class Survey:
         Of some detectors, from the laser pulse on, with no spike and a peak of 1.
     acquisition : Acquisition
         With the record of `traces`.
+    spreading : float
+        The power of the distance by which a point's sound fades.
     """
 
     def __init__(
@@ -84,13 +86,13 @@ class Survey:
         self.traces, self._triples = rows[: len(positions)], rows[len(positions) :]
         self.positions = positions
         self._slope = 1.0 if len(positions.T) == 3 else 0.0 if acquisition.is_thin else 0.5
+        self.spreading = 0.5 if self._slope == 0.5 else 1.0
         if starts_loudly(self.traces) and (end := spike_end(self.traces, self.acquisition)):
             rows[:, :end] = rows[:, min(end, record.samples - 1), None]
 
     @cached_property
     def arrivals(self) -> Arrivals:
-        spreading = 0.5 if self._slope == 0.5 else 1.0
-        return arrivals_of(self.traces, self.acquisition.record, self._slope, spreading)
+        return arrivals_of(self.traces, self.acquisition.record, self._slope, self.spreading)
 
     @cached_property
     def span(self) -> slice:
@@ -133,7 +135,9 @@ class Survey:
         """How far the objects go from the middle of a round array."""
         geometry, shape = self.acquisition.geometry.likeness(self.acquisition.detector_shape)
         width = self.band.width if self.band else self.acquisition.record.step
-        return object_radius(geometry, shape, self.positions, self.arrivals, width)
+        return object_radius(
+            geometry, shape, self.positions, self.arrivals, width, self.acquisition.record.end
+        )
 
     @cached_property
     def sampled_round(self) -> float:

@@ -68,6 +68,7 @@ def first_burst(traces: np.ndarray, acquisition: Acquisition[Geometry]) -> Burst
     since_onset, since_peak, since_end = first + np.array([onset, peak, end]) - laser
     if since_onset > max(latest, longest / 2):
         return None
+    pulse = np.median(swings[:, : end + 1], axis=0)
     if is_enclosed:
         length, echo = end - onset, int(laser + 2 * water / record.step - since_peak)
         after = _shared_swing(window, end, end + length)
@@ -78,11 +79,11 @@ def first_burst(traces: np.ndarray, acquisition: Acquisition[Geometry]) -> Burst
         is_spike = since_onset <= latest and since_end * record.step < 1.5 * _GAP * water
         is_spike = is_spike and (since_onset <= _LENS * rate or not is_shell)
         is_spike = is_spike and after < common[peak] / 2
-    elif _is_like_a_layer(np.median(swings[:, : end + 1], axis=0)):
+    elif _is_like_a_layer(pulse):
         is_brief = since_peak <= max(0.85 * _LENS * rate, 1) and since_end <= 2 * _LENS * rate + 2
         is_spike = is_brief and common[peak] > 0.3 * usual
     else:
-        is_spike = since_onset <= latest
+        is_spike, end = since_onset <= latest, min(end, _end_of_ringing(pulse, peak))
     return Burst(first + onset, first + end, bool(is_spike))
 
 
@@ -137,6 +138,16 @@ def _detrended(window: np.ndarray) -> np.ndarray:
     slopes = np.median(window[:, lag:] - window[:, :-lag], axis=1, keepdims=True) / lag
     level = window - slopes * places
     return level - np.median(level, axis=1, keepdims=True)
+
+
+def _end_of_ringing(pulse: np.ndarray, peak: int) -> int:
+    """Each swing of ringing is smaller than the last. A larger one upwards is a layer's sound."""
+    starts = np.r_[0, np.flatnonzero(np.diff(pulse > 0)) + 1]
+    areas = np.add.reduceat(pulse, starts)
+    for number in np.flatnonzero(starts > peak)[1:]:
+        if areas[number] > max(np.abs(areas[number - 2 : number]).max(), 0.02 * abs(pulse[peak])):
+            return int(starts[number])
+    return len(pulse)
 
 
 def _is_like_a_layer(pulse: np.ndarray) -> bool:
