@@ -12,6 +12,7 @@ from napari_pai.methods.table import fitting
 
 
 def main():
+    arcs()
     heading("detectors", "method", "error")
     for make in (scans.line, scans.plane, scans.ring, scans.cylinder, scans.sphere):
         scan, grid, truth = make()
@@ -33,3 +34,12 @@ def main():
         theirs = file["recons/Reference Backprojection/0"][0, 0]
     correlation = np.corrcoef(np.asarray(ours).ravel(), theirs.ravel())[0, 1]
     print(f"\nThe measured mouse correlates {correlation:.3f} with its authors' image.")
+
+
+def arcs():
+    heading("arc", "`fourier-hankel`", "`backprojection`")
+    for degrees in (230, 265, 300, 350):
+        scan, grid, truth = scans.arc(degrees)
+        found = (pai.reconstruct(scan, name, grid) for name in ("fourier-hankel", "backprojection"))
+        row(f"{degrees}°", *(f"{error(image, truth):.3f}" for image in found))
+    print()

@@ -27,6 +27,7 @@ def run(scan, name, grid=None):
     """The image by a method such as "linear 2", and its time once the tables are built."""
     window, _, oversampling = name.partition(" ")
     options = {"interpolation": window, "oversampling": float(oversampling or 2), "taper": 0.02}
+    options["oversampling"] = None if window == "direct" else options["oversampling"]
     options = {"method": name} if name == "backprojection" else options
     work = partial(pai.reconstruct, scan, grid=grid, **options)
     return work().data, min(timeit.repeat(work, number=1, repeat=2))

@@ -32,6 +32,15 @@ def ring(dtype=np.float32):
     return scan, RING_GRID, total(BLOBS, RING_GRID)
 
 
+NEAR_THE_MIDDLE = Blob((4 * MM, -3 * MM), 0.4 * MM), Blob((-3 * MM, 2 * MM), 0.9 * MM, 0.6)
+
+
+def arc(degrees, blobs=NEAR_THE_MIDDLE, start=0.7):
+    geometry = pai.Ring(30 * MM, start, np.radians(degrees) / 191)
+    grid = pai.Grid.centered((81, 91), 0.2 * MM)
+    return ring_scan(blobs, geometry, 192, 450, 0.15 * MM), grid, total(blobs, grid)
+
+
 UNDER_LINE = Packet((1.3 * MM, 6 * MM), 0.9 * MM, 6 / MM)
 UNDER_PLANE = Packet((0.5 * MM, -0.4 * MM, 4 * MM), 0.8 * MM, 6.5 / MM)
 

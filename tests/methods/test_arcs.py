@@ -9,12 +9,6 @@ import napari_pai as pai
 from napari_pai.numerics.angular import direction_shares
 
 R = 30 * MM
-BLOBS = Blob((4 * MM, -3 * MM), 0.4 * MM), Blob((-3 * MM, 2 * MM), 0.9 * MM, 0.6)
-GRID = pai.Grid.centered((81, 91), 0.2 * MM)
-
-
-def arc(degrees, blobs=BLOBS, start=0.7):
-    return ring_scan(blobs, pai.Ring(R, start, np.radians(degrees) / 191), 192, 450, 0.15 * MM)
 
 
 @pytest.mark.parametrize(
@@ -30,7 +24,8 @@ def arc(degrees, blobs=BLOBS, start=0.7):
     ],
 )
 def test_objects_near_the_middle(degrees, method, bound):
-    assert error(pai.reconstruct(arc(degrees), method, GRID), scans.total(BLOBS, GRID)) < bound
+    scan, grid, truth = scans.arc(degrees)
+    assert error(pai.reconstruct(scan, method, grid), truth) < bound
 
 
 @pytest.mark.parametrize("method", ["auto", "backprojection"])
@@ -38,7 +33,9 @@ def test_objects_near_the_middle(degrees, method, bound):
 def test_heights_all_over_three_quarters_of_a_ring(method, center):
     blob = Blob(tuple(np.multiply(center, MM)), 0.5 * MM)
     image = pai.reconstruct(
-        arc(270, [blob], np.radians(135)), method, pai.Grid.centered((1, 1), MM, blob.center[::-1])
+        scans.arc(270, [blob], np.radians(135))[0],
+        method,
+        pai.Grid.centered((1, 1), MM, blob.center[::-1]),
     )
     assert image.data.item() == pytest.approx(1, abs=0.03)
 
@@ -59,8 +56,9 @@ def test_microns_of_jitter_do_not_change_a_height(degrees):
 
 def test_a_ring_with_two_gaps():
     angles = np.radians(np.r_[0:150:1.5, 170:270:1.5, 285:360:1.5])
-    scan = ring_scan(BLOBS, pai.Ring(R, angles=angles), len(angles), 450, 0.15 * MM)
-    assert error(pai.reconstruct(scan, grid=GRID), scans.total(BLOBS, GRID)) < 0.03
+    _, grid, truth = scans.arc(300)
+    scan = ring_scan(scans.NEAR_THE_MIDDLE, pai.Ring(R, angles=angles), len(angles), 450, 0.15 * MM)
+    assert error(pai.reconstruct(scan, grid=grid), truth) < 0.03
 
 
 @pytest.mark.parametrize(

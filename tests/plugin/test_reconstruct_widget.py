@@ -4,7 +4,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import scans
-from exact import MM, error
+from exact import MM, Blob, error, record
 
 import napari_pai as pai
 from napari_pai.methods import two_stage
@@ -41,6 +41,27 @@ def test_the_mouse_takes_one_press(viewer, qt, press, mouse_file):
     assert viewer.dims.axis_labels == ("frame", "wavelength (700, 730 nm)", "y", "x")
     assert viewer.scene.camera.center[1:] == pytest.approx((0, 0), abs=0.1)
     assert viewer.screenshot(flash=False)[..., 0].std() > 20
+
+
+def test_it_starts_from_the_fitted_grid_and_follows_the_sound_speed(viewer, open_scan, press):
+    scan = scans.ring()[0]
+    widget = open_scan(scan)
+    for speed in (1500, 1400):
+        widget.sound_speed.value = speed
+        press(widget)
+        image = viewer.layers[-1].metadata["image"]
+        assert image.grid == pai.fit_grid(scan.replace(sound_speed=speed))
+        assert max(image.grid.bounds[0]) < 7 * MM
+
+
+def test_a_convex_probe_takes_one_press(viewer, open_scan, press):
+    probe, blob = pai.Ring(40 * MM, 1.0, 0.01), Blob((4 * MM, 56 * MM), 0.4 * MM)
+    travel, timing = record(400, 0.1 * MM)
+    widget = open_scan(pai.Scan(blob.waves_2d(probe.locate((96,)), travel), probe, **timing))
+    assert widget.method.choices[0] == widget.method.value == "backprojection"
+    assert "fourier-hankel" not in widget.method.choices
+    assert "convex probe. Give “side”" in press(widget)
+    assert viewer.layers[-1].data.max() > 0.4
 
 
 @pytest.mark.parametrize("name", METHODS)

@@ -8,6 +8,7 @@ import scipy
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.record import Record
 from napari_pai.numerics.threads import in_parallel
+from napari_pai.numerics.windows import smooth_step
 
 # Filtered traces are sampled this much more finely, so that straight lines can join them.
 FINER = 3
@@ -77,7 +78,9 @@ def _finer(traces: np.ndarray, gain: Gain, evening: np.ndarray) -> np.ndarray:
     """
     count = traces.shape[-1]
     droop = np.sinc(np.arange(count) / (2 * count * FINER)) ** 2
-    factors = FINER / droop * gain(np.pi * np.arange(count) / count)
+    shares = np.arange(count) / count
+    # The very end of the band holds the ringing of the filters before this one.
+    factors = FINER / droop * gain(np.pi * shares) * smooth_step((1 - shares) / 0.06)
     fine = scipy.fft.idct(
         scipy.fft.dct(traces * evening) * factors.astype(traces.dtype), n=FINER * count
     )

@@ -66,25 +66,19 @@ class Cleaner:
 
 
 def frames(
-    cleaner: Cleaner,
-    raw: Scan,
-    recipe: Recipe,
-    index: tuple[int, ...],
-    progress: Progress,
-    *,
-    is_live: bool = False,
+    cleaner: Cleaner, raw: Scan, recipe: Recipe, index: tuple[int, ...], progress: Progress
 ) -> Result:
     """A 2D image, or a lazy series of them whose frame `index` is ready."""
     scan = cleaner.scan(raw, recipe)
     index = index_after_cleaning(raw, scan, index)
-    one = recipe.image(cleaner.frame(raw, recipe, index), may_read=not is_live, progress=progress)
+    one = recipe.image(cleaner.frame(raw, recipe, index), progress=progress)
     if not scan.leading_shape:
         return Result(one, one.data)
     if math.prod(scan.leading_shape) == 1:
         data = one.data.reshape(*scan.leading_shape, *one.grid.shape)
         labels: dict[str, Any] = {"axes": image_axes(scan), "coordinates": scan.coordinates}
         return Result(dataclasses.replace(one, data=data, **labels), one.data)
-    series = recipe.image(scan, may_read=False)
+    series = dataclasses.replace(recipe, examines=False).image(scan)
     data = with_frame(series.data, index, one.data)
     notes = tuple(dict.fromkeys((*series.settings["notes"], *one.settings["notes"])))
     settings = {**series.settings, "notes": notes}

@@ -33,6 +33,8 @@ class Recipe:
         The mode of `for_display`.
     frame : mapping or None
         The one frame to reconstruct, as an index for the name of each leading axis.
+    examines : bool
+        Whether the signals are searched for what would mislead. It changes no pixel.
     """
 
     changes: Mapping[str, Any] = field(default_factory=dict)
@@ -42,23 +44,16 @@ class Recipe:
     grid: Grid | None = None
     display: str = "pressure"
     frame: Mapping[str, int] | None = None
+    examines: bool = field(default=True, compare=False)
 
     def cleaned(self, scan: Scan) -> Scan:
         scan = adjusted(scan, self.changes)
         return scan if self.steps is None else preprocess_quietly(scan, self.steps)
 
     def image(
-        self,
-        cleaned: Scan,
-        callback: Callable[[np.ndarray], None] | None = None,
-        *,
-        may_read: bool = True,
-        **resources: Any,
+        self, cleaned: Scan, callback: Callable[[np.ndarray], None] | None = None, **resources: Any
     ) -> Image:
-        """Reconstruct what `cleaned` returned. The keywords are those of `reconstruct`.
-
-        Without `may_read`, the signals are not searched for what would mislead.
-        """
+        """Reconstruct what `cleaned` returned. The keywords are those of `reconstruct`."""
         if self.frame is not None:
             cleaned = one_frame(cleaned, tuple(self.frame.values()))
         image = reconstruct_quietly(
@@ -68,7 +63,7 @@ class Recipe:
             self.options,
             Resources(**resources),
             callback,
-            may_read=may_read,
+            may_read=self.examines,
         )
         return for_display(image, DISPLAY.check(self.display))
 

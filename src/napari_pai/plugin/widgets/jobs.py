@@ -48,9 +48,7 @@ class Jobs:
         if METHODS[recipe.method].iterates:
             return self._iterate(origin, recipe, whole)
         if raw.geometry.ndim == 2 or (recipe.grid and recipe.grid.shape[0] == 1):
-            work = partial(
-                results.frames, cleaner, raw, recipe, self._frame(origin), is_live=in_place
-            )
+            work = partial(results.frames, cleaner, raw, recipe, self._frame(origin))
         else:
             all_of_it = whole or not guard.shows_slices(self.viewer)
             work = partial(results.volume, cleaner, raw, recipe, all_of_it)

@@ -1,5 +1,6 @@
 """Live mode: the latest image follows the controls, and a volume's slider."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -55,7 +56,7 @@ class Live:
             if self._pinned is None or self._pinned[0] != controls.field.form.values():
                 self.pin(controls.grid(origin))
             self._slice = self._slice_in_view()
-            recipe = controls.recipe(origin, self._slice)
+            recipe = dataclasses.replace(controls.recipe(origin, self._slice), examines=False)
             self._jobs.reconstruct(origin, recipe, in_place=True)
 
     def _slice_in_view(self) -> Grid | None:
