@@ -108,3 +108,24 @@ def test_a_shallow_object_under_a_concave_probe_stays_inside(depth):
     with warnings.catch_warnings(action="error", category=pai.InputWarning):
         image = pai.reconstruct(heard(blob, ARC.replace(angle_step=ARC.angle_step / 3), 288))
     np.testing.assert_allclose(brightest(image), blob.center, atol=0.15 * MM)
+
+
+def narrow_elements(blobs):
+    places, signals = ARC.locate((96,)), 0
+    for blob in blobs:
+        ways = blob.center - places
+        angles = np.arccos(np.sum(ways * places, axis=1) / np.linalg.norm(ways, axis=1) / R)
+        signals += heard(blob, ARC).signals * np.exp(-((angles[:, None] / 0.25) ** 2) / 2)
+    return scans.noisy(pai.Scan(signals, ARC, **TIMING), 0.005)
+
+
+def test_narrow_elements_lose_no_object():
+    blobs = [Blob((x * MM, y * MM), 0.3 * MM) for x, y in [(-12, 56), (1, 52), (14, 64)]]
+    (top, bottom), (left, right) = np.divide(pai.fit_grid(narrow_elements(blobs)).bounds, MM)
+    assert top < 52 < 64 < bottom
+    assert left < -12 < 14 < right
+
+
+def test_with_no_evidence_of_the_side_there_is_a_warning():
+    with pytest.warns(pai.InputWarning, match="taken to lie inside the arc"):
+        pai.reconstruct(scans.noisy(heard(OUTSIDE, ARC), 30))

@@ -154,3 +154,57 @@ def test_a_layer_that_follows_the_ringing_at_once_stays():
         skin + 5 * np.exp(-since) * np.sin(2 * since), pai.Line(0.3 * MM), 1500 / 0.08e-3
     )
     assert error(pai.preprocess(scans.noisy(scan, 0.001)).signals, skin) < 0.1
+
+
+TIMES = np.arange(1400) / 40
+
+
+def points_heard(geometry):
+    places = np.pad(geometry.locate((64,)), [(0, 0), (0, 1)])
+    balls = Blob((2 * MM, 8 * MM, 0), 0.2 * MM), Blob((-4 * MM, 5 * MM, 0), 0.3 * MM)
+    signals = sum(ball.waves_3d(places, TIMES * 1.5 * MM) for ball in balls)
+    return scans.noisy(pai.Scan(signals / signals.max(), geometry, 40e6, waves="3d"), 0.005)
+
+
+FAULTS = {
+    "box": 5.0 * (TIMES < 1),
+    "long box and offset": 5.0 * (TIMES < 3) + 1,
+    "saturated": -np.minimum(5, 30 * np.exp(-TIMES / 0.3)),
+    "settling": -np.exp(-TIMES / 5),
+    "charging": 1 - np.exp(-TIMES / 8),
+    "half a sine": 0.5 * np.sin(np.pi * TIMES / 35),
+    "a sine": 0.5 * np.sin(2 * np.pi * TIMES / 35 + 1),
+}
+
+
+@pytest.mark.parametrize("name", FAULTS)
+@pytest.mark.parametrize("geometry", [pai.Ring(25 * MM), pai.Line(0.3 * MM)])
+def test_faults_of_other_shapes(geometry, name):
+    scan, fault = points_heard(geometry), FAULTS[name]
+    cleaned = pai.preprocess(scan.replace(signals=scan.signals + fault))
+    assert np.std(cleaned.signals - scan.signals) < 0.06 * np.sqrt(np.mean(fault**2))
+    is_spike = name in ("box", "long box and offset", "saturated")
+    assert any(step.setting == "mute_before" for step in cleaned.metadata.steps) == is_spike
+
+
+def test_what_may_be_tissue_goes_in_a_ring_or_when_asked():
+    fault = np.exp(-TIMES / 15)
+    ring, line = (points_heard(one) for one in (pai.Ring(25 * MM), pai.Line(0.3 * MM)))
+    kept = pai.preprocess(line.replace(signals=line.signals + fault)).metadata
+    assert (kept.steps, [note.setting for note in kept.notes]) == ((), ["baseline"])
+    for scan, steps in ((ring, {}), (line, {"baseline": True})):
+        cleaned = pai.preprocess(scan.replace(signals=scan.signals + fault), **steps)
+        assert np.std(cleaned.signals - scan.signals) < 0.01
+
+
+@pytest.mark.parametrize("noise", [0, 0.02])
+@pytest.mark.parametrize(("first", "last"), [(0, 1400), (240, 1400), (550, 800)])
+def test_a_wide_ball_stays_through_a_band_and_a_gate(first, last, noise):
+    places = np.pad(pai.Ring(25 * MM).locate((64,)), [(0, 0), (0, 1)])
+    balls = Blob((0, 0, 0), 4 * MM), Blob((2 * MM, MM, 0), 0.2 * MM)
+    wide = pai.Scan(
+        sum(one.waves_3d(places, TIMES * 1.5 * MM) for one in balls), pai.Ring(25 * MM), 40e6
+    )
+    for scan in (wide, pai.preprocess(wide, low_cut=0.2e6)):
+        gated = scan.replace(signals=scan.signals[:, first:last], t0=first / 40e6)
+        assert pai.preprocess(scans.noisy(gated, noise)).metadata.steps == scan.metadata.steps

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import scipy
 
+from napari_pai.model.geometry.base import Geometry, Shape
 from napari_pai.model.grid import Grid
 from napari_pai.planning.reach import ALL_ROUND, LOCAL
 from napari_pai.planning.survey import Survey
@@ -12,6 +13,8 @@ from napari_pai.planning.survey import Survey
 _CELLS = {2: 96, 3: 28}
 # This share of the detectors may have missed an object, as averted ones do.
 _DEAF = 0.03
+# The sine of the angle within which a wave counts as head-on.
+_HEAD_ON = 0.2
 
 
 def object_box(survey: Survey, field: Grid, rotation: np.ndarray | None) -> np.ndarray | None:
@@ -60,6 +63,7 @@ def object_box(survey: Survey, field: Grid, rotation: np.ndarray | None) -> np.n
             break
         places = places[dissent <= dissent.min() + _DEAF]
         box = np.clip([places.min(axis=0) - cell, places.max(axis=0) + cell], *box)
+    places = np.concatenate([places, _straight_ahead(ideal, shape, positions, first, last)])
     if rotation is not None:
         places, positions = (one @ rotation[::-1, ::-1].T for one in (places, positions))
     box = np.array([places.min(axis=0), places.max(axis=0)])
@@ -70,3 +74,23 @@ def object_box(survey: Survey, field: Grid, rotation: np.ndarray | None) -> np.n
     unexplained = np.sort(np.maximum(too_far, too_near))[-2:][0]
     unexplained = np.quantile(too_far, 1 - LOCAL) if is_surrounded else unexplained
     return box + np.array([[-1], [1]]) * (max(unexplained, 0) + cell.max())
+
+
+def _straight_ahead(
+    geometry: Geometry, shape: Shape, positions: np.ndarray, *distances: np.ndarray
+) -> np.ndarray:
+    """Where the waves come from that meet a probe head-on. Narrow elements hear little else."""
+    if geometry.depth_direction is not None:
+        ahead = np.broadcast_to(geometry.depth_direction, positions.shape)
+    elif geometry.looks_outward:
+        ahead = (positions - geometry.middle(shape)) / geometry.array_radius
+    else:
+        return positions[:0]
+    count = min(len(positions), 2 * positions.shape[1] - 2)
+    gaps, near = scipy.spatial.KDTree(positions).query(positions, range(2, count + 1))
+    found = []
+    for heard in distances:
+        heard = np.where(np.isfinite(heard), heard, np.nan)
+        is_head_on = (np.abs(heard[near] - heard[:, None]) < _HEAD_ON * gaps).all(axis=1)
+        found.append((positions + ahead * heard[:, None])[is_head_on])
+    return np.concatenate(found)

@@ -19,11 +19,13 @@ from napari_pai.model.notes import Note
 from napari_pai.model.wording import keyword
 from napari_pai.planning.placement import Placement
 from napari_pai.planning.survey import survey_of
+from napari_pai.signals.noise import white_noise
 
 # 1 − cos(kp) at kp = 1 is 0.46, and only a grazing wave at the band's very edge comes to that.
 _UNLIKE = 0.45
 # A row's true neighbour is at least this many times more alike.
 _BETTER = 3
+_BEYOND_NOISE = 8
 _MOST_WAVES = 32
 _MOST_ROWS = 4096
 
@@ -38,13 +40,19 @@ def order_notes(placement: Placement, frame: Array) -> list[Note]:
     count = min(int(traces.shape[1] * acquisition.record.step / (np.pi * pitch)), _MOST_WAVES)
     if count < 4:
         return []
-    waves = np.asarray(traces, np.float32) @ _long_waves(traces.shape[1], count)
+    basis = _long_waves(traces.shape[1], count)
+    waves = np.asarray(traces, np.float32) @ basis
     waves = np.nan_to_num(waves.astype(float), nan=0, posinf=0, neginf=0)
     powers = np.sum(waves**2, axis=1)
     usual = np.median(powers)
     # Rows that hear little say little.
     pairs = pairs[(powers[pairs] > 0.1 * usual).all(axis=1)]
     unlike = np.sum(np.diff(waves[pairs], axis=1)[:, 0] ** 2, axis=1)
+    # Among thousands of pairs, noise alone parts some by several times as much as it usually does.
+    hiss = np.median(
+        white_noise(np.nan_to_num(traces[:: len(traces) // 4].astype(float), posinf=0, neginf=0))
+    )
+    unlike *= unlike > _BEYOND_NOISE * 2 * hiss**2 * np.sum(basis**2)
     unlike /= 2 * np.maximum(powers[pairs].max(axis=1), usual)
     suspects, unlike = pairs[unlike > _UNLIKE], unlike[unlike > _UNLIKE]
     if len(acquisition.detector_shape) == 1 and _alternates(placement, waves):

@@ -50,8 +50,9 @@ def with_side(placement: Placement, grid: Grid | None) -> Placement:
     check_record(placement.acquisition)
     if not is_short and placement.acquisition.record.end < 2 * ring.array_radius:
         return placement
-    surveys = [one for one in surveys_of(placement, thorough=is_short) if one.arrivals.is_clear]
-    firsts = [np.nanmin(one.arrivals.first, initial=np.inf) for one in surveys]
+    surveys = surveys_of(placement, thorough=is_short)
+    clear = [one.arrivals for one in surveys if one.arrivals.is_clear]
+    firsts = [np.nanmin(arrivals.first, initial=np.inf) for arrivals in clear]
     # A record that itself starts so late has a wrong unit.
     if placement.acquisition.record.start < 2 * ring.array_radius < min(firsts, default=0) < np.inf:
         return _outward(placement, sides[1], "All sound comes too late for the inside. It starts")
@@ -63,9 +64,7 @@ def with_side(placement: Placement, grid: Grid | None) -> Placement:
     if outside < _SURELY_INSIDE * inside:
         return placement
     text = f"The object is taken to lie inside the arc. For a convex probe, give {keyword('side')}."
-    return dataclasses.replace(
-        placement, notes=(Note(text, "guess" if surveys else "convention", "side"),)
-    )
+    return dataclasses.replace(placement, notes=(Note(text, "guess", "side"),))
 
 
 def facing_forward(placement: Placement) -> Placement:
@@ -108,7 +107,8 @@ def _fits(survey: Survey, sides: tuple[Geometry, ...]) -> np.ndarray:
     edges *= np.maximum(record.distances, 0) ** survey.spreading
     heard = np.flatnonzero(~np.isnan(survey.arrivals.first))
     totals = np.zeros(2)
-    for row in np.unique(np.quantile(heard, np.linspace(0.2, 0.8, _WAVEFRONTS)).astype(int)):
+    shares = np.linspace(0.2, 0.8, _WAVEFRONTS)
+    for row in np.unique(heard[(shares * len(heard)).astype(int)]) if len(heard) else ():
         loudest = round((survey.arrivals.loudest[row] - record.start) / record.step)
         near = np.clip(
             loudest + np.arange(-4, 5) * max(1, int(width / record.step / 2)), 0, record.samples - 1

@@ -51,7 +51,7 @@ def arrivals_of(traces: np.ndarray, record: Record, slope: float, spreading: flo
             white = _noise_ceiling(sizes[:, live] if len(live) else sizes) / edge.noise_gain
         noise = np.maximum(_noise_ceiling(sizes), white * edge.noise_gain)
         usual = _ranked(noise, 0.5)
-        is_clear |= bool(usual < _HIDING * _ranked(sizes.max(axis=1), 0.5))
+        is_clear |= bool(usual < _HIDING * _ranked(sizes.max(axis=1), 0.75))
         heights = sizes * edge.spreading * (sizes > np.maximum(noise, usual)[:, None])
         scales.append((_ranked(heights.max(axis=1), 0.75), heights, edge))
     top, strongest, its_edge = max(scales, key=lambda scale: scale[0])

@@ -17,6 +17,7 @@ from napari_pai.model.wording import in_python, keyword
 from napari_pai.numerics.threads import in_parallel
 from napari_pai.signals import filters
 from napari_pai.signals.baseline import Baseline
+from napari_pai.signals.baseline_choice import simplest_baseline
 from napari_pai.signals.channels import Filling, filling_for, find_bad_channels
 from napari_pai.signals.slow_faults import SlowLevels
 from napari_pai.signals.spike import first_burst
@@ -46,6 +47,7 @@ class Cleaning:
     filling: Filling | None = None
     kept_burst: int | None = None
     is_drift_unsure: bool = False
+    is_touching: bool = False
 
     def __call__(self, frame: np.ndarray, out: np.ndarray) -> None:
         """Clean (..., time) into the contiguous `out`. Only a whole frame can be filled."""
@@ -91,23 +93,33 @@ def plan_faults(scan: Scan, frames: list[Frame], options: dict[str, Any]) -> Cle
             f"{keyword('mute_before')} and {keyword('mute_after')}"
             f"{in_python('; Python takes seconds')}."
         )
-    baseline, window, is_unsure = None, None, False
+    baseline, window, is_unsure, is_touching = None, None, False, False
     if options["baseline"] is not False:
         gate = int(first) if options["mute_before"] else 0
         positions, start = acquisition.positions[rows], int(first) + recovery
-        levels = SlowLevels(traces[few], positions[few], acquisition, gate, start)
+        levels = SlowLevels(
+            traces[few], positions[few], acquisition, gate, start, may_touch=not options["baseline"]
+        )
+        is_touching = levels.is_touching(levels.head)
         if (
             options["baseline"]
             or levels.has_fault
             or SlowLevels(traces[some], positions[some], acquisition, gate, start).has_lone_offset
         ):
-            baseline, is_unsure = levels.simplest_baseline()
+            baseline, is_unsure = simplest_baseline(levels)
     if first or last < samples:
         # A spike has died away by its end, so a longer fade would only take sound.
         edges = edge if options["mute_before"] else 2.0, edge
         window = filters.gate(samples, first or -math.inf, last, edges)
     cleaning = Cleaning(
-        dtype, baseline, first, last, window, kept_burst=kept_burst, is_drift_unsure=is_unsure
+        dtype,
+        baseline,
+        first,
+        last,
+        window,
+        kept_burst=kept_burst,
+        is_drift_unsure=is_unsure,
+        is_touching=is_touching,
     )
     if options["fill_channels"] or (options["fill_channels"] is None and scan.geometry.ndim == 2):
         return dataclasses.replace(cleaning, filling=_filling(scan, frame, traces, cleaning))
@@ -161,6 +173,12 @@ def fault_doubts(scan: Scan, cleanings: list[Cleaning], options: dict[str, Any])
             f"bright or faint. Record for longer, or give a {keyword('low_cut')} to remove both."
         )
         notes.append(Note(text, "limit", "low_cut"))
+    if any(one.is_touching for one in cleanings):
+        text = (
+            "The signals start high and fade, as from tissue on the detectors, so that is kept. If "
+            f"it is the amplifier's, turn {keyword('baseline')} on."
+        )
+        notes.append(Note(text, "likely", "baseline"))
     onsets = [one.kept_burst for one in cleanings if one.kept_burst is not None]
     if not onsets:
         return notes

@@ -3,11 +3,9 @@
 Notes
 -----
 Sound is silent until it arrives, fades after it has passed, and in its slow parts is alike on
-neighbouring detectors. A level that breaks one of these rules by more than the noise is a fault.
-The baseline is the simplest one after which none is broken.
+neighbouring detectors, though not the same on all. A level that breaks one of these rules by more
+than the noise is a fault.
 """
-
-from collections.abc import Iterator
 
 import numpy as np
 import scipy
@@ -25,14 +23,22 @@ _BEYOND_CHANCE = 3
 # What is left of a level that has faded.
 _FADED = 0.25
 _SHORTEST = 16
-# A freer curve must leave this much more of the record silent. A wrong one silences nothing.
-_QUIETER = 0.1
+_FORERUNNER = 0.1
 
 
 class SlowLevels:
     """The levels of (channel, time) `traces` at `positions`, from the sample `start` on.
 
     The user has cut off what comes before `gate`, and a spike lies between that and `start`.
+    Without `may_touch`, nothing is put down to tissue on the detectors.
+
+    Attributes
+    ----------
+    levels, head : ndarray
+        (channel, segment) between `edges`, and between `head_edges`, which halve the start that is
+        smooth up to the sample `silence`.
+    peak : float
+        The signals' swing about a straight line.
     """
 
     def __init__(
@@ -42,24 +48,28 @@ class SlowLevels:
         acquisition: Acquisition[Geometry],
         gate: int,
         start: int,
+        *,
+        may_touch: bool = True,
     ) -> None:
         record, samples = acquisition.record, traces.shape[1]
-        self._traces, self._start = traces, start
-        self._edges = even_edges(start, samples, SEGMENTS)
-        self._levels = segment_levels(traces, self._edges)
-        line = self._at(Baseline(start, start, 1), np.arange(start, samples))
-        self._peak = float(np.quantile(np.abs(traces[:, start:] - line).max(axis=1), 0.9))
+        self.traces, self.start = traces, start
+        self.edges = even_edges(start, samples, SEGMENTS)
+        self.levels = segment_levels(traces, self.edges)
+        line = self.curve(Baseline(start, start, 1), np.arange(start, samples))
+        self.peak = float(np.quantile(np.abs(traces[:, start:] - line).max(axis=1), 0.9))
         self._noise = white_noise(traces[:, start:])[:, None]
-        rounding = 1e-6 * float(np.abs(self._levels).max()) + float(np.finfo(traces.dtype).tiny)
-        self._floor = _HARMLESS * self._peak + rounding
-        self._silence = start + _smooth_length(traces[:, start:], self._noise, self._floor / 2)
-        self._head_edges = even_edges(start, max(self._silence, start + 4), 2)
-        self._head = segment_levels(traces, self._head_edges)
+        rounding = 1e-6 * float(np.abs(self.levels).max()) + float(np.finfo(traces.dtype).tiny)
+        self.floor = _HARMLESS * self.peak + rounding
+        self.silence = start + _smooth_length(traces[:, start:], self._noise, self.floor / 2)
+        self.head_edges = even_edges(start, max(self.silence, start + 4), 2)
+        self.head = segment_levels(traces, self.head_edges)
+        self.is_silence_long = self.silence >= self.edges[min(2, len(self.edges) - 1)]
+        self.has_tails = acquisition.geometry.ndim == 2 and not acquisition.is_thin
         water, self._is_enclosed = water_path(acquisition)
         begins, early = record.start + gate * record.step, int(-record.start / record.step)
         self._has_pretrigger = early - start > 4
+        self._may_touch = may_touch and not (self._is_enclosed or self._has_pretrigger)
         self._before_laser = float(np.median(traces[:, gate:early])) if early - gate > 4 else None
-        self._has_tails = acquisition.geometry.ndim == 2 and not acquisition.is_thin
         # Sound may be under way when the record starts.
         self._is_gated = begins > max(0.4 * water, _SHORTEST * record.step, 1e-3)
         count = min(5, len(positions))
@@ -67,147 +77,104 @@ class SlowLevels:
 
     @property
     def has_fault(self) -> bool:
-        if len(self._edges) <= _SHORTEST:
+        if len(self.edges) <= _SHORTEST:
             return False
-        levels, head = self._levels, self._head
-        return (
-            self._starts_off_zero() or max(self._roughness(levels), self._trend(levels, head)) > 1
-        )
+        if self._starts_off_zero() or self._stays_off_zero() or self.has_lone_offset:
+            return True
+        is_silent = abs(np.median(self.head[:, 0])) < _FADED * abs(np.median(self.levels[:, -1]))
+        # Cut out of a wide body's sound, any smooth curve may be that.
+        return (is_silent or not self._is_gated) and self.trend(self.levels, self.head) > 1
 
     @property
     def has_lone_offset(self) -> bool:
-        """A fault of a few channels, which only a look at all of them finds."""
-        return self._roughness(self._levels) > 1
+        """A fault that only some channels have, or that differs between neighbours."""
+        return self.roughness(self.levels) > 1
 
-    def simplest_baseline(self) -> tuple[Baseline, bool]:
-        """The baseline, and whether a quite different drift would do as well."""
-        has_silence = self._silence - self._start >= max(8, (self._edges[1] - self._start) / 4)
-        if not has_silence and not self._is_touching(self._head):
-            return self._closest_fit(), False
-        scores, curves, unquiet, is_settled = {}, {}, {}, False
-        for baseline in self._candidates():
-            curves[baseline] = self._at(baseline, middles(self._edges))
-            levels = self._levels - curves[baseline]
-            head = self._head - self._at(baseline, middles(self._head_edges))
-            scores[baseline] = max(
-                self._head_level(head, levels), self._roughness(levels), self._trend(levels, head)
-            )
-            if scores[baseline] <= 1 and not is_settled:
-                unquiet[baseline] = np.mean(np.abs(levels) > self._tolerance(self._edges))
-                # A freer curve could only follow the sound that is left.
-                is_settled = self._ends_in_sound(levels, head)
-                if unquiet[baseline] < _QUIETER:
-                    break
-        if not unquiet and self._silence < self._edges[min(2, len(self._edges) - 1)]:
-            return self._closest_fit(), False
-        least = min(unquiet.values(), default=1.0)
-        good = (one for one, share in unquiet.items() if share < least + _QUIETER)
-        best = next(good, None) or _first_good(scores)
-        rivals = [one for one, score in scores.items() if score <= max(1, 1.25 * scores[best])]
-        apart = max(np.median(np.abs(curves[one] - curves[best]).max(axis=1)) for one in rivals)
-        # An offset alone is known from the silent start.
-        has_drift = best.degree or (self._head_slopes() and not self._is_touching(self._head))
-        # Under a tail, the end of the record does not show where a drift has got to.
-        unseen = np.median(np.ptp(curves[best], axis=1)) / 2 if is_settled else 0
-        return best, bool(
-            has_drift and least > 3 * _QUIETER and max(apart, unseen) > 0.05 * self._peak
-        )
-
-    def _head_slopes(self) -> bool:
-        rise = abs(np.median(np.diff(self._head, axis=1)))
-        return bool(rise > self._tolerance(self._head_edges, of_all=True) - self._floor / 2)
-
-    def _ends_in_sound(self, levels: np.ndarray, head: np.ndarray) -> bool:
-        """Whether what is left fades, as lit tissue and the negative tails of 2D waves do."""
-        earlier, last = np.median(levels[:, [-len(levels.T) // 6, -1]], axis=0)
-        is_tail = self._has_tails and earlier < last < 0
-        return bool(is_tail or self._is_touching(head, levels[:, -1]))
-
-    def _closest_fit(self) -> Baseline:
-        """With no silence to go by, that is all there is."""
-        fits = (Baseline(self._start, self._start, degree) for degree in range(4))
-        return _first_good({baseline: self._misfit(baseline) for baseline in fits})
-
-    def _candidates(self) -> Iterator[Baseline]:
-        is_silent = self._silence - self._start >= 8 and not self._is_touching(self._head)
-        silence = self._silence if is_silent else self._start
-        if self._is_touching(self._head):
-            yield Baseline(self._start, silence, 0, "end")
-        for degree in range(4):
-            yield Baseline(self._start, silence, degree)
-            if is_silent and degree < 3:
-                yield Baseline(self._start, silence, degree, "start")
-
-    def _at(self, baseline: Baseline, places: np.ndarray) -> np.ndarray:
-        samples = self._traces.shape[1]
+    def curve(self, baseline: Baseline, places: np.ndarray) -> np.ndarray:
+        """Each channel's `baseline` at the samples `places`."""
+        samples = self.traces.shape[1]
         edges = baseline.edges(samples)
-        levels = self._levels if baseline.basis == "record" else segment_levels(self._traces, edges)
+        levels = self.levels if baseline.basis == "record" else segment_levels(self.traces, edges)
         level, coefficients = baseline.fit(levels, edges, samples)
         return level + coefficients @ baseline.terms(places, samples)[:, : coefficients.shape[1]].T
 
-    def _misfit(self, baseline: Baseline) -> float:
-        places = np.arange(self._start, self._traces.shape[1], 4)
-        misfit = np.median(np.abs(self._traces[:, places] - self._at(baseline, places)))
-        return max(float(misfit), 0.008 * self._peak)
-
-    def _tolerance(self, edges: np.ndarray, *, of_all: bool = False) -> np.ndarray:
+    def tolerance(self, edges: np.ndarray, *, of_all: bool = False) -> np.ndarray:
         """How far noise moves a segment's median, or that median `of_all` channels."""
         chance = _BEYOND_CHANCE * 1.25 * self._noise / np.sqrt(np.diff(edges).min())
-        return (1.5 * np.median(chance) / np.sqrt(len(chance)) if of_all else chance) + self._floor
+        return (1.5 * np.median(chance) / np.sqrt(len(chance)) if of_all else chance) + self.floor
 
-    def _is_touching(self, head: np.ndarray, last: np.ndarray | None = None) -> bool:
+    def is_touching(self, head: np.ndarray, last: np.ndarray | None = None) -> bool:
         """Whether this is lit tissue on the detectors: pressure that falls ever more slowly."""
-        if self._is_enclosed or self._has_pretrigger or len(self._edges) <= _SHORTEST:
+        if not self._may_touch or len(self.edges) <= _SHORTEST:
             return False
-        levels = np.median(self._levels[:, 1:], axis=0)
-        risen = np.median(self._head) - (self._before_laser or 0.0)
-        if self._before_laser is not None and risen < (levels[0] - levels[-1]) / 2:
+        common = np.median(self.levels, axis=0)
+        early, middle, late = common[[0, len(common) // 2, -1]]
+        risen = np.median(self.head) - (self._before_laser or 0.0)
+        if self._before_laser is not None and risen < (early - late) / 2:
             return False
-        fall, late_fall = (
-            levels[0] - levels[len(levels) // 2],
-            levels[len(levels) // 2] - levels[-1],
-        )
-        early_fall = -float(np.median(np.diff(head, axis=1)))
+        noise = self.tolerance(self.head_edges, of_all=True)
         return bool(
-            early_fall > self._tolerance(self._head_edges, of_all=True) / 2
-            and fall > 1.15 * late_fall > 0
-            and (last is None or np.median(head) > np.median(last) > -self._floor)
+            -np.median(np.diff(head, axis=1)) > noise / 2
+            and early - middle > max(1.15 * (middle - late), 0)
+            and middle - late > -2 * self.tolerance(self.edges, of_all=True)
+            and (last is None or np.median(head) > np.median(last) > -self.floor)
         )
 
     def _starts_off_zero(self) -> bool:
         """Whether the record starts with a level that sound cannot have brought."""
-        head, last = self._head, np.median(self._levels[:, -2:], axis=1)
-        first = head.mean(axis=1)
-        is_off = np.abs(first) > self._tolerance(self._head_edges)[:, 0]
-        if abs(np.median(first)) > self._tolerance(self._head_edges, of_all=True):
-            is_off[:] = True
+        head, last = self.head, np.median(self.levels[:, -2:], axis=1)
+        first, tolerance = head.mean(axis=1), self.tolerance(self.head_edges)[:, 0]
+        is_off = np.abs(first) > tolerance
+        is_off |= abs(np.median(first)) > self.tolerance(self.head_edges, of_all=True)
         if np.mean(is_off) < 0.25 or self._has_pretrigger:
-            return bool(np.mean(is_off) >= 0.25) and self._silence > self._start
-        if self._is_touching(head, last):
+            return bool(np.mean(is_off) >= 0.25) and self.silence > self.start
+        if self.is_touching(head, last):
             return False
-        first, last, head = first[is_off], last[is_off], head[is_off]
+        first, last, head, tolerance = (one[is_off] for one in (first, last, head, tolerance))
         kept = float(np.median(last / np.where(first == 0, np.inf, first)))
-        change = np.abs(np.diff(head, axis=1)) - self._tolerance(self._head_edges)[is_off]
-        is_level = np.median(change[:, 0] - _FADED * np.abs(first)) < 0
+        change = np.diff(head, axis=1)[:, 0]
+        is_level = np.median(np.abs(change) - tolerance - _FADED * np.abs(first)) < 0
         if self._is_gated:
             return bool(is_level and 0.5 < kept < 2)
-        if np.median(first) > 0 and (abs(kept) if self._is_enclosed else kept) < _FADED:
-            return False
-        is_long = self._silence >= self._edges[2]
-        # Were the slow rise itself the sound, no pulse would stand on it.
-        return bool(is_level or (is_long and self._peak > np.median(np.abs(last - first)) / 2))
+        level, rise = np.median(first), np.median(change)
+        # In the water of a ring no sound is already fading, and negative sound nowhere.
+        is_fading = rise * np.sign(level) < -self.tolerance(self.head_edges, of_all=True)
+        is_falling = is_fading and (self._is_enclosed or level < 0)
+        is_shared = np.median(np.abs(first - level) - tolerance) < _FADED * abs(level)
+        # Filters put a little of a wide object's sound ahead of it.
+        is_large = abs(level) > _FORERUNNER * self.peak
+        if is_falling and is_shared and is_large and self.silence - self.start >= _SHORTEST:
+            return True
+        # An absorbing background starts at once too, and is gone by the end. An offset is not,
+        # though a tail may pull it below zero.
+        is_pulled = self.has_tails and self._is_enclosed and level > 0 and kept < -_FADED
+        if is_level and (kept > _FADED or is_pulled):
+            return True
+        # Drift goes on much as it began. The foot of a wide wave rises ever faster.
+        halves = middles(self.head_edges)
+        foretold = level + rise * (self.edges[-1] - halves.mean()) / np.ptp(halves)
+        is_steady = (
+            abs(rise) < 1.2 * abs(level) and 0.4 < np.median(last) / (foretold or np.inf) < 2.5
+        )
+        return bool(self.is_silence_long and is_shared and is_steady)
 
-    def _head_level(self, head: np.ndarray, levels: np.ndarray) -> float:
+    def _stays_off_zero(self) -> bool:
+        """Whether the last third lies flat on a level, where no silent start says that is sound."""
+        late = np.median(self.levels[:, -len(self.levels.T) // 3 :], axis=0)
+        level, tolerance = abs(np.median(late)), self.tolerance(self.edges, of_all=True)
+        is_flat = level > 10 * tolerance and np.ptp(late) < min(0.05 * level, 4 * tolerance)
+        return bool(is_flat and abs(np.median(self.head)) > _FADED * level)
+
+    def head_level(self, head: np.ndarray, levels: np.ndarray) -> float:
         """How far from silent the start is, in tolerances."""
-        if self._silence == self._start or self._is_touching(head, levels[:, -1]):
+        is_unknown = self.silence == self.start or (self._is_gated and not self.is_silence_long)
+        if is_unknown or self.is_touching(head, levels[:, -1]):
             return 0.0
-        if self._is_gated and self._silence < self._edges[min(2, len(self._edges) - 1)]:
-            return 0.0
-        each = np.quantile(np.abs(head) / self._tolerance(self._head_edges), 0.9)
+        each = np.quantile(np.abs(head) / self.tolerance(self.head_edges), 0.9)
         common = np.abs(np.median(head, axis=0)).max()
-        return float(max(each, common / self._tolerance(self._head_edges, of_all=True)))
+        return float(max(each, common / self.tolerance(self.head_edges, of_all=True)))
 
-    def _roughness(self, levels: np.ndarray) -> float:
+    def roughness(self, levels: np.ndarray) -> float:
         """How much neighbours differ, and go on differing, in tolerances."""
         if len(levels) < 4 or levels.shape[1] < _SHORTEST:
             return 0.0
@@ -218,39 +185,33 @@ class SlowLevels:
 
         def lasting(part: np.ndarray) -> np.ndarray:
             least = np.maximum(np.maximum(part.min(axis=1), -part.max(axis=1)), 0)
-            return least / self._tolerance(self._edges)[:, 0]
+            return least / self.tolerance(self.edges)[:, 0]
 
         alone = lasting(np.where(np.abs(tenths) > 3 * np.abs(around), steps, 0)).max()
         return float(max(np.quantile(lasting(steps[:, -3:]), 0.75), alone / 4))
 
-    def _trend(self, levels: np.ndarray, head: np.ndarray) -> float:
-        """The size, in tolerances, of a drift on all channels that does not fade."""
-        if levels.shape[1] < _SHORTEST:
+    def trend(self, levels: np.ndarray, head: np.ndarray) -> float:
+        """The size, in tolerances, of one slow curve that all channels follow all the time."""
+        if levels.shape[1] < _SHORTEST or self.is_touching(head, levels[:, -1]):
             return 0.0
-        common, samples = np.median(levels, axis=0), self._traces.shape[1]
-        end, tolerance = abs(common[-1]), float(self._tolerance(self._edges, of_all=True))
-        if end < abs(common[2 * len(common) // 3]) - tolerance:
-            return 0.0
-        # Tails differ with the distance, and so from channel to channel.
-        if (
-            np.median(np.abs(levels[:, -1] - common[-1]) - self._tolerance(self._edges)[:, 0])
-            > end / 2
-        ):
-            return 0.0
-        cubic = Baseline(self._start, self._start, 3)
-        level, coefficients = cubic.fit(common[None], self._edges, samples)
-        places = np.append(middles(self._head_edges)[0], middles(self._edges))
+        common, samples = np.median(levels, axis=0), self.traces.shape[1]
+        tolerance = float(self.tolerance(self.edges, of_all=True))
+        cubic = Baseline(self.start, self.start, 3)
+        level, coefficients = cubic.fit(common[None], self.edges, samples)
+        places = np.append(middles(self.head_edges)[0], middles(self.edges))
         curve = (level + coefficients @ cubic.terms(places, samples).T)[0]
+        size, top = np.abs(curve).max(), np.argmax(np.abs(curve[1:]))
+        # Sound differs with the distance, and so from channel to channel.
+        spread = np.abs(levels[:, top] - common[top]) - self.tolerance(self.edges)[:, 0]
+        if np.median(spread) > size / 2:
+            return 0.0
         misfits = np.abs(np.append(np.median(head[:, 0]), common) - curve)
-        is_followed = misfits < np.clip(tolerance, 0.01 * end, 0.1 * end)
-        is_followed[0] |= misfits[0] < self._tolerance(self._head_edges, of_all=True)
+        is_followed = misfits < np.clip(tolerance, 0.01 * size, 0.1 * size)
+        is_followed[0] |= misfits[0] < self.tolerance(self.head_edges, of_all=True)
         is_drift = is_followed[0] and is_followed[-3:].all() and np.mean(is_followed) > 0.6
-        return float(end / tolerance / 2) if is_drift else 0.0
-
-
-def _first_good(misfits: dict[Baseline, float]) -> Baseline:
-    """A freer curve must be clearly better, since it can also eat into the sound."""
-    return next(one for one, misfit in misfits.items() if misfit <= 1.25 * min(misfits.values()))
+        # A curve that is no cubic is followed less closely, but still everywhere.
+        is_drift = is_drift or (np.mean(misfits < 0.05 * size) > 0.9 and misfits[0] < 0.07 * size)
+        return float(size / tolerance / 2) if is_drift else 0.0
 
 
 def _smooth_length(traces: np.ndarray, noise: np.ndarray, floor: float) -> int:

@@ -41,8 +41,10 @@ def first_burst(traces: np.ndarray, acquisition: Acquisition[Geometry]) -> Burst
     latest = max(0 if is_enclosed else _LENS * rate, _GAP * water / record.step, 2)
     longest = max(_LONGEST * rate, 16)
     first = max(0, int(laser))
-    window = traces[:, first : max(first, int(laser + latest + 2 * longest))]
-    window = window[np.ptp(window, axis=1) > 0] if window.size else window
+    last = max(first, int(laser + latest + 2 * longest))
+    if first < min(last, traces.shape[1]):
+        traces = traces[np.ptp(traces[:, first:last], axis=1) > 0]
+    window = traces[:, first:last]
     if window.shape[1] < 16 or len(window) < 2:
         return None
     swings = _detrended(window)
@@ -61,9 +63,7 @@ def first_burst(traces: np.ndarray, acquisition: Acquisition[Geometry]) -> Burst
     end = _settled(swings, common, peak, max(4, int(_LENS * rate / 3)))
     if end - onset > longest or common[peak] < 0.02 * usual:
         return None
-    # Beside a wide body, the silence before it would stand out too. But nothing moves in that.
-    swing = _shared_swing(window, onset - 2, min(end, peak + max(4, int(_LENS * rate))))
-    if swing < max(common[peak] / 2, _CONTRAST * float(np.median(white_noise(window)))):
+    if not _is_transient(traces[:, first:], window, common[peak], (onset, peak, end), rate):
         return None
     since_onset, since_peak, since_end = first + np.array([onset, peak, end]) - laser
     if since_onset > max(latest, longest / 2):
@@ -80,11 +80,32 @@ def first_burst(traces: np.ndarray, acquisition: Acquisition[Geometry]) -> Burst
         is_spike = is_spike and (since_onset <= _LENS * rate or not is_shell)
         is_spike = is_spike and after < common[peak] / 2
     elif _is_like_a_layer(pulse):
-        is_brief = since_peak <= max(0.85 * _LENS * rate, 1) and since_end <= 2 * _LENS * rate + 2
+        fallen = since_peak + np.argmax(common[peak:] < 0.2 * common[peak])
+        is_brief = since_peak <= max(0.85 * _LENS * rate, 1) and fallen <= 2 * _LENS * rate + 2
         is_spike = is_brief and common[peak] > 0.3 * usual
     else:
         is_spike, end = since_onset <= latest, min(end, _end_of_ringing(pulse, peak))
     return Burst(first + onset, first + end, bool(is_spike))
+
+
+def _is_transient(
+    traces: np.ndarray, window: np.ndarray, height: float, marks: tuple[int, int, int], rate: float
+) -> bool:
+    """Whether what stands out of the `window` is a burst, and no part of something slow."""
+    onset, peak, end = marks
+    # Beside a wide body, the silence before it stands out too. But nothing moves in that.
+    swing = _shared_swing(window, onset - 2, min(end, peak + max(4, int(_LENS * rate))))
+    if onset <= 2:
+        # A burst that is there from the first sample shows only against the record's usual level.
+        level = np.median(traces[:, :: 1 + traces.shape[1] // 256], axis=1, keepdims=True)
+        apart, left = np.median(np.abs(window[:, [peak, end]] - level), axis=0)
+        swing = max(swing, apart / 1.5) if left < 0.15 * apart else swing
+    # The start of curved drift stands out too, but goes on as it went.
+    ends = np.minimum([onset - 1, end, 2 * end - onset], window.shape[1] - 1)
+    during, later = np.median(np.diff(window[:, ends], axis=1), axis=0)
+    goes_on = abs(during) > height / 2 and 0.5 < later / during < 1.5
+    noise = float(np.median(white_noise(window)))
+    return bool(swing >= max(height / 2, _CONTRAST * noise) and not goes_on)
 
 
 def starts_loudly(traces: np.ndarray) -> bool:
@@ -141,11 +162,12 @@ def _detrended(window: np.ndarray) -> np.ndarray:
 
 
 def _end_of_ringing(pulse: np.ndarray, peak: int) -> int:
-    """Each swing of ringing is smaller than the last. A larger one upwards is a layer's sound."""
+    """Ringing does not grow again. A lone larger swing upwards is a layer's sound."""
     starts = np.r_[0, np.flatnonzero(np.diff(pulse > 0)) + 1]
     areas = np.add.reduceat(pulse, starts)
     for number in np.flatnonzero(starts > peak)[1:]:
-        if areas[number] > max(np.abs(areas[number - 2 : number]).max(), 0.02 * abs(pulse[peak])):
+        around = np.abs(np.r_[areas[number - 2 : number], areas[number + 1 : number + 2]])
+        if areas[number] > max(1.3 * around.max(), 0.02 * abs(pulse[peak])):
             return int(starts[number])
     return len(pulse)
 
