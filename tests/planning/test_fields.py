@@ -115,3 +115,11 @@ def test_the_mouse_fills_its_fitted_grid(data):
     (top, bottom), (left, right) = np.divide(grid.bounds, MM)
     assert -20 < top < -12 < 9.5 < bottom < 15
     assert -15 < left < -10 < 10 < right < 15
+
+
+def test_a_point_under_a_layer_is_in_the_field():
+    ball, (travel, timing) = Blob((MM, -1.4 * MM, 4 * MM), 0.08 * MM), record(400, 0.025 * MM)
+    layer = np.exp(-((travel - 2 * MM) ** 2) / (2 * ball.width**2)) / 2
+    plane = pai.Plane(0.2 * MM)
+    scan = pai.Scan(ball.waves_3d(plane.locate((24, 30)), travel) + layer, plane, **timing)
+    assert pai.fit_grid(scan).bounds[0][1] > 4 * MM

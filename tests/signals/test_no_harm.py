@@ -208,3 +208,9 @@ def test_a_wide_ball_stays_through_a_band_and_a_gate(first, last, noise):
     for scan in (wide, pai.preprocess(wide, low_cut=0.2e6)):
         gated = scan.replace(signals=scan.signals[:, first:last], t0=first / 40e6)
         assert pai.preprocess(scans.noisy(gated, noise)).metadata.steps == scan.metadata.steps
+
+
+def test_a_spike_that_takes_the_skin_with_it_is_warned_of():
+    scan = points_heard(pai.Line(0.3 * MM))
+    with pytest.warns(pai.InputWarning, match="all within 1.5 mm"):
+        pai.preprocess(scan.replace(signals=scan.signals + FAULTS["box"]))

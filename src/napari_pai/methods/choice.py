@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from napari_pai.methods.method import Method
 from napari_pai.methods.table import METHODS, choose, fitting
 from napari_pai.model.arrays import is_lazy
@@ -78,7 +80,7 @@ def _sided(name: str, scan: Scan, grid: Grid | None) -> tuple[Method, Placement,
     method, placement = choose(name, scan)
     sided = with_side(placement, grid)
     # The box round a tilted line's objects reaches behind it, where their mirror images are.
-    if grid is not None and _is_tilted(sided) and grid == fitted_grid(facing_forward(sided)):
+    if _is_tilted(sided) and _is_fitted(grid, facing_forward(sided)):
         sided = facing_forward(sided)
     if method.refusal(sided.acquisition) is None:
         return method, sided, []
@@ -97,6 +99,14 @@ def _is_tilted(placement: Placement) -> bool:
         return False
     normal = normal if placement.rotation is None else placement.rotation @ normal[::-1]
     return bool(abs(normal).max() < 1 - 1e-6)
+
+
+def _is_fitted(grid: Grid | None, placement: Placement) -> bool:
+    """To a tenth of its size, since it may have been fitted before the signals were cleaned."""
+    if not isinstance(grid, Grid) or grid.ndim != placement.geometry.ndim:
+        return False
+    fitted = np.array(fitted_grid(placement).bounds)
+    return bool(np.abs(fitted - grid.bounds).max() < 0.1 * np.ptp(fitted, axis=1).max())
 
 
 def is_read_in_advance(scan: Scan, grid: Grid | None) -> bool:

@@ -33,7 +33,7 @@ def object_radius(
     reach = radius - first[0]
     if geometry.ndim == 2:
         places = (positions - geometry.middle(shape)) @ [1, 1j]
-        if end < radius + radius - first[0]:
+        if end < 2 * radius - first[0] or (end < 1.6 * radius and np.isinf(arrivals.last).any()):
             # A far detector's last sound is then not that of the outermost object.
             arrivals = dataclasses.replace(arrivals, last=arrivals.last + np.inf)
         radii = _carved_radii(places, arrivals, width + 0.025 * abs(reach))

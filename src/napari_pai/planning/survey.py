@@ -7,7 +7,7 @@ import threading
 import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import cachetools
 import numpy as np
@@ -92,7 +92,19 @@ class Survey:
 
     @cached_property
     def arrivals(self) -> Arrivals:
-        return arrivals_of(self.traces, self.acquisition.record, self._slope, self.spreading)
+        find = partial(
+            arrivals_of, record=self.acquisition.record, slope=self._slope, spreading=self.spreading
+        )
+        found = find(self.traces)
+        if self.acquisition.geometry.depth_direction is None:
+            return found
+        # A flat layer's sound does not spread, so beside it every other object would seem faint.
+        rest = self.traces - np.sort(self.traces, axis=0)[len(self.traces) // 2]
+        if not 1e-3 < np.median(np.abs(rest).max(axis=1)) < 0.5:
+            return found
+        others = find(rest)
+        first, last = np.fmin(found.first, others.first), np.fmax(found.last, others.last)
+        return dataclasses.replace(found, first=first, last=last)
 
     @cached_property
     def span(self) -> slice:

@@ -12,7 +12,7 @@ from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan
-from napari_pai.model.units import show
+from napari_pai.model.units import rough, show
 from napari_pai.model.wording import in_python, keyword
 from napari_pai.numerics.threads import in_parallel
 from napari_pai.signals import filters
@@ -20,13 +20,15 @@ from napari_pai.signals.baseline import Baseline
 from napari_pai.signals.baseline_choice import simplest_baseline
 from napari_pai.signals.channels import Filling, filling_for, find_bad_channels
 from napari_pai.signals.slow_faults import SlowLevels
-from napari_pai.signals.spike import first_burst
+from napari_pai.signals.spike import first_burst, water_path
 from napari_pai.signals.traces import Frame, in_memory, is_blank, traces_of
 
 # Faults are looked for in about this many samples.
 _INSPECTED = 2**20
 # What all channels share shows in this many of them, or up to twice as many.
 _COMPARED = 48
+# Under a probe, objects begin at about this depth.
+_SKIN = 1.2e-3
 _LARGEST_FILLED_FRAME = 2**26
 
 
@@ -173,6 +175,15 @@ def fault_doubts(scan: Scan, cleanings: list[Cleaning], options: dict[str, Any])
             f"bright or faint. Record for longer, or give a {keyword('low_cut')} to remove both."
         )
         notes.append(Note(text, "limit", "low_cut"))
+    acquisition, muted = acquisition_of(scan), max(one.first for one in cleanings)
+    depth = acquisition.record.start + muted * acquisition.record.step
+    is_probe = muted and options["mute_before"] is None and water_path(acquisition)[0] < depth
+    if is_probe and depth > _SKIN:
+        text = (
+            f"The trigger spike lasts so long that all within {rough(depth, 'm')} of the detectors "
+            f"is muted with it. Give a shorter {keyword('mute_before')} to look there."
+        )
+        notes.append(Note(text, "limit", "mute_before"))
     if any(one.is_touching for one in cleanings):
         text = (
             "The signals start high and fade, as from tissue on the detectors, so that is kept. If "

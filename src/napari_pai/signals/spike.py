@@ -162,13 +162,19 @@ def _detrended(window: np.ndarray) -> np.ndarray:
 
 
 def _end_of_ringing(pulse: np.ndarray, peak: int) -> int:
-    """Ringing does not grow again. A lone larger swing upwards is a layer's sound."""
+    """Ringing does not grow again. A larger or slower swing upwards is a layer's sound."""
     starts = np.r_[0, np.flatnonzero(np.diff(pulse > 0)) + 1]
     areas = np.add.reduceat(pulse, starts)
-    for number in np.flatnonzero(starts > peak)[1:]:
-        around = np.abs(np.r_[areas[number - 2 : number], areas[number + 1 : number + 2]])
-        if areas[number] > max(1.3 * around.max(), 0.02 * abs(pulse[peak])):
-            return int(starts[number])
+    widths = np.diff(starts, append=len(pulse))
+    peak = int(np.argmax(np.abs(pulse[: peak + 2])))
+    for number in np.flatnonzero(starts > peak):
+        start, others = starts[number], np.r_[max(number - 2, 0) : number, number + 1]
+        others = others[others < len(starts)]
+        is_larger = areas[number] > 1.3 * np.abs(areas[others]).max()
+        rise = np.argmax(pulse[start : start + widths[number]])
+        is_slower = rise > max(widths[number - 1], 1)
+        if areas[number] > 0.02 * abs(pulse[peak]) and (is_larger or is_slower):
+            return int(start)
     return len(pulse)
 
 
