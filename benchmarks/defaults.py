@@ -8,6 +8,7 @@ import numpy as np
 from sweep.judge import judge
 from sweep.setups import setup
 
+import napari_pai as pai
 from benchmarks.harness import heading, row
 
 SEEDS = [int(seed) for seed in os.environ.get("NAPARI_PAI_SEEDS", "101,102,103").split(",")]
@@ -16,7 +17,10 @@ COUNT = 300
 
 def outcome(seed, number):
     case = setup(seed, number)
-    verdict = judge(case)
+    try:
+        verdict = judge(case)
+    except pai.InputError as error:
+        return (False,) * 6, f"- {seed}, {number}: {case.name}: refused: {error}"
     is_sound, is_plain = case.faults <= {"noise"}, not case.faults and case.is_well_sampled
     counts = (
         not verdict.problems,

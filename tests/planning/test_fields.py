@@ -123,3 +123,10 @@ def test_a_point_under_a_layer_is_in_the_field():
     plane = pai.Plane(0.2 * MM)
     scan = pai.Scan(ball.waves_3d(plane.locate((24, 30)), travel) + layer, plane, **timing)
     assert pai.fit_grid(scan).bounds[0][1] > 4 * MM
+
+
+def test_a_rod_needs_fine_voxels_only_across_it():
+    travel, timing = record(120, 0.05 * MM)
+    rod = Blob((0.3 * MM, 3 * MM), 0.12 * MM).waves_2d(line_positions(24, 0.5 * MM), travel)
+    scan = pai.Scan(np.tile(rod, (9, 1, 1)), pai.Plane(0.5 * MM), **timing)
+    assert pai.reconstruct(scan).grid.spacing[1:] == pytest.approx((0.5 * MM, 0.05 * MM), rel=0.3)

@@ -52,6 +52,8 @@ def default_grid(placement: Placement) -> tuple[Grid, list[Note]]:
     if _kept(usual, widths, step) >= _LEAST_KEPT and not is_outside:
         return usual, []
     wanted = np.maximum([_pixel_for(width, usual.ndim) for width in widths], step)
+    # Along a flat layer there is no detail at all.
+    wanted = np.where(np.isinf(wanted), usual.spacing, wanted)
     parts = np.ceil(np.divide(usual.spacing, wanted) - 1e-6)
     grid = Grid(
         ((np.array(usual.shape) - 1) * parts + 1).tolist(),
