@@ -11,7 +11,7 @@ from sweep.setups import setup
 import napari_pai as pai
 from benchmarks.harness import heading, row
 
-SEEDS = [int(seed) for seed in os.environ.get("NAPARI_PAI_SEEDS", "101,102,103").split(",")]
+SEEDS = [int(seed) for seed in os.environ.get("NAPARI_PAI_SEEDS", "201,202,203").split(",")]
 COUNT = 300
 
 
