@@ -63,9 +63,7 @@ def find_focus(
     scan = one_frame(placement.scan, (0,) * len(scan.leading_shape)).replace(geometry=geometry)
     search = Search(scan, parameter, bounds, progress or (lambda label, done, total: None))
     with use_threads(core_count()):
-        if not geometry.looks_outward and goes_round(
-            geometry, placement.acquisition.detector_shape
-        ):
+        if goes_round(geometry, placement.acquisition.detector_shape):
             return by_opposite_views(
                 search, cast(Round, geometry), scan.signals, partial(fitted_grid, place(scan))
             )

@@ -27,16 +27,18 @@ from napari_pai.model.geometry.round import Round
 from napari_pai.model.grid import Grid
 from napari_pai.numerics.angular import AngularTransform
 from napari_pai.numerics.bessel import inverse_hankel
+from napari_pai.planning.reach import ALL_ROUND
 
 # The band, as kR. Longer waves carry drift; shorter ones are not needed, and tissue bends them.
 _LONGEST, _SHORTEST = 10.0, 500.0
-_LEAST_ARC = math.radians(225)
 # Views through uniform water agree at least this well, and those through a living body less.
 _AGREEING = 0.4
 
 
 def goes_round(geometry: Geometry, shape: tuple[int, ...]) -> bool:
-    return geometry.encloses_object or geometry.coverage(shape) >= _LEAST_ARC
+    if geometry.looks_outward:
+        return False
+    return geometry.encloses_object or geometry.coverage(shape) >= ALL_ROUND
 
 
 class OppositeViews:

@@ -14,7 +14,7 @@ from napari_pai.planning.placement import Placement
 from napari_pai.planning.survey import Survey, surveys_of
 
 # The most pixels of a grid that we choose, and the fewest across one that is fitted.
-MOST_PIXELS = {2: 1024**2, 3: 160**3}
+_LARGEST_GRID = {2: 1024**2, 3: 160**3}
 _FEWEST_ACROSS = {2: 192, 3: 32}
 # What a point keeps of its height, half a pixel off along every axis: at least, and as the aim.
 _LEAST_KEPT, _AIM = 0.92, 0.95
@@ -29,7 +29,7 @@ def fitted_grid(placement: Placement) -> Grid:
     pixel = min(
         _pixel_for(_finest(surveys), ndim), np.ptp(box, axis=0).max() / _FEWEST_ACROSS[ndim]
     )
-    return _grid_over(box, max(pixel, step / 2))
+    return _grid_over(box, np.full(ndim, max(pixel, step / 2)))
 
 
 def default_grid(placement: Placement) -> tuple[Grid, list[Note]]:
@@ -45,9 +45,7 @@ def default_grid(placement: Placement) -> tuple[Grid, list[Note]]:
     ):
         return usual, []
     widths = _widths(surveys) if placement.rotation is None else [_finest(surveys)] * usual.ndim
-    bounds, box = np.array(usual.bounds[::-1]).T, None
-    if is_open:
-        box = _objects_box(placement)
+    bounds, box = np.array(usual.bounds[::-1]).T, _objects_box(placement) if is_open else None
     is_outside = box is not None and ((box[0] < bounds[0]) | (box[1] > bounds[1])).any()
     if _kept(usual, widths, step) >= _LEAST_KEPT and not is_outside:
         return usual, []
@@ -61,8 +59,8 @@ def default_grid(placement: Placement) -> tuple[Grid, list[Note]]:
         usual.origin,
     )
     text = "The pixels are finer than usual, to keep the height of small objects."
-    if is_outside or grid.size > 2 * MOST_PIXELS[grid.ndim] // (geometry.ndim - 1):
-        grid = _grid_over(_objects_box(placement), float(wanted.min()), wanted)
+    if is_outside or grid.size > 2 * _LARGEST_GRID[grid.ndim] // (geometry.ndim - 1):
+        grid = _grid_over(_objects_box(placement) if box is None else box, wanted)
         text = "The field is fitted round the objects, which the usual one would blur or miss."
     notes = [Note(f"{text}{in_python(' Give a grid to change that.')}", "inferred", "grid")]
     if _kept(grid, widths, step) < 0.9:
@@ -98,11 +96,10 @@ def _objects_box(placement: Placement) -> np.ndarray:
     return np.clip([low - margin, high + margin], *whole)
 
 
-def _grid_over(box: np.ndarray, pixel: float, pixels: np.ndarray | None = None) -> Grid:
-    """With pixels of `pixel`, or `pixels` along each axis, unless that makes too many."""
+def _grid_over(box: np.ndarray, spacing: np.ndarray) -> Grid:
+    """With that `spacing` along each axis, unless that makes too many."""
     extents = np.ptp(box, axis=0)[::-1]
-    spacing = np.full(len(extents), pixel) if pixels is None else pixels
-    while math.prod(extents / spacing + 2) > MOST_PIXELS[len(extents)]:
+    while math.prod(extents / spacing + 2) > _LARGEST_GRID[len(extents)]:
         spacing = np.maximum(spacing, 1.02 * spacing.min())
     # Two digits read well, and rounding them up keeps to the limit.
     units = 10 ** (np.floor(np.log10(spacing)) - 1)

@@ -61,8 +61,8 @@ class _Model:
         geometry = acquisition.geometry
         self._inside = geometry.sees(grid.coords).astype(acquisition.record.dtype)
         self._acquisition, self.grid, self.live = acquisition, grid, live
-        support = math.inf if geometry.looks_outward else geometry.array_radius or math.inf
-        self._waves = waves_of(acquisition, grid, support)
+        reach = math.inf if geometry.looks_outward else geometry.array_radius or math.inf
+        self._waves = waves_of(acquisition, grid, reach)
 
     def forward(self, image: np.ndarray) -> np.ndarray:
         return self._waves(image * self._inside) * self.live
