@@ -4,6 +4,17 @@ All kernels are serial and release the GIL: numba's own parallel loops abort the
 threads call them, so callers spread the work over a thread pool instead.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numba
 
-compiled = numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+_OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """With no folder to keep machine code in, as on a read-only installation, compile each run."""
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        return numba.njit(**_OPTIONS)(function)
