@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 from napari_pai.model.errors import InputError
+from napari_pai.model.unit_names import size_of
 
 ARBITRARY = "a.u."
 # For each SI unit: the unit that widgets and messages show, and its size in SI.
@@ -27,7 +28,12 @@ _EXAMPLES = {
     "B": "2GB",
 }
 # Pint evaluates arithmetic, so it only ever sees the name of a unit.
-_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]+(?:/[^\W\d]+)?|°)?")
+_QUANTITY = re.compile(
+    r"([-+]?(?:\d+(?:\.\d*|,\d+)?|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]+(?:/[^\W\d]+)?|°)?"
+)
+_MINUS = str.maketrans("−–", "--")
+# Bare numbers in these ranges make no sense in the shown unit.
+_ONLY_SI = {"Hz": (1e5, math.inf), "s": (0, 1e-4), "B": (1e5, math.inf)}
 
 
 def times_metres(unit: str) -> str:
@@ -68,14 +74,19 @@ def parse(text: str, unit: str) -> float:
     A bare number is refused where it could mean either the SI or the shown unit.
     """
     cure = f"Write it like {_EXAMPLES.get(unit, '1.5')}."
-    match = _QUANTITY.fullmatch(text.strip())
+    match = _QUANTITY.fullmatch(text.strip().translate(_MINUS))
     if match is None or (match[2] and not unit):
         raise InputError(f"Cannot read {text!r} as a quantity. {cure}")
-    number, given = float(match[1]), match[2]
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", match[1]):
+        raise InputError(f"The comma in {text!r} may be decimal or may group thousands. {cure}")
+    number, given = float(match[1].replace(",", ".")), match[2]
     if given is None:
-        if number != 0 and SHOWN[unit][1] != 1:
+        low, high = _ONLY_SI.get(unit, (0, 0))
+        if number != 0 and SHOWN[unit][1] != 1 and not low <= abs(number) <= high:
             raise InputError(f"{text!r} has no unit. {cure}")
         return number
+    if size := size_of(given, unit):
+        return float(f"{number * size:.15g}")
     from pint import PintError
 
     registry = _registry()
