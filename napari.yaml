@@ -81,7 +81,8 @@ contributions:
       accepts_directories: true
       filename_patterns: [
         "*.hdf5", "*.h5", "*.hdf", "*.mat", "*.npy", "*.npz", "*.msot", "*.zarr", "*.tif", "*.tiff",
-        "*.csv", "*.tsv", "*.txt", "*.dat", "*.asc", "*.bin", "*.raw",
+        "*.csv", "*.tsv", "*.txt", "*.dat", "*.asc", "*.lvm", "*.tdms", "*.xlsx", "*.xlsm",
+        "*.bin", "*.raw",
       ]
   writers:
     # Not plain .tif or .npy, which stay with napari's own writer.

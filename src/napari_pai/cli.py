@@ -8,6 +8,7 @@ from collections.abc import Collection, Sequence
 from typing import Any, NoReturn
 
 from napari_pai import __version__
+from napari_pai.commands.printing import complain, say
 
 COMMANDS = {
     "demo": "Reconstruct a sample and show it in napari. With no screen, write a picture.",
@@ -24,7 +25,12 @@ class Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **options)
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"napari-pai: {message.rstrip('.')}. See {self.prog} --help.\n")
+        complain(f"{message.rstrip('.')}. See {self.prog} --help.")
+        self.exit(2)
+
+    def print_help(self, file: Any = None) -> None:
+        for line in self.format_help().splitlines():
+            say(line, file)
 
 
 def build_parser(loaded: Collection[str] = COMMANDS) -> Parser:
@@ -43,7 +49,7 @@ def build_parser(loaded: Collection[str] = COMMANDS) -> Parser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    words = _joined_negatives(sys.argv[1:] if argv is None else argv)
+    words = _plainly(sys.argv[1:] if argv is None else argv)
     parser = build_parser(words)
     arguments = parser.parse_args(words)
     if "run" not in arguments:
@@ -54,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: argparse.Namespace) -> int:
     from napari_pai.commands.stopping import interruptible
-    from napari_pai.commands.terminal import complain, with_flags
+    from napari_pai.commands.terminal import with_flags
     from napari_pai.model.errors import InputError
 
     try:
@@ -68,12 +74,14 @@ def _run(arguments: argparse.Namespace) -> int:
         return 130
 
 
-def _joined_negatives(words: Sequence[str]) -> list[str]:
-    """argparse would take the value in ``--t0 -2us`` for a flag."""
+def _plainly(words: Sequence[str]) -> list[str]:
+    """Take ``--sound_speed`` too. And argparse would take the value in ``--t0 -2us`` for a flag."""
     joined: list[str] = []
     for word in words:
         if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-\.?\d", word):
             joined[-1] += f"={word}"
+        elif flag := re.match(r"(--|[–—]-?)([a-z][\w-]*)(?==|$)", word):
+            joined.append(f"--{flag[2].replace('_', '-')}{word[flag.end() :]}")
         else:
             joined.append(word)
     return joined

@@ -10,26 +10,10 @@ import scans
 from exact import MM, error
 
 import napari_pai as pai
-from napari_pai.cli import main
 from napari_pai.workflow.recipe import Recipe
 
 RING = "--geometry ring --radius 10mm --sampling-rate 10MHz --sound-speed 1500m/s"
 GRID = "--shape 53,61 --spacing 0.22mm,0.2mm --center 0.3mm,-0.4mm"
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    np.save("scan.npy", scans.ring()[0].signals)
-
-    def run(line):
-        try:
-            status = main(line.split())
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return run
 
 
 @pytest.mark.parametrize("name", ["out.ome.tif", "out.zarr"])
@@ -148,7 +132,7 @@ def test_the_library_and_the_command_load_nothing_heavy():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
-@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP", "SIGKILL"])
 def test_a_killed_run_leaves_the_earlier_result(run, tmp_path, name):
     pai.write(scans.stack()[0], "stack.zarr")
     pai.write(pai.Image(np.ones((4, 4)), pai.Grid((4, 4), MM, 0)), "out.zarr")

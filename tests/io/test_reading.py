@@ -225,7 +225,7 @@ def test_angles_are_not_taken_for_lengths_or_degrees_for_radians(tmp_path):
     np.save(tmp_path / "a.npy", SIGNALS)
     table = np.column_stack([np.full(120, 10), degrees])
     np.savetxt(tmp_path / "p.csv", table, delimiter=",", header="r_mm,theta_deg", comments="")
-    with pytest.raises(pai.InputError, match="holds angles"):
-        pai.read(tmp_path / "a.npy", positions=tmp_path / "p.csv", sampling_rate=10e6)
+    scan = pai.read(tmp_path / "a.npy", positions=tmp_path / "p.csv", sampling_rate=10e6)
+    np.testing.assert_allclose(scan.geometry.locate((120,)), POSITIONS, atol=1e-12)
     with pytest.raises(pai.InputError, match="radians"):
         pai.Ring(10 * MM, angles=degrees)

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import napari_pai as pai
-from napari_pai.io.read import image_levels
+from napari_pai.io.opening import image_levels
 
 NAME = "Maus <b>&\"é\" '1'"
 GEOMETRIES = [

@@ -57,3 +57,13 @@ def test_zarr_writes_on_the_loop_that_sync_reaches(tmp_path, monkeypatch):
     sync(note_loop())
     assert len(loops) > 1
     assert len(set(loops)) == 1
+
+
+def test_we_can_tell_that_napari_is_still_opening_files(viewer, tmp_path):
+    from napari_pai.plugin import view
+
+    np.save(tmp_path / "a.npy", np.zeros((4, 5)))
+    seen = []
+    viewer.layers.events.inserted.connect(lambda _: seen.append(view.is_opening()))
+    viewer.open(tmp_path / "a.npy", plugin="napari")
+    assert (seen, view.is_opening()) == ([True], False)

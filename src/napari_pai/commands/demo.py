@@ -8,7 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from napari_pai.commands.terminal import say
+from napari_pai.commands.printing import say
 from napari_pai.io.write import write
 from napari_pai.simulation.samples import SAMPLES, sample
 from napari_pai.workflow.reconstruction import reconstruct

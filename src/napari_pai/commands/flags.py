@@ -1,10 +1,11 @@
 """Flags made from declared settings."""
 
 import argparse
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
+from napari_pai.io.listing import expanded
 from napari_pai.io.read import with_setup
 from napari_pai.io.setup_file import ANSWERS
 from napari_pai.model.errors import InputError
@@ -37,7 +38,7 @@ def add_settings(group: Any, settings: Iterable[Setting]) -> None:
         if setting.kind is bool:
             group.add_argument(setting.flag, action=argparse.BooleanOptionalAction, help=text)
         elif setting.choices:
-            group.add_argument(setting.flag, choices=setting.choices, help=text)
+            group.add_argument(setting.flag, type=str.lower, choices=setting.choices, help=text)
         else:
             unit = exact(0, setting.unit)[1:]
             shown = "TEXT" if setting.kind is str else f"N{unit}"
@@ -59,6 +60,14 @@ def add_answers(parser: argparse.ArgumentParser) -> None:
 
 def answers_of(arguments: argparse.Namespace) -> dict[str, Any]:
     return with_setup(given(arguments, ANSWERS.values()), arguments.setup)
+
+
+def side_files(arguments: argparse.Namespace, answers: Mapping[str, Any]) -> list[str]:
+    return [name for name in (answers.get("positions"), arguments.setup) if name]
+
+
+def files_of(words: Iterable[str]) -> list[str]:
+    return [name for word in words for name in expanded(word)]
 
 
 def add_grid(parser: argparse.ArgumentParser) -> None:

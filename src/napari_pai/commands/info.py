@@ -1,13 +1,14 @@
 """``napari-pai info``."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
 from napari_pai.commands import flags
-from napari_pai.commands.terminal import say, with_flags
+from napari_pai.commands.printing import say
+from napari_pai.commands.terminal import with_flags
 from napari_pai.io.contents import Contents
-from napari_pai.io.read import image_levels, open_contents, read_draft
+from napari_pai.io.opening import image_levels
+from napari_pai.io.read import open_scan, read_draft
 from napari_pai.io.setup_file import ANSWERS
 from napari_pai.methods.choice import choice_for, offered_methods
 from napari_pai.methods.table import METHODS
@@ -30,24 +31,29 @@ _UNITS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="A scan, a saved image, or sample:NAME.")
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="A scan's file, files or folder; a saved image; or sample:NAME.",
+    )
     flags.add_answers(parser)
     flags.add_grid(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    source, path = Source(arguments.file, flags.answers_of(arguments)), Path(arguments.file)
+    source = Source(tuple(flags.files_of(arguments.files)), flags.answers_of(arguments))
     if source.sample_name is not None:
         _scan(source.open(), arguments)
         return 0
-    if levels := image_levels(path):
+    if len(source.paths) == 1 and (levels := image_levels(source.paths[0])):
         _image(levels[0])
         return 0
-    contents = open_contents(path, source.answers)
-    _row("format", contents.format)
+    opened = open_scan(source.paths, source.answers)
+    _row("format", (contents := opened.contents[0]).format)
     if contents.signals is None:
         _variables(contents)
-    draft = read_draft(path, source.answers, contents)
+    draft = read_draft(source.paths, source.answers, opened)
     if not draft.missing:
         _scan(draft.to_scan(), arguments)
         return 0

@@ -7,13 +7,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from napari_pai.commands import flags, outputs
-from napari_pai.commands.terminal import complain, progress_bar, say, tell, with_flags
+from napari_pai.commands.printing import complain, say
+from napari_pai.commands.terminal import progress_bar, tell, with_flags
 from napari_pai.execution.run import as_lazy
 from napari_pai.focus.autofocus import find_focus
 from napari_pai.focus.search import PARAMETERS
-from napari_pai.io.setup_file import save_setup
+from napari_pai.io.overwriting import check_no_input
+from napari_pai.io.setup_file import check_setup_target, save_setup
 from napari_pai.io.write import write
 from napari_pai.methods.table import METHODS
 from napari_pai.model.deferred import Progress
@@ -33,18 +36,24 @@ _CONNECT_SECONDS = 10
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE [FILE ...] -o OUT [options]"
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="A scan, or sample:NAME.")
+    add("files", nargs="+", metavar="FILE", help="A scan's file or folder, or sample:NAME.")
     add(
         "-o",
         "--output",
         required=True,
         metavar="OUT",
-        help="A name ending in .ome.tif, .zarr, .h5, .mat, .npy or .png. For several files, a "
-        f"folder or a pattern with {outputs.NAME}.",
+        help="A name ending in .ome.tif, .zarr, .h5, .mat, .npy or .png. Several files then make "
+        f"one scan. For a result from each, give a folder or a pattern with {outputs.NAME}.",
     )
     add("--format", metavar="EXT", help="The extension of results in a folder. Default: ome.tif.")
-    add("--overwrite", action="store_true", help="Replace results that exist.")
-    add("--method", choices=("auto", *METHODS), default="auto", help="Default: the best that fits.")
+    add("--overwrite", action="store_true", help="Replace earlier results.")
+    add(
+        "--method",
+        type=lambda name: name.lower().replace("_", "-"),
+        choices=("auto", *METHODS),
+        default="auto",
+        help="Default: the best that fits.",
+    )
     add(
         "--autofocus",
         nargs="?",
@@ -60,7 +69,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     index = flags.checked(partial(whole_numbers, "frame"))
     add("--frame", type=index, metavar="N,N", help="Only this frame and wavelength, from 0.")
-    add("--save-setup", metavar="TOML", help="Keep the answers about the scan for --setup.")
+    add(
+        "--save-setup",
+        metavar="TOML",
+        help="Keep the answers, and what --autofocus found, for --setup.",
+    )
     flags.add_settings(parser, [DISPLAY])
     flags.add_answers(parser)
     flags.add_grid(parser)
@@ -77,36 +90,57 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    files, answers = arguments.files, flags.answers_of(arguments)
+    files, answers = flags.files_of(arguments.files), flags.answers_of(arguments)
     _bounds(arguments)
-    targets = outputs.targets(files, arguments.output, arguments.format)
-    if arguments.save_setup:
-        outputs.check_free(Path(arguments.save_setup), files, arguments.overwrite)
-    failed = []
+    sources = [Source(file, answers) for file in files]
+    if len(files) > 1 and outputs.is_one_file(arguments.output):
+        sources = [Source(tuple(files), answers)]
+    targets = outputs.targets([one.words[0] for one in sources], arguments.output, arguments.format)
+    inputs = [*files, *flags.side_files(arguments, answers)]
+    _check_setup(arguments, inputs, targets)
+    failed, used = [], {}
     with _cluster(arguments.scheduler):
-        for number, (file, target) in enumerate(zip(files, targets, strict=True), 1):
-            if len(files) == 1:
-                _one(Source(file, answers), target, arguments)
+        for number, (source, target) in enumerate(zip(sources, targets, strict=True), 1):
+            if len(sources) == 1:
+                used[target] = _one(source, target, inputs, arguments)
                 continue
-            say(f"[{number}/{len(files)}] {file}")
+            say(f"[{number}/{len(files)}] {source.location}")
             try:
-                _one(Source(file, answers), target, arguments)
+                used[target] = _one(source, target, inputs, arguments)
             except FAULTS as error:  # Whatever one file does, the others get their turn.
-                complain(f"{file}: {with_flags(explained(error))}")
-                failed.append(file)
-    if arguments.save_setup and len(failed) < len(files):
-        save_setup(answers, arguments.save_setup)
-    if len(files) > 1:
+                complain(f"{source.location}: {with_flags(explained(error))}")
+                failed.append(source.words[0])
+    if arguments.save_setup and used:
+        _check_setup(arguments, inputs, targets)
+        target, found = next(iter(used.items()))
+        save_setup({**answers, **found}, arguments.save_setup)
+        say(f"Saved the set-up of {target} as {arguments.save_setup}.")
+    if len(sources) > 1:
         listed = f" Failed: {', '.join(failed)}" if failed else ""
-        done = len(files) - len(failed)
-        say(f"{done} of {len(files)} reconstructed, {len(failed)} failed.{listed}")
+        say(f"{len(used)} of {len(files)} reconstructed, {len(failed)} failed.{listed}")
     return 1 if failed else 0
 
 
-def _one(source: Source, target: Path, arguments: argparse.Namespace) -> None:
-    started = time.perf_counter()
-    outputs.check_free(target, arguments.files, arguments.overwrite)
+def _check_setup(arguments: argparse.Namespace, inputs: list[str], results: list[Path]) -> None:
+    if not arguments.save_setup:
+        return
+    path = Path(arguments.save_setup)
+    check_setup_target(path)
+    if any(path.resolve().is_relative_to(result.resolve()) for result in results):
+        raise InputError(f"The set-up and a result would both be {path}. Choose another name.")
+    # A set-up that we saved may be brought up to date, since all its answers carry over.
+    check_no_input(path, [name for name in inputs if name != arguments.setup])
+    outputs.check_may_replace(path, arguments.overwrite)
+
+
+def _one(
+    source: Source, target: Path, inputs: list[str], arguments: argparse.Namespace
+) -> dict[str, Any]:
+    """Return what autofocus found."""
+    started, found = time.perf_counter(), {}
+    outputs.check_free(target, "image", inputs, arguments.overwrite)
     scan = source.open()
+    check_no_input(target, scan.metadata.sources)
     if arguments.scheduler or scan.leading_shape or scan.geometry.ndim == 3:
         # A lazy result reaches the disk piece by piece.
         scan = scan.replace(signals=as_lazy(scan.signals))
@@ -114,18 +148,21 @@ def _one(source: Source, target: Path, arguments: argparse.Namespace) -> None:
     with progress_bar() as progress:
         cleaned = recipe.cleaned(scan)
         if arguments.autofocus:
-            cleaned = _focused(cleaned, arguments.autofocus, _bounds(arguments), progress)
+            found = _focus(cleaned, arguments.autofocus, _bounds(arguments), progress)
+            cleaned = adjusted(cleaned, found)
         resources = {"memory_limit": arguments.memory_limit, "scratch": arguments.scratch}
         if arguments.frame is not None:
             cleaned = one_frame(cleaned, arguments.frame)
         recipe = dataclasses.replace(recipe, grid=flags.grid_of(arguments, cleaned))
         image = recipe.image(cleaned, progress=progress, **resources)
+        outputs.check_may_replace(target, arguments.overwrite)
         write(image, target, progress=progress)
     tell(image.settings["notes"])
     if steps := cleaned.metadata.steps:
         say(f"Cleaning: {'; '.join(steps)}.")
     seconds = time.perf_counter() - started
     say(f"Wrote {target}: {image.grid}, by {image.settings['method']} in {seconds:.1f} s.")
+    return found
 
 
 def _recipe(arguments: argparse.Namespace) -> Recipe:
@@ -152,16 +189,16 @@ def _bounds(arguments: argparse.Namespace) -> tuple[float, float] | None:
     return low, high
 
 
-def _focused(
+def _focus(
     scan: Scan, parameter: str, bounds: tuple[float, float] | None, progress: Progress
-) -> Scan:
+) -> dict[str, Any]:
     focus = find_focus(scan, parameter, bounds, progress)
     if focus.doubt:
         raise InputError(
             f"{focus.doubt.marked} Or give {keyword(parameter)} instead of --autofocus."
         )
     say(f"Autofocus: {focus}.")
-    return adjusted(scan, {parameter: focus.best})
+    return {parameter: focus.best}
 
 
 @contextmanager

@@ -1,18 +1,21 @@
 """``napari-pai simulate``."""
 
 import argparse
+import math
 import warnings
 from pathlib import Path
 
 import numpy as np
 
 from napari_pai.commands import flags, outputs
-from napari_pai.commands.terminal import progress_bar, say, tell
-from napari_pai.io.contents import load
+from napari_pai.commands.printing import say
+from napari_pai.commands.terminal import progress_bar, tell
+from napari_pai.io.contents import Source, load
 from napari_pai.io.damage import reading
-from napari_pai.io.infer.variables import choose_variable
-from napari_pai.io.read import image_levels, open_contents, scan_name
-from napari_pai.io.write import write, writer_for
+from napari_pai.io.gathering import scan_name
+from napari_pai.io.infer.variables import listed_variables, tables_in
+from napari_pai.io.opening import image_levels, open_file
+from napari_pai.io.write import write, writer_for, writing_notes
 from napari_pai.model.errors import InputError, InputWarning
 from napari_pai.model.geometry.table import GEOMETRY, GEOMETRY_SETTINGS
 from napari_pai.model.image import Image
@@ -32,14 +35,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="Replace a scan that exists.")
     flags.add_settings(parser, [PIXEL_SIZE])
     scanner = parser.add_argument_group("the scanner", "Lengths left out are fitted to the object.")
-    scanner.add_argument(GEOMETRY.flag, required=True, choices=GEOMETRY.choices, help=GEOMETRY.help)
+    scanner.add_argument(
+        GEOMETRY.flag, required=True, type=str.lower, choices=GEOMETRY.choices, help=GEOMETRY.help
+    )
     flags.add_settings(scanner, [*GEOMETRY_SETTINGS, DETECTORS, *SETTINGS])
 
 
 def run(arguments: argparse.Namespace) -> int:
     target = Path(arguments.output)
     writer_for(target, "scan")
-    outputs.check_free(target, [arguments.source], arguments.overwrite)
+    outputs.check_free(target, "scan", [arguments.source], arguments.overwrite)
     image = _object(arguments)
     geometry = geometry_around(image.grid, flags.given(arguments, [GEOMETRY, *GEOMETRY_SETTINGS]))
     detectors = arguments.detectors and whole_numbers("detectors", arguments.detectors)
@@ -51,8 +56,9 @@ def run(arguments: argparse.Namespace) -> int:
         scan = simulate(
             image, geometry, detectors, progress=progress, **flags.given(arguments, SETTINGS)
         )
+        outputs.check_may_replace(target, arguments.overwrite)
         write(scan, target, progress=progress)
-    tell(scan.metadata.notes)
+    tell([*scan.metadata.notes, *writing_notes(scan, target)])
     say(f"Wrote {target}: signals of shape {scan.signals.shape} on a {geometry}.")
     return 0
 
@@ -76,5 +82,14 @@ def _values(path: Path) -> np.ndarray:
 
             with Picture.open(path) as picture:
                 return np.asarray(picture.convert("F"))
-        contents = open_contents(path, {})
-        return load(contents.variables[choose_variable(contents, None)])
+        contents = open_file(path, {})
+        return load(contents.variables[contents.signals or _largest(contents.variables)])
+
+
+def _largest(variables: dict[str, Source]) -> str:
+    """The one array of a file that is by far its largest."""
+    tables = tables_in(variables)
+    sizes = [math.prod(variables[name].shape) for name in tables] + [0]
+    if not tables or sizes[0] < 16 * sizes[1]:
+        raise InputError(f"The picture could be {listed_variables(variables)}. Save it alone.")
+    return tables[0]

@@ -1,21 +1,26 @@
-"""Stopping a command by Ctrl-C, or by the SIGTERM with which a batch queue ends jobs."""
+"""Stopping a command by Ctrl-C, by a batch queue's SIGTERM, or by a terminal that hangs up."""
 
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_SIGNALS = [
+    getattr(signal, name)
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+    if hasattr(signal, name)
+]
 _asked = threading.Event()
 
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Turn both signals into `KeyboardInterrupt`, so that unfinished files are removed."""
+    """Turn those signals into `KeyboardInterrupt`, so that unfinished files are removed."""
     is_main = threading.current_thread() is threading.main_thread()
-    # A shell's background jobs are meant to ignore Ctrl-C.
+    # A shell's background jobs are meant to ignore Ctrl-C, and those under nohup a hang-up.
     earlier = {
         number: signal.signal(number, _stop)
-        for number in (signal.SIGINT, signal.SIGTERM)
+        for number in _SIGNALS
         if is_main and signal.getsignal(number) not in (signal.SIG_IGN, None)
     }
     try:
@@ -33,5 +38,8 @@ def stop_if_asked() -> None:
 
 
 def _stop(number: int, frame: object) -> None:
+    # A closing terminal sends its signal twice, and the second must not cut the cleaning up short.
+    if _asked.is_set() and number != signal.SIGINT:
+        return
     _asked.set()
     raise KeyboardInterrupt

@@ -1,11 +1,10 @@
-"""What the commands print."""
+"""Notes and progress, as the commands show them."""
 
-import sys
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TextIO
 
+from napari_pai.commands.printing import complain, say
 from napari_pai.commands.stopping import stop_if_asked
 from napari_pai.model.deferred import Progress
 from napari_pai.model.notes import Note
@@ -23,18 +22,6 @@ def tell(notes: Iterable[Note]) -> None:
             complain(f"warning: {with_flags(note)}")
         else:
             say(with_flags(note))
-
-
-def say(text: str, stream: TextIO | None = None) -> None:
-    """Print one line. Text from a file cannot steer the terminal, or fail to be encoded."""
-    stream = stream or sys.stdout
-    line = "".join(letter if letter.isprintable() else " " for letter in text)
-    encoding = stream.encoding or "utf-8"
-    print(line.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
-
-
-def complain(text: str) -> None:
-    say(f"napari-pai: {text}", sys.stderr)
 
 
 @contextmanager

@@ -1,22 +1,33 @@
 """Writing that either finishes or leaves what was there before."""
 
+import contextlib
+import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from napari_pai.model.errors import InputError
 from napari_pai.model.units import show
 
+# Leaves room for a mark within the 255 bytes that most file systems allow a name.
+_STEM_BYTES = 200
+
 
 def check_target(path: Path, nbytes: int = 0) -> None:
     """Refuse a place that cannot take `nbytes`, before any work is done for it."""
-    if not path.absolute().parent.is_dir():
-        raise InputError(f"The folder {path.parent} does not exist. Create it, or choose another.")
-    if path.is_dir() and any(path.iterdir()) and not (path.suffix == ".zarr" and is_zarr(path)):
-        raise InputError(f"{path} is a folder with other files in it. Choose another name.")
-    free = shutil.disk_usage(path.absolute().parent).free
+    folder = path.absolute().parent
+    with writing(path):
+        if not folder.is_dir():
+            raise InputError(
+                f"The folder {path.parent} does not exist. Create it, or choose another."
+            )
+        if path.is_dir() and any(path.iterdir()) and not (path.suffix == ".zarr" and is_zarr(path)):
+            raise InputError(f"{path} is a folder with other files in it. Choose another name.")
+        free = shutil.disk_usage(folder).free
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"Cannot write {path}: the folder is read-only. Choose another.")
     if nbytes > free:
         raise InputError(
             f"{path.name} needs {show(nbytes, 'B')} and the disk has {show(free, 'B')} free. "
@@ -28,26 +39,74 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a temporary name beside `path`, and move the file or folder there once it is whole."""
-    mark = uuid.uuid4().hex[:8]
-    partial, earlier = (path.with_name(f"{path.name}.{kind}-{mark}") for kind in ("partial", "old"))
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn what the system has against writing `path` into an `InputError`."""
     try:
-        yield partial
-        # A folder cannot be replaced in one step, so the earlier one first steps aside.
-        if path.exists() and (path.is_dir() or partial.is_dir()):
-            path.rename(earlier)
-        partial.replace(path)
-    except OSError as error:
+        yield
+    except (OSError, RuntimeError) as error:
+        # HDF5 gives the system's number only within its own long text, and some as RuntimeError.
+        stated = re.search(r"errno = (\d+)", str(error))
+        if stated is None and not isinstance(error, OSError):
+            raise
+        number = int(stated[1]) if stated else getattr(error, "errno", None)
         raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. Check the folder's rights and space."
+            f"Cannot write {path}: {os.strerror(number) if number else error}. Check the name, "
+            "the folder's rights and space, and that no other program has the file open."
         ) from error
-    finally:
-        if earlier.exists() and not path.exists():
-            earlier.rename(path)
-        for leftover in (partial, earlier):
-            if leftover.is_dir():
-                shutil.rmtree(leftover, ignore_errors=True)
-            elif leftover.exists():
-                leftover.unlink()
+
+
+@contextlib.contextmanager
+def replacing(path: Path, keep_as: Path | None = None) -> Iterator[Path]:
+    """Yield a temporary name beside `path`, and move the file or folder there once it is whole.
+
+    Only what was at `path` in the beginning is replaced; with `keep_as`, it is moved there.
+    """
+    stem, mark = os.fsencode(path.name)[:_STEM_BYTES].decode(errors="ignore"), uuid.uuid4().hex[:8]
+    partial, earlier = (path.with_name(f"{stem}.{kind}-{mark}") for kind in ("partial", "old"))
+    with writing(path):
+        before = _state(path)
+        try:
+            yield partial
+            if _state(path) != before:
+                raise _appeared(path)
+            if before and keep_as:
+                path.rename(keep_as)
+            elif before and (path.is_dir() or partial.is_dir()):
+                # A folder cannot be replaced in one step, so the earlier one first steps aside.
+                path.rename(earlier)
+            if before or not _linked(partial, path):
+                partial.replace(path)
+        finally:
+            if earlier.exists() and not path.exists():
+                earlier.rename(path)
+            for leftover in (partial, earlier):
+                if leftover.is_dir() and not leftover.is_symlink():
+                    shutil.rmtree(leftover, ignore_errors=True)
+                elif os.path.lexists(leftover):
+                    leftover.unlink()
+
+
+def _state(path: Path) -> list[tuple[int, int, int]]:
+    """What changes when `path` is made anew or written to, or a store gets another member."""
+    found = [path, *sorted(path.iterdir())] if path.is_dir() else [path]
+    statuses = [one.lstat() for one in found if os.path.lexists(one)]
+    return [(status.st_ino, status.st_size, status.st_mtime_ns) for status in statuses]
+
+
+def _linked(partial: Path, path: Path) -> bool:
+    """Take the name `path` in one step that fails if another run has just taken it."""
+    try:
+        path.hardlink_to(partial)
+    except FileExistsError:
+        raise _appeared(path) from None
+    except (OSError, NotImplementedError):  # Folders, and disks such as FAT, have no links.
+        return False
+    return True
+
+
+def _appeared(path: Path) -> InputError:
+    return InputError(
+        f"Something else wrote {path} while this result was being made, and that is kept. Run "
+        "again with another name."
+    )

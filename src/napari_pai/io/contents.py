@@ -34,6 +34,26 @@ class Source(Protocol):
     def __getitem__(self, region: tuple[slice, ...]) -> np.ndarray: ...
 
 
+class OneTrace(InputError):
+    """The file is one part of a scan."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Even values that may be the samples' times, in a unit that is still to be settled.
+
+    `doubt` is the share by which `step` may be off, and `unit` is as the file writes it.
+    """
+
+    name: str
+    length: int
+    start: float
+    step: float
+    doubt: float = 0.0
+    is_named_time: bool = False
+    unit: str = ""
+
+
 @dataclass
 class Contents:
     """A file's numeric variables, and whatever its format says about them.
@@ -47,12 +67,20 @@ class Contents:
     time_axis : int or None
         The time axis, where the file marks it but not the other axes.
     facts : dict
-        Arguments of `Scan` and `Metadata`, `positions`, `depth_axis`, `field_of_view`, `pixel`, and
-        `may_be_2d` if the signals are to say whether their waves are.
+        Arguments of `Scan` and `Metadata`, `positions`, `depth_axis`, `field_of_view`, `pixel`,
+        `first_sample` where the record starts that many samples late, `raster` for the rows and
+        columns that the traces may form, and `may_be_2d` if the signals are to say whether their
+        waves are.
     notes : list of Note
         What the reader decided, and what it had to assume.
     searchable : bool
         Whether other facts may be looked for under their usual names.
+    channels : list of str
+        A table's names for its traces, if it has any.
+    parts : dict
+        For variables that have facts of their own, as a workbook's sheets do: their contents.
+    files : list of Path
+        What was read, beside the file that was asked for.
     """
 
     format: str
@@ -63,6 +91,18 @@ class Contents:
     facts: dict[str, Any] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     searchable: bool = True
+    clocks: list[Clock] = field(default_factory=list)
+    channels: list[str] = field(default_factory=list)
+    parts: dict[str, "Contents"] = field(default_factory=dict)
+    files: list[Path] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Written:
+    """A file of ours: a "scan" or an "image", and the names of what others have added to it."""
+
+    kind: str
+    additions: Sequence[str] = ()
 
 
 def load(source: Source, name: str = "A variable") -> np.ndarray:
@@ -70,6 +110,10 @@ def load(source: Source, name: str = "A variable") -> np.ndarray:
     nbytes = math.prod(source.shape) * source.dtype.itemsize
     require_memory(2 * nbytes, name, "Save it as .npy, HDF5 or Zarr, which are read in pieces.")
     return np.asarray(source[(slice(None),) * len(source.shape)])
+
+
+def is_vector(source: Source) -> bool:
+    return math.prod(source.shape) == max(source.shape, default=1)
 
 
 def is_numeric(dtype: np.dtype) -> bool:

@@ -1,10 +1,12 @@
-"""Telling a damaged file from a bug of ours.
+"""Telling a damaged file from a bug of ours, and from a file that only cannot be read now.
 
 Parsers answer a damaged file with nearly every kind of error, so the kind tells nothing. Where the
 error was raised does: only what comes out of a parser, or is raised as `Damaged`, is the file's.
 """
 
+import contextlib
 import csv
+import os
 import re
 import struct
 import traceback
@@ -16,15 +18,42 @@ from typing import Any
 from napari_pai.model.errors import Cancelled, InputError
 
 _PARSERS = re.compile(
-    r"(h5py|tifffile|zarr|scipy\.io|numpy\.lib\._?(format|npyio)(_impl)?|zipfile|json"
-    r"|defusedxml|PIL)(\..*)?"
+    r"(h5py|tifffile|zarr|scipy\.(io|sparse)|numpy\.lib\._?(format|npyio)(_impl)?|zipfile|json"
+    r"|defusedxml|PIL|nptdms|matio)(\..*)?"
 )
 # These parsers are compiled, and leave no frame in a traceback.
 _PARSER_ERRORS = (struct.error, zlib.error, csv.Error)
+_HDF5_LOCK = re.compile(r"unable to lock file|already open for write|file locking flag")
+_OCTAVE = "is in Octave's own format. In Octave, save it again with -v7."
+# How files begin that are sound, but not what their names say.
+_IMPOSTORS = {
+    rb"# Created by Octave|# name: \w+\s+# type: |Octave-1-[LB]": _OCTAVE,
+    rb"\0\x05\x16\x07": "is macOS's note on another file. Open the one without ._ in its name.",
+    rb"version https://git-lfs": "is a Git LFS pointer to the data. Run: git lfs pull",
+    rb"(?i)\s*<(!doctype html|html)": "is a web page, as a failed download leaves. Fetch it again.",
+    rb"\x1f\x8b\x08": "is compressed with gzip. Unpack it first.",
+}
+_KINDS = {
+    b"MATLAB ": ("a MATLAB file", ".mat"),
+    b"\x89HDF\r\n": ("an HDF5 file", ".h5", ".hdf5", ".hdf", ".mat"),
+    b"\x93NUMPY": ("a NumPy array", ".npy"),
+    b"TDSm": ("a TDMS file", ".tdms"),
+    b"II*\0": ("a TIFF", ".tif", ".tiff"),
+    b"MM\0*": ("a TIFF", ".tif", ".tiff"),
+    b"PK\x03\x04": ("a workbook or a NumPy archive", ".xlsx", ".npz", ".xlsm"),
+}
 
 
 class Damaged(Exception):
     """What is wrong with the file being read, in a few words."""
+
+
+class DamagedFile(InputError):
+    """`Damaged`, as the user gets it."""
+
+
+class Locked(InputError):
+    """Another program is writing the file."""
 
 
 class reading:
@@ -40,25 +69,48 @@ class reading:
         if not isinstance(error, Exception) or isinstance(error, InputError | Cancelled | Warning):
             return
         path, is_parsers = self._path, _came_from_a_parser(trace)
+        if isinstance(error, OSError) and _HDF5_LOCK.search(str(error)):
+            raise Locked(
+                f"{path.name} is open for writing in another program, such as a notebook. Close "
+                "it there, or read a copy."
+            ) from None
         if (
             isinstance(error, OSError)
             and error.errno
             and (error.filename or not is_parsers or _is_refusal(error))
         ):
-            cure = "its rights" if isinstance(error, PermissionError) else "the path"
+            # Windows says the same of a file that a spreadsheet has open.
+            rights = "its rights, and that no other program has it open"
             raise InputError(
-                f"Cannot open {error.filename or path}: {error.strerror}. Check {cure}."
+                f"Cannot open {error.filename or path}: {os.strerror(error.errno)}. Check "
+                f"{rights if isinstance(error, PermissionError) else 'the path'}."
             ) from None
-        if isinstance(error, MemoryError) and is_parsers:
+        if isinstance(error, MemoryError):
             raise InputError(
-                f"{path.name} asks for more memory than is free. Save it in smaller parts."
-            ) from error
+                f"There is not enough memory to read {path.name}. Close other programs, or save "
+                "it as .npy or HDF5, which are read in pieces."
+            ) from None
         if is_parsers or isinstance(error, (Damaged, *_PARSER_ERRORS)):
+            refuse_impostor(path)
             detail = " ".join(str(error).split())[:150] or type(error).__name__
-            raise InputError(
+            raise DamagedFile(
                 f"{path.name} is damaged, cut off or not what its extension says ({detail}). "
                 "Copy or export it again."
             ) from error
+
+
+def refuse_impostor(path: Path) -> None:
+    """Say what the file at `path` really is, if its first bytes tell."""
+    start = b""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        start = file.read(256)
+    for pattern, text in _IMPOSTORS.items():
+        if re.match(pattern, start):
+            raise InputError(f"{path.name} {text}") from None
+    for mark, (kind, *suffixes) in _KINDS.items():
+        if start.startswith(mark) and path.suffix.lower() not in suffixes:
+            ends = " or ".join(suffixes[:2])
+            raise InputError(f"{path.name} is really {kind}. End its name in {ends}.") from None
 
 
 def _is_refusal(error: OSError) -> bool:

@@ -1,15 +1,24 @@
 """The names and units that people give to the facts about a scan."""
 
+import functools
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
-TIMES = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-_RATES = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "msps": 1e6}
-_SPEEDS = {"ms": 1.0, "mps": 1.0, "mpers": 1.0, "mmus": 1e3, "mmperus": 1e3}
-DETECTOR = "(det|detectors?|sensors?|elements?|elem|transducers?|array|probe|receivers?)"
-PLACE = "(pos|positions?|loc|locs|locations?|coords?|coordinates|xyz?|geometry|geom|mask)"
+from napari_pai.model.unit_names import SIZES as _UNITS
+
+
+def _in_names(unit: str) -> dict[str, float]:
+    """A variable's name has no slash, and may spell it "per"."""
+    plain = {name: size for name, size in _UNITS[unit].items() if name.isascii() and name != "in"}
+    return {name.replace("/", per): size for name, size in plain.items() for per in ("", "per")}
+
+
+LENGTHS, TIMES, _RATES, _SPEEDS, _TURNS = map(_in_names, ("m", "s", "Hz", "m/s", "rad"))
+DETECTOR = "(det|detectors?|sensors?|elements?|elem|transducers?|array|probe|receivers?|stage)"
+PLACE = (
+    "(pos|positions?|loc|locs|locations?|coords?|coordinates|xyz?|geometry|geom|mask)(map|list)?"
+)
 
 
 @dataclass(frozen=True)
@@ -21,6 +30,10 @@ class Spelling:
     units: Mapping[str, float]
     ranges: tuple[tuple[float, float, str], ...]
 
+    @functools.cached_property
+    def with_unit(self) -> re.Pattern[str]:
+        return re.compile(f"(?:{self.names})(?:in)?(?P<unit>{'|'.join(self.units) or '$.'})")
+
 
 RATE = Spelling(
     "sampling_rate",
@@ -30,7 +43,7 @@ RATE = Spelling(
 )
 STEP = Spelling(
     "sampling_rate",
-    "dt|deltat|ts|t(ime)?step|samp(le|ling)(period|interval|time)",
+    "dt|deltat|ts|t(ime)?(step|interval|increment)|xinc(rement)?|samp(le|ling)(period|interval|time)",
     TIMES,
     ((1e-11, 1e-5, "s"),),
 )
@@ -43,7 +56,11 @@ SPEED = Spelling(
     _SPEEDS,
     ((300, 7000, "ms"), (1.3, 1.7, "mmus")),
 )
-START = Spelling("t0", "t0|tstart|starttime", TIMES, ((0, 1e-3, "s"),))
+SPEED_MAP = Spelling("sound_speed", f"({SPEED.names}|speed)(map|field)?", _SPEEDS, SPEED.ranges)
+START = Spelling("t0", "t0|tstart|starttime|xorg|xorigin", TIMES, ((0, 1e-3, "s"),))
+# k-Wave's, which counts from one.
+FIRST_SAMPLE = Spelling("t0", "recordstartindex", {}, ())
+ANGLES = Spelling("angle_step", f"({DETECTOR}|scan|rotation|view)?(angles?|thetas?)", _TURNS, ())
 LIGHT = Spelling(
     "wavelengths",
     "(acquisition|laser)?(optical)?(wavelengths?|lambdas?|wls?|wvl)",
@@ -57,15 +74,13 @@ SIZES = Spelling("geometry", f"({DETECTOR}|ring|scan)?(radius|pitch)", LENGTHS, 
 
 def match(kind: Spelling, name: str) -> tuple[bool, str | None]:
     """Whether the last part of `name` means `kind`, and the unit that it ends in."""
-    leaf = re.split(r"[/.@]", name)[-1].replace("µ", "u").replace("μ", "u").lower()
-    plain = re.sub(r"[^a-z0-9]", "", leaf)
+    plain = re.sub(r"[^a-z0-9]", "", leaf(name).replace("µ", "u").replace("μ", "u").lower())
     if re.fullmatch(kind.names, plain):
         return True, None
-    found = re.fullmatch(f"(?:{kind.names})(?:in)?(?P<unit>{'|'.join(kind.units)})", plain)
+    found = kind.with_unit.fullmatch(plain)
     return (True, found["unit"]) if found else (False, None)
 
 
-def time_unit(heading: str) -> float | None:
-    """The size in seconds of the unit in a heading such as 'Time (µs)'."""
-    unit = match(CLOCK, heading.replace("/", " ").replace(".", " "))[1]
-    return TIMES[unit] if unit else None
+def leaf(name: str) -> str:
+    """The last part of a variable's path."""
+    return re.split(r"[/.@]", name)[-1]

@@ -1,31 +1,36 @@
 """The front door for reading."""
 
-from collections.abc import Mapping, Sequence
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from napari_pai.io.atomic import is_zarr
 from napari_pai.io.contents import Contents
 from napari_pai.io.damage import reading
-from napari_pai.io.formats.ithera import companion
+from napari_pai.io.gathering import Paths, as_paths, gather, scan_name
 from napari_pai.io.infer.draft import Draft, draft
-from napari_pai.io.infer.placement import positions_in
-from napari_pai.io.setup_file import load_setup
-from napari_pai.io.table import RAW, format_of, suffixes
+from napari_pai.io.infer.series import as_series
+from napari_pai.io.infer.several import as_detectors, as_traces, require_alike
+from napari_pai.io.opening import has_layout, image_levels, open_file
+from napari_pai.io.setup_file import ANSWERS, load_setup
+from napari_pai.io.side_files import places_from
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.table import GEOMETRY_SETTINGS
 from napari_pai.model.image import Image
-from napari_pai.model.notes import no_effect, warn_of
+from napari_pai.model.notes import Note, warn_of
 from napari_pai.model.scan import Scan, Waves
-from napari_pai.model.settings import either, whole_numbers
-from napari_pai.model.wording import keyword
+
+_LARGEST_TRACE_FILE = 2**23
 
 
 def read(
-    path: str | Path,
+    path: Paths,
     *,
     geometry: Geometry | None = None,
     sampling_rate: float | None = None,
@@ -36,6 +41,7 @@ def read(
     time_axis: int | None = None,
     detector_axis: int | None = None,
     positions: np.ndarray | str | Path | None = None,
+    positions_unit: Literal["m", "cm", "mm", "um"] | None = None,
     dtype: Any = None,
     shape: Sequence[int] | None = None,
     offset: int | None = None,
@@ -48,7 +54,9 @@ def read(
 
     Parameters
     ----------
-    path : path
+    path : path, or list of paths
+        A file; or a folder, wildcard or list of files that are one scan. Files of one trace each
+        become detectors, and whole scans become frames, in natural order (2 before 10).
     geometry, sampling_rate, sound_speed, t0, waves
         As for `Scan`, in SI units.
     variable : str
@@ -57,7 +65,9 @@ def read(
         Which of that variable's axes is time and, in a series of frames, which has the detectors.
     positions : array or path
         A row of x, y[, z] in metres for each detector, or a file with them. They are recognised
-        as the most specific geometry that they fit.
+        as the most specific geometry that they fit. A file with only angles goes with a `Ring`.
+    positions_unit : {"m", "cm", "mm", "um"}
+        The unit of positions whose file does not name one.
     dtype, shape, offset
         How to read raw binary: the sample type, the shape with its slowest axis first, and the
         bytes before the first sample.
@@ -90,15 +100,17 @@ def read(
         "time_axis": time_axis,
         "detector_axis": detector_axis,
         "positions": positions,
+        "positions_unit": ANSWERS["positions_unit"].check(positions_unit),
         "dtype": dtype,
         "raw_shape": shape,
         "offset": offset,
     }
     if geometry is not None and not isinstance(geometry, Geometry):
         raise InputError(f"geometry is {geometry!r}. Give one such as Ring(radius) or Line(pitch).")
-    found = read_draft(Path(path), with_setup(keywords, setup))
+    paths = as_paths(path)
+    found = read_draft(paths, with_setup(keywords, setup))
     scan = found.to_scan()
-    warn_of(found.new_notes, f"{Path(path).name}: ")
+    warn_of(found.new_notes, f"{paths[0].name if len(paths) == 1 else scan.metadata.name}: ")
     return scan
 
 
@@ -106,6 +118,8 @@ def with_setup(answers: Mapping[str, Any], setup: str | Path | None) -> dict[str
     """The set-up file's answers, overridden by those of `answers` that are set."""
     given = {name: value for name, value in answers.items() if value is not None}
     stored = {} if setup is None else load_setup(setup)
+    if "positions" in given:
+        stored.pop("positions_unit", None)
     if "positions" in given or given.get("geometry", stored.get("geometry")) != stored.get(
         "geometry"
     ):
@@ -114,58 +128,88 @@ def with_setup(answers: Mapping[str, Any], setup: str | Path | None) -> dict[str
     return stored | given
 
 
-def read_draft(path: Path, answers: Mapping[str, Any], contents: Contents | None = None) -> Draft:
-    """Read as much of a scan as the file and `answers` tell."""
-    answers = dict(answers)
+@dataclass(frozen=True)
+class Opened:
+    """A scan's `files`, with their contents: one for each, or one for all if they are traces."""
+
+    files: list[Path]
+    contents: list[Contents]
+    notes: list[Note]
+
+
+def open_scan(given: Paths, answers: Mapping[str, Any]) -> Opened:
     positions = answers.get("positions")
-    if positions is not None and answers.get("geometry") is not None:
-        raise InputError("Both a geometry and positions are given. Give one of them.")
-    if isinstance(positions, str | Path):
-        with reading(Path(positions)):
-            answers["positions"] = positions_in(open_contents(Path(positions), {}))
-    elif positions is not None:
-        answers["positions"] = np.asarray(positions, float), True
-    contents = contents or open_contents(path, answers)
-    with reading(path):
-        return draft(contents, scan_name(path), answers)
+    beside = [Path(positions)] if isinstance(positions, str | Path) else []
+    files, notes = gather(as_paths(given), has_layout(answers), beside)
+    if len(files) == 1:
+        return Opened(files, [open_file(files[0], answers)], notes)
+    opened, traces = [], []
+    for path in files:
+        with _naming(path):
+            opened.append(open_file(path, answers))
+            traces.append(as_traces(opened[-1], len(files)))
+    kinds = ["a trace" if one else "a whole scan" for one in traces]
+    require_alike(files, kinds, "kind", "Leave those out.")
+    if traces[0]:
+        opened = [as_detectors(files, [one for one in traces if one], answers)]
+    return Opened(files, opened, notes)
 
 
-def scan_name(path: Path) -> str:
-    return path.absolute().name.split(".ome.")[0].removesuffix(path.suffix)
+def is_few_traces(paths: Sequence[Path]) -> bool:
+    """Whether this is one file with as few channels as an oscilloscope: a part of a scan."""
+    if len(paths) > 1 or not paths[0].is_file() or paths[0].stat().st_size > _LARGEST_TRACE_FILE:
+        return False
+    try:
+        with reading(paths[0]):
+            return as_traces(open_file(paths[0], {}), math.inf) is not None
+    except InputError:
+        return False
 
 
-def open_contents(path: Path, answers: Mapping[str, Any]) -> Contents:
-    shape = answers.get("raw_shape")
-    is_raw = shape is not None or answers.get("dtype") is not None
-    with reading(path):
-        path = _main_file(path) if not is_raw else path
-        if path.is_file() and not path.stat().st_size:
-            raise InputError(f"{path.name} is empty. Copy or export it again.")
-        entry = format_of(path.with_suffix(".zarr") if is_zarr(path) else path)
-        if is_raw and entry and path.suffix.lower() not in (*RAW.suffixes, ".dat"):
-            raise InputError(f"{path.name} says its own type and shape. Leave those two out.")
-        entry = RAW if is_raw else entry
-        if entry is None or entry.open is None:
-            raise InputError(
-                f"{path.name} is not a kind of file that holds signals. Give "
-                f"{either(suffixes('open'))}, or the {keyword('dtype')} and {keyword('raw_shape')} "
-                "of raw binary."
-            )
-        shape = whole_numbers("raw_shape", shape) if isinstance(shape, str) else shape
-        contents = entry.open(path, {**answers, "shape": shape})
-    if answers.get("offset") and not is_raw:
-        reason = f"on a {contents.format} file, which says where its samples start"
-        contents.notes.append(no_effect("offset", reason))
-    return contents
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """Among several files, say which one a message is about."""
+    try:
+        with reading(path):
+            yield
+    except InputError as error:
+        if path.name in str(error):
+            raise
+        raise type(error)(f"{path.name}: {error.message.marked}") from None
 
 
-def _main_file(path: Path) -> Path:
-    """An iThera scan is also opened by its folder or its .bin."""
-    path.stat()
-    if path.is_dir():
-        scans = list(path.glob("*.msot"))
-        return scans[0] if len(scans) == 1 else path
-    return (path.suffix.lower() == ".bin" and companion(path, ".msot")) or path
+def read_draft(given: Paths, answers: Mapping[str, Any], opened: Opened | None = None) -> Draft:
+    """Read as much of a scan as its files and `answers` tell."""
+    positions, name = answers.get("positions"), scan_name(as_paths(given))
+    opened = opened or open_scan(given, answers)
+    answers = {**answers, "positions": None if positions is None else places_from(positions)}
+    if len(opened.contents) == 1:
+        with reading(as_paths(given)[0]):
+            found = draft(opened.contents[0], name, answers)
+    else:
+        found = as_series(opened.files, _drafts(opened, name, answers), answers)
+    sources = [*opened.files, *(path for contents in opened.contents for path in contents.files)]
+    sources += [Path(positions)] if isinstance(positions, str | Path) else []
+    found.new_notes = (*opened.notes, *found.new_notes)
+    found.metadata = dataclasses.replace(
+        found.metadata.with_notes(opened.notes),
+        sources=tuple(str(path.absolute()) for path in sources),
+    )
+    return found
+
+
+def _drafts(opened: Opened, name: str, answers: Mapping[str, Any]) -> list[Draft]:
+    """The first file settles which axis is time, so that a faint frame cannot differ."""
+    drafts: list[Draft] = []
+    for path, contents in zip(opened.files, opened.contents, strict=True):
+        settled = {}
+        if drafts and not contents.order and contents.time_axis is None:
+            first = opened.contents[0].variables[drafts[0].variable]
+            shapes = {source.shape for source in contents.variables.values()}
+            settled = {"time_axis": drafts[0].time_axis} if first.shape in shapes else {}
+        with _naming(path):
+            drafts.append(draft(contents, name, {**answers, **settled}))
+    return drafts
 
 
 def read_image(path: str | Path) -> Image:
@@ -195,11 +239,3 @@ def read_image(path: str | Path) -> Image:
             "use read."
         )
     return levels[0]
-
-
-def image_levels(path: Path) -> list[Image]:
-    """Our image in `path` at each stored resolution; nothing if it holds none."""
-    entry = format_of(path)
-    with reading(path):
-        path.stat()
-        return entry.read_image(path) if entry and entry.read_image else []

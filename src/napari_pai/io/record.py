@@ -39,7 +39,7 @@ def image_record(image: Image) -> dict[str, Any]:
 def scan_record(scan: Scan) -> dict[str, Any]:
     names = ("geometry", "coordinates", *(setting.name for setting in SCAN_SETTINGS))
     facts, metadata = {name: getattr(scan, name) for name in names}, scan.metadata
-    facts |= {field.name: getattr(metadata, field.name) for field in dataclasses.fields(metadata)}
+    facts |= {f.name: getattr(metadata, f.name) for f in dataclasses.fields(metadata) if f.compare}
     return _record("scan", (*metadata.notes, *metadata.steps), shape=scan.signals.shape, **facts)
 
 
@@ -49,7 +49,8 @@ def _record(kind: str, notes: Iterable[Note], /, **fields: Any) -> dict[str, Any
         note: {"kind": note.kind, "setting": note.setting, "marked": note.marked} for note in notes
     }
     record = {"format_version": FORMAT_VERSION, "kind": kind, **fields, "about_notes": about}
-    return json.loads(json.dumps(record, default=_plain))
+    # JSON has no NaN, and a strict parser would refuse the whole store for one.
+    return json.loads(json.dumps(record, default=_plain), parse_constant=lambda _: None)
 
 
 def _plain(value: Any) -> Any:
@@ -119,7 +120,13 @@ def scan_facts(record: Mapping[str, Any]) -> dict[str, Any]:
     coordinates = _typed("coordinates", record["coordinates"], dict)
     return {
         **{setting.name: record.get(setting.name) for setting in SCAN_SETTINGS},
-        **{name: _listed(record, name, int | float) for name in numbers},
+        **{
+            name: tuple(
+                math.nan if value is None else value
+                for value in _listed(record, name, int | float | None)
+            )
+            for name in numbers
+        },
         **{name: _listed(record, name, str) for name in ("leading_axes", "image_axes")},
         **{name: _notes_from(record, _listed(record, name, str)) for name in ("notes", "steps")},
         "shape": shape_of(record),

@@ -1,6 +1,7 @@
 """Set-up files: the answers for one file, kept as TOML for the next."""
 
 import json
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -27,7 +28,13 @@ FILE_SETTINGS = (
         minimum=-32,
         maximum=32,
     ),
-    Setting("positions", str, "A file with a row of x, y[, z] for each detector."),
+    Setting("positions", str, "A file with a row of x, y[, z], or an angle, for each detector."),
+    Setting(
+        "positions_unit",
+        str,
+        "The unit of positions whose file does not name one.",
+        choices=("m", "cm", "mm", "um"),
+    ),
     Setting("dtype", str, "A raw file's sample type, such as int16, float32 or >u2."),
     Setting("raw_shape", str, "A raw file's shape, slowest axis first, such as 256,2030."),
     Setting("offset", int, "The bytes before a raw file's first sample.", minimum=0),
@@ -36,6 +43,7 @@ ANSWERS = {s.name: s for s in (GEOMETRY, *GEOMETRY_SETTINGS, *SCAN_SETTINGS, *FI
 _MOST_BYTES = 2**20
 # Set-up files have not changed since, so earlier releases may as well read them.
 _VERSION = 1
+_AS_SAVED = re.compile(rb'format_version = \d+\r?\n(\w+ = (".*"|[-+.\w]+)\r?\n)*')
 
 
 def load_setup(path: str | Path) -> dict[str, Any]:
@@ -45,8 +53,8 @@ def load_setup(path: str | Path) -> dict[str, Any]:
         if path.stat().st_size > _MOST_BYTES:
             raise too_large(f"The size of {path.name} in bytes", _MOST_BYTES)
         try:
-            text = decode(path.read_bytes(), path.name)
-            stored = tomllib.loads("\n".join(text.splitlines()))
+            text = decode(path.read_bytes())
+            stored = tomllib.loads(re.sub(r"\r\n?", "\n", text))
         except tomllib.TOMLDecodeError as error:
             raise InputError(
                 f'{path.name} is not TOML: {error}. Write lines like radius = "40.5mm".'
@@ -79,7 +87,26 @@ def save_setup(answers: Mapping[str, Any], path: str | Path) -> None:
                 value.relative_to(folder) if value.is_relative_to(folder) else value
             ).as_posix()
         text = exact(float(value), setting.unit) if setting.unit else value
-        lines.append(f"{name} = {json.dumps(text, ensure_ascii=False)}")
-    check_target(path)
+        lines.append(f"{name} = {_as_toml(text)}")
+    check_setup_target(path)
     with replacing(path) as partial:
         partial.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def _as_toml(value: Any) -> str:
+    text = json.dumps(value, ensure_ascii=False)
+    if re.search("[\ud800-\udfff]", text):
+        raise InputError(f"The name {text} is not valid text, and cannot be saved. Rename it.")
+    return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08x}" for letter in text)
+
+
+def check_setup_target(path: Path) -> None:
+    """Refuse to replace anything but a set-up as `save_setup` wrote it, with no comment to lose."""
+    check_target(path)
+    if path.is_file() and path.stat().st_size:
+        with reading(path), path.open("rb") as file:
+            if not _AS_SAVED.fullmatch(file.read(_MOST_BYTES)):
+                raise InputError(
+                    f"{path} is not a set-up as napari-pai saves them, so it is not replaced. "
+                    "Choose another name, or remove it yourself."
+                )

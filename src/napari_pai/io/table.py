@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from napari_pai.io.contents import Contents
+from napari_pai.io.columns.table import Table
+from napari_pai.io.contents import Contents, Written
 from napari_pai.io.formats import (
     binary,
     hdf5,
@@ -14,12 +15,15 @@ from napari_pai.io.formats import (
     matlab,
     ome_zarr,
     png,
+    tdms,
     text,
     tiff,
+    workbook,
     zarr_store,
 )
 from napari_pai.model.deferred import Progress
 from napari_pai.model.image import Image
+from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan
 
 
@@ -28,6 +32,9 @@ class Format:
     """What can be done with files that end in one of `suffixes`.
 
     `read_image` returns an image that we wrote, at each stored resolution, or else nothing.
+    `written` says what a file of ours holds, and is None for anyone else's.
+    `read_tables` gives columns with their headings, which a file of positions is read by.
+    `scan_notes` are the warnings that go with writing a scan.
     """
 
     suffixes: tuple[str, ...]
@@ -35,9 +42,15 @@ class Format:
     read_image: Callable[[Path], list[Image]] | None = None
     write_image: Callable[[Image, Path, Progress | None], None] | None = None
     write_scan: Callable[[Scan, Path, Progress | None], None] | None = None
+    written: Callable[[Path], Written | None] | None = None
+    read_tables: Callable[[Path], dict[str, Table]] | None = None
+    scan_notes: Callable[[Scan], list[Note]] | None = None
 
 
 RAW = Format((".bin", ".raw"), binary.open_raw)
+TEXT = Format(
+    (".csv", ".tsv", ".txt", ".dat", ".asc", ".lvm"), text.open_text, read_tables=text.read_tables
+)
 FORMATS = (
     Format(
         (".hdf5", ".h5", ".hdf"),
@@ -45,6 +58,8 @@ FORMATS = (
         hdf5.read_image,
         hdf5.write_image,
         ipasc_writer.write_scan,
+        hdf5.written,
+        scan_notes=ipasc_writer.lost_on_others,
     ),
     Format(
         (".zarr",),
@@ -52,14 +67,21 @@ FORMATS = (
         ome_zarr.read_image,
         ome_zarr.write_image,
         zarr_store.write_scan,
+        zarr_store.written,
     ),
-    Format((".tif", ".tiff"), tiff.open_tiff, tiff.read_image, tiff.write_image),
-    Format((".mat",), matlab.open_mat, matlab.read_image, matlab.write_image),
-    Format((".npy",), binary.open_npy, write_image=binary.write_npy),
+    Format(
+        (".tif", ".tiff"), tiff.open_tiff, tiff.read_image, tiff.write_image, written=tiff.written
+    ),
+    Format(
+        (".mat",), matlab.open_mat, matlab.read_image, matlab.write_image, written=matlab.written
+    ),
+    Format((".npy",), binary.open_npy, write_image=binary.write_npy, written=binary.written),
     Format((".npz",), binary.open_npz),
     Format((".msot",), ithera.open_msot),
-    Format((".csv", ".tsv", ".txt", ".dat", ".asc"), text.open_text),
-    Format((".png",), write_image=png.write_image),
+    TEXT,
+    Format((".xlsx", ".xlsm"), workbook.open_workbook, read_tables=workbook.read_tables),
+    Format((".tdms",), tdms.open_tdms, read_tables=tdms.read_tables),
+    Format((".png",), write_image=png.write_image, written=png.written),
     RAW,
 )
 

@@ -1,14 +1,20 @@
 """The front door for writing."""
 
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from napari_pai.io.atomic import check_target, replacing
+from napari_pai.io.overwriting import check_no_input, check_ours
+from napari_pai.io.read import read_draft
 from napari_pai.io.table import format_of, suffixes
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
+from napari_pai.model.notes import Note, warn_of
 from napari_pai.model.scan import Scan
 from napari_pai.model.settings import either
 
@@ -18,7 +24,8 @@ def write(
 ) -> None:
     """Save a scan or an image in the format that the extension names.
 
-    An earlier file of that name is replaced only once the new one is whole. Lazy data is computed
+    An earlier result of that name is replaced, once the new one is whole. Raw data, another
+    program's file, and a result that has gained labels are never replaced. Lazy data is computed
     and written piece by piece.
 
     Parameters
@@ -43,12 +50,39 @@ def write(
             f"Cannot write a {type(scan_or_image).__name__}. Give a Scan or an Image first."
         )
     path = Path(path)
-    is_scan = isinstance(scan_or_image, Scan)
-    writer = writer_for(path, "scan" if is_scan else "image")
-    data = scan_or_image.signals if isinstance(scan_or_image, Scan) else scan_or_image.data
+    if isinstance(scan_or_image, Scan):
+        kind, data, inputs = "scan", scan_or_image.signals, scan_or_image.metadata.sources
+    else:
+        kind, data, inputs = "image", scan_or_image.data, scan_or_image.sources
+    writer = writer_for(path, kind)
     check_target(path, 0 if path.suffix.lower() == ".png" else data.nbytes)
-    with replacing(path) as partial:
+    try:
+        check_no_input(path, inputs)
+    except InputError:
+        if not _holds_these_signals(path, scan_or_image):
+            raise
+    aside = path.with_name(f"{path.name}.damaged-{uuid.uuid4().hex[:8]}")
+    is_damaged = check_ours(path, kind)
+    with replacing(path, aside if is_damaged else None) as partial:
         writer(scan_or_image, partial, progress)
+    notes = writing_notes(scan_or_image, path) if isinstance(scan_or_image, Scan) else []
+    if is_damaged:
+        notes.append(Note(f"The damaged file of this name is kept as {aside.name}.", "unused"))
+    warn_of(notes, f"{path.name}: ")
+
+
+def writing_notes(scan: Scan, path: Path) -> list[Note]:
+    entry = format_of(path)
+    return entry.scan_notes(scan) if entry and entry.scan_notes else []
+
+
+def _holds_these_signals(path: Path, scan: Scan | Image) -> bool:
+    """A scan may go back to its own file with other facts, since no sample is lost by that."""
+    if not isinstance(scan, Scan):
+        return False
+    check_ours(path, "scan")
+    stored = read_draft(path, {}).signals
+    return stored.shape == scan.signals.shape and bool(np.all(stored == scan.signals))
 
 
 def writer_for(path: Path, kind: str) -> Callable[[Any, Path, Progress | None], None]:

@@ -96,8 +96,11 @@ def _early(acquisition: Acquisition[Geometry]) -> int:
 
 def stages(acquisition: Acquisition[Geometry], grid: Grid) -> list[Stage]:
     record = acquisition.record
-    if (acquisition.geometry.detector_count or 3) < 3:
-        raise InputError("backprojection needs detectors in at least 3 places. Use delay-and-sum.")
+    if (count := acquisition.geometry.detector_count or 3) < 3:
+        raise InputError(
+            f"backprojection needs detectors in at least 3 places, and these are all at "
+            f"{'one place' if count == 1 else 'two'}. Check their positions, or use delay-and-sum."
+        )
     shape = (
         *acquisition.detector_shape,
         numerics.finer_length(_early(acquisition) + record.samples),

@@ -9,8 +9,8 @@ import numpy as np
 from napari_pai.model.errors import InputError, finite
 from napari_pai.model.settings import either
 
-WAVELENGTH, FRAME = "wavelength", "frame"
-AXIS_UNITS = {WAVELENGTH: "m", FRAME: "s"}
+WAVELENGTH, FRAME, SLICE = "wavelength", "frame", "slice"
+AXIS_UNITS = {WAVELENGTH: "m", FRAME: "s", SLICE: "m"}
 
 Index = tuple[int | slice, ...]
 Coordinates = Mapping[str, Any]
@@ -124,6 +124,8 @@ def describe_values(name: str, values: Sequence[Any], most: int) -> str:
     if not isinstance(values[0], str):
         if name == WAVELENGTH:
             values, unit = [value * 1e9 for value in values], " nm"
+        elif name == SLICE:
+            values, unit = [value * 1e3 for value in values], " mm"
         elif name == FRAME:
             values, unit = [value - values[0] for value in values], " s"
         values = [f"{value:.5g}" for value in values]

@@ -43,6 +43,8 @@ class Image:
         "frame" in seconds, or names.
     unit : str
         The unit of the values; empty if it is unknown.
+    sources : tuple of str
+        The files that its scan was read from, which `write` will not replace. They are not saved.
 
     Examples
     --------
@@ -64,6 +66,7 @@ class Image:
     name: str = field(default="image", kw_only=True)
     coordinates: Coordinates = field(default_factory=dict, kw_only=True)
     unit: str = field(default="", kw_only=True)
+    sources: tuple[str, ...] = field(default=(), kw_only=True)
     _deferred: Deferred | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:

@@ -36,6 +36,8 @@ class Metadata:
         What `preprocess` has done to the signals.
     unit : str
         The signals' unit, such as "Pa" or "V". The image's follows from it.
+    sources : tuple of str
+        The files that the scan was read from, which `write` will not destroy. They are not saved.
 
     Examples
     --------
@@ -54,6 +56,7 @@ class Metadata:
     notes: tuple[Note, ...] = ()
     steps: tuple[Note, ...] = ()
     unit: str = field(default=ARBITRARY, kw_only=True)
+    sources: tuple[str, ...] = field(default=(), kw_only=True, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for name in ("notes", "steps"):

@@ -83,7 +83,7 @@ def image_of(data: Any, attributes: Mapping[str, Any]) -> Image | None:
         grid = image.grid
     axes = image.axes if data.ndim == image.data.ndim else ()
     name = image.name if attributes["name"] == plain(image.name) else attributes["name"]
-    shown = Image(data, grid, image.settings, axes=axes, name=name, unit=image.unit)
+    shown = dataclasses.replace(image, data=data, grid=grid, axes=axes, name=name, coordinates={})
     leading = LeadingAxes(shown.axes[:-count], data.shape[:-count])
     return dataclasses.replace(shown, coordinates=leading.fitting(image.coordinates))
 

@@ -1,14 +1,14 @@
 """The work behind Open scan. It runs off the GUI thread, and touches no layer."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from napari_pai.io.contents import Contents
 from napari_pai.io.infer.draft import Draft
-from napari_pai.io.read import open_contents, read_draft
+from napari_pai.io.read import Opened, open_scan, read_draft
 from napari_pai.model.arrays import Array
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.table import GEOMETRY, GEOMETRY_SETTINGS
@@ -16,9 +16,10 @@ from napari_pai.planning.field import checked_field
 from napari_pai.planning.placement import place
 from napari_pai.plugin.layers import LayerData
 from napari_pai.plugin.scan_layers import Origin, scan_layer_data
-from napari_pai.workflow.source import Source
+from napari_pai.workflow.source import Source, location_of
 
-_RAW = ("dtype", "raw_shape", "offset")
+# The answers that change what is read from the disk, and how several files are put together.
+_OPENING = ("dtype", "raw_shape", "offset", "positions", "t0", "sampling_rate", "sound_speed")
 _MOST_LISTED = 200
 
 
@@ -32,43 +33,46 @@ class Inspection:
 
 
 class Candidate:
-    """A file, or the `data` of a layer called `path`, that may become a scan."""
+    """Files, or the `data` of a layer named by the one path, that may become a scan."""
 
-    def __init__(self, path: Path, data: Array | None = None) -> None:
-        self.path, self._data = path, data
-        self._contents: tuple[Any, Contents] | None = None
+    def __init__(self, paths: Sequence[Path], data: Array | None = None) -> None:
+        self.paths, self._data = list(paths), data
+        self.location = location_of(paths)
+        self._opened: tuple[Any, Opened] | None = None
 
     def inspect(self, answers: Mapping[str, Any]) -> Inspection:
         try:
-            contents = self._open(answers)
+            opened = self._open(answers)
         except InputError as error:
             return Inspection(problem=error)
-        shapes = {name: one.shape for name, one in contents.variables.items() if len(one.shape) > 1}
+        found = opened.contents[0].variables
+        shapes = {name: one.shape for name, one in found.items() if len(one.shape) > 1}
         largest = sorted(shapes, key=lambda name: -math.prod(shapes[name]))[:_MOST_LISTED]
         variables = {name: shapes[name] for name in largest if math.prod(shapes[name]) > 3}
         try:
-            return Inspection(variables, read_draft(self.path, answers, contents))
+            return Inspection(variables, read_draft(self.paths, answers, opened))
         except InputError as error:
             problem = error
         # The signals can still be shown while their geometry is half filled in.
         left_out = {"positions", *(setting.name for setting in (GEOMETRY, *GEOMETRY_SETTINGS))}
         try:
             fewer = {name: value for name, value in answers.items() if name not in left_out}
-            return Inspection(variables, read_draft(self.path, fewer, contents), problem)
+            return Inspection(variables, read_draft(self.paths, fewer, opened), problem)
         except InputError:
             return Inspection(variables, problem=problem)
 
     def layer_data(self, answers: Mapping[str, Any]) -> LayerData:
-        scan = read_draft(self.path, answers, self._open(answers)).to_scan()
+        scan = read_draft(self.paths, answers, self._open(answers)).to_scan()
         checked_field(place(scan), None)
         if self._data is None:
-            return scan_layer_data(scan, Origin(scan, Source(str(self.path), dict(answers))))
+            return scan_layer_data(scan, Origin(scan, Source(self.location, dict(answers))))
         return scan_layer_data(scan)
 
-    def _open(self, answers: Mapping[str, Any]) -> Contents:
+    def _open(self, answers: Mapping[str, Any]) -> Opened:
         if self._data is not None:
-            return Contents("layer", {"data": self._data}, signals="data")
-        key = [answers.get(name) for name in _RAW]
-        if self._contents is None or self._contents[0] != key:
-            self._contents = key, open_contents(self.path, answers)
-        return self._contents[1]
+            return Opened([], [Contents("layer", {"data": self._data}, signals="data")], [])
+        is_one_file = len(self.paths) == 1 and self.paths[0].is_file()
+        key = [answers.get(name) for name in _OPENING[: 3 if is_one_file else None]]
+        if self._opened is None or self._opened[0] != key:
+            self._opened = key, open_scan(self.paths, answers)
+        return self._opened[1]

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from napari_pai.io.claims import may_be_ours
-from napari_pai.io.contents import NeedsAnswer
-from napari_pai.io.read import image_levels, read_draft
+from napari_pai.io.contents import NeedsAnswer, OneTrace
+from napari_pai.io.opening import image_levels
+from napari_pai.io.read import is_few_traces, read_draft
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.plugin import view
@@ -19,11 +20,13 @@ from napari_pai.plugin.guard import guard, is_slow, shows_slices
 from napari_pai.plugin.layers import LayerData, image_layer_data, ready_to_slice, slider_labels
 from napari_pai.plugin.scan_layers import Origin, scan_layer_data, unfinished_layer_data
 from napari_pai.plugin.text import plain, with_labels
-from napari_pai.workflow.source import Source
+from napari_pai.workflow.source import Source, location_of
 
 # A saved image up to this size is loaded at once, in full resolution.
 _LOADED_BYTES = 128 * 2**20
 _NO_LAYERS: list[Any] = [(None,)]
+_BETWEEN_FILES_MS = 50
+_traces: list[Path] = []
 
 
 def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[Any]] | None:
@@ -32,17 +35,17 @@ def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[Any]] | None:
 
 
 def read_layers(paths: str | Sequence[str]) -> list[Any]:
+    """napari passes a list for files that are to be stacked, and otherwise each file alone."""
     viewer, layers = view.open_viewer(), []
-    for path in _listed(paths):
-        try:
-            layers += _layers_of(Path(path).absolute(), viewer)
-        except InputError as error:
-            if viewer is None:
-                raise
-            from napari.utils.notifications import show_error
+    try:
+        layers = _layers_of([Path(path).absolute() for path in _listed(paths)], viewer)
+    except InputError as error:
+        if viewer is None:
+            raise
+        from napari.utils.notifications import show_error
 
-            # If it were raised, napari would say only that the plugin failed.
-            show_error(plain(with_labels(error.message)))
+        # If it were raised, napari would say only that the plugin failed.
+        show_error(plain(with_labels(error.message)))
     if viewer is not None:
         guard(viewer)
         for data, attributes, _ in layers:
@@ -56,27 +59,60 @@ def _listed(paths: str | Sequence[str]) -> Sequence[str]:
     return [paths] if isinstance(paths, str | os.PathLike) else paths
 
 
-def _layers_of(path: Path, viewer: Any) -> list[LayerData]:
-    if levels := image_levels(path):
+def _layers_of(paths: list[Path], viewer: Any) -> list[LayerData]:
+    if (levels := image_levels(paths[0])) and len(paths) == 1:
         return [_saved_image(levels)]
+    if levels:
+        return [layer for path in paths for layer in _layers_of([path], viewer)]
     try:
-        draft = read_draft(path, {})
-    except NeedsAnswer:
-        if viewer is None:
+        draft = read_draft(paths, {})
+    except (NeedsAnswer, OneTrace) as error:
+        if viewer is None or (isinstance(error, OneTrace) and len(paths) > 1):
             raise
-        view.once_added(partial(_ask, path))
+        if isinstance(error, OneTrace) or is_few_traces(paths):
+            _collect(paths[0], viewer)
+        else:
+            view.once_added(partial(_ask, paths))
+        return []
+    location = location_of(paths)
+    if draft.missing and viewer is not None and is_few_traces(paths):
+        _collect(paths[0], viewer)
         return []
     if draft.missing:
-        view.once_added(partial(_ask, path))
+        view.once_added(partial(_ask, paths))
         in_mm = viewer is None or all(layer.units[-1] != "pixel" for layer in viewer.layers)
-        return [unfinished_layer_data(draft.signals, draft.metadata.name, str(path), in_mm)]
+        return [unfinished_layer_data(draft.signals, draft.metadata.name, location, in_mm)]
     scan = draft.to_scan()
     view.once_added(partial(_beside, name="Reconstruct"))
-    return [scan_layer_data(scan, Origin(scan, Source(str(path))))]
+    return [scan_layer_data(scan, Origin(scan, Source(location)))]
 
 
-def _ask(path: Path, viewer: Any) -> None:
-    _beside(viewer, "Open scan").choose(path)
+def _collect(path: Path, viewer: Any) -> None:
+    """Keep a trace until the last file of its drop has come, and then open all as one scan."""
+    from qtpy.QtCore import QTimer
+
+    _traces.append(path)
+    count = len(_traces)
+
+    def open_all() -> None:
+        if len(_traces) != count:
+            return
+        # napari lets timers run between the files of one drop.
+        if view.is_opening():
+            QTimer.singleShot(_BETWEEN_FILES_MS, open_all)
+            return
+        paths = list(dict.fromkeys(_traces))
+        _traces.clear()
+        if view.open_viewer() is viewer and len(paths) > 1:
+            viewer.open(paths, stack=True, plugin=view.PLUGIN)
+        elif view.open_viewer() is viewer:
+            _ask(paths, viewer)
+
+    QTimer.singleShot(_BETWEEN_FILES_MS, open_all)
+
+
+def _ask(paths: list[Path], viewer: Any) -> None:
+    _beside(viewer, "Open scan").choose(*paths)
 
 
 def _beside(viewer: Any, name: str) -> Any:

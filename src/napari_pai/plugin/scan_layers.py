@@ -52,7 +52,7 @@ def scan_layer_data(scan: Scan, origin: Origin | None = None, suffix: str = "sig
     return scan.signals, attributes, "image"
 
 
-def unfinished_layer_data(signals: Array, name: str, path: str, in_mm: bool) -> LayerData:
+def unfinished_layer_data(signals: Array, name: str, location: Any, in_mm: bool) -> LayerData:
     """Signals whose geometry or timing is still unknown.
 
     Their size means nothing. It is given `in_mm`, and out of the way, for other scans' sake.
@@ -64,7 +64,7 @@ def unfinished_layer_data(signals: Array, name: str, path: str, in_mm: bool) -> 
         **_looks(frame),
         "name": plain(f"{name} signals"),
         **(place if in_mm else {}),
-        "metadata": {"unfinished_scan": path},
+        "metadata": {"unfinished_scan": location},
     }
     return signals, attributes, "image"
 

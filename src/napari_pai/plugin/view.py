@@ -85,6 +85,13 @@ def open_viewer() -> Any:
     return viewer if hasattr(viewer, "window") else None
 
 
+def is_opening() -> bool:
+    """Whether napari is still going through the files of a drop."""
+    from napari.utils import progress
+
+    return any(bar.desc.startswith("Opening Files") for bar in progress._all_instances)
+
+
 def once_added(action: Callable[[Any], None]) -> None:
     """Call `action` with the open viewer, once napari has added the layers now being returned."""
     if (viewer := open_viewer()) is None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_pai.model.arrays import working_dtype
-from napari_pai.model.axes import WAVELENGTH
+from napari_pai.model.axes import SLICE, WAVELENGTH
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan, leading_names
@@ -40,7 +40,8 @@ def frame_axes(scan: Scan) -> tuple[int, ...]:
     return tuple(
         axis
         for axis, name in enumerate(leading_names(scan))
-        if name != WAVELENGTH and not isinstance(scan.coordinates.get(name, [0])[0], str)
+        if name not in (WAVELENGTH, SLICE)
+        and not isinstance(scan.coordinates.get(name, [0])[0], str)
     )
 
 

@@ -154,6 +154,7 @@ def reconstruct_quietly(
         name=f"{scan.metadata.name} {chosen.name}",
         coordinates=scan.coordinates,
         unit=unit,
+        sources=scan.metadata.sources,
     )
     return with_work(image, work)
 

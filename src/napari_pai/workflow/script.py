@@ -56,7 +56,7 @@ def as_python(source: Source | str, recipe: Recipe) -> str:
 
 
 def as_command(source: Source, recipe: Recipe, output: str) -> str:
-    words = ["napari-pai", "reconstruct", source.location, "-o", output]
+    words = ["napari-pai", "reconstruct", *source.words, "-o", output]
     words += _flags(ANSWERS.values(), _set(source.answers) | _set(recipe.changes))
     words += ["--no-preprocess"] if recipe.steps is None else _flags(STEPS, recipe.steps)
     if recipe.frame:

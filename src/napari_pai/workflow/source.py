@@ -1,11 +1,13 @@
 """Where a scan comes from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from napari_pai.io.gathering import scan_name
 from napari_pai.io.read import read_draft
+from napari_pai.io.setup_file import FILE_SETTINGS
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.table import build_geometry
 from napari_pai.model.scan import SCAN_SETTINGS, Scan
@@ -13,25 +15,36 @@ from napari_pai.model.wording import keyword
 from napari_pai.simulation.samples import sample
 
 SAMPLE_PREFIX = "sample:"
-_FILE_ONLY = ("variable", "time_axis", "detector_axis", "positions", "dtype", "raw_shape", "offset")
 
 
 @dataclass(frozen=True)
 class Source:
-    """A file's path or ``sample:NAME``, with the answers that complete it, as in a set-up file."""
+    """A path, several, or ``sample:NAME``, with the answers that complete it, as in a set-up."""
 
-    location: str
+    location: str | tuple[str, ...]
     answers: Mapping[str, Any] = field(default_factory=dict)
 
     @property
+    def words(self) -> tuple[str, ...]:
+        return (self.location,) if isinstance(self.location, str) else self.location
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(map(Path, self.words))
+
+    @property
+    def name(self) -> str:
+        return self.sample_name or scan_name(self.paths)
+
+    @property
     def sample_name(self) -> str | None:
-        is_sample = self.location.startswith(SAMPLE_PREFIX)
-        return self.location.removeprefix(SAMPLE_PREFIX) if is_sample else None
+        is_sample = len(self.words) == 1 and self.words[0].startswith(SAMPLE_PREFIX)
+        return self.words[0].removeprefix(SAMPLE_PREFIX) if is_sample else None
 
     def open(self) -> Scan:
         if self.sample_name is None:
-            return read_draft(Path(self.location), self.answers).to_scan()
-        if unused := [name for name in _FILE_ONLY if self.answers.get(name) is not None]:
+            return read_draft(self.paths, self.answers).to_scan()
+        if unused := [s.name for s in FILE_SETTINGS if self.answers.get(s.name) is not None]:
             raise InputError(
                 f"A sample is no file, so it takes no {keyword(unused[0])}. Leave that out."
             )
@@ -44,3 +57,7 @@ def adjusted(scan: Scan, changes: Mapping[str, Any]) -> Scan:
     if (geometry := build_geometry(changes, scan.geometry)) is not scan.geometry:
         facts["geometry"] = geometry
     return scan.replace(**facts) if facts else scan
+
+
+def location_of(paths: Sequence[Path]) -> str | tuple[str, ...]:
+    return str(paths[0]) if len(paths) == 1 else tuple(map(str, paths))

@@ -1,5 +1,6 @@
 """Samples that lie one after another in a file: raw binary, and NumPy's .npy and .npz."""
 
+import io
 import math
 import zipfile
 from collections.abc import Mapping, Sequence
@@ -11,8 +12,18 @@ from numpy.lib import format as npy
 
 from napari_pai.execution.memory import require_memory
 from napari_pai.execution.stream import image_pieces
-from napari_pai.io.contents import Contents, NeedsAnswer, OnDisk, Source, is_numeric
-from napari_pai.io.damage import Damaged
+from napari_pai.io.contents import (
+    MOST_VARIABLES,
+    Contents,
+    NeedsAnswer,
+    OnDisk,
+    Source,
+    Written,
+    is_numeric,
+    too_large,
+)
+from napari_pai.io.damage import Damaged, reading
+from napari_pai.io.listing import is_clutter
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
@@ -42,14 +53,28 @@ class Mapped(OnDisk):
         return np.array(mapped[region])
 
 
+class Bounded(io.BufferedReader):
+    """A file for parsers that trust the lengths in it. Python allocates whatever is asked for."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(path))
+        self._size = path.stat().st_size
+
+    def read(self, size: int | None = -1) -> bytes:
+        return super().read(size and min(size, self._size))
+
+
+def needs_layout(path: Path) -> NeedsAnswer:
+    return NeedsAnswer(
+        f"{path.name} is raw binary of {path.stat().st_size:,} bytes, which does not say how to "
+        f"read it. Give its {keyword('dtype')} and {keyword('raw_shape')}, and the "
+        f"{keyword('offset')} past any header."
+    )
+
+
 def open_raw(path: Path, answers: Mapping[str, Any]) -> Contents:
     if answers.get("dtype") is None or answers.get("shape") is None:
-        raise NeedsAnswer(
-            f"{path.name} is raw binary of {path.stat().st_size:,} bytes, which does not say how "
-            "to read it. Give its "
-            f"{keyword('dtype')} and {keyword('raw_shape')}, and the {keyword('offset')} past "
-            "any header."
-        )
+        raise needs_layout(path)
     try:
         dtype = np.dtype(answers["dtype"])
     except (TypeError, ValueError, SyntaxError):
@@ -102,7 +127,11 @@ class _Member:
         if self._values is None:
             nbytes = math.prod(self.shape) * self.dtype.itemsize
             require_memory(nbytes, self._name, "Save it as .npy, which is read in pieces.")
-            with zipfile.ZipFile(self._path) as archive, archive.open(self._name) as file:
+            with (
+                reading(self._path),
+                zipfile.ZipFile(self._path) as archive,
+                archive.open(self._name) as file,
+            ):
                 self._values = npy.read_array(file, allow_pickle=False)
                 file.read(1)  # The checksum is tested at the member's end.
         return self._values
@@ -115,7 +144,10 @@ def open_npz(path: Path, answers: Mapping[str, Any]) -> Contents:
     variables: dict[str, Source] = {}
     notes = []
     with zipfile.ZipFile(path) as archive:
-        for name in (name for name in archive.namelist() if name.endswith(".npy")):
+        names = [name for name in archive.namelist() if name.endswith(".npy")]
+        if len(names) > MOST_VARIABLES:
+            raise too_large("The number of variables", MOST_VARIABLES)
+        for name in (name for name in names if not is_clutter(Path(name))):
             with archive.open(name) as file:
                 shape, _, dtype = npy_header(file)
             if is_numeric(dtype):
@@ -123,6 +155,14 @@ def open_npz(path: Path, answers: Mapping[str, Any]) -> Contents:
             elif dtype.hasobject:
                 notes.append(Note(f"{name[:-4]} is pickled, and is never loaded."))
     return Contents("NumPy archive", variables, notes=notes)
+
+
+def written(path: Path) -> Written | None:
+    """The format has no place for a record, so only what is plainly no result is spared."""
+    with path.open("rb") as file:
+        shape, _, dtype = npy_header(file)
+    is_counts = dtype.kind != "f" and len(shape) > 1
+    return None if is_counts or not is_numeric(dtype) else Written("image")
 
 
 def write_npy(image: Image, path: Path, progress: Progress | None) -> None:

@@ -7,9 +7,9 @@ from typing import Any
 
 from napari_pai.execution.stream import fill, image_pieces
 from napari_pai.io import record
-from napari_pai.io.contents import Contents
+from napari_pai.io.contents import Contents, Written
 from napari_pai.io.damage import Damaged
-from napari_pai.io.formats import ipasc, patato, simpa
+from napari_pai.io.formats import ipasc, kwave, patato, simpa
 from napari_pai.io.formats.hdf5_tree import Tree, open_file
 from napari_pai.io.lazy_arrays import image_array
 from napari_pai.model.deferred import Progress
@@ -22,7 +22,7 @@ def open_hdf5(path: Path, answers: Mapping[str, Any]) -> Contents:
     tree = Tree(path)
     if _RECORD in tree.texts:
         raise record.holds_an_image()
-    for dialect in (ipasc, patato, simpa):
+    for dialect in (ipasc, patato, simpa, kwave):
         if contents := dialect.from_tree(tree):
             return contents
     return Contents("HDF5", tree.variables, notes=tree.notes)
@@ -41,6 +41,17 @@ def read_image(path: Path) -> list[Image]:
         raise Damaged("its image is missing")
     stored = record.parse_record(tree.texts[_RECORD])
     return [record.image_from(stored, image_array(tree.variables["image"]))]
+
+
+def written(path: Path) -> Written | None:
+    with open_file(path) as file:
+        if record.KEY in file.attrs:
+            regions = file.get("meta_data/regions_of_interest", ())
+            ours = {ipasc.SIGNALS, "meta_data", "meta_data_device"}
+            return Written("scan", [*sorted(set(file) - ours), *regions])
+        if "image" in file and record.KEY in file["image"].attrs:
+            return Written("image", sorted(set(file) - {"image"}))
+    return None
 
 
 def write_image(image: Image, path: Path, progress: Progress | None) -> None:

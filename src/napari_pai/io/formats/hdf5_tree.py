@@ -50,15 +50,21 @@ class Tree(Lookup):
         self.flags: dict[str, bool] = {}
         self.references: dict[str, list[str]] = {}
         self.skipped: list[str] = []
-        self._seen: set[Any] = set()
+        # Asking HDF5 for the name behind a reference searches the whole file each time.
+        self._names: dict[int, str] = {}
+        self._targets: dict[str, list[int]] = {}
+        self._count = 0
         with open_file(path) as file:
             self._group(file, "", 0)
+        for name, addresses in self._targets.items():
+            self.references[name] = [self._names[at] for at in addresses if at in self._names]
 
     def _group(self, group: Any, prefix: str, depth: int) -> None:
         import h5py
 
         if depth > MOST_NESTING:
             raise too_large("The file's nesting", MOST_NESTING)
+        self._counted(len(group))
         self._attributes(group, prefix.rstrip("/"))
         for key in group:
             name, link = f"{prefix}{key}", group.get(key, getlink=True)
@@ -67,15 +73,17 @@ class Tree(Lookup):
                 self.skipped += [name] if isinstance(link, h5py.ExternalLink) else []
                 continue
             item = group[key]
-            if len(self._seen) > MOST_VARIABLES:
-                raise too_large("The number of variables", MOST_VARIABLES)
-            if (address := h5py.h5o.get_info(item.id).addr) in self._seen:
+            if self._names.setdefault(h5py.h5o.get_info(item.id).addr, name) != name:
                 continue
-            self._seen.add(address)
             if isinstance(item, h5py.Group):
                 self._group(item, f"{name}/", depth + 1)
             elif isinstance(item, h5py.Dataset) and item.shape is not None:
                 self._dataset(item, name)
+
+    def _counted(self, more: int) -> None:
+        self._count += more
+        if self._count > MOST_VARIABLES:
+            raise too_large("The number of variables", MOST_VARIABLES)
 
     def _dataset(self, dataset: Any, name: str) -> None:
         import h5py
@@ -94,8 +102,11 @@ class Tree(Lookup):
         elif h5py.check_string_dtype(dtype) and dataset.size == 1:
             self._value(name, dataset[()])
         elif h5py.check_ref_dtype(dtype) is h5py.Reference and dataset.size <= MOST_VARIABLES:
-            targets = [dataset.file[ref].name or "" for ref in dataset[()].ravel() if ref]
-            self.references[name] = [target.lstrip("/") for target in targets]
+            self._targets[name] = [
+                h5py.h5o.get_info(h5py.h5r.dereference(reference, dataset.id)).addr
+                for reference in dataset[()].ravel()
+                if reference
+            ]
 
     def _attributes(self, item: Any, name: str) -> None:
         for key in item.attrs:

@@ -9,7 +9,10 @@ from napari_pai.io import record
 from napari_pai.io.contents import Contents, Source, as_rows, load
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.hdf5_tree import Tree
+from napari_pai.io.formats.ipasc_edits import with_edits
+from napari_pai.io.formats.ipasc_poses import with_poses
 from napari_pai.io.formats.lookup import Lookup
+from napari_pai.io.names import leaf
 from napari_pai.model.axes import FRAME, WAVELENGTH
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note, NoteKind
@@ -27,12 +30,15 @@ _SLAB = 3
 def from_tree(tree: Tree) -> Contents | None:
     if SIGNALS not in tree.variables:
         return None
-    if (stored := tree.texts.get(f"@{record.KEY}")) is None:
+    if (text := tree.texts.get(f"@{record.KEY}")) is None:
         return parse(tree)
-    facts = record.scan_facts(record.parse_record(stored))
-    if len(tree.variables[SIGNALS].shape) != len(_ORDER):
+    stored = record.parse_record(text)
+    facts, shape = record.scan_facts(stored), tree.variables[SIGNALS].shape
+    if len(shape) != len(_ORDER):
         raise Damaged("its signals have lost an axis")
-    return Contents("IPASC", tree.variables, SIGNALS, _ORDER, facts=facts, searchable=False)
+    standard = parse(tree)
+    assert standard is not None
+    return with_edits(standard, facts, stored)
 
 
 def parse(file: Lookup) -> Contents | None:
@@ -40,7 +46,7 @@ def parse(file: Lookup) -> Contents | None:
 
     Fields are known by the last part of their names. `sizes` is often wrong, so it is not read.
     """
-    signals = [name for name in file.variables if _leaf(name) == SIGNALS]
+    signals = [name for name in file.variables if leaf(name) == SIGNALS]
     if len(signals) != 1 and SIGNALS not in signals:
         return None
     name = min(signals, key=len)
@@ -57,29 +63,35 @@ def parse(file: Lookup) -> Contents | None:
     elif len(shape) == 2 and positions is not None and shape[0] == shape[1]:
         notes.append(Note("Time is axis 1, as the standard has it.", "convention", "time_axis"))
     fields = Lookup(
-        {_leaf(key): source for key, source in reversed(file.variables.items())},
-        {_leaf(key): text for key, text in reversed(file.texts.items())},
+        {leaf(key): source for key, source in reversed(file.variables.items())},
+        {leaf(key): text for key, text in reversed(file.texts.items())},
     )
+    kind = fields.texts.get("dimensionality", "time").strip().lower()
+    if kind == "space":
+        raise InputError(
+            "The file's dimensionality is 'space', so it holds an image and no time series. Give "
+            "the raw signals; if these are they, correct that field to 'time'."
+        )
+    if kind == "time and space":
+        text = "The file's dimensionality is 'time and space'. It is assumed to hold time series."
+        notes.append(Note(text, "guess"))
     facts = {
-        **_facts(fields, notes),
+        **_facts(fields, [shape[axis] for axis in order[:-2]]),
         "positions": positions,
         "waves": "3d",
         "may_be_2d": True,
         "leading_axes": (FRAME, WAVELENGTH)[4 - len(shape) :],
     }
     facts["depth_axis"] = _depth_axis(file.variables, facts, notes)
-    return Contents(
+    contents = Contents(
         "IPASC", file.variables, name, order, facts=facts, notes=notes, searchable=False
     )
-
-
-def _leaf(name: str) -> str:
-    return re.split(r"[/.]", name)[-1]
+    return with_poses(contents, fields)
 
 
 def _positions(variables: dict[str, Source], shape: tuple[int, ...]) -> np.ndarray | None:
     """From one table, or from a field for each detector."""
-    names = [name for name in variables if _leaf(name) == "detector_position"]
+    names = [name for name in variables if leaf(name) == "detector_position"]
     # detection_element_10 comes after detection_element_9.
     names.sort(key=lambda name: ([int(digits) for digits in re.findall(r"\d{1,18}", name)], name))
     rows = [load(variables[name]).squeeze() for name in names]
@@ -99,7 +111,7 @@ def _depth_axis(variables: dict[str, Source], facts: dict[str, Any], notes: list
     if len(across := np.flatnonzero(spans <= 1e-3 * spans.max())[::-1]) != 2:
         return 2
     extents = np.ptp(facts.get("field_of_view", np.zeros((3, 2))), axis=1)[across]
-    names = [name for name in variables if _leaf(name) == "detector_orientation"]
+    names = [name for name in variables if leaf(name) == "detector_orientation"]
     given = load(variables[names[len(names) // 2]]).squeeze() if names else np.zeros(3)
     looks = as_rows(given, (len(positions),)) if given.ndim == 2 else given[None]
     # A slab of a field is the surer sign, since files often leave the orientation at a default.
@@ -115,23 +127,19 @@ def _depth_axis(variables: dict[str, Source], facts: dict[str, Any], notes: list
     return int(axis)
 
 
-def _facts(fields: Lookup, notes: list[Note]) -> dict[str, Any]:
+def _facts(fields: Lookup, leading: list[int]) -> dict[str, Any]:
     facts: dict[str, Any] = {
         "sampling_rate": fields.number("ad_sampling_rate"),
         "sound_speed": fields.number(*_SPEEDS),
     }
-    speed_map = fields.array(*_SPEEDS)
-    if facts["sound_speed"] is None and speed_map is not None and speed_map.size > 1:
-        facts["sound_speed"] = mean = float(speed_map.mean())
-        text = f"The sound speed is a map; its mean, {mean:.5g} m/s, is used."
-        notes.append(Note(text, "guess", "sound_speed"))
-    if (wavelengths := fields.array(*_WAVELENGTHS)) is not None and wavelengths.size:
+    if (wavelengths := fields.array(*_WAVELENGTHS)) is not None and wavelengths.any():
         in_metres = wavelengths.ravel() * (1e-9 if wavelengths.max() > 1e-3 else 1)
         facts["wavelengths"] = in_metres.tolist()
     if (field := fields.array("field_of_view")) is not None and field.size == 6:
         facts["field_of_view"] = field.reshape(3, 2)
     if (energies := fields.array("pulse_energy")) is not None and energies.all():
-        facts["pulse_energies"] = energies
+        is_swapped = list(energies.shape) == leading[::-1] != leading
+        facts["pulse_energies"] = energies.T if is_swapped else energies
     if (times := fields.array("measurement_timestamps")) is not None:
         facts["coordinates"] = {FRAME: times.ravel()}
     return facts

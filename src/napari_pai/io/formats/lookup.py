@@ -22,6 +22,11 @@ class Lookup:
             values = self.array(name)
             if values is None and self.texts.get(name, "").replace(".", "", 1).isdecimal():
                 values = np.array(float(self.texts[name]))
-            if values is not None and values.size and np.ptp(values) == 0 and values.flat[0] > 0:
+            if (
+                values is not None
+                and values.size
+                and (values == values.flat[0]).all()
+                and 0 < values.flat[0] < np.inf
+            ):
                 return float(values.flat[0])
         return None

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_pai.execution.stream import image_pieces
+from napari_pai.io.contents import Written
 from napari_pai.model.deferred import Progress
 from napari_pai.model.display import contrast_limits, is_signed
 from napari_pai.model.image import Image
@@ -45,6 +46,15 @@ def write_image(image: Image, path: Path, progress: Progress | None) -> None:
     font = ImageFont.load_default(unit)
     draw.text((right + unit // 2, middle), show(length, "m"), fill=255, font=font, anchor="lm")
     picture.save(path, format="PNG")
+
+
+def written(path: Path) -> Written | None:
+    """Version 1 left no mark, but its previews are all grey, with a black strip for the bar."""
+    from PIL import Image as Picture
+
+    with Picture.open(path) as picture:
+        is_ours = picture.mode == "L" and not np.asarray(picture)[-1].any()
+    return Written("image") if is_ours else None
 
 
 def round_length(most: float) -> float:

@@ -1,5 +1,6 @@
 """TIFF: signals in any stack of grey pages, and images as OME-TIFF."""
 
+import collections
 import json
 import math
 import re
@@ -11,7 +12,7 @@ from xml.sax.saxutils import escape
 from napari_pai.execution.memory import require_memory
 from napari_pai.execution.stream import image_pieces
 from napari_pai.io import record
-from napari_pai.io.contents import Contents, is_numeric
+from napari_pai.io.contents import MOST_VARIABLES, Contents, Stacked, Written, is_numeric, too_large
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.binary import Mapped
 from napari_pai.io.formats.ome import ome_axes
@@ -21,6 +22,7 @@ from napari_pai.model.axes import WAVELENGTH
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
+from napari_pai.model.notes import Note
 
 
 def _open(path: Path) -> Any:
@@ -45,8 +47,7 @@ def _series(file: Any) -> Any:
     return file.series[0]
 
 
-def _samples(path: Path, file: Any) -> Any:
-    series = _series(file)
+def _samples(path: Path, file: Any, series: Any) -> Any:
     if series.dataoffset is not None:
         return Mapped(
             path, series.shape, series.dtype.newbyteorder(file.byteorder), series.dataoffset
@@ -70,11 +71,38 @@ def open_tiff(path: Path, answers: Mapping[str, Any]) -> Contents:
             raise InputError(
                 f"{path.name} is a colour picture. Give signals, with one value a pixel."
             )
-        samples = _samples(path, file)
+        series = [one for one in file.series if not one.keyframe.is_reduced] or file.series
+        listed = sum(len(one.pages) for one in file.series)
+        if len(series) > 1 or (file.is_imagej and listed < len(file.pages)):
+            return _appended(path, file, series)
+        samples = _samples(path, file, series[0])
         stated = (file.shaped_metadata or [{}])[0].get("shape", samples.shape)
         if math.prod(stated) != math.prod(samples.shape):
             raise Damaged("pages are missing")
         return Contents("TIFF", {"data": samples}, signals="data")
+
+
+def _appended(path: Path, file: Any, series: list[Any]) -> Contents:
+    """Each write that appends to a file starts another series, or goes uncounted by ImageJ's."""
+    import tifffile
+
+    if len(file.pages) > MOST_VARIABLES:
+        raise too_large("The number of pages", MOST_VARIABLES)
+    if len({one.shape for one in series}) > 1 or len(series) == 1:
+        pages = (page.aspage() for page in file.pages)
+        series = [
+            tifffile.TiffPageSeries([page], parent=file) for page in pages if not page.is_reduced
+        ]
+    by_shape = collections.defaultdict(list)
+    for one in series:
+        if one.dtype is None or not is_numeric(one.dtype):
+            raise Damaged("a page holds no numbers")
+        by_shape[one.shape].append(_samples(path, file, one))
+    stacks = [Stacked(parts) if len(parts) > 1 else parts[0] for parts in by_shape.values()]
+    if len(stacks) == 1:
+        return Contents("TIFF", {"data": stacks[0]}, signals="data")
+    note = Note(f"The pages have {len(stacks)} sizes, and only those of one are read.", "unused")
+    return Contents("TIFF", {f"series {n}": one for n, one in enumerate(stacks, 1)}, notes=[note])
 
 
 def is_picture(path: Path) -> bool:
@@ -91,7 +119,19 @@ def is_picture(path: Path) -> bool:
 def read_image(path: Path) -> list[Image]:
     with _open(path) as file:
         stored = _stored_record(file)
-        return [record.image_from(stored, image_array(_samples(path, file)))] if stored else []
+        return (
+            [record.image_from(stored, image_array(_samples(path, file, _series(file))))]
+            if stored
+            else []
+        )
+
+
+def written(path: Path) -> Written | None:
+    with _open(path) as file:
+        if (stored := _stored_record(file)) is None:
+            return None
+        spare = len(file.pages) - math.prod(record.shape_of(stored)[:-2])
+        return Written("image", [f"{spare} pages"] if spare > 0 else [])
 
 
 def _description(image: Image) -> str:

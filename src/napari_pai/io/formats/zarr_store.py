@@ -1,5 +1,7 @@
 """Zarr: signals in any store, and our scans."""
 
+import itertools
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,16 +18,19 @@ from napari_pai.io.contents import (
     Contents,
     OnDisk,
     Source,
+    Written,
     is_numeric,
     too_large,
 )
 from napari_pai.io.damage import Damaged
+from napari_pai.io.listing import is_clutter
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.scan import Scan
 
 # Our own arrays store every chunk, so that one which is lost cannot pass for zeros.
 WRITE_ALL = {"write_empty_chunks": True}
+_OUR_NAMES = re.compile(r"\d+|c|signals|zarr\.json|\.z(array|attrs|group|metadata)")
 
 
 class ZarrArray(OnDisk):
@@ -44,6 +49,25 @@ class ZarrArray(OnDisk):
         return open_store(self.path.parent)[region]
 
 
+class _WholeArray(ZarrArray):
+    """An array that had every chunk. Zarr itself would give zeros for one that has gone since."""
+
+    def _read(self, region: tuple[slice, ...]) -> np.ndarray:
+        array, folder = open_store(self.path.parent), self.path.parent
+        values, touched = array[region], []
+        for part, size, step in zip(region, self.shape, array.chunks, strict=True):
+            first, end, _ = part.indices(size)
+            touched.append(range(first // step, -(-end // step)))
+        keys = map(array.metadata.encode_chunk_key, itertools.product(*touched))
+        if not all((folder / key).is_file() for key in keys):
+            raise _lost_chunks(folder)
+        return values
+
+
+def _lost_chunks(folder: Path) -> InputError:
+    return InputError(f"{folder.parent.name} has lost some of its chunks. Copy or write it again.")
+
+
 def open_store(path: Path) -> Any:
     import zarr
 
@@ -58,10 +82,8 @@ def complete_array(folder: Path) -> ZarrArray:
         raise Damaged(f"{folder.name} is no array")
     stored = sum(1 for file in folder.rglob("[0-9]*") if file.is_file())
     if stored < array.nchunks:
-        raise InputError(
-            f"{folder.parent.name} has lost some of its chunks. Copy or write it again."
-        )
-    return ZarrArray(folder, array)
+        raise _lost_chunks(folder)
+    return _WholeArray(folder, array)
 
 
 def open_zarr(path: Path, answers: Mapping[str, Any]) -> Contents:
@@ -99,6 +121,20 @@ def _collect(folder: Path, name: str, variables: dict[str, Source], depth: int) 
     for child in sorted(folder.iterdir()):
         if child.is_dir() and not child.is_symlink() and is_zarr(child):
             _collect(child, f"{name}/{child.name}".lstrip("/"), variables, depth + 1)
+
+
+def written(path: Path) -> Written | None:
+    attributes = open_store(path).attrs
+    if record.KEY not in attributes:
+        return None
+    stored = record.parse_record(attributes[record.KEY])
+    additions = {
+        member.relative_to(path).as_posix()
+        for member in path.rglob("*")
+        if not _OUR_NAMES.fullmatch(member.name) and not is_clutter(member)
+    }
+    outermost = [name for name in additions if name.rpartition("/")[0] not in additions]
+    return Written(str(stored.get("kind")), sorted(outermost))
 
 
 @settling()

@@ -14,6 +14,7 @@ from napari_pai.model.settings import either
 from napari_pai.model.wording import keyword
 
 _FEWEST_DETECTORS = 8
+_SHORTEST_RECORD = 64
 _PAIRS = 16
 
 
@@ -70,8 +71,11 @@ def choose_time_axis(
             return shape.index(length), f"it is as long as {name}"
     if count is not None and shape.count(count) == 1:
         others = sorted((size, axis) for axis, size in enumerate(shape) if size != count)
-        if len(others) == 1 or others[-1][0] >= 4 * others[-2][0]:
+        longest, runner_up = others[-1][0], others[-2][0] if len(others) > 1 else 0
+        # Beside an axis that is long enough for a record, a longer one may still be frames.
+        if 4 * runner_up <= longest and runner_up < _SHORTEST_RECORD:
             return others[-1][1], f"axis {shape.index(count)} has the {count} detectors"
+        return find_time_axis(source, detector_axes, shape.index(count))
     return find_time_axis(source, detector_axes)
 
 
@@ -102,7 +106,7 @@ def choose_detector_axis(
     candidates = [axis for axis in others if shape[axis] >= _FEWEST_DETECTORS]
     if len(candidates) < 2:
         return longest
-    likeness = {axis: _likeness(source, axis, time_axis) for axis in candidates}
+    likeness = {axis: repetition(source, axis, time_axis) for axis in candidates}
     least, runner_up = sorted(candidates, key=likeness.__getitem__)[:2]
     if likeness[runner_up] - likeness[least] > 0.25:
         text = f"The detectors are axis {least}: along the others, traces repeat."
@@ -116,7 +120,7 @@ def choose_detector_axis(
     return longest
 
 
-def _likeness(source: Source, axis: int, time_axis: int) -> float:
+def repetition(source: Source, axis: int, time_axis: int) -> float:
     """How well traces correlate with those a third of the way along `axis`."""
     random, found = np.random.default_rng(0), []
     for _ in range(_PAIRS):

@@ -2,14 +2,14 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from napari_pai.io import names
-from napari_pai.io.contents import Contents
+from napari_pai.io.contents import Contents, Source
 from napari_pai.io.damage import Damaged
 from napari_pai.io.infer.axes import (
     choose_detector_axis,
@@ -19,36 +19,41 @@ from napari_pai.io.infer.axes import (
     overridden_order,
     scan_order,
 )
+from napari_pai.io.infer.facts import Clocks, defaults, find_facts
 from napari_pai.io.infer.finder import Finder
 from napari_pai.io.infer.placement import (
+    at_listed_angles,
     field_grid,
     find_positions,
     layout_of,
+    named_geometry,
     orient_towards,
     sample_travel,
 )
-from napari_pai.io.infer.variables import choose_variable
+from napari_pai.io.infer.variables import choose_variable, require_several_traces, without_margins
 from napari_pai.io.infer.waves import LIKE_2D, has_2d_tails
 from napari_pai.io.lazy_arrays import as_array
 from napari_pai.model.arrays import Array, is_lazy, require_finite
 from napari_pai.model.axes import WAVELENGTH, Coordinates, usual_names
-from napari_pai.model.errors import InputError, positive
+from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.table import build_geometry
 from napari_pai.model.metadata import Metadata
 from napari_pai.model.notes import Note, as_notes, still_standing
 from napari_pai.model.scan import (
-    SOUND_SPEED,
-    WAVES,
     WAVES_IN_A_VOLUME,
     Scan,
-    assumed_waves,
     leading_axes,
 )
-from napari_pai.model.units import ARBITRARY, show
+from napari_pai.model.units import ARBITRARY
 from napari_pai.model.wording import keyword
 
-_FACTS = ("sampling_rate", "sound_speed", "t0", "waves")
+_RASTER = Note(
+    "Two numbers change from one file's name to the next, and all the files are assumed to be one "
+    "row of detectors. If they are a raster, give a plane or a cylinder; if they are channels or "
+    "repeats, give only one file of each.",
+    "guess",
+)
 # Files up to this size are checked for NaN when they are opened; larger ones as they are used.
 _CHECKED_SAMPLES = 2**23
 
@@ -91,48 +96,31 @@ class Draft:
 def draft(contents: Contents, name: str, answers: Mapping[str, Any]) -> Draft:
     """Combine `contents` with `answers`, which override it.
 
-    `answers` has the keywords of `read`; its geometry may also be a name and settings.
+    `answers` has the keywords of `read`. Its geometry may also be a name and settings, and its
+    positions are `Places`.
     """
-    variable = choose_variable(contents, answers.get("variable"))
+    variable, choice = choose_variable(contents, answers.get("variable"))
+    contents = without_margins(contents.parts.get(variable, contents), variable)
     source = contents.variables[variable]
-    is_defined = variable == contents.signals
-    own = dict(contents.facts) if is_defined or contents.signals is None else {}
-    finder = Finder(contents.variables if contents.searchable or not is_defined else {})
-    if not is_defined:
-        finder.note(f"The signals are {variable}.", "inferred", "variable")
-    facts, clocks = _facts(own, answers, finder, source.shape)
+    require_several_traces(source, variable)
+    is_described = contents.signals in (variable, None)
+    own = dict(contents.facts) if is_described else {}
+    finder = Finder(contents.variables if contents.searchable or not is_described else {})
+    finder.notes += [*choice, *(answers["positions"].notes if answers.get("positions") else ())]
+    facts, clocks = find_facts(contents, own, answers, finder, source.shape)
 
-    geometry, positions = answers.get("geometry"), None
-    if not isinstance(geometry, Geometry):
-        geometry = build_geometry(answers) if geometry else None
-    from_file = geometry is None
-    if from_file:
+    geometry, positions = named_geometry(answers, finder), None
+    if from_file := geometry is None:
         positions = find_positions(own, answers, finder, source.shape, facts)
         geometry = own.get("geometry") if positions is None else None
     count = geometry.detector_count if geometry else None if positions is None else len(positions)
-
-    if is_defined and contents.order:
-        order = overridden_order(contents.order, source.shape, answers, count)
-        time_axis: int | None = order[-1]
-    else:
-        marked, axes = contents.time_axis if is_defined else None, len(detector_axes_of(geometry))
-        time_axis, reason = choose_time_axis(source, answers, marked, count, clocks, axes)
-        if time_axis is None:
-            finder.note(f"Which axis is time (from 0) is unclear: {reason}.", "guess", "time_axis")
-        else:
-            text = f"Time is axis {time_axis} of {variable} {source.shape}: {reason}."
-            finder.note(text, "inferred", "time_axis")
-        detector_axis = answers.get("detector_axis")
-        if axes == 1:
-            detector_axis = choose_detector_axis(source, detector_axis, time_axis, count, finder)
-        elif detector_axis is not None:
-            raise InputError(
-                f"This geometry has two axes of detectors. Leave {keyword('detector_axis')} out."
-            )
-        order = scan_order(source.shape, time_axis, count, detector_axis)
+    described = contents if is_described else Contents(contents.format, {})
+    order, time_axis = _order(described, variable, source, answers, finder, geometry, count, clocks)
     signals = as_array(source, order, cut_axes(len(order), geometry))
     if "shape" in own:
         signals = _in_recorded_shape(signals, own, order == contents.order, positions is not None)
+    elif own.get("raster") and len(detector_axes_of(geometry)) == 2:
+        signals = signals.reshape(*own["raster"], -1)
 
     image_axes, grid = (own.get("image_axes", ()), own.get("grid")) if from_file else ((), None)
     if positions is not None:
@@ -143,15 +131,24 @@ def draft(contents: Contents, name: str, answers: Mapping[str, Any]) -> Draft:
             pixel = own.get("pixel") or sample_travel(facts)
             grid = field_grid(own["field_of_view"], image_axes, pixel)
         geometry = orient_towards(layout.geometry, grid, finder)
+    elif from_file and "edited_field" in own:
+        bounds = own["edited_field"]
+        grid = field_grid(bounds, tuple("xyz"[: len(bounds)][::-1]), sample_travel(facts))
+    detector_axes = len(detector_axes_of(geometry))
     if from_file and geometry is not None:
         geometry = build_geometry(answers, geometry)
     elif from_file:
         build_geometry(answers)  # Refuses a radius or pitch that has no geometry to go with.
         finder.mention(names.SIZES, "Give it with the geometry, if it is the detectors'.")
+    elif geometry is not None and time_axis is not None and signals.ndim > detector_axes:
+        shape = signals.shape[-1 - detector_axes : -1]
+        geometry = at_listed_angles(geometry, shape, answers, finder)
+    if own.get("raster") and detector_axes == 1 and positions is None:
+        finder.notes.append(_RASTER)
 
-    metadata = _metadata(own, finder, signals.shape[: -1 - len(detector_axes_of(geometry))])
+    metadata = _metadata(own, finder, signals.shape[: -1 - detector_axes])
     settled = {name for name, value in answers.items() if value is not None}
-    notes = [*still_standing(as_notes(contents.notes), settled), *finder.notes, *_defaults(facts)]
+    notes = [*still_standing(as_notes(contents.notes), settled), *finder.notes, *defaults(facts)]
     if geometry is not None and geometry.ndim == 3:
         notes = [note for note in notes if note.setting != "waves"]
         notes += [WAVES_IN_A_VOLUME] if answers.get("waves") == "2d" else []
@@ -177,6 +174,37 @@ def draft(contents: Contents, name: str, answers: Mapping[str, Any]) -> Draft:
     )
 
 
+def _order(
+    contents: Contents,
+    variable: str,
+    source: Source,
+    answers: Mapping[str, Any],
+    finder: Finder,
+    geometry: Geometry | None,
+    count: int | None,
+    clocks: Clocks,
+) -> tuple[tuple[int, ...], int | None]:
+    """The axes of `source` as (leading, detectors, time), and the time axis if it is known."""
+    if contents.order and len(contents.order) == len(source.shape):
+        order = overridden_order(contents.order, source.shape, answers, count)
+        return order, order[-1]
+    axes = len(detector_axes_of(geometry))
+    time_axis, reason = choose_time_axis(source, answers, contents.time_axis, count, clocks, axes)
+    if time_axis is None:
+        finder.note(f"Which axis is time (from 0) is unclear: {reason}.", "guess", "time_axis")
+    else:
+        text = f"Time is axis {time_axis} of {variable} {source.shape}: {reason}."
+        finder.note(text, "inferred", "time_axis")
+    detector_axis = answers.get("detector_axis")
+    if axes == 1:
+        detector_axis = choose_detector_axis(source, detector_axis, time_axis, count, finder)
+    elif detector_axis is not None:
+        raise InputError(
+            f"This geometry has two axes of detectors. Leave {keyword('detector_axis')} out."
+        )
+    return scan_order(source.shape, time_axis, count, detector_axis), time_axis
+
+
 def _in_recorded_shape(
     signals: Array, own: Mapping[str, Any], is_in_order: bool, as_rows: bool
 ) -> Array:
@@ -189,42 +217,13 @@ def _in_recorded_shape(
     shape, first = own["shape"], -1 - len(own["geometry"].detector_axes)
     if math.prod(shape) != signals.size:
         raise Damaged("its signals are not of the recorded size")
+    # IPASC has the wavelengths inside the frames, wherever the scan has them.
+    if (axis := own.get("wavelength_axis")) is not None:
+        inner = len(shape) + first - 1
+        stored = [*shape[:axis], *shape[axis + 1 :]]
+        stored.insert(inner, shape[axis])
+        signals = np.moveaxis(signals.reshape(stored), inner, axis)
     return signals.reshape((*shape[:first], -1, shape[-1]) if as_rows else shape)
-
-
-def _defaults(facts: Mapping[str, Any]) -> Iterator[Note]:
-    """Notes on the facts that neither the file nor the user gave."""
-    if facts["sound_speed"] is None:
-        text = (
-            f"The file gives no sound speed, so {show(SOUND_SPEED.default, 'm/s')} is assumed. "
-            f"Give {keyword('sound_speed')} to change that."
-        )
-        yield Note(text, "guess", "sound_speed")
-    if facts["waves"] is None:
-        yield assumed_waves(WAVES.default)
-    if facts["t0"] is None:
-        text = f"The record is taken to start at the laser pulse. Give {keyword('t0')} if not."
-        yield Note(text, "convention", "t0")
-
-
-def _facts(
-    own: Mapping[str, Any], answers: Mapping[str, Any], finder: Finder, shape: tuple[int, ...]
-) -> tuple[dict[str, Any], dict[str, tuple[int, float, float]]]:
-    facts = {n: own.get(n) if answers.get(n) is None else answers[n] for n in _FACTS}
-    stated = {} if facts["sampling_rate"] is not None else finder.stated_rates()
-    rate = facts["sampling_rate"] or next(iter(stated.values()), None)
-    clocks = finder.clocks(shape, rate and positive("sampling_rate", rate))
-    if facts["sampling_rate"] is None:
-        facts["sampling_rate"] = finder.sampling_rate(stated, clocks)
-    if facts["t0"] is None:
-        facts["t0"] = finder.t0(clocks)
-    if facts["t0"] is None:
-        finder.mention(
-            names.DELAYS, f"If it is the time of the first sample, give it as {keyword('t0')}."
-        )
-    if facts["sound_speed"] is None:
-        facts["sound_speed"] = finder.sound_speed()
-    return facts, clocks
 
 
 def _metadata(own: Mapping[str, Any], finder: Finder, leading: tuple[int, ...]) -> Metadata:
@@ -241,6 +240,13 @@ def _metadata(own: Mapping[str, Any], finder: Finder, leading: tuple[int, ...]) 
         wavelengths=wavelengths,
         unit=own.get("unit", ARBITRARY),
         steps=tuple(own.get("steps", ())),
-        impulse_response=() if response is None else tuple(np.ravel(response).tolist()),
+        impulse_response=() if response is None else _without_flag(np.ravel(response).tolist()),
         pulse_energies=tuple(np.ravel(own.get("pulse_energies", ())).tolist()),
     )
+
+
+def _without_flag(response: list[float]) -> tuple[float, ...]:
+    """iThera marks a response by adding 1000 to its first sample, and copies of it keep that."""
+    if len(response) > 1 and abs(response[0] - 1000) <= max(map(abs, response[1:])) < 100:
+        response[0] -= 1000
+    return tuple(response)

@@ -1,12 +1,15 @@
 """Finding facts among a file's variables by their names."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from napari_pai.io import names
-from napari_pai.io.contents import Source, as_rows, load
+from napari_pai.io.columns.headings import Heading
+from napari_pai.io.columns.positions import in_radians
+from napari_pai.io.columns.ramps import even_ramp, rate_of
+from napari_pai.io.contents import Clock, Source, as_rows, is_vector, load
 from napari_pai.io.names import Spelling
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note, NoteKind
@@ -14,9 +17,8 @@ from napari_pai.model.settings import either
 from napari_pai.model.units import show
 from napari_pai.model.wording import keyword
 
-
-def _is_vector(source: Source) -> bool:
-    return math.prod(source.shape) == max(source.shape, default=1)
+# Seconds with longer steps than this would be a rate below 1 MHz, so they may be milliseconds.
+_SURELY_SECONDS = 1.01e-6
 
 
 class Finder:
@@ -56,8 +58,12 @@ class Finder:
         found = {}
         for name, unit, values in self._named(kind):
             value = float(values.flat[0])
-            if values.size == 1 and (size := self._unit_size(kind, name, unit, value)):
-                found[name] = value * size
+            # A struct array has its fields once for each element.
+            is_one = values.size == 1 or (
+                is_vector(values) and not np.ptp(values) and len(name) > 1
+            )
+            if is_one and (size := self._unit_size(kind, name, unit, value)):
+                found[name] = float(f"{value * size:.15g}")
         return found
 
     def _agreed(self, fact: str, found: dict[str, float], unit: str) -> float | None:
@@ -73,30 +79,51 @@ class Finder:
         return value
 
     def clocks(
-        self, shape: tuple[int, ...], rate: float | None
+        self, shape: tuple[int, ...], rate: float | None, known: Sequence[Clock] = ()
     ) -> dict[str, tuple[int, float, float]]:
         """The length, first time and step of each even time vector that fits `shape`.
 
         A sampling `rate` that is known from elsewhere tells their unit.
         """
-        found = {}
+        candidates = list(known)
         for name, unit, values in self._named(names.CLOCK):
-            times = values.ravel()
-            if _is_vector(values) and len(times) in shape and len(times) > 3:
-                step = (times[-1] - times[0]) / (len(times) - 1)
-                is_even = step > 0 and np.allclose(np.diff(times), step, rtol=0.2, atol=0)
-                fitting = (
-                    u
-                    for u, size in names.TIMES.items()
-                    if abs(step * size * (rate or 0) - 1) < 2e-3
+            is_fit = is_vector(values) and values.size in shape
+            if is_fit and (ramp := even_ramp(values.ravel())) and ramp.step > 0:
+                clock = Clock(
+                    name, values.size, ramp.start, ramp.step, ramp.doubt, True, unit or ""
                 )
-                # Steps of one may just count the samples.
-                unit = unit or (next(fitting, None) if step != 1 else None)
-                if is_even and (
-                    size := self._unit_size(names.CLOCK, f"The step of {name}", unit, step)
-                ):
-                    found[name] = (len(times), times[0] * size, step * size)
-        return found
+                candidates.append(clock)
+        return {
+            clock.name: (
+                clock.length,
+                clock.start * size,
+                1 / rate_of(clock.step * size, clock.doubt),
+            )
+            for clock in candidates
+            if (size := self._clock_unit(clock, rate))
+        }
+
+    def _clock_unit(self, clock: Clock, rate: float | None) -> float | None:
+        if clock.unit in names.TIMES:
+            return names.TIMES[clock.unit]
+        fitting = (s for s in names.TIMES.values() if abs(clock.step * s * (rate or 0) - 1) < 2e-3)
+        # Steps of one may just count the samples.
+        if clock.step != 1 and (size := next(fitting, None)):
+            return size
+        if not clock.is_named_time:
+            return None
+        if clock.unit:
+            text = f"The unit {clock.unit!r} of {clock.name} is unknown, so it is not used."
+            self.note(text, "unused", "sampling_rate")
+            return None
+        size = self._unit_size(names.CLOCK, f"The step of {clock.name}", None, clock.step)
+        if size and clock.step > _SURELY_SECONDS:
+            text = (
+                f"{clock.name} has no unit, and is taken as seconds. If it is milliseconds, give "
+                f"{keyword('sampling_rate')}."
+            )
+            self.note(text[0].upper() + text[1:], "guess", "sampling_rate")
+        return size
 
     def stated_rates(self) -> dict[str, float]:
         steps = self._scalars(names.STEP)
@@ -119,12 +146,40 @@ class Finder:
         starts = {name: start for name, (_, start, _) in clocks.items() if start}
         return self._agreed("t0", self._scalars(names.START) or starts, "s")
 
+    def first_sample(self) -> float | None:
+        """How many samples after the laser pulse the record starts."""
+        indices = (values for _, _, values in self._named(names.FIRST_SAMPLE) if values.size == 1)
+        return next((values.item() - 1 for values in indices if values.item() >= 1), None)
+
     def sound_speed(self) -> float | None:
         return self._agreed("sound_speed", self._scalars(names.SPEED), "m/s")
 
+    def length(self, setting: str) -> float | None:
+        """The file's one "radius" or "pitch". Without a unit, only metres are below 0.2."""
+        found = {
+            name: values.item() * names.LENGTHS[unit or "m"]
+            for name, unit, values in self._named(names.SIZES)
+            if setting in name.lower() and values.size == 1 and values.item() > 0
+            if unit or values.item() < (0.2 if setting == "radius" else 0.01)
+        }
+        if len(found) != 1:
+            return None
+        ((name, value),) = found.items()
+        text = f"The {setting} is taken as {show(value, 'm')}, from {name}."
+        self.note(f"{text} Give {keyword(setting)} to change that.", "guess", setting)
+        return value
+
+    def angles(self, count: int) -> tuple[str, np.ndarray] | None:
+        """The name of a list of `count` detectors' angles, and those in radians."""
+        for name, unit, values in self._named(names.ANGLES):
+            if is_vector(values) and values.size == count and np.ptp(values):
+                heading = Heading(name, "angle", unit or "", False)
+                return name.split("/angles_rad")[0], in_radians(values.ravel(), heading, self.notes)
+        return None
+
     def wavelengths(self) -> tuple[float, ...]:
         for name, unit, values in self._named(names.LIGHT):
-            if _is_vector(values) and (
+            if is_vector(values) and (
                 size := self._unit_size(names.LIGHT, name, unit, values.flat[0])
             ):
                 return tuple((values.ravel() * size).tolist())
@@ -155,7 +210,7 @@ class Finder:
             # A bare x or y may as well be an image's axis; those are sorted out below.
             kind = Spelling("positions", f"{marked}{axis}|{axis}({marked}|d|s)?", names.LENGTHS, ())
             for name, unit, values in self._named(kind):
-                if _is_vector(values) and values.size > 3 and (not counts or values.size in counts):
+                if is_vector(values) and values.size > 3 and (not counts or values.size in counts):
                     columns[axis] = (name, unit, values.ravel())
         if "x" not in columns or len({(unit, len(v)) for _, unit, v in columns.values()}) > 1:
             return {}

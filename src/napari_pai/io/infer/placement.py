@@ -6,14 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from napari_pai.io.contents import Contents, as_rows, load
+from napari_pai.io.columns.positions import Places
+from napari_pai.io.contents import as_rows
 from napari_pai.io.infer.finder import Finder
-from napari_pai.io.infer.variables import listed_variables
+from napari_pai.io.names import LENGTHS
 from napari_pai.model.errors import InputError, positive
 from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.geometry.lattice import neighbour_steps
 from napari_pai.model.geometry.layout import Layout
 from napari_pai.model.geometry.recognition import recognise
+from napari_pai.model.geometry.table import GEOMETRY, REGULAR, build_geometry
 from napari_pai.model.grid import Grid
+from napari_pai.model.notes import no_effect
 from napari_pai.model.scan import SOUND_SPEED
 from napari_pai.model.wording import keyword
 
@@ -31,47 +35,83 @@ def find_positions(
     shape: tuple[int, ...],
     facts: Mapping[str, Any],
 ) -> np.ndarray | None:
-    if answers.get("positions") is not None:
-        values, has_unit = answers["positions"]
-        rows = as_rows(values, shape)
+    places: Places | None = answers.get("positions")
+    unit = answers.get("positions_unit")
+    if places is not None and places.rows is not None:
+        rows, has_unit = as_rows(places.rows, shape), places.has_unit
         if rows is None:
             raise InputError(
-                f"Positions of shape {values.shape} do not fit signals of shape {shape}. Give a "
-                "row of x, y[, z] for each detector."
+                f"Positions of shape {places.rows.shape} do not fit signals of shape {shape}. "
+                "Give a row of x, y[, z] for each detector."
             )
     elif own.get("positions") is not None:
-        return own["positions"]
+        rows, has_unit = own["positions"], True
     elif "geometry" not in own and (found := finder.positions(shape)):
         rows, has_unit = found
     else:
-        return None
-    size = float(np.ptp(rows, axis=0).max())
-    if not has_unit and size > max(1.0, 10 * max(shape) * sample_travel(facts)):
-        finder.note(
-            f"The positions span {size:g} with no unit, and are taken as mm.", "guess", "positions"
-        )
-        return rows * 1e-3
-    return rows
+        rows, has_unit = None, True
+    if has_unit and unit:
+        finder.notes.append(no_effect("positions_unit", "unless there are positions without one"))
+    if rows is not None and len(rows) > 1 and not np.ptp(rows, axis=0).any():
+        text = f"All {len(rows)} detectors are at one place, which gives no image."
+        finder.note(f"{text} Give their true {keyword('positions')}.", "limit", "positions")
+    if rows is None or has_unit:
+        return rows
+    return rows * LENGTHS[unit or _likely_unit(rows, max(shape), sample_travel(facts), finder)]
 
 
-def positions_in(contents: Contents) -> tuple[np.ndarray, bool]:
-    """The positions in a file of their own, and whether their unit is known."""
-    if contents.facts.get("positions") is not None:
-        return contents.facts["positions"], True
-    if found := Finder(contents.variables).positions(None):
-        return found
-    tables = [
-        source
-        for source in contents.variables.values()
-        if len(source.shape) == 2 and min(source.shape) in (2, 3) and source.dtype.kind != "c"
+def _likely_unit(rows: np.ndarray, samples: int, step: float, finder: Finder) -> str:
+    """The largest unit in which the array fits a bench, and neighbours hear the same things."""
+    size, travel = float(np.ptp(rows, axis=0).max()), samples * step
+    widest = max(1.0, 10 * travel)
+    if not size > widest:
+        return "m"
+    pitch = float(np.median(np.linalg.norm(neighbour_steps(np.unique(rows, axis=0), 1), axis=-1)))
+    is_too_sparse = 0 < 2 * travel < pitch * 1e-3 and pitch * 1e-6 > step
+    unit = "um" if size * 1e-3 > widest or is_too_sparse else "mm"
+    text = (
+        f"The positions span {size:g} with no unit, and are taken as {unit.replace('u', 'µ')}. "
+        f"Give {keyword('positions_unit')} to change that."
+    )
+    finder.note(text, "guess", "positions_unit")
+    return unit
+
+
+def named_geometry(answers: Mapping[str, Any], finder: Finder) -> Geometry | None:
+    """The geometry that `answers` give. A length that they leave out may be in the file."""
+    geometry, places = answers.get("geometry"), answers.get("positions")
+    has_only_angles = places is not None and places.rows is None
+    if places is not None and geometry is not None and not has_only_angles:
+        raise InputError("Both a geometry and positions are given. Give one of them.")
+    geometry = geometry or ("ring" if has_only_angles else None)
+    if geometry is None or isinstance(geometry, Geometry):
+        return geometry
+    needed = [
+        name
+        for name, is_needed in REGULAR[GEOMETRY.check(geometry)].arguments().items()
+        if is_needed
     ]
-    if len(tables) != 1:
-        raise InputError(
-            f"The positions file has {listed_variables(contents.variables)}. Give one with a "
-            "single table of x, y[, z]."
-        )
-    unit = contents.facts.get("length_unit")
-    return load(tables[0]) * (unit or 1.0), unit is not None
+    found = {name: finder.length(name) for name in needed if answers.get(name) is None}
+    return build_geometry({**answers, **found, "geometry": geometry})
+
+
+def at_listed_angles(
+    geometry: Geometry, shape: tuple[int, ...], answers: Mapping[str, Any], finder: Finder
+) -> Geometry:
+    """Put the detectors of a geometry that has no angles of its own at those that a file lists."""
+    places = answers.get("positions")
+    if "angle" not in geometry.detector_axes or geometry.has_own_angles:
+        if places is not None:
+            raise InputError("The positions are angles. Give a ring without angles of its own.")
+        return geometry
+    count = shape[geometry.detector_axes.index("angle")]
+    if places is not None and len(places.angles) != count:
+        raise InputError(f"There are {len(places.angles)} angles and {count} traces. Check both.")
+    found = ("the positions", places.angles) if places else finder.angles(count)
+    if found is None or (listed := geometry.at_angles(found[1])) == geometry:
+        return geometry
+    finder.note(f"The detectors' angles are from {found[0]}.", "inferred", "angle_step")
+    return listed
 
 
 def layout_of(

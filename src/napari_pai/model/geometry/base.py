@@ -111,6 +111,15 @@ class Geometry:
         return None
 
     @property
+    def has_own_angles(self) -> bool:
+        """Whether it says where its detectors are in angle, beyond sharing a turn evenly."""
+        return True
+
+    def at_angles(self, angles: np.ndarray) -> Self:
+        """Without `has_own_angles`: itself, with its detectors at `angles`."""
+        raise NotImplementedError
+
+    @property
     def array_radius(self) -> float:
         """The radius on which the detectors sit; zero if there is none."""
         return 0.0

@@ -64,9 +64,7 @@ class Ring(Round):
         return () if self.side else (self.replace(side="inside"), self.replace(side="outside"))
 
     def viewing_directions(self, shape: Shape) -> np.ndarray:
-        if self.looks_outward:
-            return self.rows(shape) - self.center
-        return super().viewing_directions(shape)
+        return super().viewing_directions(shape) * (-1 if self.looks_outward else 1)
 
     def surface(self, shape: Shape, towards: Sequence[float]) -> tuple[np.ndarray, float]:
         normals, least = super().surface(shape, towards)

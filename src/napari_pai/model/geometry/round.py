@@ -21,6 +21,8 @@ from napari_pai.numerics.record import Record
 
 # Degrees that are taken for radians go round far more often than any scanner.
 _MOST_TURNS = 8
+# Listed angles may be off by this share of a step, as positions may.
+_ROUNDED = 0.04
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,19 @@ class Round(Regular):
             return np.array(self.angles)
         return self.start_angle + (self.angle_step or math.tau / count) * np.arange(count)
 
+    @property
+    def has_own_angles(self) -> bool:
+        return bool(self.angles is not None or self.start_angle or self.angle_step)
+
+    def at_angles(self, angles: np.ndarray) -> Self:
+        """Angles that are even but for their printed digits stay even, for the fast methods."""
+        angles, count = np.unwrap(angles), len(angles)
+        for start, step in ((0.0, None), (angles[0], (angles[-1] - angles[0]) / (count - 1))):
+            even = start + (step or math.tau / count) * np.arange(count)
+            if step != 0 and np.abs(even - angles).max() < _ROUNDED * abs(even[1] - even[0]):
+                return self.replace(start_angle=float(start), angle_step=step)
+        return self.replace(angles=angles % math.tau)
+
     def views(self, shape: Shape) -> int:
         return shape[self.detector_axes.index("angle")]
 
@@ -94,6 +109,11 @@ class Round(Regular):
     @property
     def array_radius(self) -> float:
         return self.radius
+
+    def viewing_directions(self, shape: Shape) -> np.ndarray:
+        inward = np.subtract(self.center, self.rows(shape))
+        axis = np.array(self.rotation or np.eye(self.ndim))[:, 2:]
+        return inward - inward @ axis @ axis.T
 
     def upright(self, shape: Shape) -> tuple[Self, np.ndarray | None]:
         """A turn about its own axis only changes the angles, and so needs no resampling."""

@@ -1,5 +1,6 @@
 """The Open scan widget."""
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,8 +9,9 @@ import napari.layers
 from magicgui.widgets import FileEdit
 from qtpy.QtWidgets import QFileDialog
 
+from napari_pai.io.gathering import gather
+from napari_pai.io.opening import is_raw
 from napari_pai.io.setup_file import ANSWERS, load_setup, save_setup
-from napari_pai.io.table import RAW, format_of
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.plugin import guard, view
@@ -31,7 +33,10 @@ class OpenScanWidget(Panel):
         super().__init__(napari_viewer)
         self._candidate: Candidate | None = None
         self.file = FileEdit(mode="r", name="file", nullable=True, value=None)
-        self.file.choose_btn.text, self.file.tooltip = "Browse", "A file of signals."
+        self.file.choose_btn.text, self.file.tooltip = (
+            "Browse",
+            "A file of signals. Type or drop a folder for a scan in many files.",
+        )
         self.layer = self.layer_choice("or layer", _is_bare_image, blank="none")
         self.layer.tooltip = "An image layer to declare a scan. The scan takes its place."
         self.preview = Thumbnail()
@@ -61,14 +66,12 @@ class OpenScanWidget(Panel):
         self.file.changed.connect(self._file_changed)
         self.layer.changed.connect(self._layer_changed)
 
-    def choose(self, path: Path) -> None:
-        """Look into `path`. The answers stay, since a lab's next file is mostly like its last."""
+    def choose(self, *paths: Path) -> None:
+        """Look into a scan. The answers stay, since a lab's next is mostly like its last."""
         with self.file.changed.blocked():
-            self.file.value = path
+            self.file.value = paths[0] if len(paths) == 1 else paths[0].parent
         self.layer.value = None
-        self._start(
-            Candidate(path.absolute()), is_raw=format_of(path) in (None, RAW) and path.is_file()
-        )
+        self._start(Candidate([path.absolute() for path in paths]), _needs_layout(paths))
 
     def refresh(self) -> None:
         if (candidate := self._candidate) is not None:
@@ -105,7 +108,7 @@ class OpenScanWidget(Panel):
             with self.file.changed.blocked():
                 self.file.value = None
             name = layer.name.replace("/", " ").replace("\\", " ")
-            self._start(Candidate(Path(f"{name}.layer"), layer.data), is_raw=False)
+            self._start(Candidate([Path(f"{name}.layer")], layer.data), is_raw=False)
         elif self.file.value is None:
             self._candidate = None
 
@@ -132,7 +135,7 @@ class OpenScanWidget(Panel):
     def _add(self, candidate: Candidate, declared: Any, layer_data: LayerData) -> None:
         viewer, (data, attributes, _) = self.viewer, layer_data
         for layer in list(viewer.layers):
-            if layer is declared or layer.metadata.get("unfinished_scan") == str(candidate.path):
+            if layer is declared or layer.metadata.get("unfinished_scan") == candidate.location:
                 viewer.layers.remove(layer)
         if declared is not None:
             attributes["name"] = declared.name
@@ -147,6 +150,13 @@ class OpenScanWidget(Panel):
 def _inspect(candidate: Candidate, answers: dict[str, Any], _: Progress) -> tuple[Inspection, Any]:
     inspection = candidate.inspect(answers)
     return inspection, inspection.draft and thumbnail_of(inspection.draft.signals)
+
+
+def _needs_layout(paths: Sequence[Path]) -> bool:
+    try:
+        return is_raw(gather(paths)[0][0])
+    except (InputError, OSError):  # Looking into them will say what is wrong.
+        return False
 
 
 def _is_bare_image(layer: Any) -> bool:

@@ -3,13 +3,11 @@
 import dataclasses
 import weakref
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import napari.layers
 import numpy as np
 
-from napari_pai.io.read import scan_name
 from napari_pai.plugin import guard, results, view
 from napari_pai.plugin.layers import image_layer_data, slider_labels
 from napari_pai.plugin.results import Result
@@ -19,7 +17,7 @@ from napari_pai.plugin.widgets.data_swap import DataSwap
 from napari_pai.plugin.widgets.status import Status
 from napari_pai.workflow.recipe import Recipe
 from napari_pai.workflow.script import as_command, as_python
-from napari_pai.workflow.source import SAMPLE_PREFIX, Source
+from napari_pai.workflow.source import Source
 
 
 class ResultLayers:
@@ -134,8 +132,9 @@ def _script(source: Source | str, recipe: Recipe, ndim: int) -> str:
     python = as_python(source, recipe)
     if isinstance(source, str):
         return f"{python}\n"
-    name = scan_name(Path(source.location.removeprefix(SAMPLE_PREFIX)))
-    command = as_command(source, recipe, f"{name}-image.{'zarr' if ndim == 3 else 'ome.tif'}")
+    command = as_command(
+        source, recipe, f"{source.name}-image.{'zarr' if ndim == 3 else 'ome.tif'}"
+    )
     comment = "\n".join(f"# {line}" for line in command.splitlines())
     return f"{python}\n\n# The same as a command:\n{comment}\n"
 

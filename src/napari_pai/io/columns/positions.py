@@ -1,0 +1,169 @@
+"""A table as the places of detectors."""
+
+import math
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from napari_pai.io.columns.headings import Heading, as_quantities, heading_of
+from napari_pai.io.columns.margins import is_numbering
+from napari_pai.io.columns.table import Table
+from napari_pai.model.errors import InputError
+from napari_pai.model.notes import Note
+from napari_pai.model.unit_names import size_of
+from napari_pai.model.wording import keyword
+
+_STATED_UNIT = re.compile(r"(?i)(?:\bunits?\W+|\bin +|[(\[])([^\W\d]+)")
+_CURE = "Head the columns x, y and z, or angle and radius, with their units."
+
+Column = tuple[Heading, np.ndarray]
+
+
+@dataclass
+class Places:
+    """Rows of x, y[, z], in metres if `has_unit`; or only `angles`, in radians."""
+
+    rows: np.ndarray | None
+    has_unit: bool = True
+    angles: np.ndarray | None = None
+    notes: list[Note] = field(default_factory=list)
+
+    def as_variables(self, owner: str) -> dict[str, np.ndarray]:
+        """Under names by which they are found again."""
+        if self.rows is None:
+            return {f"{owner}/angles_rad": np.asarray(self.angles)}
+        return {f"{owner}/positions{'_m' if self.has_unit else ''}": self.rows}
+
+
+def names_places(table: Table) -> bool:
+    """Whether its headings make it a list of positions, and leave too few columns for signals."""
+    roles = [heading_of(name).role for name in table.headings[:13]]
+    return len(roles) < 13 and "time" not in roles and bool({"x", "angle"} & set(roles))
+
+
+@np.errstate(all="ignore")  # NaN and infinity are refused later.
+def places_in(table: Table) -> Places:
+    values, names, row_names = table.values.astype(float), table.headings, table.row_names
+    is_across = {"x", "angle"} & {heading_of(name).role for name in row_names[:12]}
+    if (is_across and len(values) <= 12) or (not names and len(values) <= 4 < values.shape[1]):
+        values, names, row_names = values.T, row_names, names
+    columns = [
+        (heading_of(names[index] if names else ""), values[:, index])
+        for index in range(min(values.shape[1], 64))
+    ]
+    notes: list[Note] = []
+    named = _by_role(columns)
+    if not {"x", "y", "z", "angle"} & named.keys():
+        named |= _by_place(columns, named, notes)
+    places = _located(named, _stated_size(table.preamble), notes)
+    numbers = next(
+        (named[role] for role in ("channel", "detector", "index") if role in named), None
+    )
+    if numbers is None and row_names and (found := as_quantities(row_names)):
+        numbers = heading_of("the first column"), np.abs(found[0])
+    if numbers is not None and (np.diff(numbers[1]) < 0).any():
+        order = np.argsort(numbers[1])
+        places.rows = None if places.rows is None else places.rows[order]
+        places.angles = None if places.angles is None else places.angles[order]
+        text = f"The positions are sorted by {numbers[0].text or 'their numbers'}, to match traces"
+        notes.append(Note(f"{text} in that order.", "inferred", "geometry"))
+    return places
+
+
+def _by_role(columns: list[Column]) -> dict[str, Column]:
+    found: dict[str, Column] = {}
+    for heading, values in columns:
+        role = heading.role or ("angle" if heading.size("rad") else "")
+        if role in ("channel", "detector", "index") and not is_numbering(values):
+            if role == "channel":
+                raise InputError(
+                    f"The column {heading.text!r} does not give each detector a whole number of "
+                    "its own. Correct or remove it."
+                )
+            continue
+        # Beside x and y, angles say where a detector faces.
+        is_needed = role != "angle" or not any(other.role == "x" for other, _ in columns)
+        if role in found and role in ("x", "y", "z", "radius", "angle") and is_needed:
+            raise InputError(
+                f"The columns {found[role][0].text!r} and {heading.text!r} could both be the "
+                f"{role}. Keep one; on a sphere, give azimuth and elevation."
+            )
+        found.setdefault(role, (heading, values))
+    return found
+
+
+def _by_place(
+    columns: list[Column], named: dict[str, Column], notes: list[Note]
+) -> dict[str, Column]:
+    """Columns without telling names are x, y and z, perhaps beside one that numbers them."""
+    found = {}
+    rest = [one for one in columns if not one[0].role or one[0].role not in named]
+    for place in (0, -1) if len(rest) == 4 else (0,) if len(rest) == 3 else ():
+        numbers = rest[place][1]
+        is_count = is_numbering(numbers) and np.ptp(numbers) == len(numbers) - 1
+        # Alone, such a column is a line with a pitch of one.
+        if is_count and numbers.min() <= 1 and any(np.ptp(other) for _, other in rest[1:]):
+            if len(rest) == 3:
+                text = "The positions' first column is assumed to number the detectors, and not"
+                notes.append(Note(f"{text} to be x. {_CURE}", "guess", "geometry"))
+            found["index"] = rest.pop(place)
+            break
+    if len(rest) not in (2, 3):
+        raise InputError(f"The positions have {len(rest)} columns of no clear meaning. {_CURE}")
+    return found | dict(zip("xyz", rest, strict=False))
+
+
+def _stated_size(preamble: list[str]) -> float | None:
+    words = [word for line in preamble for word in _STATED_UNIT.findall(line[:1000])]
+    sizes = {size_of(word, "m") for word in words if word != "in"} - {None}
+    return sizes.pop() if len(sizes) == 1 else None
+
+
+def _located(named: dict[str, Column], stated: float | None, notes: list[Note]) -> Places:
+    is_polar = "angle" in named and not {"x", "y"} & named.keys()
+    if is_polar and "height" in named:
+        named = {"z": named["height"]} | named
+    if "elevation" in named and not is_polar and named["elevation"][0].size("m"):
+        named = {"y": named["elevation"]} | named
+    lengths = {
+        role: named[role] for role in (("radius", "z") if is_polar else "xyz") if role in named
+    }
+    for heading, _ in lengths.values():
+        if heading.unit and not heading.size("m"):
+            raise InputError(f"The unit of {heading.text!r} is no known length. Use m, mm or um.")
+    usual = next((h.size("m") for h, _ in lengths.values() if h.unit), stated)
+    metres: dict[str, np.ndarray] = {
+        role: v * (h.size("m") or usual or 1) for role, (h, v) in lengths.items()
+    }
+    if is_polar:
+        angles = in_radians(named["angle"][1], named["angle"][0], notes)
+        if "radius" not in metres:
+            if "z" in metres:
+                raise InputError("The positions have angles and heights. Add a column of radii.")
+            return Places(None, angles=angles, notes=notes)
+        radius = metres.pop("radius")
+        if "elevation" in named:
+            heading, values = named["elevation"]
+            if not heading.size("rad"):
+                raise InputError(f"{heading.text!r} has no unit of angle. Add (deg) or (rad).")
+            tilt = in_radians(values, heading, notes)
+            radius, metres["z"] = radius * np.cos(tilt), radius * np.sin(tilt)
+        metres |= {"x": radius * np.cos(angles), "y": radius * np.sin(angles)}
+    zeros = 0 * next(iter(metres.values()))
+    rows = np.column_stack([metres.get(axis, zeros) for axis in "xyz"[: 2 + ("z" in metres)]])
+    return Places(rows, usual is not None, notes=notes)
+
+
+def in_radians(angles: np.ndarray, heading: Heading, notes: list[Note]) -> np.ndarray:
+    """Without a unit, numbers that span more than a turn in radians are degrees."""
+    if not np.isfinite(angles).all():
+        raise InputError(f"The angles in {heading.text!r} are not all numbers. Correct them.")
+    if size := heading.size("rad"):
+        return angles.astype(float) * size
+    is_degrees = np.ptp(angles) > 1.05 * math.tau
+    unit = "degrees" if is_degrees else "radians"
+    text = f"{heading.text} has no known unit, and is taken as {unit}."
+    cure = f"Give {keyword('angle_step')} to change that."
+    notes.append(Note(f"{text} {cure}", "likely" if is_degrees else "guess", "angle_step"))
+    return np.radians(angles, dtype=float) if is_degrees else angles.astype(float)

@@ -1,0 +1,53 @@
+"""A file of several tables: a workbook's sheets, or the groups of a TDMS file."""
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+
+from napari_pai.io.columns.positions import names_places, places_in
+from napari_pai.io.columns.signals import signals_in
+from napari_pai.io.columns.table import Table, stated_numbers
+from napari_pai.io.contents import Contents, Source
+from napari_pai.io.listing import family_of
+
+
+def contents_of(tables: Mapping[str, Table], format: str, facts: Mapping[str, Source]) -> Contents:
+    """Tables of positions, and `facts`, go with whichever of the others holds the signals."""
+    shared, signals = dict(facts), {}
+    for name, table in tables.items():
+        if len(tables) > 1 and names_places(table):
+            shared |= places_in(table).as_variables(name)
+        elif len(tables) > 1 and table.values.size < 16:
+            values = table.values[:, 0]
+            lines = (
+                f"{key} = {value}" for key, value in zip(table.row_names, values, strict=False)
+            )
+            shared |= stated_numbers(lines)
+        else:
+            signals[name] = table
+    parts = {name: signals_in(table, format, name) for name, table in _joined(signals).items()}
+    for part in parts.values():
+        part.variables = shared | part.variables
+    if len(parts) == 1:
+        return next(iter(parts.values()))
+    variables = shared | {name: part.variables[name] for name, part in parts.items()}
+    return Contents(format, variables, parts=parts)
+
+
+def _joined(tables: dict[str, Table]) -> dict[str, Table]:
+    """Like tables with numbered names are acquisitions, which follow one another."""
+    likeness = {(family_of(name), one.values.shape, one.timing) for name, one in tables.items()}
+    if len(tables) < 2 or len(likeness) > 1:
+        return tables
+    (name, first), *_, (last, _) = tables.items()
+    is_timed = first.timing or signals_in(_copied(first), "").time_axis == 0
+    if not is_timed or any(table.headings != first.headings for table in tables.values()):
+        return tables
+    values = np.concatenate([table.values for table in tables.values()])
+    joined = dataclasses.replace(first, values=values, segment=first.segment or len(first.values))
+    return {f"{name} to {last}": dataclasses.replace(joined, row_names=[])}
+
+
+def _copied(table: Table) -> Table:
+    return dataclasses.replace(table, values=table.values.copy())

@@ -1,0 +1,55 @@
+"""A table of numbers, with the words round it."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from napari_pai.model.notes import Note
+
+# A comma is decimal unless it is also the separator, or could be grouping thousands.
+_FACT = re.compile(
+    r"(?<!\w)([^\W\d][\w ]{0,60}?) *(?:[(\[]([\w/°]+)[)\]])?\"? *(?P<mark>:?[,;\t]|[=:])[\s\"]*"
+    r"(?:CH\d:)?([-+]?\d+(?:\.\d*|(?<=\d),\d+)?(?:[eE][-+]?\d+)?)(?![\d.:])[ \t;,]*"
+    r"((?:[^\W\d][\w/]*|°)(?!\w| *[=:]))?"
+)
+
+
+@dataclass
+class Table:
+    """Rows of `values`.
+
+    Attributes
+    ----------
+    headings, row_names : list of str
+        One for each column or row, with its unit; or none at all.
+    preamble : list of str
+        The lines above.
+    timing : (start, step) in seconds, or None
+        Where the format states them apart from any time column.
+    segment : int or None
+        The rows of one acquisition, where several follow one another.
+    """
+
+    values: np.ndarray
+    headings: list[str] = field(default_factory=list)
+    row_names: list[str] = field(default_factory=list)
+    preamble: list[str] = field(default_factory=list)
+    timing: tuple[float, float] | None = None
+    segment: int | None = None
+    notes: list[Note] = field(default_factory=list)
+
+
+def stated_numbers(lines: Iterable[str]) -> dict[str, np.ndarray]:
+    """The numbers in lines such as "fs = 40 MHz", under names that end in their units."""
+    found = {}
+    for line in lines:
+        for name, bracketed, mark, number, unit in _FACT.findall(line[:1000]):
+            if "," in number and (
+                mark.endswith(",") or re.fullmatch(r"[1-9]\d{0,2},\d{3}", number)
+            ):
+                continue
+            label = f"{name} {bracketed or unit.replace('°', 'deg')}".replace("/", "").strip()
+            found[label] = np.array(float(number.replace(",", ".")))
+    return found

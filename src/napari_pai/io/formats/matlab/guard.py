@@ -1,0 +1,119 @@
+"""A walk through a MAT v5 file before SciPy reads it.
+
+SciPy trusts the sizes and types that a file states: a damaged one can make it allocate without
+bound, or crash the process.
+"""
+
+import math
+import struct
+import zlib
+from pathlib import Path
+
+from napari_pai.execution.memory import available_memory, require_memory
+from napari_pai.io.contents import MOST_NESTING, MOST_VARIABLES, too_large
+from napari_pai.io.damage import Damaged, refuse_impostor
+
+_HEADER = 128
+_MATRIX, _COMPRESSED = 14, 15
+_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 5, 16, 17
+_COMPLEX = 0x800
+_Element = tuple[int, memoryview]
+_CURE = "Save it with -v7.3, which is read in pieces."
+
+
+def check_elements(path: Path) -> dict[str, str]:
+    """Raise `Damaged` for a damaged file, and InputError for one past the limits.
+
+    Return the variables that are or hold objects, each with the class of one.
+    """
+    require_memory(3 * path.stat().st_size, path.name, _CURE)
+    data = memoryview(path.read_bytes())
+    refuse_impostor(path)
+    if 0 in data[:4]:  # Version 4 is a plain list of matrices, each checked as it is read.
+        return {}
+    if bytes(data[_HEADER - 2 : _HEADER]) not in (b"IM", b"MI"):
+        raise Damaged("it has no MATLAB header")
+    order = "<" if data[_HEADER - 2] == ord("I") else ">"
+    room, walk = available_memory() // 3, _Walk(order)
+    objects: dict[str, str] = {}
+    for kind, body in walk.counted(_elements(data[_HEADER:], order)):
+        elements = [(kind, body)]
+        if kind == _COMPRESSED:
+            (stated,) = struct.unpack(order + "4xI", zlib.decompressobj().decompress(body, 8))
+            if (room := room - stated) < 0:
+                raise too_large(f"The size of {path.name} once unpacked", available_memory() // 3)
+            unpacker = zlib.decompressobj()
+            elements = _elements(memoryview(unpacker.decompress(body, stated + 16)), order)
+            if not unpacker.eof:
+                raise Damaged("a variable is cut off")
+        for element in elements:
+            name, kinds = walk.check(*element, 0)
+            objects |= {name: kinds[0]} if name and kinds else {}
+    return objects
+
+
+def _elements(data: memoryview, order: str) -> list[tuple[int, memoryview]]:
+    elements: list[tuple[int, memoryview]] = []
+    place = 0
+    while place < len(data):
+        kind, size = struct.unpack_from(order + "II", data, place)
+        start, end = place + 8, place + 8 + (size if kind == _COMPRESSED else -(-size // 8) * 8)
+        if kind >> 16:  # Up to four bytes share the tag.
+            kind, size, start, end = kind & 0xFFFF, kind >> 16, place + 4, place + 8
+        if start + size > min(len(data), end):
+            raise Damaged("a variable is cut off")
+        if len(elements) > MOST_VARIABLES + 8:
+            raise too_large("The number of variables", MOST_VARIABLES)
+        elements.append((kind, data[start : start + size]))
+        place = end
+    return elements
+
+
+class _Walk:
+    """Goes through a file's variables, and counts them."""
+
+    def __init__(self, order: str) -> None:
+        self._order, self._count = order, 0
+
+    def counted(self, elements: list[_Element]) -> list[_Element]:
+        self._count += len(elements)
+        if self._count > MOST_VARIABLES:
+            raise too_large("The number of variables", MOST_VARIABLES)
+        return elements
+
+    def check(self, kind: int, body: memoryview, depth: int) -> tuple[str, list[str]]:
+        """Return the variable's name, and the classes of the objects in it."""
+        if depth > MOST_NESTING:
+            raise too_large("The file's nesting", MOST_NESTING)
+        if kind != _MATRIX:
+            raise Damaged("a variable has an unknown type")
+        if not len(body):
+            return "", []
+        parts = _elements(body, self._order)
+        children = self.counted([part for part in parts if part[0] not in _PLAIN_TYPES])
+        if len(parts) < 3:
+            raise Damaged("a variable has no header")
+        (flags,) = struct.unpack(self._order + "I4x", parts[0][1])
+        family = flags & 0xFF
+        if family not in (_FUNCTION, _OPAQUE):
+            sizes = struct.unpack(f"{self._order}{len(parts[1][1]) // 4}i", parts[1][1])
+            _check_parts(flags, math.prod(sizes[:64]), parts, len(children))
+        kinds = [kind for child in children for kind in self.check(*child, depth + 1)[1]]
+        texts = [bytes(part[:64]).decode("latin-1") for _, part in parts[1:4]]
+        if family == _OPAQUE:
+            return texts[0], texts[2:]
+        return texts[1], [] if family == _FUNCTION else kinds[:1]
+
+
+def _check_parts(flags: int, count: int, parts: list[_Element], children: int) -> None:
+    family, plain = flags & 0xFF, len(parts) - children
+    if family in (_CELL, _STRUCT, _OBJECT):
+        is_sound = plain == {_CELL: 3, _STRUCT: 5, _OBJECT: 6}[family]
+        is_sound &= 0 <= count <= max(children, MOST_VARIABLES * (family != _CELL))
+    else:
+        wanted = (6 if family == _SPARSE else 4) + bool(flags & _COMPLEX)
+        is_sound = 4 <= family <= 15 and not children and plain == wanted
+        is_sound &= family == _SPARSE or 0 <= count <= max(len(parts[-1][1]), MOST_VARIABLES)
+    if not is_sound:
+        raise Damaged("a variable's parts do not match its size")

@@ -1,0 +1,150 @@
+"""MATLAB's structs, cells and objects as one flat list of numeric arrays under dotted names."""
+
+import collections
+from typing import Any
+
+import numpy as np
+import scipy
+
+from napari_pai.execution.memory import require_memory
+from napari_pai.io.columns.table import Table
+from napari_pai.io.contents import (
+    MOST_NESTING,
+    MOST_VARIABLES,
+    Reversed,
+    Source,
+    Stacked,
+    is_numeric,
+    load,
+    too_large,
+)
+from napari_pai.io.formats.hdf5_tree import Tree
+
+Variables = dict[str, Source]
+_LONGEST_TEXT = 64
+
+
+class Sparse:
+    """A sparse matrix, which is filled in only if it is wanted."""
+
+    def __init__(self, matrix: Any) -> None:
+        self._matrix, self.shape, self.dtype = matrix.tocsc(), matrix.shape, matrix.dtype
+        self._matrix.check_format()
+
+    def whole(self) -> np.ndarray:
+        return self[slice(None), slice(None)]
+
+    def __getitem__(self, region: tuple[slice, ...]) -> np.ndarray:
+        part = self._matrix[region]
+        require_memory(8.0 * part.shape[0] * part.shape[1], "A sparse matrix", "Save less of it.")
+        return part.toarray()
+
+
+class Flattener:
+    """Collects `tables` and short `texts` on the way; a struct array's are joined by commas."""
+
+    def __init__(self) -> None:
+        self.texts: dict[str, str] = {}
+        self.tables: dict[str, Table] = {}
+        self._visits = 0
+        self._members: dict[str, list[str]] = collections.defaultdict(list)
+
+    def of_value(self, name: str, value: Any, depth: int = 0) -> Variables:
+        """From what SciPy or mat-io has loaded."""
+        self._visit(depth)
+        if scipy.sparse.issparse(value):
+            return {name: Sparse(value)} if is_numeric(value.dtype) else {}
+        if hasattr(value, "select_dtypes"):  # A MATLAB table.
+            numbers = value.select_dtypes("number")
+            self.tables[name] = Table(numbers.to_numpy(float, copy=True), list(map(str, numbers)))
+            return {}
+        if isinstance(fields := getattr(value, "properties", None), dict):
+            members = fields.items()
+        elif not isinstance(value, np.ndarray) or not value.size or _is_handle(value):
+            return {}
+        elif value.dtype.names:
+            members = {field: value[field] for field in value.dtype.names}.items()
+        elif value.dtype.hasobject:
+            cells = value.ravel(order="F")
+            return _gather(name, [self.of_value(name, cell, depth + 1) for cell in cells])
+        else:
+            if value.dtype.kind == "U" and value.size == 1:
+                self._text(name, value.item())
+            return {name: value} if is_numeric(value.dtype) else {}
+        found = (self.of_value(f"{name}.{field}", one, depth + 1) for field, one in members)
+        return {key: source for variables in found for key, source in variables.items()}
+
+    def of_tree(self, tree: Tree) -> Variables:
+        """From version 7.3, where cells are references into the group #refs#."""
+        for path in (*tree.variables, *tree.references):
+            while "@" not in path and path and not path.startswith("#subsystem#"):
+                parent = path.rpartition("/")[0]
+                is_new = parent not in self._members
+                self._members[parent].append(path)
+                path = parent if is_new else ""
+        tops = [path for path in self._members[""] if not path.startswith("#")]
+        return {k: v for top in tops for k, v in self._of_node(tree, top, top, 0).items()}
+
+    def _of_node(self, tree: Tree, path: str, name: str, depth: int) -> Variables:
+        self._visit(depth)
+        if path in tree.references:
+            cells = [self._of_node(tree, one, name, depth + 1) for one in tree.references[path]]
+            return _gather(name, cells)
+        if (rows := tree.number(f"{path}@MATLAB_sparse")) and f"{path}/data" in tree.variables:
+            parts = [
+                load(tree.variables[f"{path}/{part}"]).ravel()
+                for part in ("data", "ir", "jc")
+                if f"{path}/{part}" in tree.variables
+            ]
+            return self.of_value(
+                name, scipy.sparse.csc_array(tuple(parts), (int(rows), len(parts[-1]) - 1))
+            )
+        if path not in tree.variables:
+            members = {one: f"{name}.{one.rpartition('/')[2]}" for one in self._members[path]}
+            found = (self._of_node(tree, *member, depth + 1) for member in members.items())
+            return {key: source for variables in found for key, source in variables.items()}
+        source, kind = tree.variables[path], tree.texts.get(f"{path}@MATLAB_class")
+        if any(f"{path}@MATLAB_{mark}" in tree.variables for mark in ("empty", "object_decode")):
+            return {}
+        if kind == "char" and isinstance(source, np.ndarray):
+            self._text(name, source.astype("<u2").tobytes().decode("utf-16-le", "replace"))
+        if kind == "char" or (kind == "logical" and max(source.shape, default=1) == 1):
+            return {}
+        return {name: source.T if isinstance(source, np.ndarray) else Reversed(source)}
+
+    def _text(self, name: str, text: str) -> None:
+        known = self.texts.get(name, "")
+        if text not in known and len(known) + len(text) < _LONGEST_TEXT:
+            self.texts[name] = f"{known},{text}".lstrip(",")
+
+    def _visit(self, depth: int) -> None:
+        """References may go in circles, or lead to the same place in very many ways."""
+        self._visits += 1
+        if depth > 2 * MOST_NESTING:
+            raise too_large("The file's nesting", MOST_NESTING)
+        if self._visits > 4 * MOST_VARIABLES:
+            raise too_large("The number of variables", MOST_VARIABLES)
+
+
+def _is_handle(value: np.ndarray) -> bool:
+    """SciPy gives an object as its place in a store that it cannot read."""
+    return isinstance(value, scipy.io.matlab.MatlabOpaque | scipy.io.matlab.MatlabFunction)
+
+
+def _gather(name: str, cells: list[Variables]) -> Variables:
+    """Stack what the cells of an array have in common, and number the rest."""
+    if len(cells) == 1:
+        return cells[0]
+    by_key: dict[str, dict[int, Source]] = collections.defaultdict(dict)
+    for number, cell in enumerate(cells, 1):
+        for key, source in cell.items():
+            by_key[key][number] = source
+    found: Variables = {}
+    for key, numbered in by_key.items():
+        parts = list(numbered.values())
+        if len(parts) == len(cells) and len({part.shape for part in parts}) == 1:
+            in_memory = all(isinstance(part, np.ndarray) for part in parts)
+            found[key] = load(Stacked(parts)) if in_memory else Stacked(parts)
+        else:
+            found |= {f"{name}{{{n}}}{key[len(name) :]}": part for n, part in numbered.items()}
+    return found

@@ -1,0 +1,232 @@
+"""Where the numbers of a text table begin, which columns hold them, and what those are called."""
+
+import itertools
+import re
+import statistics
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from napari_pai.io.columns.headings import as_quantities, heading_of
+from napari_pai.io.columns.ramps import even_ramp
+from napari_pai.io.formats.text.cells import (
+    COMMENT,
+    Lines,
+    find_delimiter,
+    is_number,
+    is_word,
+    rows_of,
+    split,
+)
+from napari_pai.model.errors import InputError
+from napari_pai.model.unit_names import is_unit
+
+_SAMPLES = 25
+_SAMPLE_LETTERS = 2**18
+_MOST_ABOVE = 5000
+_MOST_LABELS = 3
+_NAMING = ("time", "angle", "x")
+# Tektronix's older exports have six columns a channel: settings in three, then time and volts.
+_SETTINGS_BESIDE = re.compile(r'"?Record Length"?,[^,]*,[^,]*, *[-+]?[\d.]')
+_REMARKS = re.compile(r"(?i)comments?|remarks?|notes?")
+_OTHER_UNITS = re.compile(r"(?i)[(\[].*[)\]]|a\.?u\.?|[km]?pa|counts?|lsb|ampere|sequence|-")
+
+
+@dataclass
+class Layout:
+    """`columns` are those with numbers, and `first` is the line of the first of `count` rows."""
+
+    delimiter: str
+    columns: list[int]
+    has_settings_beside: bool
+    label: int | None = None
+    first: int = 0
+    count: int = 0
+    headings: list[str] = field(default_factory=list)
+    preamble: list[str] = field(default_factory=list)
+    timing: tuple[float, float] | None = None
+
+    def strays(self, cells: list[str]) -> list[str]:
+        """Those of the cells outside `columns` that cannot be left out."""
+        if self.has_settings_beside or len(cells) == len(self.columns):
+            return []
+        others = set(range(self.columns[0], len(cells))).difference(self.columns)
+        return [cells[index] for index in others if cells[index] and not is_word(cells[index])]
+
+    def fits(self, cells: list[str]) -> bool:
+        is_full = len(cells) > self.columns[-1] and not self.strays(cells)
+        return is_full and all(is_number(cells[index]) for index in self.columns)
+
+
+def find_layout(lines: Lines, name: str, delimiter: str | None) -> Layout:
+    total = sum(1 for _ in rows_of(lines))
+    samples = _later_lines(lines, total)
+    delimiter = delimiter or (find_delimiter(samples) if samples else " ")
+    if samples and _SETTINGS_BESIDE.match(next(rows_of(lines))[1]):
+        layout = _with_settings_beside(lines, len(split(samples[-1], ",")))
+    else:
+        layout = _typical(samples, delimiter, name)
+    above: list[tuple[int, list[str]]] = []
+    for number, line in itertools.islice(rows_of(lines), _MOST_ABOVE):
+        if layout.fits(cells := split(line, layout.delimiter)):
+            layout.first, layout.count = number, total - len(above)
+            break
+        above.append((number, cells))
+    # A damaged row counts into the table, so that it is refused by its line and not skipped.
+    if damaged := _damaged(above, layout):
+        layout.first, layout.count = damaged[0][0], total - len(above) + len(damaged)
+    if not layout.first:
+        raise _no_numbers(name)
+    if not layout.has_settings_beside:
+        layout.preamble = list(itertools.islice(lines(), min(layout.first - 1, 4 * _MOST_ABOVE)))
+        _read_headings(layout, next(itertools.islice(lines(), layout.first - 1, None)), name)
+    return layout
+
+
+def _no_numbers(name: str) -> InputError:
+    return InputError(f"{name} has no rows of numbers. Give a table of plain ones, such as -1.5.")
+
+
+def _later_lines(lines: Lines, total: int) -> list[str]:
+    """Some rows from past any heading; fewer if they are long."""
+    wanted = set(np.linspace(total // 2, total - 1, _SAMPLES).round().tolist())
+    found: list[str] = []
+    for index, (_, line) in enumerate(rows_of(lines)):
+        if index in wanted and (len(found) < 3 or sum(map(len, found)) < _SAMPLE_LETTERS):
+            found.append(line)
+    return found
+
+
+def _typical(samples: list[str], delimiter: str, name: str) -> Layout:
+    """Go by the commonest pattern of numbers (n), words (w), gaps (_) and anything else (?)."""
+
+    def kind(cell: str) -> str:
+        return "n" if is_number(cell) else "w" if is_word(cell) else "?" if cell else "_"
+
+    patterns = ["".join(map(kind, split(line, delimiter))).rstrip("w_") for line in samples]
+    if not (usable := [pattern for pattern in patterns if "n" in pattern]):
+        if samples and re.search(r"\d[-+][\d.eE+-]+[ij]\b", samples[0][:200]):
+            raise InputError(f"The numbers in {name} are complex. Save the real pressure.")
+        raise _no_numbers(name)
+    width = statistics.mode(map(len, usable))
+    alike = [pattern for pattern in usable if len(pattern) == width]
+    pattern = alike[0]
+    if len(set(alike)) > 1:
+        # A column with a number in any of these rows is one of numbers, with faults.
+        pattern = "".join("n" if "n" in kinds else kinds[0] for kinds in zip(*alike, strict=True))
+    lead = pattern[: pattern.index("n")]
+    start = len(lead) if len(lead.replace("_", "")) <= _MOST_LABELS else 0
+    if "?" in lead and not re.search(r"\d", split(samples[0], delimiter)[0].replace("#DIV/0", "")):
+        start = min(start, lead.index("?"))
+    columns = [n for n in range(start, width) if pattern[n] in "n?" or n < len(lead)]
+    label = next((n for n in range(start) if pattern[n] != "_"), None)
+    return Layout(delimiter, columns, False, label)
+
+
+def _with_settings_beside(lines: Lines, width: int) -> Layout:
+    layout = Layout(",", [index for index in range(max(width, 5)) if index % 6 in (3, 4)], True)
+    rows = [split(line, ",") for _, line in itertools.islice(rows_of(lines), 40)]
+    layout.preamble = [",".join(cells[:2]) for cells in rows if cells and cells[0]]
+    layout.headings = [
+        "Time (s)" if index % 6 == 3 else f"CH{index // 6 + 1}" for index in layout.columns
+    ]
+    return layout
+
+
+def _damaged(above: list[tuple[int, list[str]]], layout: Layout) -> list[tuple[int, list[str]]]:
+    """The rows from the first one below the headings that is mostly numbers, and no setting."""
+    width = layout.columns[-1] + 1
+    is_headed = False
+    found: list[tuple[int, list[str]]] = []
+    for number, cells in above:
+        numbers = sum(map(is_number, cells))
+        if 2 * numbers < len(cells) or _numbers_the_columns(cells[layout.columns[0] + 1 :]):
+            if len(cells) >= width:
+                found = []
+                is_headed = heading_of(cells[0]).role == "time" or is_unit(cells[0])
+        elif (
+            not cells or not is_word(cells[0]) or (len(cells) == width and (width > 2 or is_headed))
+        ):
+            # The numbers in "angle,0,15,45" name the columns.
+            is_heading = cells and heading_of(cells[0]).role in ("time", "angle")
+            if is_headed or not is_heading:
+                found.append((number, cells))
+    return [row for row in above if found and row[0] >= found[0][0]]
+
+
+def _numbers_the_columns(cells: list[str]) -> bool:
+    """Whether `cells` are the indices, times or angles of a heading, rather than samples."""
+    found = as_quantities(cells) if len(cells) > 1 else None
+    return found is not None and bool(even_ramp(found[0]) or (np.diff(found[0]) == 1).all())
+
+
+def _read_headings(layout: Layout, first_row: str, name: str) -> None:
+    """Find a row of names and a row of units, either of which may be behind a comment sign."""
+    width, delimiter = layout.columns[-1] + 1, layout.delimiter
+    written = [line for line in layout.preamble if re.search(r"[\w°]", line)]
+    names: list[str] = []
+    units: list[str] = []
+    for line in written[:-5:-1]:
+        is_comment = bool(COMMENT.match(line)) and not re.match(r" *#[,;\t]\S", line)
+        cells = _heading_cells(line.lstrip('#%/ "') if is_comment else line, delimiter, width)
+        stated = [cell for cell in cells[:width] if cell]
+        known = sum(is_unit(cell) or bool(_OTHER_UNITS.fullmatch(cell)) for cell in stated)
+        is_names = any(
+            heading_of(cell).role in _NAMING and not is_unit(cell) for cell in stated[:9]
+        )
+        if not units and known and 2 * known >= len(stated) and not is_names:
+            units = cells
+        elif len(cells) >= width or (
+            cells and heading_of(cells[0]).role == "time" and cells[0][-1] in ")]"
+        ):
+            names = cells
+            break
+        elif len(cells) == len(layout.columns) and layout.label is not None:
+            names = [""] * layout.columns[0] + cells
+            break
+    if [cell.lower() for cell in names[width:]] == ["start", "increment"]:  # Rigol.
+        if len(units) == len(names) and all(map(is_number, units[width:])):
+            start, step = (cell.replace(",", ".") for cell in units[width:])
+            layout.timing = (float(start), float(step)) if 1e-15 < float(step) < 1 else None
+        names = names[:width]
+    _require_no_empty_column(layout, names, first_row, name)
+    if names or units:
+        names, units = (cells + [""] * width for cells in (names, units))
+        layout.headings = [
+            f"{names[n]} ({units[n].strip('()[]')})".strip() if units[n] else names[n]
+            for n in layout.columns
+        ]
+
+
+def _require_no_empty_column(layout: Layout, names: list[str], first_row: str, name: str) -> None:
+    """Leaving a dead channel out would shift the others. One headed by a blank is a spacer."""
+    cells = split(first_row, layout.delimiter)
+    inner = set(range(layout.columns[0], min(len(cells), layout.columns[-1])))
+    empty = [
+        names[index] if index < len(names) else str(index + 1)
+        for index in sorted(inner.difference(layout.columns))
+        if not cells[index]
+    ]
+    is_open = layout.delimiter != " " and first_row.rstrip(' "').endswith(layout.delimiter)
+    places = first_row.count(layout.delimiter) + 1 if is_open else 0
+    if len(cells) < len(names) == places and not _REMARKS.fullmatch(names[-1]):
+        empty.append(names[-1])
+    if column := next(filter(None, empty), None):
+        raise InputError(
+            f"The column {column!r} of {name} is empty on line {layout.first}. Fill it with "
+            "zeros, or remove it."
+        )
+
+
+def _heading_cells(line: str, delimiter: str, width: int) -> list[str]:
+    """Names between spaces have spaces of their own, or another separator than the numbers."""
+    if delimiter != " ":
+        cells = split(line, delimiter)
+        return cells if len(cells) > 1 or width == 1 else _heading_cells(line, " ", width)
+    ways = [
+        re.split(r" *[,;\t] *", line.strip()),
+        re.split(r"\s{2,}", line.strip()),
+        [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?: [(\[][^)\]\s]*[)\]])?', line)],
+        line.split(),
+    ]
+    return next((cells for cells in ways if len(cells) == width), ways[2][:1])

@@ -1,0 +1,144 @@
+"""Reading a text table's numbers block by block, into an array that is made once."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from napari_pai.execution.memory import require_memory
+from napari_pai.io.columns.table import Table
+from napari_pai.io.damage import Damaged
+from napari_pai.io.formats.text.cells import Lines, Row, rows_of, split
+from napari_pai.io.formats.text.layout import Layout, find_layout
+from napari_pai.model.errors import InputError
+from napari_pai.model.notes import Note
+
+_BLOCK_LETTERS = 2**16
+# More rows than this are samples, whose names say nothing.
+_MOST_NAMES = 2**14
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+_GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?")
+_PLAIN = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|nan|inf)", re.I)
+
+
+def parse_table(lines: Lines, name: str, delimiter: str | None = None) -> Table:
+    layout = find_layout(lines, name, delimiter)
+    shape = layout.count, len(layout.columns)
+    require_memory(8 * shape[0] * shape[1], name, "Save the table as .npy.")
+    table = Table(np.empty(0), layout.headings, preamble=layout.preamble, timing=layout.timing)
+    commas, done, has_remarks = None, 0, False
+    for block in _blocks(lines, layout):
+        values = _plain_block(block, layout, commas)
+        if values is None:
+            rows = [(number, _checked_cells(number, line, layout, name)) for number, line in block]
+            has_remarks |= any(len(cells) > shape[1] + layout.columns[0] for _, cells in rows)
+            if layout.label is not None and shape[0] <= _MOST_NAMES:
+                table.row_names += [cells[layout.label] for _, cells in rows]
+            cells = [row[index] for _, row in rows for index in layout.columns]
+            if commas is None and any("," in cell for cell in cells):
+                commas = _meaning_of_commas(lines, layout, name)
+            values = _as_numbers(cells, commas, block, name).reshape(len(block), -1)
+        if not done:
+            table.values = np.empty(shape)
+        if done + len(values) > shape[0]:
+            raise Damaged("it grew while it was being read")
+        table.values[done : done + len(values)] = values
+        done += len(values)
+    if done != shape[0]:
+        raise Damaged("it shrank while it was being read")
+    if has_remarks and not layout.has_settings_beside:
+        table.notes.append(Note("Columns that hold no numbers are left out.", "inferred"))
+    return table
+
+
+def _blocks(lines: Lines, layout: Layout) -> Iterator[list[Row]]:
+    block, letters = [], 0
+    for row in rows_of(lines):
+        if row[0] >= layout.first:
+            block.append(row)
+            if (letters := letters + len(row[1]) + 1) > _BLOCK_LETTERS:
+                yield block
+                block, letters = [], 0
+    if block:
+        yield block
+
+
+def _plain_block(block: list[Row], layout: Layout, commas: str | None) -> np.ndarray | None:
+    """NumPy's parser is several times as fast, for rows of nothing but plain numbers."""
+    if layout.columns[-1] >= len(layout.columns):
+        return None
+    lines = [line.rstrip(layout.delimiter + " ") for _, line in block]
+    if commas == "decimal":
+        if layout.delimiter == "," or any("." in line for line in lines):
+            return None
+        lines = [line.replace(",", ".") for line in lines]
+    with contextlib.suppress(ValueError):
+        delimiter = None if layout.delimiter == " " else layout.delimiter
+        values = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
+        return values if values.shape == (len(block), len(layout.columns)) else None
+    return None
+
+
+def _checked_cells(number: int, line: str, layout: Layout, name: str) -> list[str]:
+    cells, width = split(line, layout.delimiter), layout.columns[-1] + 1
+    if len(cells) < width or layout.strays(cells):
+        may_be_decimal = layout.delimiter == "," and width == 2 and "." not in line
+        raise InputError(
+            f"Line {number} of {name} has {len(cells)} cells where others have {width}. The "
+            "file is ragged or cut off; complete or remove that line."
+            + " If its commas may be decimal, export it with points."
+            * may_be_decimal
+        )
+    return cells
+
+
+def _meaning_of_commas(lines: Lines, layout: Layout, name: str) -> str:
+    """Decide, for the whole table, whether commas are "decimal" or "grouping"."""
+    with_comma, with_point, is_grouping = "", "", False
+    for block in _blocks(lines, layout):
+        for number, line in block:
+            row = _checked_cells(number, line, layout, name)
+            for cell in (row[index] for index in layout.columns):
+                if "." in cell and not _GROUPED_BY_POINTS.fullmatch(cell):
+                    with_point = cell
+                if "," in cell and not _GROUPED.fullmatch(cell):
+                    if with_point:
+                        raise _mixed(cell, with_point, name)
+                    return "decimal"
+                with_comma = cell if "," in cell else with_comma
+                is_grouping |= "." in cell or cell.count(",") > 1
+    if is_grouping:
+        return "grouping"
+    raise InputError(
+        f"In {name}, the comma in {with_comma} may be decimal or may group thousands. Export "
+        "the table with decimal points and no grouping."
+    )
+
+
+def _mixed(with_comma: str, with_point: str, name: str) -> InputError:
+    return InputError(
+        f"{name} has both decimal commas ({with_comma[:30]}) and points ({with_point[:30]}). "
+        "Use one."
+    )
+
+
+def _as_numbers(cells: list[str], commas: str | None, block: list[Row], name: str) -> np.ndarray:
+    joined = "\n".join(cells).replace("D", "e").replace("d", "e")
+    if commas == "decimal":
+        for cell in cells if "." in joined else ():
+            if "." in cell and not _GROUPED_BY_POINTS.fullmatch(cell):
+                raise _mixed(next((one for one in cells if "," in one), "0,5"), cell, name)
+        joined = joined.replace(".", "").replace(",", ".")
+    cleaned = joined.replace(",", "").split("\n")
+    with contextlib.suppress(ValueError):
+        if "_" not in joined:  # Python would read 1_0 as ten.
+            return np.array(cleaned, float)
+    index = next((n for n, cell in enumerate(cleaned) if not _PLAIN.fullmatch(cell)), 0)
+    line, cell = block[index * len(block) // len(cells)][0], cells[index]
+    if re.fullmatch(r"\(?[-+\d.eE ]+[ij]\)?", cell):
+        raise InputError(f"Line {line} of {name} is complex: {cell!r}. Save the real pressure.")
+    if "∞" in cell:
+        raise InputError(f"Line {line} of {name} is over range. Record it again, or fill it in.")
+    what = f"{cell[:30]!r}, which is not a number" if cell else "an empty cell"
+    raise InputError(f"Line {line} of {name} has {what}. Correct or remove that line.")

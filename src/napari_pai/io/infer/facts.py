@@ -1,0 +1,110 @@
+"""A scan's timing and sound speed: as given, as its format says, or as its variables suggest."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from napari_pai.io import names
+from napari_pai.io.contents import Contents, Source, is_vector
+from napari_pai.io.infer.finder import Finder
+from napari_pai.model.errors import positive
+from napari_pai.model.notes import Note
+from napari_pai.model.scan import SCAN_SETTINGS, SOUND_SPEED, WAVES, assumed_waves
+from napari_pai.model.units import show
+from napari_pai.model.wording import keyword
+
+# The length, first time and step of each time vector, by its name.
+Clocks = dict[str, tuple[int, float, float]]
+
+_MOST_LOOKED_AT = 2**22
+# Over 40 mm of travel, speeds that differ by less shift an echo by under a sample.
+_UNIFORM = 1e-3
+
+
+def find_facts(
+    contents: Contents,
+    own: Mapping[str, Any],
+    answers: Mapping[str, Any],
+    finder: Finder,
+    shape: tuple[int, ...],
+) -> tuple[dict[str, Any], Clocks]:
+    given = {s.name: answers.get(s.name) for s in SCAN_SETTINGS}
+    facts = {name: own.get(name) if value is None else value for name, value in given.items()}
+    stated = {} if facts["sampling_rate"] is not None else finder.stated_rates()
+    rate = facts["sampling_rate"] or next(iter(stated.values()), None)
+    clocks = finder.clocks(shape, rate and positive("sampling_rate", rate), contents.clocks)
+    if facts["sampling_rate"] is None:
+        facts["sampling_rate"] = finder.sampling_rate(stated, clocks)
+    if facts["t0"] is None:
+        facts["t0"] = _start(own, finder, clocks, facts["sampling_rate"])
+    if facts["sound_speed"] is None:
+        facts["sound_speed"] = finder.sound_speed()
+    for name, speeds in speed_maps(contents.variables):
+        facts["sound_speed"] = _beside_a_map(name, speeds, facts["sound_speed"], finder)
+        break
+    return facts, clocks
+
+
+def _start(
+    own: Mapping[str, Any], finder: Finder, clocks: Clocks, rate: float | None
+) -> float | None:
+    late = own.get("first_sample") or finder.first_sample()
+    if late and rate:
+        text = f"The record starts {late:g} samples after the pulse, which gives {keyword('t0')}."
+        finder.note(text, "inferred", "t0")
+        return float(f"{late / positive('sampling_rate', rate):.12g}")
+    if (start := finder.t0(clocks)) is None:
+        cure = f"If it is the time of the first sample, give it as {keyword('t0')}."
+        finder.mention(names.DELAYS, cure)
+    return start
+
+
+def speed_maps(variables: Mapping[str, Source]) -> Iterator[tuple[str, np.ndarray]]:
+    """Each array that its name and its values make a map of sound speeds, thinned out, in m/s."""
+    for name, source in variables.items():
+        size = math.prod(source.shape)
+        if size < 2 or source.dtype.kind == "c" or not names.match(names.SPEED_MAP, name)[0]:
+            continue
+        if is_vector(source) and len(names.leaf(name)) < 3:
+            continue
+        step = math.ceil((size / _MOST_LOOKED_AT) ** (1 / len(source.shape)))
+        values = np.asarray(source[(slice(None, None, step),) * len(source.shape)], float)
+        values = values[np.isfinite(values) & (values != 0)]
+        for low, high, unit in names.SPEED.ranges if values.size else ():
+            if low <= values.min() and values.max() <= high:
+                yield name, values * names.SPEED.units[unit]
+
+
+def _beside_a_map(name: str, speeds: np.ndarray, known: float | None, finder: Finder) -> float:
+    low, high, mean = float(speeds.min()), float(speeds.max()), float(f"{speeds.mean():.9g}")
+    if high - low < _UNIFORM * mean:
+        if known is None:
+            text = f"{keyword('sound_speed')} is {show(mean, 'm/s')}, from the uniform map {name}."
+            finder.note(text, "inferred", "sound_speed")
+        return known or mean
+    text = f"{name} is a map of sound speeds, from {low:.5g} to {show(high, 'm/s')}"
+    if known is None:
+        cure = f"Give {keyword('sound_speed')} to change that."
+        finder.note(
+            f"{text}; its mean, {show(mean, 'm/s')}, is used. {cure}", "guess", "sound_speed"
+        )
+    else:
+        finder.note(f"{text}, and is not used: one speed is.", "unused", "sound_speed")
+    return mean if known is None else known
+
+
+def defaults(facts: Mapping[str, Any]) -> Iterator[Note]:
+    """Notes on the facts that neither the file nor the user gave."""
+    if facts["sound_speed"] is None:
+        text = (
+            f"The file gives no sound speed, so {show(SOUND_SPEED.default, 'm/s')} is assumed. "
+            f"Give {keyword('sound_speed')} to change that."
+        )
+        yield Note(text, "guess", "sound_speed")
+    if facts["waves"] is None:
+        yield assumed_waves(WAVES.default)
+    if facts["t0"] is None:
+        text = f"The record is taken to start at the laser pulse. Give {keyword('t0')} if not."
+        yield Note(text, "convention", "t0")

@@ -1,0 +1,115 @@
+"""Files of one whole scan each as the frames, or the wavelengths, of a series."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_pai.io.infer.axes import repetition
+from napari_pai.io.infer.draft import Draft
+from napari_pai.io.infer.several import common_timing, require_alike
+from napari_pai.io.listing import numbering_notes
+from napari_pai.model.arrays import is_lazy
+from napari_pai.model.axes import FRAME, WAVELENGTH, usual_names
+from napari_pai.model.notes import Note
+from napari_pai.model.wording import keyword
+
+# Shots from one place correlate better than this, and traces from far apart worse than the other.
+_ALIKE, _UNLIKE = 0.7, 0.3
+
+
+def as_series(paths: Sequence[Path], drafts: Sequence[Draft], answers: Mapping[str, Any]) -> Draft:
+    first, cure = drafts[0], "Leave those out."
+    detector_axes = len(first.geometry.detector_axes) if first.geometry else 1
+    leading = first.signals.shape[: -1 - detector_axes]
+    names = first.metadata.leading_axes
+    has_frames = names[:1] == (FRAME,)
+    names = names or usual_names(leading, 0)
+    shapes = [str(one.signals.shape[has_frames:]) for one in drafts]
+    require_alike(paths, shapes, "the shape of their signals", cure)
+    geometries = [one.geometry for one in drafts]
+    distinct = [one for n, one in enumerate(geometries) if n == 0 or one != geometries[0]]
+    if len(distinct) > 1:
+        labels = [f"{one}{'' if one == geometries[0] else ' elsewhere'}" for one in geometries]
+        require_alike(paths, labels, "their detectors", f"Give one {keyword('geometry')} for all.")
+    facts, notes = common_timing(paths, [one.facts for one in drafts])
+    colours = [one.metadata.wavelengths for one in drafts]
+    arrays, wavelengths = [one.signals for one in drafts], colours[0]
+    if len(set(colours)) == len(drafts) and set(map(len, colours)) == {1}:
+        wavelengths, along = tuple(colour for (colour,) in colours), WAVELENGTH
+    else:
+        listed = [
+            ", ".join(f"{one * 1e9:.5g} nm" for one in colour) or "none" for colour in colours
+        ]
+        require_alike(paths, listed, "their wavelengths", cure)
+        along = FRAME
+    is_inner = along in first.metadata.leading_axes and (has_frames or along == WAVELENGTH)
+    if is_inner:
+        axis = names.index(along)
+        require_alike(paths, [str(one.signals.shape[:axis]) for one in drafts], "frames", cure)
+    else:
+        axis, arrays = 0, [array[None] for array in arrays]
+        names = (
+            along,
+            *(f"axis {n}" if name == along else name for n, name in enumerate(names, 1)),
+        )
+    signals = _joined(arrays, axis)
+    coordinates = dict(first.coordinates)
+    if along == FRAME:
+        times = [np.ravel(one.coordinates.get(FRAME, ())) for one in drafts]
+        coordinates[FRAME] = np.concatenate(times)
+    energies = [one.metadata.pulse_energies for one in drafts]
+    shapes_before = [array.shape[: -1 - detector_axes] for array in arrays]
+    joined_energies: Any = ()
+    if all(
+        len(one) == math.prod(shape) for one, shape in zip(energies, shapes_before, strict=True)
+    ):
+        joined_energies = np.concatenate(list(map(np.reshape, energies, shapes_before)), axis)
+    text = f"Each of {len(paths)} files is one {along}, from {paths[0].name} to {paths[-1].name}."
+    if not leading and _are_shots(first, signals, answers):
+        signals = signals.swapaxes(0, 1)
+        text = (
+            f"Each of {len(paths)} files is one detector, since its traces repeat; they are taken "
+            f"as frames. Give {keyword('detector_axis')} to make them the detectors."
+        )
+    notes = [Note(text, "inferred"), *notes, *numbering_notes(paths)]
+    notes += [note for one in drafts[1:] for note in one.new_notes if note.is_warning]
+    metadata = dataclasses.replace(
+        first.metadata,
+        leading_axes=names,
+        wavelengths=wavelengths,
+        pulse_energies=tuple(np.ravel(joined_energies).tolist()),
+    )
+    return dataclasses.replace(
+        first,
+        signals=signals,
+        facts=facts,
+        metadata=metadata.with_notes(notes),
+        coordinates=coordinates,
+        new_notes=tuple(dict.fromkeys((*first.new_notes, *notes))),
+    )
+
+
+def _joined(arrays: Sequence[Any], axis: int) -> Any:
+    if not any(map(is_lazy, arrays)):
+        return np.concatenate(arrays, axis)
+    import dask.array as da
+
+    return da.concatenate(arrays, axis)
+
+
+def _are_shots(first: Draft, signals: Any, answers: Mapping[str, Any]) -> bool:
+    """Whether each file holds repeated shots of one detector, and not one shot of many."""
+    is_free = (
+        first.geometry is None
+        or first.geometry is answers.get("geometry")
+        or isinstance(answers.get("geometry"), str)
+    )
+    if answers.get("detector_axis") is not None or not is_free or signals.ndim != 3:
+        return False
+    if min(signals.shape[:2]) < 3 or (first.geometry and first.geometry.detector_count):
+        return False
+    return repetition(signals, 1, 2) > _ALIKE and repetition(signals, 0, 2) < _UNLIKE

@@ -1,0 +1,89 @@
+"""The names of files that belong together, and the order that their numbers give."""
+
+import collections
+import glob
+import itertools
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from napari_pai.model.notes import Note
+
+# A point is decimal only in a number that has just one, unlike a date or a time of day.
+_UNSIGNED = r"(?:(?<![\d.])\d{1,18}\.\d{1,18}(?!\d|\.\d)|\d{1,18})"
+_NUMBER = re.compile(rf"((?:(?<![^\W_])-)?{_UNSIGNED})")
+_SIGNED = re.compile(rf"((?:(?<!\d)-)?{_UNSIGNED})")
+
+
+def is_clutter(path: Path) -> bool:
+    """Whether an operating system or a spreadsheet left this file for its own use."""
+    name = path.name.lower()
+    return name.startswith(("._", "~$", ".~lock")) or name in (
+        ".ds_store",
+        "thumbs.db",
+        "desktop.ini",
+    )
+
+
+def expanded(word: str) -> list[str]:
+    """The files that a wildcard stands for, since Windows' shells pass it on as it is."""
+    if not re.search(r"[*?]", word) or glob.glob(glob.escape(word)):  # noqa: PTH207
+        return [word]
+    # Brackets are far more often part of a name than a pattern.
+    found = glob.glob(word.replace("[", "[[]"), recursive=True)  # noqa: PTH207
+    kept = [Path(name) for name in found if not is_clutter(Path(name))]
+    return list(map(str, in_natural_order(kept))) or [word]
+
+
+def family_of(name: str) -> str:
+    """What is left of `name` without its numbers."""
+    return re.sub(r"[\W\d_]+", "", name.lower())
+
+
+def numbers_in(paths: Sequence[Path]) -> list[list[str | float]]:
+    """Each path as text and numbers by turns.
+
+    A hyphen after a letter is a minus only where some names have it and others do not.
+    """
+    names = [str(path.parent / path.stem).lower() for path in paths]
+    splits = [[pattern.split(name) for name in names] for pattern in (_NUMBER, _SIGNED)]
+    parts = min(splits, key=lambda split: len({tuple(one[::2]) for one in split}))
+    return [[float(part) if n % 2 else part for n, part in enumerate(one)] for one in parts]
+
+
+def in_natural_order(paths: Sequence[Path]) -> list[Path]:
+    """2 before 10, -20 before -10, and 2.25 before 2.5."""
+    return [path for _, path in sorted(zip(numbers_in(paths), paths, strict=True))]
+
+
+def _counters(paths: Sequence[Path]) -> list[tuple[float, ...]]:
+    """The numbers that change from name to name, each as a sequence over `paths`."""
+    numbers = [[float(part) for part in parts[1::2]] for parts in numbers_in(paths)]
+    if len(set(map(len, numbers))) > 1:
+        return []
+    return [values for values in zip(*numbers, strict=True) if len(set(values)) > 1]
+
+
+def raster_of(paths: Sequence[Path]) -> tuple[int, ...]:
+    """The rows and columns, if the names hold two numbers in all their combinations."""
+    shape = tuple(len(set(values)) for values in _counters(paths))
+    return shape if len(shape) == 2 and shape[0] * shape[1] == len(paths) else ()
+
+
+def numbering_notes(paths: Sequence[Path]) -> list[Note]:
+    """Point out a gap in even numbering: a missing trace shifts every later detector."""
+    counters = _counters(paths)
+    if len(counters) != 1 or len(paths) < 4:
+        return []
+    steps = [round(later - earlier, 6) for earlier, later in itertools.pairwise(counters[0])]
+    usual, count = collections.Counter(steps).most_common(1)[0]
+    # Rounded angles, such as 0, 2, 4, 5, 7, step by less than twice the usual.
+    odd = [n for n, step in enumerate(steps) if not 0 < step < 1.9 * usual]
+    if not odd or 2 * count < len(steps):
+        return []
+    earlier, later = paths[odd[0]].name, paths[odd[0] + 1].name
+    text = (
+        f"The numbers go in steps of {usual:g}, but {later} follows {earlier}. If a file is "
+        "missing or extra, all later ones are out of place."
+    )
+    return [Note(text, "guess")]

@@ -1,0 +1,60 @@
+"""Handing one file to the reader of its format."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from napari_pai.io.atomic import is_zarr
+from napari_pai.io.contents import Contents
+from napari_pai.io.damage import reading, refuse_impostor
+from napari_pai.io.formats.decoding import is_binary
+from napari_pai.io.table import RAW, TEXT, format_of, suffixes
+from napari_pai.model.errors import InputError
+from napari_pai.model.image import Image
+from napari_pai.model.notes import no_effect
+from napari_pai.model.settings import either, whole_numbers
+from napari_pai.model.wording import keyword
+
+
+def has_layout(answers: Mapping[str, Any]) -> bool:
+    return answers.get("raw_shape") is not None or answers.get("dtype") is not None
+
+
+def is_raw(path: Path) -> bool:
+    """Whether the file at `path` needs to be told its type and shape."""
+    entry = format_of(path)
+    return path.is_file() and (entry in (None, RAW) or (entry is TEXT and is_binary(path)))
+
+
+def open_file(path: Path, answers: Mapping[str, Any]) -> Contents:
+    with reading(path):
+        if not path.stat().st_size and path.is_file():
+            raise InputError(f"{path.name} is empty. Copy or export it again.")
+        entry = format_of(path.with_suffix(".zarr") if is_zarr(path) else path)
+        if has_layout(answers):
+            if not is_raw(path) and path.suffix.lower() != ".dat":
+                raise InputError(f"{path.name} says its own type and shape. Leave those two out.")
+            entry = RAW
+        elif entry in (None, RAW) and path.is_file():
+            refuse_impostor(path)
+        if entry is None or entry.open is None:
+            raise InputError(
+                f"{path.name} is not a kind of file that holds signals. Give "
+                f"{either(suffixes('open'))}, or the {keyword('dtype')} and {keyword('raw_shape')} "
+                "of raw binary."
+            )
+        shape = answers.get("raw_shape")
+        shape = whole_numbers("raw_shape", shape) if isinstance(shape, str) else shape
+        contents = entry.open(path, {**answers, "shape": shape})
+    if answers.get("offset") and entry is not RAW:
+        reason = f"on a {contents.format} file, which says where its samples start"
+        contents.notes.append(no_effect("offset", reason))
+    return contents
+
+
+def image_levels(path: Path) -> list[Image]:
+    """Our image in `path` at each stored resolution; nothing if it holds none."""
+    entry = format_of(path)
+    with reading(path):
+        path.stat()
+        return entry.read_image(path) if entry and entry.read_image else []
