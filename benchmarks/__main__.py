@@ -3,7 +3,18 @@
 import argparse
 import importlib
 
-PARTS = ("peers", "nufft", "scaling", "start", "searches", "live", "large", "accuracy", "defaults")
+PARTS = (
+    "peers",
+    "nufft",
+    "scaling",
+    "start",
+    "searches",
+    "live",
+    "large",
+    "files",
+    "accuracy",
+    "defaults",
+)
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
