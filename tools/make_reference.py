@@ -20,12 +20,13 @@ MEMBERS = {
     "Image": "data grid settings axes name coordinates unit notes select to_layer to_xarray",
     "Note": "kind setting is_guess is_warning",
     "Ring": "replace",
+    "Profile": "distances values width",
     "Focus": "parameter best values scores doubt",
     "BesselCoefficients": "values modes frequencies from_scan from_spectra needed_frequencies "
     "largest to_image to_layer",
 }
 # These come from functions, so their constructors are not promised.
-RESULTS = ("BesselCoefficients", "CircularMeans", "Focus", "InputError", "InputWarning")
+RESULTS = ("BesselCoefficients", "CircularMeans", "Focus", "InputError", "InputWarning", "Profile")
 
 
 def call(name, function):

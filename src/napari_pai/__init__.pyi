@@ -1,5 +1,14 @@
 # The public names. The package loads each from here at its first use.
 
+from .analysis.boxes import crop as crop
+from .analysis.boxes import finer_grid as finer_grid
+from .analysis.display import for_display as for_display
+from .analysis.figures import write_figure as write_figure
+from .analysis.profiles import Profile as Profile
+from .analysis.profiles import profile as profile
+from .analysis.projection import depth_map as depth_map
+from .analysis.projection import project as project
+from .analysis.projection import section as section
 from .focus.autofocus import autofocus as autofocus
 from .focus.search import Focus as Focus
 from .io.read import read as read
@@ -23,7 +32,6 @@ from .model.image import Image as Image
 from .model.metadata import Metadata as Metadata
 from .model.notes import Note as Note
 from .model.scan import Scan as Scan
-from .signals.display import for_display as for_display
 from .signals.preprocess import preprocess as preprocess
 from .simulation.samples import sample as sample
 from .workflow.grids import fit_grid as fit_grid

@@ -174,3 +174,12 @@ def test_kernels_run_with_nowhere_to_keep_them(monkeypatch):
         return 2 * number
 
     assert compiled(double)(21) == 42
+
+
+def test_a_figure_beside_the_result(run):
+    np.save("series.npy", [SCAN.signals] * 2)
+    line = f"reconstruct scan.npy series.npy -o out/{{name}}.nii.gz {RING} {GRID} --figure"
+    assert "a name of its own" in run(f"{line} a.svg")[2]
+    assert run(f"{line} {{name}}.svg")[0] == 0
+    assert error(pai.read_image("out/scan.nii.gz"), TRUTH) < 3e-3
+    assert "x (mm)" in Path("series.svg").read_text()

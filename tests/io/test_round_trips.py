@@ -26,7 +26,7 @@ GEOMETRIES = [
 LEADING = st.lists(st.integers(1, 3), max_size=3).map(tuple)
 
 
-@pytest.mark.parametrize("suffix", [".ome.tif", ".zarr", ".h5", ".mat"])
+@pytest.mark.parametrize("suffix", [".ome.tif", ".zarr", ".h5", ".mat", ".nii", ".nii.gz"])
 @settings(max_examples=8)
 @given(
     leading=LEADING,

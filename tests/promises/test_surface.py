@@ -62,6 +62,7 @@ def test_the_promised_attributes_exist():
         "Image": pai.reconstruct(scan, grid=grid),
         "Note": pai.Note(""),
         "Ring": scan.geometry,
+        "Profile": pai.Profile(np.zeros(1), np.zeros(1)),
         "Focus": pai.Focus("t0", 0.0, np.zeros(1), np.zeros(1)),
         "BesselCoefficients": pai.BesselCoefficients.from_scan(scan, grid),
     }

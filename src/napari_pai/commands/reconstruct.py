@@ -9,23 +9,26 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from napari_pai.analysis.display import DISPLAY
+from napari_pai.analysis.figures import check_figure_name, write_figure
 from napari_pai.commands import flags, outputs
 from napari_pai.commands.printing import complain, say
 from napari_pai.commands.terminal import progress_bar, tell, with_flags
 from napari_pai.execution.run import as_lazy
 from napari_pai.focus.autofocus import find_focus
 from napari_pai.focus.search import PARAMETERS
+from napari_pai.io.opening import image_levels
 from napari_pai.io.overwriting import check_no_input
 from napari_pai.io.setup_file import check_setup_target, save_setup
 from napari_pai.io.write import write
 from napari_pai.methods.table import METHODS
+from napari_pai.model.arrays import is_lazy
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import FAULTS, InputError, explained
 from napari_pai.model.scan import Scan, one_frame
 from napari_pai.model.settings import whole_numbers
 from napari_pai.model.units import parse
 from napari_pai.model.wording import keyword
-from napari_pai.signals.display import DISPLAY
 from napari_pai.signals.steps import STEPS
 from napari_pai.workflow.recipe import NOTHING_UNASKED, Recipe
 from napari_pai.workflow.source import Source, adjusted
@@ -42,10 +45,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         required=True,
         metavar="OUT",
-        help="A name ending in .ome.tif, .zarr, .h5, .mat, .npy or .png. Several files then make "
-        f"one scan. For a result from each, give a folder or a pattern with {outputs.NAME}.",
+        help="A name ending in .ome.tif, .zarr, .h5, .mat, .nii, .nii.gz, .npy or .png. Several "
+        "files then make one scan. For a result from each, give a folder or a pattern with "
+        f"{outputs.NAME}.",
     )
     add("--format", metavar="EXT", help="The extension of results in a folder. Default: ome.tif.")
+    add(
+        "--figure",
+        metavar="FILE",
+        help="Also draw a figure with axes in mm, a scale bar and a colour bar, as .png, .pdf or "
+        f".svg. For several results, put {outputs.NAME} in it.",
+    )
     add("--overwrite", action="store_true", help="Replace earlier results.")
     add(
         "--method",
@@ -97,16 +107,18 @@ def run(arguments: argparse.Namespace) -> int:
         sources = [Source(tuple(files), answers)]
     targets = outputs.targets([one.words[0] for one in sources], arguments.output, arguments.format)
     inputs = [*files, *flags.side_files(arguments, answers)]
-    _check_setup(arguments, inputs, targets)
+    figures = _figures(arguments, sources, targets)
+    _check_setup(arguments, inputs, [*targets, *figures.values()])
     failed, used = [], {}
     with _cluster(arguments.scheduler):
         for number, (source, target) in enumerate(zip(sources, targets, strict=True), 1):
+            work = partial(_one, source, target, figures.get(target), inputs, arguments)
             if len(sources) == 1:
-                used[target] = _one(source, target, inputs, arguments)
+                used[target] = work()
                 continue
             say(f"[{number}/{len(files)}] {source.location}")
             try:
-                used[target] = _one(source, target, inputs, arguments)
+                used[target] = work()
             except FAULTS as error:  # Whatever one file does, the others get their turn.
                 complain(f"{source.location}: {with_flags(explained(error))}")
                 failed.append(source.words[0])
@@ -119,6 +131,21 @@ def run(arguments: argparse.Namespace) -> int:
         listed = f" Failed: {', '.join(failed)}" if failed else ""
         say(f"{len(used)} of {len(files)} reconstructed, {len(failed)} failed.{listed}")
     return 1 if failed else 0
+
+
+def _figures(
+    arguments: argparse.Namespace, sources: list[Source], targets: list[Path]
+) -> dict[Path, Path]:
+    """The figure that goes with each result."""
+    if not arguments.figure:
+        return {}
+    check_figure_name(Path(arguments.figure))
+    figures = outputs.targets([one.words[0] for one in sources], arguments.figure, None)
+    if len({path.resolve() for path in (*figures, *targets)}) < 2 * len(targets):
+        raise InputError(
+            f"--figure needs a name of its own for each result. Put {outputs.NAME} in it."
+        )
+    return dict(zip(targets, figures, strict=True))
 
 
 def _check_setup(arguments: argparse.Namespace, inputs: list[str], results: list[Path]) -> None:
@@ -134,11 +161,16 @@ def _check_setup(arguments: argparse.Namespace, inputs: list[str], results: list
 
 
 def _one(
-    source: Source, target: Path, inputs: list[str], arguments: argparse.Namespace
+    source: Source,
+    target: Path,
+    figure: Path | None,
+    inputs: list[str],
+    arguments: argparse.Namespace,
 ) -> dict[str, Any]:
     """Return what autofocus found."""
     started, found = time.perf_counter(), {}
-    outputs.check_free(target, "image", inputs, arguments.overwrite)
+    for path in filter(None, (target, figure)):
+        outputs.check_free(path, "image", inputs, arguments.overwrite)
     scan = source.open()
     check_no_input(target, scan.metadata.sources)
     if arguments.scheduler or scan.leading_shape or scan.geometry.ndim == 3:
@@ -157,11 +189,18 @@ def _one(
         image = recipe.image(cleaned, progress=progress, **resources)
         outputs.check_may_replace(target, arguments.overwrite)
         write(image, target, progress=progress)
+        if figure:
+            outputs.check_may_replace(figure, arguments.overwrite)
+            # Reading the result back is far quicker than computing a lazy one again.
+            saved = image_levels(target) if is_lazy(image.data) else []
+            write_figure(saved[0] if saved else image, figure, progress=progress)
     tell(image.settings["notes"])
     if steps := cleaned.metadata.steps:
         say(f"Cleaning: {'; '.join(steps)}.")
     seconds = time.perf_counter() - started
     say(f"Wrote {target}: {image.grid}, by {image.settings['method']} in {seconds:.1f} s.")
+    if figure:
+        say(f"Drew {figure}.")
     return found
 
 

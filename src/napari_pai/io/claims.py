@@ -21,7 +21,7 @@ def may_be_ours(path: Path) -> bool:
     if path.is_dir() and not is_zarr(path):
         return _is_a_scans_folder(path)
     entry = format_of(path)
-    if not path.is_dir() and (entry is None or entry.open is None):
+    if not path.is_dir() and (entry is None or not (entry.open or entry.read_image)):
         return False
     try:
         with reading(path):

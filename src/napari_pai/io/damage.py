@@ -19,7 +19,7 @@ from napari_pai.model.errors import Cancelled, InputError
 
 _PARSERS = re.compile(
     r"(h5py|tifffile|zarr|scipy\.(io|sparse)|numpy\.lib\._?(format|npyio)(_impl)?|zipfile|json"
-    r"|defusedxml|PIL|nptdms|matio)(\..*)?"
+    r"|defusedxml|PIL|nptdms|matio|nibabel|gzip)(\..*)?"
 )
 # These parsers are compiled, and leave no frame in a traceback.
 _PARSER_ERRORS = (struct.error, zlib.error, csv.Error)
@@ -105,7 +105,7 @@ def refuse_impostor(path: Path) -> None:
     with contextlib.suppress(OSError), path.open("rb") as file:
         start = file.read(256)
     for pattern, text in _IMPOSTORS.items():
-        if re.match(pattern, start):
+        if re.match(pattern, start) and not (path.suffix == ".gz" and start[0] == 0x1F):
             raise InputError(f"{path.name} {text}") from None
     for mark, (kind, *suffixes) in _KINDS.items():
         if start.startswith(mark) and path.suffix.lower() not in suffixes:

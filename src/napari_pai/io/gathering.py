@@ -37,7 +37,11 @@ def scan_name(given: Paths) -> str:
     if len(paths) > 1:
         return path.parent.name or "scan"
     is_folder = os.path.isdir(path) and format_of(path) is None  # noqa: PTH112 (never raises)
-    return path.name if is_folder else path.name.split(".ome.")[0].removesuffix(path.suffix)
+    return (
+        path.name
+        if is_folder
+        else path.name.split(".ome.")[0].removesuffix(path.suffix).removesuffix(".nii")
+    )
 
 
 def gather(

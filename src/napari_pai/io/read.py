@@ -213,9 +213,10 @@ def _drafts(opened: Opened, name: str, answers: Mapping[str, Any]) -> list[Draft
 
 
 def read_image(path: str | Path) -> Image:
-    """Read an image that `write` saved as OME-TIFF, OME-Zarr, HDF5 or MATLAB.
+    """Read an image that `write` saved as OME-TIFF, OME-Zarr, HDF5 or MATLAB, or any NIfTI.
 
-    It comes back with its grid and settings. All but MATLAB files stay on disk, as a dask array.
+    It comes back with its grid and settings. All but MATLAB and packed NIfTI files stay on disk,
+    as a dask array.
 
     Parameters
     ----------

@@ -9,10 +9,12 @@ from napari_pai.io.columns.table import Table
 from napari_pai.io.contents import Contents, Written
 from napari_pai.io.formats import (
     binary,
+    figure,
     hdf5,
     ipasc_writer,
     ithera,
     matlab,
+    nifti,
     ome_zarr,
     png,
     tdms,
@@ -31,7 +33,7 @@ from napari_pai.model.scan import Scan
 class Format:
     """What can be done with files that end in one of `suffixes`.
 
-    `read_image` returns an image that we wrote, at each stored resolution, or else nothing.
+    `read_image` returns an image with its grid, at each stored resolution, or else nothing.
     `written` says what a file of ours holds, and is None for anyone else's.
     `read_tables` gives columns with their headings, which a file of positions is read by.
     `scan_notes` are the warnings that go with writing a scan.
@@ -82,12 +84,18 @@ FORMATS = (
     Format((".xlsx", ".xlsm"), workbook.open_workbook, read_tables=workbook.read_tables),
     Format((".tdms",), tdms.open_tdms, read_tables=tdms.read_tables),
     Format((".png",), write_image=png.write_image, written=png.written),
+    Format((".pdf",), write_image=figure.writer(".pdf"), written=figure.written),
+    Format((".svg",), write_image=figure.writer(".svg"), written=figure.written),
+    *(
+        Format((end,), None, nifti.read_image, nifti.writer(end != ".nii"), written=nifti.written)
+        for end in (".nii", ".nii.gz")
+    ),
     RAW,
 )
 
 
 def format_of(path: Path) -> Format | None:
-    return next((entry for entry in FORMATS if path.suffix.lower() in entry.suffixes), None)
+    return next((entry for entry in FORMATS if path.name.lower().endswith(entry.suffixes)), None)
 
 
 def suffixes(ability: str) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_pai.io.atomic import check_target, replacing
+from napari_pai.io.formats.figure import SUFFIXES as FIGURES
 from napari_pai.io.overwriting import check_no_input, check_ours
 from napari_pai.io.read import read_draft
 from napari_pai.io.table import format_of, suffixes
@@ -32,8 +33,9 @@ def write(
     ----------
     scan_or_image : Scan or Image
         A scan goes to ``.hdf5`` (IPASC) or ``.zarr``. An image goes to ``.ome.tif``, ``.zarr``
-        (multiscale OME-Zarr), ``.h5`` or ``.mat`` with its grid and settings, to ``.npy`` as bare
-        numbers, or to ``.png`` as a preview with a scale bar.
+        (multiscale OME-Zarr), ``.h5``, ``.mat``, ``.nii`` or ``.nii.gz`` with its grid and
+        settings, to ``.npy`` as bare numbers, to ``.png`` as a preview with a scale bar, or to
+        ``.pdf`` or ``.svg`` as by `write_figure`.
     path : path
     progress : callable, optional
         As for `reconstruct`.
@@ -49,13 +51,22 @@ def write(
         raise InputError(
             f"Cannot write a {type(scan_or_image).__name__}. Give a Scan or an Image first."
         )
-    path = Path(path)
+    kind = "scan" if isinstance(scan_or_image, Scan) else "image"
+    write_with(writer_for(Path(path), kind), scan_or_image, Path(path), progress)
+
+
+def write_with(
+    writer: Callable[[Any, Path, Progress | None], None],
+    scan_or_image: Scan | Image,
+    path: Path,
+    progress: Progress | None,
+) -> None:
+    """Let `writer` make the file, if that costs the user no other."""
     if isinstance(scan_or_image, Scan):
         kind, data, inputs = "scan", scan_or_image.signals, scan_or_image.metadata.sources
     else:
         kind, data, inputs = "image", scan_or_image.data, scan_or_image.sources
-    writer = writer_for(path, kind)
-    check_target(path, 0 if path.suffix.lower() == ".png" else data.nbytes)
+    check_target(path, 0 if path.suffix.lower() in FIGURES else data.nbytes)
     try:
         check_no_input(path, inputs)
     except InputError:
@@ -68,7 +79,7 @@ def write(
     notes = writing_notes(scan_or_image, path) if isinstance(scan_or_image, Scan) else []
     if is_damaged:
         notes.append(Note(f"The damaged file of this name is kept as {aside.name}.", "unused"))
-    warn_of(notes, f"{path.name}: ")
+    warn_of(notes, f"{path.name}: ", depth=4)
 
 
 def writing_notes(scan: Scan, path: Path) -> list[Note]:

@@ -130,3 +130,25 @@ def describe_values(name: str, values: Sequence[Any], most: int) -> str:
             values, unit = [value - values[0] for value in values], " s"
         values = [f"{value:.5g}" for value in values]
     return (", ".join(values) if len(values) <= most else f"{values[0]} to {values[-1]}") + unit
+
+
+def name_value(name: str, coordinates: Coordinates, index: int) -> str:
+    """One index of an axis as people read it, such as "wavelength 730 nm"."""
+    values = coordinates.get(name, ())
+    if len(values) <= index:
+        return f"{name} {index}"
+    if isinstance(values[index], str):
+        return f"{name} {values[index]}"
+    # Times count from the first frame's.
+    return f"{name} {describe_values(name, [values[0], values[index]], 2).split(', ')[-1]}"
+
+
+def name_frame(
+    names: Sequence[str], shape: Sequence[int], coordinates: Coordinates, index: Sequence[int]
+) -> str:
+    """One frame among leading axes. Those of one index are left out, but for a wavelength."""
+    return ", ".join(
+        name_value(name, coordinates, at)
+        for name, size, at in zip(names, shape, index, strict=False)
+        if size > 1 or (name == WAVELENGTH and name in coordinates)
+    )

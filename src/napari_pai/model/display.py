@@ -1,8 +1,18 @@
 """Contrast for showing an image."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
+# The setting in which an image keeps the contrast that it was saved with.
+CONTRAST = "contrast_limits"
+DEPTH_COLOURS = "turbo"
+FLOOR_DECIBELS = -80.0
 _SAMPLES = 2**20
+
+
+def usual_colormap(ndim: int) -> str:
+    return "inferno" if ndim == 3 else "gray"
 
 
 def is_signed(values: np.ndarray) -> bool:
@@ -11,8 +21,10 @@ def is_signed(values: np.ndarray) -> bool:
     return bool(-finite.min(initial=0) > finite.max(initial=0) / 3)
 
 
-def contrast_limits(values: np.ndarray) -> tuple[float, float]:
+def contrast_limits(values: np.ndarray, unit: str = "") -> tuple[float, float]:
     """Black and white levels that a few outliers do not set, with black at zero where it can be."""
+    if unit == "dB":
+        return FLOOR_DECIBELS / 2, 0.0
     sample = np.asarray(values).reshape(-1)
     sample = sample[:: len(sample) // _SAMPLES * 2 + 1]
     sample = sample[np.isfinite(sample)].astype(float)
@@ -26,3 +38,21 @@ def contrast_limits(values: np.ndarray) -> tuple[float, float]:
         return 0.0, float(high)
     low = low if low < high else sample.min()
     return float(low), float(high if high > low else 0.0)
+
+
+class ContrastMeter:
+    """Finds `contrast_limits` for an image that passes by in pieces."""
+
+    def __init__(self, size: int, unit: str) -> None:
+        self._step, self._unit = size // _SAMPLES * 2 + 1, unit
+        self._kept: list[np.ndarray] = []
+        self._seen = 0
+
+    def watch(self, pieces: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        for piece in pieces:
+            self._kept.append(piece.reshape(-1)[-self._seen % self._step :: self._step].copy())
+            self._seen += piece.size
+            yield piece
+
+    def limits(self) -> tuple[float, float]:
+        return contrast_limits(np.concatenate(self._kept), self._unit)

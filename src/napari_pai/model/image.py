@@ -12,6 +12,7 @@ from napari_pai.model import hooks
 from napari_pai.model.arrays import Array, is_lazy
 from napari_pai.model.axes import AXIS_UNITS, WAVELENGTH, Coordinates, LeadingAxes
 from napari_pai.model.deferred import Deferred, Transformed
+from napari_pai.model.display import CONTRAST
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
 from napari_pai.model.notes import Note, as_notes
@@ -173,13 +174,16 @@ def with_work(image: _Image, work: Deferred | None) -> _Image:
 
 
 def transformed(image: _Image, transform: Callable[[Array], Array], **changes: Any) -> _Image:
-    """Apply `transform`, which treats each frame alone and keeps its shape, to the data."""
+    """Apply `transform`, which treats each frame alone, to the data."""
     new = dataclasses.replace(image, data=transform(image.data), **changes)
     return with_work(new, image._deferred and Transformed(image._deferred, transform))
 
 
 def settings_with(image: Image, more: dict[str, Any]) -> Mapping[str, Any]:
     """The settings of an image derived from `image`. A lazy one's may still be filled in."""
+    # Another display or view has other values, which a saved contrast would not suit.
+    if image.settings.get(CONTRAST) and more.keys() & {"display", "view"}:
+        more = {**more, CONTRAST: None}
     if is_lazy(image.data):
         return collections.ChainMap(more, image.settings)  # type: ignore[arg-type]
     return {**image.settings, **more}

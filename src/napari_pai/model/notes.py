@@ -87,8 +87,8 @@ def still_standing(notes: Iterable[Note], given: Collection[str]) -> tuple[Note,
     )
 
 
-def warn_of(notes: Iterable[Note], prefix: str = "") -> None:
+def warn_of(notes: Iterable[Note], prefix: str = "", depth: int = 3) -> None:
     """Raise the warnings among `notes`, on behalf of the public function that calls this."""
     for note in notes:
         if note.is_warning:
-            warnings.warn(InputWarning(f"{prefix}{note}" if prefix else note), stacklevel=3)
+            warnings.warn(InputWarning(f"{prefix}{note}" if prefix else note), stacklevel=depth)

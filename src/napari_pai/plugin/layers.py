@@ -9,11 +9,10 @@ import numpy as np
 from napari_pai.model.arrays import Array, is_lazy
 from napari_pai.model.axes import FRAME, Coordinates, LeadingAxes, describe_values
 from napari_pai.model.deferred import Progress
-from napari_pai.model.display import contrast_limits
+from napari_pai.model.display import FLOOR_DECIBELS, contrast_limits
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
 from napari_pai.plugin.text import plain
-from napari_pai.signals.display import FLOOR_DECIBELS
 
 if TYPE_CHECKING:
     import napari.layers
@@ -37,7 +36,7 @@ def ready_to_slice(image: Image, progress: Progress | None) -> tuple[Image, Arra
         return image, np.asarray(image.data[first])
     middle = image.grid.shape[0] // 2
     data, index = image._deferred.prepare(progress) if image._deferred else (image.data, middle)
-    image = dataclasses.replace(image, data=data)
+    image, index = dataclasses.replace(image, data=data), min(index, image.grid.shape[0] - 1)
     return image, np.asarray(data[(*first, index)])
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_pai.analysis.display import DISPLAY, for_display
 from napari_pai.execution.exchange import with_frame
 from napari_pai.execution.memory import available_memory, require_memory
 from napari_pai.execution.run import as_lazy, loaded
@@ -21,7 +22,6 @@ from napari_pai.model.image import Image
 from napari_pai.model.scan import Scan, image_axes, one_frame
 from napari_pai.plugin.layers import ready_to_slice
 from napari_pai.plugin.view import brightest_slice
-from napari_pai.signals.display import DISPLAY, for_display
 from napari_pai.workflow.recipe import Recipe, index_after_cleaning
 from napari_pai.workflow.source import adjusted
 

@@ -16,6 +16,7 @@ from napari_pai.io.formats.ome import ome_axes
 from napari_pai.io.formats.zarr_store import WRITE_ALL, complete_array, open_store
 from napari_pai.io.lazy_arrays import image_array
 from napari_pai.model.deferred import Progress
+from napari_pai.model.display import CONTRAST, ContrastMeter
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
 
@@ -45,7 +46,8 @@ def write_image(image: Image, path: Path, progress: Progress | None) -> None:
     axes, levels = ome_axes(image), levels_of(image.grid)
     leading = tuple(axes.values())[: -image.grid.ndim]
     group = zarr.open_group(path, mode="w", zarr_format=2)
-    stream = image_pieces(image, progress)
+    meter = ContrastMeter(image.data.size, image.unit)
+    stream = meter.watch(image_pieces(image, progress))
     for number, grid in enumerate(levels):
         shape = (*leading, *grid.shape)
         array = group.create_array(
@@ -59,9 +61,26 @@ def write_image(image: Image, path: Path, progress: Progress | None) -> None:
         fill(array, stream)
         stream = _halved(array, grid, progress)
     # Last, so that a run which is killed leaves nothing that passes for an image.
-    group.attrs.update(
-        {"multiscales": [_multiscale(image, levels)], record.KEY: record.image_record(image)}
-    )
+    limits = image.settings.get(CONTRAST) or meter.limits()
+    described = {"multiscales": [_multiscale(image, levels)], "omero": _rendering(image, limits)}
+    group.attrs.update({**described, record.KEY: record.image_record(image)})
+
+
+def _rendering(image: Image, limits: tuple[float, float]) -> dict[str, Any]:
+    """Viewers take their contrast from this, where they would otherwise look at one plane."""
+    window = dict(zip(("start", "end", "min", "max"), map(float, [*limits] * 2), strict=True))
+    channel = {"active": True, "color": "FFFFFF", "window": window}
+    return {"channels": [channel] * ome_axes(image).get("c", 1), "rdefs": {"model": "greyscale"}}
+
+
+def stored_contrast(path: Path) -> tuple[float, float] | None:
+    """None for other formats, and for the stores of version 1."""
+    try:
+        window = open_store(path).attrs["omero"]["channels"][0]["window"]
+        low, high = float(window["start"]), float(window["end"])
+    except (LookupError, TypeError, ValueError):
+        return None
+    return (low, high) if -math.inf < low < high < math.inf else None
 
 
 def _halved(array: Any, grid: Grid, progress: Progress | None) -> Iterator[np.ndarray]:

@@ -12,6 +12,7 @@ from napari_pai.model.display import contrast_limits, is_signed
 from napari_pai.model.image import Image
 from napari_pai.model.units import show
 
+MARK = "napari-pai"
 _LONGEST_SIDE = (640, 2048)
 
 
@@ -49,11 +50,12 @@ def write_image(image: Image, path: Path, progress: Progress | None) -> None:
 
 
 def written(path: Path) -> Written | None:
-    """Version 1 left no mark, but its previews are all grey, with a black strip for the bar."""
+    """A figure has our mark. A preview is all grey, with a black strip for the bar."""
     from PIL import Image as Picture
 
     with Picture.open(path) as picture:
-        is_ours = picture.mode == "L" and not np.asarray(picture)[-1].any()
+        is_ours = picture.info.get("Software") == MARK
+        is_ours |= picture.mode == "L" and not np.asarray(picture)[-1].any()
     return Written("image") if is_ours else None
 
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from magicgui.widgets import CheckBox, ComboBox
 
+from napari_pai.analysis.display import DISPLAY
 from napari_pai.methods.choice import offered_methods
 from napari_pai.methods.table import METHODS
 from napari_pai.model.errors import InputError
@@ -19,7 +20,6 @@ from napari_pai.plugin.widgets.fields import Field
 from napari_pai.plugin.widgets.focus_panel import FocusPanel
 from napari_pai.plugin.widgets.grid_panel import GridPanel
 from napari_pai.plugin.widgets.method_panel import MethodPanel
-from napari_pai.signals.display import DISPLAY
 from napari_pai.workflow.grids import fit_grid
 from napari_pai.workflow.recipe import NOTHING_UNASKED, Recipe
 from napari_pai.workflow.source import adjusted

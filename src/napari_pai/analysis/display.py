@@ -8,10 +8,11 @@ import scipy
 
 from napari_pai.execution.memory import require_memory
 from napari_pai.model.arrays import Array, is_lazy, working_dtype
-from napari_pai.model.errors import InputError
+from napari_pai.model.display import FLOOR_DECIBELS
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.image import Image, settings_with, transformed
 from napari_pai.model.options import DisplayMode
+from napari_pai.model.places import require_image
 from napari_pai.model.settings import Setting
 
 DISPLAY = Setting(
@@ -22,7 +23,6 @@ DISPLAY = Setting(
     default="pressure",
     choices=("pressure", "positive", "envelope", "decibels"),
 )
-FLOOR_DECIBELS = -80.0
 
 
 def for_display(image: Image, mode: DisplayMode) -> Image:
@@ -50,8 +50,7 @@ def for_display(image: Image, mode: DisplayMode) -> Image:
     >>> pai.for_display(image, "positive").data
     array([[0., 2.]])
     """
-    if not isinstance(image, Image):
-        raise InputError(f"Expected an Image, not {type(image).__name__}. Reconstruct it first.")
+    require_image(image)
     if (mode := DISPLAY.check(mode)) == "pressure":
         return image
     grid, geometry = image.grid, image.settings.get("geometry")

@@ -1,0 +1,1 @@
+"""Image in, image or numbers out."""
