@@ -94,9 +94,28 @@ def test_a_scan_returns_to_its_file_only_with_all_its_samples(suffix, tmp_path):
 def test_a_damaged_file_is_set_aside(tmp_path):
     pai.write(SCAN, path := tmp_path / "a.h5")
     path.write_bytes(remains := path.read_bytes()[:5000])
-    with pytest.warns(pai.InputWarning, match="kept as a.h5.damaged"):
+    with pytest.warns(pai.InputWarning, match="kept as a.h5.kept"):
         pai.write(SCAN, path)
     assert remains in contents(tmp_path).values()
+
+
+def test_an_array_that_may_be_signals_is_set_aside(tmp_path):
+    np.save(tmp_path / "a.npy", SIGNALS)
+    with pytest.warns(pai.InputWarning, match="kept as a.npy.kept"):
+        pai.write(IMAGE, tmp_path / "a.npy")
+    np.testing.assert_array_equal(np.load(next(tmp_path.glob("*kept*"))), SIGNALS)
+
+
+@pytest.mark.parametrize("thing", [SCAN, IMAGE])
+@pytest.mark.parametrize("suffix", [".h5", ".zarr"])
+def test_added_attributes_and_fields(thing, suffix, tmp_path):
+    pai.write(thing, path := tmp_path / f"a{suffix}")
+    if suffix == ".zarr":
+        zarr.open_group(path, mode="a").attrs["mouse"] = 3
+    else:
+        with h5py.File(path, "a") as file:
+            (file["meta_data"] if thing is SCAN else file["image"].attrs)["mouse"] = 3
+    assert_spared(thing, path, "has gained .*mouse")
 
 
 @pytest.mark.parametrize("suffix", [".h5", ".zarr"])

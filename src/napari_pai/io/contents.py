@@ -1,7 +1,7 @@
 """What a format's reader finds in a file, before anything is decided."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
@@ -69,7 +69,8 @@ class Contents:
     facts : dict
         Arguments of `Scan` and `Metadata`, `positions`, `depth_axis`, `field_of_view`, `pixel`,
         `first_sample` where the record starts that many samples late, `raster` for the rows and
-        columns that the traces may form, and `may_be_2d` if the signals are to say whether their
+        columns that the traces may form, `named_angles` that files' names suggest, and
+        `may_be_2d` if the signals are to say whether their
         waves are.
     notes : list of Note
         What the reader decided, and what it had to assume.
@@ -99,10 +100,20 @@ class Contents:
 
 @dataclass(frozen=True)
 class Written:
-    """A file of ours: a "scan" or an "image", and the names of what others have added to it."""
+    """A file of ours: a "scan" or an "image", and the names of what others have added to it.
+
+    It `is_in_doubt` if it has no mark, and only could be one that version 1 wrote.
+    """
 
     kind: str
     additions: Sequence[str] = ()
+    is_in_doubt: bool = False
+
+
+def outermost(paths: Iterable[str]) -> list[str]:
+    """Those that lie within none of the others."""
+    listed = set(paths)
+    return sorted(path for path in listed if path.rpartition("/")[0] not in listed)
 
 
 def load(source: Source, name: str = "A variable") -> np.ndarray:

@@ -31,6 +31,7 @@ _IMPOSTORS = {
     rb"\0\x05\x16\x07": "is macOS's note on another file. Open the one without ._ in its name.",
     rb"version https://git-lfs": "is a Git LFS pointer to the data. Run: git lfs pull",
     rb"(?i)\s*<(!doctype html|html)": "is a web page, as a failed download leaves. Fetch it again.",
+    rb"\xd0\xcf\x11\xe0": "has a password, or is an old .xls workbook. Save it as a plain .xlsx.",
     rb"\x1f\x8b\x08": "is compressed with gzip. Unpack it first.",
 }
 _KINDS = {
@@ -92,6 +93,7 @@ class reading:
             ) from None
         if is_parsers or isinstance(error, (Damaged, *_PARSER_ERRORS)):
             refuse_impostor(path)
+            _refuse_headless(path)
             detail = " ".join(str(error).split())[:150] or type(error).__name__
             raise DamagedFile(
                 f"{path.name} is damaged, cut off or not what its extension says ({detail}). "
@@ -99,11 +101,29 @@ class reading:
             ) from error
 
 
+def _start_of(path: Path) -> bytes:
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        return file.read(256)
+    return b""
+
+
+def _refuse_headless(path: Path) -> None:
+    """A binary format's name may be on a table of text, or on samples without their header."""
+    start, suffix = _start_of(path), path.suffix.lower()
+    if not any(suffix in suffixes for _, *suffixes in _KINDS.values()) or len(start) < 256:
+        return
+    if not re.search(rb"[^\t\r\n -~]", start) and re.search(rb"\d[\s,;]+-?\d", start):
+        raise InputError(f"{path.name} is really a table of text. End its name in .txt.") from None
+    if suffix == ".npy" and b"NUMPY" not in start and b"descr" not in start:
+        raise InputError(
+            f"{path.name} has no NumPy header. If it is raw binary, as from tofile, end its name "
+            "in .bin."
+        ) from None
+
+
 def refuse_impostor(path: Path) -> None:
     """Say what the file at `path` really is, if its first bytes tell."""
-    start = b""
-    with contextlib.suppress(OSError), path.open("rb") as file:
-        start = file.read(256)
+    start = _start_of(path)
     for pattern, text in _IMPOSTORS.items():
         if re.match(pattern, start) and not (path.suffix == ".gz" and start[0] == 0x1F):
             raise InputError(f"{path.name} {text}") from None

@@ -8,7 +8,7 @@ from pathlib import Path
 from napari_pai.io.atomic import is_zarr
 from napari_pai.io.damage import reading
 from napari_pai.io.formats.ithera import companion
-from napari_pai.io.listing import expanded, family_of, in_natural_order, is_clutter
+from napari_pai.io.listing import expanded, family_of, in_natural_order, is_clutter, is_numbered
 from napari_pai.io.table import format_of, suffixes
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note
@@ -68,7 +68,9 @@ def gather(
         raise InputError("None of these files holds signals. Give the scan's own files.")
     if twice := next((p for p, n in collections.Counter(files).items() if n > 1), None):
         raise InputError(f"{twice.name} is listed twice. Give each file once.")
-    return in_natural_order(files), notes
+    # Names that differ in words, such as before and after, have only the order that they come in.
+    is_counted = len({family_of(path.stem) for path in files}) == 1
+    return in_natural_order(files) if is_counted else files, notes
 
 
 def _in_folder(folder: Path, is_raw: bool, sides: set[Path]) -> tuple[list[Path], list[Note]]:
@@ -83,7 +85,9 @@ def _in_folder(folder: Path, is_raw: bool, sides: set[Path]) -> tuple[list[Path]
         return scans, []
     kinds = collections.defaultdict(list)
     for path in members:
-        if path.suffix.lower() in suffixes("open") or (is_raw and path.is_file()):
+        if is_numbered(path) and path.is_file():
+            kinds[""].append(path)
+        elif path.suffix.lower() in suffixes("open") or (is_raw and path.is_file()):
             kinds[path.suffix.lower()].append(path)
     if not kinds:
         inner = [path.name for path in members if path.is_dir()]
@@ -99,7 +103,7 @@ def _in_folder(folder: Path, is_raw: bool, sides: set[Path]) -> tuple[list[Path]
             f"The scan in {folder.name} could be the {listed}. Give its files, by a list or a "
             "wildcard."
         )
-    chosen = groups[0]
+    chosen = in_natural_order(groups[0])
     others = [path for group in groups[1:] for path in group]
     if not others:
         return chosen, []

@@ -7,12 +7,14 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from napari_pai.model.notes import Note
 
 # A point is decimal only in a number that has just one, unlike a date or a time of day.
-_UNSIGNED = r"(?:(?<![\d.])\d{1,18}\.\d{1,18}(?!\d|\.\d)|\d{1,18})"
+_UNSIGNED = r"(?:(?<![\d.])\d{1,18}[.p]\d{1,18}(?!\d|\.\d)|\d{1,18})"
 _NUMBER = re.compile(rf"((?:(?<![^\W_])-)?{_UNSIGNED})")
-_SIGNED = re.compile(rf"((?:(?<!\d)-)?{_UNSIGNED})")
+_SIGNED = re.compile(rf"((?:(?<!\d)[-+])?{_UNSIGNED})")
 
 
 def is_clutter(path: Path) -> bool:
@@ -37,7 +39,12 @@ def expanded(word: str) -> list[str]:
 
 def family_of(name: str) -> str:
     """What is left of `name` without its numbers."""
-    return re.sub(r"[\W\d_]+", "", name.lower())
+    return re.sub(r"(?<=\d)p(?=\d)|[\W_]|\d", "", name.lower())
+
+
+def is_numbered(path: Path) -> bool:
+    """Whether its extension is a number, as in scan.001."""
+    return path.suffix[1:].isdecimal()
 
 
 def numbers_in(paths: Sequence[Path]) -> list[list[str | float]]:
@@ -45,15 +52,30 @@ def numbers_in(paths: Sequence[Path]) -> list[list[str | float]]:
 
     A hyphen after a letter is a minus only where some names have it and others do not.
     """
-    names = [str(path.parent / path.stem).lower() for path in paths]
+    names = [str(path if is_numbered(path) else path.parent / path.stem).lower() for path in paths]
     splits = [[pattern.split(name) for name in names] for pattern in (_NUMBER, _SIGNED)]
     parts = min(splits, key=lambda split: len({tuple(one[::2]) for one in split}))
-    return [[float(part) if n % 2 else part for n, part in enumerate(one)] for one in parts]
+    return [
+        [float(part.replace("p", ".")) if n % 2 else part for n, part in enumerate(one)]
+        for one in parts
+    ]
 
 
 def in_natural_order(paths: Sequence[Path]) -> list[Path]:
     """2 before 10, -20 before -10, and 2.25 before 2.5."""
-    return [path for _, path in sorted(zip(numbers_in(paths), paths, strict=True))]
+    ordered = [path for _, path in sorted(zip(numbers_in(paths), paths, strict=True))]
+    # Beside a date or a pulse energy, the number that counts in even steps gives the order.
+    counting = [values for values in _counters(ordered) if _counts(values)]
+    return (
+        [path for _, path in sorted(zip(counting[0], ordered, strict=True))]
+        if counting
+        else ordered
+    )
+
+
+def _counts(values: Sequence[float]) -> bool:
+    steps = {round(later - earlier, 6) for earlier, later in itertools.pairwise(sorted(values))}
+    return len(values) > 3 and len(steps) == 1 and 0 not in steps
 
 
 def _counters(paths: Sequence[Path]) -> list[tuple[float, ...]]:
@@ -70,10 +92,28 @@ def raster_of(paths: Sequence[Path]) -> tuple[int, ...]:
     return shape if len(shape) == 2 and shape[0] * shape[1] == len(paths) else ()
 
 
+def angles_of(paths: Sequence[Path]) -> np.ndarray | None:
+    """The one number that changes, if the names call it an angle."""
+    counters = _counters(paths)
+    is_angle = re.search(r"(?i)angle|deg|theta|°", paths[0].stem)
+    return np.array(counters[0]) if is_angle and len(counters) == 1 else None
+
+
 def numbering_notes(paths: Sequence[Path]) -> list[Note]:
     """Point out a gap in even numbering: a missing trace shifts every later detector."""
     counters = _counters(paths)
-    if len(counters) != 1 or len(paths) < 4:
+    if len(paths) < 4:
+        return []
+    sizes = [len(parts) for parts in numbers_in(paths)]
+    usual_size = collections.Counter(sizes).most_common(1)[0][0]
+    if stray := [p for p, size in zip(paths, sizes, strict=True) if size > usual_size > 1]:
+        text = f"{stray[0].name} has a number more in its name than the others, and is assumed to"
+        return [Note(f"{text} belong. If it is a copy, all later files are out of place.", "guess")]
+    orders = {tuple(np.argsort(values)) for values in counters if _counts(values)}
+    if len(counters) > 1 and not raster_of(paths) and len(orders) != 1:
+        text = "Several numbers change from name to name, and the first is assumed to give the"
+        return [Note(f"{text} order. If it does not, rename the files.", "guess")]
+    if len(counters) != 1:
         return []
     steps = [round(later - earlier, 6) for earlier, later in itertools.pairwise(counters[0])]
     usual, count = collections.Counter(steps).most_common(1)[0]

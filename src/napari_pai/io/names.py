@@ -43,7 +43,7 @@ RATE = Spelling(
 )
 STEP = Spelling(
     "sampling_rate",
-    "dt|deltat|ts|t(ime)?(step|interval|increment)|xinc(rement)?|samp(le|ling)(period|interval|time)",
+    "dt|deltat|ts|t(ime)?(step|interval|increment)|[xt]inc(rement)?|hresolution|samp(le|ling)(period|interval|time)",
     TIMES,
     ((1e-11, 1e-5, "s"),),
 )
@@ -57,7 +57,7 @@ SPEED = Spelling(
     ((300, 7000, "ms"), (1.3, 1.7, "mmus")),
 )
 SPEED_MAP = Spelling("sound_speed", f"({SPEED.names}|speed)(map|field)?", _SPEEDS, SPEED.ranges)
-START = Spelling("t0", "t0|tstart|starttime|xorg|xorigin", TIMES, ((0, 1e-3, "s"),))
+START = Spelling("t0", "t0|tstart|starttime|xorg|xorigin|hoffset", TIMES, ((0, 1e-3, "s"),))
 # k-Wave's, which counts from one.
 FIRST_SAMPLE = Spelling("t0", "recordstartindex", {}, ())
 ANGLES = Spelling("angle_step", f"({DETECTOR}|scan|rotation|view)?(angles?|thetas?)", _TURNS, ())

@@ -37,6 +37,7 @@ def open_file(path: Path, answers: Mapping[str, Any]) -> Contents:
             entry = RAW
         elif entry in (None, RAW) and path.is_file():
             refuse_impostor(path)
+            entry = entry or (None if is_binary(path) else TEXT)
         if entry is None or entry.open is None:
             raise InputError(
                 f"{path.name} is not a kind of file that holds signals. Give "

@@ -25,7 +25,7 @@ def check_no_input(target: Path, inputs: Iterable[str | Path]) -> None:
 def check_ours(target: Path, kind: str) -> bool:
     """Refuse a `target` that holds anything but a "scan" or an "image" as we wrote it.
 
-    Return whether it is too damaged to tell. It is then to be set aside, and not removed.
+    Return whether that cannot be told. It is then to be set aside, and not removed.
     """
     with writing(target):
         if not target.exists() or not (
@@ -54,7 +54,7 @@ def check_ours(target: Path, kind: str) -> bool:
             f"{target} has gained {', '.join(found.additions[:3])} since it was written, and that "
             f"would be lost. {_CURE}"
         )
-    return False
+    return found.is_in_doubt
 
 
 def _is_text(path: Path) -> bool:

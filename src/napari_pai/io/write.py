@@ -72,13 +72,14 @@ def write_with(
     except InputError:
         if not _holds_these_signals(path, scan_or_image):
             raise
-    aside = path.with_name(f"{path.name}.damaged-{uuid.uuid4().hex[:8]}")
-    is_damaged = check_ours(path, kind)
-    with replacing(path, aside if is_damaged else None) as partial:
+    aside = path.with_name(f"{path.name}.kept-{uuid.uuid4().hex[:8]}")
+    is_in_doubt = check_ours(path, kind)
+    with replacing(path, aside if is_in_doubt else None) as partial:
         writer(scan_or_image, partial, progress)
     notes = writing_notes(scan_or_image, path) if isinstance(scan_or_image, Scan) else []
-    if is_damaged:
-        notes.append(Note(f"The damaged file of this name is kept as {aside.name}.", "unused"))
+    if is_in_doubt:
+        text = f"The earlier file of this name may be no result, and is kept as {aside.name}."
+        notes.append(Note(text, "unused"))
     warn_of(notes, f"{path.name}: ", depth=4)
 
 

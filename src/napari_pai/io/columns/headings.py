@@ -19,14 +19,29 @@ _WORDS = {
     "height": "height h",
     "channel": "channel ch chan kanal trace",
     "detector": "element elem detector det sensor transducer view projection",
+    "reading": "energy trigger trig photodiode pd power temperature average avg mean sum std",
     "index": "index idx i n no nr num number id sample samples point points sequence row unnamed",
 }
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
 # These say whose time or position it is, and leave the meaning alone.
 _OWNERS = ("channel", "detector", "index")
 _FILLERS = {"pos", "position", "coord", "coordinate", "location", "loc", "center", "centre", "in"}
-_FILLERS |= {"axis", "value", "relative", "rel", "elapsed", "stage", "motor", "scan", "of"}
+_FILLERS |= {
+    "axis",
+    "value",
+    "laser",
+    "pulse",
+    "relative",
+    "rel",
+    "elapsed",
+    "stage",
+    "motor",
+    "scan",
+    "of",
+}
 _BRACKETED = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
+_POWER = re.compile(r"[x×*]? ?(?:10\^|1[eE])\{?-0?([369])\}? ?(?=[sm]\b)")
+_PREFIXES = {"3": "m", "6": "u", "9": "n"}
 _QUANTITY = re.compile(r"([^\d+-]*?)([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)\s*(\D*)")
 
 
@@ -44,8 +59,10 @@ class Heading:
 
 
 def heading_of(text: str) -> Heading:
-    name = _BRACKETED.sub(" ", text[:200])
-    stated = [one for one in _BRACKETED.findall(text[:200]) if not re.search(r"\d", one)]
+    spelt = _POWER.sub(lambda found: _PREFIXES[found[1]], text[:200].replace("\\mu", "u"))
+    spelt = re.sub(r"(?i)^(t|time)([mnuµ]s(ec)?)$", r"\1 \2", spelt)
+    name = _BRACKETED.sub(" ", spelt)
+    stated = [one for one in _BRACKETED.findall(spelt) if not re.search(r"\d", one)]
     unit = next(filter(is_unit, stated), stated[-1] if stated else "")
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?=[°º])", " ", name)
     spaced = re.sub(r"(?i)\bx[-_ ](?=axis|value)", "x", spaced)

@@ -56,6 +56,9 @@ def _named_role(heading: Heading, column: np.ndarray, count: int) -> str:
         return "angle"
     if role in ("x", "y", "z", "radius") and (heading.size("m") or count > _WIDE):
         return role
+    # Among an oscilloscope's few channels, the user chooses.
+    if role == "reading" and count > 5:
+        return role
     if role in ("channel", "detector") and is_numbering(column):
         return "detector"
     return "ramp" if role == "index" and even_ramp(column) else ""

@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_pai.io.columns.headings import Heading, as_quantities, heading_of
 from napari_pai.io.columns.margins import is_numbering
+from napari_pai.io.columns.ramps import even_ramp
 from napari_pai.io.columns.table import Table
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note
@@ -60,6 +61,11 @@ def places_in(table: Table) -> Places:
     numbers = next(
         (named[role] for role in ("channel", "detector", "index") if role in named), None
     )
+    wiring = [one for one in columns if not one[0].role and one[0].text and _is_shuffled(one[1])]
+    if wiring and "channel" not in named and not any(wiring[0] is one for one in named.values()):
+        numbers = wiring[0]
+        text = f"The column {numbers[0].text!r} is assumed to give each detector's trace."
+        notes.append(Note(f"{text} If it does not, remove it.", "guess", "geometry"))
     if numbers is None and row_names and (found := as_quantities(row_names)):
         numbers = heading_of("the first column"), np.abs(found[0])
     if numbers is not None and (np.diff(numbers[1]) < 0).any():
@@ -69,6 +75,17 @@ def places_in(table: Table) -> Places:
         text = f"The positions are sorted by {numbers[0].text or 'their numbers'}, to match traces"
         notes.append(Note(f"{text} in that order.", "inferred", "geometry"))
     return places
+
+
+def _is_count(numbers: np.ndarray) -> bool:
+    """Whether it has each whole number from 0 or 1 on, once."""
+    return bool(
+        is_numbering(numbers) and np.ptp(numbers) == len(numbers) - 1 and numbers.min() <= 1
+    )
+
+
+def _is_shuffled(numbers: np.ndarray) -> bool:
+    return _is_count(numbers) and bool((np.diff(numbers) < 0).any())
 
 
 def _by_role(columns: list[Column]) -> dict[str, Column]:
@@ -99,17 +116,16 @@ def _by_place(
     """Columns without telling names are x, y and z, perhaps beside one that numbers them."""
     found = {}
     rest = [one for one in columns if not one[0].role or one[0].role not in named]
-    for place in (0, -1) if len(rest) == 4 else (0,) if len(rest) == 3 else ():
-        numbers = rest[place][1]
-        is_count = is_numbering(numbers) and np.ptp(numbers) == len(numbers) - 1
+    is_line = len(rest) == 2 and even_ramp(rest[1][1]) is not None
+    for place in (0, -1) if len(rest) == 4 else (0,) if len(rest) == 3 or is_line else ():
         # Alone, such a column is a line with a pitch of one.
-        if is_count and numbers.min() <= 1 and any(np.ptp(other) for _, other in rest[1:]):
-            if len(rest) == 3:
+        if _is_count(rest[place][1]) and any(np.ptp(other) for _, other in rest[1:]):
+            if len(rest) < 4:
                 text = "The positions' first column is assumed to number the detectors, and not"
                 notes.append(Note(f"{text} to be x. {_CURE}", "guess", "geometry"))
             found["index"] = rest.pop(place)
             break
-    if len(rest) not in (2, 3):
+    if not 2 - len(found) <= len(rest) <= 3:
         raise InputError(f"The positions have {len(rest)} columns of no clear meaning. {_CURE}")
     return found | dict(zip("xyz", rest, strict=False))
 

@@ -19,11 +19,11 @@ def contents_of(tables: Mapping[str, Table], format: str, facts: Mapping[str, So
         if len(tables) > 1 and names_places(table):
             shared |= places_in(table).as_variables(name)
         elif len(tables) > 1 and table.values.size < 16:
-            values = table.values[:, 0]
-            lines = (
-                f"{key} = {value}" for key, value in zip(table.row_names, values, strict=False)
+            # Settings side by side. Those one below another are among the `facts` already.
+            pairs = zip(table.headings, table.values.flat, strict=False)
+            shared |= stated_numbers(
+                f"{key} = {value}" for key, value in pairs if len(table.values) == 1
             )
-            shared |= stated_numbers(lines)
         else:
             signals[name] = table
     parts = {name: signals_in(table, format, name) for name, table in _joined(signals).items()}

@@ -10,6 +10,7 @@ from napari_pai.io.columns.headings import as_quantities, heading_of
 from napari_pai.io.columns.margins import Margin, find_margins
 from napari_pai.io.columns.positions import in_radians, places_in
 from napari_pai.io.columns.ramps import even_ramp
+from napari_pai.io.columns.reshaping import in_usual_form
 from napari_pai.io.columns.table import Table, stated_numbers
 from napari_pai.io.columns.timing import read_times, restart_period, take_timing
 from napari_pai.io.contents import Contents
@@ -27,6 +28,7 @@ _PIECE = 2**16
 @np.errstate(all="ignore")  # NaN and infinity are refused later, by their place.
 def signals_in(table: Table, format: str, name: str = "table") -> Contents:
     """The table's values are rearranged where they lie, so that no second copy is needed."""
+    table = in_usual_form(table)
     contents = Contents(format, {**stated_numbers(table.preamble)}, name, notes=list(table.notes))
     values, headings, row_names = table.values, table.headings, table.row_names
     if row_names:
@@ -51,7 +53,6 @@ def signals_in(table: Table, format: str, name: str = "table") -> Contents:
     across = [*rows.values(), *_in_names(headings)]
     if read_times(down, "column", contents):
         contents.time_axis = 0
-    across = [margin for margin in across if contents.time_axis is None or margin.role != "ramp"]
     if contents.time_axis is None and read_times(across, "row", contents):
         contents.time_axis = 1
     _read_places(down, "column", None if period else 1, contents)
@@ -136,6 +137,10 @@ def _read_places(
         elif margin.role == "detector" and (np.diff(margin.values) < 0).any():
             text = f"{name} is out of order, and the file's order is assumed to be right. If it"
             contents.notes.append(Note(f"{text} is not, sort the table by it.", "guess"))
+        elif margin.role == "reading":
+            contents.notes.append(Note(f"{name} is no detector's, and is left out.", "inferred"))
+        elif margin.role == "ramp" and _may_be_degrees(margin.values):
+            contents.variables[f"the first {kind}/angles"] = margin.values.copy()
         elif margin.role == "angle":
             contents.variables[f"the angle {kind}/angles_rad"] = in_radians(
                 margin.values, margin.heading, contents.notes
@@ -147,6 +152,11 @@ def _read_places(
         columns = np.column_stack([margin.values for margin in placed])
         places = places_in(Table(columns, [margin.heading.text for margin in placed]))
         contents.variables |= places.as_variables("the table")
+
+
+def _may_be_degrees(values: np.ndarray) -> bool:
+    """Only a ring without angles of its own will ask for them."""
+    return bool(30 <= np.ptp(values) <= 360 and abs(values[1] - values[0]) != 1)
 
 
 def _in_one_unit(columns: np.ndarray, contents: Contents) -> None:

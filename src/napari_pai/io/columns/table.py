@@ -16,6 +16,9 @@ _FACT = re.compile(
 )
 
 
+_GROUPED = re.compile(r"[=:] *[1-9]\d{0,2}(?:(?:[ ']\d{3})+|(?:[,.]\d{3}){2,})(?![\d,.])")
+
+
 @dataclass
 class Table:
     """Rows of `values`.
@@ -41,11 +44,16 @@ class Table:
     notes: list[Note] = field(default_factory=list)
 
 
+def _ungrouped(line: str) -> str:
+    """62 500 000 and 40,000,000 after a colon or an equals sign, as plain digits."""
+    return _GROUPED.sub(lambda found: re.sub(r"(?<=\d)\D", "", found[0]), line)
+
+
 def stated_numbers(lines: Iterable[str]) -> dict[str, np.ndarray]:
     """The numbers in lines such as "fs = 40 MHz", under names that end in their units."""
     found = {}
     for line in lines:
-        for name, bracketed, mark, number, unit in _FACT.findall(line[:1000]):
+        for name, bracketed, mark, number, unit in _FACT.findall(_ungrouped(line[:1000])):
             if "," in number and (
                 mark.endswith(",") or re.fullmatch(r"[1-9]\d{0,2},\d{3}", number)
             ):

@@ -30,6 +30,9 @@ from napari_pai.model.image import Image
 from napari_pai.model.notes import Note
 from napari_pai.model.wording import keyword
 
+# The header of a .npy has no place for it, and readers stop at the last sample.
+_MARK = b"napari-pai"
+
 
 class Mapped(OnDisk):
     """Samples from byte `offset` on."""
@@ -158,11 +161,12 @@ def open_npz(path: Path, answers: Mapping[str, Any]) -> Contents:
 
 
 def written(path: Path) -> Written | None:
-    """The format has no place for a record, so only what is plainly no result is spared."""
     with path.open("rb") as file:
         shape, _, dtype = npy_header(file)
-    is_counts = dtype.kind != "f" and len(shape) > 1
-    return None if is_counts or not is_numeric(dtype) else Written("image")
+        file.seek(-len(_MARK), io.SEEK_END)
+        if file.read() == _MARK or (is_numeric(dtype) and len(shape) < 2):
+            return Written("image")
+    return Written("image", is_in_doubt=True) if dtype.kind == "f" else None
 
 
 def write_npy(image: Image, path: Path, progress: Progress | None) -> None:
@@ -172,3 +176,4 @@ def write_npy(image: Image, path: Path, progress: Progress | None) -> None:
         npy.write_array_header_1_0(file, header)
         for piece in image_pieces(image, progress):
             file.write(piece.tobytes())
+        file.write(_MARK)

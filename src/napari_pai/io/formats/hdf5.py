@@ -1,21 +1,23 @@
 """HDF5: the way to each format built on it, any other such file, and our images."""
 
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from napari_pai.execution.stream import fill, image_pieces
 from napari_pai.io import record
-from napari_pai.io.contents import Contents, Written
+from napari_pai.io.contents import Contents, Written, outermost
 from napari_pai.io.damage import Damaged
-from napari_pai.io.formats import ipasc, kwave, patato, simpa
+from napari_pai.io.formats import ipasc, ipasc_writer, kwave, patato, simpa
 from napari_pai.io.formats.hdf5_tree import Tree, open_file
 from napari_pai.io.lazy_arrays import image_array
 from napari_pai.model.deferred import Progress
 from napari_pai.model.image import Image
 
 _RECORD = f"image@{record.KEY}"
+_PARTS = rf"image(@({record.KEY}|spacing_m|origin_m|element_size_um))?"
 
 
 def open_hdf5(path: Path, answers: Mapping[str, Any]) -> Contents:
@@ -46,12 +48,14 @@ def read_image(path: Path) -> list[Image]:
 def written(path: Path) -> Written | None:
     with open_file(path) as file:
         if record.KEY in file.attrs:
-            regions = file.get("meta_data/regions_of_interest", ())
-            ours = {ipasc.SIGNALS, "meta_data", "meta_data_device"}
-            return Written("scan", [*sorted(set(file) - ours), *regions])
-        if "image" in file and record.KEY in file["image"].attrs:
-            return Written("image", sorted(set(file) - {"image"}))
-    return None
+            kind, ours = "scan", ipasc_writer.PARTS
+        elif "image" in file and record.KEY in file["image"].attrs:
+            kind, ours = "image", _PARTS
+        else:
+            return None
+        parts = [f"@{name}" for name in file.attrs]
+        file.visititems(lambda name, one: parts.extend([name, *(f"{name}@{a}" for a in one.attrs)]))
+    return Written(kind, outermost(part for part in parts if not re.fullmatch(ours, part)))
 
 
 def write_image(image: Image, path: Path, progress: Progress | None) -> None:

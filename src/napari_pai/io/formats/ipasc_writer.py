@@ -21,6 +21,19 @@ from napari_pai.model.scan import Scan, leading_names
 from napari_pai.model.units import show
 from napari_pai.model.wording import keyword
 
+_FIELDS = (
+    "uuid encoding compression data_type dimensionality sizes ad_sampling_rate speed_of_sound "
+    "acquisition_wavelengths photoacoustic_imaging_device_reference pulse_energy "
+    "measurement_timestamps measurement_spatial_poses time_gain_compensation overall_gain "
+    "element_dependent_gain temperature_control frequency_domain_filter measurements_per_image "
+    "acoustic_coupling_agent scanning_method regions_of_interest"
+)
+# Every group, dataset and attribute that we write.
+PARTS = (
+    rf"@{record.KEY}|{SIGNALS}|meta_data(/({_FIELDS.replace(' ', '|')}))?|meta_data_device"
+    r"(/illuminators|/general(/\w+)?|/detectors(/\d+(/detector_\w+|/\w+_response)?)?)?"
+)
+
 
 def write_scan(scan: Scan, path: Path, progress: Progress | None) -> None:
     import h5py

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import itertools
 import logging
 import math
 import numbers
@@ -19,6 +20,8 @@ from napari_pai.io.contents import Contents
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.binary import Bounded
 from napari_pai.model.errors import InputError
+from napari_pai.model.notes import Note
+from napari_pai.model.unit_names import size_of
 
 # Writing a few samples at a time is logging, and its segments are no acquisitions.
 _SHORTEST_SEGMENT = 16
@@ -47,12 +50,18 @@ def _read(path: Path) -> tuple[dict[str, Table], dict[str, float]]:
         require_memory(24 * samples, path.name, "Split it into files of fewer frames.")
         stream.seek(0)
         file = TdmsFile.read(stream)
+        stream.seek(0)
+        writes = {
+            group.name: sum(1 for _ in itertools.islice(group.channels()[0].data_chunks(), 2))
+            for group in TdmsFile.open(stream).groups()
+            if group.channels()
+        }
     tables, properties = {}, _numbers(file.properties, "")
     for group in file.groups():
         properties |= _numbers(group.properties, group.name)
         channels = [one for one in group.channels() if len(one) and one.dtype.kind in "fiu"]
         if channels:
-            tables[group.name] = _table(channels)
+            tables[group.name] = _table(channels, writes[group.name] > 1)
     if not tables:
         raise InputError(f"{path.name} has no channels of numbers. Give a file with signals.")
     return tables, properties
@@ -85,7 +94,7 @@ def _numbers(properties: Mapping[str, Any], owner: str) -> dict[str, float]:
     }
 
 
-def _table(channels: list[Any]) -> Table:
+def _table(channels: list[Any], is_in_pieces: bool) -> Table:
     traits = [
         (len(one), *map(_numbers(one.properties, "").get, ("@wf_increment", "@wf_start_offset")))
         for one in channels
@@ -103,9 +112,13 @@ def _table(channels: list[Any]) -> Table:
     for channel in channels:
         unit = channel.properties.get("unit_string")
         table.headings.append(f"{channel.name} ({unit})" if unit else channel.name)
-    if step and 1e-15 < step < SLOWEST_STEP:
-        table.timing = start or 0.0, step
+    size = size_of(str(channels[0].properties.get("wf_xunit_string", "")), "s") or 1.0
+    if step and 1e-15 < step * size < SLOWEST_STEP:
+        table.timing = (start or 0.0) * size, step * size
     written = _numbers(channels[0].properties, "").get("@wf_samples", 0)
     if _SHORTEST_SEGMENT <= written < length and not length % written:
         table.segment = int(written)
+    elif is_in_pieces:
+        text = "The channels were written in several pieces, which are assumed to be one record."
+        table.notes.append(Note(f"{text} If they are shots, save wf_samples with them.", "guess"))
     return table

@@ -66,12 +66,6 @@ def _sheets(path: Path) -> dict[str, Any]:
 
 def _check_size(path: Path) -> None:
     """The parser fills in the whole rectangle round a sheet's cells, and aborts if it cannot."""
-    with path.open("rb") as file:
-        if file.read(4) == b"\xd0\xcf\x11\xe0":
-            raise InputError(
-                f"{path.name} has a password, or is in the old .xls format. Save it as a plain "
-                ".xlsx."
-            )
     with zipfile.ZipFile(path) as archive:
         members = [one for one in archive.infolist() if one.filename.endswith(".xml")]
         if sum(member.file_size for member in members) > MOST_TEXT_BYTES:

@@ -20,6 +20,7 @@ from napari_pai.io.contents import (
     Source,
     Written,
     is_numeric,
+    outermost,
     too_large,
 )
 from napari_pai.io.damage import Damaged
@@ -133,8 +134,8 @@ def written(path: Path) -> Written | None:
         for member in path.rglob("*")
         if not _OUR_NAMES.fullmatch(member.name) and not is_clutter(member)
     }
-    outermost = [name for name in additions if name.rpartition("/")[0] not in additions]
-    return Written(str(stored.get("kind")), sorted(outermost))
+    additions |= {f"@{name}" for name in attributes} - {f"@{record.KEY}", "@multiscales", "@omero"}
+    return Written(str(stored.get("kind")), outermost(additions))
 
 
 @settling()

@@ -23,6 +23,7 @@ from napari_pai.io.infer.facts import Clocks, defaults, find_facts
 from napari_pai.io.infer.finder import Finder
 from napari_pai.io.infer.placement import (
     at_listed_angles,
+    doubt_angles,
     field_grid,
     find_positions,
     layout_of,
@@ -30,7 +31,12 @@ from napari_pai.io.infer.placement import (
     orient_towards,
     sample_travel,
 )
-from napari_pai.io.infer.variables import choose_variable, require_several_traces, without_margins
+from napari_pai.io.infer.variables import (
+    choose_variable,
+    require_several_traces,
+    with_joined_traces,
+    without_margins,
+)
 from napari_pai.io.infer.waves import LIKE_2D, has_2d_tails
 from napari_pai.io.lazy_arrays import as_array
 from napari_pai.model.arrays import Array, is_lazy, require_finite
@@ -99,6 +105,7 @@ def draft(contents: Contents, name: str, answers: Mapping[str, Any]) -> Draft:
     `answers` has the keywords of `read`. Its geometry may also be a name and settings, and its
     positions are `Places`.
     """
+    contents = with_joined_traces(contents)
     variable, choice = choose_variable(contents, answers.get("variable"))
     contents = without_margins(contents.parts.get(variable, contents), variable)
     source = contents.variables[variable]
@@ -143,6 +150,7 @@ def draft(contents: Contents, name: str, answers: Mapping[str, Any]) -> Draft:
     elif geometry is not None and time_axis is not None and signals.ndim > detector_axes:
         shape = signals.shape[-1 - detector_axes : -1]
         geometry = at_listed_angles(geometry, shape, answers, finder)
+        finder.notes += doubt_angles(geometry, own.get("named_angles"))
     if own.get("raster") and detector_axes == 1 and positions is None:
         finder.notes.append(_RASTER)
 

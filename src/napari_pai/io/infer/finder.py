@@ -19,6 +19,8 @@ from napari_pai.model.wording import keyword
 
 # Seconds with longer steps than this would be a rate below 1 MHz, so they may be milliseconds.
 _SURELY_SECONDS = 1.01e-6
+# At this rate, sound moves by 3 mm from one sample to the next.
+_SLOWEST_RATE = 5e5
 
 
 class Finder:
@@ -111,6 +113,9 @@ class Finder:
         if clock.step != 1 and (size := next(fitting, None)):
             return size
         if not clock.is_named_time:
+            if rate is None:
+                text = f"If {clock.name} is time, its steps of {clock.step:.4g} have no known unit."
+                self.note(text, "guess", "sampling_rate")
             return None
         if clock.unit:
             text = f"The unit {clock.unit!r} of {clock.name} is unknown, so it is not used."
@@ -133,7 +138,11 @@ class Finder:
         self, stated: dict[str, float], clocks: Mapping[str, tuple[int, float, float]]
     ) -> float | None:
         timed = {name: 1 / step for name, (_, _, step) in clocks.items()}
-        return self._agreed("sampling_rate", stated | timed, "Hz")
+        rate = self._agreed("sampling_rate", stated | timed, "Hz")
+        if rate and stated and rate < _SLOWEST_RATE:
+            text = f"{show(rate, 'Hz')} is slow for photoacoustics, so its unit may be mistaken."
+            self.note(f"{text} Give {keyword('sampling_rate')} if so.", "guess", "sampling_rate")
+        return rate
 
     def mention(self, kind: Spelling, cure: str) -> None:
         """Point out numbers that matter, but that labs mean in too many ways to be used."""
@@ -173,8 +182,9 @@ class Finder:
         """The name of a list of `count` detectors' angles, and those in radians."""
         for name, unit, values in self._named(names.ANGLES):
             if is_vector(values) and values.size == count and np.ptp(values):
+                name = name.split("/angles")[0]
                 heading = Heading(name, "angle", unit or "", False)
-                return name.split("/angles_rad")[0], in_radians(values.ravel(), heading, self.notes)
+                return name, in_radians(values.ravel(), heading, self.notes)
         return None
 
     def wavelengths(self) -> tuple[float, ...]:

@@ -17,7 +17,7 @@ from napari_pai.model.geometry.layout import Layout
 from napari_pai.model.geometry.recognition import recognise
 from napari_pai.model.geometry.table import GEOMETRY, REGULAR, build_geometry
 from napari_pai.model.grid import Grid
-from napari_pai.model.notes import no_effect
+from napari_pai.model.notes import Note, no_effect
 from napari_pai.model.scan import SOUND_SPEED
 from napari_pai.model.wording import keyword
 
@@ -112,6 +112,20 @@ def at_listed_angles(
         return geometry
     finder.note(f"The detectors' angles are from {found[0]}.", "inferred", "angle_step")
     return listed
+
+
+def doubt_angles(geometry: Geometry, degrees: np.ndarray | None) -> list[Note]:
+    """Names are too loose to place detectors by, but they can show a full turn to be wrong."""
+    if degrees is None or geometry.has_own_angles:
+        return []
+    step = (degrees[-1] - degrees[0]) / (len(degrees) - 1)
+    if abs(step * len(degrees) - 360) < step or step == 1:
+        return []
+    text = (
+        f"The detectors are assumed to share a full turn, but the files' names go in steps of "
+        f"{step:.4g}°. Give {keyword('angle_step')} if those are their angles."
+    )
+    return [Note(text, "guess", "angle_step")]
 
 
 def layout_of(

@@ -17,7 +17,7 @@ from napari_pai.io.contents import Contents, Source, is_vector, load
 from napari_pai.io.infer.facts import find_facts
 from napari_pai.io.infer.finder import Finder
 from napari_pai.io.infer.variables import tables_in, traces_in
-from napari_pai.io.listing import numbering_notes, raster_of
+from napari_pai.io.listing import angles_of, numbering_notes, raster_of
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note, still_standing
 from napari_pai.model.unit_names import size_of
@@ -157,7 +157,7 @@ def as_detectors(
         next(iter(variables)) if len(variables) == 1 else None,
         (0, 1),
         facts={name: value for name, value in facts.items() if value}
-        | {"raster": raster_of(paths)},
+        | {"raster": raster_of(paths), "named_angles": angles_of(paths)},
         notes=[Note(text, "inferred"), *notes],
     )
 

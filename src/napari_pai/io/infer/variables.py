@@ -1,5 +1,6 @@
 """Choosing the variable that holds the signals."""
 
+import collections
 import dataclasses
 import math
 import re
@@ -22,6 +23,7 @@ from napari_pai.io.contents import (
     too_large,
 )
 from napari_pai.io.infer.time_axis import NOISE, traits_along
+from napari_pai.io.listing import family_of
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note
 from napari_pai.model.settings import either
@@ -52,7 +54,7 @@ def choose_variable(contents: Contents, wanted: str | None) -> tuple[str, list[N
     else:
         candidates, reason = _likeliest(variables)
     if not candidates:
-        if traces := traces_in(variables):
+        if len(traces := traces_in(variables)) == 1:
             require_several_traces(variables[traces[0]], traces[0])
         found = f"It has {listed_variables(variables)}" if variables else "It has no numbers at all"
         raise InputError(
@@ -118,6 +120,28 @@ def traces_in(variables: Mapping[str, Source]) -> list[str]:
     return [name for name in found if not _NOT_SIGNALS.search(name)] or found
 
 
+def with_joined_traces(contents: Contents) -> Contents:
+    """Variables such as ch1 to ch32, of one trace each, are the rows of one more."""
+    variables = contents.variables
+    if contents.signals or tables_in(variables):
+        return contents
+    families = collections.defaultdict(list)
+    for name in traces_in(variables):
+        if is_vector(variables[name]):
+            families[family_of(name), variables[name].shape].append(name)
+    joined, notes = {}, []
+    for group in (group for group in families.values() if len(group) > 3):
+        group.sort(key=lambda name: [int(digits) for digits in re.findall(r"\d{1,18}", name)])
+        title = f"{group[0]} to {group[-1]}"
+        joined[title] = np.stack([load(variables[name]).ravel() for name in group])
+        notes.append(Note(f"Each of {title} is one detector.", "inferred"))
+    if not joined:
+        return contents
+    return dataclasses.replace(
+        contents, variables=variables | joined, time_axis=1, notes=contents.notes + notes
+    )
+
+
 def _likeliest(variables: Mapping[str, Source]) -> tuple[list[str], str]:
     """Narrow the tables down by names, sizes and values. Also say why, if there was a choice."""
     tables = tables_in(variables)
@@ -174,7 +198,7 @@ def _weighed(candidates: list[str], variables: Mapping[str, Source]) -> list[str
     if len(agreed) != 1:
         return candidates
     (winner,) = agreed
-    is_vague = not signs[0] or len(names.leaf(winner)) < 2 or names.leaf(winner).lower() == "data"
+    is_vague = not signs[0] or winner == "p" or names.leaf(winner).lower() == "data"
     is_rivalled = any(
         variables[name].shape == variables[winner].shape
         or (name in echoing and winner not in echoing)

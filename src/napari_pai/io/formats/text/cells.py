@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 Lines = Callable[[], Iterator[str]]
 Row = tuple[int, str]
 
+PIECE = 2**16
 _NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?|nan|inf)", re.I)
 # A spreadsheet's #N/A or #DIV/0! is a damaged cell, not a comment.
 COMMENT = re.compile(r'[ "]*(#(?![A-Z/0]+[!?]|N/[AV])|%|//|sep=)')
@@ -35,6 +36,21 @@ def split(line: str, delimiter: str) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def pieces(line: str, delimiter: str) -> Iterator[str]:
+    """A long line of nothing but numbers in parts, since its cells take ten times its memory."""
+    start = 0
+    if len(line) > 2 * PIECE and _is_plain(line, delimiter):
+        while (end := line.find(delimiter, start + PIECE)) > 0 and len(line) - end > 100:
+            yield line[start:end]
+            start = end + 1
+    yield line[start:]
+
+
+def _is_plain(line: str, delimiter: str) -> bool:
+    gap = rf"{re.escape(delimiter)} *{re.escape(delimiter)}" if delimiter != " " else '"'
+    return re.search(rf"[^-+\d.,;|eE\s]|{gap}", line) is None
 
 
 def is_number(cell: str) -> bool:

@@ -1,8 +1,10 @@
 """Where the numbers of a text table begin, which columns hold them, and what those are called."""
 
+import collections
 import itertools
 import re
 import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,6 +17,7 @@ from napari_pai.io.formats.text.cells import (
     find_delimiter,
     is_number,
     is_word,
+    pieces,
     rows_of,
     split,
 )
@@ -24,11 +27,12 @@ from napari_pai.model.unit_names import is_unit
 _SAMPLES = 25
 _SAMPLE_LETTERS = 2**18
 _MOST_ABOVE = 5000
+_MOST_BELOW, _LONGEST_BELOW = 64, 200
 _MOST_LABELS = 3
 _NAMING = ("time", "angle", "x")
 # Tektronix's older exports have six columns a channel: settings in three, then time and volts.
 _SETTINGS_BESIDE = re.compile(r'"?Record Length"?,[^,]*,[^,]*, *[-+]?[\d.]')
-_REMARKS = re.compile(r"(?i)comments?|remarks?|notes?")
+_REMARKS = re.compile(r"(?i)comments?|remarks?|notes?|.*=.*")
 _OTHER_UNITS = re.compile(r"(?i)[(\[].*[)\]]|a\.?u\.?|[km]?pa|counts?|lsb|ampere|sequence|-")
 
 
@@ -37,7 +41,7 @@ class Layout:
     """`columns` are those with numbers, and `first` is the line of the first of `count` rows."""
 
     delimiter: str
-    columns: list[int]
+    columns: Sequence[int]
     has_settings_beside: bool
     label: int | None = None
     first: int = 0
@@ -50,16 +54,24 @@ class Layout:
         """Those of the cells outside `columns` that cannot be left out."""
         if self.has_settings_beside or len(cells) == len(self.columns):
             return []
-        others = set(range(self.columns[0], len(cells))).difference(self.columns)
+        # What stands apart to the right is someone's notes.
+        end = self.columns[-1] + 1 if cells[self.columns[-1] + 1 :][:1] == [""] else len(cells)
+        others = set(range(self.columns[0], end)).difference(self.columns)
         return [cells[index] for index in others if cells[index] and not is_word(cells[index])]
 
     def fits(self, cells: list[str]) -> bool:
         is_full = len(cells) > self.columns[-1] and not self.strays(cells)
-        return is_full and all(is_number(cells[index]) for index in self.columns)
+        is_setting = (
+            self.label is None and any(cells[: self.columns[0]]) and not self.has_settings_beside
+        )
+        return is_full and not is_setting and all(is_number(cells[index]) for index in self.columns)
 
 
 def find_layout(lines: Lines, name: str, delimiter: str | None) -> Layout:
-    total = sum(1 for _ in rows_of(lines))
+    total, last = 0, collections.deque[str](maxlen=_MOST_BELOW)
+    for _, line in rows_of(lines):
+        total += 1
+        last.append(line[:_LONGEST_BELOW])
     samples = _later_lines(lines, total)
     delimiter = delimiter or (find_delimiter(samples) if samples else " ")
     if samples and _SETTINGS_BESIDE.match(next(rows_of(lines))[1]):
@@ -68,7 +80,8 @@ def find_layout(lines: Lines, name: str, delimiter: str | None) -> Layout:
         layout = _typical(samples, delimiter, name)
     above: list[tuple[int, list[str]]] = []
     for number, line in itertools.islice(rows_of(lines), _MOST_ABOVE):
-        if layout.fits(cells := split(line, layout.delimiter)):
+        is_long = next(pieces(line, layout.delimiter)) != line and not layout.columns[0]
+        if is_long or layout.fits(cells := split(line, layout.delimiter)):
             layout.first, layout.count = number, total - len(above)
             break
         above.append((number, cells))
@@ -77,10 +90,20 @@ def find_layout(lines: Lines, name: str, delimiter: str | None) -> Layout:
         layout.first, layout.count = damaged[0][0], total - len(above) + len(damaged)
     if not layout.first:
         raise _no_numbers(name)
+    below = itertools.takewhile(lambda line: _is_below(line, layout), reversed(last))
+    layout.count = max(1, layout.count - sum(1 for _ in below))
     if not layout.has_settings_beside:
         layout.preamble = list(itertools.islice(lines(), min(layout.first - 1, 4 * _MOST_ABOVE)))
         _read_headings(layout, next(itertools.islice(lines(), layout.first - 1, None)), name)
     return layout
+
+
+def _is_below(line: str, layout: Layout) -> bool:
+    """Whether a last line is a remark, or a time at which an oscilloscope has no values."""
+    cells = split(line, layout.delimiter)
+    if len(cells) == 1 and is_number(cells[0]):
+        return layout.delimiter != " " and line.count(layout.delimiter) >= layout.columns[-1] > 1
+    return len(line) < _LONGEST_BELOW and all(map(is_word, filter(None, cells)))
 
 
 def _no_numbers(name: str) -> InputError:
@@ -103,7 +126,12 @@ def _typical(samples: list[str], delimiter: str, name: str) -> Layout:
     def kind(cell: str) -> str:
         return "n" if is_number(cell) else "w" if is_word(cell) else "?" if cell else "_"
 
-    patterns = ["".join(map(kind, split(line, delimiter))).rstrip("w_") for line in samples]
+    patterns = [
+        "".join(
+            "".join(map(kind, split(piece, delimiter))) for piece in pieces(line, delimiter)
+        ).rstrip("w_")
+        for line in samples
+    ]
     if not (usable := [pattern for pattern in patterns if "n" in pattern]):
         if samples and re.search(r"\d[-+][\d.eE+-]+[ij]\b", samples[0][:200]):
             raise InputError(f"The numbers in {name} are complex. Save the real pressure.")
@@ -118,7 +146,9 @@ def _typical(samples: list[str], delimiter: str, name: str) -> Layout:
     start = len(lead) if len(lead.replace("_", "")) <= _MOST_LABELS else 0
     if "?" in lead and not re.search(r"\d", split(samples[0], delimiter)[0].replace("#DIV/0", "")):
         start = min(start, lead.index("?"))
-    columns = [n for n in range(start, width) if pattern[n] in "n?" or n < len(lead)]
+    columns: Sequence[int] = range(start, width)
+    if set(pattern[len(lead) :]) - set("n?"):
+        columns = [n for n in columns if pattern[n] in "n?" or n < len(lead)]
     label = next((n for n in range(start) if pattern[n] != "_"), None)
     return Layout(delimiter, columns, False, label)
 
@@ -140,6 +170,14 @@ def _damaged(above: list[tuple[int, list[str]]], layout: Layout) -> list[tuple[i
     found: list[tuple[int, list[str]]] = []
     for number, cells in above:
         numbers = sum(map(is_number, cells))
+        is_only_a_time = is_headed and len(cells) == numbers == 1 < width
+        is_the_size = len(cells) == numbers == 2 < width and str(len(layout.columns)) in cells
+        if (
+            is_only_a_time
+            or is_the_size
+            or (layout.label is None and any(cells[: layout.columns[0]]))
+        ):
+            continue
         if 2 * numbers < len(cells) or _numbers_the_columns(cells[layout.columns[0] + 1 :]):
             if len(cells) >= width:
                 found = []
@@ -164,6 +202,8 @@ def _read_headings(layout: Layout, first_row: str, name: str) -> None:
     """Find a row of names and a row of units, either of which may be behind a comment sign."""
     width, delimiter = layout.columns[-1] + 1, layout.delimiter
     written = [line for line in layout.preamble if re.search(r"[\w°]", line)]
+    while written and len(cells := split(written[-1], delimiter)) == 1 and is_number(cells[0]):
+        written.pop()
     names: list[str] = []
     units: list[str] = []
     for line in written[:-5:-1]:
@@ -179,8 +219,10 @@ def _read_headings(layout: Layout, first_row: str, name: str) -> None:
         elif len(cells) >= width or (
             cells and heading_of(cells[0]).role == "time" and cells[0][-1] in ")]"
         ):
-            names = cells
-            break
+            # Origin puts a row of comments below the names and units.
+            names = cells if is_names or not names else names
+            if is_names or units or len(written) < 3 or line is not written[-1]:
+                break
         elif len(cells) == len(layout.columns) and layout.label is not None:
             names = [""] * layout.columns[0] + cells
             break
@@ -200,6 +242,8 @@ def _read_headings(layout: Layout, first_row: str, name: str) -> None:
 
 def _require_no_empty_column(layout: Layout, names: list[str], first_row: str, name: str) -> None:
     """Leaving a dead channel out would shift the others. One headed by a blank is a spacer."""
+    if not names and len(layout.columns) > layout.columns[-1]:
+        return
     cells = split(first_row, layout.delimiter)
     inner = set(range(layout.columns[0], min(len(cells), layout.columns[-1])))
     empty = [

@@ -1,20 +1,21 @@
 """Reading a text table's numbers block by block, into an array that is made once."""
 
 import contextlib
+import itertools
 import re
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from napari_pai.execution.memory import require_memory
 from napari_pai.io.columns.table import Table
 from napari_pai.io.damage import Damaged
-from napari_pai.io.formats.text.cells import Lines, Row, rows_of, split
+from napari_pai.io.formats.text.cells import PIECE, Lines, Row, pieces, rows_of, split
 from napari_pai.io.formats.text.layout import Layout, find_layout
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note
 
-_BLOCK_LETTERS = 2**16
 # More rows than this are samples, whose names say nothing.
 _MOST_NAMES = 2**14
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
@@ -41,12 +42,10 @@ def parse_table(lines: Lines, name: str, delimiter: str | None = None) -> Table:
             values = _as_numbers(cells, commas, block, name).reshape(len(block), -1)
         if not done:
             table.values = np.empty(shape)
-        if done + len(values) > shape[0]:
-            raise Damaged("it grew while it was being read")
         table.values[done : done + len(values)] = values
         done += len(values)
     if done != shape[0]:
-        raise Damaged("it shrank while it was being read")
+        raise Damaged("it changed while it was being read")
     if has_remarks and not layout.has_settings_beside:
         table.notes.append(Note("Columns that hold no numbers are left out.", "inferred"))
     return table
@@ -54,12 +53,13 @@ def parse_table(lines: Lines, name: str, delimiter: str | None = None) -> Table:
 
 def _blocks(lines: Lines, layout: Layout) -> Iterator[list[Row]]:
     block, letters = [], 0
-    for row in rows_of(lines):
-        if row[0] >= layout.first:
-            block.append(row)
-            if (letters := letters + len(row[1]) + 1) > _BLOCK_LETTERS:
-                yield block
-                block, letters = [], 0
+    for row in itertools.islice(
+        (one for one in rows_of(lines) if one[0] >= layout.first), layout.count
+    ):
+        block.append(row)
+        if (letters := letters + len(row[1]) + 1) > PIECE:
+            yield block
+            block, letters = [], 0
     if block:
         yield block
 
@@ -75,7 +75,13 @@ def _plain_block(block: list[Row], layout: Layout, commas: str | None) -> np.nda
         lines = [line.replace(",", ".") for line in lines]
     with contextlib.suppress(ValueError):
         delimiter = None if layout.delimiter == " " else layout.delimiter
-        values = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
+        load = partial(np.loadtxt, delimiter=delimiter, comments=None, ndmin=2)
+        if max(map(len, lines)) > PIECE:
+            values = np.vstack(
+                [np.hstack([load([p]) for p in pieces(line, layout.delimiter)]) for line in lines]
+            )
+        else:
+            values = load(lines)
         return values if values.shape == (len(block), len(layout.columns)) else None
     return None
 
