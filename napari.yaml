@@ -16,6 +16,9 @@ contributions:
     - id: napari-pai.open_scan
       title: Open scan
       python_name: napari_pai.plugin.widgets.open_scan:OpenScanWidget
+    - id: napari-pai.inspect
+      title: Inspect
+      python_name: napari_pai.plugin.widgets.inspection:InspectWidget
     - id: napari-pai.preprocess
       title: Clean signals
       python_name: napari_pai.plugin.widgets.preprocess:PreprocessWidget
@@ -82,19 +85,21 @@ contributions:
       filename_patterns: [
         "*.hdf5", "*.h5", "*.hdf", "*.mat", "*.npy", "*.npz", "*.msot", "*.zarr", "*.tif", "*.tiff",
         "*.csv", "*.tsv", "*.txt", "*.dat", "*.asc", "*.lvm", "*.tdms", "*.xlsx", "*.xlsm",
-        "*.bin", "*.raw",
+        "*.bin", "*.raw", "*.nii", "*.nii.gz",
       ]
   writers:
     # Not plain .tif or .npy, which stay with napari's own writer.
     - command: napari-pai.write
       display_name: scan or reconstruction
       layer_types: [image]
-      filename_extensions: [.hdf5, .h5, .zarr, .ome.tif, .ome.tiff, .mat]
+      filename_extensions: [.hdf5, .h5, .zarr, .ome.tif, .ome.tiff, .mat, .nii, .nii.gz]
   widgets:
     - command: napari-pai.reconstruct
       display_name: Reconstruct
     - command: napari-pai.open_scan
       display_name: Open scan
+    - command: napari-pai.inspect
+      display_name: Inspect
     - command: napari-pai.preprocess
       display_name: Clean signals
     - command: napari-pai.compare

@@ -5,7 +5,8 @@ import pytest
 
 from napari_pai.commands.demo import why_no_window
 from napari_pai.plugin import view
-from napari_pai.plugin.scan_layers import Origin, scan_layer_data
+from napari_pai.plugin.provenance import Origin
+from napari_pai.plugin.scan_layers import scan_layer_data
 
 
 @pytest.fixture(scope="session")

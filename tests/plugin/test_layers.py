@@ -25,7 +25,8 @@ def test_the_manifest_lists_every_method_sample_and_format():
     listed = PluginManifest.from_distribution("napari-pai").contributions
     assert {m.title for m in METHODS.values()} <= {w.display_name for w in listed.widgets}
     assert {sample.key for sample in listed.sample_data} == set(SAMPLES)
-    assert {pattern[1:] for pattern in listed.readers[0].filename_patterns} == set(suffixes("open"))
+    patterns = {pattern[1:] for pattern in listed.readers[0].filename_patterns}
+    assert patterns == {*suffixes("open"), *suffixes("read_image")}
 
 
 def test_a_layer_lies_where_its_grid_does():

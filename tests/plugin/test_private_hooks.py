@@ -6,7 +6,7 @@ import numpy as np
 from napari.components import ViewerModel
 from zarr.core.sync import sync
 
-from napari_pai.plugin import guard
+from napari_pai.plugin.world import guard
 
 
 def test_the_guard_runs_before_napari_slices(monkeypatch):

@@ -1,3 +1,4 @@
+import gc
 import threading
 
 import dask.array as da
@@ -35,10 +36,11 @@ def test_the_mouse_takes_one_press(viewer, qt, press, mouse_file):
     qt.waitUntil(lambda: "Reconstruct (napari-pai)" in viewer.window.dock_widgets)
     widget = viewer.window.dock_widgets["Reconstruct (napari-pai)"]
     assert (widget.sound_speed.value, widget.method.value) == (1468, "fourier-hankel")
-    assert "trigger spike" in press(widget)
+    press(widget)
+    assert "trigger spike" in widget.remarks.beside("baseline")
     expected = np.asarray(pai.reconstruct(pai.preprocess(pai.read(mouse_file))))
     assert error(viewer.layers[-1].data, expected) < 1e-5
-    assert viewer.dims.axis_labels == ("frame", "wavelength (700, 730 nm)", "y", "x")
+    assert viewer.dims.axis_labels == ("frame", "wavelength 700 nm", "y", "x")
     assert viewer.scene.camera.center[1:] == pytest.approx((0, 0), abs=0.1)
     assert viewer.screenshot(flash=False)[..., 0].std() > 20
 
@@ -60,8 +62,15 @@ def test_a_convex_probe_takes_one_press(viewer, open_scan, press):
     widget = open_scan(pai.Scan(blob.waves_2d(probe.locate((96,)), travel), probe, **timing))
     assert widget.method.choices[0] == widget.method.value == "backprojection"
     assert "fourier-hankel" not in widget.method.choices
-    assert "convex probe. Give “side”" in press(widget)
+    press(widget)
+    assert "convex probe" in widget.remarks.beside("side")
     assert viewer.layers[-1].data.max() > 0.4
+    widget.focus.side.value = "outside"
+    press(widget)
+    assert not widget.remarks.beside("side")
+    names = {"scan": viewer.layers[0].metadata["scan"]}
+    exec(viewer.layers[-1].metadata["script"], names)
+    assert error(names["image"], viewer.layers[-1].data) < 1e-5
 
 
 @pytest.mark.parametrize("name", METHODS)
@@ -122,12 +131,11 @@ def test_dragging_updates_one_layer_and_the_newest_value_wins(
     press(widget)
     layer = viewer.layers[-1]
     layer.contrast_limits, viewer.scene.camera.zoom = (0.1, 0.5), 77
-    widget.live.value = True
     for name, last in (("sound_speed", 1060), ("radius", 980), ("t0", 1020), ("high_cut", 600)):
         for tick in np.linspace(1000, last, 10):
             widget.focus.dials[name].slider.value = int(tick)
     finish(widget)
-    changed = scan.replace(sound_speed=1510.8, geometry=pai.Ring(9.98 * MM), t0=0.033e-6)
+    changed = scan.replace(sound_speed=1504.5, geometry=pai.Ring(9.98 * MM), t0=0.033e-6)
     expected = pai.reconstruct(pai.preprocess(changed, high_cut=1.5e6), grid=grid)
     assert list(viewer.layers)[1:] == [layer]
     assert error(layer.data, expected.data) < 1e-4
@@ -140,12 +148,10 @@ def test_the_layer_list_hears_of_live_images_at_a_pause(viewer, qt, open_scan, p
     layer, images, listed = viewer.layers[-1], [], []
     layer.events.data.connect(lambda event: images.append(event.value))
     viewer.layers.events.connect(lambda event: event.type == "data" and listed.append(event))
-    widget.live.value = True
     widget.sound_speed.value = 1450
     finish(widget)
     qt.waitUntil(lambda: bool(listed) and listed[-1].value is layer.data)
     assert listed[-1].index == 1
-    assert len(images) == 2
     assert images[-1] is layer.data
 
 
@@ -207,6 +213,8 @@ def test_work_stops_when_its_place_is_gone(how, viewer, qt, open_scan, held):
     qt.waitUntil(held[1].is_set)
     qt.wait(50)
     if how == "close the widget":
+        del widget
+        gc.collect()
         viewer.add_image(np.zeros((4, 4)))
 
 
@@ -314,9 +322,9 @@ def test_guesses_and_idle_options_are_shown_in_the_forms_words(viewer, open_scan
     with pytest.warns(pai.InputWarning):
         scan = pai.read(tmp_path / "a.npy", geometry=pai.Ring(10 * MM), sampling_rate=10e6)
     widget = open_scan(scan, scans.RING_GRID, "Fourier-Bessel")
-    assert "Give “sound speed”" in widget.status.message.value
+    assert "1500 m/s is assumed" in widget.remarks.beside("sound_speed")
     widget.sound_speed.value = 1501
     widget.own_settings.forms["fourier-bessel"].fields["max_frequency"].widget.value = "90"
-    message = press(widget)
-    assert "“max frequency” has no effect" in message
-    assert "sound speed" not in message
+    press(widget)
+    assert "“max frequency” has no effect" in widget.remarks.beside("max_frequency")
+    assert not widget.remarks.beside("sound_speed")

@@ -35,9 +35,25 @@ FILE_SETTINGS = (
         "The unit of positions whose file does not name one.",
         choices=("m", "cm", "mm", "um"),
     ),
-    Setting("dtype", str, "A raw file's sample type, such as int16, float32 or >u2."),
-    Setting("raw_shape", str, "A raw file's shape, slowest axis first, such as 256,2030."),
-    Setting("offset", int, "The bytes before a raw file's first sample.", minimum=0),
+    Setting(
+        "dtype",
+        str,
+        "A raw file's sample type, such as int16, float32 or >u2.",
+        title="sample type",
+    ),
+    Setting(
+        "raw_shape",
+        str,
+        "A raw file's shape, slowest axis first, such as 256,2030.",
+        title="samples per axis",
+    ),
+    Setting(
+        "offset",
+        int,
+        "The bytes before a raw file's first sample.",
+        minimum=0,
+        title="header bytes",
+    ),
 )
 ANSWERS = {s.name: s for s in (GEOMETRY, *GEOMETRY_SETTINGS, *SCAN_SETTINGS, *FILE_SETTINGS)}
 _MOST_BYTES = 2**20

@@ -2,16 +2,18 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import scipy
 
-from napari_pai.model.arrays import Array, is_lazy
-from napari_pai.model.axes import FRAME, Coordinates, LeadingAxes, describe_values
+from napari_pai.model.arrays import is_lazy
+from napari_pai.model.axes import FRAME, Coordinates, LeadingAxes, describe_values, name_frame
 from napari_pai.model.deferred import Progress
-from napari_pai.model.display import FLOOR_DECIBELS, contrast_limits
+from napari_pai.model.display import CONTRAST, contrast_limits, usual_colormap
+from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
-from napari_pai.model.image import Image
+from napari_pai.model.image import Image, settings_with
 from napari_pai.plugin.text import plain
 
 if TYPE_CHECKING:
@@ -21,42 +23,81 @@ MM = 1e-3
 LayerData = tuple[Any, dict[str, Any], str]
 
 
+class Shown(NamedTuple):
+    """An image, and some `values` that set its contrast: one frame, or the slice `slice_index`."""
+
+    image: Image
+    values: np.ndarray
+    slice_index: int | None = None
+
+
 def image_layer(image: Image, **options: Any) -> "napari.layers.Image":
     import napari.layers
 
+    from napari_pai.plugin.world.hooks import on_arrival
+    from napari_pai.plugin.world.stage import welcome
+
     data, attributes, _ = image_layer_data(*ready_to_slice(image, None))
     metadata = attributes["metadata"] | options.pop("metadata", {})
-    return napari.layers.Image(data, **{**attributes, **options, "metadata": metadata})
+    layer = napari.layers.Image(data, **{**attributes, **options, "metadata": metadata})
+    on_arrival(layer, welcome)
+    return layer
 
 
-def ready_to_slice(image: Image, progress: Progress | None) -> tuple[Image, Array]:
-    """Do what a lazy volume's slices share. Return it, and some values that set its contrast."""
+def ready_to_slice(image: Image, progress: Progress | None) -> Shown:
+    """Do what a lazy volume's slices share."""
     first = (0,) * (image.data.ndim - image.grid.ndim)
     if image.grid.ndim == 2 or not is_lazy(image.data):
-        return image, np.asarray(image.data[first])
+        return Shown(image, np.asarray(image.data[first]))
     middle = image.grid.shape[0] // 2
     data, index = image._deferred.prepare(progress) if image._deferred else (image.data, middle)
     image, index = dataclasses.replace(image, data=data), min(index, image.grid.shape[0] - 1)
-    return image, np.asarray(data[(*first, index)])
+    return Shown(image, np.asarray(data[(*first, index)]), index)
 
 
-def image_layer_data(image: Image, values: np.ndarray, coarser: Sequence[Image] = ()) -> LayerData:
-    """The layer of `image`, with the contrast of `values`. `coarser` makes it multiscale."""
-    is_volume = image.grid.ndim == 3
-    in_decibels = image.settings.get("display") == "decibels"
-    attributes = {
+def image_layer_data(
+    image: Image, values: np.ndarray, slice_index: int | None = None, coarser: Sequence[Image] = ()
+) -> LayerData:
+    """The layer of what `Shown` holds. `coarser` makes it multiscale."""
+    unit = "dB" if image.settings.get("display") == "decibels" else image.unit
+    attributes: dict[str, Any] = {
         **placement(image.grid, image.data.ndim),
         "name": plain(image.name),
         "axis_labels": tuple(map(plain, image.axes)),
-        "contrast_limits": (FLOOR_DECIBELS / 2, 0.0) if in_decibels else contrast_limits(values),
-        "colormap": "inferno" if is_volume else "gray",
+        "contrast_limits": _saved_contrast(image) or contrast_limits(values, unit),
+        "colormap": usual_colormap(image.grid.ndim),
         "rendering": "mip",
         "rgb": False,
         "multiscale": bool(coarser),
         "metadata": {"image": image},
     }
+    if image.grid.ndim == 3 and values.size:
+        attributes["metadata"]["brightest"] = _brightest(image.grid, values, slice_index)
     data = [image.data, *(level.data for level in coarser)] if coarser else image.data
     return data, attributes, "image"
+
+
+def _saved_contrast(image: Image) -> tuple[float, float] | None:
+    try:
+        low, high = map(float, image.settings.get(CONTRAST, ()))
+    except (TypeError, ValueError):
+        return None
+    return (low, high) if -np.inf < low < high < np.inf else None
+
+
+def _brightest(grid: Grid, values: np.ndarray, slice_index: int | None) -> tuple[int, ...]:
+    """The voxel to open on, so that each of the three slices through it shows the object."""
+    if values.ndim == 3:
+        # One bright voxel may be noise, so the slice goes by its energy.
+        energies = np.einsum("zyx,zyx->z", values, values, dtype=float)
+        index = int(np.argmax(np.nan_to_num(energies)))
+        slice_index, values = int((index + 0.5) * grid.shape[0] / len(values)), values[index]
+    values = np.nan_to_num(values.astype(float), posinf=0, neginf=0)
+    # Of an even body it is the middle, and not its rim.
+    depths = scipy.ndimage.distance_transform_edt(np.pad(values > values.max() / 2, 1))[1:-1, 1:-1]
+    peak = np.unravel_index(np.argmax(values * depths), values.shape)
+    across = np.add(peak, 0.5) * grid.shape[1:] // values.shape
+    return grid.shape[0] // 2 if slice_index is None else slice_index, *map(int, across)
 
 
 def placement(grid: Grid, ndim: int) -> dict[str, Any]:
@@ -87,8 +128,35 @@ def image_of(data: Any, attributes: Mapping[str, Any]) -> Image | None:
     return dataclasses.replace(shown, coordinates=leading.fitting(image.coordinates))
 
 
+def image_in(layer: Any) -> Image:
+    """The image of `layer`, with the contrast that it is shown in."""
+    if layer is None:
+        raise InputError("There is no image. Reconstruct a scan, or open a saved result.")
+    names = ("metadata", "multiscale", "scale", "translate", "name")
+    image = image_of(layer.data, {name: getattr(layer, name, None) for name in names})
+    if image is None or not hasattr(layer, "contrast_limits"):
+        raise InputError(
+            f"{layer.name} is no reconstruction, so its scale is unknown. Choose a result, or "
+            "open one with the Photoacoustics reader."
+        )
+    return with_contrast(image, layer.contrast_limits)
+
+
+def with_contrast(image: Image, limits: Sequence[float]) -> Image:
+    limits = tuple(map(float, limits))
+    return dataclasses.replace(image, settings=settings_with(image, {CONTRAST: limits}))
+
+
+def frame_at(image: Image, index: Sequence[int]) -> Image:
+    """The frame that an index into a layer's data lies in. Its name says which that is."""
+    names, shape = image.axes[: -image.grid.ndim], image.data.shape
+    which = name_frame(names, shape, image.coordinates, index)
+    frame = image.select(**dict(zip(names, index, strict=False)))
+    return dataclasses.replace(frame, name=f"{image.name}, {which}") if which else frame
+
+
 def slider_labels(axes: tuple[str, ...], coordinates: Coordinates) -> tuple[str, ...]:
-    """napari's sliders count from zero, so the values go into the labels."""
+    """A layer's own labels, which list the values along each axis."""
     return tuple(
         plain(
             f"{name} ({describe_values(name, coordinates[name], 3)})"

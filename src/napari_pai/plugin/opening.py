@@ -15,7 +15,8 @@ from napari_pai.model.geometry.table import GEOMETRY, GEOMETRY_SETTINGS
 from napari_pai.planning.field import checked_field
 from napari_pai.planning.placement import place
 from napari_pai.plugin.layers import LayerData
-from napari_pai.plugin.scan_layers import Origin, scan_layer_data
+from napari_pai.plugin.provenance import Origin
+from napari_pai.plugin.scan_layers import scan_layer_data
 from napari_pai.workflow.source import Source, location_of
 
 # The answers that change what is read from the disk, and how several files are put together.

@@ -10,6 +10,7 @@ from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan, image_axes
 from napari_pai.plugin.layers import MM, LayerData
 from napari_pai.plugin.text import plain
+from napari_pai.plugin.world.spaces import COMPANION
 
 _MOST_POINTS = 20_000
 
@@ -22,7 +23,7 @@ def overlay_layer_data(scan: Scan, grid: Grid) -> list[LayerData]:
     axes, name = tuple(map(plain, image_axes(scan))), plain(scan.metadata.name)
 
     def common(ndim: int, title: str) -> dict[str, Any]:
-        labels = {"axis_labels": axes[-ndim:], "metadata": {"overlay": True}}
+        labels = {"axis_labels": axes[-ndim:], "metadata": {"overlay": True, COMPANION: True}}
         return {"name": f"{name} {title}", "units": ("mm",) * ndim, **labels}
 
     size = float(np.ptp(positions, axis=0).max() or 1) / 120

@@ -11,15 +11,25 @@ import numpy as np
 
 from napari_pai.io.claims import may_be_ours
 from napari_pai.io.contents import NeedsAnswer, OneTrace
+from napari_pai.io.formats.ome_zarr import stored_contrast
 from napari_pai.io.opening import image_levels
 from napari_pai.io.read import is_few_traces, read_draft
+from napari_pai.model.display import CONTRAST
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.plugin import view
-from napari_pai.plugin.guard import guard, is_slow, shows_slices
-from napari_pai.plugin.layers import LayerData, image_layer_data, ready_to_slice, slider_labels
-from napari_pai.plugin.scan_layers import Origin, scan_layer_data, unfinished_layer_data
+from napari_pai.plugin.layers import (
+    LayerData,
+    image_layer_data,
+    ready_to_slice,
+    slider_labels,
+    with_contrast,
+)
+from napari_pai.plugin.provenance import Origin
+from napari_pai.plugin.scan_layers import scan_layer_data, unfinished_layer_data
 from napari_pai.plugin.text import plain, with_labels
+from napari_pai.plugin.world.guard import is_slow, shows_slices
+from napari_pai.plugin.world.stage import stage_of
 from napari_pai.workflow.source import Source, location_of
 
 # A saved image up to this size is loaded at once, in full resolution.
@@ -47,7 +57,7 @@ def read_layers(paths: str | Sequence[str]) -> list[Any]:
         # If it were raised, napari would say only that the plugin failed.
         show_error(plain(with_labels(error.message)))
     if viewer is not None:
-        guard(viewer)
+        stage_of(viewer)
         for data, attributes, _ in layers:
             attributes["visible"] = shows_slices(viewer) or not is_slow(
                 data, attributes["metadata"]
@@ -61,7 +71,8 @@ def _listed(paths: str | Sequence[str]) -> Sequence[str]:
 
 def _layers_of(paths: list[Path], viewer: Any) -> list[LayerData]:
     if (levels := image_levels(paths[0])) and len(paths) == 1:
-        return [_saved_image(levels)]
+        view.once_added(partial(view.present, "Inspect"))
+        return [_saved_image(levels, paths[0])]
     if levels:
         return [layer for path in paths for layer in _layers_of([path], viewer)]
     try:
@@ -80,10 +91,9 @@ def _layers_of(paths: list[Path], viewer: Any) -> list[LayerData]:
         return []
     if draft.missing:
         view.once_added(partial(_ask, paths))
-        in_mm = viewer is None or all(layer.units[-1] != "pixel" for layer in viewer.layers)
-        return [unfinished_layer_data(draft.signals, draft.metadata.name, location, in_mm)]
+        return [unfinished_layer_data(draft.signals, draft.metadata.name, location)]
     scan = draft.to_scan()
-    view.once_added(partial(_beside, name="Reconstruct"))
+    view.once_added(partial(view.present, "Reconstruct"))
     return [scan_layer_data(scan, Origin(scan, Source(location)))]
 
 
@@ -112,24 +122,22 @@ def _collect(path: Path, viewer: Any) -> None:
 
 
 def _ask(paths: list[Path], viewer: Any) -> None:
-    _beside(viewer, "Open scan").choose(*paths)
+    view.present("Open scan", viewer).choose(*paths)
 
 
-def _beside(viewer: Any, name: str) -> Any:
-    """Dock a widget, which narrows the canvas, and fit the newest signals into what is left."""
-    widget = view.dock(viewer, name)
-    if viewer.layers and {"scan", "unfinished_scan"} & viewer.layers[-1].metadata.keys():
-        view.frame(viewer, [viewer.layers[-1]])
-    return widget
-
-
-def _saved_image(levels: list[Image]) -> LayerData:
-    image = levels[0]
-    if image.data.nbytes > _LOADED_BYTES:
-        layer = image_layer_data(image, ready_to_slice(levels[-1], None)[1], levels[1:])
+def _saved_image(levels: list[Image], path: Path) -> LayerData:
+    image, coarsest = levels[0], levels[-1]
+    if image.data.nbytes <= _LOADED_BYTES:
+        layer = image_layer_data(*ready_to_slice(_loaded(image), None))
     else:
-        layer = image_layer_data(
-            *ready_to_slice(dataclasses.replace(image, data=np.asarray(image.data)), None)
-        )
+        if CONTRAST not in image.settings and path.is_dir() and (limits := stored_contrast(path)):
+            image = with_contrast(image, limits)
+        is_small = coarsest.data.nbytes <= _LOADED_BYTES
+        values = ready_to_slice(_loaded(coarsest) if is_small else coarsest, None).values
+        layer = image_layer_data(image, values, coarser=levels[1:])
     layer[1]["axis_labels"] = slider_labels(image.axes, image.coordinates)
     return layer
+
+
+def _loaded(image: Image) -> Image:
+    return dataclasses.replace(image, data=np.asarray(image.data))

@@ -5,7 +5,6 @@ import itertools
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,25 +16,17 @@ from napari_pai.execution.run import as_lazy, loaded
 from napari_pai.methods.fourier_bessel.coefficients import BesselCoefficients
 from napari_pai.methods.two_stage.means import circular_means
 from napari_pai.model.arrays import is_lazy
+from napari_pai.model.axes import name_frame
 from napari_pai.model.deferred import Progress
-from napari_pai.model.image import Image
+from napari_pai.model.image import Image, settings_with
+from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan, image_axes, one_frame
-from napari_pai.plugin.layers import ready_to_slice
-from napari_pai.plugin.view import brightest_slice
+from napari_pai.plugin.layers import Shown, ready_to_slice
 from napari_pai.workflow.recipe import Recipe, index_after_cleaning
 from napari_pai.workflow.source import adjusted
 
 # napari computes a lazy slice on the GUI thread, so a slower one is done in advance.
 _SLOW_SECONDS = 0.5
-
-
-@dataclass(frozen=True)
-class Result:
-    """An image, some `values` that set its contrast and, of a volume, the slice to open on."""
-
-    image: Image
-    values: np.ndarray
-    slice_index: int | None = None
 
 
 class Cleaner:
@@ -67,22 +58,22 @@ class Cleaner:
 
 def frames(
     cleaner: Cleaner, raw: Scan, recipe: Recipe, index: tuple[int, ...], progress: Progress
-) -> Result:
+) -> Shown:
     """A 2D image, or a lazy series of them whose frame `index` is ready."""
     scan = cleaner.scan(raw, recipe)
     index = index_after_cleaning(raw, scan, index)
     one = recipe.image(cleaner.frame(raw, recipe, index), progress=progress)
     if not scan.leading_shape:
-        return Result(one, one.data)
+        return Shown(one, one.data)
     if math.prod(scan.leading_shape) == 1:
         data = one.data.reshape(*scan.leading_shape, *one.grid.shape)
         labels: dict[str, Any] = {"axes": image_axes(scan), "coordinates": scan.coordinates}
-        return Result(dataclasses.replace(one, data=data, **labels), one.data)
+        return Shown(dataclasses.replace(one, data=data, **labels), one.data)
     series = dataclasses.replace(recipe, examines=False).image(scan)
     data = with_frame(series.data, index, one.data)
     notes = tuple(dict.fromkeys((*series.settings["notes"], *one.settings["notes"])))
     settings = {**series.settings, "notes": notes}
-    return Result(dataclasses.replace(series, data=data, settings=settings), one.data)
+    return Shown(dataclasses.replace(series, data=data, settings=settings), one.data)
 
 
 def iterated(
@@ -90,22 +81,25 @@ def iterated(
     raw: Scan,
     recipe: Recipe,
     index: tuple[int, ...],
-    show: Callable[[Recipe, Result], None],
+    show: Callable[[Recipe, Shown], None],
     progress: Progress,
-) -> tuple[Recipe, Result]:
+) -> tuple[Recipe, Shown]:
     """One frame by an iterative method. `show` gets each iterate, and its recipe."""
     scan = cleaner.scan(raw, recipe)
     index = index_after_cleaning(raw, scan, index)
     frame = dict(zip(scan.axes, index, strict=False)) or None
+    which = name_frame(scan.axes, scan.leading_shape, scan.coordinates, index)
+    is_one_of_many = math.prod(scan.leading_shape) > 1
     require_memory(2 * scan.signals[index].nbytes, "This frame", "Use a direct method.")
     scan, counts = cleaner.frame(raw, recipe, index), itertools.count(1)
     # A lazy run costs nothing, and has the image's name, grid and settings.
     plain = dataclasses.replace(recipe, display="pressure")
     blank = plain.image(scan.replace(signals=as_lazy(scan.signals)))
 
-    def result(image: Image, **options: int) -> tuple[Recipe, Result]:
+    def result(image: Image, **options: int) -> tuple[Recipe, Shown]:
         made = dataclasses.replace(recipe, options={**recipe.options, **options}, frame=frame)
-        return made, in_memory(image, progress, recipe.display)
+        shown = in_memory(image, progress, recipe.display)
+        return made, shown._replace(image=_only(shown.image, which)) if is_one_of_many else shown
 
     def callback(values: np.ndarray) -> None:
         settings = {**blank.settings, "iterations": (count := next(counts))}
@@ -114,7 +108,14 @@ def iterated(
     return result(plain.image(scan, callback, progress=progress))
 
 
-def volume(cleaner: Cleaner, raw: Scan, recipe: Recipe, whole: bool, progress: Progress) -> Result:
+def _only(image: Image, which: str) -> Image:
+    text = f"Only {which} is reconstructed. For another, press Signals and move the slider."
+    notes = (*image.settings["notes"], Note(text, "limit", "method"))
+    settings = settings_with(image, {"notes": notes})
+    return dataclasses.replace(image, name=f"{image.name}, {which}", settings=settings)
+
+
+def volume(cleaner: Cleaner, raw: Scan, recipe: Recipe, whole: bool, progress: Progress) -> Shown:
     """A volume whose slices are computed as they are viewed, unless it is wanted `whole`."""
     cleaned = cleaner.scan(raw, recipe)
     image = dataclasses.replace(recipe, display="pressure").image(cleaned)
@@ -132,20 +133,19 @@ def volume(cleaner: Cleaner, raw: Scan, recipe: Recipe, whole: bool, progress: P
             seconds = time.perf_counter() - started
     if seconds > _SLOW_SECONDS and 4 * image.data.nbytes < available_memory():
         return in_memory(image, progress)
-    return Result(image, values, index)
+    return Shown(image, values, index)
 
 
-def in_memory(image: Image, progress: Progress, display: str = "pressure") -> Result:
+def in_memory(image: Image, progress: Progress, display: str = "pressure") -> Shown:
     """All of `image` as a NumPy array."""
     if is_lazy(image.data):
         image = dataclasses.replace(image, data=loaded(image, progress))
-    image, values = ready_to_slice(for_display(image, DISPLAY.check(display)), None)
-    return Result(image, values, brightest_slice(values) if image.grid.ndim == 3 else None)
+    return ready_to_slice(for_display(image, DISPLAY.check(display)), None)
 
 
 def intermediate(
     cleaner: Cleaner, raw: Scan, recipe: Recipe, index: tuple[int, ...], progress: Progress
-) -> Result:
+) -> Shown:
     """The step between one frame's signals and its image, for a method in `INTERMEDIATES`."""
     scan = lazy_frame(cleaner, raw, recipe, index)
     return in_memory(INTERMEDIATES[recipe.method][1](scan, recipe), progress)

@@ -2,68 +2,41 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.arrays import Array
-from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
-from napari_pai.planning.field import usual_grid
-from napari_pai.planning.placement import place
-from napari_pai.plugin.layers import LayerData, placement, slider_labels
+from napari_pai.plugin.layers import LayerData, slider_labels
+from napari_pai.plugin.provenance import Origin, scan_behind
 from napari_pai.plugin.text import plain
 from napari_pai.signals.traces import some_traces
-from napari_pai.workflow.source import Source
 
-_NOMINAL_STEP, _ASIDE = 5e-5, 0.2
-
-
-@dataclass(frozen=True)
-class Origin:
-    """How a layer's scan came about: the `raw` one, cleaned by `steps` if there are any.
-
-    `source` is where `raw` was read from, or a Python expression for it.
-    """
-
-    raw: Scan
-    source: Source | str
-    steps: Mapping[str, Any] | None = None
+_MICROSECOND = 1e-6
+# The height of the picture of the signals, over its width.
+_ASPECT = 0.7
 
 
 def scan_layer_data(scan: Scan, origin: Origin | None = None, suffix: str = "signals") -> LayerData:
-    """Time runs to the right as distance travelled, and the layer lies beside the image.
-
-    One layer in other units would take the millimetres off napari's scale bar.
-    """
-    axes = (*scan.axes[:-1], "travel")
+    """Detectors run down, and time in µs runs to the right."""
+    start, step = scan.t0 / _MICROSECOND, 1 / scan.sampling_rate / _MICROSECOND
     attributes = {
-        **placement(_beside(scan), scan.signals.ndim),
+        **_placement(scan.signals.shape, start, step, "µs", len(scan.leading_shape)),
         **_looks(some_traces(scan)),
         "name": plain(f"{scan.metadata.name} {suffix}"),
-        "axis_labels": slider_labels(axes, scan.coordinates),
+        "axis_labels": slider_labels((*scan.axes[:-1], "time (µs)"), scan.coordinates),
         "metadata": {"scan": scan, "origin": origin},
     }
-    if scan.leading_shape and scan.geometry.ndim > len(scan.geometry.detector_axes) + 1:
-        # The frames would land on the volume's z axis.
-        attributes["units"] = (*attributes["units"][:-3], "mm", "mm", "mm")
     return scan.signals, attributes, "image"
 
 
-def unfinished_layer_data(signals: Array, name: str, location: Any, in_mm: bool) -> LayerData:
-    """Signals whose geometry or timing is still unknown.
-
-    Their size means nothing. It is given `in_mm`, and out of the way, for other scans' sake.
-    """
-    frame = np.asarray(signals[(0,) * (signals.ndim - 2)])
-    spacing = (max(1.0, frame.shape[1] / len(frame) / 2) * _NOMINAL_STEP, _NOMINAL_STEP)
-    place = placement(Grid(frame.shape, spacing, (0.0, _ASIDE)), signals.ndim)
+def unfinished_layer_data(signals: Array, name: str, location: Any) -> LayerData:
+    """Signals whose geometry or timing is still unknown."""
     attributes = {
-        **_looks(frame),
+        **_placement(signals.shape, 0.0, 1.0, "pixel"),
+        **_looks(np.asarray(signals[(0,) * (signals.ndim - 2)])),
         "name": plain(f"{name} signals"),
-        **(place if in_mm else {}),
         "metadata": {"unfinished_scan": location},
     }
     return signals, attributes, "image"
@@ -87,20 +60,21 @@ def origin_of(layer: Any) -> Origin:
     assert scan is not None
     code = f"viewer.layers[{layer.name!r}]"
     if scan is not layer.metadata["scan"]:
-        return Origin(scan, f'{code}.metadata["scan"].replace(signals={code}.data)')
+        source = f'{code}.metadata["scan"].replace(signals={code}.data)'
+        return Origin(scan, source, unedited=scan_behind(layer))
     return origin if isinstance(origin, Origin) else Origin(scan, f'{code}.metadata["scan"]')
 
 
-def _beside(scan: Scan) -> Grid:
-    field, acquisition = usual_grid(place(scan)), acquisition_of(scan)
-    counts, record = acquisition.detector_shape, acquisition.record
-    extents = np.multiply(field.shape, field.spacing)
-    lengths, middles = extents[-1 - len(counts) : -1], field.center[-1 - len(counts) : -1]
-    travel = record.step * record.samples
-    right = field.center[-1] + 0.55 * extents[-1] + travel / 2
-    return Grid.centered(
-        (*counts, record.samples), (*lengths / counts, record.step), (*middles, right)
-    )
+def _placement(
+    shape: tuple[int, ...], start: float, step: float, unit: str, leading: int = 0
+) -> dict[str, Any]:
+    others = len(shape) - 1
+    return {
+        "scale": (*[1.0] * (others - 1), _ASPECT * shape[-1] * step / shape[-2], step),
+        "translate": (*[0.0] * others, start),
+        # napari warns if the axes in view differ in their units.
+        "units": (*["pixel"] * leading, *[unit] * (len(shape) - leading)),
+    }
 
 
 def _looks(traces: np.ndarray) -> dict[str, Any]:

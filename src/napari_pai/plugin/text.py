@@ -1,9 +1,29 @@
 """Text as the viewer shows it."""
 
+import re
+
 from napari_pai.io.setup_file import ANSWERS
+from napari_pai.methods.table import METHODS
 from napari_pai.model.wording import Message
 
 _JOINER = "\u2060"
+_POINTER = re.compile(r" Give “[^”]*” to change that\.$")
+_LABELS = {
+    setting.name: setting.label
+    for settings in (ANSWERS.values(), *(method.settings for method in METHODS.values()))
+    for setting in settings
+}
+_CHOICES = {
+    "2d": "2D, from tall objects",
+    "3d": "3D, from small objects",
+    "um": "µm",
+    "circle-stack": "stack of circles",
+    "nufft": "nonuniform FFT",
+    "lhospital": "l'Hospital",
+    "hankel": "Hankel",
+    "fourier": "Fourier",
+    **{name: method.title for name, method in METHODS.items()},
+}
 
 
 def plain(text: str) -> str:
@@ -11,8 +31,12 @@ def plain(text: str) -> str:
     return text.replace(_JOINER, "").replace("<", f"<{_JOINER}").replace("&lt;", f"&{_JOINER}lt;")
 
 
-def with_labels(message: Message) -> str:
-    """Name the settings in `message` as the forms do."""
-    return message.worded(
-        lambda name: f"“{ANSWERS[name].label if name in ANSWERS else name.replace('_', ' ')}”"
-    )
+def with_labels(message: Message, beside: bool = False) -> str:
+    """Name the settings in `message` as the forms do. `beside` its control, it needs no pointer."""
+    text = message.worded(lambda name: f"“{_LABELS.get(name) or name.replace('_', ' ')}”")
+    return _POINTER.sub("", text) if beside else text
+
+
+def name_of(choice: str) -> str:
+    """A setting's value as a menu shows it."""
+    return _CHOICES.get(choice, choice)

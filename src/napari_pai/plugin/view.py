@@ -1,4 +1,4 @@
-"""Putting results in view, and opening the plugin's widgets."""
+"""Adding layers to the viewer, and opening the plugin's widgets."""
 
 import sys
 from collections.abc import Callable
@@ -7,52 +7,55 @@ from typing import Any
 import numpy as np
 
 from napari_pai.model.grid import Grid
-from napari_pai.plugin.guard import shows_slices
-from napari_pai.plugin.layers import MM
+from napari_pai.plugin.layers import MM, LayerData
+from napari_pai.plugin.provenance import Origin
+from napari_pai.plugin.world import guard
+from napari_pai.plugin.world.spaces import COMPANION
+from napari_pai.plugin.world.stage import stage_of
 
 PLUGIN = "napari-pai"
 
 
-def bring_into_view(
-    viewer: Any, layers: list[Any], grid: Grid, slice_index: int | None = None
-) -> None:
-    """Frame `layers`, with a scale bar. A volume opens on `slice_index` of `grid`."""
-    if grid.ndim == 3 and slice_index is not None:
-        viewer.dims.set_point(viewer.dims.ndim - 3, grid.coords[0][slice_index] / MM)
-    viewer.canvas.overlays.scale_bar.visible = True
-    frame(viewer, layers)
+def add(viewer: Any, layer_data: LayerData) -> Any:
+    """Add an image or signals, and bring it into view."""
+    import napari.layers
+
+    # While it is hidden, napari computes none of the slices that it passes on the way.
+    layer = napari.layers.Image(layer_data[0], **layer_data[1], visible=False)
+    stage = stage_of(viewer)
+    viewer.add_layer(layer)
+    if COMPANION in layer.metadata:
+        layer.visible = True
+    else:
+        stage.show(layer)
+    show_scale_bar(viewer)
+    return layer
 
 
-def frame(viewer: Any, layers: list[Any]) -> None:
-    if max(layer.ndim for layer in layers) == viewer.dims.ndim:
-        viewer.fit_to_view(layers=layers)
-    elif shows_slices(viewer):
-        # napari cannot fit layers that have fewer axes than the viewer.
-        corners = np.concatenate([layer.extent.world[:, -2:] for layer in layers])
-        low, high = corners.min(axis=0), corners.max(axis=0)
-        viewer.scene.camera.center = (0.0, *(low + high) / 2)
-        viewer.scene.camera.zoom = 0.9 * np.min(viewer.canvas.size / np.maximum(high - low, 1e-6))
+def show_scale_bar(viewer: Any) -> None:
+    if not (bar := viewer.canvas.overlays.scale_bar).visible:
+        # Its box would darken most of a small image that napari exports.
+        bar.visible, bar.box = True, False
 
 
 def show_in_3d(viewer: Any, layer: Any) -> None:
     """Show `layer` alone among the volumes, from an angle that shows its depth."""
+    stage_of(viewer).show(layer)
     for other in viewer.layers:
-        if other is not layer and {"scan", "image"} & other.metadata.keys():
+        if other is not layer and "image" in other.metadata:
+            guard.forget(other)
             other.visible = False
-    layer.visible = True
     if viewer.dims.ndisplay == 2:
         viewer.dims.ndisplay = 3
         viewer.scene.camera.set_view_direction((-0.45, -0.8, -0.4), (1, 0, 0))
-    frame(viewer, [layer])
+    viewer.fit_to_view()
 
 
-def current_frame(viewer: Any, leading: tuple[int, ...], image_ndim: int) -> tuple[int, ...]:
-    """The index into `leading` that the sliders are on."""
-    point = (0.0,) * len(leading) + tuple(viewer.dims.point[:-image_ndim])
-    places = point[len(point) - len(leading) :]
-    return tuple(
-        int(np.clip(round(at), 0, size - 1)) for at, size in zip(places, leading, strict=True)
-    )
+def current_frame(viewer: Any, origin: Origin) -> tuple[int, ...]:
+    """The index into the scan's leading axes that was last in view."""
+    frame, scan = stage_of(viewer).frame_of(origin.opened), origin.raw
+    sizes = zip(scan.axes, scan.leading_shape, strict=False)
+    return tuple(min(frame.get(name, 0), size - 1) for name, size in sizes)
 
 
 def current_slice(viewer: Any, grid: Grid) -> Grid:
@@ -64,17 +67,20 @@ def current_slice(viewer: Any, grid: Grid) -> Grid:
     return Grid((1, *grid.shape[1:]), grid.spacing, (height, *grid.origin[1:]))
 
 
-def brightest_slice(volume: np.ndarray) -> int:
-    return int(np.argmax(np.einsum("zyx,zyx->z", volume, volume)))
-
-
 def dock(viewer: Any, name: str) -> Any:
     """Open the plugin's widget called `name`, in front of its others, and return it."""
     if not hasattr(viewer, "window"):
         return None
-    holder, widget = viewer.window.add_plugin_dock_widget(PLUGIN, name, tabify=True)
-    holder.show()
-    holder.raise_()
+    from napari_pai.plugin.widgets.docking import bring_up
+
+    return bring_up(viewer, PLUGIN, name)
+
+
+def present(name: str, viewer: Any) -> Any:
+    """Dock a widget, which narrows the canvas, and fit the layers into what is left."""
+    widget = dock(viewer, name)
+    show_scale_bar(viewer)
+    once_added(lambda _: viewer.fit_to_view())
     return widget
 
 
@@ -92,10 +98,11 @@ def is_opening() -> bool:
     return any(bar.desc.startswith("Opening Files") for bar in progress._all_instances)
 
 
-def once_added(action: Callable[[Any], None]) -> None:
+def once_added(action: Callable[[Any], Any]) -> None:
     """Call `action` with the open viewer, once napari has added the layers now being returned."""
     if (viewer := open_viewer()) is None:
         return
     from qtpy.QtCore import QTimer
 
+    stage_of(viewer)
     QTimer.singleShot(0, lambda: action(viewer) if open_viewer() is viewer else None)

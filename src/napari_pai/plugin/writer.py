@@ -4,7 +4,8 @@ from typing import Any
 
 from napari_pai.io.write import write
 from napari_pai.model.errors import InputError
-from napari_pai.plugin.layers import image_of
+from napari_pai.model.image import Image
+from napari_pai.plugin.layers import image_of, with_contrast
 from napari_pai.plugin.scan_layers import scan_of
 from napari_pai.plugin.text import plain, with_labels
 
@@ -23,6 +24,8 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
                 f"{attributes.get('name')} is neither a scan nor a reconstruction. Save it as "
                 ".tif, or declare it a scan in Open scan."
             )
+        if isinstance(ours, Image) and "contrast_limits" in attributes:
+            ours = with_contrast(ours, attributes["contrast_limits"])
         write(ours, path)
     except InputError as error:
         raise InputError(plain(with_labels(error.message))) from None

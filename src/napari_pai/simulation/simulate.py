@@ -48,7 +48,15 @@ SETTINGS = (
         minimum=0,
         maximum=100,
     ),
-    Setting("seed", int, "Fixes the noise.", default=0, minimum=0, unless=("noise", 0.0)),
+    Setting(
+        "seed",
+        int,
+        "Fixes the noise.",
+        default=0,
+        minimum=0,
+        unless=("noise", 0.0),
+        title="noise seed",
+    ),
 )
 
 

@@ -52,7 +52,11 @@ SETTINGS = (
         maximum=1e12,
     ),
     Setting(
-        "keep", int, "Use only this many of the largest coefficients. Default: all.", minimum=1
+        "keep",
+        int,
+        "Use only this many of the largest coefficients. Default: all.",
+        minimum=1,
+        title="coefficients kept",
     ),
 )
 

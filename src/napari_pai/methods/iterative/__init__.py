@@ -224,7 +224,13 @@ METHOD = Method(
     geometries=MODELLED,
     settings=(
         Setting("iterations", int, "How many steps. Default: until the image settles.", minimum=1),
-        Setting("nonnegative", bool, "Allow no negative pressure.", default=True),
+        Setting(
+            "nonnegative",
+            bool,
+            "Allow no negative pressure.",
+            default=True,
+            title="no negative pressure",
+        ),
         Setting(
             "total_variation",
             float,

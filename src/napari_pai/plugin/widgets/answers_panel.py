@@ -13,7 +13,8 @@ from napari_pai.model.geometry.table import GEOMETRY_SETTINGS, REGULAR
 from napari_pai.model.scan import SCAN_SETTINGS
 from napari_pai.model.units import SHOWN
 from napari_pai.plugin.opening import Inspection
-from napari_pai.plugin.widgets.fields import Form
+from napari_pai.plugin.text import name_of
+from napari_pai.plugin.widgets.fields import Form, relist
 from napari_pai.plugin.widgets.parts import column
 
 _RAW = ("dtype", "raw_shape", "offset")
@@ -39,7 +40,7 @@ class AnswersPanel:
         facts = [dataclasses.replace(setting, default=None) for setting in SCAN_SETTINGS]
         raw = [ANSWERS[name] for name in _RAW]
         self.form = Form(
-            [*raw, ANSWERS["detector_axis"], *GEOMETRY_SETTINGS, *facts],
+            [*raw, ANSWERS["positions_unit"], ANSWERS["detector_axis"], *GEOMETRY_SETTINGS, *facts],
             {"dtype": "needed", "raw_shape": "needed"},
         )
         for place, (name, picker) in enumerate(self._pickers.items(), len(_RAW)):
@@ -51,9 +52,9 @@ class AnswersPanel:
         self.body.visible = False
 
     def reset_for_file(self, is_raw: bool) -> None:
-        """Forget the answers that belong to one file."""
+        """Forget all answers: one left over would override what the new file says."""
         self._is_raw, self._known = is_raw, None
-        self.variable.value = self.time_axis.value = self.form.fields["detector_axis"].value = None
+        self.fill({})
         self.body.visible = True
         self._arrange()
 
@@ -93,12 +94,9 @@ class AnswersPanel:
         self._shape = self._variables.get(draft.variable, ()) if draft else ()
         self._known = draft.geometry if draft else None
         self._draft = draft
-        self._is_filling = True
-        try:
-            for picker in (self.variable, self.time_axis, self.geometry):
-                picker.reset_choices()
-        finally:
-            self._is_filling = False
+        relist(self.variable, self._variable_choices(None))
+        relist(self.time_axis, self._axis_choices(None))
+        relist(self.geometry, self._geometry_choices(None))
         for setting in SCAN_SETTINGS:
             value = draft.facts.get(setting.name) if draft else None
             self._hint(setting.name, setting.default if value is None else value)
@@ -120,17 +118,21 @@ class AnswersPanel:
         is_2d = kind is None or len(kind.detector_axes) == 1
         facts = [s.name for s in SCAN_SETTINGS if s.name != "waves" or is_2d]
         facts += ["detector_axis"] if is_2d and len(self._shape) > 2 else []
+        facts += ["positions_unit"] if self._has_positions() else []
         self.form.use_only([*(_RAW if self._is_raw else ()), *arguments, *facts])
         self.positions.visible = self.geometry.value == _FROM_POSITIONS
         self.variable.visible = len(self._variables) > 1
 
+    def _has_positions(self) -> bool:
+        notes = self._draft.metadata.notes if self._draft else ()
+        is_in_doubt = any(note.setting == "positions_unit" for note in notes)
+        is_given = self.form.fields["positions_unit"].value is not None
+        return self.geometry.value == _FROM_POSITIONS or is_in_doubt or is_given
+
     def _hint(self, name: str, value: Any) -> None:
         field = self.form.fields[name]
         text = f"{value / SHOWN[field.setting.unit][1]:.6g}" if isinstance(value, float) else value
-        if field.setting.choices:
-            field.widget.native.setItemText(0, f"auto: {text}")
-        else:
-            field.widget.native.setPlaceholderText(text or "needed")
+        field.hint(text or "needed")
 
     def _edited(self) -> None:
         if not self._is_filling:
@@ -151,7 +153,7 @@ class AnswersPanel:
         automatic = self._automatic("geometry", self._known and self._known.kind)
         return [
             automatic,
-            *zip(REGULAR, REGULAR, strict=True),
+            *((name_of(kind), kind) for kind in REGULAR),
             ("positions from a file", _FROM_POSITIONS),
         ]
 

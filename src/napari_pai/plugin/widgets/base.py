@@ -1,16 +1,22 @@
 """What the widgets share: a scrolling panel, and the choice of a layer."""
 
+import weakref
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QLabel, QScrollArea, QSizePolicy
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QComboBox, QDockWidget, QLabel, QScrollArea, QSizePolicy
 
 from napari_pai.model.errors import InputError
-from napari_pai.plugin.guard import guard
-from napari_pai.plugin.scan_layers import Origin, has_scan, origin_of
+from napari_pai.plugin import view
+from napari_pai.plugin.provenance import Origin
+from napari_pai.plugin.scan_layers import has_scan, origin_of
+from napari_pai.plugin.widgets.docking import settle
+from napari_pai.plugin.widgets.lifetime import when_destroyed
 from napari_pai.plugin.widgets.status import Status
+from napari_pai.plugin.world.stage import stage_of
 
 
 class Panel(Container):
@@ -22,18 +28,45 @@ class Panel(Container):
         self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self.status = Status()
         self._callbacks: list[tuple[Any, Any]] = []
-        guard(self.viewer)
+        self.statuses, self.is_in_front = [self.status], True
+        self._settling = QTimer(self.native)
+        self._settling.setSingleShot(True)
+        self._settling.timeout.connect(self._settle)
+        stage_of(self.viewer)
+        self.watch(self.viewer.layers.events.removed, self._stop_work_on)
         self.native_parent_changed.connect(self._parent_changed)
-        callbacks = self._callbacks
-        self.native.destroyed.connect(lambda: [event.disconnect(one) for event, one in callbacks])
+        when_destroyed(self.native, partial(_listen, self._callbacks, False))
 
     def _parent_changed(self, parent: Any) -> None:
+        _listen(self._callbacks, parent is not None)
         if parent is None:  # napari has closed the dock, and with it the Cancel button.
-            self.status.cancel()
+            for status in self.statuses:
+                status.cancel()
+        else:
+            self._settling.start(0)
+
+    def _settle(self) -> None:
+        if isinstance(holder := self.native.parent(), QDockWidget):
+            holder.visibilityChanged.connect(self._tab_changed)
+            settle(self.viewer, view.PLUGIN, self)
+
+    def _tab_changed(self, is_in_front: bool) -> None:
+        self.is_in_front = is_in_front
+        if is_in_front:
+            self.came_to_front()
+
+    def came_to_front(self) -> None:
+        """Catch up on what was put off while another tab hid this one."""
+
+    def _stop_work_on(self, event: Any) -> None:
+        for status in self.statuses:
+            status.layer_removed(event.value)
 
     def lay_out(self, *widgets: Any) -> None:
         body = Container(widgets=widgets, labels=False)
-        body.native.layout().addStretch()
+        body.native.layout().addStretch(1)
+        body.native.layout().setSpacing(4)
+        body.margins = (6, 4, 6, 4)
         self.append(body)
         area = QScrollArea()
         area.setWidgetResizable(True)
@@ -53,7 +86,7 @@ class Panel(Container):
     def watch(self, event: Any, callback: Callable[..., None]) -> None:
         """Follow one of the viewer's events for as long as this widget is open."""
         event.connect(callback)
-        self._callbacks.append((event, callback))
+        self._callbacks.append((event, weakref.WeakMethod(callback)))
 
     def layer_choice(
         self, label: str, fits: Callable[[Any], bool], blank: str | None = None
@@ -76,7 +109,7 @@ class ScanPanel(Panel):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
-        self.layer = self.layer_choice("layer", lambda layer: has_scan(layer.data, layer.metadata))
+        self.layer = self.layer_choice("scan", lambda layer: has_scan(layer.data, layer.metadata))
         self.layer.tooltip = "The signals. Drop a file on the viewer, or open a sample."
         self._filled_for: Any = ()
 
@@ -94,10 +127,12 @@ class ScanPanel(Panel):
         """Show the facts of a newly chosen scan."""
         raise NotImplementedError
 
+    def has_scan(self) -> bool:
+        layer = self.layer.value
+        return layer is not None and has_scan(layer.data, layer.metadata)
+
     def origin(self) -> Origin:
-        if self.layer.value is None or not has_scan(
-            self.layer.value.data, self.layer.value.metadata
-        ):
+        if not self.has_scan():
             raise InputError(
                 "There is no scan. Drop a file on the viewer, open a sample, or declare a layer a "
                 "scan in Open scan."
@@ -115,12 +150,18 @@ class ScanPanel(Panel):
             return
         # Work for a layer that has gone is of no use; other work is left to finish.
         if self._filled_for not in self.layer.choices:
-            self.status.cancel()
+            self.status.cancel("The signals were deleted, so the work was stopped.")
         self._filled_for = self.layer.value
         with self.status.catching():
             if self.layer.value is None:
                 self.status.say("Drop a scan on the viewer, or use File > Open Sample.")
             self.fill_in(None if self.layer.value is None else self.origin())
+
+
+def _listen(callbacks: list[tuple[Any, Any]], is_on: bool) -> None:
+    for event, reference in callbacks:
+        if callback := reference():
+            (event.connect if is_on else event.disconnect)(callback)
 
 
 def narrow(box: QComboBox) -> None:

@@ -3,16 +3,17 @@
 from functools import partial
 from typing import Any
 
-import napari.layers
 import numpy as np
 
 from napari_pai.model.image import Image
 from napari_pai.plugin import view
 from napari_pai.plugin.layers import MM, image_layer_data, image_of
-from napari_pai.plugin.scan_layers import Origin
+from napari_pai.plugin.provenance import Origin
 from napari_pai.plugin.text import with_labels
+from napari_pai.plugin.tuning import tuning_of
 from napari_pai.plugin.widgets.base import ScanPanel
 from napari_pai.plugin.widgets.parts import button, column
+from napari_pai.plugin.world.spaces import COMPANION
 from napari_pai.workflow.comparison import Entry, compare
 from napari_pai.workflow.recipe import Recipe
 
@@ -41,10 +42,9 @@ class CompareWidget(ScanPanel):
         with self.status.catching():
             origin, layer = self.origin(), self.truth.value
             truth = layer and image_of(*layer.as_layer_data_tuple()[:2])
-            recipe = Recipe(steps=origin.steps or {})
-            frame = view.current_frame(
-                self.viewer, origin.raw.leading_shape, origin.raw.geometry.ndim
-            )
+            tuning, frame = tuning_of(origin), view.current_frame(self.viewer, origin)
+            steps = {**(origin.steps or {}), **tuning.band}
+            recipe = Recipe(tuning.changes, {k: v for k, v in steps.items() if v is not None})
             self.status.cancel()
             self.status.run(
                 "Comparing", partial(compare, origin.raw, recipe, frame, truth), self._show
@@ -72,25 +72,30 @@ class CompareWidget(ScanPanel):
         height, width = np.multiply(grid.shape, grid.spacing)[-2:] / MM
         columns = len(shown) if height > 1.5 * width else int(np.ceil(np.sqrt(len(shown))))
         places = np.array([divmod(number, columns) for number in range(len(shown))])
-        # Below the scan's own layers, with room for a caption over each.
-        shifts = np.add(places, (1, 0)) * [height + 0.2 * width, 1.05 * width]
-        layers = [self._add(image, shift) for (_, image), shift in zip(shown, shifts, strict=True)]
+        # With room for a caption over each.
+        shifts = places * [height + 0.2 * width, 1.05 * width]
+        for (_, image), shift in zip(shown, shifts, strict=True):
+            self._add(image, shift)
         top = np.array([grid.origin[-2], grid.center[-1]]) / MM - [0.1 * width, 0]
         captions = [f"{entry.method}\n{entry.outcome}" for entry, _ in shown]
         text = {"string": captions, "size": 10, "color": "white", "anchor": "center"}
-        labels = {"name": "captions", "units": ("mm", "mm"), "metadata": {"compared": True}}
+        labels = {
+            "name": "captions",
+            "units": ("mm", "mm"),
+            "axis_labels": shown[0][1].axes[-2:],
+            "metadata": {"compared": True, COMPANION: True},
+        }
         invisible = {"face_color": "transparent", "border_width": 0, "size": 0.15 * width}
-        layers.append(viewer.add_points(top + shifts, text=text, **labels, **invisible))
-        middle = view.brightest_slice(shown[0][1].data) if grid.ndim == 3 else None
-        view.bring_into_view(viewer, layers, grid, middle)
+        viewer.add_points(top + shifts, text=text, **labels, **invisible)
+        viewer.fit_to_view()
 
-    def _add(self, image: Image, shift: np.ndarray) -> Any:
-        data, attributes, _ = image_layer_data(image, image.data)
+    def _add(self, image: Image, shift: np.ndarray) -> None:
+        data, attributes, kind = image_layer_data(image, image.data)
         attributes["metadata"]["compared"] = True
         # Apart from `translate`, so that a saved layer keeps its true position.
         affine = np.eye(data.ndim + 1)
         affine[-3:-1, -1] = shift
-        return self.viewer.add_layer(napari.layers.Image(data, **attributes, affine=affine))
+        view.add(self.viewer, (data, attributes | {"affine": affine}, kind))
 
 
 def _may_be_truth(layer: Any) -> bool:

@@ -1,7 +1,7 @@
 """The controls of the Reconstruct widget, and the recipe that they stand for."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 from magicgui.widgets import CheckBox, ComboBox
 
@@ -14,9 +14,10 @@ from napari_pai.model.scan import Scan
 from napari_pai.planning.advice import advise
 from napari_pai.planning.field import fitting_grid, named_grid, usual_grid
 from napari_pai.planning.placement import place
-from napari_pai.plugin.scan_layers import Origin
-from napari_pai.plugin.text import with_labels
-from napari_pai.plugin.widgets.fields import Field
+from napari_pai.plugin.provenance import Origin
+from napari_pai.plugin.text import name_of, with_labels
+from napari_pai.plugin.tuning import Tuning, retune, tuning_of
+from napari_pai.plugin.widgets.fields import Field, relist
 from napari_pai.plugin.widgets.focus_panel import FocusPanel
 from napari_pai.plugin.widgets.grid_panel import GridPanel
 from napari_pai.plugin.widgets.method_panel import MethodPanel
@@ -31,29 +32,74 @@ class Controls:
     def __init__(self, focus: FocusPanel, field: GridPanel, own_settings: MethodPanel) -> None:
         self._names = list(own_settings.forms)
         self.focus, self.field, self.own_settings = focus, field, own_settings
-        self.method = ComboBox(choices=lambda _: self._names, name="method")
+        self.method = ComboBox(choices=self._methods, name="method")
         self.display = Field(DISPLAY)
         self.clean = CheckBox(value=True, text="clean signals")
         self.clean.tooltip = "Remove offset, drift, the trigger spike and bad channels, if found."
         self.method.changed.connect(self._show_method)
         self._fitted: tuple[object, Grid | None] | None = None
+        self._origin: Origin | None = None
+        self._is_filling = False
+        focus.on_edit(self.share_focus)
 
     def on_edit(self, callback: Callable[[], None]) -> None:
-        for panel in (self.focus, self.field.form, self.own_settings):
-            panel.on_edit(callback)
-        for widget in (self.method, self.display.widget, self.clean):
-            widget.changed.connect(callback)
+        """Call back for what the user changes, and not for what is filled in."""
 
-    def fill_in(self, origin: Origin) -> None:
+        def edited() -> None:
+            if not self._is_filling:
+                callback()
+
+        for panel in (self.focus, self.field.form, self.own_settings):
+            panel.on_edit(edited)
+        for widget in (self.method, self.display.widget, self.clean):
+            widget.changed.connect(edited)
+
+    @contextmanager
+    def filling(self) -> Iterator[None]:
+        before, self._is_filling = self._is_filling, True
+        try:
+            yield
+        finally:
+            self._is_filling = before
+
+    def fill_in(self, origin: Origin | None) -> None:
+        self._origin = origin
+        if origin is None:
+            return
         scan = origin.raw
-        self.focus.fill_in(scan, dict(origin.steps or {}))
-        self.field.fill_in(self._first_grid(origin) or usual_grid(place(scan)))
-        self.clean.visible = origin.steps is None
-        if len(self.own_settings.forms) > 1:
-            self._names = [method.name for method in offered_methods(scan)]
-            self.method.reset_choices()
-            self.method.value = self._names[0]
-        self._show_method()
+        with self.filling():
+            self.focus.fill_in(scan, dict(origin.steps or {}))
+            self.follow_tuning()
+            self.field.fill_in(self._first_grid(origin) or usual_grid(place(scan)))
+            self.clean.visible = origin.steps is None
+            if len(self.own_settings.forms) > 1:
+                self._names = [method.name for method in offered_methods(scan)]
+                relist(self.method, self._methods(None))
+                self.method.value = self._names[0]
+            self._show_method()
+
+    def follow_tuning(self, *_: object) -> None:
+        if self._origin and (tuning := tuning_of(self._origin)) != self.focus.tuning():
+            with self.filling():
+                self.focus.tune(tuning)
+
+    def take(self, origin: Origin, recipe: Recipe) -> None:
+        """Show what made a result."""
+        steps = recipe.steps or {}
+        with self.filling():
+            self.focus.tune(
+                Tuning(recipe.changes, {cut: steps.get(cut) for cut in self.focus.band()})
+            )
+            if recipe.method in self._names:
+                self.method.value = recipe.method
+                self.own_settings.forms[recipe.method].fill(recipe.options)
+            self.display.value = recipe.display
+            if origin.steps is None:
+                self.clean.value = recipe.steps is not None and "baseline" not in steps
+            self.field.form.fill({})
+            if recipe.grid and recipe.grid != self.grid(origin):
+                self.field.take(recipe.grid)
+        self.share_focus()
 
     def recipe(self, origin: Origin, grid: Grid | None = None) -> Recipe:
         """What the controls ask for, but on `grid` if that is given."""
@@ -97,7 +143,15 @@ class Controls:
         lines = map(with_labels, [*advice, *scan.metadata.notes])
         return "\n\n".join([f"{scan.geometry}.".capitalize(), *lines])
 
+    def _methods(self, _: object) -> list[tuple[str, str]]:
+        return [(name_of(name), name) for name in self._names]
+
     def _show_method(self) -> None:
         if self.method.value is not None:
             self.method.tooltip = METHODS[self.method.value].summary
             self.own_settings.show(self.method.value)
+
+    def share_focus(self) -> None:
+        if self._origin and not self._is_filling:
+            with suppress(InputError):  # Reconstructing tells of a bad value.
+                retune(self._origin, self.focus.tuning())

@@ -10,6 +10,7 @@ from magicgui.widgets import CheckBox, ComboBox, Container, FloatSpinBox, LineEd
 from napari_pai.model.errors import InputError
 from napari_pai.model.settings import Setting
 from napari_pai.model.units import SHOWN
+from napari_pai.plugin.text import name_of
 
 _LARGEST = 1e9
 
@@ -18,7 +19,7 @@ class Field:
     """The `widget` of one setting. A number that may be automatic is a text box, empty for that."""
 
     def __init__(self, setting: Setting, blank: str = "auto") -> None:
-        self.setting = setting
+        self.setting, self.blank = setting, blank
         self._unit, self._size = SHOWN[setting.unit]
         self._exact: tuple[Any, Any] = (None, None)
         self.widget = self._make(blank)
@@ -31,7 +32,8 @@ class Field:
         setting = self.setting
         automatic = [(blank, None)] if setting.default is None else []
         if setting.choices:
-            return ComboBox(choices=automatic + [(choice, choice) for choice in setting.choices])
+            # napari resets a list's choices whenever a layer comes or goes.
+            return ComboBox(choices=self._choices)
         if setting.kind is bool and automatic:
             return ComboBox(choices=[*automatic, ("on", True), ("off", False)])
         if setting.kind is bool:
@@ -51,6 +53,18 @@ class Field:
         box.native.setRange(low, high)
         box.native.setKeyboardTracking(False)
         return box
+
+    def _choices(self, _: Any) -> list[tuple[str, str | None]]:
+        automatic = [(self.blank, None)] if self.setting.default is None else []
+        return [*automatic, *((name_of(one), one) for one in self.setting.choices)]
+
+    def hint(self, text: str) -> None:
+        """Say what an empty box, or a list's first choice, stands for."""
+        if isinstance(self.widget, LineEdit):
+            self.widget.native.setPlaceholderText(text)
+        else:
+            self.blank = f"auto: {name_of(text)}"
+            relist(self.widget, self._choices(None))
 
     @property
     def value(self) -> Any:
@@ -74,6 +88,16 @@ class Field:
             self.widget.value = shown
         self._exact = self.widget.value, value
         self.widget.changed.emit(self.widget.value)
+
+
+def relist(box: ComboBox, choices: list[tuple[str, Any]]) -> None:
+    """List `choices` in their order: magicgui would put a renamed one last."""
+    value = box.value
+    with box.changed.blocked():
+        box.native.clear()
+        for name, choice in choices:
+            box.native.addItem(name, choice)
+        box.value = value if value in box.choices else box.choices[0]
 
 
 def typed(setting: Setting, text: str) -> Any:

@@ -10,54 +10,87 @@ from napari_pai.focus.search import PARAMETERS, Focus, focusable, usual_bounds
 from napari_pai.io.setup_file import ANSWERS
 from napari_pai.model.scan import SOUND_SPEED, T0, WAVES, Scan
 from napari_pai.model.units import SHOWN
+from napari_pai.plugin.tuning import Tuning
 from napari_pai.plugin.widgets.fields import Field
 from napari_pai.plugin.widgets.parts import Dial, button, column, row
 from napari_pai.plugin.widgets.plot import BLUE, Plot
+from napari_pai.plugin.widgets.remarks import Remarks
 from napari_pai.signals.steps import HIGH_CUT, LOW_CUT
 
 _LABELS = {name: ANSWERS[name].label for name in PARAMETERS}
+# A step of one pixel on the slider is then about half a metre per second.
+_SPEED_REACH = 75.0
 
 
 class FocusPanel:
-    """`body` has all but the sound speed, whose dial belongs in the first view."""
+    """`first` has what is most often a guess, each with its notes. `body` has the rest."""
 
-    def __init__(self, autofocus: Callable[[], None]) -> None:
+    def __init__(self, autofocus: Callable[[], None], remarks: Remarks) -> None:
         cuts = [dataclasses.replace(s, help=f"{s.help} 0 is off.") for s in (LOW_CUT, HIGH_CUT)]
         settings = (SOUND_SPEED, ANSWERS["radius"], T0, *cuts)
         self.dials = {s.name: Dial(s) for s in settings}
-        self.waves = Field(WAVES)
+        self.waves, self.side = Field(WAVES), Field(ANSWERS["side"], "as the signals show")
+        self._own_band: dict[str, float | None] = {}
         self.parameter = ComboBox(choices=self._parameters, tooltip="What Autofocus looks for.")
         self.button = button("Autofocus", "Find this value from the signals.", autofocus)
-        self.plot = Plot()
-        rows = [dial.row for name, dial in self.dials.items() if name != "sound_speed"]
-        search = row(self.parameter, self.button)
-        self.body = column(column(*rows, self.waves.widget), search, self.plot, labels=False)
+        self.plot = Plot(height=110)
+        speed = self.dials["sound_speed"]
+        speed.row.remove(speed.slider)
+        self.first = column(
+            column(speed.row),
+            speed.slider,
+            remarks.place(["sound_speed"]),
+            row(self.parameter, self.button),
+            self.plot,
+            column(self.dials["t0"].row),
+            remarks.place(["t0"]),
+            column(self.waves.widget),
+            remarks.place(["waves"]),
+            column(self.side.widget),
+            remarks.place(["side"]),
+            labels=False,
+        )
+        self.body = column(*(self.dials[name].row for name in ("radius", "low_cut", "high_cut")))
 
     _scan: Scan | None = None
 
     def on_edit(self, callback: Callable[[], None]) -> None:
-        for field in (*self.dials.values(), self.waves):
+        for field in self._fields().values():
             field.widget.changed.connect(callback)
 
     def fill_in(self, scan: Scan, steps: dict[str, Any]) -> None:
         self._scan = scan
+        self._own_band = {name: steps.get(name) or None for name in ("low_cut", "high_cut")}
         self.parameter.reset_choices()
         self.plot.visible = False
-        self.waves.value = scan.waves
+        self.waves.value, self.side.value = scan.waves, None
         self.waves.widget.visible = scan.geometry.ndim == 2
+        self.side.widget.visible = bool(scan.geometry.sides())
         self.dials["radius"].row.visible = "radius" in self._own()
         for name, value in self._own().items():
-            span = (0.9 * value, 1.1 * value) if name == "radius" else usual_bounds(scan, name)
+            reach = {"radius": 0.1 * value, "sound_speed": _SPEED_REACH}.get(name)
+            span = (value - reach, value + reach) if reach else usual_bounds(scan, name)
             self.dials[name].reset(value, span)
         for name, share in (("low_cut", 0.1), ("high_cut", 0.5)):
             self.dials[name].reset(steps.get(name) or 0.0, (0.0, share * scan.sampling_rate))
 
     def changes(self) -> dict[str, Any]:
         """The facts that differ from the scan's own."""
-        assert self._scan is not None
-        own = {**self._own(), "waves": self._scan.waves}
-        fields = {**self.dials, "waves": self.waves}
-        return {name: value for name in own if (value := fields[name].value) != own[name]}
+        fields = self._fields()
+        return {
+            name: value
+            for name, own in self._facts().items()
+            if (value := fields[name].value) != own
+        }
+
+    def tuning(self) -> Tuning:
+        band = {name: cut for name, cut in self.band().items() if cut != self._own_band[name]}
+        return Tuning(self.changes(), band)
+
+    def tune(self, tuning: Tuning) -> None:
+        band = {name: cut or 0.0 for name, cut in {**self._own_band, **tuning.band}.items()}
+        for name, value in {**self._facts(), **tuning.changes, **band}.items():
+            self._fields()[name].value = value
 
     def band(self) -> dict[str, float | None]:
         return {name: self.dials[name].value or None for name in ("low_cut", "high_cut")}
@@ -70,6 +103,13 @@ class FocusPanel:
         self.plot.draw(f"score against {_LABELS[focus.parameter]} ({unit})", [curve], mark)
         if not focus.doubt:
             self.dials[focus.parameter].value = float(f"{focus.best:.5g}")
+
+    def _fields(self) -> dict[str, Field]:
+        return {**self.dials, "waves": self.waves, "side": self.side}
+
+    def _facts(self) -> dict[str, Any]:
+        assert self._scan is not None
+        return {**self._own(), "waves": self._scan.waves, "side": None}
 
     def _own(self) -> dict[str, float]:
         assert self._scan is not None

@@ -16,7 +16,7 @@ _EACH = "One value, or one for each of [z,] y, x with spaces between."
 _SETTINGS = (
     Setting("pixels", str, f"The number of pixels. {_EACH}"),
     Setting("pixel_size", str, f"Alone, it keeps the field of view. {_EACH}", unit="m"),
-    Setting("center", str, f"The middle of the image. {_EACH}", unit="m"),
+    Setting("center", str, f"The middle of the image. {_EACH}", unit="m", title="centre"),
 )
 
 
@@ -44,6 +44,11 @@ class GridPanel:
         ]
         for field, values in zip(self.form.fields.values(), (usual.shape, *lengths), strict=True):
             field.widget.native.setPlaceholderText("  ".join(f"{value:g}" for value in values))
+
+    def take(self, grid: Grid) -> None:
+        lengths = ([f"{value / MM:.12g}" for value in each] for each in (grid.spacing, grid.center))
+        texts = map(" ".join, (map(str, grid.shape), *lengths))
+        self.form.fill(dict(zip(self.form.fields, texts, strict=True)))
 
     def grid(self, scan: Scan, usual: Grid | None) -> Grid | None:
         texts = self.form.values()

@@ -9,19 +9,21 @@ from typing import Any
 from napari_pai.focus.autofocus import find_focus
 from napari_pai.focus.search import Focus
 from napari_pai.methods.table import METHODS
-from napari_pai.model.image import Image
-from napari_pai.plugin import guard, results, view
-from napari_pai.plugin.results import Cleaner, Result
-from napari_pai.plugin.scan_layers import Origin
-from napari_pai.plugin.text import with_labels
+from napari_pai.plugin import results, view
+from napari_pai.plugin.layers import Shown
+from napari_pai.plugin.provenance import Made, Origin
+from napari_pai.plugin.results import Cleaner
 from napari_pai.plugin.widgets.result_layers import ResultLayers
 from napari_pai.plugin.widgets.status import Status
+from napari_pai.plugin.world import guard
 from napari_pai.workflow.recipe import Recipe
 
 
 class Jobs:
-    def __init__(self, viewer: Any, status: Status) -> None:
-        self.viewer, self.status = viewer, status
+    """`shown` is called whenever a result has reached its layer."""
+
+    def __init__(self, viewer: Any, status: Status, shown: Callable[[], None]) -> None:
+        self.viewer, self.status, self._shown = viewer, status, shown
         self.results = ResultLayers(viewer, status)
         self._cleaner = Cleaner()
 
@@ -41,75 +43,77 @@ class Jobs:
         self.status.run("Computing", work, self._added_intermediate)
 
     def reconstruct(
-        self, origin: Origin, recipe: Recipe, *, in_place: bool = False, whole: bool = False
+        self,
+        origin: Origin,
+        recipe: Recipe,
+        *,
+        about: Any,
+        in_place: bool = False,
+        whole: bool = False,
+        lead: str = "",
     ) -> None:
         """Add a layer, or update the latest `in_place`. A `whole` volume is shown in 3D."""
         raw, cleaner, started = origin.raw, self._cleaner, time.perf_counter()
         if METHODS[recipe.method].iterates:
-            return self._iterate(origin, recipe, whole)
+            return self._iterate(origin, recipe, whole, lead, about)
         if raw.geometry.ndim == 2 or (recipe.grid and recipe.grid.shape[0] == 1):
             work = partial(results.frames, cleaner, raw, recipe, self._frame(origin))
         else:
             all_of_it = whole or not guard.shows_slices(self.viewer)
             work = partial(results.volume, cleaner, raw, recipe, all_of_it)
-        if in_place:
-            self.status.run(None, work, partial(self._show_live, origin, recipe))
-        else:
-            self.status.run(
-                "Reconstructing", work, partial(self._added, origin, recipe, started, whole)
+
+        def done(result: Shown) -> None:
+            seconds, layer = time.perf_counter() - started, self.results.add(result, made)
+            self._finish(
+                layer if whole else None, f"{lead} {result.image.grid} in {seconds:.2f} s."
             )
 
-    def _iterate(self, origin: Origin, recipe: Recipe, in_3d: bool) -> None:
+        made = Made(origin, recipe)
+        if in_place:
+            self.status.run(None, work, partial(self._show_live, made), about)
+        else:
+            self.status.run("Reconstructing", work, done, about)
+
+    def _iterate(self, origin: Origin, recipe: Recipe, in_3d: bool, lead: str, about: Any) -> None:
         """Show each iterate in one new layer, which Cancel leaves as it is."""
         run, runner, shown = object(), self.status.runner, itertools.count(1)
 
-        def show(made: Recipe, result: Result) -> None:
-            if self.results.show_iterate(run, result, origin, made):
-                next(shown)
-            else:
-                self.status.cancel()
+        def show(made: Recipe, result: Shown) -> None:
+            if not self.results.show_iterate(run, result, Made(origin, made)):
+                self.status.cancel("The image was deleted, so the iterations were stopped.")
+            elif next(shown) == 1:
+                self._shown()
 
-        def finish(outcome: tuple[Recipe, Result]) -> None:
-            self.results.show_iterate(run, outcome[1], origin, outcome[0])
-            self._report(
-                f"{outcome[1].image.grid} in {next(shown) - 1} iterations.", outcome[1].image
-            )
-            if in_3d and (layer := self.results.latest(origin)[0]) is not None:
-                view.show_in_3d(self.viewer, layer)
+        def finish(outcome: tuple[Recipe, Shown]) -> None:
+            self.results.show_iterate(run, outcome[1], Made(origin, outcome[0]))
+            summary = f"{lead} {outcome[1].image.grid} in {next(shown) - 1} iterations."
+            self._finish(self.results.latest(origin) if in_3d else None, summary)
 
-        def post(made: Recipe, result: Result) -> None:
+        def post(made: Recipe, result: Shown) -> None:
             runner.post(partial(show, made, result))
 
         work = partial(
             results.iterated, self._cleaner, origin.raw, recipe, self._frame(origin), post
         )
-        self.status.run("Iterating", work, finish)
+        self.status.run("Iterating", work, finish, about)
 
-    def _added_intermediate(self, result: Result) -> None:
+    def _added_intermediate(self, result: Shown) -> None:
         layer, (*_, down, across) = self.results.add(result), result.image.axes
         self.status.say(f"{layer.name}: {down} runs down, and {across} to the right.")
 
-    def _added(
-        self, origin: Origin, recipe: Recipe, started: float, in_3d: bool, result: Result
-    ) -> None:
-        seconds, image = time.perf_counter() - started, result.image
-        layer = self.results.add(result, origin, recipe)
-        if in_3d:
-            view.show_in_3d(self.viewer, layer)
-        self._report(f"{image.grid} in {seconds:.2f} s.", image)
+    def _finish(self, in_3d: Any, summary: str) -> None:
+        if in_3d is not None:
+            view.show_in_3d(self.viewer, in_3d)
+        self.status.say(summary.strip())
+        self._shown()
 
-    def _show_live(self, origin: Origin, recipe: Recipe, result: Result) -> None:
-        self.results.update(result, origin, recipe)
-        if self.status.has_error:
+    def _show_live(self, made: Made, result: Shown) -> None:
+        self.results.update(result, made)
+        if made.recipe.examines:
+            # Not during a drag, when notes that come and go would move the slider.
+            self._finish(None, f"{result.image.grid}.")
+        elif self.status.has_error:
             self.status.say("")
 
-    def _report(self, summary: str, image: Image) -> None:
-        steps = "; ".join(image.settings["preprocessing"])
-        notes = [
-            n for n in image.settings["notes"] if n.is_warning or n.kind in ("automatic", "likely")
-        ]
-        cleaning = [f"Cleaning: {steps}."] if steps else []
-        self.status.say(" ".join([summary, *cleaning, *map(with_labels, notes)]))
-
     def _frame(self, origin: Origin) -> tuple[int, ...]:
-        return view.current_frame(self.viewer, origin.raw.leading_shape, origin.raw.geometry.ndim)
+        return view.current_frame(self.viewer, origin)

@@ -1,6 +1,6 @@
 """The Open scan widget."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from napari_pai.io.opening import is_raw
 from napari_pai.io.setup_file import ANSWERS, load_setup, save_setup
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
-from napari_pai.plugin import guard, view
+from napari_pai.plugin import view
 from napari_pai.plugin.layers import LayerData
 from napari_pai.plugin.opening import Candidate, Inspection
 from napari_pai.plugin.text import with_labels
@@ -24,6 +24,7 @@ from napari_pai.plugin.widgets.parts import button, column, paragraph, row
 from napari_pai.plugin.widgets.thumbnail import Thumbnail, thumbnail_of
 
 _SETUP_FILTER = "Set-up (*.toml)"
+_OF_ONE_FILE = ("variable", "time_axis", "detector_axis")
 
 
 class OpenScanWidget(Panel):
@@ -43,6 +44,13 @@ class OpenScanWidget(Panel):
         self.answers = AnswersPanel(self.refresh)
         self.notes = paragraph()
         self.open_button = button("Open", "Add the scan as a layer.", self.open)
+        self._last_answers: dict[str, Any] = {}
+        self.reuse_button = button(
+            "Use the last scan's answers",
+            "Fill the form in as it was for the last scan that was opened here.",
+            lambda: self.answers.fill(self._last_answers),
+        )
+        self.reuse_button.visible = False
         setups = row(
             button("Load set-up", "Take the answers from a TOML file.", self.load_setup),
             button(
@@ -56,6 +64,7 @@ class OpenScanWidget(Panel):
             sources,
             self.preview,
             self.answers.body,
+            self.reuse_button,
             self.open_button,
             self.status,
             self.notes,
@@ -66,12 +75,14 @@ class OpenScanWidget(Panel):
         self.file.changed.connect(self._file_changed)
         self.layer.changed.connect(self._layer_changed)
 
-    def choose(self, *paths: Path) -> None:
-        """Look into a scan. The answers stay, since a lab's next is mostly like its last."""
+    def choose(self, *paths: Path, answers: Mapping[str, Any] | None = None) -> None:
+        """Look into a scan, with no answers but those given."""
         with self.file.changed.blocked():
             self.file.value = paths[0] if len(paths) == 1 else paths[0].parent
         self.layer.value = None
         self._start(Candidate([path.absolute() for path in paths]), _needs_layout(paths))
+        if answers:
+            self.answers.fill(answers)
 
     def refresh(self) -> None:
         if (candidate := self._candidate) is not None:
@@ -84,7 +95,8 @@ class OpenScanWidget(Panel):
         with self.status.catching():
             if (candidate := self._candidate) is None:
                 raise InputError("There is nothing to open. Choose a file or a layer.")
-            answers, done = self.answers.values(), partial(self._add, candidate, self.layer.value)
+            answers = self.answers.values()
+            done = partial(self._add, candidate, answers, self.layer.value)
             self.status.run("Opening", lambda _: candidate.layer_data(answers), done)
 
     def load_setup(self, path: str | Path | None = None) -> None:
@@ -115,7 +127,7 @@ class OpenScanWidget(Panel):
     def _start(self, candidate: Candidate, is_raw: bool) -> None:
         self._candidate = None
         self.answers.reset_for_file(is_raw)
-        self._candidate = candidate
+        self._candidate, self.reuse_button.visible = candidate, bool(self._last_answers)
         self.refresh()
 
     def _show(self, found: tuple[Inspection, Any]) -> None:
@@ -132,17 +144,20 @@ class OpenScanWidget(Panel):
         elif draft:
             self.status.say(f"Ready: {draft.signals.shape} on a {draft.geometry}.")
 
-    def _add(self, candidate: Candidate, declared: Any, layer_data: LayerData) -> None:
-        viewer, (data, attributes, _) = self.viewer, layer_data
+    def _add(
+        self, candidate: Candidate, answers: dict[str, Any], declared: Any, layer_data: LayerData
+    ) -> None:
+        viewer, attributes = self.viewer, layer_data[1]
+        self._last_answers = {
+            name: value for name, value in answers.items() if name not in _OF_ONE_FILE
+        }
         for layer in list(viewer.layers):
             if layer is declared or layer.metadata.get("unfinished_scan") == candidate.location:
                 viewer.layers.remove(layer)
         if declared is not None:
             attributes["name"] = declared.name
             attributes["metadata"] = declared.metadata | attributes["metadata"]
-        visible = guard.shows_slices(viewer) or not guard.is_slow(data, attributes["metadata"])
-        layer = viewer.add_layer(napari.layers.Image(data, **attributes, visible=visible))
-        view.frame(viewer, [layer])
+        layer = view.add(viewer, layer_data)
         self.status.say(f"Opened {layer.name}.")
         view.dock(viewer, "Reconstruct")
 

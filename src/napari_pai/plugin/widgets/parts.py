@@ -18,6 +18,7 @@ def column(*widgets: Any, labels: bool = True) -> Container:
     container = Container(labels=labels, label="")
     container.extend(widgets)  # Only this way does magicgui align the labels.
     container.margins = (0, 0, 0, 0)
+    container.native.layout().setSpacing(4)
     return container
 
 
@@ -52,7 +53,9 @@ class Fold(Container):
         self._title, self.body = title, body
         self.is_open = False
         self.heading = button(title, f"Show or hide: {title.lower()}.", self.toggle)
-        self.heading.native.setStyleSheet("text-align: left; background: transparent;")
+        self.heading.native.setStyleSheet(
+            "text-align: left; background: transparent; padding: 2px;"
+        )
         super().__init__(widgets=[self.heading, body], labels=False)
         self.margins = (0, 0, 0, 0)
         self.set_open(False)
@@ -66,7 +69,7 @@ class Fold(Container):
 
 
 class Dial(Field):
-    """A number with a slider beside it, in `row`. Typing may go past the slider's ends."""
+    """A number and a slider, in `row`. The slider follows a value typed past its ends."""
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(dataclasses.replace(setting, default=setting.default or 0.0))
@@ -89,7 +92,10 @@ class Dial(Field):
             self.widget.value = (low + (high - low) * tick / _TICKS) / self._size
 
     def _follow(self) -> None:
-        low, high = self._span
-        tick = (self.widget.value * self._size - low) / (high - low) * _TICKS
+        (low, high), value = self._span, self.widget.value * self._size
+        if not low - 1e-3 * (high - low) <= value <= high + 1e-3 * (high - low):
+            start = max(value - (high - low) / 2, self.setting.minimum)
+            self._span = low, high = start, start + high - low
+        tick = (value - low) / (high - low) * _TICKS
         with self.slider.changed.blocked():
             self.slider.value = round(min(max(tick, 0), _TICKS))

@@ -1,11 +1,11 @@
 """The Clean signals widget."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import napari.layers
 import numpy as np
 import scipy
 from magicgui.widgets import Slider
@@ -14,10 +14,12 @@ from napari_pai.execution.run import as_lazy
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.deferred import Progress
 from napari_pai.model.scan import Scan
-from napari_pai.plugin import guard, view
+from napari_pai.plugin import view
 from napari_pai.plugin.layers import LayerData
-from napari_pai.plugin.scan_layers import Origin, scan_layer_data
+from napari_pai.plugin.provenance import Origin
+from napari_pai.plugin.scan_layers import scan_layer_data
 from napari_pai.plugin.text import with_labels
+from napari_pai.plugin.tuning import tuning_of
 from napari_pai.plugin.widgets.base import ScanPanel
 from napari_pai.plugin.widgets.fields import Form
 from napari_pai.plugin.widgets.parts import Fold, button, column
@@ -26,6 +28,7 @@ from napari_pai.signals.frames import frame_count
 from napari_pai.signals.preprocess import preprocess_quietly
 from napari_pai.signals.steps import STEPS
 from napari_pai.workflow.recipe import index_after_cleaning
+from napari_pai.workflow.source import adjusted
 
 _USUAL = ("baseline", "mute_before", "mute_after", "low_cut", "high_cut")
 _OFF_WHEN_EMPTY = dict.fromkeys(("mute_after", "low_cut", "high_cut", "pulse_length"), "off")
@@ -86,23 +89,30 @@ class PreprocessWidget(ScanPanel):
         if self._is_filling:
             return
         with self.status.catching():
-            raw = self.origin().raw
-            frame = view.current_frame(self.viewer, raw.leading_shape, raw.geometry.ndim)
+            origin = self.origin()
+            raw = adjusted(origin.raw, tuning_of(origin).changes)
+            frame = view.current_frame(self.viewer, origin)
             work = partial(_preview, raw, self.steps(), frame, self.channel.value)
             self.status.run(None, work, self._draw)
 
     def apply(self) -> None:
         with self.status.catching():
             origin = self.origin()
-            work = partial(_cleaned_layer, Origin(origin.raw, origin.source, self.steps()))
-            self.status.run("Cleaning", work, partial(self._add, self.layer.value))
+            work = partial(_cleaned_layer, dataclasses.replace(origin, steps=self.steps()))
+            self.status.run("Cleaning", work, self._add, self.layer.value)
 
     def _draw(self, preview: _Preview) -> None:
         scan, traces = preview.cleaned, ((preview.before, GREY), (preview.after, BLUE))
         times = (scan.t0 + np.arange(len(preview.before)) / scan.sampling_rate) * 1e6
-        self.trace.draw("µs; grey is before, blue after", [(times, *one) for one in traces])
+        # The echo sets the scale. A spike or an offset may be a hundred times its size.
+        reach, level = 1.3 * float(np.abs(preview.after).max()) or 1.0, np.median(preview.before)
+        is_lifted = abs(level) > reach
+        before = preview.before - level * is_lifted
+        label = f"time (µs); grey is before{', less its offset' * bool(is_lifted)}, blue after"
+        curves = [(times, before, GREY), (times, preview.after, BLUE)]
+        self.trace.draw(label, curves, heights=(-reach, reach))
         frequencies = scipy.fft.rfftfreq(len(times), 1e6 / scan.sampling_rate)[1:]
-        peak = _amplitudes(preview.before).max() or 1
+        peak = _amplitudes(preview.after).max() or 1
         spectra = [(_amplitudes(trace) / peak, colour) for trace, colour in traces]
         curves = [
             (frequencies, 20 * np.log10(np.maximum(y, 1e-5)), colour) for y, colour in spectra
@@ -114,11 +124,11 @@ class PreprocessWidget(ScanPanel):
             " ".join([f"Cleaning: {steps}." if steps else "No fault was found.", *said])
         )
 
-    def _add(self, source: Any, layer_data: LayerData) -> None:
-        data, attributes, _ = layer_data
-        visible = guard.shows_slices(self.viewer) or not guard.is_slow(data, attributes["metadata"])
-        source.visible = False
-        self.viewer.add_layer(napari.layers.Image(data, **attributes, visible=visible))
+    def _add(self, layer_data: LayerData) -> None:
+        source, layer = self.layer.value, view.add(self.viewer, layer_data)
+        if source is not None:
+            source.visible = False
+        self.status.say(f"Added {layer.name}.")
         view.dock(self.viewer, "Reconstruct")
 
 

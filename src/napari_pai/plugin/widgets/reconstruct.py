@@ -1,19 +1,22 @@
-"""The Reconstruct widget: its layout, and what each button does."""
+"""The Reconstruct widget: what each button does."""
 
 from functools import partial
 from typing import Any
 
+from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QApplication
 
 from napari_pai.focus.search import Focus
 from napari_pai.methods.table import METHODS, choose
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.errors import InputError
-from napari_pai.model.grid import Grid
+from napari_pai.model.notes import Note, as_notes, still_standing
 from napari_pai.plugin import view
 from napari_pai.plugin.overlays import drawn_rectangle, overlay_layer_data
-from napari_pai.plugin.scan_layers import Origin
+from napari_pai.plugin.provenance import Origin, made_of
+from napari_pai.plugin.scan_layers import origin_of
 from napari_pai.plugin.text import with_labels
+from napari_pai.plugin.tuning import retuned
 from napari_pai.plugin.widgets.base import ScanPanel
 from napari_pai.plugin.widgets.controls import Controls
 from napari_pai.plugin.widgets.focus_panel import FocusPanel
@@ -22,7 +25,13 @@ from napari_pai.plugin.widgets.jobs import Jobs
 from napari_pai.plugin.widgets.live import Live
 from napari_pai.plugin.widgets.method_panel import MethodPanel
 from napari_pai.plugin.widgets.parts import Fold, button, column, paragraph, row
+from napari_pai.plugin.widgets.remarks import Remarks, worth_showing
+from napari_pai.plugin.widgets.result_layers import PINNED
+from napari_pai.plugin.widgets.saving import Saving
+from napari_pai.plugin.world.stage import stage_of
+from napari_pai.signals.steps import STEPS
 from napari_pai.workflow.grids import zoomed
+from napari_pai.workflow.source import Source
 
 
 class ReconstructWidget(ScanPanel):
@@ -32,88 +41,137 @@ class ReconstructWidget(ScanPanel):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
-        self.focus = FocusPanel(self.autofocus)
+        self.remarks = Remarks()
+        self.focus = FocusPanel(self.autofocus, self.remarks)
         self.field = GridPanel(self.draw_detectors, self.zoom)
         names = [self.only_method] if self.only_method else METHODS
         self.own_settings = MethodPanel(names, self.show_intermediate)
         self._controls = controls = Controls(self.focus, self.field, self.own_settings)
-        self._jobs = Jobs(self.viewer, self.status)
+        self._jobs = Jobs(self.viewer, self.status, self._show_result)
         self._live = Live(self, controls, self._jobs)
         self.method, self.display, self.clean = controls.method, controls.display, controls.clean
         self.sound_speed, self.live = self.focus.dials["sound_speed"].widget, self._live.box
-        self.advice = paragraph()
-        self.run_button = button("Reconstruct", "Make a new image layer.", self.reconstruct)
-        self.volume_button = button(
-            "Whole volume in 3D", "Compute every slice, then render.", self.show_volume
+        self.advice, self.saving = paragraph(), Saving(self.viewer, self._result)
+        self._make_buttons()
+        self._lay_out()
+        self.folds["Advice"].heading.changed.connect(self._advise)
+        self.field.form.on_edit(self._advise)
+        self.pin.changed.connect(self._pin)
+        self.watch(retuned, controls.follow_tuning)
+        self.start()
+        self.watch(self.viewer.layers.selection.events.active, self._follow_result)
+        self.watch(self.viewer.layers.events.removed, self._show_result)
+
+    def _make_buttons(self) -> None:
+        self.run_button = button(
+            "Reconstruct", "Make the image. It replaces the last, unless pinned.", self.reconstruct
+        )
+        self.pin = CheckBox(text="pin", tooltip="Keep this result when reconstructing again.")
+        self.volume_button = button("3D", "Compute every slice, then render.", self.show_volume)
+        self.signals_button = button(
+            "Signals", "Switch between the signals and the image.", self.switch_view
+        )
+        self.inspect_button = button(
+            "Inspect", "Measure, project and crop.", partial(view.dock, self.viewer, "Inspect")
+        )
+        self.reopen_button = button(
+            "Change how the file is read", "Go back to Open scan.", self.reopen
         )
         self.script_button = button(
             "Copy as script",
             "Copy the Python and the command that make this layer.",
             self.copy_script,
         )
-        settings = column(
-            self.own_settings.body, column(self.display.widget), self.clean, labels=False
-        )
+
+    def _lay_out(self) -> None:
+        def fold(title: str, settings: list[str], *widgets: Any) -> Fold:
+            notes = self.remarks.place(settings, lambda: made.set_open(True))
+            made = Fold(title, column(*widgets, notes, labels=False))
+            return made
+
+        forms = self.own_settings.forms.values()
         self.folds = {
-            "Focus": Fold("Focus", self.focus.body),
-            "Settings": Fold("Settings", settings),
-            "Field of view": Fold("Field of view", self.field.body),
-            "Advice": Fold("Sampling advice and notes", self.advice),
+            "Focus": fold("Radius and band", ["radius", "low_cut", "high_cut"], self.focus.body),
+            "Settings": fold(
+                "Settings",
+                [name for form in forms for name in form.fields],
+                self.own_settings.body,
+                column(self.display.widget),
+            ),
+            "Field of view": fold("Field of view", ["grid", "shape", "spacing"], self.field.body),
+            "Advice": Fold("Sampling advice and all notes", self.advice),
         }
         self.folds["Settings"].set_open(self.only_method is not None)
-        first = column(self.layer, self.method, self.focus.dials["sound_speed"].row)
-        actions = row(self.run_button, self.live)
+        actions = row(self.run_button, self.live, self.pin)
         actions.native.layout().setStretch(0, 1)
+        steps = [step.name for step in STEPS if step.name not in self.focus.dials]
         self.lay_out(
-            first,
+            column(self.layer, self.method),
+            self.remarks.place(["method"]),
             actions,
-            self.volume_button,
+            self.focus.first,
+            self.clean,
+            self.remarks.place(steps),
             self.status,
+            self.remarks.others,
+            self.reopen_button,
+            row(self.signals_button, self.inspect_button, self.volume_button),
+            self.saving.body,
             *self.folds.values(),
             self.script_button,
         )
-        self.folds["Advice"].heading.changed.connect(self._advise)
-        self.field.form.on_edit(self._advise)
-        self.start()
 
     def fill_in(self, origin: Origin | None) -> None:
         scan = origin.raw if origin else None
         self.volume_button.visible = scan is not None and scan.geometry.ndim == 3
-        self._live.reset(scan)
         self._jobs.forget_scan()
-        if origin is None:
-            return
         self._controls.fill_in(origin)
-        guesses = [note for note in origin.raw.metadata.notes if note.is_guess]
-        self.status.say(" ".join(map(with_labels, guesses)))
-        self._advise()
-        choose(self.method.value, origin.raw)
+        self._live.reset(scan)
+        self._take_result()
+        if origin is not None:
+            self.status.say("")
+            self._advise()
+            choose(self.method.value, origin.raw)
 
-    def reconstruct(self, whole: bool = False, grid: Grid | None = None) -> None:
-        """Make a new layer. A volume that is wanted `whole` is shown in 3D."""
+    def reconstruct(self, whole: bool = False, lead: str = "") -> None:
+        """A volume that is wanted `whole` is shown in 3D. `lead` starts the closing message."""
         with self.status.catching():
             origin = self.origin()
-            recipe = self._controls.recipe(origin, grid)
-            self._live.pin(grid or self._controls.grid(origin))
+            recipe = self._controls.recipe(origin)
+            self._live.hold(self._controls.grid(origin))
             self.status.cancel()
-            self._jobs.reconstruct(origin, recipe, whole=whole)
+            self._jobs.reconstruct(origin, recipe, whole=whole, lead=lead, about=self.layer.value)
 
     def show_volume(self) -> None:
         with self.status.catching():
-            origin = self.origin()
-            layer, recipe = self._jobs.results.latest(origin)
-            if recipe != self._controls.recipe(origin):
+            origin, layer = self.origin(), self._result()
+            made = made_of(layer)
+            if not made or made.recipe != self._controls.recipe(origin):
                 self.reconstruct(whole=True)
             elif is_lazy(layer.data):
                 self._jobs.results.load(layer, in_3d=True)
             else:
                 view.show_in_3d(self.viewer, layer)
 
+    def switch_view(self) -> None:
+        with self.status.catching():
+            stage, scan = stage_of(self.viewer), self.origin().opened
+            is_on_signals = stage.subject is self.layer.value and self.layer.value.visible
+            image = stage.last_image_of(scan) if is_on_signals else None
+            stage.show(image or self.layer.value)
+
+    def reopen(self) -> None:
+        with self.status.catching():
+            if isinstance(source := self.origin().source, Source):
+                view.dock(self.viewer, "Open scan").choose(*source.paths, answers=source.answers)
+
     def zoom(self) -> None:
         with self.status.catching():
-            self.reconstruct(
-                grid=zoomed(self._controls.grid(self.origin()), drawn_rectangle(self.viewer))
-            )
+            grid = zoomed(self._controls.grid(self.origin()), drawn_rectangle(self.viewer))
+            self.pin.value = True
+            with self._controls.filling():
+                self.field.take(grid)
+            self.reconstruct()
 
     def draw_detectors(self) -> None:
         with self.status.catching():
@@ -121,11 +179,12 @@ class ReconstructWidget(ScanPanel):
             scan, grid = self._controls.scan(origin), self._controls.grid(origin)
             for layer in [layer for layer in viewer.layers if "overlay" in layer.metadata]:
                 viewer.layers.remove(layer)
-            added = [
+            if (result := self._result()) is not None:
+                stage_of(viewer).show(result)
+            for data, attributes, kind in overlay_layer_data(scan, grid):
                 getattr(viewer, f"add_{kind}")(data, **attributes)
-                for data, attributes, kind in overlay_layer_data(scan, grid)
-            ]
-            view.bring_into_view(viewer, added, grid)
+            view.show_scale_bar(viewer)
+            viewer.fit_to_view()
 
     def autofocus(self) -> None:
         with self.status.catching():
@@ -147,11 +206,59 @@ class ReconstructWidget(ScanPanel):
         QApplication.clipboard().setText(layer.metadata["script"])
         self.status.say(f"Copied the script for {layer.name}.")
 
+    def _result(self) -> Any:
+        return self._jobs.results.latest(self.origin()) if self.has_scan() else None
+
+    def _follow_result(self, *_: Any) -> None:
+        made = made_of(self.viewer.layers.selection.active)
+        if made is None or made.is_derived or self._jobs.results.is_adding:
+            return
+        for layer in self.layer.choices:
+            origin = origin_of(layer)
+            if origin.opened is made.origin.opened and origin.steps == made.origin.steps:
+                self.layer.value = layer
+                with self.status.catching():
+                    return self._take_result()
+
+    def _take_result(self) -> None:
+        """Put what made the selected result into the controls."""
+        layer = self._result()
+        if layer is self.viewer.layers.selection.active and (made := made_of(layer)):
+            self._controls.take(self.origin(), made.recipe)
+            self._live.hold(layer.metadata["image"].grid)
+        self._show_result()
+
+    def _show_result(self, *_: Any) -> None:
+        layer = self._result()
+        notes: tuple[Note, ...] = ()
+        if layer is not None:
+            settings = layer.metadata["image"].settings
+            steps = "; ".join(settings["preprocessing"])
+            cleaning = [Note(f"Cleaning: {steps}.", "automatic", "baseline")] if steps else []
+            notes = (*cleaning, *as_notes(settings["notes"]))
+        elif self.has_scan():
+            notes = still_standing(self.origin().raw.metadata.notes, self.focus.changes())
+        self.remarks.show(worth_showing(notes))
+        source = self.origin().source if self.has_scan() else None
+        is_file = isinstance(source, Source) and source.sample_name is None
+        self.reopen_button.visible = is_file and bool(self.remarks.others.value)
+        self.pin.enabled = self.saving.buttons.enabled = layer is not None
+        with self.pin.changed.blocked():
+            self.pin.value = layer is not None and bool(layer.metadata.get(PINNED))
+
+    def _pin(self, is_pinned: bool) -> None:
+        if (layer := self._result()) is not None:
+            layer.metadata[PINNED] = is_pinned
+
     def _focused(self, layer: Any, focus: Focus) -> None:
         if layer is not self.layer.value:
             return self.status.say("")
-        self.focus.show(focus)
-        self.status.say(focus.doubt or f"Best {focus}.", is_error=bool(focus.doubt))
+        with self._controls.filling():
+            self.focus.show(focus)
+        if focus.doubt:
+            return self.status.say(with_labels(focus.doubt), is_error=True)
+        self._controls.share_focus()
+        self.reconstruct(lead=f"Best {focus}.")
 
     def _advise(self) -> None:
         if self.folds["Advice"].is_open:

@@ -1,115 +1,135 @@
-"""The layers that a Reconstruct widget makes, and keeps up to date."""
+"""The layers that a panel makes of its results, and keeps up to date."""
 
 import dataclasses
-import weakref
 from functools import partial
 from typing import Any
 
-import napari.layers
 import numpy as np
 
-from napari_pai.plugin import guard, results, view
-from napari_pai.plugin.layers import image_layer_data, slider_labels
-from napari_pai.plugin.results import Result
-from napari_pai.plugin.scan_layers import Origin
+from napari_pai.plugin import results, view
+from napari_pai.plugin.layers import LayerData, Shown, image_layer_data, slider_labels
+from napari_pai.plugin.provenance import Made, Origin, made_of
 from napari_pai.plugin.text import plain
 from napari_pai.plugin.widgets.data_swap import DataSwap
 from napari_pai.plugin.widgets.status import Status
+from napari_pai.plugin.world import guard
+from napari_pai.plugin.world.spaces import COMPANION
 from napari_pai.workflow.recipe import Recipe
 from napari_pai.workflow.script import as_command, as_python
 from napari_pai.workflow.source import Source
+
+# The key, in a result's metadata, that keeps it from being replaced.
+PINNED = "pinned"
 
 
 class ResultLayers:
     def __init__(self, viewer: Any, status: Status) -> None:
         self._viewer, self._status = viewer, status
-        self._latest: tuple[weakref.ref[Any], Origin, Recipe] | None = None
         self._run: object = None
+        self._iterated: Any = None
         self._data = DataSwap(viewer, status.native)
+        self.is_adding = False
 
-    def latest(self, origin: Origin) -> tuple[Any, Recipe | None]:
-        """The last layer made from `origin`, if it is still open, and its recipe."""
-        if self._latest is None or self._latest[1].raw is not origin.raw:
-            return None, None
-        layer = self._latest[0]()
-        return (layer, self._latest[2]) if layer in self._viewer.layers else (None, None)
+    def latest(self, origin: Origin, with_slices: bool = False) -> Any:
+        """The scan's selected result or else its top one, from whichever panel; None without."""
+        layers = self._of(origin)
+        slices = [layer for layer in layers if COMPANION in layer.metadata]
+        if with_slices and slices:
+            return slices[-1]
+        whole = [layer for layer in layers if layer not in slices]
+        active = self._viewer.layers.selection.active
+        return active if active in whole else whole[-1] if whole else None
 
-    def is_latest(self, layer: Any) -> bool:
-        return self._latest is not None and self._latest[0]() is layer
-
-    def add(
-        self, result: Result, origin: Origin | None = None, recipe: Recipe | None = None
-    ) -> Any:
-        viewer, image = self._viewer, result.image
-        data, attributes, _ = _layer_data(result, origin, recipe)
-        if guard.is_slow(data, attributes["metadata"]) and not guard.shows_slices(viewer):
-            viewer.dims.ndisplay = 2
-            viewer.dims.order = tuple(range(viewer.dims.ndim))
-        for other in viewer.layers:
-            # Volumes of signals are slow to slice, and they add nothing to the view.
-            if image.grid.ndim == 3 and "scan" in other.metadata:
-                other.visible = False
-        # While it is hidden, napari computes none of the slices that it passes on the way.
-        layer = viewer.add_layer(napari.layers.Image(data, **attributes, visible=False))
-        low, high = layer.contrast_limits
-        layer.contrast_limits_range = min(low, result.values.min()), max(high, result.values.max())
-        view.bring_into_view(viewer, [layer], image.grid, result.slice_index)
-        layer.visible = True
+    def add(self, result: Shown, made: Made | None = None, **options: Any) -> Any:
+        """`options` are napari's. A new reconstruction takes the place of an unpinned last one."""
+        data, attributes, kind = _layer_data(result, made)
+        attributes["metadata"] |= options.pop("metadata", {})
+        is_whole = made and not made.is_derived and COMPANION not in attributes["metadata"]
+        outdated = self._outdated_by(made) if made and is_whole else []
+        if outdated:
+            attributes.update(colormap=outdated[0].colormap, gamma=outdated[0].gamma)
+        self.is_adding = True
+        try:
+            layer = view.add(self._viewer, (data, attributes | options, kind))
+            for old in outdated:
+                self._viewer.layers.remove(old)
+        finally:
+            self.is_adding = False
+        layer.name = attributes["name"]
+        if (finite := result.values[np.isfinite(result.values)]).size:
+            low, high = layer.contrast_limits
+            layer.contrast_limits_range = min(low, finite.min()), max(high, finite.max())
         guard.load_with(layer, self.load)
-        if origin and recipe:
-            self._latest = weakref.ref(layer), origin, recipe
         return layer
 
-    def update(self, result: Result, origin: Origin, recipe: Recipe) -> None:
+    def update(self, result: Shown, made: Made) -> None:
         """Replace the latest layer's data. The camera stays, and the contrast where it can."""
-        layer, before = self.latest(origin)
-        if layer is None or before is None:
-            self.add(result, origin, recipe)
-            return
-        keeps_contrast = _kind(before) == _kind(recipe)
-        if keeps_contrast:  # Finding limits that go unused would slow a drag down.
-            result = dataclasses.replace(result, values=np.zeros(0))
-        data, attributes, _ = _layer_data(result, origin, recipe)
-        earlier = layer.metadata["image"]
-        if earlier.grid.shape[:-2] != result.image.grid.shape[:-2]:
+        layer = self.latest(made.origin, with_slices=True)
+        before, image = made_of(layer), result.image
+        is_slice = image.grid.ndim == 3 and image.grid.shape[0] == 1
+        if before and is_slice and layer.data.shape[-3] > 1:
             # One slice cannot stand in for its volume, so it goes on top.
-            attributes.update(
-                name=f"{attributes['name']} live", contrast_limits=layer.contrast_limits
-            )
-            layer = self._viewer.add_layer(napari.layers.Image(data, **attributes))
-            self._latest = weakref.ref(layer), origin, recipe
-            return
-        layer.metadata.update(attributes["metadata"])
-        if result.image.grid != earlier.grid:
-            layer.scale, layer.translate = attributes["scale"], attributes["translate"]
-        self._data.swap(layer, data)
-        if not keeps_contrast:
-            layer.contrast_limits_range = layer.contrast_limits = attributes["contrast_limits"]
-        if layer.name.startswith(plain(earlier.name)) and earlier.name != result.image.name:
-            layer.name = attributes["name"]
-        self._latest = weakref.ref(layer), origin, recipe
+            looks = {"contrast_limits": layer.contrast_limits, "metadata": {COMPANION: True}}
+            self.add(result._replace(image=_renamed(image, "live")), made, **looks)
+        elif not before or layer.metadata.get(PINNED) or layer.ndim != image.data.ndim:
+            self.add(result, made)
+        else:
+            self._swap(layer, result, made, _kind(before.recipe) == _kind(made.recipe))
 
-    def show_iterate(self, run: object, result: Result, origin: Origin, recipe: Recipe) -> bool:
+    def show_iterate(self, run: object, result: Shown, made: Made) -> bool:
         """Give `run` a layer, or update it. Return whether the user has left that layer open."""
         if run is not self._run:
-            self._run = run
-            self.add(result, origin, recipe)
-        elif (layer := self.latest(origin)[0]) is None:
+            self._run, self._iterated = run, self.add(result, made)
+        elif self._iterated not in self._viewer.layers:
             return False
         else:
-            self.update(result, origin, recipe)
-            limits = image_layer_data(result.image, result.values)[1]["contrast_limits"]
-            layer.contrast_limits_range = layer.contrast_limits = limits
+            self._swap(self._iterated, result, made, keeps_contrast=False)
         return True
 
     def load(self, layer: Any, in_3d: bool = False) -> None:
         """Compute all of a lazy `layer` in the background."""
         work = partial(results.in_memory, layer.metadata["image"])
         self._status.run(
-            "Computing all of it", work, partial(self._loaded, layer, layer.data, in_3d)
+            "Computing all of it", work, partial(self._loaded, layer, layer.data, in_3d), layer
         )
 
-    def _loaded(self, layer: Any, lazy: Any, in_3d: bool, result: Result) -> None:
+    def _of(self, origin: Origin) -> list[Any]:
+        return [
+            layer
+            for layer in self._viewer.layers
+            if (made := made_of(layer)) and made.origin.opened is origin.opened
+            if not made.is_derived
+        ]
+
+    def _outdated_by(self, made: Made) -> list[Any]:
+        """The last unpinned result of the same frames, and its live slice."""
+
+        def has_other_frame(layer: Any) -> bool:
+            frames = layer.metadata["made"].recipe.frame, made.recipe.frame
+            return all(frames) and frames[0] != frames[1]
+
+        free = [layer for layer in self._of(made.origin) if not layer.metadata.get(PINNED)]
+        slices = [layer for layer in free if COMPANION in layer.metadata]
+        whole = [layer for layer in free if layer not in slices and not has_other_frame(layer)]
+        latest = self.latest(made.origin)
+        return [*([latest] if latest in whole else whole[-1:]), *slices]
+
+    def _swap(self, layer: Any, result: Shown, made: Made, keeps_contrast: bool) -> None:
+        if keeps_contrast:  # Finding limits that go unused would slow a drag down.
+            result = result._replace(values=np.zeros(0))
+        data, attributes, _ = _layer_data(result, made)
+        earlier = layer.metadata["image"]
+        layer.metadata.update(attributes["metadata"])
+        if result.image.grid != earlier.grid:
+            layer.scale, layer.translate = attributes["scale"], attributes["translate"]
+        self._data.swap(layer, data)
+        if not keeps_contrast:
+            layer.contrast_limits_range = layer.contrast_limits = attributes["contrast_limits"]
+        is_renamed = earlier.name != result.image.name and COMPANION not in layer.metadata
+        if is_renamed and layer.name.startswith(plain(earlier.name)):
+            layer.name = attributes["name"]
+
+    def _loaded(self, layer: Any, lazy: Any, in_3d: bool, result: Shown) -> None:
         self._status.say("")
         if layer not in self._viewer.layers or layer.data is not lazy:
             return
@@ -119,12 +139,18 @@ class ResultLayers:
             view.show_in_3d(self._viewer, layer)
 
 
-def _layer_data(result: Result, origin: Origin | None, recipe: Recipe | None) -> Any:
+def _renamed(image: Any, suffix: str) -> Any:
+    return dataclasses.replace(image, name=f"{image.name} {suffix}")
+
+
+def _layer_data(result: Shown, made: Made | None) -> LayerData:
     image = result.image
-    data, attributes, kind = image_layer_data(image, result.values)
+    data, attributes, kind = image_layer_data(*result)
     attributes["axis_labels"] = slider_labels(image.axes, image.coordinates)
-    if origin and recipe:
-        attributes["metadata"]["script"] = _script(origin.source, recipe, image.grid.ndim)
+    if made:
+        attributes["metadata"]["made"] = made
+    if made and not made.is_derived:
+        attributes["metadata"]["script"] = _script(made.origin.source, made.recipe, image.grid.ndim)
     return data, attributes, kind
 
 

@@ -13,6 +13,7 @@ from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal, Slot
 
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import FAULTS, Cancelled
+from napari_pai.plugin.widgets.lifetime import when_destroyed
 from napari_pai.plugin.widgets.repaints import UnlockedRepaints
 
 _REPORT_SECONDS = 0.05
@@ -45,7 +46,7 @@ class Runner(QObject):
         self._repaints = UnlockedRepaints(self, partial(bool, self._jobs))
         self._posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
         # A bound method would be gone by then.
-        self.destroyed.connect(partial(_stop_all, self._jobs))
+        when_destroyed(self, partial(_stop_all, self._jobs))
         QCoreApplication.instance().aboutToQuit.connect(self.cancel)
 
     @property
@@ -127,7 +128,7 @@ class Runner(QObject):
             self.idle.emit()
 
 
-def _stop_all(jobs: list[_Job], *_: Any) -> None:
+def _stop_all(jobs: list[_Job]) -> None:
     del jobs[1:]
     for job in jobs:
         job.stop.set()

@@ -20,6 +20,8 @@ from napari_pai.plugin.scan_layers import scan_layer_data
 from napari_pai.plugin.widgets.base import Panel
 from napari_pai.plugin.widgets.fields import Form
 from napari_pai.plugin.widgets.parts import Fold, button, column
+from napari_pai.plugin.world.parking import own_units
+from napari_pai.plugin.world.spaces import is_signals
 from napari_pai.simulation.samples import SAMPLES, phantom_image
 from napari_pai.simulation.simulate import SETTINGS
 from napari_pai.workflow.simulating import simulate
@@ -71,19 +73,17 @@ class SimulateWidget(Panel):
         self.phantom.visible = layer is None
 
     def _add(self, layer: Any, made: tuple[Image, LayerData]) -> None:
-        viewer, (image, (data, attributes, _)) = self.viewer, made
-        scan = attributes["metadata"]["scan"]
+        viewer, (image, signals) = self.viewer, made
+        scan = signals[1]["metadata"]["scan"]
         if layer is None:
-            values, truth, _ = image_layer_data(image, image.data)
-            layer = viewer.add_layer(napari.layers.Image(values, **truth))
+            layer = view.add(viewer, image_layer_data(image, image.data))
         elif _metres(layer) is None:
             # In pixels, it would lie elsewhere than its image and take the unit off the scale bar.
             for name, value in placement(image.grid, layer.ndim).items():
                 setattr(layer, name, value)
         layer.metadata.setdefault("image", image)  # A reconstruction keeps its settings.
         layer.metadata["truth_of"] = scan.metadata.name
-        signals = viewer.add_layer(napari.layers.Image(data, **attributes))
-        view.bring_into_view(viewer, [layer, signals], image.grid)
+        view.add(viewer, signals)
         self.status.say(f"Signals of shape {scan.signals.shape} on a {scan.geometry}.")
         self._arrange()
         view.dock(viewer, "Reconstruct")
@@ -105,12 +105,12 @@ def _simulate(
 
 def _is_object(layer: Any) -> bool:
     is_array = isinstance(layer, napari.layers.Image | napari.layers.Labels)
-    return is_array and "scan" not in layer.metadata
+    return is_array and not is_signals(layer)
 
 
 def _metres(layer: Any) -> float | None:
     """The size of the layer's unit, if that is a length."""
-    one = 1.0 * layer.units[-1]
+    one = 1.0 * own_units(layer)[-1]
     return float(one.m_as("m")) if one.check("[length]") else None
 
 

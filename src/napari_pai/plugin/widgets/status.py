@@ -22,7 +22,9 @@ class Status(Container):
         self._working = row(self.bar, self.cancel_button)
         super().__init__(widgets=[self._working, self.message], labels=False)
         self.margins = (0, 0, 0, 0)
-        self._working.visible = self.has_error = False
+        self._working.visible = self.message.visible = self.has_error = False
+        self._about: Any = None
+        self._reason = ""
         self.runner = Runner(self.native)
         self.runner.progressed.connect(self._progressed)
         self.runner.failed.connect(self.fail)
@@ -30,9 +32,17 @@ class Status(Container):
         self.runner.idle.connect(self._idle)
 
     def run(
-        self, label: str | None, work: Callable[[Progress], Any], done: Callable[[Any], None]
+        self,
+        label: str | None,
+        work: Callable[[Progress], Any],
+        done: Callable[[Any], None],
+        about: Any = None,
     ) -> None:
-        """Start `work`. Live work has no `label`, and no bar that would make the panel jump."""
+        """Start `work`, which is of no use once the layer that it is `about` has gone.
+
+        Live work has no `label`, and no bar that would make the panel jump.
+        """
+        self._about = about
         if label is not None:
             self.bar.native.setRange(0, 0)
             self._working.visible = True
@@ -41,14 +51,19 @@ class Status(Container):
         if label is None:
             self.runner.hurry()
 
-    def cancel(self) -> None:
+    def cancel(self, reason: str = "Cancelled.") -> None:
+        self._reason = reason
         self.runner.cancel()
+
+    def layer_removed(self, layer: Any) -> None:
+        if layer is self._about:
+            self.cancel(f"{layer.name} was deleted, so the work on it was stopped.")
 
     def say(self, text: str, is_error: bool = False) -> None:
         if is_error != self.has_error:
             self.message.native.setStyleSheet("color: #f0705a;" if is_error else "")
         self.has_error = is_error
-        self.message.value = text
+        self.message.value, self.message.visible = text, bool(text)
 
     def fail(self, error: BaseException) -> None:
         if not isinstance(error, InputError):
@@ -70,7 +85,8 @@ class Status(Container):
             self.say(f"{label}…")
 
     def _cancelled(self) -> None:
-        self.say("Cancelled.")
+        if not self.runner.is_busy:
+            self.say(self._reason)
 
     def _idle(self) -> None:
-        self._working.visible = False
+        self._working.visible, self._about = False, None

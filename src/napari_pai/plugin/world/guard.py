@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from napari_pai.model.arrays import is_lazy
+from napari_pai.plugin.world.hooks import before_napari
 
 # Reading this much from a file takes too short a time to matter.
 _QUICK_BYTES = 32 * 2**20
@@ -25,19 +26,24 @@ def guard(viewer: Any) -> None:
     _guarded[id(viewer)] = viewer
     reference = weakref.ref(viewer)
 
-    def hide(_: Any) -> None:
-        _hide(reference())
-
-    # napari calls its own callbacks first, its slicing among them, and knows them by their module.
-    hide.__module__ = "napari.components"
     for event in (viewer.dims.events.ndisplay, viewer.dims.events.order):
-        event.connect(hide, position="first")
+        before_napari(event, lambda _: _hide(reference()))
         event.connect(lambda _: _restore(reference()), position="last")
 
 
-def load_with(layer: Any, loader: Callable[[Any], None]) -> None:
+def load_with(layer: Any, loader: Callable[[Any], None], unless_given: bool = False) -> None:
     """Call the method `loader` with `layer` when the view needs all of it."""
-    _loaders[layer] = weakref.WeakMethod(loader)
+    if not (unless_given and layer in _loaders and _loaders[layer]()):
+        _loaders[layer] = weakref.WeakMethod(loader)
+
+
+def is_waiting(layer: Any) -> bool:
+    """Whether `layer` is hidden only until it is loaded."""
+    return layer in _hidden
+
+
+def forget(layer: Any) -> None:
+    _hidden.discard(layer)
 
 
 def loaded(layer: Any) -> None:
@@ -65,8 +71,8 @@ def _hide(viewer: Any) -> None:
     for layer in viewer.layers:
         if not layer.visible or not is_slow(getattr(layer, "data", None), layer.metadata):
             continue
-        layer.visible = False
         _hidden.add(layer)
+        layer.visible = False
         loader = _loaders[layer]() if layer in _loaders else None
         if loader:
             loader(layer)

@@ -1,0 +1,54 @@
+"""Lines and boxes that the user draws over an image."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_pai.model.errors import InputError
+from napari_pai.plugin.layers import image_in
+from napari_pai.plugin.world.spaces import COMPANION, go_together, space_of
+from napari_pai.plugin.world.stage import stage_of
+
+_COLOURS = {"line": "cyan", "rectangle": "yellow"}
+_NAMES = {"line": "profile line", "rectangle": "box"}
+
+
+def start_drawing(viewer: Any, layer: Any, kind: str) -> Any:
+    """A Shapes layer over `layer`, ready for a "line" or a "rectangle", in place of the last."""
+    image = image_in(layer)
+    stage_of(viewer).show(layer)
+    viewer.dims.ndisplay = 2
+    for old in [one for one in viewer.layers if one.metadata.get("drawn") == kind]:
+        viewer.layers.remove(old)
+    count = image.grid.ndim
+    shapes = viewer.add_shapes(
+        ndim=count,
+        name=_NAMES[kind],
+        scale=layer.scale[-count:],
+        translate=layer.translate[-count:],
+        affine=layer.affine.affine_matrix[-count - 1 :, -count - 1 :],
+        units=layer.units[-count:],
+        axis_labels=layer.axis_labels[-count:],
+        metadata={COMPANION: True, "drawn": kind},
+    )
+    shapes.current_edge_color, shapes.current_face_color = _COLOURS[kind], "transparent"
+    shapes.current_edge_width = max(image.grid.shape) / 250
+    shapes.mode = f"add_{kind}"
+    return shapes
+
+
+def drawn_on(viewer: Any, layer: Any, kind: str) -> np.ndarray:
+    """The corners, in the metres of `layer`'s grid, of the selected such shape or else the last."""
+    grid = image_in(layer).grid
+    for shapes in [viewer.layers.selection.active, *reversed(viewer.layers)]:
+        found = [n for n, one in enumerate(getattr(shapes, "shape_type", ())) if one == kind]
+        if not found or not shapes.visible or (space_of(shapes) and not go_together(shapes, layer)):
+            continue
+        selected = [n for n in found if n in shapes.selected_data]
+        corners = map(shapes.data_to_world, shapes.data[(selected or found)[-1]])
+        # A shape with fewer axes lies in the slice that is in view.
+        points = [(*viewer.dims.point[: -len(one)], *one)[-layer.ndim :] for one in corners]
+        indices = np.array([layer.world_to_data(point)[-grid.ndim :] for point in points])
+        return np.asarray(grid.origin + indices * grid.spacing)
+    name = "box" if kind == "rectangle" else kind
+    raise InputError(f"There is no {name} on {layer.name}. Press Draw {name}, and drag over it.")

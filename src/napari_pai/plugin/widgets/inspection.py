@@ -1,0 +1,190 @@
+"""The Inspect widget."""
+
+import dataclasses
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import napari.layers
+from magicgui.widgets import ComboBox
+
+from napari_pai.analysis.boxes import crop, finer_grid
+from napari_pai.analysis.projection import depth_map, project
+from napari_pai.execution.planes import evaluated
+from napari_pai.model.deferred import Progress
+from napari_pai.model.display import CONTRAST, DEPTH_COLOURS
+from napari_pai.model.errors import InputError
+from napari_pai.model.image import Image
+from napari_pai.model.places import spatial_axes
+from napari_pai.plugin.layers import MM, Shown, image_in, ready_to_slice
+from napari_pai.plugin.provenance import made_of
+from napari_pai.plugin.widgets.base import Panel
+from napari_pai.plugin.widgets.box_panel import BoxPanel
+from napari_pai.plugin.widgets.jobs import Jobs
+from napari_pai.plugin.widgets.parts import Fold, button, column, row
+from napari_pai.plugin.widgets.profile_panel import ProfilePanel
+from napari_pai.plugin.widgets.result_layers import PINNED
+from napari_pai.plugin.widgets.saving import Saving
+from napari_pai.plugin.widgets.views_panel import ViewsPanel
+from napari_pai.plugin.world import guard
+from napari_pai.plugin.world.spaces import COMPANION, is_signals
+from napari_pai.plugin.world.stage import stage_of
+
+
+class InspectWidget(Panel):
+    """Looks into, measures, crops and saves the chosen image."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        viewer = self.viewer
+        self.layer = self.layer_choice("image", _is_picture)
+        self._followed: Any = ()
+        self._jobs = Jobs(viewer, self.status, lambda: None)
+        self.views = ViewsPanel(viewer, lambda: self.is_in_front)
+        self.profile = ProfilePanel(viewer, self._chosen)
+        self.box = BoxPanel(viewer, self._chosen, self.status, self.crop, self.refine)
+        self.saving = Saving(viewer, self._chosen, self.views.figure_options)
+        self.statuses += [self.views.status, self.profile.status, self.saving.status]
+        self.axis = ComboBox(choices=self._axes, tooltip="The axis to look along.")
+        self.project_button = button("Project", "Add the maximum as a layer.", self.project)
+        self.depth_button = button(
+            "Colour by depth", "Add the maximum, coloured by where it lies.", self.colour_by_depth
+        )
+        self._projecting = row(self.axis, self.project_button, self.depth_button)
+        self.box_fold = Fold("Crop, or reconstruct a box finer", self.box.body)
+        self.lay_out(
+            column(self.layer),
+            self.views.body,
+            self._projecting,
+            self.profile.body,
+            self.box_fold,
+            self.status,
+            self.saving.body,
+        )
+        self.layer.changed.connect(self._layer_changed)
+        self.watch(viewer.layers.selection.events.active, self._follow_selection)
+        self.watch(viewer.layers.events.removed, self._follow_selection)
+        self.watch(viewer.layers.events, self._layer_event)
+        self.watch(stage_of(viewer).moved, self._point_moved)
+        if (last := stage_of(viewer).last_image_of(None)) in self.layer.choices:
+            self.layer.value = last
+        self._follow_selection()
+
+    def came_to_front(self) -> None:
+        self.views.refresh()
+
+    def project(self) -> None:
+        self._derive("Projecting", partial(_projections, self.axis.value, False), self._add)
+
+    def colour_by_depth(self) -> None:
+        self._derive("Projecting", partial(_projections, self.axis.value, True), self._add_depth)
+
+    def crop(self) -> None:
+        self._derive("Cropping", partial(_cropped, self.box.corners()), self._add)
+
+    def refine(self) -> None:
+        with self.status.catching():
+            image, made = image_in(layer := self._chosen()), made_of(layer)
+            if made is None or image.grid.ndim != made.origin.raw.geometry.ndim:
+                raise InputError(
+                    f"{layer.name} is not what a Reconstruct panel made, so its signals are "
+                    "unknown. Open the scan, press Reconstruct, and choose that result."
+                )
+            grid = finer_grid(crop(image, *self.box.corners()).grid, self.box.factor.value)
+            if (overview := self._jobs.results.latest(made.origin)) is not None:
+                overview.metadata[PINNED] = True
+            layer.metadata[PINNED] = True
+            recipe = dataclasses.replace(made.recipe, grid=grid, examines=True)
+            self._jobs.reconstruct(made.origin, recipe, about=layer)
+
+    def _derive(
+        self, label: str, work: Callable[[Image, Progress], Any], done: Callable[..., None]
+    ) -> None:
+        with self.status.catching():
+            image = image_in(layer := self._chosen())
+            self.status.run(label, partial(work, image), partial(done, layer, image), layer)
+
+    def _add(self, source: Any, _: Image, results: list[Shown], **looks: Any) -> Any:
+        made = made_of(source)
+        derived = made and dataclasses.replace(made, is_derived=True)
+        layer = self._jobs.results.add(
+            results[0], derived, **{"colormap": source.colormap, **looks}
+        )
+        self.status.say(f"{layer.name}: {results[0].image.grid}.")
+        return layer
+
+    def _add_depth(self, source: Any, volume: Image, results: list[Shown]) -> None:
+        """The depth gives the hue and has the legend, and the maximum over it the brightness."""
+        (name,) = set(spatial_axes(volume)) - set(spatial_axes(results[0].image))
+        ends = volume.grid.bounds[spatial_axes(volume).index(name)]
+        about = {"depth_of": (volume, name)}
+        limits = ends[0] / MM, max(ends[1], ends[0] + min(volume.grid.spacing)) / MM
+        looks = {"colormap": DEPTH_COLOURS, "contrast_limits": limits, "metadata": about}
+        self._add(source, volume, results[1:], **looks).colorbar.visible = True
+        looks = {"colormap": "gray", "blending": "multiplicative", "metadata": about}
+        self._add(source, volume, results, **looks)
+        self.status.say(f"Brightness is the maximum, and colour its {name} in mm.")
+
+    def _chosen(self) -> Any:
+        return self.layer.value
+
+    def _axes(self, _: Any) -> list[tuple[str, str]]:
+        image = self.layer.value and self.layer.value.metadata.get("image")
+        names = spatial_axes(image) if isinstance(image, Image) else "zyx"
+        return [(f"along {name}", name) for name in names]
+
+    def _follow_selection(self, *_: Any) -> None:
+        self.layer.reset_choices()
+        if (active := self.viewer.layers.selection.active) in self.layer.choices:
+            self.layer.value = active
+        self._layer_changed()
+
+    def _layer_changed(self) -> None:
+        if (layer := self.layer.value) is self._followed:
+            return
+        self._followed, image = layer, None
+        self.profile.clear()
+        if self.status.has_error:
+            self.status.say("")
+        with self.status.catching():
+            self.box.fill_in(image := image_in(layer))
+            if not layer.multiscale:
+                guard.load_with(layer, self._jobs.results.load, unless_given=True)
+        self._projecting.visible = is_volume = image is not None and image.grid.ndim == 3
+        self.axis.reset_choices()
+        self.views.follow(layer if is_volume else None)
+
+    def _layer_event(self, event: Any) -> None:
+        if not any(source is self._followed for source in event.sources):
+            return
+        if event.type == "data":
+            self.views.follow(self._followed if not self._projecting.native.isHidden() else None)
+            self.profile.follow_data()
+        elif event.type in ("contrast_limits", "colormap", "gamma"):
+            self.views.recolour()
+
+    def _point_moved(self, *_: Any) -> None:
+        if any(layer is self._followed for layer in self.viewer.layers):
+            self.views.refresh()
+            self.profile.follow_frame()
+
+
+def _is_picture(layer: Any) -> bool:
+    is_image = isinstance(layer, napari.layers.Image)
+    return is_image and not is_signals(layer) and COMPANION not in layer.metadata
+
+
+def _projections(axis: str, with_depth: bool, volume: Image, progress: Progress) -> list[Shown]:
+    """The maximum, and the depth in mm, in memory: each of their slices would cost a whole pass."""
+    flat = [project(volume, axis), *([depth_map(volume, axis)] if with_depth else [])]
+    arrays = evaluated(volume, [one.data for one in flat], "Projecting", progress)
+    settings = {name: value for name, value in flat[0].settings.items() if name != CONTRAST}
+    images = [dataclasses.replace(flat[0], data=arrays[0], settings=settings)]
+    if with_depth:
+        in_mm = {"data": arrays[1] / MM, "unit": "mm", "name": f"{flat[1].name} (mm)"}
+        images.append(dataclasses.replace(flat[1], **in_mm))
+    return [ready_to_slice(image, progress) for image in images]
+
+
+def _cropped(corners: Any, image: Image, progress: Progress) -> list[Shown]:
+    return [ready_to_slice(crop(image, *corners), progress)]

@@ -1,0 +1,103 @@
+"""The Save and Export figure buttons."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtWidgets import QFileDialog
+
+from napari_pai.analysis.figures import write_figure
+from napari_pai.io.table import suffixes
+from napari_pai.io.write import write
+from napari_pai.model.errors import InputError
+from napari_pai.model.image import Image
+from napari_pai.plugin.layers import frame_at, image_in
+from napari_pai.plugin.widgets.parts import button, column, row
+from napari_pai.plugin.widgets.status import Status
+from napari_pai.plugin.world.stage import stage_of
+
+_RESULTS = {
+    "OME-TIFF, for Fiji (*.ome.tif)": ".ome.tif",
+    "NIfTI, for 3D Slicer and ITK-SNAP (*.nii.gz *.nii)": ".nii.gz",
+    "OME-Zarr, for large volumes (*.zarr)": ".zarr",
+    "MATLAB (*.mat)": ".mat",
+    "HDF5 (*.h5)": ".h5",
+}
+_FIGURES = {"PNG (*.png)": ".png", "PDF (*.pdf)": ".pdf", "SVG (*.svg)": ".svg"}
+
+
+class Saving:
+    """Saves the layer that `chosen` returns. `look` adds to the keywords of `write_figure`.
+
+    It has a status of its own, so that other work neither waits for it nor cancels it.
+    """
+
+    def __init__(
+        self, viewer: Any, chosen: Callable[[], Any], look: Callable[[], dict[str, Any]] = dict
+    ) -> None:
+        self._viewer, self._chosen, self._look = viewer, chosen, look
+        self._folder = Path()
+        self.status = Status()
+        self.save_button = button(
+            "Save…", "Write the image with its scale and settings.", self.save
+        )
+        self.figure_button = button(
+            "Export figure…", "Draw it with axes in mm, a scale bar and a colour bar.", self.export
+        )
+        self.buttons = row(self.save_button, self.figure_button)
+        self.body = column(self.buttons, self.status, labels=False)
+
+    def save(self) -> None:
+        with self.status.catching():
+            image = image_in(self._chosen())
+            if path := self._ask("Save", image, _RESULTS):
+                self._run(path, partial(write, image, path))
+
+    def export(self) -> None:
+        with self.status.catching():
+            layer = self._chosen()
+            image = frame_at(image_in(layer), stage_of(self._viewer).index_of(layer))
+            look: dict[str, Any] = {
+                "contrast_limits": tuple(layer.contrast_limits),
+                "colormap": _colours(layer),
+            }
+            if coloured := layer.metadata.get("depth_of"):
+                index = stage_of(self._viewer).index_of(layer)
+                image, look = frame_at(coloured[0], index), {"depth": coloured[1]}
+            if path := self._ask("Export figure", image, _FIGURES):
+                self._run(path, partial(write_figure, image, path, **look, **self._look()))
+
+    def _ask(self, title: str, image: Image, formats: dict[str, str]) -> Path | None:
+        if self.status.runner.is_busy:
+            raise InputError("The last file is still being written. Wait for it, or cancel it.")
+        name = re.sub(r"[^\w.+-]+", "-", image.name).strip("-.") or "image"
+        beside = Path(image.sources[0]).parent if image.sources else self._folder
+        folder = beside if self._folder == Path() else self._folder
+        text, chosen = QFileDialog.getSaveFileName(
+            self.body.native, title, str(folder / name), ";;".join(formats)
+        )
+        if not text:
+            return None
+        path = Path(text)
+        if not text.lower().endswith(tuple(suffixes("write_image"))):
+            path = Path(text + formats.get(chosen, next(iter(formats.values()))))
+            if path.exists():  # The dialog has asked about another name.
+                raise InputError(f"{path.name} exists. Choose it in the list to replace it.")
+        self._folder = path.parent
+        return path
+
+    def _run(self, path: Path, work: Callable[..., None]) -> None:
+        self.status.run(
+            "Saving",
+            lambda progress: work(progress=progress),
+            lambda _: self.status.say(f"Saved {path.name}."),
+        )
+
+
+def _colours(layer: Any) -> str | None:
+    """The layer's colours, if matplotlib knows them by that name."""
+    import matplotlib
+
+    return layer.colormap.name if layer.colormap.name in matplotlib.colormaps else None

@@ -1,0 +1,120 @@
+"""Three linked views of a volume, with a crosshair that can be dragged or placed by a click."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import Container
+from qtpy.QtCore import QRectF
+
+from napari_pai.model.grid import Grid
+from napari_pai.plugin.layers import MM
+
+# By the axis that a view looks along: its row and column, and the axes that run down and across.
+_VIEWS = {0: (0, 0, 1, 2), 1: (1, 0, 0, 2), 2: (0, 1, 1, 0)}
+_CROSSHAIR = (80, 220, 255, 170)
+_HEIGHT = 270
+
+
+class OrthogonalViews(Container):
+    """`moved` gets an axis of the grid and a place along it, in metres.
+
+    napari-orthogonal-views would compute all of a lazy volume on the GUI thread.
+    """
+
+    def __init__(self, moved: Callable[[dict[int, float]], None]) -> None:
+        super().__init__(labels=False, label="")
+        self.margins = (0, 0, 0, 0)
+        self._moved = moved
+        self.canvas: Any = None
+        self.pictures: dict[int, Any] = {}
+        self.lines: dict[tuple[int, int], Any] = {}
+        self._plots: dict[int, Any] = {}
+        self._grid: Grid | None = None
+
+    def draw(self, planes: Sequence[np.ndarray], grid: Grid, names: Sequence[str]) -> None:
+        """Show the plane that lacks each axis of `grid` in turn."""
+        if self.canvas is None:
+            self._build()
+        sizes = np.multiply(grid.shape, grid.spacing) / MM
+        corner = (np.array(grid.origin) - np.divide(grid.spacing, 2)) / MM
+        for along, (*_, down, across) in _VIEWS.items():
+            plane = planes[along] if down < across else planes[along].T
+            self.pictures[along].setImage(
+                np.nan_to_num(plane), autoLevels=False, levels=self._levels
+            )
+            self.pictures[along].setRect(
+                QRectF(corner[across], corner[down], *sizes[[across, down]])
+            )
+            if grid != self._grid:
+                self._plots[along].autoRange(items=[self.pictures[along]], padding=0.01)
+        if grid != self._grid:
+            # Rows and columns in proportion give all three views nearly one scale.
+            share = float(np.clip(sizes[0] / sizes[1:].max(), 0.45, 1.5))
+            layout = self.canvas.ci.layout
+            for stretch in (layout.setRowStretchFactor, layout.setColumnStretchFactor):
+                stretch(0, 100)
+                stretch(1, round(100 * share))
+        for (along, side), axis in {
+            (0, "left"): 1,
+            (1, "left"): 0,
+            (1, "bottom"): 2,
+            (2, "bottom"): 0,
+        }.items():
+            self._plots[along].setLabel(side, f"{names[axis]} (mm)")
+        self._grid, self.visible = grid, True
+
+    _levels: tuple[float, float] = (0.0, 1.0)
+
+    def colour(self, limits: Sequence[float], table: np.ndarray) -> None:
+        """`table` has RGBA rows from 0 to 1."""
+        self._levels = limits[0], limits[1]
+        for picture in self.pictures.values():
+            picture.setLevels(self._levels)
+            picture.setLookupTable((255 * table).astype(np.uint8))
+
+    def mark(self, point: np.ndarray, caption: str) -> None:
+        for (_, axis), line in self.lines.items():
+            line.setValue(point[axis] / MM)
+        if self.canvas is not None:
+            self._caption.setText(caption)
+
+    def _build(self) -> None:
+        import pyqtgraph
+
+        self.canvas = pyqtgraph.GraphicsLayoutWidget()
+        self.canvas.setBackground(None)
+        self.canvas.setFixedHeight(_HEIGHT)
+        self.canvas.ci.setContentsMargins(0, 0, 0, 0)
+        self.canvas.ci.setSpacing(3)
+        for along, (row, column, down, across) in _VIEWS.items():
+            plot = self._plots[along] = self.canvas.addPlot(row, column, enableMenu=False)
+            plot.setAspectLocked()
+            plot.invertY()
+            plot.hideButtons()
+            plot.setMouseEnabled(False, False)
+            plot.showAxis("left", column == 0)
+            plot.getAxis("left").setWidth(38 * (column == 0))
+            plot.getAxis("bottom").setHeight(32)
+            for side in ("left", "bottom"):
+                plot.getAxis(side).enableAutoSIPrefix(False)
+            self.pictures[along] = pyqtgraph.ImageItem(axisOrder="row-major")
+            plot.addItem(self.pictures[along])
+            for axis, angle in ((down, 0), (across, 90)):
+                line = self.lines[along, axis] = pyqtgraph.InfiniteLine(0, angle, _CROSSHAIR, True)
+                line.sigDragged.connect(partial(self._dragged, axis))
+                plot.addItem(line, ignoreBounds=True)
+        self._caption = self.canvas.addLabel("", 1, 1, size="8pt")
+        self.canvas.scene().sigMouseClicked.connect(self._clicked)
+        self.native.layout().addWidget(self.canvas)
+
+    def _dragged(self, axis: int, line: Any) -> None:
+        self._moved({axis: line.value() * MM})
+
+    def _clicked(self, event: Any) -> None:
+        for along, (*_, down, across) in _VIEWS.items():
+            box = self._plots[along].getViewBox()
+            if box.sceneBoundingRect().contains(event.scenePos()):
+                place = box.mapSceneToView(event.scenePos())
+                self._moved({down: place.y() * MM, across: place.x() * MM})

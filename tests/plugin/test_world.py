@@ -1,0 +1,147 @@
+"""Sliders, Home, the 3D camera and exported pictures follow the image, and not the signals."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+import scans
+from exact import MM
+from napari.components import ViewerModel
+from napari.utils.notifications import notification_manager
+from npe2 import PluginManager
+
+import napari_pai as pai
+from napari_pai.plugin import view
+from napari_pai.simulation.samples import SAMPLES, phantom_image
+
+VOLUMES = [name for name in SAMPLES if phantom_image(name).grid.ndim == 3]
+
+
+@pytest.fixture
+def toasts():
+    seen = []
+    notification_manager.notification_ready.connect(listen := lambda one: seen.append(one.message))
+    yield seen
+    notification_manager.notification_ready.disconnect(listen)
+
+
+def assert_spans(viewer, layer):
+    ranges = np.array(viewer.dims.range)[-layer.ndim :]
+    np.testing.assert_allclose(ranges[:, :2].T, layer.extent.world, atol=1e-6)
+    np.testing.assert_allclose(ranges[:, 2], layer.scale)
+    assert set(viewer.dims.nsteps[: -layer.ndim]) <= {1}
+
+
+def assert_shows_an_object(picture):
+    """The scale bar is grey, and the bright half of inferno is not."""
+    red, _, blue = np.moveaxis(picture[..., :3].astype(int), -1, 0)
+    assert np.count_nonzero((red > 150) & (red - blue > 50)) > 30
+
+
+def with_wavelengths(scan, *nanometres):
+    gains = np.arange(1, len(nanometres) + 1)
+    metadata = dataclasses.replace(scan.metadata, wavelengths=tuple(1e-9 * n for n in nanometres))
+    return scan.replace(signals=np.multiply.outer(gains, scan.signals), metadata=metadata)
+
+
+@pytest.mark.parametrize("name", VOLUMES)
+def test_every_view_of_a_volume_shows_the_object(name, viewer, press, finish, toasts):
+    viewer.open_sample("napari-pai", name)
+    press(widget := view.dock(viewer, "Reconstruct"))
+    viewer.layers[1].visible = False
+    layer = viewer.layers[-1]
+    for ndisplay in (2, 2, 2, 3, 2):
+        viewer.dims.ndisplay = ndisplay
+        viewer.dims.roll()
+        finish(widget)
+        viewer.reset_view()
+        assert_spans(viewer, layer)
+        assert_shows_an_object(viewer.screenshot(flash=False))
+        middle = layer.extent.world.mean(axis=0)[list(viewer.dims.displayed)]
+        assert viewer.scene.camera.center[-ndisplay:] == pytest.approx(middle, abs=1e-6)
+    exported = viewer.export_figure(flash=False)
+    assert_shows_an_object(exported)
+    assert max(exported.shape) < 2 * max(layer.data.shape) * max(layer.scale) / min(layer.scale)
+    assert not toasts
+
+
+@pytest.mark.parametrize("make", [scans.ring, scans.stack])
+def test_in_a_script_without_a_window(make, tmp_path):
+    PluginManager.instance().discover()
+    scan, grid, _ = make()
+    pai.write(scan, tmp_path / "a.hdf5")
+    viewer = ViewerModel()
+    (signals,) = viewer.open(tmp_path / "a.hdf5", plugin="napari-pai")
+    layer = viewer.add_layer(pai.reconstruct(scan, grid=grid).to_layer())
+    assert_spans(viewer, layer)
+    viewer.reset_view()
+    assert viewer.scene.camera.center[1:] == pytest.approx(np.divide(grid.center[-2:], MM))
+    viewer.layers.remove(layer)
+    assert signals.visible
+    assert_spans(viewer, signals)
+
+
+@pytest.mark.parametrize("how", ["button", "eye"])
+def test_the_signals_are_one_click_away(how, viewer, open_scan, press, toasts):
+    scan, grid, _ = scans.stack()
+    press(widget := open_scan(scan.replace(t0=1e-6), grid))
+    signals, volume = viewer.layers
+    viewer.dims.set_point(0, grid.coords[0][3] / MM)
+    assert viewer.dims.axis_labels[0] == f"z {grid.coords[0][3] / MM:+.2f} mm"
+    for shown, hidden in ((signals, volume), (volume, signals)):
+        if how == "button":
+            widget.signals_button.native.click()
+        else:
+            shown.visible = True
+        assert (shown.visible, hidden.visible) == (True, False)
+        assert_spans(viewer, shown)
+        if shown is signals:
+            assert viewer.dims.range[-1][::2] == pytest.approx((1, 1e6 / scan.sampling_rate))
+            assert (viewer.dims.axis_labels[-1], f"{viewer.dims.units[-1]:~}") == (
+                "time (µs)",
+                "µs",
+            )
+    assert viewer.dims.current_step[0] == 3
+    assert not toasts
+
+
+def test_each_scan_keeps_its_own_slider(viewer, open_scan, press, toasts):
+    ring, grid, _ = scans.ring()
+    press(widget := open_scan(with_wavelengths(ring, 700, 800, 900), grid))
+    viewer.dims.set_point(0, 2)
+    first = viewer.layers[-1]
+    for scan, own_grid, label in (
+        (*scans.stack()[:2], "z "),
+        (with_wavelengths(ring, 532, 1064), grid, "wavelength 532 nm"),
+    ):
+        press(open_scan(scan, own_grid))
+        assert [layer.visible for layer in viewer.layers].count(True) == 1
+        assert_spans(viewer, viewer.layers[-1])
+        assert viewer.dims.axis_labels[0].startswith(label)
+    viewer.layers.selection.active = first
+    widget.method.value = "iterative"
+    widget.own_settings.forms["iterative"].fields["iterations"].widget.value = "2"
+    widget.pin.value = True
+    press(widget)
+    assert "Only wavelength 900 nm" in widget.remarks.beside("method")
+    assert viewer.layers[-1].name.endswith("wavelength 900 nm")
+    assert viewer.layers[-1].data.max() > 2
+    first.visible = True
+    assert viewer.dims.axis_labels[0] == "wavelength 900 nm"
+    assert not toasts
+
+
+def test_a_parked_image_is_saved_in_its_own_place(viewer, open_scan, press, tmp_path):
+    scan, grid, _ = scans.ring()
+    press(widget := open_scan(scan, grid))
+    widget.signals_button.native.click()
+    viewer.layers[-1].save(str(tmp_path / "a.h5"))
+    assert pai.read_image(tmp_path / "a.h5").grid == grid
+
+
+def test_other_peoples_layers_are_left_alone(viewer, open_scan, press):
+    photo = viewer.add_image(np.ones((5, 90, 90)), units=("mm",) * 3)
+    press(open_scan(*scans.ring()[:2]))
+    assert photo.visible
+    np.testing.assert_array_equal(photo.extent.world, [[0, 0, 0], [4, 89, 89]])
+    assert [one.stop for one in viewer.dims.range] == [4, 89, 89]
