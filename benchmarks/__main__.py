@@ -11,6 +11,7 @@ PARTS = (
     "searches",
     "live",
     "large",
+    "projections",
     "files",
     "accuracy",
     "defaults",

@@ -6,10 +6,12 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -36,6 +38,19 @@ def timer(scan, grid, truth=None):
             return json.loads(printed.stdout.splitlines()[-1])
 
         yield measure
+
+
+def watched(words, folder):
+    """Run a program. Return its seconds, and its peak memory without mapped files."""
+    started, peak = time.perf_counter(), 0
+    with psutil.Popen(words, cwd=folder, stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            memory = process.memory_info()
+            peak = max(peak, memory.rss - getattr(memory, "shared", 0))
+            time.sleep(0.01)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, words)
+    return time.perf_counter() - started, peak
 
 
 def heading(*cells):

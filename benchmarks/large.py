@@ -1,17 +1,14 @@
 """3 GB of circle-stack signals through the command, with --memory-limit 1GB"""
 
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
-import psutil
 from exact import MM, Rod, centered, error, ring_positions
 
 import napari_pai as pai
-from benchmarks.harness import duration, heading, megabytes, row
+from benchmarks.harness import duration, heading, megabytes, row, watched
 
 FLAGS = (
     "--geometry circle-stack --radius 10mm --detector-radius 20mm --pitch 0.1mm --sampling-rate "
@@ -35,13 +32,7 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         write_signals(Path(name, "in.npy"))
         words = [sys.executable, "-m", "napari_pai", "reconstruct", "in.npy", "-o", "out.zarr"]
-        started, peak = time.perf_counter(), 0
-        with psutil.Popen([*words, *FLAGS.split()], cwd=name, stdout=subprocess.DEVNULL) as process:
-            while process.poll() is None:
-                memory = process.memory_info()
-                peak = max(peak, memory.rss - getattr(memory, "shared", 0))
-                time.sleep(0.01)
-        seconds = time.perf_counter() - started
+        seconds, peak = watched([*words, *FLAGS.split()], name)
         volume = pai.read_image(Path(name, "out.zarr"))
         heading("work", "time", "memory without mapped files", "error")
         row(

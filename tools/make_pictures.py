@@ -22,7 +22,7 @@ from napari_pai.plugin import view  # noqa: E402
 
 def window():
     viewer = napari.Viewer(title="napari-pai")
-    viewer.window.resize(1280, 720)
+    viewer.window.resize(1366, 740)
     QTest.qWait(300)
     return viewer
 
@@ -52,12 +52,27 @@ def reconstruct(sample):
 
 def in_the_viewer():
     viewer, widget = reconstruct("ring-vessels")
-    widget.folds["Focus"].set_open(True)
     widget.autofocus()
     finish(widget)
     shoot(viewer, "viewer")
 
     shoot(reconstruct("five-spheres")[0], "five-spheres")
+
+
+def inspecting():
+    viewer = window()
+    viewer.open_sample(view.PLUGIN, "five-spheres")
+    (widget := view.dock(viewer, "Reconstruct")).reconstruct()
+    finish(widget)
+    volume, widget = viewer.layers[-1].metadata["image"], view.dock(viewer, "Inspect")
+    widget.views.mode.value = "maxima"
+    widget.profile.draw()
+    shapes, height = viewer.layers[-1], viewer.dims.point[0]
+    shapes.add_lines([shapes.world_to_data((height, at, 2 * at)) for at in (-3, 3)])
+    for part in (widget.views, widget.profile):
+        finish(part)
+    shoot(viewer, "inspect")
+    pai.write_figure(volume, IMAGES / "figure.png")
 
 
 def open_scan():
@@ -92,4 +107,5 @@ if __name__ == "__main__":
     for paper in ("planar", "cylinder", "circular_detectors", "fourier_bessel"):
         runpy.run_module(paper)["main"](IMAGES, quick=False)
     in_the_viewer()
+    inspecting()
     open_scan()

@@ -197,9 +197,9 @@ def test_a_figure_shows_what_the_panel_does(inspect, press, answer, tmp_path):
         return (tmp_path / "a.svg").read_text()
 
     text = figure()
-    assert all(words in text for words in ("800 nm", "5.6 mm", "x (mm)", "Pa"))
+    assert all(words in text for words in ("800 nm", "z = 5.60 mm", "x (mm)", "Pa"))
     widget.views.mode.value = "maxima"
-    assert "5.6 mm" not in figure()
+    assert "z = 5.60 mm" not in figure()
     press(widget, widget.depth_button)
     assert all(words in figure() for words in ("800 nm", "z (mm)"))
 

@@ -62,9 +62,12 @@ class Panel(Container):
         for status in self.statuses:
             status.layer_removed(event.value)
 
-    def lay_out(self, *widgets: Any) -> None:
+    def lay_out(self, *widgets: Any, growing: Any = None) -> None:
+        """`growing` is the one of `widgets` that takes the spare height."""
         body = Container(widgets=widgets, labels=False)
         body.native.layout().addStretch(1)
+        if growing is not None:
+            body.native.layout().setStretchFactor(growing.native, 100)
         body.native.layout().setSpacing(4)
         body.margins = (6, 4, 6, 4)
         self.append(body)

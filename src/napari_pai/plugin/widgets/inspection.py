@@ -60,6 +60,7 @@ class InspectWidget(Panel):
             self.box_fold,
             self.status,
             self.saving.body,
+            growing=self.views.body,
         )
         self.layer.changed.connect(self._layer_changed)
         self.watch(viewer.layers.selection.events.active, self._follow_selection)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import Container
 from qtpy.QtCore import QRectF
+from qtpy.QtWidgets import QSizePolicy
 
 from napari_pai.model.grid import Grid
 from napari_pai.plugin.layers import MM
@@ -14,7 +15,7 @@ from napari_pai.plugin.layers import MM
 # By the axis that a view looks along: its row and column, and the axes that run down and across.
 _VIEWS = {0: (0, 0, 1, 2), 1: (1, 0, 0, 2), 2: (0, 1, 1, 0)}
 _CROSSHAIR = (80, 220, 255, 170)
-_HEIGHT = 270
+_LEAST_HEIGHT = 250
 
 
 class OrthogonalViews(Container):
@@ -85,7 +86,8 @@ class OrthogonalViews(Container):
 
         self.canvas = pyqtgraph.GraphicsLayoutWidget()
         self.canvas.setBackground(None)
-        self.canvas.setFixedHeight(_HEIGHT)
+        self.canvas.setMinimumHeight(_LEAST_HEIGHT)
+        self.canvas.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.canvas.ci.setContentsMargins(0, 0, 0, 0)
         self.canvas.ci.setSpacing(3)
         for along, (row, column, down, across) in _VIEWS.items():

@@ -35,6 +35,7 @@ class ViewsPanel:
         )
         self.mode.changed.connect(self.refresh)
         self.body = column(column(self.mode), self.views, self.status, labels=False)
+        self.body.native.layout().setStretchFactor(self.views.native, 1)
         self._layer: Any = None
         self._planes: dict[_Key, np.ndarray] = {}
         self._asked: list[_Key] = []
