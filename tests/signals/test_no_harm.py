@@ -214,3 +214,10 @@ def test_a_spike_that_takes_the_skin_with_it_is_warned_of():
     scan = points_heard(pai.Line(0.3 * MM))
     with pytest.warns(pai.InputWarning, match="all within 1.5 mm"):
         pai.preprocess(scan.replace(signals=scan.signals + FAULTS["box"]))
+
+
+def test_the_mouse_loses_its_drift_at_both_wavelengths(mouse_file):
+    """Water is as dark at 730 nm as at 700 nm."""
+    images = np.asarray(pai.reconstruct(pai.preprocess(pai.read(mouse_file))))[0]
+    water = np.median(images[:, -20:], axis=(1, 2))
+    assert abs(np.diff(water)[0]) < 0.05 * images.max()

@@ -37,7 +37,8 @@ class Cleaning:
     """What is done to each trace, in this order, and then to the frame.
 
     Samples before `first` and after `last` are muted. `kept_burst` is where all channels heard
-    something at once that may be sound, and so was left.
+    something at once that may be sound, and so was left. `is_silence_brief` says that
+    little of the record shows the baseline by itself.
     """
 
     dtype: np.dtype
@@ -50,6 +51,7 @@ class Cleaning:
     kept_burst: int | None = None
     is_drift_unsure: bool = False
     is_touching: bool = False
+    is_silence_brief: bool = False
 
     def __call__(self, frame: np.ndarray, out: np.ndarray) -> None:
         """Clean (..., time) into the contiguous `out`. Only a whole frame can be filled."""
@@ -95,14 +97,14 @@ def plan_faults(scan: Scan, frames: list[Frame], options: dict[str, Any]) -> Cle
             f"{keyword('mute_before')} and {keyword('mute_after')}"
             f"{in_python('; Python takes seconds')}."
         )
-    baseline, window, is_unsure, is_touching = None, None, False, False
+    baseline, window, is_unsure, is_touching, is_brief = None, None, False, False, False
     if options["baseline"] is not False:
         gate = int(first) if options["mute_before"] else 0
         positions, start = acquisition.positions[rows], int(first) + recovery
         levels = SlowLevels(
             traces[few], positions[few], acquisition, gate, start, may_touch=not options["baseline"]
         )
-        is_touching = levels.is_touching(levels.head)
+        is_touching, is_brief = levels.is_touching(levels.head), not levels.is_silence_long
         if (
             options["baseline"]
             or levels.has_fault
@@ -122,10 +124,28 @@ def plan_faults(scan: Scan, frames: list[Frame], options: dict[str, Any]) -> Cle
         kept_burst=kept_burst,
         is_drift_unsure=is_unsure,
         is_touching=is_touching,
+        is_silence_brief=is_brief,
     )
     if options["fill_channels"] or (options["fill_channels"] is None and scan.geometry.ndim == 2):
         return dataclasses.replace(cleaning, filling=_filling(scan, frame, traces, cleaning))
     return cleaning
+
+
+def with_shared_drift(groups: dict[Frame, Cleaning]) -> dict[Frame, Cleaning]:
+    """A drift is the amplifier's, so one wavelength's outweighs another's brief silent start.
+
+    Their images would otherwise differ by an offset that looks like absorption.
+    """
+    fitted = [one.baseline for one in groups.values() if one.baseline]
+    degree = max((one.degree for one in fitted if one.basis == "record"), default=0)
+
+    def shared(cleaning: Cleaning) -> Cleaning:
+        own = cleaning.baseline
+        if not (degree and own and own.basis == "start" and cleaning.is_silence_brief):
+            return cleaning
+        return dataclasses.replace(cleaning, baseline=Baseline(own.start, own.start, degree))
+
+    return {group: shared(cleaning) for group, cleaning in groups.items()}
 
 
 def _filling(scan: Scan, frame: Frame, traces: np.ndarray, cleaning: Cleaning) -> Filling | None:

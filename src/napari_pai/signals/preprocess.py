@@ -25,6 +25,7 @@ from napari_pai.signals.cleaning import (
     fault_steps,
     plan_faults,
     step_done,
+    with_shared_drift,
 )
 from napari_pai.signals.frames import at_mean_energy, averaged
 from napari_pai.signals.steps import STEPS, unused_steps
@@ -84,6 +85,7 @@ def preprocess_quietly(
     options = check_options("preprocess", STEPS, steps)
     notes = unused_steps(scan, steps, impulse_response is not None, pulse_energies is not None)
     groups = {group: plan_faults(scan, frames, options) for group, frames in frame_groups(scan)}
+    groups = with_shared_drift(groups)
     done = fault_steps(scan, list(groups.values()), options)
     notes += fault_doubts(scan, list(groups.values()), options)
     gain = _plan_filters(scan, options, impulse_response, done)
