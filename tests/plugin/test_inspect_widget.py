@@ -209,3 +209,10 @@ def test_a_saved_result_brings_up_the_panel(viewer, qt, tmp_path):
     (layer,) = viewer.open(tmp_path / "a.nii", plugin="napari-pai")
     qt.waitUntil(lambda: "Inspect (napari-pai)" in viewer.window.dock_widgets)
     assert view.dock(viewer, "Inspect").layer.value is layer
+
+
+def test_a_scripts_lazy_volume_is_loaded_for_a_roll(viewer, qt):
+    layer = viewer.add_layer(pai.Image(da.from_array(BALL, (1, -1, -1)), GRID).to_layer())
+    viewer.dims.roll()
+    qt.waitUntil(lambda: layer.visible)
+    assert isinstance(layer.data, np.ndarray)

@@ -42,6 +42,8 @@ def test_a_layer_lies_where_its_grid_does():
 def test_the_steps_between_are_layers():
     means = pai.circular_means(scans.stack()[0], grid=scans.ROD_GRID).to_layer()
     assert means.axis_labels == ("angle", "z", "r")
+    assert means.translate[1] == pytest.approx(scans.ROD_GRID.origin[0] / MM)
+    assert means.translate[2] >= 0
     assert pai.BesselCoefficients.from_scan(scans.ring()[0]).to_layer().axis_labels == (
         "mode",
         "index",

@@ -7,6 +7,7 @@ import pytest
 import scans
 from exact import MM, error
 from magicgui.widgets import Container
+from napari.layers._layer_actions import _duplicate_layer
 from qtpy.QtWidgets import QAbstractButton, QComboBox, QLabel, QScrollArea
 
 import napari_pai as pai
@@ -150,3 +151,52 @@ def test_the_cleaning_plot_is_scaled_to_the_echo(open_scan, finish):
     finish(widget := open_scan(scan.replace(signals=spiked), widget="Clean signals"))
     low, high = widget.trace.canvas.viewRange()[1]
     assert -2 * echo < low < -echo < echo < high < 2 * echo
+
+
+def test_panels_keep_their_layer_through_renaming_and_replacing(viewer, open_scan, press):
+    open_scan(scans.line()[0])
+    viewer.add_layer(pai.Image(scans.ring()[2], scans.RING_GRID).to_layer())
+    press(widget := open_scan(*scans.ring()[:2]))
+    inspect = view.dock(viewer, "Inspect")
+    press(widget)
+    _, _, signals, result = viewer.layers
+    signals.name, result.name = "mine", "keep me"
+    assert (widget.layer.value, inspect.layer.value, widget.pin.value) == (signals, result, True)
+    press(widget)
+    _duplicate_layer(viewer.layers)
+    copy = viewer.layers.selection.active
+    press(widget)
+    assert (result in viewer.layers, copy in viewer.layers, len(viewer.layers)) == (True, True, 6)
+
+
+@pytest.mark.parametrize("how", ["hide", "delete"])
+def test_the_panel_follows_the_image_that_comes_into_view(how, viewer, open_scan, press, finish):
+    press(widget := open_scan(*scans.ring()[:2]))
+    widget.pin.value, widget.sound_speed.value = True, 1520
+    finish(widget)
+    if how == "hide":
+        viewer.layers[-1].visible = False
+    else:
+        viewer.layers.pop()
+    assert (widget.sound_speed.value, widget.outdated.visible) == (1500, False)
+
+
+def test_a_live_change_is_not_hidden_by_a_crop(viewer, open_scan, press, finish):
+    press(widget := open_scan(*scans.ring()[:2]))
+    inspect = view.dock(viewer, "Inspect")
+    inspect.box.ends[2][0].value = 1
+    press(inspect, inspect.box.crop_button)
+    widget.sound_speed.value = 1515
+    finish(widget)
+    assert (viewer.layers[-1].visible, speed_of(viewer.layers[-1])) == (True, 1515)
+
+
+def test_a_volume_is_not_saved_behind_its_live_slice(viewer, open_scan, press, finish):
+    press(widget := open_scan(*scans.stack()[:2]))
+    widget.live.value, widget.sound_speed.value = True, 1540
+    finish(widget)
+    assert "Only the live slice" in press(widget.saving, widget.saving.save_button)
+    widget.live.value = False
+    assert (len(viewer.layers), widget.outdated.visible) == (2, True)
+    press(widget)
+    assert (speed_of(viewer.layers[-1]), widget.outdated.visible) == (1540, False)

@@ -284,6 +284,7 @@ def test_the_step_between_as_a_layer(make, title, axis, viewer, open_scan, press
     widget = open_scan(*make()[:2], title)
     press(widget, widget.own_settings.intermediate_button)
     assert viewer.layers[-1].axis_labels[-1] == axis
+    assert "mm" not in viewer.dims.axis_labels[0]
 
 
 @pytest.mark.parametrize(("name", "ndisplay"), [("ring-vessels", 2), ("five-spheres", 3)])

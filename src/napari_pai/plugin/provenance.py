@@ -1,5 +1,6 @@
 """Where a layer came from."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -37,8 +38,14 @@ class Made:
     is_derived: bool = False
 
     def __deepcopy__(self, _: Any) -> "Made":
-        """A duplicate of a layer needs no copy of the signals."""
-        return self
+        """A duplicate of a layer needs no copy of the signals, and is not to be replaced."""
+        return dataclasses.replace(self, is_derived=True)
+
+    def is_by(self, recipe: Recipe) -> bool:
+        """Whether `recipe` would give the same values, on whatever grid and frame."""
+        return self.recipe == dataclasses.replace(
+            recipe, grid=self.recipe.grid, frame=self.recipe.frame
+        )
 
 
 def made_of(layer: Any) -> Made | None:

@@ -158,7 +158,7 @@ def lazy_frame(cleaner: Cleaner, raw: Scan, recipe: Recipe, index: tuple[int, ..
 
 
 def _means(scan: Scan, recipe: Recipe) -> Image:
-    return circular_means(scan, recipe.options.get("formula"), recipe.grid)._beside_volume()
+    return circular_means(scan, recipe.options.get("formula"), recipe.grid)._as_volume()
 
 
 def _coefficients(scan: Scan, recipe: Recipe) -> Image:

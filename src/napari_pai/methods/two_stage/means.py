@@ -41,15 +41,14 @@ class CircularMeans(Image):
     volume: Grid = field(kw_only=True)
 
     def to_layer(self, **layer_options: Any) -> "napari.layers.Image":
-        """Make a napari layer to the left of the volume. The angles share its z slider."""
-        return self._beside_volume().to_layer(**layer_options)
+        """Make a napari layer with z and r in mm, and a slider for the angle."""
+        return self._as_volume().to_layer(**layer_options)
 
-    def _beside_volume(self) -> Image:
-        volume, count = self.volume, self.data.shape[-3]
-        depth, _, width = np.multiply(volume.shape, volume.spacing)
-        left = volume.center[2] - 0.55 * width - self.grid.center[1]
-        spacing = (depth / count, *self.grid.spacing)
-        grid = Grid.centered((count, *self.grid.shape), spacing, (*volume.center[:2], left))
+    def _as_volume(self) -> Image:
+        """The angles are spread over the volume's depth, which only sets how tall they look."""
+        count, depth = self.data.shape[-3], self.volume.shape[0] * self.volume.spacing[0]
+        spacing, origin = (depth / count, *self.grid.spacing), (0.0, *self.grid.origin)
+        grid = Grid((count, *self.grid.shape), spacing, origin)
         labels: dict[str, Any] = {"coordinates": self.coordinates, "unit": self.unit}
         return Image(self.data, grid, self.settings, axes=self.axes, name=self.name, **labels)
 

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from magicgui.widgets import ComboBox, FileEdit
+from magicgui.widgets import FileEdit
 
 from napari_pai.io.infer.draft import Draft
 from napari_pai.io.setup_file import ANSWERS
@@ -14,7 +14,7 @@ from napari_pai.model.scan import SCAN_SETTINGS
 from napari_pai.model.units import SHOWN
 from napari_pai.plugin.opening import Inspection
 from napari_pai.plugin.text import name_of
-from napari_pai.plugin.widgets.fields import Form, relist
+from napari_pai.plugin.widgets.fields import Form, Menu
 from napari_pai.plugin.widgets.parts import column
 
 _RAW = ("dtype", "raw_shape", "offset")
@@ -29,9 +29,9 @@ class AnswersPanel:
         self._known: Geometry | None = None
         self._draft: Draft | None = None
         self._is_raw = self._is_filling = False
-        self.variable = ComboBox(choices=self._variable_choices, label="signals")
-        self.time_axis = ComboBox(choices=self._axis_choices, label="time axis")
-        self.geometry = ComboBox(choices=self._geometry_choices, label="geometry")
+        self.variable = Menu(self._variable_choices, label="signals")
+        self.time_axis = Menu(self._axis_choices, label="time axis")
+        self.geometry = Menu(self._geometry_choices, label="geometry")
         self.positions = FileEdit(mode="r", label="positions", nullable=True, value=None)
         self.positions.choose_btn.text = "Browse"
         self._pickers = {
@@ -94,9 +94,9 @@ class AnswersPanel:
         self._shape = self._variables.get(draft.variable, ()) if draft else ()
         self._known = draft.geometry if draft else None
         self._draft = draft
-        relist(self.variable, self._variable_choices(None))
-        relist(self.time_axis, self._axis_choices(None))
-        relist(self.geometry, self._geometry_choices(None))
+        for picker in (self.variable, self.time_axis, self.geometry):
+            with picker.changed.blocked():
+                picker.reset_choices()
         for setting in SCAN_SETTINGS:
             value = draft.facts.get(setting.name) if draft else None
             self._hint(setting.name, setting.default if value is None else value)
@@ -131,7 +131,11 @@ class AnswersPanel:
 
     def _hint(self, name: str, value: Any) -> None:
         field = self.form.fields[name]
-        text = f"{value / SHOWN[field.setting.unit][1]:.6g}" if isinstance(value, float) else value
+        text = (
+            f"{value / SHOWN[field.setting.unit][1]:.6g}"
+            if isinstance(value, float | int)
+            else value
+        )
         field.hint(text or "needed")
 
     def _edited(self) -> None:
@@ -139,17 +143,17 @@ class AnswersPanel:
             self._arrange()
             self._on_edit()
 
-    def _variable_choices(self, _: Any) -> list[tuple[str, str | None]]:
+    def _variable_choices(self) -> list[tuple[str, str | None]]:
         named = [(f"{name} {shape}", name) for name, shape in self._variables.items()]
         found = self._draft and self._draft.variable
         return [self._automatic("variable", found), *named]
 
-    def _axis_choices(self, _: Any) -> list[tuple[str, int | None]]:
+    def _axis_choices(self) -> list[tuple[str, int | None]]:
         found = self._draft.time_axis if self._draft else None
         axes = [(self._axis(axis), axis) for axis in range(len(self._shape))]
         return [self._automatic("time_axis", None if found is None else self._axis(found)), *axes]
 
-    def _geometry_choices(self, _: Any) -> list[tuple[str, str | None]]:
+    def _geometry_choices(self) -> list[tuple[str, str | None]]:
         automatic = self._automatic("geometry", self._known and self._known.kind)
         return [
             automatic,

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container
+from magicgui.widgets import Container
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QComboBox, QDockWidget, QLabel, QScrollArea, QSizePolicy
 
@@ -14,6 +14,7 @@ from napari_pai.plugin import view
 from napari_pai.plugin.provenance import Origin
 from napari_pai.plugin.scan_layers import has_scan, origin_of
 from napari_pai.plugin.widgets.docking import settle
+from napari_pai.plugin.widgets.fields import Menu
 from napari_pai.plugin.widgets.lifetime import when_destroyed
 from napari_pai.plugin.widgets.status import Status
 from napari_pai.plugin.world.stage import stage_of
@@ -93,14 +94,14 @@ class Panel(Container):
 
     def layer_choice(
         self, label: str, fits: Callable[[Any], bool], blank: str | None = None
-    ) -> ComboBox:
+    ) -> Menu:
         """A list of the layers that `fits` accepts, kept up to date."""
 
-        def choices(_: Any) -> list[tuple[str, Any]]:
+        def choices() -> list[tuple[str, Any]]:
             layers = [(layer.name, layer) for layer in self.viewer.layers if fits(layer)]
             return [(blank, None), *layers] if blank else layers
 
-        box = ComboBox(choices=choices, label=label, name=label.replace(" ", "_"))
+        box = Menu(choices, label=label, name=label.replace(" ", "_"))
         events = self.viewer.layers.events
         for event in (events.inserted, events.removed, events.renamed):
             self.watch(event, box.reset_choices)

@@ -14,6 +14,7 @@ from napari_pai.plugin.tuning import tuning_of
 from napari_pai.plugin.widgets.base import ScanPanel
 from napari_pai.plugin.widgets.parts import button, column
 from napari_pai.plugin.world.spaces import COMPANION
+from napari_pai.plugin.world.stage import stage_of
 from napari_pai.workflow.comparison import Entry, compare
 from napari_pai.workflow.recipe import Recipe
 
@@ -74,8 +75,9 @@ class CompareWidget(ScanPanel):
         places = np.array([divmod(number, columns) for number in range(len(shown))])
         # With room for a caption over each.
         shifts = places * [height + 0.2 * width, 1.05 * width]
-        for (_, image), shift in zip(shown, shifts, strict=True):
-            self._add(image, shift)
+        first, *_ = [self._add(one, shift) for (_, one), shift in zip(shown, shifts, strict=True)]
+        if brightest := first.metadata.get("brightest"):
+            stage_of(viewer).move_to(first, brightest)
         top = np.array([grid.origin[-2], grid.center[-1]]) / MM - [0.1 * width, 0]
         captions = [f"{entry.method}\n{entry.outcome}" for entry, _ in shown]
         text = {"string": captions, "size": 10, "color": "white", "anchor": "center"}
@@ -89,13 +91,13 @@ class CompareWidget(ScanPanel):
         viewer.add_points(top + shifts, text=text, **labels, **invisible)
         viewer.fit_to_view()
 
-    def _add(self, image: Image, shift: np.ndarray) -> None:
+    def _add(self, image: Image, shift: np.ndarray) -> Any:
         data, attributes, kind = image_layer_data(image, image.data)
         attributes["metadata"]["compared"] = True
         # Apart from `translate`, so that a saved layer keeps its true position.
         affine = np.eye(data.ndim + 1)
         affine[-3:-1, -1] = shift
-        view.add(self.viewer, (data, attributes | {"affine": affine}, kind))
+        return view.add(self.viewer, (data, attributes | {"affine": affine}, kind))
 
 
 def _may_be_truth(layer: Any) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from magicgui.widgets import CheckBox, ComboBox
+from magicgui.widgets import CheckBox
 
 from napari_pai.analysis.display import DISPLAY
 from napari_pai.methods.choice import offered_methods
@@ -17,7 +17,7 @@ from napari_pai.planning.placement import place
 from napari_pai.plugin.provenance import Origin
 from napari_pai.plugin.text import name_of, with_labels
 from napari_pai.plugin.tuning import Tuning, retune, tuning_of
-from napari_pai.plugin.widgets.fields import Field, relist
+from napari_pai.plugin.widgets.fields import Field, Menu
 from napari_pai.plugin.widgets.focus_panel import FocusPanel
 from napari_pai.plugin.widgets.grid_panel import GridPanel
 from napari_pai.plugin.widgets.method_panel import MethodPanel
@@ -32,7 +32,7 @@ class Controls:
     def __init__(self, focus: FocusPanel, field: GridPanel, own_settings: MethodPanel) -> None:
         self._names = list(own_settings.forms)
         self.focus, self.field, self.own_settings = focus, field, own_settings
-        self.method = ComboBox(choices=self._methods, name="method")
+        self.method = Menu(self._methods, name="method")
         self.display = Field(DISPLAY)
         self.clean = CheckBox(value=True, text="clean signals")
         self.clean.tooltip = "Remove offset, drift, the trigger spike and bad channels, if found."
@@ -74,7 +74,7 @@ class Controls:
             self.clean.visible = origin.steps is None
             if len(self.own_settings.forms) > 1:
                 self._names = [method.name for method in offered_methods(scan)]
-                relist(self.method, self._methods(None))
+                self.method.reset_choices()
                 self.method.value = self._names[0]
             self._show_method()
 
@@ -143,7 +143,7 @@ class Controls:
         lines = map(with_labels, [*advice, *scan.metadata.notes])
         return "\n\n".join([f"{scan.geometry}.".capitalize(), *lines])
 
-    def _methods(self, _: object) -> list[tuple[str, str]]:
+    def _methods(self) -> list[tuple[str, str]]:
         return [(name_of(name), name) for name in self._names]
 
     def _show_method(self) -> None:

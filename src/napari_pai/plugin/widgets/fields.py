@@ -1,7 +1,7 @@
 """Form fields made from declared settings. They show mm, MHz and µs, and give SI values."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -13,6 +13,31 @@ from napari_pai.model.units import SHOWN
 from napari_pai.plugin.text import name_of
 
 _LARGEST = 1e9
+
+
+class Menu(ComboBox):
+    """A list that keeps its order and its choice when names change, which magicgui's does not.
+
+    napari resets every list whenever a layer comes, goes or is renamed.
+    """
+
+    def __init__(self, choices: Callable[[], Sequence[tuple[str, Any]]], **options: Any) -> None:
+        self._list = choices
+        self._listed: tuple[tuple[str, Any], ...] = ()
+        super().__init__(choices=lambda _: list(choices()), **options)
+
+    def reset_choices(self, *_: Any) -> None:
+        if (listed := tuple(self._list())) == self._listed:
+            return
+        before, values = self.value, [value for _, value in listed]
+        with self.changed.blocked():
+            self._listed = listed
+            self.native.clear()
+            for name, value in listed:
+                self.native.addItem(name, value)
+            self.native.setCurrentIndex(values.index(before) if before in values else 0)
+        if self.value != before:
+            self.changed.emit(self.value)
 
 
 class Field:
@@ -32,8 +57,7 @@ class Field:
         setting = self.setting
         automatic = [(blank, None)] if setting.default is None else []
         if setting.choices:
-            # napari resets a list's choices whenever a layer comes or goes.
-            return ComboBox(choices=self._choices)
+            return Menu(self._choices)
         if setting.kind is bool and automatic:
             return ComboBox(choices=[*automatic, ("on", True), ("off", False)])
         if setting.kind is bool:
@@ -54,7 +78,7 @@ class Field:
         box.native.setKeyboardTracking(False)
         return box
 
-    def _choices(self, _: Any) -> list[tuple[str, str | None]]:
+    def _choices(self) -> list[tuple[str, str | None]]:
         automatic = [(self.blank, None)] if self.setting.default is None else []
         return [*automatic, *((name_of(one), one) for one in self.setting.choices)]
 
@@ -64,7 +88,7 @@ class Field:
             self.widget.native.setPlaceholderText(text)
         else:
             self.blank = f"auto: {name_of(text)}"
-            relist(self.widget, self._choices(None))
+            self.widget.reset_choices()
 
     @property
     def value(self) -> Any:
@@ -88,16 +112,6 @@ class Field:
             self.widget.value = shown
         self._exact = self.widget.value, value
         self.widget.changed.emit(self.widget.value)
-
-
-def relist(box: ComboBox, choices: list[tuple[str, Any]]) -> None:
-    """List `choices` in their order: magicgui would put a renamed one last."""
-    value = box.value
-    with box.changed.blocked():
-        box.native.clear()
-        for name, choice in choices:
-            box.native.addItem(name, choice)
-        box.value = value if value in box.choices else box.choices[0]
 
 
 def typed(setting: Setting, text: str) -> Any:

@@ -4,14 +4,12 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-from magicgui.widgets import ComboBox
-
 from napari_pai.focus.search import PARAMETERS, Focus, focusable, usual_bounds
 from napari_pai.io.setup_file import ANSWERS
 from napari_pai.model.scan import SOUND_SPEED, T0, WAVES, Scan
 from napari_pai.model.units import SHOWN
 from napari_pai.plugin.tuning import Tuning
-from napari_pai.plugin.widgets.fields import Field
+from napari_pai.plugin.widgets.fields import Field, Menu
 from napari_pai.plugin.widgets.parts import Dial, button, column, row
 from napari_pai.plugin.widgets.plot import BLUE, Plot
 from napari_pai.plugin.widgets.remarks import Remarks
@@ -31,7 +29,7 @@ class FocusPanel:
         self.dials = {s.name: Dial(s) for s in settings}
         self.waves, self.side = Field(WAVES), Field(ANSWERS["side"], "as the signals show")
         self._own_band: dict[str, float | None] = {}
-        self.parameter = ComboBox(choices=self._parameters, tooltip="What Autofocus looks for.")
+        self.parameter = Menu(self._parameters, tooltip="What Autofocus looks for.")
         self.button = button("Autofocus", "Find this value from the signals.", autofocus)
         self.plot = Plot(height=110)
         speed = self.dials["sound_speed"]
@@ -117,7 +115,7 @@ class FocusPanel:
         radius = {"radius": scan.geometry.array_radius} if scan.geometry.array_radius else {}
         return {"sound_speed": scan.sound_speed, "t0": scan.t0, **radius}
 
-    def _parameters(self, _: Any) -> list[tuple[str, str]]:
+    def _parameters(self) -> list[tuple[str, str]]:
         return [
             (_LABELS[name], name) for name in (focusable(self._scan) if self._scan else _LABELS)
         ]

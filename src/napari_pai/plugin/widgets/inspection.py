@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import napari.layers
-from magicgui.widgets import ComboBox
 
 from napari_pai.analysis.boxes import crop, finer_grid
 from napari_pai.analysis.projection import depth_map, project
@@ -20,13 +19,13 @@ from napari_pai.plugin.layers import MM, Shown, image_in, ready_to_slice
 from napari_pai.plugin.provenance import made_of
 from napari_pai.plugin.widgets.base import Panel
 from napari_pai.plugin.widgets.box_panel import BoxPanel
+from napari_pai.plugin.widgets.fields import Menu
 from napari_pai.plugin.widgets.jobs import Jobs
 from napari_pai.plugin.widgets.parts import Fold, button, column, row
 from napari_pai.plugin.widgets.profile_panel import ProfilePanel
 from napari_pai.plugin.widgets.result_layers import PINNED
 from napari_pai.plugin.widgets.saving import Saving
 from napari_pai.plugin.widgets.views_panel import ViewsPanel
-from napari_pai.plugin.world import guard
 from napari_pai.plugin.world.spaces import COMPANION, is_signals
 from napari_pai.plugin.world.stage import stage_of
 
@@ -45,7 +44,7 @@ class InspectWidget(Panel):
         self.box = BoxPanel(viewer, self._chosen, self.status, self.crop, self.refine)
         self.saving = Saving(viewer, self._chosen, self.views.figure_options)
         self.statuses += [self.views.status, self.profile.status, self.saving.status]
-        self.axis = ComboBox(choices=self._axes, tooltip="The axis to look along.")
+        self.axis = Menu(self._axes, tooltip="The axis to look along.")
         self.project_button = button("Project", "Add the maximum as a layer.", self.project)
         self.depth_button = button(
             "Colour by depth", "Add the maximum, coloured by where it lies.", self.colour_by_depth
@@ -67,12 +66,15 @@ class InspectWidget(Panel):
         self.watch(viewer.layers.events.removed, self._follow_selection)
         self.watch(viewer.layers.events, self._layer_event)
         self.watch(stage_of(viewer).moved, self._point_moved)
-        if (last := stage_of(viewer).last_image_of(None)) in self.layer.choices:
-            self.layer.value = last
+        if self.layer.choices:
+            self.layer.value = self.layer.choices[-1]
         self._follow_selection()
 
     def came_to_front(self) -> None:
         self.views.refresh()
+
+    def load(self, layer: Any) -> None:
+        self._jobs.results.load(layer)
 
     def project(self) -> None:
         self._derive("Projecting", partial(_projections, self.axis.value, False), self._add)
@@ -105,12 +107,14 @@ class InspectWidget(Panel):
             image = image_in(layer := self._chosen())
             self.status.run(label, partial(work, image), partial(done, layer, image), layer)
 
-    def _add(self, source: Any, _: Image, results: list[Shown], **looks: Any) -> Any:
-        made = made_of(source)
+    def _add(self, source: Any, image: Image, results: list[Shown], **looks: Any) -> Any:
+        made, stage = made_of(source), stage_of(self.viewer)
+        frame = stage.index_of(source)[: -image.grid.ndim]
         derived = made and dataclasses.replace(made, is_derived=True)
         layer = self._jobs.results.add(
             results[0], derived, **{"colormap": source.colormap, **looks}
         )
+        stage.move_to(layer, (*frame, *stage.index_of(layer)[len(frame) :]))
         self.status.say(f"{layer.name}: {results[0].image.grid}.")
         return layer
 
@@ -129,15 +133,16 @@ class InspectWidget(Panel):
     def _chosen(self) -> Any:
         return self.layer.value
 
-    def _axes(self, _: Any) -> list[tuple[str, str]]:
+    def _axes(self) -> list[tuple[str, str]]:
         image = self.layer.value and self.layer.value.metadata.get("image")
         names = spatial_axes(image) if isinstance(image, Image) else "zyx"
         return [(f"along {name}", name) for name in names]
 
     def _follow_selection(self, *_: Any) -> None:
         self.layer.reset_choices()
-        if (active := self.viewer.layers.selection.active) in self.layer.choices:
-            self.layer.value = active
+        wanted = self.viewer.layers.selection.active, self._followed, stage_of(self.viewer).subject
+        if found := [layer for layer in wanted if layer in self.layer.choices]:
+            self.layer.value = found[0]
         self._layer_changed()
 
     def _layer_changed(self) -> None:
@@ -145,12 +150,11 @@ class InspectWidget(Panel):
             return
         self._followed, image = layer, None
         self.profile.clear()
+        self.saving.forget()
         if self.status.has_error:
             self.status.say("")
         with self.status.catching():
             self.box.fill_in(image := image_in(layer))
-            if not layer.multiscale:
-                guard.load_with(layer, self._jobs.results.load, unless_given=True)
         self._projecting.visible = is_volume = image is not None and image.grid.ndim == 3
         self.axis.reset_choices()
         self.views.follow(layer if is_volume else None)

@@ -60,6 +60,8 @@ class Live:
 
     def _switched(self, is_on: bool) -> None:
         self._is_wanted = is_on
+        if not is_on and self._panel.has_scan():
+            self._jobs.results.drop_slices(self._panel.origin())
         self._update()
 
     def _allow_for_method(self) -> None:

@@ -3,14 +3,12 @@
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QApplication
 
 from napari_pai.focus.search import Focus
 from napari_pai.methods.table import METHODS, choose
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.errors import InputError
-from napari_pai.model.notes import Note, as_notes, still_standing
 from napari_pai.plugin import view
 from napari_pai.plugin.overlays import drawn_rectangle, overlay_layer_data
 from napari_pai.plugin.provenance import Origin, made_of
@@ -25,9 +23,10 @@ from napari_pai.plugin.widgets.jobs import Jobs
 from napari_pai.plugin.widgets.live import Live
 from napari_pai.plugin.widgets.method_panel import MethodPanel
 from napari_pai.plugin.widgets.parts import Fold, button, column, paragraph, row
-from napari_pai.plugin.widgets.remarks import Remarks, worth_showing
-from napari_pai.plugin.widgets.result_layers import PINNED
+from napari_pai.plugin.widgets.remarks import Remarks
+from napari_pai.plugin.widgets.report import Report
 from napari_pai.plugin.widgets.saving import Saving
+from napari_pai.plugin.world.spaces import COMPANION
 from napari_pai.plugin.world.stage import stage_of
 from napari_pai.signals.steps import STEPS
 from napari_pai.workflow.grids import zoomed
@@ -52,21 +51,24 @@ class ReconstructWidget(ScanPanel):
         self.method, self.display, self.clean = controls.method, controls.display, controls.clean
         self.sound_speed, self.live = self.focus.dials["sound_speed"].widget, self._live.box
         self.advice, self.saving = paragraph(), Saving(self.viewer, self._result)
+        self._report = Report(self.remarks, controls, self._result)
+        self.pin, self.outdated = self._report.pin, self._report.outdated
         self._make_buttons()
         self._lay_out()
         self.folds["Advice"].heading.changed.connect(self._advise)
         self.field.form.on_edit(self._advise)
-        self.pin.changed.connect(self._pin)
         self.watch(retuned, controls.follow_tuning)
+        self.watch(retuned, self._tell_if_outdated)
+        controls.on_edit(self._tell_if_outdated)
         self.start()
         self.watch(self.viewer.layers.selection.events.active, self._follow_result)
-        self.watch(self.viewer.layers.events.removed, self._show_result)
+        self.watch(self.viewer.layers.events.removed, self._result_removed)
+        self.watch(self.viewer.layers.events.renamed, self._show_result)
 
     def _make_buttons(self) -> None:
         self.run_button = button(
             "Reconstruct", "Make the image. It replaces the last, unless pinned.", self.reconstruct
         )
-        self.pin = CheckBox(text="pin", tooltip="Keep this result when reconstructing again.")
         self.volume_button = button("3D", "Compute every slice, then render.", self.show_volume)
         self.signals_button = button(
             "Signals", "Switch between the signals and the image.", self.switch_view
@@ -109,6 +111,7 @@ class ReconstructWidget(ScanPanel):
             column(self.layer, self.method),
             self.remarks.place(["method"]),
             actions,
+            self.outdated,
             self.focus.first,
             self.clean,
             self.remarks.place(steps),
@@ -125,6 +128,7 @@ class ReconstructWidget(ScanPanel):
         scan = origin.raw if origin else None
         self.volume_button.visible = scan is not None and scan.geometry.ndim == 3
         self._jobs.forget_scan()
+        self.saving.forget()
         self._controls.fill_in(origin)
         self._live.reset(scan)
         self._take_result()
@@ -159,6 +163,7 @@ class ReconstructWidget(ScanPanel):
             is_on_signals = stage.subject is self.layer.value and self.layer.value.visible
             image = stage.last_image_of(scan) if is_on_signals else None
             stage.show(image or self.layer.value)
+            self.viewer.layers.selection.active = stage.subject
 
     def reopen(self) -> None:
         with self.status.catching():
@@ -220,35 +225,37 @@ class ReconstructWidget(ScanPanel):
                 with self.status.catching():
                     return self._take_result()
 
-    def _take_result(self) -> None:
-        """Put what made the selected result into the controls."""
+    def _result_removed(self, event: Any) -> None:
+        made = made_of(event.value)
+        is_ours = made and self.has_scan() and made.origin.opened is self.origin().opened
+        is_whole = made and not made.is_derived and COMPANION not in event.value.metadata
+        if is_ours and is_whole and not self._jobs.results.is_adding:
+            with self.status.catching():
+                self._take_result(any_result=True)
+        self._show_result()
+
+    def _take_result(self, any_result: bool = False) -> None:
+        """Put what made the selected result, or else `any_result`, into the controls."""
         layer = self._result()
-        if layer is self.viewer.layers.selection.active and (made := made_of(layer)):
+        is_wanted = any_result or layer is self.viewer.layers.selection.active
+        if is_wanted and (made := made_of(layer)):
             self._controls.take(self.origin(), made.recipe)
             self._live.hold(layer.metadata["image"].grid)
         self._show_result()
 
     def _show_result(self, *_: Any) -> None:
-        layer = self._result()
-        notes: tuple[Note, ...] = ()
-        if layer is not None:
-            settings = layer.metadata["image"].settings
-            steps = "; ".join(settings["preprocessing"])
-            cleaning = [Note(f"Cleaning: {steps}.", "automatic", "baseline")] if steps else []
-            notes = (*cleaning, *as_notes(settings["notes"]))
-        elif self.has_scan():
-            notes = still_standing(self.origin().raw.metadata.notes, self.focus.changes())
-        self.remarks.show(worth_showing(notes))
-        source = self.origin().source if self.has_scan() else None
+        origin = self.origin() if self.has_scan() else None
+        self._report.show(origin)
+        self._tell_if_outdated()
+        source = origin.source if origin else None
         is_file = isinstance(source, Source) and source.sample_name is None
         self.reopen_button.visible = is_file and bool(self.remarks.others.value)
-        self.pin.enabled = self.saving.buttons.enabled = layer is not None
-        with self.pin.changed.blocked():
-            self.pin.value = layer is not None and bool(layer.metadata.get(PINNED))
+        self.saving.buttons.enabled = self._result() is not None
 
-    def _pin(self, is_pinned: bool) -> None:
-        if (layer := self._result()) is not None:
-            layer.metadata[PINNED] = is_pinned
+    def _tell_if_outdated(self, *_: Any) -> None:
+        origin = self.origin() if self.has_scan() else None
+        is_live = origin and self.live.value and origin.raw.geometry.ndim == 2
+        self._report.compare(None if is_live and self.status.runner.is_busy else origin)
 
     def _focused(self, layer: Any, focus: Focus) -> None:
         if layer is not self.layer.value:

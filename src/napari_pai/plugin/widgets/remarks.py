@@ -29,6 +29,14 @@ class Remarks:
             self._unfold[label] = unfold
         return label
 
+    @staticmethod
+    def warning(text: str) -> Any:
+        """A hidden label that looks like a warning among the notes."""
+        label = paragraph()
+        label.value, label.visible = text, False
+        label.native.setStyleSheet(_WARNING)
+        return label
+
     def beside(self, setting: str) -> str:
         return str(self._places.get(setting, self.others).value)
 
@@ -45,7 +53,3 @@ class Remarks:
             label.native.setStyleSheet(_WARNING if warns else _QUIET)
             if warns and label in self._unfold:
                 self._unfold[label]()
-
-
-def worth_showing(notes: Iterable[Note]) -> list[Note]:
-    return [n for n in notes if n.is_warning or n.is_guess or n.kind == "automatic"]

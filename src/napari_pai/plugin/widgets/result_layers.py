@@ -13,13 +13,16 @@ from napari_pai.plugin.text import plain
 from napari_pai.plugin.widgets.data_swap import DataSwap
 from napari_pai.plugin.widgets.status import Status
 from napari_pai.plugin.world import guard
+from napari_pai.plugin.world.hooks import before_napari
 from napari_pai.plugin.world.spaces import COMPANION
+from napari_pai.plugin.world.stage import stage_of
 from napari_pai.workflow.recipe import Recipe
 from napari_pai.workflow.script import as_command, as_python
 from napari_pai.workflow.source import Source
 
 # The key, in a result's metadata, that keeps it from being replaced.
 PINNED = "pinned"
+_being_named: set[Any] = set()
 
 
 class ResultLayers:
@@ -38,7 +41,8 @@ class ResultLayers:
             return slices[-1]
         whole = [layer for layer in layers if layer not in slices]
         active = self._viewer.layers.selection.active
-        return active if active in whole else whole[-1] if whole else None
+        shown = [layer for layer in whole if layer.visible]
+        return active if active in whole else (shown or whole or [None])[-1]
 
     def add(self, result: Shown, made: Made | None = None, **options: Any) -> Any:
         """`options` are napari's. A new reconstruction takes the place of an unpinned last one."""
@@ -55,7 +59,8 @@ class ResultLayers:
                 self._viewer.layers.remove(old)
         finally:
             self.is_adding = False
-        layer.name = attributes["name"]
+        _name(layer, attributes["name"])
+        before_napari(layer.events.name, _pin_renamed)
         if (finite := result.values[np.isfinite(result.values)]).size:
             low, high = layer.contrast_limits
             layer.contrast_limits_range = min(low, finite.min()), max(high, finite.max())
@@ -71,7 +76,7 @@ class ResultLayers:
             # One slice cannot stand in for its volume, so it goes on top.
             looks = {"contrast_limits": layer.contrast_limits, "metadata": {COMPANION: True}}
             self.add(result._replace(image=_renamed(image, "live")), made, **looks)
-        elif not before or layer.metadata.get(PINNED) or layer.ndim != image.data.ndim:
+        elif not before or not self._may_change(layer, made) or layer.ndim != image.data.ndim:
             self.add(result, made)
         else:
             self._swap(layer, result, made, _kind(before.recipe) == _kind(made.recipe))
@@ -92,6 +97,17 @@ class ResultLayers:
         self._status.run(
             "Computing all of it", work, partial(self._loaded, layer, layer.data, in_3d), layer
         )
+
+    def drop_slices(self, origin: Origin) -> None:
+        for layer in self._of(origin):
+            if COMPANION in layer.metadata:
+                self._viewer.layers.remove(layer)
+
+    def _may_change(self, layer: Any, made: Made) -> bool:
+        """Not if it is pinned, nor if something else is in view and would hide the change."""
+        is_in_view = COMPANION in layer.metadata or stage_of(self._viewer).subject is layer
+        is_same = layer.metadata["made"].recipe == made.recipe
+        return is_same or (is_in_view and layer.visible and not layer.metadata.get(PINNED))
 
     def _of(self, origin: Origin) -> list[Any]:
         return [
@@ -127,7 +143,7 @@ class ResultLayers:
             layer.contrast_limits_range = layer.contrast_limits = attributes["contrast_limits"]
         is_renamed = earlier.name != result.image.name and COMPANION not in layer.metadata
         if is_renamed and layer.name.startswith(plain(earlier.name)):
-            layer.name = attributes["name"]
+            _name(layer, attributes["name"])
 
     def _loaded(self, layer: Any, lazy: Any, in_3d: bool, result: Shown) -> None:
         self._status.say("")
@@ -137,6 +153,18 @@ class ResultLayers:
         guard.loaded(layer)
         if in_3d:
             view.show_in_3d(self._viewer, layer)
+
+
+def _name(layer: Any, name: str) -> None:
+    _being_named.add(layer)
+    layer.name = name
+    _being_named.discard(layer)
+
+
+def _pin_renamed(event: Any) -> None:
+    """Whoever names a result means to keep it."""
+    if event.source not in _being_named:
+        event.source.metadata[PINNED] = True
 
 
 def _renamed(image: Any, suffix: str) -> Any:

@@ -14,8 +14,10 @@ from napari_pai.io.write import write
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.plugin.layers import frame_at, image_in
+from napari_pai.plugin.provenance import made_of
 from napari_pai.plugin.widgets.parts import button, column, row
 from napari_pai.plugin.widgets.status import Status
+from napari_pai.plugin.world.spaces import COMPANION
 from napari_pai.plugin.world.stage import stage_of
 
 _RESULTS = {
@@ -51,13 +53,13 @@ class Saving:
 
     def save(self) -> None:
         with self.status.catching():
-            image = image_in(self._chosen())
+            image = image_in(self._current())
             if path := self._ask("Save", image, _RESULTS):
                 self._run(path, partial(write, image, path))
 
     def export(self) -> None:
         with self.status.catching():
-            layer = self._chosen()
+            layer = self._current()
             image = frame_at(image_in(layer), stage_of(self._viewer).index_of(layer))
             look: dict[str, Any] = {
                 "contrast_limits": tuple(layer.contrast_limits),
@@ -68,6 +70,27 @@ class Saving:
                 image, look = frame_at(coloured[0], index), {"depth": coloured[1]}
             if path := self._ask("Export figure", image, _FIGURES):
                 self._run(path, partial(write_figure, image, path, **look, **self._look()))
+
+    def forget(self) -> None:
+        """Clear the message about an earlier image."""
+        if not self.status.runner.is_busy:
+            self.status.say("")
+
+    def _current(self) -> Any:
+        made = made_of(layer := self._chosen())
+        for other in self._viewer.layers:
+            live = made_of(other) if COMPANION in other.metadata and other.visible else None
+            if (
+                made
+                and live
+                and live.origin.opened is made.origin.opened
+                and not made.is_by(live.recipe)
+            ):
+                raise InputError(
+                    "Only the live slice has the new values. Press Reconstruct to give them to the "
+                    "whole volume, and then save."
+                )
+        return layer
 
     def _ask(self, title: str, image: Image, formats: dict[str, str]) -> Path | None:
         if self.status.runner.is_busy:

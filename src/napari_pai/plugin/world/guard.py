@@ -31,10 +31,9 @@ def guard(viewer: Any) -> None:
         event.connect(lambda _: _restore(reference()), position="last")
 
 
-def load_with(layer: Any, loader: Callable[[Any], None], unless_given: bool = False) -> None:
+def load_with(layer: Any, loader: Callable[[Any], None]) -> None:
     """Call the method `loader` with `layer` when the view needs all of it."""
-    if not (unless_given and layer in _loaders and _loaders[layer]()):
-        _loaders[layer] = weakref.WeakMethod(loader)
+    _loaders[layer] = weakref.WeakMethod(loader)
 
 
 def is_waiting(layer: Any) -> bool:
@@ -76,10 +75,25 @@ def _hide(viewer: Any) -> None:
         loader = _loaders[layer]() if layer in _loaders else None
         if loader:
             loader(layer)
+        elif "image" in layer.metadata and hasattr(viewer, "window"):
+            _load_in_panel(viewer, layer)
         else:
             from napari.utils.notifications import show_info
 
             show_info(f"{layer.name} is hidden in this view, which would load all of it at once.")
+
+
+def _load_in_panel(viewer: Any, layer: Any) -> None:
+    """A layer from a script or a file has no panel yet to show the progress in."""
+    from qtpy.QtCore import QTimer
+
+    from napari_pai.plugin import view
+
+    def load() -> None:
+        if is_waiting(layer) and layer in viewer.layers:
+            view.dock(viewer, "Inspect").load(layer)
+
+    QTimer.singleShot(0, load)
 
 
 def _restore(viewer: Any) -> None:

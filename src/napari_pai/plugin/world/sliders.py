@@ -8,6 +8,9 @@ from napari_pai.model.axes import name_value
 from napari_pai.plugin.text import plain
 from napari_pai.plugin.world.spaces import Space
 
+# The axes of the steps between signals and image, which are laid out as if they were lengths.
+_NO_LENGTHS = ("angle", "mode", "index")
+
 
 def index_at(viewer: Any, layer: Any) -> tuple[int, ...]:
     """The element of `layer` that the viewer's point is on, also along the axes in view."""
@@ -31,7 +34,7 @@ def labels_for(viewer: Any, layer: Any, space: Space) -> tuple[str, ...]:
         elif space.spatial and axis >= space.leading:
             place = layer.translate[axis] + index[axis] * layer.scale[axis]
             digits = max(1, 1 - int(np.floor(np.log10(abs(layer.scale[axis])))))
-            is_length = str(layer.units[axis]) == "millimeter"
+            is_length = name not in _NO_LENGTHS
             label = f"{name} {round(place, digits) + 0:+.{digits}f} mm" if is_length else name
         elif name in space.coordinates and len(space.coordinates[name]) > 1:
             label = name_value(name, space.coordinates, index[axis])

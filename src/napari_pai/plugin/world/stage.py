@@ -133,11 +133,18 @@ class Stage:
             parking.unpark(layer)
         elif layer.visible:
             self._present(layer)
+            self._select(layer)
         elif layer is self.subject and (heir := self._heir()) is not None:
             self._present(heir)
+            self._select(heir)
         elif self.subject is not None:
             with self._arranging():
                 self._park_the_hidden()
+
+    def _select(self, layer: Any) -> None:
+        """The panels follow the selection, and are to speak of what is in view."""
+        if layer.visible:
+            self._viewer.layers.selection.active = layer
 
     def _removed(self, event: Any) -> None:
         layer = event.value

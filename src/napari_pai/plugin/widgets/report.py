@@ -1,0 +1,52 @@
+"""What the Reconstruct widget says of its result: the notes, the pin, and whether it is current."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from magicgui.widgets import CheckBox
+
+from napari_pai.model.errors import InputError
+from napari_pai.model.notes import Note, as_notes, still_standing
+from napari_pai.plugin.provenance import Origin, made_of
+from napari_pai.plugin.widgets.controls import Controls
+from napari_pai.plugin.widgets.remarks import Remarks
+from napari_pai.plugin.widgets.result_layers import PINNED
+
+
+class Report:
+    """`result` gives the layer that is spoken of, or None."""
+
+    def __init__(self, remarks: Remarks, controls: Controls, result: Callable[[], Any]) -> None:
+        self._remarks, self._controls, self._result = remarks, controls, result
+        self.outdated = remarks.warning("The image was made with other values. Press Reconstruct.")
+        self.pin = CheckBox(text="pin", tooltip="Keep this result when reconstructing again.")
+        self.pin.changed.connect(self._pin)
+
+    def show(self, origin: Origin | None) -> None:
+        """Before there is a result, the notes are the scan's."""
+        layer = self._result()
+        notes: tuple[Note, ...] = ()
+        if layer is not None:
+            settings = layer.metadata["image"].settings
+            steps = "; ".join(settings["preprocessing"])
+            cleaning = [Note(f"Cleaning: {steps}.", "automatic", "baseline")] if steps else []
+            notes = (*cleaning, *as_notes(settings["notes"]))
+        elif origin is not None:
+            notes = still_standing(origin.raw.metadata.notes, self._controls.focus.changes())
+        self._remarks.show(n for n in notes if n.is_warning or n.is_guess or n.kind == "automatic")
+        self.pin.enabled = layer is not None
+        with self.pin.changed.blocked():
+            self.pin.value = layer is not None and bool(layer.metadata.get(PINNED))
+
+    def compare(self, origin: Origin | None) -> None:
+        """Warn if the controls no longer stand for the result. None clears the warning."""
+        made, is_outdated = made_of(self._result()), False
+        if made and origin:
+            with suppress(InputError):  # Reconstructing tells of a bad value.
+                is_outdated = not made.is_by(self._controls.recipe(origin, made.recipe.grid))
+        self.outdated.visible = is_outdated
+
+    def _pin(self, is_pinned: bool) -> None:
+        if (layer := self._result()) is not None:
+            layer.metadata[PINNED] = is_pinned
