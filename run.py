@@ -50,7 +50,8 @@ def main(words: list[str]) -> int:
     # Without Qt's system libraries, pytest-qt would stop even the numerical tests.
     no_qt = subprocess.run([PYTHON, "-c", "import qtpy.QtWidgets"], capture_output=True).returncode
     without = ["-p", "no:pytest-qt"] if no_qt else []
-    return subprocess.call([PYTHON, "-m", "pytest", *without, *words[1:]], cwd=ROOT)
+    chosen = words[1:] or ["--numprocesses=2", "--dist=loadfile"]
+    return subprocess.call([PYTHON, "-m", "pytest", *without, *chosen], cwd=ROOT)
 
 
 if __name__ == "__main__":

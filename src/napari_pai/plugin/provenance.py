@@ -37,10 +37,6 @@ class Made:
     recipe: Recipe
     is_derived: bool = False
 
-    def __deepcopy__(self, _: Any) -> "Made":
-        """A duplicate of a layer needs no copy of the signals, and is not to be replaced."""
-        return dataclasses.replace(self, is_derived=True)
-
     def is_by(self, recipe: Recipe) -> bool:
         """Whether `recipe` would give the same values, on whatever grid and frame."""
         return self.recipe == dataclasses.replace(

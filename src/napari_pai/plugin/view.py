@@ -16,13 +16,15 @@ from napari_pai.plugin.world.stage import stage_of
 PLUGIN = "napari-pai"
 
 
-def add(viewer: Any, layer_data: LayerData) -> Any:
-    """Add an image or signals, and bring it into view."""
+def add(viewer: Any, layer_data: LayerData, note: Callable[[Any], None] | None = None) -> Any:
+    """Add an image or signals, and bring it into view. `note` gets the layer before anyone."""
     import napari.layers
 
     # While it is hidden, napari computes none of the slices that it passes on the way.
     layer = napari.layers.Image(layer_data[0], **layer_data[1], visible=False)
     stage = stage_of(viewer)
+    if note:
+        note(layer)
     viewer.add_layer(layer)
     if COMPANION in layer.metadata:
         layer.visible = True

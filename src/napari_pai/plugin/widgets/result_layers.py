@@ -1,6 +1,7 @@
 """The layers that a panel makes of its results, and keeps up to date."""
 
 import dataclasses
+import weakref
 from functools import partial
 from typing import Any
 
@@ -23,6 +24,8 @@ from napari_pai.workflow.source import Source
 # The key, in a result's metadata, that keeps it from being replaced.
 PINNED = "pinned"
 _being_named: set[Any] = set()
+# A user's duplicate has the same metadata, and is not ours to replace.
+_added: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
 class ResultLayers:
@@ -54,7 +57,7 @@ class ResultLayers:
             attributes.update(colormap=outdated[0].colormap, gamma=outdated[0].gamma)
         self.is_adding = True
         try:
-            layer = view.add(self._viewer, (data, attributes | options, kind))
+            layer = view.add(self._viewer, (data, attributes | options, kind), _added.add)
             for old in outdated:
                 self._viewer.layers.remove(old)
         finally:
@@ -114,7 +117,7 @@ class ResultLayers:
             layer
             for layer in self._viewer.layers
             if (made := made_of(layer)) and made.origin.opened is origin.opened
-            if not made.is_derived
+            if layer in _added and not made.is_derived
         ]
 
     def _outdated_by(self, made: Made) -> list[Any]:
