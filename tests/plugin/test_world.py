@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import napari.layers
 import numpy as np
 import pytest
 import scans
@@ -12,6 +13,9 @@ from npe2 import PluginManager
 
 import napari_pai as pai
 from napari_pai.plugin import view
+from napari_pai.plugin.scan_layers import scan_layer_data
+from napari_pai.plugin.world.spaces import go_together
+from napari_pai.plugin.world.stage import stage_of
 from napari_pai.simulation.samples import SAMPLES, phantom_image
 
 VOLUMES = [name for name in SAMPLES if phantom_image(name).grid.ndim == 3]
@@ -131,6 +135,14 @@ def test_each_scan_keeps_its_own_slider(viewer, open_scan, press, toasts):
     assert not toasts
 
 
+def test_a_new_scan_ends_the_3d_view_quietly(viewer, open_scan, press, toasts):
+    widget = open_scan(*scans.stack()[:2])
+    press(widget, widget.volume_button)
+    open_scan(scans.ring()[0])
+    assert_spans(viewer, viewer.layers[-1])
+    assert (viewer.dims.ndisplay, toasts) == (2, [])
+
+
 def test_a_parked_image_is_saved_in_its_own_place(viewer, open_scan, press, tmp_path):
     scan, grid, _ = scans.ring()
     press(widget := open_scan(scan, grid))
@@ -145,3 +157,50 @@ def test_other_peoples_layers_are_left_alone(viewer, open_scan, press):
     assert photo.visible
     np.testing.assert_array_equal(photo.extent.world, [[0, 0, 0], [4, 89, 89]])
     assert [one.stop for one in viewer.dims.range] == [4, 89, 89]
+
+
+def some_layer(rng):
+    if rng.random() < 0.3:
+        scan = (scans.ring, scans.stack)[rng.integers(2)]()[0]
+        data, attributes, _ = scan_layer_data(scan)
+        return napari.layers.Image(data, **attributes)
+    axes = [("y", "x"), ("z", "x"), ("z", "y", "x")][rng.integers(3)]
+    grid = pai.Grid(
+        rng.integers(1, 9, len(axes)).tolist(), MM / 2, tuple(MM * rng.normal(size=len(axes)))
+    )
+    leading = [(), ("wavelength",), ("frame", "wavelength")][rng.integers(3)]
+    values = rng.random((2,) * len(leading) + grid.shape)
+    return pai.Image(values, grid, axes=leading + axes).to_layer()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_whatever_is_done_the_world_is_what_is_visible(seed):
+    rng, viewer, places = np.random.default_rng(seed), ViewerModel(), {}
+    stage = stage_of(viewer)
+    for _ in range(25):
+        action = (
+            rng.choice(["add", "eye", "eye", "remove", "roll", "3D"]) if viewer.layers else "add"
+        )
+        layer = viewer.layers[rng.integers(len(viewer.layers))] if viewer.layers else None
+        if action == "add":
+            layer = some_layer(rng)
+            places[layer] = layer.extent.world.copy(), layer.units
+            viewer.add_layer(layer)
+        elif action == "eye":
+            layer.visible = not layer.visible
+        elif action == "remove":
+            viewer.layers.remove(layer)
+        elif action == "roll":
+            viewer.dims.roll()
+        else:
+            viewer.dims.ndisplay = 5 - viewer.dims.ndisplay
+        if not (shown := [one for one in viewer.layers if one.visible]):
+            continue
+        assert viewer.layers.units is not None
+        for one in shown:
+            assert go_together(one, stage.subject)
+            np.testing.assert_allclose(one.extent.world, places[one][0])
+            assert one.units == places[one][1]
+        wanted = viewer.layers.get_extent([*shown, stage.subject]).world
+        lengths = np.diff(viewer.layers.extent.world, axis=0)[0, -wanted.shape[1] :]
+        assert (lengths <= 1.1 * np.diff(wanted, axis=0) + 1e-2).all()

@@ -89,8 +89,8 @@ def profile(
     --------
     >>> grid = pai.Grid.centered((41, 61), 1e-4)
     >>> image = pai.Image(np.exp(-((grid.coords[1] / 5e-4) ** 2) / 2) * np.ones((41, 1)), grid)
-    >>> round(pai.profile(image, (0.0, -0.002), (0.0, 0.002)).width, 6)
-    0.001177
+    >>> print(f"{pai.profile(image, (0.0, -0.002), (0.0, 0.002)).width * 1e3:.2f} mm")
+    1.18 mm
     """
     grid, leading = require_image(image).grid, image.data.shape[: -image.grid.ndim]
     if math.prod(leading) != 1:

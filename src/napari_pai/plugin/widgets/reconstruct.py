@@ -58,8 +58,8 @@ class ReconstructWidget(ScanPanel):
         self.folds["Advice"].heading.changed.connect(self._advise)
         self.field.form.on_edit(self._advise)
         self.watch(retuned, controls.follow_tuning)
-        self.watch(retuned, self._tell_if_outdated)
-        controls.on_edit(self._tell_if_outdated)
+        self.watch(retuned, self._edited)
+        controls.on_edit(self._edited)
         self.start()
         self.watch(self.viewer.layers.selection.events.active, self._follow_result)
         self.watch(self.viewer.layers.events.removed, self._result_removed)
@@ -136,6 +136,9 @@ class ReconstructWidget(ScanPanel):
             self.status.say("")
             self._advise()
             choose(self.method.value, origin.raw)
+
+    def came_to_front(self) -> None:
+        self._show_result()
 
     def reconstruct(self, whole: bool = False, lead: str = "") -> None:
         """A volume that is wanted `whole` is shown in 3D. `lead` starts the closing message."""
@@ -246,16 +249,17 @@ class ReconstructWidget(ScanPanel):
     def _show_result(self, *_: Any) -> None:
         origin = self.origin() if self.has_scan() else None
         self._report.show(origin)
-        self._tell_if_outdated()
+        self._report.compare(origin)
         source = origin.source if origin else None
         is_file = isinstance(source, Source) and source.sample_name is None
         self.reopen_button.visible = is_file and bool(self.remarks.others.value)
         self.saving.buttons.enabled = self._result() is not None
 
-    def _tell_if_outdated(self, *_: Any) -> None:
+    def _edited(self, *_: Any) -> None:
+        """A live 2D image is about to follow, and a warning would only make the slider jump."""
         origin = self.origin() if self.has_scan() else None
         is_live = origin and self.live.value and origin.raw.geometry.ndim == 2
-        self._report.compare(None if is_live and self.status.runner.is_busy else origin)
+        self._report.compare(None if is_live and self.is_in_front else origin)
 
     def _focused(self, layer: Any, focus: Focus) -> None:
         if layer is not self.layer.value:

@@ -41,8 +41,8 @@ class Report:
 
     def compare(self, origin: Origin | None) -> None:
         """Warn if the controls no longer stand for the result. None clears the warning."""
-        made, is_outdated = made_of(self._result()), False
-        if made and origin:
+        is_outdated = False
+        if origin and (made := made_of(self._result())):
             with suppress(InputError):  # Reconstructing tells of a bad value.
                 is_outdated = not made.is_by(self._controls.recipe(origin, made.recipe.grid))
         self.outdated.visible = is_outdated

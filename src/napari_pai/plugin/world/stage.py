@@ -186,6 +186,8 @@ class Stage:
             self._lower_curtain_for(layer)
             self._past = [*(one for one in self._past if one is not layer), layer]
             self._make_room(layer, is_new)
+            if is_new:  # Leaving 3D redraws at once, so the units must agree by then.
+                self._park_the_hidden()
             is_slow = guard.is_slow(layer.data, layer.metadata)
             if not is_akin or (reveals and is_slow):
                 dims.ndisplay = 2 if space.spatial < 3 or is_slow else dims.ndisplay
