@@ -1,6 +1,7 @@
 """Contrast for showing an image."""
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,15 @@ _SAMPLES = 2**20
 
 def usual_colormap(ndim: int) -> str:
     return "inferno" if ndim == 3 else "gray"
+
+
+def stored_limits(stored: Any) -> tuple[float, float] | None:
+    """Contrast limits from a file, unless they are not two finite numbers in rising order."""
+    try:
+        low, high = map(float, stored)
+    except (TypeError, ValueError):
+        return None
+    return (low, high) if -np.inf < low < high < np.inf else None
 
 
 def is_signed(values: np.ndarray) -> bool:

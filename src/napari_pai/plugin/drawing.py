@@ -1,11 +1,12 @@
 """Lines and boxes that the user draws over an image."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from napari_pai.model.errors import InputError
-from napari_pai.plugin.layers import image_in
+from napari_pai.plugin.layers import MM, image_in
 from napari_pai.plugin.world.spaces import COMPANION, go_together, space_of
 from napari_pai.plugin.world.stage import stage_of
 
@@ -40,15 +41,28 @@ def start_drawing(viewer: Any, layer: Any, kind: str) -> Any:
 def drawn_on(viewer: Any, layer: Any, kind: str) -> np.ndarray:
     """The corners, in the metres of `layer`'s grid, of the selected such shape or else the last."""
     grid = image_in(layer).grid
-    for shapes in [viewer.layers.selection.active, *reversed(viewer.layers)]:
-        found = [n for n, one in enumerate(getattr(shapes, "shape_type", ())) if one == kind]
-        if not found or not shapes.visible or (space_of(shapes) and not go_together(shapes, layer)):
+    for shapes, corners in _drawn(viewer, kind):
+        if not shapes.visible or (space_of(shapes) and not go_together(shapes, layer)):
             continue
-        selected = [n for n in found if n in shapes.selected_data]
-        corners = map(shapes.data_to_world, shapes.data[(selected or found)[-1]])
         # A shape with fewer axes lies in the slice that is in view.
         points = [(*viewer.dims.point[: -len(one)], *one)[-layer.ndim :] for one in corners]
         indices = np.array([layer.world_to_data(point)[-grid.ndim :] for point in points])
         return np.asarray(grid.origin + indices * grid.spacing)
     name = "box" if kind == "rectangle" else kind
     raise InputError(f"There is no {name} on {layer.name}. Press Draw {name}, and drag over it.")
+
+
+def drawn_rectangle(viewer: Any) -> np.ndarray:
+    """The (y, x) corners in metres of the selected rectangle, or else of the last one drawn."""
+    for _, corners in _drawn(viewer, "rectangle"):
+        return corners[:, -2:] * MM
+    raise InputError("There is no rectangle. Add a Shapes layer and draw one over the image.")
+
+
+def _drawn(viewer: Any, kind: str) -> Iterator[tuple[Any, np.ndarray]]:
+    """From the active layer down, each one's selected or last such shape, in the world."""
+    for shapes in [viewer.layers.selection.active, *reversed(viewer.layers)]:
+        if found := [n for n, one in enumerate(getattr(shapes, "shape_type", ())) if one == kind]:
+            selected = [n for n in found if n in shapes.selected_data]
+            corners = shapes.data[(selected or found)[-1]]
+            yield shapes, np.array([shapes.data_to_world(corner) for corner in corners])

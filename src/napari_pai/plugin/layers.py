@@ -10,7 +10,7 @@ import scipy
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.axes import FRAME, Coordinates, LeadingAxes, describe_values, name_frame
 from napari_pai.model.deferred import Progress
-from napari_pai.model.display import CONTRAST, contrast_limits, usual_colormap
+from napari_pai.model.display import CONTRAST, contrast_limits, stored_limits, usual_colormap
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image, settings_with
@@ -64,7 +64,8 @@ def image_layer_data(
         **placement(image.grid, image.data.ndim),
         "name": plain(image.name),
         "axis_labels": tuple(map(plain, image.axes)),
-        "contrast_limits": _saved_contrast(image) or contrast_limits(values, unit),
+        "contrast_limits": stored_limits(image.settings.get(CONTRAST))
+        or contrast_limits(values, unit),
         "colormap": usual_colormap(image.grid.ndim),
         "rendering": "mip",
         "rgb": False,
@@ -75,14 +76,6 @@ def image_layer_data(
         attributes["metadata"]["brightest"] = _brightest(image.grid, values, slice_index)
     data = [image.data, *(level.data for level in coarser)] if coarser else image.data
     return data, attributes, "image"
-
-
-def _saved_contrast(image: Image) -> tuple[float, float] | None:
-    try:
-        low, high = map(float, image.settings.get(CONTRAST, ()))
-    except (TypeError, ValueError):
-        return None
-    return (low, high) if -np.inf < low < high < np.inf else None
 
 
 def _brightest(grid: Grid, values: np.ndarray, slice_index: int | None) -> tuple[int, ...]:

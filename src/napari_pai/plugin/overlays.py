@@ -1,11 +1,10 @@
-"""The detectors and the field of view as layers, and rectangles drawn by the user."""
+"""The detectors and the field of view as layers."""
 
 from typing import Any
 
 import numpy as np
 
 from napari_pai.model.acquisition import acquisition_of
-from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan, image_axes
 from napari_pai.plugin.layers import MM, LayerData
@@ -44,15 +43,3 @@ def overlay_layer_data(scan: Scan, grid: Grid) -> list[LayerData]:
         "face_color": "transparent",
     }
     return [(positions, points, "points"), ([outline], shapes, "shapes")]
-
-
-def drawn_rectangle(viewer: Any) -> np.ndarray:
-    """The (y, x) corners in metres of the selected rectangle, or else of the last one drawn."""
-    for layer in [viewer.layers.selection.active, *reversed(viewer.layers)]:
-        kinds = getattr(layer, "shape_type", ())
-        rectangles = [index for index, kind in enumerate(kinds) if kind == "rectangle"]
-        if rectangles:
-            selected = [index for index in rectangles if index in layer.selected_data]
-            corners = layer.data[(selected or rectangles)[-1]]
-            return np.array([layer.data_to_world(corner)[-2:] for corner in corners]) * MM
-    raise InputError("There is no rectangle. Add a Shapes layer and draw one over the image.")

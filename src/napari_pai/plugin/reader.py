@@ -29,7 +29,6 @@ from napari_pai.plugin.provenance import Origin
 from napari_pai.plugin.scan_layers import scan_layer_data, unfinished_layer_data
 from napari_pai.plugin.text import plain, with_labels
 from napari_pai.plugin.world.guard import is_slow, shows_slices
-from napari_pai.plugin.world.stage import stage_of
 from napari_pai.workflow.source import Source, location_of
 
 # A saved image up to this size is loaded at once, in full resolution.
@@ -57,7 +56,6 @@ def read_layers(paths: str | Sequence[str]) -> list[Any]:
         # If it were raised, napari would say only that the plugin failed.
         show_error(plain(with_labels(error.message)))
     if viewer is not None:
-        stage_of(viewer)
         for data, attributes, _ in layers:
             attributes["visible"] = shows_slices(viewer) or not is_slow(
                 data, attributes["metadata"]

@@ -16,7 +16,7 @@ from napari_pai.io.formats.ome import ome_axes
 from napari_pai.io.formats.zarr_store import WRITE_ALL, complete_array, open_store
 from napari_pai.io.lazy_arrays import image_array
 from napari_pai.model.deferred import Progress
-from napari_pai.model.display import CONTRAST, ContrastMeter
+from napari_pai.model.display import CONTRAST, ContrastMeter, stored_limits
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
 
@@ -77,10 +77,9 @@ def stored_contrast(path: Path) -> tuple[float, float] | None:
     """None for other formats, and for the stores of version 1."""
     try:
         window = open_store(path).attrs["omero"]["channels"][0]["window"]
-        low, high = float(window["start"]), float(window["end"])
+        return stored_limits((window["start"], window["end"]))
     except (LookupError, TypeError, ValueError):
         return None
-    return (low, high) if -math.inf < low < high < math.inf else None
 
 
 def _halved(array: Any, grid: Grid, progress: Progress | None) -> Iterator[np.ndarray]:

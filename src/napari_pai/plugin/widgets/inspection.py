@@ -163,7 +163,7 @@ class InspectWidget(Panel):
         if not any(source is self._followed for source in event.sources):
             return
         if event.type == "data":
-            self.views.follow(self._followed if not self._projecting.native.isHidden() else None)
+            self.views.follow_data()
             self.profile.follow_data()
         elif event.type in ("contrast_limits", "colormap", "gamma"):
             self.views.recolour()

@@ -10,8 +10,9 @@ from napari_pai.methods.table import METHODS, choose
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.errors import InputError
 from napari_pai.plugin import view
-from napari_pai.plugin.overlays import drawn_rectangle, overlay_layer_data
-from napari_pai.plugin.provenance import Origin, made_of
+from napari_pai.plugin.drawing import drawn_rectangle
+from napari_pai.plugin.overlays import overlay_layer_data
+from napari_pai.plugin.provenance import Origin, made_of, scan_behind
 from napari_pai.plugin.scan_layers import origin_of
 from napari_pai.plugin.text import with_labels
 from napari_pai.plugin.tuning import retuned
@@ -25,8 +26,8 @@ from napari_pai.plugin.widgets.method_panel import MethodPanel
 from napari_pai.plugin.widgets.parts import Fold, button, column, paragraph, row
 from napari_pai.plugin.widgets.remarks import Remarks
 from napari_pai.plugin.widgets.report import Report
+from napari_pai.plugin.widgets.result_layers import is_whole
 from napari_pai.plugin.widgets.saving import Saving
-from napari_pai.plugin.world.spaces import COMPANION
 from napari_pai.plugin.world.stage import stage_of
 from napari_pai.signals.steps import STEPS
 from napari_pai.workflow.grids import zoomed
@@ -229,10 +230,12 @@ class ReconstructWidget(ScanPanel):
                     return self._take_result()
 
     def _result_removed(self, event: Any) -> None:
-        made = made_of(event.value)
-        is_ours = made and self.has_scan() and made.origin.opened is self.origin().opened
-        is_whole = made and not made.is_derived and COMPANION not in event.value.metadata
-        if is_ours and is_whole and not self._jobs.results.is_adding:
+        is_ours = self.has_scan() and scan_behind(event.value) is self.origin().opened
+        if (
+            is_ours
+            and is_whole(made_of(event.value), event.value.metadata)
+            and not self._jobs.results.is_adding
+        ):
             with self.status.catching():
                 self._take_result(any_result=True)
         self._show_result()

@@ -51,8 +51,9 @@ class ResultLayers:
         """`options` are napari's. A new reconstruction takes the place of an unpinned last one."""
         data, attributes, kind = _layer_data(result, made)
         attributes["metadata"] |= options.pop("metadata", {})
-        is_whole = made and not made.is_derived and COMPANION not in attributes["metadata"]
-        outdated = self._outdated_by(made) if made and is_whole else []
+        outdated = (
+            self._outdated_by(made) if made and is_whole(made, attributes["metadata"]) else []
+        )
         if outdated:
             attributes.update(colormap=outdated[0].colormap, gamma=outdated[0].gamma)
         self.is_adding = True
@@ -156,6 +157,11 @@ class ResultLayers:
         guard.loaded(layer)
         if in_3d:
             view.show_in_3d(self._viewer, layer)
+
+
+def is_whole(made: Made | None, metadata: dict[str, Any]) -> bool:
+    """Whether a layer is a reconstruction itself, and no crop, projection or live slice."""
+    return made is not None and not made.is_derived and COMPANION not in metadata
 
 
 def _name(layer: Any, name: str) -> None:

@@ -60,14 +60,14 @@ class Saving:
     def export(self) -> None:
         with self.status.catching():
             layer = self._current()
-            image = frame_at(image_in(layer), stage_of(self._viewer).index_of(layer))
+            whole = image_in(layer)
             look: dict[str, Any] = {
                 "contrast_limits": tuple(layer.contrast_limits),
                 "colormap": _colours(layer),
             }
             if coloured := layer.metadata.get("depth_of"):
-                index = stage_of(self._viewer).index_of(layer)
-                image, look = frame_at(coloured[0], index), {"depth": coloured[1]}
+                whole, look = coloured[0], {"depth": coloured[1]}
+            image = frame_at(whole, stage_of(self._viewer).index_of(layer))
             if path := self._ask("Export figure", image, _FIGURES):
                 self._run(path, partial(write_figure, image, path, **look, **self._look()))
 

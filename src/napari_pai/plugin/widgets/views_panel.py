@@ -41,11 +41,14 @@ class ViewsPanel:
         self._asked: list[_Key] = []
 
     def follow(self, layer: Any) -> None:
-        """Show `layer`, or its new data. None for what is no volume."""
+        """Show `layer`. None for what is no volume."""
         self.status.cancel(reason="")
         self._layer, self._planes, self._asked = layer, {}, []
         self.body.visible, self.views.visible = layer is not None, False
         self.refresh()
+
+    def follow_data(self) -> None:
+        self.follow(self._layer)
 
     def crosshair(self) -> np.ndarray:
         grid = image_in(self._layer).grid
