@@ -13,6 +13,10 @@ solid angle that the detectors fill as seen from x::
 Ω is taken as at least half of all directions, which is its value for an endless line or plane,
 and as all of them inside a full ring or cylinder. An arc of more than half a turn hears some
 directions twice, so there the detectors towards its middle count, and the others fade out.
+
+In a tissue, d in the last factor is how far sound would go in the coupling, in the time that it
+takes along the straight ray. With loss, each trace is restored for a few lengths in the tissue, and
+a pixel mixes the two nearest to its own.
 """
 
 import math
@@ -20,6 +24,7 @@ from functools import partial
 
 import numpy as np
 
+from napari_pai.execution.report import Report
 from napari_pai.execution.stage import Stage
 from napari_pai.methods.method import Method
 from napari_pai.model.acquisition import Acquisition
@@ -32,6 +37,10 @@ from napari_pai.numerics.cache import cached
 from napari_pai.numerics.time_transform import as_2d_waves
 from napari_pai.planning.pixel_band import fading, finest_pixel, shown_band, volume_band
 from napari_pai.planning.survey import survey_of
+from napari_pai.signals.filters import wiener_gain
+from napari_pai.signals.noise import noise_shares
+
+_LEVELS = 8
 
 
 @cached
@@ -64,11 +73,35 @@ def _band_end(acquisition: Acquisition[Geometry], grid: Grid, block: np.ndarray)
     return shown_band(grid, band.width if band.above(math.pi / finest_pixel(grid)) else 0)
 
 
+@cached
+def _level_lengths(acquisition: Acquisition[Geometry], grid: Grid) -> np.ndarray:
+    """The lengths in the tissue for which the loss is undone."""
+    assert acquisition.medium is not None
+    widest = acquisition.medium.widest(grid, acquisition.positions)
+    return np.linspace(0, min(widest, 1.2 * acquisition.record.end), _LEVELS)
+
+
+def _restoring(
+    acquisition: Acquisition[Geometry],
+    lengths: np.ndarray,
+    signals: np.ndarray,
+    gain: numerics.Gain,
+    turns: np.ndarray,
+) -> np.ndarray:
+    assert acquisition.medium is not None
+    frequencies = turns / math.tau * acquisition.sound_speed / acquisition.record.step
+    kept = np.exp(-np.minimum(lengths[:, None] * acquisition.medium.loss(frequencies), 30))
+    # What is lost in the noise stays as it is, as it would without a tissue.
+    return np.maximum(wiener_gain(kept, noise_shares(signals, turns)), 1) * gain(turns)
+
+
 def _filtered(
     acquisition: Acquisition[Geometry], grid: Grid, block: np.ndarray, _: slice
 ) -> np.ndarray:
     record = acquisition.record
-    gain = partial(fading, end=_band_end(acquisition, grid, block) * record.step)
+    gain: numerics.Gain = partial(fading, end=_band_end(acquisition, grid, block) * record.step)
+    if acquisition.is_lossy:
+        gain = partial(_restoring, acquisition, _level_lengths(acquisition, grid), block, gain)
     if acquisition.geometry.ndim == 3:
         return numerics.filter_for_surfaces(block, record, gain)
     traces = as_2d_waves(block, record) if acquisition.is_thin else block
@@ -82,9 +115,10 @@ def _summed(
     positions, normals, least, lean = _surface(acquisition, grid.center[::-1])
     coords = (grid.coords[0][part], *grid.coords[1:])
     start = record.start - _early(acquisition) * record.step
-    step = record.step / numerics.FINER
-    tables = tables.reshape(len(positions), -1)
-    sums, angles = numerics.sum_weighted(tables, start, step, positions, normals, coords, lean)
+    level_step = _level_lengths(acquisition, grid)[1] if acquisition.is_lossy else None
+    tables = tables.reshape(len(positions), *tables.shape[len(acquisition.detector_shape) :])
+    delayed = acquisition.delayed_sums(grid, part, start, record.step / numerics.FINER)
+    sums, angles = delayed.weighted(tables, normals, lean, level_step)
     image = sums * (2 / numerics.FINER**grid.ndim) / np.maximum(angles, least)
     image *= geometry.sees(coords)
     return image
@@ -94,20 +128,26 @@ def _early(acquisition: Acquisition[Geometry]) -> int:
     return numerics.early_samples(acquisition.record) if acquisition.geometry.ndim == 2 else 0
 
 
-def stages(acquisition: Acquisition[Geometry], grid: Grid) -> list[Stage]:
-    record = acquisition.record
+def require_a_surface(name: str, acquisition: Acquisition[Geometry]) -> None:
     if (count := acquisition.geometry.detector_count or 3) < 3:
         raise InputError(
-            f"backprojection needs detectors in at least 3 places, and these are all at "
+            f"{name} needs detectors in at least 3 places, and these are all at "
             f"{'one place' if count == 1 else 'two'}. Check their positions, or use delay-and-sum."
         )
+
+
+def stages(acquisition: Acquisition[Geometry], grid: Grid) -> list[Stage]:
+    require_a_surface("backprojection", acquisition)
+    record = acquisition.record
     shape = (
         *acquisition.detector_shape,
+        *[_LEVELS] * acquisition.is_lossy,
         numerics.finer_length(_early(acquisition) + record.samples),
     )
     size, dtype = math.prod(shape) * record.dtype.itemsize, record.dtype
-    by_rows = 0 if len(shape) > 2 else None
-    filtering = 3 * size // (shape[0] if len(shape) > 2 else 1)
+    # The noise that limits the gain is judged on the whole frame, whatever the blocks.
+    by_rows = 0 if len(shape) > 2 and not acquisition.is_lossy else None
+    filtering = 3 * size // (1 if by_rows is None else shape[0])
     summing = 2 * size + 64 * math.prod(grid.shape[1:]) * dtype.itemsize
     return [
         Stage(
@@ -119,14 +159,29 @@ def stages(acquisition: Acquisition[Geometry], grid: Grid) -> list[Stage]:
             axis_in=by_rows,
             axis_out=by_rows,
         ),
-        summing_stage(partial(_summed, acquisition, grid), grid, dtype, summing),
+        summing_stage(partial(_summed, acquisition, grid), acquisition, grid, summing),
     ]
 
 
-def summing_stage(work: partial, grid: Grid, dtype: np.dtype, working: int) -> Stage:
+def summing_stage(
+    work: partial,
+    acquisition: Acquisition[Geometry],
+    grid: Grid,
+    working: int,
+    report: Report | None = None,
+) -> Stage:
     """A stage in which every block of rows or slices hears all detectors."""
-    most = 128 if grid.ndim == 2 else 8
-    return Stage("Summing", work, grid.shape, dtype, working_bytes=working, axis_out=0, most=most)
+    most, rays = 128 if grid.ndim == 2 else 8, acquisition.rays(grid)
+    return Stage(
+        "Summing",
+        work,
+        grid.shape,
+        acquisition.record.dtype,
+        working_bytes=working + (3 * rays.nbytes(most) if rays else 0),
+        axis_out=0,
+        most=most,
+        report=report,
+    )
 
 
 def needs_points(acquisition: Acquisition[Geometry]) -> str | None:
@@ -142,4 +197,5 @@ METHOD = Method(
     settings=(),
     stages=stages,
     objection=needs_points,
+    honours_tissue=True,
 )

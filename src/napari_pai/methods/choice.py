@@ -20,6 +20,7 @@ from napari_pai.planning.placement import Placement
 from napari_pai.planning.row_order import order_notes
 from napari_pai.planning.side import facing_forward, with_side
 from napari_pai.planning.survey import samples_every_wave, surveys_of, typical_frames
+from napari_pai.planning.tissue_notes import tissue_notes
 
 # What a point may lose of its height before a slower, sharper method is worth it.
 _MOST_BLUR = 0.06
@@ -54,13 +55,14 @@ def choice_for(
         grid, more = default_grid(placement)
         field = field if grid == field.grid else checked_field(placement, grid)
         notes += more
-    notes += [] if method.iterates else short_arc_notes(placement)
+    notes += tissue_notes(placement.acquisition, field.own, bends=method.bends)
+    notes += [] if method.is_model_based else short_arc_notes(placement)
     if may_read and checks_order and placement.geometry.has_point_detectors:
         notes += order_notes(placement, next(typical_frames(placement)))
     is_safe = not may_read or samples_every_wave(placement.acquisition)
     if is_safe or not (surveys := surveys_of(placement)):
         return Choice(method, placement, field, tuple(notes))
-    notes += [] if method.iterates else short_record_notes(surveys)
+    notes += [] if method.is_model_based else short_record_notes(surveys)
     sharper = METHODS["backprojection"]
     if grid.ndim == 3 and method.blurs_volumes and (blur := blur_of(surveys)) > _MOST_BLUR:
         pairs = math.prod(placement.acquisition.detector_shape) * field.own.size

@@ -30,6 +30,10 @@ class Method:
         Whether it keeps only the detail that the detectors of a volume sample.
     looks_outward : bool
         Whether it can image outside a ring or arc.
+    is_model_based : bool
+        Whether it fits a forward model, which is quickest for a regular geometry.
+    honours_tissue, bends : bool
+        Whether it can use a tissue, and whether its sound is refracted there.
     """
 
     name: str
@@ -43,6 +47,9 @@ class Method:
     heeds_waves: bool = True
     blurs_volumes: bool = False
     looks_outward: bool = True
+    is_model_based: bool = False
+    honours_tissue: bool = False
+    bends: bool = False
 
     def refusal(self, acquisition: Acquisition[Geometry]) -> str | None:
         """Why this method does not fit, or None if it does."""
@@ -50,4 +57,6 @@ class Method:
             return f"{self.name} does not fit a {acquisition.geometry.kind} scan."
         if acquisition.geometry.looks_outward and not self.looks_outward:
             return f"{self.name} sees only the inside of a ring."
+        if acquisition.medium and not self.honours_tissue:
+            return f"{self.name} needs one sound speed everywhere, and this scan has a tissue."
         return self.objection(acquisition)

@@ -7,12 +7,15 @@ from napari_pai.methods import (
     fourier_hankel,
     iterative,
     planar_fourier,
+    time_reversal,
     two_stage,
 )
 from napari_pai.methods.method import Method
+from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.errors import InputError
 from napari_pai.model.scan import Scan
 from napari_pai.model.settings import either
+from napari_pai.model.wording import keyword
 from napari_pai.planning.placement import Placement, place
 
 # "auto" takes the first that fits.
@@ -26,6 +29,7 @@ METHODS: dict[str, Method] = {
         backprojection.METHOD,
         delay_and_sum.METHOD,
         iterative.METHOD,
+        time_reversal.METHOD,
     )
 }
 
@@ -41,11 +45,16 @@ def choose(name: str, scan: Scan) -> tuple[Method, Placement]:
     """The method called `name`, or for "auto" the best one, and `scan` placed to fit it."""
     if not isinstance(name, str) or (name != "auto" and name not in METHODS):
         raise InputError(f"There is no method {name!r}. Choose {either(['auto', *METHODS])}.")
+    if acquisition_of(scan).medium and not scan.geometry.has_point_detectors:
+        raise InputError(
+            f"No method honours a tissue for a {scan.geometry.kind} scan: backprojection and "
+            f"time-reversal need point detectors. Leave {keyword('tissue')} out."
+        )
     if name == "auto":
         placement = place(scan)
         return next(m for m in METHODS.values() if not m.refusal(placement.acquisition)), placement
     # A method that takes positions as they are gets them unrounded.
-    for recognising in (False, True):
+    for recognising in (True,) if METHODS[name].is_model_based else (False, True):
         placement = place(scan, recognising=recognising)
         if (refusal := METHODS[name].refusal(placement.acquisition)) is None:
             return METHODS[name], placement

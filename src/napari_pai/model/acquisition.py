@@ -8,7 +8,10 @@ import numpy as np
 from napari_pai.model.arrays import working_dtype
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.grid import Grid
+from napari_pai.model.medium import Medium, Rays
 from napari_pai.model.scan import Scan
+from napari_pai.numerics.delayed_sums import DelayedSums
 from napari_pai.numerics.record import Record
 
 _Kind = TypeVar("_Kind", bound=Geometry, covariant=True)
@@ -23,6 +26,7 @@ class Acquisition(Generic[_Kind]):
     record: Record
     sound_speed: float
     waves: str
+    medium: Medium | None = None
 
     @property
     def positions(self) -> np.ndarray:
@@ -33,6 +37,20 @@ class Acquisition(Generic[_Kind]):
     def is_thin(self) -> bool:
         """Whether a line or ring heard 3D waves, so that its image is an integral across it."""
         return self.geometry.ndim == 2 and self.waves == "3d"
+
+    @property
+    def is_lossy(self) -> bool:
+        return self.medium is not None and self.medium.tissue.attenuation > 0
+
+    def rays(self, grid: Grid) -> Rays | None:
+        """From the detectors through the tissue to `grid`, if there is a tissue."""
+        return Rays(self.medium, self.positions, grid, self.record.step) if self.medium else None
+
+    def delayed_sums(self, grid: Grid, part: slice, start: float, step: float) -> DelayedSums:
+        """For that `part` of the grid's first axis, and tables `step` apart from `start`."""
+        coords, rays = (grid.coords[0][part], *grid.coords[1:]), self.rays(grid)
+        paths = rays.to(part, self.sound_speed) if rays else None
+        return DelayedSums(start, step, self.positions, coords, self.record.dtype, paths)
 
     def count(self, axis: str) -> int:
         return self.detector_shape[self.geometry.detector_axes.index(axis)]
@@ -48,4 +66,5 @@ def acquisition_of(scan: Scan) -> Acquisition[Geometry]:
     dtype = working_dtype(scan.signals)
     record = Record(shape[-1], speed * scan.t0, speed / scan.sampling_rate, dtype)
     detectors = tuple(shape[len(scan.leading_shape) : -1])
-    return Acquisition(scan.geometry, detectors, record, speed, scan.waves)
+    medium = Medium(scan.tissue) if scan.tissue is not None and scan.tissue.mask.any() else None
+    return Acquisition(scan.geometry, detectors, record, speed, scan.waves, medium)

@@ -11,6 +11,7 @@ MethodName = Literal[
     "backprojection",
     "delay-and-sum",
     "iterative",
+    "time-reversal",
 ]
 SampleName = Literal[
     "ring-vessels",
@@ -40,6 +41,9 @@ class MethodOptions(TypedDict, total=False):
     min_frequency: float
     max_frequency: float | None
     keep: int | None
+    apodization: Literal["none", "hann", "hamming"]
+    f_number: float | None
+    weighting: Literal["none", "coherence", "dmas"]
     iterations: int | None
     nonnegative: bool
     total_variation: float | None
@@ -73,6 +77,7 @@ class SimulationOptions(TypedDict, total=False):
     sound_speed: float
     t0: float
     waves: Literal["2d", "3d"]
+    element_width: float | None
     center_frequency: float | None
     bandwidth: float
     noise: float

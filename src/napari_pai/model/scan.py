@@ -16,6 +16,7 @@ from napari_pai.model.metadata import Metadata
 from napari_pai.model.notes import Note, no_effect, still_standing
 from napari_pai.model.reindexing import names_after
 from napari_pai.model.settings import Setting
+from napari_pai.model.tissue import SPEED_RANGE, Tissue
 from napari_pai.model.wording import in_python, keyword
 
 Waves = Literal["2d", "3d"]
@@ -26,7 +27,7 @@ SAMPLING_RATE = Setting(
 SOUND_SPEED = Setting(
     "sound_speed",
     float,
-    "Speed of sound, the same everywhere.",
+    "Speed of sound; beside a tissue, that of the coupling.",
     default=1500.0,
     unit="m/s",
     minimum=0,
@@ -68,7 +69,7 @@ class Scan:
     sampling_rate : float
         In Hz.
     sound_speed : float
-        In m/s.
+        In m/s. Beside a `tissue`, that of the coupling round it.
     t0 : float
         Time of the first sample after the laser pulse, in seconds.
     waves : {"2d", "3d"}
@@ -79,6 +80,8 @@ class Scan:
     coordinates : mapping
         For each leading axis that has values, its name and those values: "wavelength" in metres,
         which ``metadata.wavelengths`` also gives, and "frame" in seconds.
+    tissue : Tissue, optional
+        Where sound has another speed, or a loss. A method that cannot honour it refuses.
 
     Examples
     --------
@@ -96,6 +99,7 @@ class Scan:
     waves: Waves = "2d"
     metadata: Metadata = field(default=Metadata(), kw_only=True)
     coordinates: Coordinates = field(default_factory=dict, kw_only=True)
+    tissue: Tissue | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.geometry, Geometry):
@@ -111,6 +115,7 @@ class Scan:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        _check_tissue(self)
         self._label(self.metadata, self.coordinates)
 
     def replace(self, **changes: Any) -> Self:
@@ -201,7 +206,8 @@ class Scan:
         return (
             f"Scan({self.signals.dtype} {self.signals.shape}, {self.geometry}, "
             f"sampling_rate={self.sampling_rate:g}, sound_speed={self.sound_speed:g}, "
-            f"t0={self.t0:g}, waves={self.waves!r})"
+            f"t0={self.t0:g}, waves={self.waves!r}"
+            f"{'' if self.tissue is None else f', tissue={self.tissue!r}'})"
         )
 
 
@@ -228,6 +234,8 @@ def facts_of(scan: Scan) -> dict[str, Any]:
         notes += (
             Note(text + in_python(" Take wavelengths with select."), "unused", "wavelengths"),
         )
+    if scan.tissue is not None:
+        facts["tissue"], notes = str(scan.tissue), (*notes, *scan.tissue.notes)
     return {"geometry": scan.geometry, **facts, "preprocessing": metadata.steps, "notes": notes}
 
 
@@ -261,6 +269,26 @@ def one_frame(scan: Scan, index: tuple[int, ...]) -> Scan:
             "each, counting from 0."
         )
     return scan._at(index)
+
+
+def _check_tissue(scan: Scan) -> None:
+    if (tissue := scan.tissue) is None:
+        return
+    if not isinstance(tissue, Tissue):
+        raise InputError(
+            f"tissue is a {type(tissue).__name__}. Give Tissue(grid, mask, sound_speed), or what "
+            "find_tissue returns."
+        )
+    if tissue.grid.ndim != scan.geometry.ndim:
+        raise InputError(
+            f"The tissue is {tissue.grid.ndim}D and a {scan.geometry.kind} scan makes a "
+            f"{scan.geometry.ndim}D image. Outline it on such an image."
+        )
+    if not SPEED_RANGE[0] <= scan.sound_speed <= SPEED_RANGE[1]:
+        raise InputError(
+            f"{keyword('sound_speed')} is {scan.sound_speed:g} m/s, which cannot be that of the "
+            "coupling round a tissue. Give it in m/s, such as 1490."
+        )
 
 
 def _checked_signals(signals: Any, geometry: Geometry) -> Array:

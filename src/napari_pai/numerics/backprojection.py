@@ -1,4 +1,4 @@
-"""The filters of the backprojection formulas, and the sums over detectors that follow them."""
+"""The filters of the backprojection formulas."""
 
 from collections.abc import Callable
 
@@ -12,10 +12,9 @@ from napari_pai.numerics.windows import smooth_step
 
 # Filtered traces are sampled this much more finely, so that straight lines can join them.
 FINER = 3
-_PIXELS_AT_ONCE = 4096
 _COLUMNS_AT_ONCE = 256
 
-# A further filter: takes radians a sample to a factor for each.
+# A further filter: takes radians a sample to a factor for each. Several rows give as many tables.
 Gain = Callable[[np.ndarray], np.ndarray]
 
 
@@ -81,9 +80,9 @@ def _finer(traces: np.ndarray, gain: Gain, evening: np.ndarray) -> np.ndarray:
     shares = np.arange(count) / count
     # The very end of the band holds the ringing of the filters before this one.
     factors = FINER / droop * gain(np.pi * shares) * smooth_step((1 - shares) / 0.06)
-    fine = scipy.fft.idct(
-        scipy.fft.dct(traces * evening) * factors.astype(traces.dtype), n=FINER * count
-    )
+    series = scipy.fft.dct(traces * evening)
+    series = series if factors.ndim == 1 else series[..., None, :]
+    fine = scipy.fft.idct(series * factors.astype(traces.dtype), n=FINER * count)
     places = np.arange(finer_length(count)) / FINER
     evening = np.exp(np.interp(places, np.arange(count), np.log(evening))).astype(traces.dtype)
     return fine[..., FINER // 2 : FINER // 2 + len(places)] / evening
@@ -108,78 +107,3 @@ def means_filter(count: int, dtype: np.dtype) -> np.ndarray:
         np.pi**2 / 2 * x * np.sinc(x / 2) ** 2 for x in (radii - distances, radii + distances)
     )
     return (-slopes @ (radii * poles)).astype(dtype)
-
-
-def sum_delayed(
-    tables: np.ndarray,
-    start: float,
-    step: float,
-    positions: np.ndarray,
-    coords: tuple[np.ndarray, ...],
-) -> np.ndarray:
-    """Sum over detectors of tables[detector] at the distance from each pixel; zero outside it.
-
-    A table's samples are `step` apart from `start`. `positions` has rows of x, y[, z], and
-    `coords` the pixels' ([z,] y, x).
-    """
-    from napari_pai.numerics.kernels.delays import add_delayed
-
-    padded, places, lines, x = _in_steps(tables, step, positions, coords)
-    out = np.zeros((len(lines), len(x)), tables.dtype)
-
-    def fill(part: slice) -> None:
-        add_delayed(padded, start / step - 1, places, lines[part], x, out[part])
-
-    in_parallel(fill, len(lines), max(1, _PIXELS_AT_ONCE // len(x)))
-    return out.reshape([len(axis) for axis in coords])
-
-
-def sum_weighted(
-    tables: np.ndarray,
-    start: float,
-    step: float,
-    positions: np.ndarray,
-    normals: np.ndarray,
-    coords: tuple[np.ndarray, ...],
-    lean: np.ndarray | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Like `sum_delayed`, each term times |normal · (pixel − position)| in units of `step`.
-
-    Also returns the angle, or solid angle, that the detectors fill as seen from each pixel. With a
-    `lean`, those count that lie that way from the pixel; the shorter it is, the softer the change.
-    """
-    from napari_pai.numerics.kernels.delays import add_weighted
-
-    padded, places, lines, x = _in_steps(tables, step, positions, coords)
-    directions = _in_3d(normals / step ** (len(coords) - 1), tables.dtype)
-    out, angles = np.zeros((2, len(lines), len(x)), tables.dtype)
-    leaning = _in_3d(np.zeros((1, 3)) if lean is None else lean[None], tables.dtype)
-    facts = places, directions, len(coords) == 3, leaning
-
-    def fill(part: slice) -> None:
-        add_weighted(padded, start / step - 1, *facts, lines[part], x, out[part], angles[part])
-
-    in_parallel(fill, len(lines), max(1, _PIXELS_AT_ONCE // len(x)))
-    shape = [len(axis) for axis in coords]
-    return out.reshape(shape), angles.reshape(shape)
-
-
-def _in_steps(
-    tables: np.ndarray, step: float, positions: np.ndarray, coords: tuple[np.ndarray, ...]
-) -> tuple[np.ndarray, ...]:
-    # Measuring from the image's middle keeps single precision accurate far from the origin.
-    middle = np.array([axis.mean() for axis in coords])
-    *others, x = ((axis - center) / step for axis, center in zip(coords, middle, strict=True))
-    z, y = np.meshgrid(*[[0.0], *others][-2:], indexing="ij")
-    lines = np.column_stack([y.ravel(), z.ravel()]).astype(tables.dtype)
-    places = _in_3d((positions - middle[::-1]) / step, tables.dtype)
-    return (
-        np.ascontiguousarray(np.pad(tables, [(0, 0), (1, 2)])),
-        places,
-        lines,
-        x.astype(tables.dtype),
-    )
-
-
-def _in_3d(vectors: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    return np.ascontiguousarray(np.pad(vectors, [(0, 0), (0, 3 - vectors.shape[1])]), dtype)

@@ -17,6 +17,7 @@ from napari_pai.model.geometry.base import Geometry, Shape
 from napari_pai.model.geometry.layout import Layout
 from napari_pai.model.geometry.likeness import roughly
 from napari_pai.model.geometry.recognition import recognise
+from napari_pai.model.medium import Medium
 from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan
 
@@ -76,6 +77,9 @@ def place(scan: Scan, *, recognising: bool = True) -> Placement:
     if geometry.is_bare_list:
         upright = _nearly_regular(geometry, shape) or upright
     own = dataclasses.replace(given, geometry=upright, detector_shape=shape)
+    if given.medium and rotation is not None:
+        medium = Medium(given.medium.tissue, tuple(map(tuple, rotation.tolist())))
+        own = dataclasses.replace(own, medium=medium)
     return Placement(scan, geometry, own, rotation, layout)
 
 

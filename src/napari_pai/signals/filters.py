@@ -40,7 +40,7 @@ def pulse_spectrum(frequencies: np.ndarray, width: float) -> np.ndarray:
     return np.exp(-((np.pi * frequencies * width) ** 2) / (4 * np.log(2)))
 
 
-def wiener_gain(spectrum: np.ndarray, regularization: float) -> np.ndarray:
+def wiener_gain(spectrum: np.ndarray, regularization: float | np.ndarray) -> np.ndarray:
     """Undo `spectrum` where it is above `regularization` times its peak, and fade out below."""
     return (1 + regularization**2) * spectrum.conj() / (np.abs(spectrum) ** 2 + regularization**2)
 

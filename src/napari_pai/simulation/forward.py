@@ -16,7 +16,7 @@ from napari_pai.model.geometry.round import Round
 from napari_pai.model.grid import Grid
 from napari_pai.model.wording import in_python
 from napari_pai.numerics.cache import cached
-from napari_pai.simulation import flat_waves, round_waves
+from napari_pai.simulation import flat_waves, point_waves, round_waves
 
 
 class WaveModel(Protocol):
@@ -38,17 +38,34 @@ _FAMILIES: dict[type[Geometry], _Family] = {
     Flat: _Family(flat_waves.build, flat_waves.working_values),
     Round: _Family(round_waves.build, round_waves.working_values),
 }
-MODELLED = tuple(_FAMILIES)
+_ANYWHERE = _Family(point_waves.build, point_waves.working_values)
+# A plane's own model fills it with detectors a pixel apart, which past this pitch is wasteful.
+_SPARSE = 4
 
 
-def _family(geometry: Geometry) -> _Family:
-    for base in type(geometry).__mro__:
-        if base in _FAMILIES:
-            return _FAMILIES[base]
-    raise InputError(
-        f"There is no forward model for this {geometry.kind} scan. Use a line, plane, ring, "
-        "cylinder or circle stack."
-    )
+def _family(acquisition: Acquisition[Geometry], grid: Grid) -> _Family:
+    geometry, bases = acquisition.geometry, type(acquisition.geometry).__mro__
+    if (reason := unmodelled(acquisition)) is not None:
+        raise InputError(f"{reason} Leave that out.")
+    own = next((_FAMILIES[base] for base in bases if base in _FAMILIES), None)
+    if own is None or acquisition.medium:
+        return _ANYWHERE
+    finest = max(min(grid.spacing), acquisition.record.step)
+    is_sparse = len(geometry.pitches) == 2 and min(geometry.pitches) > _SPARSE * finest
+    is_cheaper = is_sparse and point_waves.pairs(acquisition, grid) < own.values(acquisition, grid)
+    return _ANYWHERE if is_cheaper else own
+
+
+def is_by_points(acquisition: Acquisition[Geometry], grid: Grid) -> bool:
+    """Whether the model treats the detectors one by one, and not as a regular array."""
+    return _family(acquisition, grid) is _ANYWHERE
+
+
+def unmodelled(acquisition: Acquisition[Geometry]) -> str | None:
+    """What of the acquisition no model with an adjoint has."""
+    if acquisition.medium and not acquisition.geometry.has_point_detectors:
+        return f"The forward model of a {acquisition.geometry.kind} cannot honour a tissue."
+    return "The forward model cannot honour the tissue's loss." if acquisition.is_lossy else None
 
 
 @cached
@@ -60,10 +77,10 @@ def waves_of(
         f"Use a shorter record, or fewer or larger pixels.{in_python(' Python takes m, Hz and s.')}"
     )
     require_memory(working_bytes(acquisition, grid), "The forward model", cure)
-    return _family(acquisition.geometry).build(acquisition, grid, support)
+    return _family(acquisition, grid).build(acquisition, grid, support)
 
 
 def working_bytes(acquisition: Acquisition[Geometry], grid: Grid) -> int:
-    record, values = acquisition.record, _family(acquisition.geometry).values(acquisition, grid)
+    record, values = acquisition.record, _family(acquisition, grid).values(acquisition, grid)
     signals = math.prod(acquisition.detector_shape) * record.samples
     return int(record.dtype.itemsize * (2 * values + 3 * signals + 10 * grid.size))

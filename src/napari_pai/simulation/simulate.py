@@ -11,10 +11,12 @@ import scipy
 from napari_pai.execution.memory import require_memory
 from napari_pai.model.errors import CHECK_UNITS, InputError, one_per_axis, positive
 from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.geometry.row import ELEMENT_WIDTH
 from napari_pai.model.grid import Grid
 from napari_pai.model.notes import Note, no_effect
 from napari_pai.model.scan import SAMPLING_RATE, SOUND_SPEED, T0, WAVES, WAVES_IN_A_VOLUME, Scan
 from napari_pai.model.settings import Setting
+from napari_pai.model.tissue import Tissue, speed_range
 from napari_pai.model.wording import keyword
 
 SETTINGS = (
@@ -23,6 +25,7 @@ SETTINGS = (
     SOUND_SPEED,
     T0,
     WAVES,
+    ELEMENT_WIDTH,
     Setting(
         "center_frequency",
         float,
@@ -61,7 +64,12 @@ SETTINGS = (
 
 
 def blank_scan(
-    geometry: Geometry, grid: Grid, detectors: Any, dtype: np.dtype, options: Mapping[str, Any]
+    geometry: Geometry,
+    grid: Grid,
+    detectors: Any,
+    dtype: np.dtype,
+    options: Mapping[str, Any],
+    tissue: Tissue | None,
 ) -> Scan:
     """One silent frame of the scanner that hears an object on `grid`, in the file's coordinates."""
     rate = options["sampling_rate"] or options["sound_speed"] / min(grid.spacing)
@@ -80,14 +88,16 @@ def blank_scan(
     furthest = np.linalg.norm(
         np.abs(positions - np.array(grid.bounds[::-1]).T).max(axis=1), axis=1
     ).max()
-    furthest += geometry.detector_radius
+    furthest += geometry.detector_radius + (options["element_width"] or 0) / 2
+    if isinstance(tissue, Tissue):
+        furthest *= max(1, speed / speed_range(tissue)[0])
     samples = options["samples"] or max(math.ceil((1.05 * furthest - start) / step) + 4, 4)
     if start + step * (samples - 1) <= 0:
         raise InputError(f"The record ends before the laser pulse. {CHECK_UNITS}")
     shape = (*shape, samples)
     require_memory(6 * math.prod(shape) * dtype.itemsize, f"A scan of {shape}", "Check the units.")
     silence = np.broadcast_to(np.zeros((), dtype), shape)
-    return Scan(silence, geometry, rate, speed, options["t0"], options["waves"])
+    return Scan(silence, geometry, rate, speed, options["t0"], options["waves"], tissue=tissue)
 
 
 def as_recorded(signals: np.ndarray, rate: float, options: Mapping[str, Any]) -> np.ndarray:

@@ -12,6 +12,7 @@ from napari_pai.execution.stage import Stage
 from napari_pai.methods.choice import choice_for, is_read_in_advance
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
+from napari_pai.model.geometry.row import ELEMENT_WIDTH
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image, with_work
 from napari_pai.model.notes import Note, warn_of
@@ -20,6 +21,7 @@ from napari_pai.model.scan import Scan, facts_of, image_axes
 from napari_pai.model.settings import check_options
 from napari_pai.model.units import times_metres
 from napari_pai.numerics.threads import use_threads
+from napari_pai.signals.elements import narrowing_stage
 
 
 def reconstruct(
@@ -27,6 +29,7 @@ def reconstruct(
     method: MethodName = "auto",
     grid: Grid | None = None,
     *,
+    element_width: float | None = None,
     memory_limit: float | str | None = None,
     scratch: str | Path | None = None,
     progress: Progress | None = None,
@@ -42,11 +45,15 @@ def reconstruct(
     scan : Scan
         Dask signals give a lazy dask image. float64 stays float64; all else becomes float32.
     method : str
-        "auto" takes the fastest exact method that fits the geometry and can see the object.
+        "auto" takes the fastest exact method that fits the geometry and can see the object. With a
+        tissue that is "backprojection", along straight rays.
     grid : Grid, optional
         The pixels, in the geometry's coordinates and array order ([z,] y, x). The default is the
         file's field of view, or else what the detectors cover, made finer or smaller where that
         would lose an object's height. `fit_grid` gives one round the object.
+    element_width : float, optional
+        The width in metres of flat detectors, along a line or round a ring or cylinder. The blur
+        that it causes is undone as far as the noise allows.
     memory_limit : float or str, optional
         Bytes, or text such as "2GB", for the blocks in flight and the exchange between a volume's
         stages. The default is half of the free memory.
@@ -56,7 +63,8 @@ def reconstruct(
         Called as ``progress(label, done, total)``, from any thread, while NumPy signals are
         reconstructed. An exception from it stops the work.
     callback : callable, optional
-        For "iterative": called with each iterate, as an array on the grid.
+        Called with each iterate of "iterative", or now and then with the waves of "time-reversal",
+        as an array on the grid.
     **options
         The method's own settings, which the reference in the manual lists. One that has no effect
         gives an `InputWarning`.
@@ -102,6 +110,7 @@ def reconstruct(
         options,
         resources,
         callback,
+        element_width=element_width,
         may_read=may_read,
         checks_order=checks_order,
     )
@@ -119,6 +128,7 @@ def reconstruct_quietly(
     resources: Resources,
     callback: Callable[[np.ndarray], None] | None = None,
     *,
+    element_width: float | None = None,
     may_read: bool = True,
     checks_order: bool = True,
 ) -> Image:
@@ -139,6 +149,8 @@ def reconstruct_quietly(
     scan = choice.placement.scan
     settings, unit = {"method": chosen.name, **options, **facts_of(scan)}, scan.metadata.unit
     settings["notes"] += choice.notes
+    if width := ELEMENT_WIDTH.check(element_width):
+        stages, settings["element_width"] = [narrowing_stage(acquisition, width), *stages], width
     if acquisition.is_thin and chosen.heeds_waves:
         unit = times_metres(unit)
     elif acquisition.is_thin:

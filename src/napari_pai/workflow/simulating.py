@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
@@ -22,13 +22,16 @@ from napari_pai.model.notes import warn_of
 from napari_pai.model.options import SimulationOptions
 from napari_pai.model.scan import Scan
 from napari_pai.model.settings import check_options
+from napari_pai.model.tissue import Tissue
 from napari_pai.model.units import ARBITRARY, per_metre
 from napari_pai.model.wording import keyword
 from napari_pai.numerics.threads import core_count, use_threads
 from napari_pai.planning.field import FieldOfView, fitting_grid
 from napari_pai.planning.placement import own_axes, place
 from napari_pai.planning.rotation import ToOwnAxes, rotate_grid
-from napari_pai.simulation.forward import waves_of
+from napari_pai.planning.tissue_notes import tissue_notes
+from napari_pai.simulation.forward import WaveModel, waves_of
+from napari_pai.simulation.hearing import heard
 from napari_pai.simulation.samples import phantom_image
 from napari_pai.simulation.simulate import SETTINGS, as_recorded, blank_scan, unused_options
 
@@ -43,17 +46,26 @@ class _ScanModel:
         placement = place(scan)
         grid = fitting_grid(placement, grid)
         field = FieldOfView.of(grid, placement.rotation)
-        self._waves, self._layout = waves_of(placement.acquisition, field.own), placement.layout
+        self.acquisition, self.grid, self._layout = (
+            placement.acquisition,
+            field.own,
+            placement.layout,
+        )
         self._to_own = (
             None if field.rotation is None else ToOwnAxes(grid, field.own, field.rotation)
         )
 
-    def __call__(self, image: np.ndarray) -> np.ndarray:
-        signals = self._waves(self._to_own(image) if self._to_own else image)
+    @cached_property
+    def waves(self) -> WaveModel:
+        return waves_of(self.acquisition, self.grid)
+
+    def through(self, waves: Callable[[np.ndarray], np.ndarray], image: np.ndarray) -> np.ndarray:
+        """`waves` works in the geometry's own axes."""
+        signals = waves(self._to_own(image) if self._to_own else image)
         return self._layout.spread(signals) if self._layout else signals
 
     def adjoint(self, signals: np.ndarray) -> np.ndarray:
-        image = self._waves.adjoint(self._layout.gather(signals) if self._layout else signals)
+        image = self.waves.adjoint(self._layout.gather(signals) if self._layout else signals)
         return self._to_own.adjoint(image) if self._to_own else image
 
 
@@ -62,6 +74,7 @@ def simulate(
     geometry: Geometry,
     detectors: int | Sequence[int] | None = None,
     *,
+    tissue: Tissue | None = None,
     progress: Progress | None = None,
     **options: Unpack[SimulationOptions],
 ) -> Scan:
@@ -72,14 +85,17 @@ def simulate(
     source : Image or str
         The initial pressure, in the geometry's coordinates, or the name of a sample's phantom.
         Leading axes pass through. Its grid becomes the scan's default one.
-    geometry : Line, Plane, Ring, Cylinder or CircleStack
+    geometry : Line, Plane, Ring, Cylinder, CircleStack, Sphere or Points
     detectors : int or sequence of int, optional
         How many along each of the geometry's axes. The default is enough for the object.
+    tissue : Tissue, optional
+        A wave solver then refracts and damps the sound, and `sound_speed` is the coupling's. The
+        scan gets this tissue.
     progress : callable, optional
         As for `reconstruct`.
     **options
         In SI units: `sampling_rate` (default: a sample a pixel), `samples`, `sound_speed`, `t0`,
-        `waves`, `center_frequency`, `bandwidth`, `noise` and `seed`.
+        `waves`, `element_width`, `center_frequency`, `bandwidth`, `noise` and `seed`.
 
     Returns
     -------
@@ -95,8 +111,7 @@ def simulate(
     image = phantom_image(source) if isinstance(source, str) else source
     if not isinstance(image, Image) or not isinstance(geometry, Geometry):
         raise InputError(
-            "Give an Image(data, grid) or a phantom's name, and then a Line, Plane, Ring, Cylinder "
-            "or CircleStack."
+            "Give an Image(data, grid) or a phantom's name, and then a geometry such as a Ring."
         )
     if image.grid.ndim != geometry.ndim:
         raise InputError(
@@ -114,19 +129,21 @@ def simulate(
         raise InputError("The object has values that are not real, finite numbers. Replace them.")
     if detectors is None:
         detectors = geometry.detector_count or _enough_detectors(geometry, grid)
-    blank = blank_scan(geometry, grid, detectors, working_dtype(values), used)
+    blank = blank_scan(geometry, grid, detectors, working_dtype(values), used, tissue)
     leading, dtype = values.shape[: -grid.ndim], blank.signals.dtype
     shape = (*leading, *blank.signals.shape)
     require_memory(6 * math.prod(shape) * dtype.itemsize, f"A scan of {shape}", "Use fewer frames.")
     signals = np.empty(shape, dtype)
     with use_threads(core_count()):
         model = _ScanModel(blank, grid)
+        notes = tissue_notes(model.acquisition, model.grid, bends=True)
+        waves = partial(heard, model.acquisition, model.grid, used["element_width"], progress)
         for number, frame in enumerate(np.ndindex(leading)):
             if progress:
                 progress("Simulating", number, math.prod(leading))
-            signals[frame] = model(values[frame].astype(dtype))
+            signals[frame] = model.through(waves, values[frame].astype(dtype))
         signals = as_recorded(signals, blank.sampling_rate, used)
-    notes, is_thin = unused_options(options, geometry), acquisition_of(blank).is_thin
+    notes, is_thin = notes + unused_options(options, geometry), acquisition_of(blank).is_thin
     warn_of(notes)
     metadata = Metadata(
         f"{image.name} simulated",
@@ -150,14 +167,14 @@ def _enough_detectors(geometry: Geometry, grid: Grid) -> tuple[int, ...]:
 def forward_operator(scan: Scan, grid: Grid) -> "LinearOperator":
     """The map from an image on `grid` to one frame of signals like those of `scan`.
 
-    Only the scan's geometry, timing, shape and precision are used. Both sides are flattened in C
-    order. The operator holds no matrix, and `rmatvec` is its exact adjoint. Pixels stand for a
+    Only the scan's geometry, timing, tissue, shape and precision are used. Both sides are flattened
+    in C order. The operator holds no matrix, and `rmatvec` is its exact adjoint. Pixels stand for a
     band-limited object, and waves above half the sampling rate are left out.
 
     Parameters
     ----------
     scan : Scan
-        Of a line, plane, ring, cylinder or circle stack, or of positions that lie on one.
+        Of any geometry. A tissue delays the sound along straight rays, and must have no loss.
     grid : Grid
         In the same coordinates as for `reconstruct`.
 
@@ -174,7 +191,7 @@ def forward_operator(scan: Scan, grid: Grid) -> "LinearOperator":
     acquisition = acquisition_of(scan)
     record = acquisition.record
     shape = (*acquisition.detector_shape, record.samples)
-    waves = _ScanModel(scan, grid)
+    model = _ScanModel(scan, grid)
 
     def applied(
         work: Callable[[np.ndarray], np.ndarray], axes: tuple[int, ...], values: np.ndarray
@@ -186,7 +203,7 @@ def forward_operator(scan: Scan, grid: Grid) -> "LinearOperator":
 
     return scipy.sparse.linalg.LinearOperator(
         (math.prod(shape), grid.size),
-        matvec=partial(applied, waves, grid.shape),
-        rmatvec=partial(applied, waves.adjoint, shape),
+        matvec=partial(applied, partial(model.through, model.waves), grid.shape),
+        rmatvec=partial(applied, model.adjoint, shape),
         dtype=record.dtype,
     )

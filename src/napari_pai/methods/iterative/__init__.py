@@ -33,13 +33,18 @@ from napari_pai.model.settings import Setting, check_options
 from napari_pai.numerics.descent import Iterate, descend, energy
 from napari_pai.numerics.time_transform import as_2d_waves
 from napari_pai.numerics.total_variation import Denoiser
+from napari_pai.planning.extent import object_box
 from napari_pai.planning.field import covered_field
+from napari_pai.planning.survey import survey_of
 from napari_pai.signals.channels import find_bad_channels
-from napari_pai.simulation.forward import MODELLED, waves_of, working_bytes
+from napari_pai.simulation.forward import is_by_points, unmodelled, waves_of, working_bytes
 
-_MOST_ITERATIONS = {2: 100, 3: 40}
+_MOST_QUICK_STEPS, _MOST_SLOW_STEPS = 100, 40
 # A step this small, as a share of the image, ends the run.
 _SETTLED = 1.5e-3
+# Streaks that too few detectors cannot hear go with this much total variation, which costs a
+# point about a hundredth of its height.
+_AGAINST_STREAKS = 0.002
 # Where J₀(k·r_det) has its first zero.
 _FIRST_ZERO = 2.4
 
@@ -60,7 +65,7 @@ class _Model:
     def __init__(self, acquisition: Acquisition[Geometry], grid: Grid, live: np.ndarray) -> None:
         geometry = acquisition.geometry
         self._inside = geometry.sees(grid.coords).astype(acquisition.record.dtype)
-        self._acquisition, self.grid, self.live = acquisition, grid, live
+        self.acquisition, self.grid, self.live = acquisition, grid, live
         reach = math.inf if geometry.looks_outward else geometry.array_radius or math.inf
         self._waves = waves_of(acquisition, grid, reach)
 
@@ -72,7 +77,7 @@ class _Model:
 
     def first_image(self, signals: np.ndarray) -> np.ndarray:
         """The direct image, or where no direct formula is stable, the adjoint's."""
-        direct = _direct(self._acquisition, self.grid, signals)
+        direct = _direct(self.acquisition, self.grid, signals)
         return self.adjoint(signals) if direct is None else direct * self._inside
 
 
@@ -96,13 +101,10 @@ def _iterates(problem: _Problem, signals: np.ndarray) -> Iterator[tuple[np.ndarr
     wanted, dtype = problem.grid, signals.dtype
     live = _live_channels(problem.acquisition, signals)
     acquisition, signals, size = _normalised(problem.acquisition, signals * live)
-    survey = support.survey_grid(covered_field(acquisition))
-    # Detail finer than the survey's pixels would only add to its noise.
-    blur = 0.4 * min(survey.spacing[-2:]) / acquisition.record.step
-    found = _direct(acquisition, survey, scipy.ndimage.gaussian_filter1d(signals, blur))
-    found = _Model(acquisition, survey, live).adjoint(signals) if found is None else found
-    grid = support.covering(wanted, survey, found, acquisition.record.step)
-    most = problem.iterations or _MOST_ITERATIONS[grid.ndim]
+    box = _objects_box(acquisition, wanted, signals, live)
+    grid = support.covering(wanted, box, acquisition.record.step)
+    is_quick = grid.ndim == 2 or _is_underdetermined(acquisition, wanted)
+    most = problem.iterations or (_MOST_QUICK_STEPS if is_quick else _MOST_SLOW_STEPS)
     steps, smoothing = _solve(problem, _Model(acquisition, grid, live), signals)
     recent: collections.deque[Iterate] = collections.deque(maxlen=5)
     for done, iterate in enumerate(itertools.islice(steps, most), 1):
@@ -112,6 +114,31 @@ def _iterates(problem: _Problem, signals: np.ndarray) -> Iterator[tuple[np.ndarr
         if done == most or (problem.iterations is None and _has_settled(recent)):
             problem.report.add({"iterations": done, "total_variation": smoothing}, _left_out(live))
             return
+
+
+def _objects_box(
+    acquisition: Acquisition[Geometry], wanted: Grid, signals: np.ndarray, live: np.ndarray
+) -> np.ndarray:
+    """From a coarse image, or where that would be all streaks, from when the sound arrives."""
+    field = covered_field(acquisition)
+    if _is_underdetermined(acquisition, wanted):
+        ends = np.concatenate([np.transpose(one.bounds) for one in (field, wanted)])
+        both = Grid([2] * field.ndim, tuple(np.ptp(ends, axis=0)), tuple(ends.min(axis=0)))
+        box = object_box(survey_of(signals, acquisition, thorough=True), both, None)
+        if box is not None:
+            return box[:, ::-1]
+    survey = support.survey_grid(field)
+    # Detail finer than the survey's pixels would only add to its noise.
+    blur = 0.4 * min(survey.spacing[-2:]) / acquisition.record.step
+    found = _direct(acquisition, survey, scipy.ndimage.gaussian_filter1d(signals, blur))
+    found = _Model(acquisition, survey, live).adjoint(signals) if found is None else found
+    return support.box_of(survey, found)
+
+
+def _is_underdetermined(acquisition: Acquisition[Geometry], grid: Grid) -> bool:
+    """Whether scattered detectors give fewer values, one a pixel of travel, than `grid` has."""
+    values = math.prod(acquisition.detector_shape) * math.hypot(*grid.shape)
+    return values < grid.size and is_by_points(acquisition, grid)
 
 
 def _left_out(live: np.ndarray) -> list[Note]:
@@ -149,6 +176,8 @@ def _solve(
     if (share := problem.total_variation) is None:
         noise = 1.3 * _noise_level(signals[model.live[..., 0] > 0]) / math.sqrt(gain)
         share = noise / peak if noise > 1e-4 * peak > 0 else 0.0
+        if _is_underdetermined(model.acquisition, problem.grid):
+            share = max(share, _AGAINST_STREAKS)
 
     def proximal(values: np.ndarray, step: float) -> np.ndarray:
         return denoise(values, share * peak * gain * step)
@@ -194,6 +223,7 @@ def stages(
     nonnegative: bool,
     total_variation: float | None,
 ) -> list[Stage]:
+    backprojection.require_a_surface("iterative", acquisition)
     # An object behind the detectors would sound just like its mirror image.
     geometry = acquisition.geometry.orient_towards(grid.center[::-1])
     acquisition = dataclasses.replace(acquisition, geometry=geometry)
@@ -221,7 +251,7 @@ METHOD = Method(
     "iterative",
     "Iterative",
     "Fits a non-negative image to the signals. Slower; it recovers edges that limited views lose.",
-    geometries=MODELLED,
+    geometries=(Geometry,),
     settings=(
         Setting("iterations", int, "How many steps. Default: until the image settles.", minimum=1),
         Setting(
@@ -235,12 +265,15 @@ METHOD = Method(
             "total_variation",
             float,
             "How strongly to favour flat regions, as a share of the image's peak; 0 is off. "
-            "Default: as the noise needs, which for clean signals is none.",
+            "Default: as the noise, or too few scattered detectors, need.",
             minimum=0,
             maximum=100,
             switch=True,
         ),
     ),
     stages=stages,
+    objection=unmodelled,
     iterates=True,
+    is_model_based=True,
+    honours_tissue=True,
 )

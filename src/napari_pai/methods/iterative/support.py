@@ -23,23 +23,26 @@ def survey_grid(field: Grid) -> Grid:
     return Grid.centered(np.ceil(extents / spacing).tolist(), tuple(spacing), field.center)
 
 
-def covering(wanted: Grid, survey: Grid, found: np.ndarray, finest: float) -> Grid:
-    """Extend `wanted` over the objects `found` on `survey`.
-
-    Pixels far below the `finest` that the signals resolve are replaced by ones of that size.
-    """
+def box_of(survey: Grid, found: np.ndarray) -> np.ndarray:
+    """Rows of lowest and highest ([z,] y, x) of the objects `found` on `survey`; none without."""
     smooth = scipy.ndimage.gaussian_filter(found, 0.8)
     spread = 1.5 * np.median(np.abs(smooth[smooth != 0])) if smooth.any() else 0.0
     places = np.argwhere(
         smooth > max(_SIGNIFICANT * smooth.max(), min(5 * spread, smooth.max() / 2))
     )
-    low, high = np.array(wanted.bounds).T
-    if len(places):
-        ends = np.clip(
-            [places.min(axis=0) - 2, places.max(axis=0) + 2], 0, np.subtract(survey.shape, 1)
-        )
-        first, last = survey.origin + ends * survey.spacing
-        low, high = np.minimum(low, first), np.maximum(high, last)
+    if not len(places):
+        return places
+    ends = [places.min(axis=0) - 2, places.max(axis=0) + 2]
+    return survey.origin + np.clip(ends, 0, np.subtract(survey.shape, 1)) * survey.spacing
+
+
+def covering(wanted: Grid, box: np.ndarray, finest: float) -> Grid:
+    """Extend `wanted` over the objects' `box`.
+
+    Pixels far below the `finest` that the signals resolve are replaced by ones of that size.
+    """
+    ends = np.concatenate([np.transpose(wanted.bounds), box])
+    low, high = ends.min(axis=0), ends.max(axis=0)
     shape, spacing, origin = [], [], []
     for step, start, begin, end in zip(wanted.spacing, wanted.origin, low, high, strict=True):
         if step < finest / 2:

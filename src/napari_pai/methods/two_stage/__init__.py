@@ -32,9 +32,10 @@ from napari_pai.model.geometry.round import Round, Stack
 from napari_pai.model.grid import Grid
 from napari_pai.model.settings import Setting
 from napari_pai.numerics.angular import arc_shares
-from napari_pai.numerics.backprojection import FINER, means_filter, sum_delayed
+from napari_pai.numerics.backprojection import FINER, means_filter
 from napari_pai.numerics.bessel import hankel0
 from napari_pai.numerics.cache import cached
+from napari_pai.numerics.delayed_sums import DelayedSums
 from napari_pai.numerics.record import complex_of
 from napari_pai.planning.ring_slice import RingSlice, band_limit, ring_inversion
 from napari_pai.planning.stack import angle_axis, stack_working_bytes
@@ -131,7 +132,8 @@ def _backprojected_slices(ring: RingSlice, means: Grid, block: np.ndarray, _: sl
     matrix = means_filter(means.shape[1], ring.dtype)
     step = means.spacing[1] / FINER
     tables = ((one * shares) @ matrix for one in block.swapaxes(0, 1))
-    return np.stack([sum_delayed(table, 0.0, step, centers, coords) * inside for table in tables])
+    sums = DelayedSums(0.0, step, centers, coords, ring.dtype)
+    return np.stack([sums.plain(table) * inside for table in tables])
 
 
 def stages(

@@ -11,6 +11,7 @@ import numpy as np
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.lattice import lie_on_a_curve
 from napari_pai.model.geometry.layout import Layout
+from napari_pai.model.geometry.row import Row
 from napari_pai.model.grid import Grid
 from napari_pai.model.settings import Setting
 from napari_pai.model.wording import keyword
@@ -201,6 +202,14 @@ class Geometry:
             return offsets * np.linalg.norm(offsets, axis=1)[:, None] * half / len(offsets), half
         normals, sizes = patches(positions)
         return normals * sizes[:, None], half
+
+    def row(self, shape: Shape) -> Row | None:
+        """Where elements that have a width lie side by side, if they can."""
+        return None
+
+    def along_faces(self, offset: float) -> Self:
+        """With a `row`: the points that lie `offset` from the middle of each flat element."""
+        raise NotImplementedError
 
     def favoured_direction(self, shape: Shape) -> np.ndarray | None:
         """For an arc that hears only some directions twice: the unit vector to its middle."""

@@ -22,6 +22,7 @@ from napari_pai.model.geometry.line import Line
 from napari_pai.model.geometry.listed import Listed
 from napari_pai.model.geometry.plane import Plane
 from napari_pai.model.geometry.ring import Ring
+from napari_pai.model.geometry.row import Row
 from napari_pai.model.geometry.sphere import Sphere, fit_sphere
 from napari_pai.model.grid import Grid
 from napari_pai.numerics.angular import arc_shares
@@ -70,6 +71,16 @@ class Roughly(Listed):
     def surface(self, shape: Shape, towards: Sequence[float]) -> tuple[np.ndarray, float]:
         is_closed = not (self.ideal.opening(self.ideal_shape) or self.looks_outward)
         return self.normals, self.half_view * (1 + is_closed)
+
+    def row(self, shape: Shape) -> Row | None:
+        if not isinstance(self.ideal, Line):
+            return self.ideal.row(self.ideal_shape) if self.ndim == 2 else None
+        across = self.ideal.normal
+        return Row(self.positions @ [across[1], -across[0]], math.inf)
+
+    def along_faces(self, offset: float) -> Self:
+        faces = self.normals[:, ::-1] * [1, -1] / np.linalg.norm(self.normals, axis=1)[:, None]
+        return self.replace(positions=self.positions + offset * faces)
 
     def favoured_direction(self, shape: Shape) -> np.ndarray | None:
         return self.ideal.favoured_direction(self.ideal_shape)

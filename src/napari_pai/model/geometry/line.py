@@ -1,10 +1,16 @@
 """A linear probe."""
 
+import math
 from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
 
 from napari_pai.model.errors import positive
+from napari_pai.model.geometry.base import Shape
 from napari_pai.model.geometry.flat import Flat
 from napari_pai.model.geometry.regular import PITCH
+from napari_pai.model.geometry.row import Row
 from napari_pai.model.units import show
 
 
@@ -42,6 +48,12 @@ class Line(Flat):
     @property
     def pitches(self) -> tuple[float, ...]:
         return (self.pitch,)
+
+    def row(self, shape: Shape) -> Row:
+        return Row(self.pitch * np.arange(shape[0]), math.inf)
+
+    def along_faces(self, offset: float) -> Self:
+        return self.replace(center=tuple(self._place(np.array([offset, 0.0]))))
 
     def __str__(self) -> str:
         return f"line, pitch {show(self.pitch, 'm')}"

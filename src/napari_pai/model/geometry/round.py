@@ -13,6 +13,7 @@ from napari_pai.model.geometry.base import DETECTOR_RANGE, MOST_PIXELS, AngularS
 from napari_pai.model.geometry.lattice import distinct_rows
 from napari_pai.model.geometry.layout import Layout
 from napari_pai.model.geometry.regular import Regular, centered
+from napari_pai.model.geometry.row import Row
 from napari_pai.model.grid import Grid
 from napari_pai.model.units import show
 from napari_pai.model.wording import in_python, keyword
@@ -150,6 +151,23 @@ class Round(Regular):
         views = np.indices(shape)[self.detector_axes.index("angle")].ravel()
         sizes = arc_shares(self.detector_angles(self.views(shape)))[views] * math.prod(self.pitches)
         return normals * sizes[:, None], self.half_view * (1 if self.opening(shape) else 2)
+
+    def row(self, shape: Shape) -> Row | None:
+        if not self.has_point_detectors:
+            return None
+        angles = self.detector_angles(self.views(shape))
+        gaps = wide_gaps(angles)
+        start = (
+            gaps[np.argmax(gaps[:, 1]), 0] if len(gaps) else angles[0] - typical_step(angles) / 2
+        )
+        distances = self.radius * np.mod(angles - start, math.tau)
+        return Row(distances, -self.radius if self.looks_outward else self.radius)
+
+    def along_faces(self, offset: float) -> Self:
+        moved, turn = {"radius": math.hypot(self.radius, offset)}, math.atan(offset / self.radius)
+        if self.angles is None:
+            return self.replace(**moved, start_angle=self.start_angle + turn)
+        return self.replace(**moved, angles=np.add(self.angles, turn))
 
     def favoured_direction(self, shape: Shape) -> np.ndarray | None:
         gaps = wide_gaps(self.detector_angles(self.views(shape)))

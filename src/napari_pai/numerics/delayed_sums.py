@@ -1,0 +1,145 @@
+"""Sums over detectors of tables read at each pixel's distance from them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from napari_pai.numerics.rays import Paths
+from napari_pai.numerics.threads import in_parallel
+
+_PIXELS_AT_ONCE = 4096
+
+
+class DelayedSums:
+    """The sums for one block of pixels. Beyond its ends, a table counts as zero.
+
+    Parameters
+    ----------
+    start, step : float
+        A table's samples are `step` apart from the distance `start`.
+    positions : ndarray
+        Rows of x, y[, z].
+    coords : tuple of ndarray
+        The pixels' ([z,] y, x).
+    paths : Paths, optional
+        What a tissue adds to the distances.
+    """
+
+    def __init__(
+        self,
+        start: float,
+        step: float,
+        positions: np.ndarray,
+        coords: tuple[np.ndarray, ...],
+        dtype: np.dtype,
+        paths: Paths | None = None,
+    ) -> None:
+        # Measuring from the image's middle keeps single precision accurate far from the origin.
+        middle = np.array([axis.mean() for axis in coords])
+        *others, x = ((axis - center) / step for axis, center in zip(coords, middle, strict=True))
+        z, y = np.meshgrid(*[[0.0], *others][-2:], indexing="ij")
+        self._lines, self._x = (
+            np.column_stack([y.ravel(), z.ravel()]).astype(dtype),
+            x.astype(dtype),
+        )
+        self._dtype, self._shape = dtype, tuple(len(axis) for axis in coords)
+        self._places = self._in_3d((positions - middle[::-1]) / step)
+        self._first, self._step, self._paths = start / step - 1, step, paths
+        self._line_places = paths.line_places(self._shape) if paths else np.empty(0)
+
+    def plain(self, tables: np.ndarray) -> np.ndarray:
+        from napari_pai.numerics.kernels.delays import add_delayed
+
+        facts, out = (_padded(tables), self._first, self._places), self._zeros()
+        self._by_lines(lambda part: add_delayed(*facts, *self._on(part), out[part]))
+        return out.reshape(self._shape)
+
+    def spread(self, image: np.ndarray, samples: int) -> np.ndarray:
+        """The adjoint of `plain`, for tables of so many `samples`."""
+        from napari_pai.numerics.kernels.delays import spread_delayed
+
+        tables = np.zeros((len(self._places), samples + 3), self._dtype)
+        rows = np.ascontiguousarray(image, self._dtype).reshape(-1, len(self._x))
+
+        def fill(part: slice) -> None:
+            ends = self._places[part], *self._on(slice(None), part)
+            spread_delayed(tables[part], self._first, *ends, rows)
+
+        in_parallel(fill, len(tables), 32)
+        return tables[:, 1:-2]
+
+    def weighted(
+        self,
+        tables: np.ndarray,
+        normals: np.ndarray,
+        lean: np.ndarray | None = None,
+        level_step: float | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Like `plain`, each term times |normal · (pixel − position)| in units of the step.
+
+        Also returns the angle, or solid angle, that the detectors fill as seen from each pixel.
+        With a `lean`, those count that lie that way from the pixel; the shorter it is, the softer
+        the change. With a `level_step`, `tables` is (detector, level, sample), and its levels are
+        for lengths in the tissue that far apart.
+        """
+        from napari_pai.numerics.kernels.delays import add_weighted
+
+        padded = _padded(tables if level_step else tables[:, None])
+        directions = self._in_3d(normals / self._step ** (len(self._shape) - 1))
+        leaning = self._in_3d(np.zeros((1, 3)) if lean is None else lean[None])
+        facts = padded, self._first, self._places, directions, len(self._shape) == 3, leaning
+        out, angles = self._zeros(), self._zeros()
+
+        def fill(part: slice) -> None:
+            delays, *pixels = self._on(part)
+            levels = None
+            if level_step and self._paths:
+                levels = self._nodes(self._paths.lengths, 1 / level_step, part)
+            add_weighted(*facts, delays, levels, *pixels, out[part], angles[part])
+
+        # Each batch of pixels loads all tables into the cache anew.
+        self._by_lines(fill, padded.shape[1])
+        return out.reshape(self._shape), angles.reshape(self._shape)
+
+    def beamformed(
+        self,
+        tables: np.ndarray,
+        normals: np.ndarray,
+        gains: np.ndarray,
+        aperture: tuple[float, float],
+        *,
+        takes_roots: bool,
+    ) -> np.ndarray:
+        """The four sums of the kernel `add_beamformed`."""
+        from napari_pai.numerics.kernels.delays import add_beamformed
+
+        weights = self._in_3d(normals), gains.astype(self._dtype), aperture, takes_roots
+        facts, sums = (_padded(tables), self._first, self._places, *weights), self._zeros(4)
+        self._by_lines(lambda part: add_beamformed(*facts, *self._on(part), sums[part]))
+        return sums.swapaxes(0, 1).reshape(4, *self._shape)
+
+    def _on(self, lines: slice, detectors: slice = slice(None)) -> tuple[Any, ...]:
+        """A kernel's `delays`, `lines` and `x`."""
+        paths = self._paths
+        delays = paths and self._nodes(paths.delays[detectors], 1 / self._step, lines)
+        return delays, self._lines[lines], self._x
+
+    def _nodes(self, values: np.ndarray, factor: float, lines: slice) -> tuple[Any, ...]:
+        assert self._paths is not None
+        in_3d = values.reshape(len(values), -1, *values.shape[-2:])
+        return in_3d, factor, self._line_places[lines], self._paths.steps[-1]
+
+    def _by_lines(self, work: Callable[[slice], None], batches: int = 1) -> None:
+        in_parallel(work, len(self._lines), max(1, batches * _PIXELS_AT_ONCE // len(self._x)))
+
+    def _zeros(self, *count: int) -> np.ndarray:
+        return np.zeros((len(self._lines), *count, len(self._x)), self._dtype)
+
+    def _in_3d(self, vectors: np.ndarray) -> np.ndarray:
+        padded = np.pad(vectors, [(0, 0), (0, 3 - vectors.shape[1])])
+        return np.ascontiguousarray(padded, self._dtype)
+
+
+def _padded(tables: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(np.pad(tables, [*[(0, 0)] * (tables.ndim - 1), (1, 2)]))

@@ -1,0 +1,103 @@
+"""The kernels of one step of the wave solver. Lengths are in cells, and times in steps."""
+
+import numpy as np
+
+from napari_pai.numerics.kernels import compiled
+
+
+@compiled
+def leap(now: np.ndarray, other: np.ndarray, squares: np.ndarray, force: np.ndarray) -> None:
+    """Turn `other` from the last step's field into the next one's. All arrays are flat."""
+    # Subnormal numbers, as in the wake of the absorbing border, would slow every FFT.
+    zero, tiny = np.float32(0), np.float32(1e-20)
+    for cell in range(len(now)):
+        value = now[cell] + now[cell] - other[cell] + squares[cell] * force[cell]
+        other[cell] = value if abs(value) > tiny else zero
+
+
+@compiled
+def _difference(rows: np.ndarray, first: int, taps: np.ndarray, out: np.ndarray) -> None:
+    """The slope in the middle of the eight `rows` from `first` on."""
+    one, two, three, four = taps[0], taps[1], taps[2], taps[3]
+    for at in range(len(out)):
+        out[at] = (
+            one * (rows[first + 4, at] - rows[first + 3, at])
+            + two * (rows[first + 5, at] - rows[first + 2, at])
+            + three * (rows[first + 6, at] - rows[first + 1, at])
+            + four * (rows[first + 7, at] - rows[first, at])
+        )
+
+
+@compiled
+def absorb(
+    field: np.ndarray, force: np.ndarray, taps: np.ndarray, keeps: np.ndarray, memory: np.ndarray
+) -> None:
+    """Add to `force` what stretches the end of the middle axis of (before, axis, after) arrays.
+
+    It is a convolutional perfectly matched layer, by finite differences. `memory` is (2, layer,
+    before·after), and `keeps` the share of each layer that a step keeps: first for slopes, each of
+    which lies before its cell, and then for bends.
+    """
+    (before, length, after), layers, one = field.shape, keeps.shape[1], np.float32(1)
+    first, width = length - layers, before * after
+    # Row r is the layer r − 7 in `values`, and r − 3 in `slopes` and `lags`.
+    values, rows = np.empty((layers + 14, width), np.float32), np.empty((2, width), np.float32)
+    both = np.zeros((2, layers + 7, width), np.float32)
+    slopes, lags, row, added = both[0], both[1], rows[0], rows[1]
+    for layer in range(len(values)):
+        _copy(field[:, (first - 7 + layer) % length], values[layer])
+    for layer in range(len(slopes)):
+        _difference(values, layer, taps, slopes[layer])
+    for layer in range(layers):
+        keep, kept, slope, lag = (
+            keeps[0, layer],
+            memory[0, layer],
+            slopes[layer + 3],
+            lags[layer + 3],
+        )
+        for at in range(width):
+            lag[at] = kept[at] = keep * kept[at] + (keep - one) * slope[at]
+            slope[at] += kept[at]
+    for layer in range(layers):
+        keep, kept = keeps[1, layer], memory[1, layer]
+        _difference(slopes, layer, taps, row)
+        _difference(lags, layer, taps, added)
+        for at in range(width):
+            kept[at] = keep * kept[at] + (keep - one) * row[at]
+            added[at] += kept[at]
+        for outer in range(before):
+            for inner in range(after):
+                force[outer, first + layer, inner] += added[outer * after + inner]
+
+
+@compiled
+def _copy(plane: np.ndarray, out: np.ndarray) -> None:
+    for outer in range(plane.shape[0]):
+        for inner in range(plane.shape[1]):
+            out[outer * plane.shape[1] + inner] = plane[outer, inner]
+
+
+@compiled
+def emit(
+    flat: np.ndarray, corners: np.ndarray, rows: np.ndarray, weights: np.ndarray, values: np.ndarray
+) -> None:
+    """Add each point's value times its (row, tap) `weights`, at its corner plus the `rows`."""
+    for point in range(len(corners)):
+        for row in range(len(rows)):
+            cells = flat[corners[point] + rows[row] :]
+            for tap in range(weights.shape[2]):
+                cells[tap] += values[point] * weights[point, row, tap]
+
+
+@compiled
+def listen(
+    flat: np.ndarray, corners: np.ndarray, rows: np.ndarray, weights: np.ndarray, values: np.ndarray
+) -> None:
+    """The adjoint of `emit`, which sets `values`."""
+    for point in range(len(corners)):
+        total = np.float32(0)
+        for row in range(len(rows)):
+            cells = flat[corners[point] + rows[row] :]
+            for tap in range(weights.shape[2]):
+                total += cells[tap] * weights[point, row, tap]
+        values[point] = total

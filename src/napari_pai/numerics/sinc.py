@@ -1,0 +1,36 @@
+"""Reading band-limited samples between their places, by a windowed sinc."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+_LONG = 24
+
+
+def windowed_sinc(offsets: np.ndarray, half: int) -> np.ndarray:
+    """It reaches `half` samples either way. Longer ones have less ripple and a sharper edge."""
+    shape = min(2.5 + 0.55 * half, 9)
+    inside = np.maximum(1 - (offsets / half) ** 2, 0)
+    window = (scipy.special.i0(shape * np.sqrt(inside)) - 1) / (scipy.special.i0(shape) - 1)
+    return np.sinc(offsets) * window
+
+
+def resampling(
+    given: np.ndarray, step: float, wanted: np.ndarray, coarsest: float = 0.0
+) -> np.ndarray:
+    """The matrix from the places `given`, `step` apart, to those `wanted`.
+
+    It leaves out what steps of `coarsest` could not hold.
+    """
+    width = max(step, coarsest)
+    return step / width * windowed_sinc((wanted[:, None] - given) / width, _LONG)
+
+
+def along_axes(values: np.ndarray, matrices: Sequence[np.ndarray | None]) -> np.ndarray:
+    """Apply a matrix along each axis that has one."""
+    for axis, matrix in enumerate(matrices):
+        if matrix is not None:
+            product = np.tensordot(matrix.astype(values.dtype, copy=False), values, (1, axis))
+            values = np.moveaxis(product, 0, axis)
+    return np.ascontiguousarray(values)

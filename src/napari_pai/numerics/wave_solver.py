@@ -1,0 +1,183 @@
+"""The wave equation in a medium of varying speed, with its Laplacian in k-space.
+
+Notes
+-----
+Lengths are in cells and times in steps. With C the cells that sound crosses in a step::
+
+    p(n + 1) = 2p(n) − p(n − 1) + C² (F⁻¹(−k² F p(n)) + sources)
+
+A wave of Ω radians a step then behaves exactly as the true one of ω = 2 sin(Ω/2) would, in any
+medium. So the long steps cost no accuracy: callers move their signals from ω to Ω, or back.
+"""
+
+import functools
+import math
+
+import numpy as np
+import scipy
+
+from napari_pai.numerics.sinc import windowed_sinc
+
+# The cells that the fastest sound crosses in a step. Beyond 2/π the steps would blow up.
+COURANT = 0.6
+# The share of the cells' band that sources and listeners get right.
+USABLE_BAND = 0.85
+# The cells of the absorbing border, which the two ends of an axis share, and those that a point
+# reaches either way.
+BORDER = {2: 36, 3: 18}
+POINT_REACH = {2: 8, 3: 4}
+# What a wave that crosses the border head-on loses, in nepers.
+_ABSORBED = {2: 8.0, 3: 4.0}
+# The border's slopes, from the cells these distances either side. They are of the sixth order, or
+# long waves would be reflected. Their gain stays under π/√3, or its corners would blow up.
+_ARMS = np.arange(4) + 0.5
+_TAPS = np.linalg.solve(
+    [2 * _ARMS, _ARMS**3, _ARMS**5, 2 * np.sin(np.pi * _ARMS)], [1, 0, 0, 1.75]
+).astype(np.float32)
+
+
+def wavenumbers_of(shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
+    """Along each axis of a real FFT, shaped to broadcast."""
+    axes = [*map(scipy.fft.fftfreq, shape[:-1]), scipy.fft.rfftfreq(shape[-1])]
+    return np.ix_(*((math.tau * axis).astype(np.float32) for axis in axes))
+
+
+def magnitudes_of(shape: tuple[int, ...]) -> np.ndarray:
+    """|k|. The corners hold no sound, and their true values would only shorten the step."""
+    return np.minimum(np.sqrt(sum(k**2 for k in wavenumbers_of(shape))), np.float32(np.pi))
+
+
+def stepped(turns: np.ndarray) -> np.ndarray:
+    """The Ω that stands for each true ω, both in radians a step."""
+    return 2 * np.arcsin(np.minimum(turns / 2, 1))
+
+
+class Stencils:
+    """Points at (point, axis) `places` between the cells; dipoles if they have `normals`."""
+
+    def __init__(
+        self, shape: tuple[int, ...], places: np.ndarray, normals: np.ndarray | None = None
+    ) -> None:
+        half, ndim = POINT_REACH[len(shape)], len(shape)
+        firsts = np.floor(places).astype(int) + 1 - half
+        offsets = (firsts - places)[..., None] + np.arange(2 * half)
+        values = windowed_sinc(offsets, half).astype(np.float32)
+        if normals is None:
+            weights = _outer(values)
+        else:
+            slopes = (
+                windowed_sinc(offsets + 1e-4, half) - windowed_sinc(offsets - 1e-4, half)
+            ) / 2e-4
+            slopes = (slopes * normals[..., None]).astype(np.float32)
+            along = (np.where(axis[:, None], slopes, values) for axis in np.eye(ndim, dtype=bool))
+            weights = functools.reduce(np.add, map(_outer, along))
+        rows = np.indices((*[2 * half] * (ndim - 1), 1)).reshape(ndim, -1)
+        self.arrays = (
+            np.ravel_multi_index(tuple(firsts.T), shape),
+            np.ravel_multi_index(tuple(rows), shape),
+            weights.reshape(len(places), -1, 2 * half),
+        )
+
+
+def _outer(factors: np.ndarray) -> np.ndarray:
+    """From (point, axis, tap) to each point's product over the axes."""
+    product = factors[:, 0]
+    for axis in range(1, factors.shape[1]):
+        product = (product[:, :, None] * factors[:, axis, None]).reshape(len(product), -1)
+    return product
+
+
+class WaveSolver:
+    """A field that starts as `pressure`, at rest, or else silent.
+
+    Parameters
+    ----------
+    speeds : ndarray
+        In cells a step. The last `BORDER` cells of each axis absorb.
+    loss : (ndarray, ndarray, float), optional
+        The share of each cell that is lossy; the nepers that each of `magnitudes_of` loses a cell
+        there, negative for a gain; and the speed there.
+
+    Attributes
+    ----------
+    now, before : ndarray
+        The field, and that of the step before.
+    """
+
+    def __init__(
+        self,
+        speeds: np.ndarray,
+        loss: tuple[np.ndarray, np.ndarray, float] | None = None,
+        pressure: np.ndarray | None = None,
+    ) -> None:
+        self._shape = shape = speeds.shape
+        self._squares = np.square(speeds, dtype=np.float32)
+        self._laplacian = -(magnitudes_of(shape) ** 2)
+        self.now, self.before = np.zeros((2, *shape), np.float32)
+        if pressure is not None:
+            self.now[...] = pressure
+            bend = scipy.fft.irfftn(self._laplacian * scipy.fft.rfftn(self.now), shape)
+            self.before[...] = self.now + self._squares * bend / 2
+        thickness = BORDER[len(shape)]
+        # The outermost layers only take what the slopes of the others spread.
+        depths = (np.arange(thickness) - np.array([[3.0], [2.5]])) / (thickness - 6)
+        rates = np.sin(np.pi * np.clip(depths, 0, 1)) ** 2
+        rates *= _ABSORBED[len(shape)] / rates[0].sum()
+        self._keeps = np.exp(-rates * speeds.max()).astype(np.float32)
+        self._views = [
+            (math.prod(shape[:a]), n, math.prod(shape[a + 1 :])) for a, n in enumerate(shape)
+        ]
+        self._memories = [np.zeros((2, thickness, a * b), np.float32) for a, _, b in self._views]
+        self._friction = loss and _Friction(*loss, self._squares, self.before)
+
+    def step(self, sources: Stencils | None = None, values: np.ndarray | None = None) -> None:
+        from napari_pai.numerics.kernels import waves
+
+        spectrum = scipy.fft.rfftn(self.now)
+        drag = self._friction and self._friction(spectrum)
+        spectrum *= self._laplacian
+        force = _inverse(spectrum, self._shape)
+        if drag is not None:
+            force -= drag
+        for view, memory in zip(self._views, self._memories, strict=True):
+            waves.absorb(self.now.reshape(view), force.reshape(view), _TAPS, self._keeps, memory)
+        if sources:
+            waves.emit(force.ravel(), *sources.arrays, values)
+        waves.leap(self.now.ravel(), self.before.ravel(), self._squares.ravel(), force.ravel())
+        self.now, self.before = self.before, self.now
+
+    def listen(self, points: Stencils, values: np.ndarray) -> None:
+        from napari_pai.numerics.kernels import waves
+
+        waves.listen(self.now.ravel(), *points.arrays, values)
+
+
+def _inverse(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """irfftn, without the copy of `spectrum` that SciPy's makes."""
+    rows = scipy.fft.ifftn(spectrum, axes=range(len(shape) - 1), overwrite_x=True)
+    return scipy.fft.irfft(rows, shape[-1])
+
+
+class _Friction:
+    """A force against the field's rate of change, of a strength that follows the wavenumber."""
+
+    def __init__(
+        self,
+        shares: np.ndarray,
+        nepers: np.ndarray,
+        speed: float,
+        squares: np.ndarray,
+        before: np.ndarray,
+    ) -> None:
+        turns = stepped(speed * magnitudes_of(shares.shape))
+        # A packet crosses speed / cos(Ω/2) cells in a step.
+        strength = -np.expm1(-2 * nepers * speed / np.cos(turns / 2))
+        self._strength, self._cosines = (one.astype("f4") for one in (strength, np.cos(turns)))
+        self._shares, self._before = (shares / squares).astype("f4"), scipy.fft.rfftn(before)
+
+    def __call__(self, spectrum: np.ndarray) -> np.ndarray:
+        # For a travelling wave this is the centred difference, without the step to come.
+        rate = self._cosines * spectrum - self._before
+        self._before[...] = spectrum
+        rate *= self._strength
+        return self._shares * _inverse(rate, self._shares.shape)
