@@ -11,6 +11,7 @@ from .analysis.projection import project as project
 from .analysis.projection import section as section
 from .focus.autofocus import autofocus as autofocus
 from .focus.search import Focus as Focus
+from .focus.tissue import find_tissue as find_tissue
 from .io.read import read as read
 from .io.read import read_image as read_image
 from .io.write import write as write
@@ -32,6 +33,7 @@ from .model.image import Image as Image
 from .model.metadata import Metadata as Metadata
 from .model.notes import Note as Note
 from .model.scan import Scan as Scan
+from .model.tissue import Tissue as Tissue
 from .signals.preprocess import preprocess as preprocess
 from .simulation.samples import sample as sample
 from .workflow.grids import fit_grid as fit_grid

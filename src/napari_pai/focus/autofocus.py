@@ -4,6 +4,8 @@ from functools import partial
 from typing import Literal, cast
 
 from napari_pai.focus.by_symmetry import by_symmetry
+from napari_pai.focus.envelopes import Envelopes
+from napari_pai.focus.in_tissue import in_tissue
 from napari_pai.focus.opposite import by_opposite_views, goes_round
 from napari_pai.focus.search import Focus, Search
 from napari_pai.model.deferred import Progress
@@ -20,20 +22,21 @@ from napari_pai.planning.side import with_side
 
 def autofocus(
     scan: Scan,
-    parameter: Literal["sound_speed", "radius", "t0"] = "sound_speed",
+    parameter: Literal["sound_speed", "radius", "t0", "tissue_speed"] = "sound_speed",
     bounds: tuple[float, float] | None = None,
     *,
     progress: Progress | None = None,
 ) -> Focus:
-    """Find the "sound_speed", "radius" or "t0" that focuses the first frame of a scan.
+    """Find the "sound_speed", "radius", "t0" or "tissue_speed" that focuses a scan's first frame.
 
-    The other two are taken as right. With no clear peak, one at the edge of `bounds`, or two scores
-    that disagree, the result has a `doubt`, which is also an `InputWarning`.
+    The others, and the outline of any tissue, are taken as right. With no clear peak, one at the
+    edge of `bounds`, or two scores that disagree, the result has a `doubt`, which is also an
+    `InputWarning`.
 
     Parameters
     ----------
     scan : Scan
-    parameter : {"sound_speed", "radius", "t0"}
+    parameter : {"sound_speed", "radius", "t0", "tissue_speed"}
     bounds : (float, float), optional
         The range to search, in SI units. The default lies around the scan's own value.
     progress : callable, optional
@@ -60,9 +63,14 @@ def find_focus(
     """`autofocus` without the warning."""
     placement = with_side(place(scan), None)
     field, geometry = checked_field(placement, None), placement.acquisition.geometry
-    scan = one_frame(placement.scan, (0,) * len(scan.leading_shape)).replace(geometry=geometry)
-    search = Search(scan, parameter, bounds, progress or (lambda label, done, total: None))
+    scan = one_frame(placement.scan, (0,) * len(scan.leading_shape))
+    progress = progress or (lambda label, done, total: None)
     with use_threads(core_count()):
+        if placement.acquisition.medium:
+            search = Search(scan, parameter, bounds, progress)
+            return in_tissue(search, Envelopes(scan), field.grid)
+        scan = scan.replace(geometry=geometry)
+        search = Search(scan, parameter, bounds, progress)
         if goes_round(geometry, placement.acquisition.detector_shape):
             return by_opposite_views(
                 search, cast(Round, geometry), scan.signals, partial(fitted_grid, place(scan))

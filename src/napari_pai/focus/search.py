@@ -10,6 +10,7 @@ import scipy
 from napari_pai.execution.scheduler import compute
 from napari_pai.execution.stage import as_working
 from napari_pai.focus.trial import Score, Trial
+from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.arrays import Array, is_lazy
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError, finite, one_per_axis
@@ -20,7 +21,7 @@ from napari_pai.model.units import show
 from napari_pai.model.wording import keyword
 
 # What can be found, with its unit.
-PARAMETERS = {"sound_speed": "m/s", "radius": "m", "t0": "s"}
+PARAMETERS = {"sound_speed": "m/s", "radius": "m", "t0": "s", "tissue_speed": "m/s"}
 _LABEL = "Focusing"
 
 
@@ -56,12 +57,15 @@ def focusable(scan: Scan) -> list[str]:
     """The parameters that can be found for `scan`."""
     geometry = scan.geometry
     has_radius = geometry.array_radius and not geometry.encloses_object
-    return [name for name in PARAMETERS if has_radius or name != "radius"]
+    has = {"radius": has_radius, "tissue_speed": acquisition_of(scan).medium}
+    return [name for name in PARAMETERS if has.get(name, True)]
 
 
 def usual_bounds(scan: Scan, parameter: str) -> tuple[float, float]:
     if parameter == "sound_speed":
         return 0.88 * scan.sound_speed, 1.12 * scan.sound_speed
+    if parameter == "tissue_speed":  # From fat in warm water to tendon in cold.
+        return 0.9 * scan.sound_speed, 1.16 * scan.sound_speed
     radius = scan.geometry.array_radius or math.inf
     if parameter == "radius":
         return 0.72 * radius, 1.38 * radius

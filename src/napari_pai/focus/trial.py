@@ -14,6 +14,7 @@ class Trial:
     sound_speed: float
     t0: float
     scale: float
+    tissue_speed: float | None = None
 
 
 Score = Callable[[Trial], float]

@@ -20,6 +20,7 @@ SampleName = Literal[
     "disc",
     "shepp-logan",
     "bessel-ring",
+    "body",
     "five-spheres",
     "cylinder-vessels",
     "plane-vessels",

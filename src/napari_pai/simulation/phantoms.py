@@ -3,7 +3,9 @@
 import math
 
 import numpy as np
+import scipy
 
+from napari_pai.model.grid import Grid
 from napari_pai.simulation.sources import Sources
 
 # Shepp and Logan's head with Toft's contrast: value, half-axes, centre, and tilt in degrees.
@@ -96,6 +98,27 @@ def _ancestor(parents: list[int], node: int, steps: int) -> int:
     for _ in range(steps):
         node = max(parents[node], 0)
     return node
+
+
+def body(
+    grid: Grid, center: tuple[float, float], radius: float, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A faint body round (x, y), with a brighter skin and vessels cut across; and where it is."""
+    random, (y, x) = np.random.default_rng(seed), grid.coords
+    places, pixel = x - center[0] + 1j * (y[:, None] - center[1]), min(grid.spacing)
+    waves = zip((2, 3), (0.12, 0.04), random.uniform(0, math.tau, 2), strict=True)
+    outline = radius * (
+        1 + sum(size * np.cos(n * np.angle(places) + turn) for n, size, turn in waves)
+    )
+    depths = outline - np.abs(places)
+    values = 0.25 * np.exp(-(((depths / pixel - 3) / 1.6) ** 2) / 2)
+    values += 0.05 * scipy.special.ndtr((depths / pixel - 3) / 1.6)
+    # The golden angle spreads the vessels evenly.
+    for number in range(1, 15):
+        place = 0.72 * radius * math.sqrt(number / 14) * np.exp(2.4j * number)
+        width, height = pixel * random.choice([1.5, 2, 3]), random.uniform(0.6, 0.95)
+        values += height * np.exp(-(np.abs((places - place) / width) ** 2) / 2)
+    return values.astype(np.float32), depths > 0
 
 
 def dome(distances: np.ndarray, radius: float) -> np.ndarray:

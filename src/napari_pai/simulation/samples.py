@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.circle_stack import CircleStack
@@ -20,10 +21,12 @@ from napari_pai.model.metadata import Metadata
 from napari_pai.model.options import SampleName
 from napari_pai.model.scan import Scan
 from napari_pai.model.settings import either
+from napari_pai.model.tissue import Tissue
 from napari_pai.model.units import ARBITRARY
 from napari_pai.numerics.harmonics import fibonacci_directions
 from napari_pai.numerics.threads import core_count, use_threads
 from napari_pai.simulation import phantoms, sources
+from napari_pai.simulation.wave_field import solved_signals
 
 MM = 1e-3
 _SPEED = 1500.0
@@ -36,6 +39,8 @@ class _Made:
     sampling_rate: float
     truth: np.ndarray
     grid: Grid
+    sound_speed: float = _SPEED
+    tissue: Tissue | None = None
 
 
 def _sample_of(
@@ -132,6 +137,16 @@ def _sphere_balls() -> _Made:
     return _sample_of(phantom, geometry, (2000, 140), 10e6, Grid.centered((64, 64, 64), 0.2 * MM))
 
 
+def _body() -> _Made:
+    grid, water, rate = Grid.centered((201, 201), 0.1 * MM), 1490.0, 15e6
+    truth, inside = phantoms.body(grid, (0.6 * MM, -0.4 * MM), 7 * MM, seed=4)
+    silence = np.zeros((320, 300), np.float32)
+    blank = Scan(silence, Ring(13 * MM), rate, water, tissue=Tissue(grid, inside, 1570.0))
+    acquisition = acquisition_of(blank)
+    signals = partial(solved_signals, acquisition, acquisition.positions, grid, truth, None)
+    return _Made(signals, blank.geometry, rate, truth, grid, water, blank.tissue)
+
+
 SAMPLES: dict[str, Callable[[], _Made]] = {
     "ring-vessels": _ring_vessels,
     "two-cylinders": _two_cylinders,
@@ -139,6 +154,7 @@ SAMPLES: dict[str, Callable[[], _Made]] = {
     "disc": _disc,
     "shepp-logan": _shepp_logan,
     "bessel-ring": _bessel_ring,
+    "body": _body,
     "five-spheres": _five_spheres,
     "cylinder-vessels": _cylinder_vessels,
     "plane-vessels": _plane_vessels,
@@ -152,8 +168,9 @@ def sample(name: SampleName | str) -> tuple[Scan, Image]:
     Parameters
     ----------
     name : str
-        In 2D, "ring-vessels", "two-cylinders", "half-ring", "bessel-ring", "disc" or
-        "shepp-logan". In 3D, "five-spheres", "cylinder-vessels", "plane-vessels" or "sphere-balls".
+        In 2D, "ring-vessels", "two-cylinders", "half-ring", "bessel-ring", "disc", "shepp-logan"
+        or "body", whose scan has its tissue. In 3D, "five-spheres", "cylinder-vessels",
+        "plane-vessels" or "sphere-balls".
 
     Returns
     -------
@@ -170,7 +187,14 @@ def sample(name: SampleName | str) -> tuple[Scan, Image]:
     with use_threads(core_count()):
         signals = made.signals().astype(np.float32, copy=False)
     metadata = Metadata(name=name, grid=made.grid)
-    scan = Scan(signals, made.geometry, made.sampling_rate, _SPEED, metadata=metadata)
+    scan = Scan(
+        signals,
+        made.geometry,
+        made.sampling_rate,
+        made.sound_speed,
+        metadata=metadata,
+        tissue=made.tissue,
+    )
     return scan, Image(made.truth, made.grid, name=f"{name} truth", unit=ARBITRARY)
 
 
