@@ -49,6 +49,9 @@ contributions:
     - id: napari-pai.iterative
       title: Iterative
       python_name: napari_pai.plugin.widgets.methods:iterative
+    - id: napari-pai.time_reversal
+      title: Time reversal
+      python_name: napari_pai.plugin.widgets.methods:time_reversal
     - id: napari-pai.sample_ring_vessels
       title: Vessels in a ring
       python_name: napari_pai.plugin.samples:ring_vessels
@@ -58,6 +61,9 @@ contributions:
     - id: napari-pai.sample_half_ring
       title: Discs in half a ring
       python_name: napari_pai.plugin.samples:half_ring
+    - id: napari-pai.sample_body
+      title: A body in water
+      python_name: napari_pai.plugin.samples:body
     - id: napari-pai.sample_bessel_ring
       title: Discs in the Fourier-Bessel ring
       python_name: napari_pai.plugin.samples:bessel_ring
@@ -120,6 +126,8 @@ contributions:
       display_name: Delay and sum
     - command: napari-pai.iterative
       display_name: Iterative
+    - command: napari-pai.time_reversal
+      display_name: Time reversal
   sample_data:
     - command: napari-pai.sample_ring_vessels
       key: ring-vessels
@@ -130,6 +138,9 @@ contributions:
     - command: napari-pai.sample_half_ring
       key: half-ring
       display_name: Discs in half a ring
+    - command: napari-pai.sample_body
+      key: body
+      display_name: A body in water
     - command: napari-pai.sample_bessel_ring
       key: bessel-ring
       display_name: Discs in the Fourier-Bessel ring

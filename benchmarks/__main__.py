@@ -9,6 +9,8 @@ PARTS = (
     "scaling",
     "start",
     "searches",
+    "tissue",
+    "bodies",
     "live",
     "large",
     "projections",

@@ -37,11 +37,15 @@ def fft(facts):
     return lambda signals, _: scipy.fft.irfftn(scipy.fft.rfftn(signals), signals.shape)
 
 
-def kwave(facts):
-    # Importing the package itself would download solver binaries.
+def open_kwave():
+    """Let its modules be imported. The package itself would download solver binaries."""
     package = importlib.util.module_from_spec(importlib.util.find_spec("kwave"))
     package.__version__ = "0"
     sys.modules["kwave"] = package
+
+
+def kwave(facts):
+    open_kwave()
     from kwave.kspaceLineRecon import kspaceLineRecon
     from kwave.kspacePlaneRecon import kspacePlaneRecon
 

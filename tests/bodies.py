@@ -14,12 +14,11 @@ ARRAYS = ("ring", "arc", "line", "tilted line", "short arc", "convex")
 
 @dataclass(frozen=True)
 class Body:
-    """`scan` has no tissue. `vessels` has rows of (x, y)."""
+    """`scan` lacks its `tissue`."""
 
     about: str
     scan: pai.Scan
     tissue: pai.Tissue
-    vessels: np.ndarray
 
     def overlap(self, found):
         """With the true outline; under a probe, in the width where the vessels lie."""
@@ -33,17 +32,10 @@ class Body:
             :, columns
         ].sum()
 
-    def vessel_offsets(self, tissue):
-        """How far the envelope of each vessel lies from where the true tissue puts it."""
-        return np.linalg.norm(self._peaks(tissue) - self._peaks(self.tissue), axis=1)
 
-    def _peaks(self, tissue):
-        grid = self.tissue.grid
-        image = pai.reconstruct(pai.preprocess(self.scan).replace(tissue=tissue), grid=grid).data
-        detail = image - scipy.ndimage.gaussian_filter(image, 3)
-        energy, places = scipy.ndimage.gaussian_filter(detail**2, 2), points(grid)
-        nearby = (np.linalg.norm(places - one, axis=-1) < 0.9 * MM for one in self.vessels)
-        return np.array([np.average(places[near], 0, energy[near] ** 4) for near in nearby])
+def is_right(one, found):
+    """The outline is within about 0.3 mm, and the speed moves an echo 10 mm deep by 0.15 mm."""
+    return one.overlap(found) > 0.88 and abs(found.sound_speed / one.tissue.sound_speed - 1) < 0.015
 
 
 def _closed(random):
@@ -149,4 +141,4 @@ def body(seed, has_body=True):
     )
     scan, faults = _with_faults(scan.replace(tissue=None, metadata=pai.Metadata()), random)
     about = f"{array}, {speed:.0f} in {coupling:.0f} m/s, {waves}, {', '.join(faults)}"
-    return Body(about, scan, tissue, np.array(vessels))
+    return Body(about, scan, tissue)

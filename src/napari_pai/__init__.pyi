@@ -14,6 +14,7 @@ from .focus.search import Focus as Focus
 from .focus.tissue import find_tissue as find_tissue
 from .io.read import read as read
 from .io.read import read_image as read_image
+from .io.tissue_file import read_tissue as read_tissue
 from .io.write import write as write
 from .methods.fourier_bessel.coefficients import BesselCoefficients as BesselCoefficients
 from .methods.two_stage.means import CircularMeans as CircularMeans

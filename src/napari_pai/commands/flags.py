@@ -7,7 +7,7 @@ from typing import Any
 
 from napari_pai.io.listing import expanded
 from napari_pai.io.read import with_setup
-from napari_pai.io.setup_file import ANSWERS
+from napari_pai.io.setup_file import ANSWERS, named_file
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
@@ -63,7 +63,11 @@ def answers_of(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def side_files(arguments: argparse.Namespace, answers: Mapping[str, Any]) -> list[str]:
-    return [name for name in (answers.get("positions"), arguments.setup) if name]
+    return [
+        name
+        for name in (answers.get("positions"), named_file("tissue", answers), arguments.setup)
+        if name
+    ]
 
 
 def files_of(words: Iterable[str]) -> list[str]:

@@ -3,7 +3,7 @@
 import argparse
 import dataclasses
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -17,6 +17,7 @@ from napari_pai.commands.terminal import progress_bar, tell, with_flags
 from napari_pai.execution.run import as_lazy
 from napari_pai.focus.autofocus import find_focus
 from napari_pai.focus.search import PARAMETERS
+from napari_pai.focus.tissue import find_tissue_quietly
 from napari_pai.io.opening import image_levels
 from napari_pai.io.overwriting import check_no_input
 from napari_pai.io.setup_file import check_setup_target, save_setup
@@ -25,8 +26,10 @@ from napari_pai.methods.table import METHODS
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import FAULTS, InputError, explained
+from napari_pai.model.geometry.row import ELEMENT_WIDTH
 from napari_pai.model.scan import Scan, one_frame
 from napari_pai.model.settings import whole_numbers
+from napari_pai.model.tissue import TISSUE_SETTINGS, Tissue, with_settings
 from napari_pai.model.units import parse
 from napari_pai.model.wording import keyword
 from napari_pai.signals.steps import STEPS
@@ -77,12 +80,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LOW,HIGH",
         help="Where --autofocus looks, with units, such as 1400m/s,1600m/s.",
     )
+    add(
+        "--find-tissue",
+        action="store_true",
+        help="Find a body's outline and its sound speed in each scan, and correct for them.",
+    )
+    flags.add_settings(parser, [ELEMENT_WIDTH])
     index = flags.checked(partial(whole_numbers, "frame"))
     add("--frame", type=index, metavar="N,N", help="Only this frame and wavelength, from 0.")
     add(
         "--save-setup",
         metavar="TOML",
-        help="Keep the answers, and what --autofocus found, for --setup.",
+        help="Keep the answers, and what was found, for --setup. An outline is saved beside it.",
     )
     flags.add_settings(parser, [DISPLAY])
     flags.add_answers(parser)
@@ -102,6 +111,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     files, answers = flags.files_of(arguments.files), flags.answers_of(arguments)
     _bounds(arguments)
+    if arguments.find_tissue and arguments.tissue:
+        raise InputError("--find-tissue and --tissue both give the outline. Leave one out.")
+    # These wait for the outline that is to be found.
+    later = {s.name: answers.pop(s.name, None) for s in TISSUE_SETTINGS if arguments.find_tissue}
+    later["tissue"] = None
     sources = [Source(file, answers) for file in files]
     if len(files) > 1 and outputs.is_one_file(arguments.output):
         sources = [Source(tuple(files), answers)]
@@ -112,7 +126,7 @@ def run(arguments: argparse.Namespace) -> int:
     failed, used = [], {}
     with _cluster(arguments.scheduler):
         for number, (source, target) in enumerate(zip(sources, targets, strict=True), 1):
-            work = partial(_one, source, target, figures.get(target), inputs, arguments)
+            work = partial(_one, source, target, figures.get(target), inputs, later, arguments)
             if len(sources) == 1:
                 used[target] = work()
                 continue
@@ -125,6 +139,9 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.save_setup and used:
         _check_setup(arguments, inputs, targets)
         target, found = next(iter(used.items()))
+        if isinstance(found.get("tissue"), Tissue):
+            write(found["tissue"], _outline_of(arguments))
+            found["tissue"] = _outline_of(arguments)
         save_setup({**answers, **found}, arguments.save_setup)
         say(f"Saved the set-up of {target} as {arguments.save_setup}.")
     if len(sources) > 1:
@@ -158,6 +175,13 @@ def _check_setup(arguments: argparse.Namespace, inputs: list[str], results: list
     # A set-up that we saved may be brought up to date, since all its answers carry over.
     check_no_input(path, [name for name in inputs if name != arguments.setup])
     outputs.check_may_replace(path, arguments.overwrite)
+    if arguments.find_tissue:
+        others = [*arguments.files, *results]
+        outputs.check_free(_outline_of(arguments), "image", others, arguments.overwrite)
+
+
+def _outline_of(arguments: argparse.Namespace) -> Path:
+    return Path(arguments.save_setup).with_suffix(".tissue.ome.tif")
 
 
 def _one(
@@ -165,10 +189,12 @@ def _one(
     target: Path,
     figure: Path | None,
     inputs: list[str],
+    tissue_settings: Mapping[str, Any],
     arguments: argparse.Namespace,
 ) -> dict[str, Any]:
-    """Return what autofocus found."""
-    started, found = time.perf_counter(), {}
+    """Return what was found from the signals."""
+    started = time.perf_counter()
+    found: dict[str, Any] = {}
     for path in filter(None, (target, figure)):
         outputs.check_free(path, "image", inputs, arguments.overwrite)
     scan = source.open()
@@ -179,8 +205,11 @@ def _one(
     recipe = _recipe(arguments)
     with progress_bar() as progress:
         cleaned = recipe.cleaned(scan)
+        if arguments.find_tissue:
+            found["tissue"] = with_settings(find_tissue_quietly(cleaned, progress), tissue_settings)
+            cleaned = adjusted(cleaned, found)
         if arguments.autofocus:
-            found = _focus(cleaned, arguments.autofocus, _bounds(arguments), progress)
+            found |= _focus(cleaned, arguments.autofocus, _bounds(arguments), progress)
             cleaned = adjusted(cleaned, found)
         resources = {"memory_limit": arguments.memory_limit, "scratch": arguments.scratch}
         if arguments.frame is not None:
@@ -214,6 +243,7 @@ def _recipe(arguments: argparse.Namespace) -> Recipe:
         method=arguments.method,
         options=flags.given(arguments, settings),
         display=DISPLAY.check(arguments.display),
+        element_width=arguments.element_width,
     )
 
 

@@ -1,6 +1,7 @@
 """``napari-pai simulate``."""
 
 import argparse
+import dataclasses
 import math
 import warnings
 from pathlib import Path
@@ -15,11 +16,13 @@ from napari_pai.io.damage import reading
 from napari_pai.io.gathering import scan_name
 from napari_pai.io.infer.variables import listed_variables, tables_in
 from napari_pai.io.opening import image_levels, open_file
+from napari_pai.io.tissue_file import answered_tissue
 from napari_pai.io.write import write, writer_for, writing_notes
 from napari_pai.model.errors import InputError, InputWarning
 from napari_pai.model.geometry.table import GEOMETRY, GEOMETRY_SETTINGS
 from napari_pai.model.image import Image
 from napari_pai.model.settings import whole_numbers
+from napari_pai.model.tissue import TISSUE, TISSUE_SETTINGS
 from napari_pai.simulation.samples import SAMPLES, phantom_image
 from napari_pai.simulation.simulate import SETTINGS
 from napari_pai.workflow.simulating import simulate
@@ -39,6 +42,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         GEOMETRY.flag, required=True, type=str.lower, choices=GEOMETRY.choices, help=GEOMETRY.help
     )
     flags.add_settings(scanner, [*GEOMETRY_SETTINGS, DETECTORS, *SETTINGS])
+    outline = dataclasses.replace(
+        TISSUE, help="A file with the outline of a body round the object."
+    )
+    flags.add_settings(parser.add_argument_group("the tissue"), [outline, *TISSUE_SETTINGS[1:]])
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -46,6 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
     writer_for(target, "scan")
     outputs.check_free(target, "scan", [arguments.source], arguments.overwrite)
     image = _object(arguments)
+    tissue = answered_tissue(None, flags.given(arguments, TISSUE_SETTINGS))
     geometry = geometry_around(image.grid, flags.given(arguments, [GEOMETRY, *GEOMETRY_SETTINGS]))
     detectors = arguments.detectors and whole_numbers("detectors", arguments.detectors)
     # The notes say what the warnings would.
@@ -54,7 +62,12 @@ def run(arguments: argparse.Namespace) -> int:
         warnings.catch_warnings(action="ignore", category=InputWarning),
     ):
         scan = simulate(
-            image, geometry, detectors, progress=progress, **flags.given(arguments, SETTINGS)
+            image,
+            geometry,
+            detectors,
+            tissue=tissue,
+            progress=progress,
+            **flags.given(arguments, SETTINGS),
         )
         outputs.check_may_replace(target, arguments.overwrite)
         write(scan, target, progress=progress)

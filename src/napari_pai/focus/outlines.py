@@ -55,7 +55,7 @@ _Traced = tuple[np.ndarray, Outline]
 
 def _is_holder(outer: Outline, inner: Outline, envelopes: Envelopes) -> bool:
     """Whether `outer` is a membrane, a tank or ringing, with only silence from it to `inner`."""
-    is_body = inner.clear > 0.6 and inner.size > SMALLEST * (envelopes.width or 0)
+    is_body = inner.clear > 0.8 and inner.size > SMALLEST * (envelopes.width or 0)
     return is_body and inner.stray < 0.03 and inner.size > outer.size / 5
 
 
@@ -146,7 +146,7 @@ class Surrounded:
 
         loud = np.nan_to_num(image) ** 2
         stray = float(loud[depths(places) < -_RIM * pixel].sum() / (loud.sum() or 1))
-        fine = _square(middle, half, half / _PIXELS)
+        fine = _square(middle, 1.15 * found.max(), found.max() / _PIXELS)
         clear = float(edge.is_clear.mean())
         outline = Outline(fine, depths(_places(fine)) > 0, clear, stray, float(found.mean()))
         return middle + spokes * found, outline

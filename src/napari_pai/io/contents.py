@@ -69,9 +69,9 @@ class Contents:
     facts : dict
         Arguments of `Scan` and `Metadata`, `positions`, `depth_axis`, `field_of_view`, `pixel`,
         `first_sample` where the record starts that many samples late, `raster` for the rows and
-        columns that the traces may form, `named_angles` that files' names suggest, and
-        `may_be_2d` if the signals are to say whether their
-        waves are.
+        columns that the traces may form, `named_angles` that files' names suggest, `voxel` and
+        `volume_start` of a simulation's maps, and `may_be_2d` if the signals are to say whether
+        their waves are.
     notes : list of Note
         What the reader decided, and what it had to assume.
     searchable : bool

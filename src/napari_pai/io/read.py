@@ -17,14 +17,16 @@ from napari_pai.io.infer.draft import Draft, draft
 from napari_pai.io.infer.series import as_series
 from napari_pai.io.infer.several import as_detectors, as_traces, require_alike
 from napari_pai.io.opening import has_layout, image_levels, open_file
-from napari_pai.io.setup_file import ANSWERS, load_setup
+from napari_pai.io.setup_file import ANSWERS, load_setup, named_file
 from napari_pai.io.side_files import places_from
+from napari_pai.io.tissue_file import answered_tissue
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.table import GEOMETRY_SETTINGS
 from napari_pai.model.image import Image
 from napari_pai.model.notes import Note, warn_of
 from napari_pai.model.scan import Scan, Waves
+from napari_pai.model.tissue import TISSUE_SETTINGS, Tissue
 
 _LARGEST_TRACE_FILE = 2**23
 
@@ -46,6 +48,7 @@ def read(
     shape: Sequence[int] | None = None,
     offset: int | None = None,
     setup: str | Path | None = None,
+    tissue: Tissue | str | Path | None = None,
 ) -> Scan:
     """Read a scan. Every keyword is optional, and overrides the file.
 
@@ -73,6 +76,9 @@ def read(
         bytes before the first sample.
     setup : path
         A TOML file with any of these answers. Keywords override it.
+    tissue : Tissue, path, "map" or "none"
+        A tissue, or a file for `read_tissue`. "map" takes the file's own map of sound speeds, and
+        "none" leaves out a tissue that is stored with the scan.
 
     Returns
     -------
@@ -104,6 +110,7 @@ def read(
         "dtype": dtype,
         "raw_shape": shape,
         "offset": offset,
+        "tissue": tissue,
     }
     if geometry is not None and not isinstance(geometry, Geometry):
         raise InputError(f"geometry is {geometry!r}. Give one such as Ring(radius) or Line(pitch).")
@@ -118,6 +125,9 @@ def with_setup(answers: Mapping[str, Any], setup: str | Path | None) -> dict[str
     """The set-up file's answers, overridden by those of `answers` that are set."""
     given = {name: value for name, value in answers.items() if value is not None}
     stored = {} if setup is None else load_setup(setup)
+    if "tissue" in given:
+        for setting in TISSUE_SETTINGS:
+            stored.pop(setting.name, None)
     if "positions" in given:
         stored.pop("positions_unit", None)
     if "positions" in given or given.get("geometry", stored.get("geometry")) != stored.get(
@@ -188,8 +198,11 @@ def read_draft(given: Paths, answers: Mapping[str, Any], opened: Opened | None =
             found = draft(opened.contents[0], name, answers)
     else:
         found = as_series(opened.files, _drafts(opened, name, answers), answers)
+    if not found.missing:
+        found.facts["tissue"] = answered_tissue(found.facts.get("tissue"), answers)
     sources = [*opened.files, *(path for contents in opened.contents for path in contents.files)]
     sources += [Path(positions)] if isinstance(positions, str | Path) else []
+    sources += [Path(outline)] if (outline := named_file("tissue", answers)) else []
     found.new_notes = (*opened.notes, *found.new_notes)
     found.metadata = dataclasses.replace(
         found.metadata.with_notes(opened.notes),

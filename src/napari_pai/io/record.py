@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_pai.io.damage import Damaged
+from napari_pai.io.tissue_record import restored_tissue, stored_tissue
 from napari_pai.model.arrays import Array
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
@@ -17,6 +18,7 @@ from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
 from napari_pai.model.notes import Note
 from napari_pai.model.scan import SCAN_SETTINGS, Scan
+from napari_pai.model.tissue import Tissue
 from napari_pai.model.units import ARBITRARY, times_metres
 from napari_pai.model.wording import in_python
 
@@ -24,7 +26,7 @@ from napari_pai.model.wording import in_python
 KEY = "napari_pai"
 FORMAT_VERSION = 2
 # What version 1 did not have.
-_ADDED_IN_2: dict[str, Any] = {"coordinates": {}, "unit": None, "about_notes": {}}
+_ADDED_IN_2: dict[str, Any] = {"coordinates": {}, "unit": None, "about_notes": {}, "tissue": None}
 
 
 def image_record(image: Image) -> dict[str, Any]:
@@ -37,10 +39,11 @@ def image_record(image: Image) -> dict[str, Any]:
 
 
 def scan_record(scan: Scan) -> dict[str, Any]:
-    names = ("geometry", "coordinates", *(setting.name for setting in SCAN_SETTINGS))
+    names = ("geometry", "coordinates", "tissue", *(setting.name for setting in SCAN_SETTINGS))
     facts, metadata = {name: getattr(scan, name) for name in names}, scan.metadata
     facts |= {f.name: getattr(metadata, f.name) for f in dataclasses.fields(metadata) if f.compare}
-    return _record("scan", (*metadata.notes, *metadata.steps), shape=scan.signals.shape, **facts)
+    notes = (*metadata.notes, *metadata.steps, *(scan.tissue.notes if scan.tissue else ()))
+    return _record("scan", notes, shape=scan.signals.shape, **facts)
 
 
 def _record(kind: str, notes: Iterable[Note], /, **fields: Any) -> dict[str, Any]:
@@ -57,6 +60,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Geometry):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         return {"kind": value.kind, **fields}
+    if isinstance(value, Tissue):
+        return stored_tissue(value)
     if isinstance(value, Grid):
         return dataclasses.asdict(value)
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
@@ -131,6 +136,7 @@ def scan_facts(record: Mapping[str, Any]) -> dict[str, Any]:
         **{name: _notes_from(record, _listed(record, name, str)) for name in ("notes", "steps")},
         "shape": shape_of(record),
         "geometry": _geometry_from(record.get("geometry")),
+        "tissue": None if record["tissue"] is None else _tissue_from(record),
         "grid": record.get("grid") and grid_in(record["grid"]),
         "coordinates": {
             name: _listed(coordinates, name, int | float | str) for name in coordinates
@@ -159,6 +165,12 @@ def _geometry_from(stored: Any) -> Geometry:
     if kind is None or not names - {"side"} <= values.keys() <= names:
         raise Damaged("its record's geometry is not one that this version knows")
     return kind(**values)
+
+
+def _tissue_from(record: Mapping[str, Any]) -> Tissue:
+    stored = _typed("tissue", record["tissue"], dict)
+    notes = _notes_from(record, _listed(stored, "notes", str))
+    return restored_tissue(stored, grid_in(stored.get("grid"))).replace(notes=notes)
 
 
 def _notes_from(record: Mapping[str, Any], texts: Iterable[str]) -> tuple[Note, ...]:

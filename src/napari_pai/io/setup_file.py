@@ -16,6 +16,7 @@ from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.table import GEOMETRY, GEOMETRY_SETTINGS
 from napari_pai.model.scan import SCAN_SETTINGS
 from napari_pai.model.settings import Setting, either
+from napari_pai.model.tissue import FROM_MAP, NO_TISSUE, TISSUE_SETTINGS
 from napari_pai.model.units import exact
 
 FILE_SETTINGS = (
@@ -55,9 +56,12 @@ FILE_SETTINGS = (
         title="header bytes",
     ),
 )
-ANSWERS = {s.name: s for s in (GEOMETRY, *GEOMETRY_SETTINGS, *SCAN_SETTINGS, *FILE_SETTINGS)}
+ANSWERS = {
+    s.name: s
+    for s in (GEOMETRY, *GEOMETRY_SETTINGS, *SCAN_SETTINGS, *FILE_SETTINGS, *TISSUE_SETTINGS)
+}
 _MOST_BYTES = 2**20
-# Set-up files have not changed since, so earlier releases may as well read them.
+# Earlier releases read all set-up files but those with a tissue, whose key they refuse.
 _VERSION = 1
 _AS_SAVED = re.compile(rb'format_version = \d+\r?\n(\w+ = (".*"|[-+.\w]+)\r?\n)*')
 
@@ -85,19 +89,27 @@ def load_setup(path: str | Path) -> dict[str, Any]:
             answers[name] = ANSWERS[name].parse(text)
         except InputError as error:
             raise InputError(f"{name} in {path.name}: {error}") from None
-    if "positions" in answers:
-        answers["positions"] = str(path.parent / answers["positions"])
-    return answers
+    return answers | {
+        name: str(path.parent / answers[name]) for name in answers if named_file(name, answers)
+    }
+
+
+def named_file(name: str, answers: Mapping[str, Any]) -> str | None:
+    """The answer `name`, if it is the name of another file."""
+    value = answers.get(name)
+    if name not in ("positions", "tissue") or not isinstance(value, str | Path):
+        return None
+    return None if name == "tissue" and value in (FROM_MAP, NO_TISSUE) else str(value)
 
 
 def save_setup(answers: Mapping[str, Any], path: str | Path) -> None:
-    """Write the answers that are set. A positions file is named from the set-up's own folder."""
+    """Write the answers that are set. Other files are named from the set-up's own folder."""
     path = Path(path)
     lines = [f"format_version = {_VERSION}"]
     for name, setting in ANSWERS.items():
         if (value := answers.get(name)) is None:
             continue
-        if name == "positions":
+        if named_file(name, answers):
             value, folder = Path(value).absolute(), path.absolute().parent
             value = (
                 value.relative_to(folder) if value.is_relative_to(folder) else value

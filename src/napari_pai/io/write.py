@@ -18,12 +18,13 @@ from napari_pai.model.image import Image
 from napari_pai.model.notes import Note, warn_of
 from napari_pai.model.scan import Scan
 from napari_pai.model.settings import either
+from napari_pai.model.tissue import Tissue
 
 
 def write(
-    scan_or_image: Scan | Image, path: str | Path, *, progress: Progress | None = None
+    scan_or_image: Scan | Image | Tissue, path: str | Path, *, progress: Progress | None = None
 ) -> None:
-    """Save a scan or an image in the format that the extension names.
+    """Save a scan, an image or a tissue in the format that the extension names.
 
     An earlier result of that name is replaced, once the new one is whole. Raw data, another
     program's file, and a result that has gained labels are never replaced. Lazy data is computed
@@ -31,11 +32,12 @@ def write(
 
     Parameters
     ----------
-    scan_or_image : Scan or Image
+    scan_or_image : Scan, Image or Tissue
         A scan goes to ``.hdf5`` (IPASC) or ``.zarr``. An image goes to ``.ome.tif``, ``.zarr``
         (multiscale OME-Zarr), ``.h5``, ``.mat``, ``.nii`` or ``.nii.gz`` with its grid and
         settings, to ``.npy`` as bare numbers, to ``.png`` as a preview with a scale bar, or to
-        ``.pdf`` or ``.svg`` as by `write_figure`.
+        ``.pdf`` or ``.svg`` as by `write_figure`. A tissue is saved as an image, for
+        `read_tissue`.
     path : path
     progress : callable, optional
         As for `reconstruct`.
@@ -47,12 +49,22 @@ def write(
     >>> print(pai.read_image("cylinders.ome.tif").grid)
     201 x 201 pixels of 0.1 mm
     """
+    if isinstance(scan_or_image, Tissue):
+        check_tissue_name(Path(path))
+        scan_or_image = scan_or_image.to_image()
     if not isinstance(scan_or_image, Scan | Image):
         raise InputError(
             f"Cannot write a {type(scan_or_image).__name__}. Give a Scan or an Image first."
         )
     kind = "scan" if isinstance(scan_or_image, Scan) else "image"
     write_with(writer_for(Path(path), kind), scan_or_image, Path(path), progress)
+
+
+def check_tissue_name(path: Path) -> None:
+    if not getattr(format_of(path), "read_image", None) or not getattr(
+        format_of(path), "write_image", None
+    ):
+        raise InputError(f"{path.name} would not keep the tissue's grid. End the name in .ome.tif.")
 
 
 def write_with(

@@ -80,7 +80,7 @@ def _restoring(
     acquisition = field.acquisition
     assert acquisition.medium is not None
     path = acquisition.medium.widest(grid, acquisition.positions) / (1 + grid.ndim / 2)
-    turns = math.tau * frequencies * acquisition.record.step / acquisition.sound_speed
+    turns = math.tau * frequencies.astype(float) * acquisition.record.step / acquisition.sound_speed
     kept = np.exp(-np.minimum(acquisition.medium.loss(frequencies) * path, 30))
     gains = np.log(np.maximum(wiener_gain(kept, noise_shares(traces, turns)), 1))
     # Waves past the band are slow on the grid, and would have far longer to grow.

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -39,9 +40,17 @@ POWER = Setting(
     maximum=3,
     title="loss power",
 )
-TISSUE_SETTINGS = (TISSUE_SPEED, ATTENUATION, POWER)
-# The argument of `Tissue` that each of them sets.
-ARGUMENTS = {
+# What may stand for a tissue in place of a file's name.
+FROM_MAP, NO_TISSUE = "map", "none"
+TISSUE = Setting(
+    "tissue",
+    str,
+    f"A file with a body's outline; '{FROM_MAP}' for the scan's own map of sound speeds; or "
+    f"'{NO_TISSUE}'.",
+)
+TISSUE_SETTINGS = (TISSUE, TISSUE_SPEED, ATTENUATION, POWER)
+# The argument of `Tissue` that each of the others sets.
+_ARGUMENTS = {
     "tissue_speed": "sound_speed",
     "attenuation": "attenuation",
     "attenuation_power": "power",
@@ -167,6 +176,15 @@ class Tissue:
 
 def speed_range(tissue: Tissue) -> tuple[float, float]:
     return tissue._speed_range
+
+
+def arguments_in(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of `Tissue` for the settings among `values`."""
+    return {new: values[old] for old, new in _ARGUMENTS.items() if values.get(old) is not None}
+
+
+def with_settings(tissue: Tissue, values: Mapping[str, Any]) -> Tissue:
+    return tissue.replace(**changes) if (changes := arguments_in(values)) else tissue
 
 
 def _checked_mask(given: Any, grid: Grid) -> np.ndarray:

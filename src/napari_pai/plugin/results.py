@@ -81,10 +81,10 @@ def iterated(
     raw: Scan,
     recipe: Recipe,
     index: tuple[int, ...],
-    show: Callable[[Recipe, Shown], None],
+    show: Callable[[Recipe, Shown], None] | None,
     progress: Progress,
 ) -> tuple[Recipe, Shown]:
-    """One frame by an iterative method. `show` gets each iterate, and its recipe."""
+    """One frame by a slow method. `show` gets each iterate, and its recipe."""
     scan = cleaner.scan(raw, recipe)
     index = index_after_cleaning(raw, scan, index)
     frame = dict(zip(scan.axes, index, strict=False)) or None
@@ -92,14 +92,17 @@ def iterated(
     is_one_of_many = math.prod(scan.leading_shape) > 1
     require_memory(2 * scan.signals[index].nbytes, "This frame", "Use a direct method.")
     scan, counts = cleaner.frame(raw, recipe, index), itertools.count(1)
-    # A lazy run costs nothing, and has the image's name, grid and settings.
     plain = dataclasses.replace(recipe, display="pressure")
-    blank = plain.image(scan.replace(signals=as_lazy(scan.signals)))
 
     def result(image: Image, **options: int) -> tuple[Recipe, Shown]:
         made = dataclasses.replace(recipe, options={**recipe.options, **options}, frame=frame)
         shown = in_memory(image, progress, recipe.display)
         return made, shown._replace(image=_only(shown.image, which)) if is_one_of_many else shown
+
+    if show is None:
+        return result(plain.image(scan, progress=progress))
+    # A lazy run costs nothing, and has the image's name, grid and settings.
+    blank = plain.image(scan.replace(signals=as_lazy(scan.signals)))
 
     def callback(values: np.ndarray) -> None:
         settings = {**blank.settings, "iterations": (count := next(counts))}

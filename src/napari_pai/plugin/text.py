@@ -21,6 +21,9 @@ _CHOICES = {
     "nufft": "nonuniform FFT",
     "lhospital": "l'Hospital",
     "hankel": "Hankel",
+    "hann": "Hann",
+    "hamming": "Hamming",
+    "dmas": "delay, multiply and sum",
     "fourier": "Fourier",
     **{name: method.title for name, method in METHODS.items()},
 }

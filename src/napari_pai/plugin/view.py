@@ -10,7 +10,7 @@ from napari_pai.model.grid import Grid
 from napari_pai.plugin.layers import MM, LayerData
 from napari_pai.plugin.provenance import Origin
 from napari_pai.plugin.world import guard
-from napari_pai.plugin.world.spaces import COMPANION
+from napari_pai.plugin.world.spaces import COMPANION, ON_TOP
 from napari_pai.plugin.world.stage import stage_of
 
 PLUGIN = "napari-pai"
@@ -30,6 +30,11 @@ def add(viewer: Any, layer_data: LayerData, note: Callable[[Any], None] | None =
         layer.visible = True
     else:
         stage.show(layer)
+        below = [one for one in viewer.layers if ON_TOP in one.metadata and one.visible]
+        for one in below:
+            viewer.layers.move(viewer.layers.index(one), len(viewer.layers))
+        if below:
+            viewer.layers.selection.active = layer
     show_scale_bar(viewer)
     return layer
 

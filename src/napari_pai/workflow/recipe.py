@@ -18,6 +18,8 @@ from napari_pai.workflow.source import adjusted
 # Steps that turn off what `preprocess` would do unasked.
 NOTHING_UNASKED = {"baseline": False, "mute_before": 0.0, "fill_channels": False}
 
+FOUND = "found"
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -26,7 +28,8 @@ class Recipe:
     Attributes
     ----------
     changes : mapping
-        Facts that replace the scan's own: sound_speed, t0, waves or radius.
+        Facts that replace the scan's own: sound_speed, t0, waves, radius, or a tissue and its
+        settings.
     steps : mapping or None
         The keywords of `preprocess`; None leaves it out.
     display : str
@@ -35,6 +38,8 @@ class Recipe:
         The one frame to reconstruct, as an index for the name of each leading axis.
     examines : bool
         Whether the signals are searched for what would mislead. It changes no pixel.
+    outline : str or None
+        For a script, where a `Tissue` among the changes is from: a file's name, or `FOUND`.
     """
 
     changes: Mapping[str, Any] = field(default_factory=dict)
@@ -45,6 +50,8 @@ class Recipe:
     display: str = "pressure"
     frame: Mapping[str, int] | None = None
     examines: bool = field(default=True, compare=False)
+    element_width: float | None = None
+    outline: str | None = field(default=None, compare=False)
 
     def cleaned(self, scan: Scan) -> Scan:
         scan = adjusted(scan, self.changes)
@@ -63,6 +70,7 @@ class Recipe:
             self.options,
             Resources(**resources),
             callback,
+            element_width=self.element_width,
             may_read=self.examines,
         )
         return for_display(image, DISPLAY.check(self.display))

@@ -11,14 +11,17 @@ from typing import Any
 from napari_pai.io.setup_file import ANSWERS
 from napari_pai.methods.table import METHODS
 from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.geometry.row import ELEMENT_WIDTH
 from napari_pai.model.geometry.table import GEOMETRY_SETTINGS, build_geometry
 from napari_pai.model.settings import Setting, whole_numbers
+from napari_pai.model.tissue import FROM_MAP, NO_TISSUE, TISSUE_SETTINGS, Tissue, arguments_in
 from napari_pai.model.units import exact
 from napari_pai.signals.steps import STEPS
-from napari_pai.workflow.recipe import Recipe
+from napari_pai.workflow.recipe import FOUND, Recipe
 from napari_pai.workflow.source import Source
 
 _GEOMETRY_NAMES = tuple(setting.name for setting in GEOMETRY_SETTINGS)
+_UNSAVED = "tissue.ome.tif"
 
 
 def as_python(source: Source | str, recipe: Recipe) -> str:
@@ -29,11 +32,12 @@ def as_python(source: Source | str, recipe: Recipe) -> str:
         lines.append(f"scan = {source}")
     elif source.sample_name is not None:
         lines.append(f"scan, truth = pai.sample({source.sample_name!r})")
-        changes = _set(source.answers) | changes
+        changes = _overridden(source.answers, changes)
     else:
         keywords, later = _read_keywords(_set(source.answers))
         lines.append(f"scan = {_call('pai.read', [repr(source.location)], keywords)}")
-        changes = later | changes
+        changes = _overridden(later, changes)
+    tissue = {s.name: changes.pop(s.name) for s in TISSUE_SETTINGS if s.name in changes}
     facts = {name: repr(value) for name, value in changes.items() if name not in _GEOMETRY_NAMES}
     if lengths := {name: repr(changes[name]) for name in changes if name in _GEOMETRY_NAMES}:
         facts["geometry"] = _call("scan.geometry.replace", [], lengths)
@@ -41,6 +45,7 @@ def as_python(source: Source | str, recipe: Recipe) -> str:
         lines.append(f"scan = {_call('scan.replace', [], facts)}")
     if recipe.steps is not None:
         lines.append(f"scan = {_call('pai.preprocess', ['scan'], _reprs(recipe.steps))}")
+    lines += _tissue_lines(tissue, recipe.outline)
     if recipe.frame:
         is_plain = all(name.isidentifier() and not iskeyword(name) for name in recipe.frame)
         picks = ([], _reprs(recipe.frame)) if is_plain else ([f"**{dict(recipe.frame)}"], {})
@@ -49,15 +54,43 @@ def as_python(source: Source | str, recipe: Recipe) -> str:
     if grid := recipe.grid:
         lines.append(f"grid = pai.Grid({grid.shape}, {grid.spacing}, {grid.origin})")
         arguments.append("grid")
-    lines.append(f"image = {_call('pai.reconstruct', arguments, _reprs(recipe.options))}")
+    options = _reprs({"element_width": recipe.element_width, **recipe.options})
+    lines.append(f"image = {_call('pai.reconstruct', arguments, options)}")
     if recipe.display != "pressure":
         lines.append(f"image = pai.for_display(image, {recipe.display!r})")
     return "\n".join(lines)
 
 
+def _tissue_lines(changes: Mapping[str, Any], outline: str | None) -> list[str]:
+    if not changes:
+        return []
+    given, lines, code = changes.get("tissue"), [], "scan.tissue"
+    if given == NO_TISSUE:
+        return ["scan = scan.replace(tissue=None)"]
+    if isinstance(given, Tissue) and outline == FOUND:
+        code = "pai.find_tissue(scan)"
+    elif given is not None:
+        is_saved = outline or not isinstance(given, Tissue)
+        lines += [] if is_saved else [f"# First save the tissue as {_UNSAVED}."]
+        name = (outline or _UNSAVED) if isinstance(given, Tissue) else str(given)
+        code = _call(
+            "pai.read_tissue", [repr(name)], _reprs({"sound_speed": changes.get("tissue_speed")})
+        )
+        changes = {**changes, "tissue_speed": None}
+    if arguments := arguments_in(changes):
+        code = _call(f"{code}.replace", [], _reprs(arguments))
+    return [*lines, f"scan = scan.replace(tissue={code})"]
+
+
 def as_command(source: Source, recipe: Recipe, output: str) -> str:
     words = ["napari-pai", "reconstruct", *source.words, "-o", output]
-    words += _flags(ANSWERS.values(), _set(source.answers) | _set(recipe.changes))
+    answers = _overridden(source.answers, recipe.changes)
+    if isinstance(answers.get("tissue"), Tissue):
+        answers["tissue"] = None if recipe.outline == FOUND else recipe.outline or _UNSAVED
+        words += ["--find-tissue"] if recipe.outline == FOUND else []
+    words += _flags(
+        [*ANSWERS.values(), ELEMENT_WIDTH], {**answers, "element_width": recipe.element_width}
+    )
     words += ["--no-preprocess"] if recipe.steps is None else _flags(STEPS, recipe.steps)
     if recipe.frame:
         words += ["--frame", ",".join(map(str, recipe.frame.values()))]
@@ -86,16 +119,24 @@ def geometry_code(geometry: Geometry) -> str:
 
 
 def _read_keywords(answers: dict[str, Any]) -> tuple[dict[str, str], dict[str, Any]]:
-    """The keywords of `read`, and the settings that adjust the file's own geometry afterwards."""
+    """The keywords of `read`, and the settings that adjust what it returns."""
     lengths = {name: answers.pop(name) for name in _GEOMETRY_NAMES if name in answers}
     kind = answers.pop("geometry", None)
+    is_map = answers.get("tissue") == FROM_MAP
+    tissue = {s.name: answers.pop(s.name) for s in TISSUE_SETTINGS[is_map:] if s.name in answers}
     if "raw_shape" in answers:
         answers["shape"] = whole_numbers("raw_shape", answers.pop("raw_shape"))
     if kind and (geometry := build_geometry({"geometry": kind, **lengths})):
-        return {"geometry": geometry_code(geometry), **_reprs(answers)}, {}
+        return {"geometry": geometry_code(geometry), **_reprs(answers)}, tissue
     if "pitch_y" in lengths:
         lengths["pitch"] = lengths.pop("pitch_y"), lengths.get("pitch")
-    return _reprs(answers), lengths
+    return _reprs(answers), lengths | tissue
+
+
+def _overridden(answers: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Another tissue comes with its own speed and loss."""
+    gone = {setting.name: None for setting in TISSUE_SETTINGS if changes.get("tissue")}
+    return _set({**answers, **gone, **_set(changes)})
 
 
 def _set(values: Mapping[str, Any]) -> dict[str, Any]:

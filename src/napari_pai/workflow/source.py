@@ -8,9 +8,11 @@ from typing import Any
 from napari_pai.io.gathering import scan_name
 from napari_pai.io.read import read_draft
 from napari_pai.io.setup_file import FILE_SETTINGS
+from napari_pai.io.tissue_file import answered_tissue
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.table import build_geometry
 from napari_pai.model.scan import SCAN_SETTINGS, Scan
+from napari_pai.model.tissue import FROM_MAP
 from napari_pai.model.wording import keyword
 from napari_pai.simulation.samples import sample
 
@@ -48,14 +50,18 @@ class Source:
             raise InputError(
                 f"A sample is no file, so it takes no {keyword(unused[0])}. Leave that out."
             )
+        if self.answers.get("tissue") == FROM_MAP:
+            raise InputError(f"A sample has no map of speeds. Leave {keyword('tissue')} out.")
         return adjusted(sample(self.sample_name)[0], self.answers)
 
 
 def adjusted(scan: Scan, changes: Mapping[str, Any]) -> Scan:
-    """Give `scan` other facts, or its geometry other settings such as a radius."""
+    """Give `scan` other facts, another tissue, or other settings of its geometry."""
     facts = {s.name: changes[s.name] for s in SCAN_SETTINGS if changes.get(s.name) is not None}
     if (geometry := build_geometry(changes, scan.geometry)) is not scan.geometry:
         facts["geometry"] = geometry
+    if (tissue := answered_tissue(scan.tissue, changes)) is not scan.tissue:
+        facts["tissue"] = tissue
     return scan.replace(**facts) if facts else scan
 
 

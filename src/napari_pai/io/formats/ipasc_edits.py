@@ -16,7 +16,7 @@ from napari_pai.model.axes import FRAME, WAVELENGTH, usual_names
 from napari_pai.model.notes import Note
 
 # What stays true of signals whose detectors or shape are no longer those of the record.
-_TIMELESS = ("t0", "waves", "unit", "steps", "impulse_response")
+_TIMELESS = ("t0", "waves", "unit", "steps", "impulse_response", "tissue")
 
 
 def file_columns(image_axes: tuple[str, ...], ndim: int) -> list[int]:

@@ -72,13 +72,17 @@ def write_scan(scan: Scan, path: Path, progress: Progress | None) -> None:
 
 def lost_on_others(scan: Scan) -> list[Note]:
     """What programs that read only the standard fields will get wrong."""
+    notes = []
+    if acquisition_of(scan).medium:
+        text = "napari-pai keeps the tissue, but other programs will use only the coupling's speed."
+        notes.append(Note(text, "remark", "tissue"))
     if abs(scan.t0 * scan.sampling_rate) <= 0.5:
-        return []
+        return notes
     text = (
         f"IPASC has no field for {keyword('t0')}. napari-pai keeps it, but other programs will "
         f"place every echo {show(abs(scan.t0), 's')} too {'early' if scan.t0 > 0 else 'late'}."
     )
-    return [Note(text, "limit", "t0")]
+    return [*notes, Note(text, "limit", "t0")]
 
 
 def _acquisition(

@@ -61,6 +61,10 @@ def from_tree(tree: Tree) -> Contents | None:
         facts["positions"] = _positions(kinds.pop(), signals.shape[1], device, turn)
     if field is not None:
         facts["field_of_view"] = field
+    facts["voxel"] = 1e-3 * (tree.number(*named("Settings/voxel_spacing_mm")) or 0)
+    place = tree.array(*named("DetectionGeometry/device_position_mm"))
+    if place is not None and place.size == 3:
+        facts["volume_start"] = -1e-3 * place.ravel()
     order = tuple(range(len(signals.shape)))
     variables = {**tree.variables, _SERIES: signals}
     notes = [assumed_waves("2d")] if field is None and not is_told else []

@@ -31,6 +31,7 @@ from napari_pai.io.infer.placement import (
     orient_towards,
     sample_travel,
 )
+from napari_pai.io.infer.speed_map import as_tissue, offer, speed_map_in
 from napari_pai.io.infer.variables import (
     choose_variable,
     require_several_traces,
@@ -51,6 +52,7 @@ from napari_pai.model.scan import (
     Scan,
     leading_axes,
 )
+from napari_pai.model.tissue import FROM_MAP
 from napari_pai.model.units import ARBITRARY
 from napari_pai.model.wording import keyword
 
@@ -114,7 +116,8 @@ def draft(contents: Contents, name: str, answers: Mapping[str, Any]) -> Draft:
     own = dict(contents.facts) if is_described else {}
     finder = Finder(contents.variables if contents.searchable or not is_described else {})
     finder.notes += [*choice, *(answers["positions"].notes if answers.get("positions") else ())]
-    facts, clocks = find_facts(contents, own, answers, finder, source.shape)
+    speed_map = speed_map_in(contents.variables)
+    facts, clocks = find_facts(contents, own, answers, finder, source.shape, speed_map)
 
     geometry, positions = named_geometry(answers, finder), None
     if from_file := geometry is None:
@@ -153,6 +156,17 @@ def draft(contents: Contents, name: str, answers: Mapping[str, Any]) -> Draft:
         finder.notes += doubt_angles(geometry, own.get("named_angles"))
     if own.get("raster") and detector_axes == 1 and positions is None:
         finder.notes.append(_RASTER)
+
+    if answers.get("tissue") != FROM_MAP:
+        facts["tissue"] = own.get("tissue")
+        if speed_map and not (facts["tissue"] or answers.get("tissue")):
+            finder.notes += offer(speed_map, contents, own)
+    elif geometry is not None and signals.ndim > detector_axes:
+        rows = geometry.rows(signals.shape[-1 - detector_axes : -1])
+        axes = image_axes or tuple("zyx"[-geometry.ndim :])
+        facts["tissue"], coupling, note = as_tissue(speed_map, contents, own, axes, rows)
+        facts["sound_speed"] = answers.get("sound_speed") or coupling
+        finder.notes = [*still_standing(finder.notes, ["sound_speed"]), note]
 
     metadata = _metadata(own, finder, signals.shape[: -1 - detector_axes])
     settled = {name for name, value in answers.items() if value is not None}

@@ -1,26 +1,21 @@
 """A scan's timing and sound speed: as given, as its format says, or as its variables suggest."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
 from napari_pai.io import names
-from napari_pai.io.contents import Contents, Source, is_vector
+from napari_pai.io.contents import Contents
 from napari_pai.io.infer.finder import Finder
+from napari_pai.io.infer.speed_map import SpeedMap
 from napari_pai.model.errors import positive
 from napari_pai.model.notes import Note
 from napari_pai.model.scan import SCAN_SETTINGS, SOUND_SPEED, WAVES, assumed_waves
+from napari_pai.model.tissue import FROM_MAP
 from napari_pai.model.units import show
 from napari_pai.model.wording import keyword
 
 # The length, first time and step of each time vector, by its name.
 Clocks = dict[str, tuple[int, float, float]]
-
-_MOST_LOOKED_AT = 2**22
-# Over 40 mm of travel, speeds that differ by less shift an echo by under a sample.
-_UNIFORM = 1e-3
 
 
 def find_facts(
@@ -29,6 +24,7 @@ def find_facts(
     answers: Mapping[str, Any],
     finder: Finder,
     shape: tuple[int, ...],
+    speed_map: SpeedMap | None = None,
 ) -> tuple[dict[str, Any], Clocks]:
     given = {s.name: answers.get(s.name) for s in SCAN_SETTINGS}
     facts = {name: own.get(name) if value is None else value for name, value in given.items()}
@@ -41,9 +37,8 @@ def find_facts(
         facts["t0"] = _start(own, finder, clocks, facts["sampling_rate"])
     if facts["sound_speed"] is None:
         facts["sound_speed"] = finder.sound_speed()
-    for name, speeds in speed_maps(contents.variables):
-        facts["sound_speed"] = _beside_a_map(name, speeds, facts["sound_speed"], finder)
-        break
+    if speed_map and answers.get("tissue") != FROM_MAP:
+        facts["sound_speed"] = _beside_a_map(speed_map, facts["sound_speed"], finder)
     return facts, clocks
 
 
@@ -61,25 +56,10 @@ def _start(
     return start
 
 
-def speed_maps(variables: Mapping[str, Source]) -> Iterator[tuple[str, np.ndarray]]:
-    """Each array that its name and its values make a map of sound speeds, thinned out, in m/s."""
-    for name, source in variables.items():
-        size = math.prod(source.shape)
-        if size < 2 or source.dtype.kind == "c" or not names.match(names.SPEED_MAP, name)[0]:
-            continue
-        if is_vector(source) and len(names.leaf(name)) < 3:
-            continue
-        step = math.ceil((size / _MOST_LOOKED_AT) ** (1 / len(source.shape)))
-        values = np.asarray(source[(slice(None, None, step),) * len(source.shape)], float)
-        values = values[np.isfinite(values) & (values != 0)]
-        for low, high, unit in names.SPEED.ranges if values.size else ():
-            if low <= values.min() and values.max() <= high:
-                yield name, values * names.SPEED.units[unit]
-
-
-def _beside_a_map(name: str, speeds: np.ndarray, known: float | None, finder: Finder) -> float:
+def _beside_a_map(found: SpeedMap, known: float | None, finder: Finder) -> float:
+    name, speeds = found.name, found.speeds
     low, high, mean = float(speeds.min()), float(speeds.max()), float(f"{speeds.mean():.9g}")
-    if high - low < _UNIFORM * mean:
+    if found.is_uniform:
         if known is None:
             text = f"{keyword('sound_speed')} is {show(mean, 'm/s')}, from the uniform map {name}."
             finder.note(text, "inferred", "sound_speed")

@@ -109,6 +109,9 @@ def common_timing(
         notes.append(
             Note(f"{text} Give {keyword('sound_speed')} to change that.", "guess", "sound_speed")
         )
+    if len({one.get("tissue") for one in facts}) > 1:
+        text = f"The files differ in their tissue, and all are given that of {paths[0].name}."
+        notes.append(Note(text, "guess", "tissue"))
     return common, notes
 
 

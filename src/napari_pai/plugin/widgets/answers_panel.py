@@ -11,6 +11,7 @@ from napari_pai.io.setup_file import ANSWERS
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.table import GEOMETRY_SETTINGS, REGULAR
 from napari_pai.model.scan import SCAN_SETTINGS
+from napari_pai.model.tissue import TISSUE_SETTINGS
 from napari_pai.model.units import SHOWN
 from napari_pai.plugin.opening import Inspection
 from napari_pai.plugin.text import name_of
@@ -29,6 +30,8 @@ class AnswersPanel:
         self._known: Geometry | None = None
         self._draft: Draft | None = None
         self._is_raw = self._is_filling = False
+        # A set-up's tissue passes through. Its controls are in Reconstruct.
+        self._tissue: dict[str, Any] = {}
         self.variable = Menu(self._variable_choices, label="signals")
         self.time_axis = Menu(self._axis_choices, label="time axis")
         self.geometry = Menu(self._geometry_choices, label="geometry")
@@ -65,9 +68,11 @@ class AnswersPanel:
             answers["positions"] = answers["positions"] and str(answers["positions"])
         else:
             del answers["positions"]
-        return {
-            name: value for name, value in answers.items() if value is not None
-        } | self.form.values()
+        return (
+            {name: value for name, value in answers.items() if value is not None}
+            | self.form.values()
+            | self._tissue
+        )
 
     def fill(self, answers: Mapping[str, Any]) -> None:
         self._is_filling = True
@@ -83,6 +88,7 @@ class AnswersPanel:
                 _FROM_POSITIONS if "positions" in answers else answers.get("geometry")
             )
             self.form.fill(answers)
+            self._tissue = {s.name: answers[s.name] for s in TISSUE_SETTINGS if s.name in answers}
         finally:
             self._is_filling = False
         self._edited()

@@ -8,7 +8,9 @@ from magicgui.widgets import CheckBox
 from napari_pai.analysis.display import DISPLAY
 from napari_pai.methods.choice import offered_methods
 from napari_pai.methods.table import METHODS
+from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.errors import InputError
+from napari_pai.model.geometry.row import ELEMENT_WIDTH
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
 from napari_pai.planning.advice import advise
@@ -17,7 +19,7 @@ from napari_pai.planning.placement import place
 from napari_pai.plugin.provenance import Origin
 from napari_pai.plugin.text import name_of, with_labels
 from napari_pai.plugin.tuning import Tuning, retune, tuning_of
-from napari_pai.plugin.widgets.fields import Field, Menu
+from napari_pai.plugin.widgets.fields import Field, Form, Menu
 from napari_pai.plugin.widgets.focus_panel import FocusPanel
 from napari_pai.plugin.widgets.grid_panel import GridPanel
 from napari_pai.plugin.widgets.method_panel import MethodPanel
@@ -33,13 +35,18 @@ class Controls:
         self._names = list(own_settings.forms)
         self.focus, self.field, self.own_settings = focus, field, own_settings
         self.method = Menu(self._methods, name="method")
-        self.display = Field(DISPLAY)
+        self.display, self.element_width = (
+            Field(DISPLAY),
+            Form([ELEMENT_WIDTH], {"element_width": "points"}),
+        )
         self.clean = CheckBox(value=True, text="clean signals")
         self.clean.tooltip = "Remove offset, drift, the trigger spike and bad channels, if found."
         self.method.changed.connect(self._show_method)
         self._fitted: tuple[object, Grid | None] | None = None
         self._origin: Origin | None = None
         self._is_filling = False
+        self._tissue_kind: tuple[bool, bool] | None = None
+        focus.on_edit(self._follow_tissue)
         focus.on_edit(self.share_focus)
 
     def on_edit(self, callback: Callable[[], None]) -> None:
@@ -49,7 +56,7 @@ class Controls:
             if not self._is_filling:
                 callback()
 
-        for panel in (self.focus, self.field.form, self.own_settings):
+        for panel in (self.focus, self.field.form, self.own_settings, self.element_width):
             panel.on_edit(edited)
         for widget in (self.method, self.display.widget, self.clean):
             widget.changed.connect(edited)
@@ -63,7 +70,7 @@ class Controls:
             self._is_filling = before
 
     def fill_in(self, origin: Origin | None) -> None:
-        self._origin = origin
+        self._origin, self._tissue_kind = origin, None
         if origin is None:
             return
         scan = origin.raw
@@ -72,16 +79,39 @@ class Controls:
             self.follow_tuning()
             self.field.fill_in(self._first_grid(origin) or usual_grid(place(scan)))
             self.clean.visible = origin.steps is None
-            if len(self.own_settings.forms) > 1:
-                self._names = [method.name for method in offered_methods(scan)]
-                self.method.reset_choices()
-                self.method.value = self._names[0]
+            acquisition = place(scan).acquisition
+            self.element_width.fill({})
+            self.element_width.visible = (
+                acquisition.geometry.row(acquisition.detector_shape) is not None
+            )
+            self._offer_methods(origin)
             self._show_method()
+
+    def _offer_methods(self, origin: Origin, keeps_choice: bool = False) -> None:
+        """Those that fit the scan with the tissue that is chosen. The first is that of "auto"."""
+        scan = adjusted(origin.raw, self.focus.tissue.changes())
+        acquisition = acquisition_of(scan)
+        kind = acquisition.medium is not None, acquisition.is_lossy
+        self.focus.parameter.reset_choices()
+        if len(self.own_settings.forms) == 1 or (keeps_choice and kind == self._tissue_kind):
+            return
+        was_automatic, self._tissue_kind = self.method.value == self._names[0], kind
+        self._names = [method.name for method in offered_methods(scan)] or self._names
+        self.method.reset_choices()
+        if was_automatic or not keeps_choice:
+            self.method.value = self._names[0]
+
+    def _follow_tissue(self) -> None:
+        if self._origin and not self._is_filling:
+            with self.filling(), suppress(InputError):  # Reconstructing tells of a bad value.
+                self._offer_methods(self._origin, keeps_choice=True)
 
     def follow_tuning(self, *_: object) -> None:
         if self._origin and (tuning := tuning_of(self._origin)) != self.focus.tuning():
             with self.filling():
                 self.focus.tune(tuning)
+                if self._tissue_kind is not None:
+                    self._offer_methods(self._origin, keeps_choice=True)
 
     def take(self, origin: Origin, recipe: Recipe) -> None:
         """Show what made a result."""
@@ -90,6 +120,8 @@ class Controls:
             self.focus.tune(
                 Tuning(recipe.changes, {cut: steps.get(cut) for cut in self.focus.band()})
             )
+            self._offer_methods(origin, keeps_choice=True)
+            self.element_width.fill({"element_width": recipe.element_width})
             if recipe.method in self._names:
                 self.method.value = recipe.method
                 self.own_settings.forms[recipe.method].fill(recipe.options)
@@ -117,6 +149,8 @@ class Controls:
             options=self.own_settings.values(),
             grid=grid,
             display=self.display.value,
+            outline=self.focus.tissue.source(self.focus.own_changes()),
+            **self.element_width.values(),
         )
 
     def scan(self, origin: Origin) -> Scan:
@@ -129,7 +163,7 @@ class Controls:
 
     def _first_grid(self, origin: Origin) -> Grid | None:
         """The fitted grid, unless the file names a field. Reconstructing tells of a bad record."""
-        key = origin.raw, self.focus.changes()
+        key = origin.raw, self.focus.own_changes()
         if self._fitted is None or self._fitted[0] != key:
             scan, grid = self.scan(origin), None
             with suppress(InputError):

@@ -13,6 +13,7 @@ from napari_pai.plugin.widgets.fields import Field, Menu
 from napari_pai.plugin.widgets.parts import Dial, button, column, row
 from napari_pai.plugin.widgets.plot import BLUE, Plot
 from napari_pai.plugin.widgets.remarks import Remarks
+from napari_pai.plugin.widgets.tissue_panel import TissuePanel
 from napari_pai.signals.steps import HIGH_CUT, LOW_CUT
 
 _LABELS = {name: ANSWERS[name].label for name in PARAMETERS}
@@ -23,7 +24,10 @@ _SPEED_REACH = 75.0
 class FocusPanel:
     """`first` has what is most often a guess, each with its notes. `body` has the rest."""
 
-    def __init__(self, autofocus: Callable[[], None], remarks: Remarks) -> None:
+    def __init__(
+        self, autofocus: Callable[[], None], remarks: Remarks, tissue: TissuePanel
+    ) -> None:
+        self.tissue = tissue
         cuts = [dataclasses.replace(s, help=f"{s.help} 0 is off.") for s in (LOW_CUT, HIGH_CUT)]
         settings = (SOUND_SPEED, ANSWERS["radius"], T0, *cuts)
         self.dials = {s.name: Dial(s) for s in settings}
@@ -55,10 +59,12 @@ class FocusPanel:
     def on_edit(self, callback: Callable[[], None]) -> None:
         for field in self._fields().values():
             field.widget.changed.connect(callback)
+        self.tissue.on_edit(callback)
 
     def fill_in(self, scan: Scan, steps: dict[str, Any]) -> None:
         self._scan = scan
         self._own_band = {name: steps.get(name) or None for name in ("low_cut", "high_cut")}
+        self.tissue.fill_in(scan)
         self.parameter.reset_choices()
         self.plot.visible = False
         self.waves.value, self.side.value = scan.waves, None
@@ -73,7 +79,10 @@ class FocusPanel:
             self.dials[name].reset(steps.get(name) or 0.0, (0.0, share * scan.sampling_rate))
 
     def changes(self) -> dict[str, Any]:
-        """The facts that differ from the scan's own."""
+        """The facts, and the tissue, that differ from the scan's own."""
+        return self.own_changes() | self.tissue.changes()
+
+    def own_changes(self) -> dict[str, Any]:
         fields = self._fields()
         return {
             name: value
@@ -87,8 +96,11 @@ class FocusPanel:
 
     def tune(self, tuning: Tuning) -> None:
         band = {name: cut or 0.0 for name, cut in {**self._own_band, **tuning.band}.items()}
-        for name, value in {**self._facts(), **tuning.changes, **band}.items():
-            self._fields()[name].value = value
+        values = {**self._facts(), **tuning.changes, **band}
+        for name, field in self._fields().items():
+            if name in values:
+                field.value = values[name]
+        self.tissue.tune(tuning.changes)
 
     def band(self) -> dict[str, float | None]:
         return {name: self.dials[name].value or None for name in ("low_cut", "high_cut")}
@@ -100,7 +112,8 @@ class FocusPanel:
         mark = None if focus.doubt else focus.best / size
         self.plot.draw(f"score against {_LABELS[focus.parameter]} ({unit})", [curve], mark)
         if not focus.doubt:
-            self.dials[focus.parameter].value = float(f"{focus.best:.5g}")
+            dial = self.dials.get(focus.parameter, self.tissue.speed)
+            dial.value = float(f"{focus.best:.5g}")
 
     def _fields(self) -> dict[str, Field]:
         return {**self.dials, "waves": self.waves, "side": self.side}
@@ -116,6 +129,5 @@ class FocusPanel:
         return {"sound_speed": scan.sound_speed, "t0": scan.t0, **radius}
 
     def _parameters(self) -> list[tuple[str, str]]:
-        return [
-            (_LABELS[name], name) for name in (focusable(self._scan) if self._scan else _LABELS)
-        ]
+        names = focusable(self._scan.replace(tissue=None)) if self._scan else ["sound_speed"]
+        return [(_LABELS[name], name) for name in names + ["tissue_speed"] * self.tissue.is_used]

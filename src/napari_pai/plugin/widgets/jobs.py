@@ -8,7 +8,9 @@ from typing import Any
 
 from napari_pai.focus.autofocus import find_focus
 from napari_pai.focus.search import Focus
+from napari_pai.focus.tissue import find_tissue_quietly
 from napari_pai.methods.table import METHODS
+from napari_pai.model.tissue import Tissue
 from napari_pai.plugin import results, view
 from napari_pai.plugin.layers import Shown
 from napari_pai.plugin.provenance import Made, Origin
@@ -38,6 +40,12 @@ class Jobs:
             "Focusing", lambda report: find_focus(frame(), parameter, None, report), done
         )
 
+    def find_tissue(self, origin: Origin, recipe: Recipe, done: Callable[[Tissue], None]) -> None:
+        frame = partial(results.lazy_frame, self._cleaner, origin.raw, recipe, self._frame(origin))
+        self.status.run(
+            "Finding the tissue", lambda report: find_tissue_quietly(frame(), report), done
+        )
+
     def intermediate(self, origin: Origin, recipe: Recipe) -> None:
         work = partial(results.intermediate, self._cleaner, origin.raw, recipe, self._frame(origin))
         self.status.run("Computing", work, self._added_intermediate)
@@ -56,6 +64,8 @@ class Jobs:
         raw, cleaner, started = origin.raw, self._cleaner, time.perf_counter()
         if METHODS[recipe.method].iterates:
             return self._iterate(origin, recipe, whole, lead, about)
+        if METHODS[recipe.method].bends:
+            return self._solve(origin, recipe, whole, lead, about)
         if raw.geometry.ndim == 2 or (recipe.grid and recipe.grid.shape[0] == 1):
             work = partial(results.frames, cleaner, raw, recipe, self._frame(origin))
         else:
@@ -96,6 +106,20 @@ class Jobs:
             results.iterated, self._cleaner, origin.raw, recipe, self._frame(origin), post
         )
         self.status.run("Iterating", work, finish, about)
+
+    def _solve(self, origin: Origin, recipe: Recipe, in_3d: bool, lead: str, about: Any) -> None:
+        """Only the frame in view, since the window would wait for each of a lazy series."""
+        started = time.perf_counter()
+
+        def finish(outcome: tuple[Recipe, Shown]) -> None:
+            layer = self.results.add(outcome[1], Made(origin, outcome[0]))
+            summary = f"{lead} {outcome[1].image.grid} in {time.perf_counter() - started:.1f} s."
+            self._finish(layer if in_3d else None, summary)
+
+        work = partial(
+            results.iterated, self._cleaner, origin.raw, recipe, self._frame(origin), None
+        )
+        self.status.run("Reconstructing", work, finish, about)
 
     def _added_intermediate(self, result: Shown) -> None:
         layer, (*_, down, across) = self.results.add(result), result.image.axes

@@ -66,7 +66,7 @@ class Live:
 
     def _allow_for_method(self) -> None:
         if (name := self._controls.method.value) is not None:
-            self.box.enabled = not METHODS[name].iterates
+            self.box.enabled = not (METHODS[name].iterates or METHODS[name].bends)
             with self.box.changed.blocked():
                 self.box.value = self._is_wanted and self.box.enabled
 

@@ -9,6 +9,7 @@ from napari_pai.focus.search import Focus
 from napari_pai.methods.table import METHODS, choose
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.errors import InputError
+from napari_pai.model.tissue import TISSUE_SETTINGS
 from napari_pai.plugin import view
 from napari_pai.plugin.drawing import drawn_rectangle
 from napari_pai.plugin.overlays import overlay_layer_data
@@ -28,6 +29,8 @@ from napari_pai.plugin.widgets.remarks import Remarks
 from napari_pai.plugin.widgets.report import Report
 from napari_pai.plugin.widgets.result_layers import is_whole
 from napari_pai.plugin.widgets.saving import Saving
+from napari_pai.plugin.widgets.tissue_actions import TissueActions
+from napari_pai.plugin.widgets.tissue_panel import TissuePanel
 from napari_pai.plugin.world.stage import stage_of
 from napari_pai.signals.steps import STEPS
 from napari_pai.workflow.grids import zoomed
@@ -42,12 +45,14 @@ class ReconstructWidget(ScanPanel):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self.remarks = Remarks()
-        self.focus = FocusPanel(self.autofocus, self.remarks)
+        self.focus = FocusPanel(self.autofocus, self.remarks, TissuePanel(self))
         self.field = GridPanel(self.draw_detectors, self.zoom)
         names = [self.only_method] if self.only_method else METHODS
         self.own_settings = MethodPanel(names, self.show_intermediate)
         self._controls = controls = Controls(self.focus, self.field, self.own_settings)
         self._jobs = Jobs(self.viewer, self.status, self._show_result)
+        self.tissue = TissueActions(self, controls, self._jobs, self.reconstruct)
+        self.element_width = controls.element_width.fields["element_width"].widget
         self._live = Live(self, controls, self._jobs)
         self.method, self.display, self.clean = controls.method, controls.display, controls.clean
         self.sound_speed, self.live = self.focus.dials["sound_speed"].widget, self._live.box
@@ -94,11 +99,18 @@ class ReconstructWidget(ScanPanel):
 
         forms = self.own_settings.forms.values()
         self.folds = {
+            "Tissue": fold(
+                "Tissue",
+                [s.name for s in TISSUE_SETTINGS],
+                self.tissue.body,
+                self.focus.tissue.body,
+            ),
             "Focus": fold("Radius and band", ["radius", "low_cut", "high_cut"], self.focus.body),
             "Settings": fold(
                 "Settings",
                 [name for form in forms for name in form.fields],
                 self.own_settings.body,
+                self._controls.element_width,
                 column(self.display.widget),
             ),
             "Field of view": fold("Field of view", ["grid", "shape", "spacing"], self.field.body),
@@ -131,12 +143,16 @@ class ReconstructWidget(ScanPanel):
         self._jobs.forget_scan()
         self.saving.forget()
         self._controls.fill_in(origin)
+        self.tissue.fill_in(origin)
+        self.folds["Tissue"].visible = scan is None or scan.geometry.has_point_detectors
+        if self.focus.tissue.is_used:
+            self.folds["Tissue"].set_open(True)
         self._live.reset(scan)
         self._take_result()
         if origin is not None:
             self.status.say("")
             self._advise()
-            choose(self.method.value, origin.raw)
+            choose(self.method.value, self._controls.scan(origin))
 
     def came_to_front(self) -> None:
         self._show_result()

@@ -33,7 +33,7 @@ class Report:
             cleaning = [Note(f"Cleaning: {steps}.", "automatic", "baseline")] if steps else []
             notes = (*cleaning, *as_notes(settings["notes"]))
         elif origin is not None:
-            notes = still_standing(origin.raw.metadata.notes, self._controls.focus.changes())
+            notes = still_standing(origin.raw.metadata.notes, self._controls.focus.own_changes())
         self._remarks.show(n for n in notes if n.is_warning or n.is_guess or n.kind == "automatic")
         self.pin.enabled = layer is not None
         with self.pin.changed.blocked():

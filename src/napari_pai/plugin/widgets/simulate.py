@@ -14,12 +14,15 @@ from napari_pai.model.geometry.table import GEOMETRY, GEOMETRY_SETTINGS, REGULAR
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
 from napari_pai.model.settings import whole_numbers
+from napari_pai.model.tissue import TISSUE_SETTINGS, Tissue, with_settings
 from napari_pai.plugin import view
 from napari_pai.plugin.layers import LayerData, image_layer_data, placement
+from napari_pai.plugin.outlines import is_labels, outline_in
 from napari_pai.plugin.scan_layers import scan_layer_data
 from napari_pai.plugin.widgets.base import Panel
 from napari_pai.plugin.widgets.fields import Form
 from napari_pai.plugin.widgets.parts import Fold, button, column
+from napari_pai.plugin.widgets.tissue_panel import USUAL_SPEED
 from napari_pai.plugin.world.parking import own_units
 from napari_pai.plugin.world.spaces import is_signals
 from napari_pai.simulation.samples import SAMPLES, phantom_image
@@ -42,10 +45,21 @@ class SimulateWidget(Panel):
         self.scanner = Form([PIXEL_SIZE, geometry, *GEOMETRY_SETTINGS, DETECTORS])
         self.hearing = Form([s for s in SETTINGS if s.name in _USUAL], {"center_frequency": "all"})
         self.timing = Form([setting for setting in SETTINGS if setting.name not in _USUAL])
+        self.outline = self.layer_choice("tissue", is_labels, blank="none")
+        self.outline.tooltip = "Labels over a body that has another sound speed, and a loss."
+        usual = {"tissue_speed": USUAL_SPEED, "attenuation": 0.0, "attenuation_power": 1.0}
+        self.tissue = Form(
+            dataclasses.replace(s, default=usual[s.name]) for s in TISSUE_SETTINGS[1:]
+        )
         self.run_button = button("Simulate", "Add the signals as a layer.", self.simulate)
-        forms = self.scanner, self.hearing, Fold("Timing and waves", self.timing)
+        forms = (
+            self.scanner,
+            self.hearing,
+            Fold("Timing, waves and elements", self.timing),
+            Fold("Tissue", column(column(self.outline), self.tissue, labels=False)),
+        )
         self.lay_out(column(self.layer, self.phantom), *forms, self.run_button, self.status)
-        for widget in (self.layer, self.scanner.fields["geometry"].widget):
+        for widget in (self.layer, self.outline, self.scanner.fields["geometry"].widget):
             widget.changed.connect(self._arrange)
         if (active := self.viewer.layers.selection.active) in self.layer.choices:
             self.layer.value = active
@@ -61,6 +75,10 @@ class SimulateWidget(Panel):
                 self.phantom.value if layer is None else _image(layer, pixel, answers["geometry"])
             )
             options = self.hearing.values() | self.timing.values()
+            if self.outline.value is not None:
+                ndim = len(REGULAR[answers["geometry"]].detector_axes) + 1
+                tissue = Tissue(*outline_in(self.outline.value, ndim), USUAL_SPEED)
+                options["tissue"] = with_settings(tissue, self.tissue.values())
             work = partial(_simulate, source, answers, detectors, options)
             self.status.run("Simulating", work, partial(self._add, layer))
 
@@ -71,6 +89,7 @@ class SimulateWidget(Panel):
         is_2d = len(kind.detector_axes) == 1
         self.timing.use_only(name for name in self.timing.fields if is_2d or name != "waves")
         self.phantom.visible = layer is None
+        self.tissue.visible = self.outline.value is not None
 
     def _add(self, layer: Any, made: tuple[Image, LayerData]) -> None:
         viewer, (image, signals) = self.viewer, made

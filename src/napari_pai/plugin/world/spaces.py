@@ -8,9 +8,12 @@ import numpy as np
 from napari_pai.model.axes import WAVELENGTH, Coordinates
 from napari_pai.model.image import Image
 from napari_pai.model.scan import Scan
+from napari_pai.plugin.provenance import scan_behind
 
 # The key, in a layer's metadata, of what is drawn over an image: lines, captions, a live slice.
 COMPANION = "companion"
+# That of a companion which stays above all the images of one scan. Its value is that scan.
+ON_TOP = "on_top"
 # A layer that reaches this share of a length past either end makes a slider a tenth longer.
 _SLACK = 0.05
 
@@ -58,6 +61,9 @@ def is_signals(layer: Any) -> bool:
 
 def go_together(one: Any, other: Any) -> bool:
     first, second = space_of(one), space_of(other)
+    owners = [layer.metadata.get(ON_TOP) or scan_behind(layer) for layer in (one, other)]
+    if (ON_TOP in one.metadata or ON_TOP in other.metadata) and owners[0] is not owners[1]:
+        return False
     is_strict = COMPANION not in one.metadata and COMPANION not in other.metadata
     return first is not None and second is not None and first.admits(second, is_strict)
 

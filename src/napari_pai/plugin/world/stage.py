@@ -12,7 +12,14 @@ from typing import Any
 from napari_pai.model.scan import Scan
 from napari_pai.plugin.provenance import scan_behind
 from napari_pai.plugin.world import guard, hooks, parking, sliders
-from napari_pai.plugin.world.spaces import COMPANION, go_together, is_signals, space_of, sticks_out
+from napari_pai.plugin.world.spaces import (
+    COMPANION,
+    ON_TOP,
+    go_together,
+    is_signals,
+    space_of,
+    sticks_out,
+)
 
 _ATTRIBUTE = "_napari_pai_stage"
 
@@ -212,7 +219,7 @@ class Stage:
             is_wider = sticks_out(other.extent.world, parking.own_extent(layer), layer.scale)
             if not go_together(other, layer):
                 self._displaced.add(other)
-            elif are_compared or not (is_new and is_wider):
+            elif are_compared or ON_TOP in other.metadata or not (is_new and is_wider):
                 continue
             guard.forget(other)
             other.visible = False
@@ -223,7 +230,8 @@ class Stage:
             if other is layer or go_together(other, layer):
                 self._displaced.discard(other)
                 is_slow = guard.is_slow(other.data, other.metadata)
-                if not is_new and (guard.shows_slices(self._viewer) or not is_slow):
+                is_wanted = not is_new or ON_TOP in other.metadata
+                if is_wanted and (guard.shows_slices(self._viewer) or not is_slow):
                     parking.unpark(other)
                     other.visible = other.visible or other is not layer
 
