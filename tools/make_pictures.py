@@ -102,8 +102,22 @@ def limited_views():
     save(panels(pictures, 3, (-0.1, 1.1), (2.8, 3)), IMAGES, "limited-views")
 
 
+def tissue():
+    scan, truth = pai.sample("body")
+    scan = scan.replace(tissue=None)
+    scans = {
+        "the water's speed": scan,
+        "the best single speed": scan.replace(sound_speed=pai.autofocus(scan).best),
+        "the tissue that was found": scan.replace(tissue=pai.find_tissue(scan)),
+    }
+    images = {title: pai.reconstruct(one).data for title, one in scans.items()}
+    pictures = {f"{title}, error {error(one, truth):.2f}": one for title, one in images.items()}
+    save(panels(pictures, 3, (-0.1, 0.9), (3.2, 3.4)), IMAGES, "tissue")
+
+
 if __name__ == "__main__":
     limited_views()
+    tissue()
     for paper in ("planar", "cylinder", "circular_detectors", "fourier_bessel"):
         runpy.run_module(paper)["main"](IMAGES, quick=False)
     in_the_viewer()

@@ -15,7 +15,8 @@ from napari_pai.simulation.simulate import SETTINGS
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
 MEMBERS = {
     "Scan": "signals geometry sampling_rate sound_speed t0 waves metadata leading_shape "
-    "axes coordinates replace select",
+    "axes coordinates tissue replace select",
+    "Tissue": "grid mask sound_speed attenuation power confidence notes replace to_image",
     "Grid": "shape spacing origin coords bounds center ndim size centered",
     "Image": "data grid settings axes name coordinates unit notes select to_layer to_xarray",
     "Note": "kind setting is_guess is_warning",

@@ -93,12 +93,12 @@ def test_delayed_and_weighted_sums(random):
     plain, weighted, angles = np.zeros((3, 3, 7))
     delays.add_delayed(tables, 2.5, positions, None, lines, x, plain)
     facts = tables[:, None], 2.5, positions, normals, True
-    delays.add_weighted(*facts, np.zeros(3), None, None, lines, x, weighted, angles)
+    delays.add_weighted(*facts, np.zeros(3), None, None, 0.0, lines, x, weighted, angles)
     np.testing.assert_allclose(plain, values.sum(axis=0), atol=1e-12)
     np.testing.assert_allclose(weighted, (weights * values).sum(axis=0), atol=0.1)
     np.testing.assert_allclose(angles, (weights / distances**3).sum(axis=0), rtol=4e-5)
     lean, (weighted, angles) = np.array([1.5, -0.8, 0]), np.zeros((2, 3, 7))
-    delays.add_weighted(*facts, lean, None, None, lines, x, weighted, angles)
+    delays.add_weighted(*facts, lean, None, None, 0.0, lines, x, weighted, angles)
     towards = np.clip(-offsets @ lean / distances, -1, 1)
     weights *= (2 + 3 * towards - towards**3) / 4
     np.testing.assert_allclose(weighted, (weights * values).sum(axis=0), atol=0.1)

@@ -83,3 +83,10 @@ def write_all(folder):
 
 if __name__ == "__main__":
     write_all(Path(sys.argv[1]))
+
+
+def tissue():
+    grid = pai.Grid((5, 7), (1e-3, 2e-3), (-2e-3, -6e-3))
+    note = pai.Note("It is a guess.", "likely", "tissue")
+    speeds = 1540 + counted(5, 7) / 3
+    return pai.Tissue(grid, speeds % 2 > 0.5, speeds, 0.7, 1.3, confidence=0.8, notes=(note,))

@@ -41,11 +41,11 @@ class _Sharpness:
         self._grid, self._detail = box_around(corners, self.width), envelopes.of_detail(self.width)
         inside = medium.on(self._grid, scan.sound_speed)[1] > 0.5
         # Under a probe the skin stays as it is at any speed, and would drown what does not.
-        self._is_one_sided = search.parameter == "tissue_speed" and _is_on_one_side(
+        self.is_one_sided = search.parameter == "tissue_speed" and _is_on_one_side(
             self._acquisition.positions, corners.mean(axis=0)
         )
         self._inside = scipy.ndimage.binary_dilation(inside, iterations=2)
-        if self._is_one_sided:
+        if self.is_one_sided:
             deep = scipy.ndimage.binary_erosion(inside, iterations=8, border_value=1)
             self._inside = deep if deep.any() else inside
 
@@ -62,7 +62,7 @@ class _Sharpness:
             np.abs(self._detail.image(acquisition, self._grid)[self._inside]).astype(float) ** 2
         )
         # From one side a higher speed stretches the image, which is no gain in sharpness.
-        return float(energy @ energy / (energy.sum() or 1 if self._is_one_sided else 1))
+        return float(energy @ energy / (energy.sum() or 1 if self.is_one_sided else 1))
 
 
 def _is_on_one_side(positions: np.ndarray, point: np.ndarray) -> bool:
@@ -70,6 +70,11 @@ def _is_on_one_side(positions: np.ndarray, point: np.ndarray) -> bool:
     towards = positions - point
     towards /= np.linalg.norm(towards, axis=1, keepdims=True) + 1e-30
     return bool(np.linalg.norm(towards.mean(axis=0)) > 0.7)
+
+
+def is_pointed(scores: np.ndarray) -> bool:
+    """Points that come into focus double the score. A round edge that merely shrinks does not."""
+    return bool(scores.max() >= 2 * np.quantile(scores, 0.25))
 
 
 def _rival(excess: np.ndarray) -> float:
@@ -89,7 +94,13 @@ def in_tissue(search: Search, envelopes: Envelopes, field: Grid) -> Focus:
     count = int(np.clip(travel / score.width, 13, _MOST_TRIALS))
     values = np.linspace(search.low, search.high, count)
     scores = search.scores(score, values)
+    # Faster sound stretches a point that is in focus, and so adds to its score. In a slice
+    # of speckle that is less than the score's other slopes, and is left as it is.
+    is_stretched = search.parameter == "tissue_speed" and not score.is_one_sided
+    power = field.ndim * (is_stretched and (field.ndim == 3 or is_pointed(scores)))
+    scores = scores * (speed / values) ** power if power else scores
     near = values[np.argmax(scores)] + (values[1] - values[0]) * np.linspace(-1, 1, 7)
     excess = scores - np.quantile(scores, 0.25)
     is_clear = excess.max() > max(_CLEAR * np.median(scores), 1.3 * _rival(excess))
-    return search.result(peak_of(near, search.scores(score, near)), values, scores, is_clear)
+    closer = search.scores(score, near) * ((speed / near) ** power if power else 1)
+    return search.result(peak_of(near, closer), values, scores, is_clear)

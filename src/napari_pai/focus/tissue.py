@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from napari_pai.focus.envelopes import Envelopes
-from napari_pai.focus.in_tissue import in_tissue
+from napari_pai.focus.in_tissue import in_tissue, is_pointed
 from napari_pai.focus.outlines import SMALLEST, Outline, Surrounded, under_probe
 from napari_pai.focus.search import Focus, Search
 from napari_pai.model.deferred import Progress
@@ -30,9 +30,8 @@ _SOME, _MOST = 0.35, 0.6
 _STRAY = 0.2
 # Speeds that move no arrival by this share of the finest detail cannot be told apart.
 _SAME = 0.2
-# A round edge that merely shrinks gains less sharpness than the first factor over the coupling's
-# speed, and than the second over the poor ones. Points that come into focus gain more.
-_TELLING, _POINTED = 1.15, 2.0
+# A round edge that merely shrinks gains less sharpness than this over the coupling's speed.
+_TELLING = 1.15
 # On less evidence, the speed changes by no more than this share.
 _SLIGHT = 0.02
 _NO_SKIN = "No continuous skin shows in the signals"
@@ -141,7 +140,7 @@ def _judged(outline: Outline, focus: Focus, coupling: float, width: float) -> Ti
     """Where the speed is in doubt it stays the coupling's, which does no harm."""
     speed, doubts = round(focus.best, 1), []
     contrast, gain = abs(speed / coupling - 1), _gain(focus, coupling)
-    is_weak = gain < _TELLING and focus.scores.max() < _POINTED * np.quantile(focus.scores, 0.25)
+    is_weak = gain < _TELLING and not is_pointed(focus.scores)
     if focus.doubt or (is_weak and contrast > _SLIGHT):
         speed = coupling
         doubts.append(

@@ -96,9 +96,13 @@ def _restoring(
 
 
 def _filtered(
-    acquisition: Acquisition[Geometry], grid: Grid, block: np.ndarray, _: slice
+    acquisition: Acquisition[Geometry], grid: Grid, block: np.ndarray, part: slice
 ) -> np.ndarray:
     record = acquisition.record
+    if acquisition.medium:
+        places = acquisition.geometry.locate(acquisition.detector_shape)[part, ..., ::-1]
+        slowness = acquisition.medium.slowness_at(places, acquisition.sound_speed)
+        block = block * np.sqrt(slowness[..., None], dtype=block.dtype)
     gain: numerics.Gain = partial(fading, end=_band_end(acquisition, grid, block) * record.step)
     if acquisition.is_lossy:
         gain = partial(_restoring, acquisition, _level_lengths(acquisition, grid), block, gain)
@@ -118,10 +122,24 @@ def _summed(
     level_step = _level_lengths(acquisition, grid)[1] if acquisition.is_lossy else None
     tables = tables.reshape(len(positions), *tables.shape[len(acquisition.detector_shape) :])
     delayed = acquisition.delayed_sums(grid, part, start, record.step / numerics.FINER)
-    sums, angles = delayed.weighted(tables, normals, lean, level_step)
+    sums, angles = delayed.weighted(tables, normals, lean, level_step, _powers(acquisition)[0])
+    if acquisition.medium and (power := _powers(acquisition)[1]):
+        pixels = np.stack(np.meshgrid(*coords, indexing="ij"), axis=-1)
+        sums *= acquisition.medium.slowness_at(pixels, acquisition.sound_speed) ** power
     image = sums * (2 / numerics.FINER**grid.ndim) / np.maximum(angles, least)
     image *= geometry.sees(coords)
     return image
+
+
+def _powers(acquisition: Acquisition[Geometry]) -> tuple[float, float]:
+    """Those of the delayed over the true distance, and of the pixel's slowness, that keep heights.
+
+    They are exact to first order for a flat layer under a probe, and else for the middle of a round
+    body. Both want the root of the detector's slowness too.
+    """
+    geometry, ndim = acquisition.geometry, acquisition.geometry.ndim
+    is_probe = geometry.depth_direction is not None or geometry.looks_outward
+    return (float(ndim), -0.5) if is_probe else ((ndim + 1) / 2, (ndim - 2) / 2)
 
 
 def _early(acquisition: Acquisition[Geometry]) -> int:

@@ -129,7 +129,11 @@ def stages(
     values = count * record.samples + 32 * math.prod(grid.shape[1:])
     work = partial(_summed, acquisition, grid, _Beam(apodization, f_number or None, weighting))
     working = 3 * values * record.dtype.itemsize
-    return [summing_stage(work, acquisition, grid, working, Report(notes=notes))]
+    return [
+        summing_stage(
+            work, acquisition, grid, working, Report({"f_number": f_number or 0.0}, notes)
+        )
+    ]
 
 
 def _objection(acquisition: Acquisition[Geometry]) -> str | None:
@@ -154,7 +158,7 @@ METHOD = Method(
         Setting(
             "f_number",
             float,
-            "A pixel's depth over the width of the aperture that it uses. Default: all detectors.",
+            "A pixel's depth over the width of the aperture that it uses; 0 is all detectors, the default.",
             minimum=0,
             maximum=100,
             title="f-number",

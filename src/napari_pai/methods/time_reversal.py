@@ -36,8 +36,8 @@ from napari_pai.signals.filters import wiener_gain
 from napari_pai.signals.noise import noise_shares
 from napari_pai.simulation.wave_field import WaveField
 
-# The share of an object's height that lies below where the solver's band begins to fade.
-_HELD, _FADES_FROM = 0.995, 0.88
+# The shares of an object's height within the solver's band, and below where that begins to fade.
+_HELD, _WHOLE, _FADES_FROM = 0.996, 0.98, 0.88
 _REPORTS = 100
 
 
@@ -52,7 +52,7 @@ def _field_for(acquisition: Acquisition[Geometry], grid: Grid, signals: np.ndarr
     """The work grows as the third or fourth power of the band, so it ends with the signals'."""
     limit, band = _widest_band(acquisition, grid), survey_of(signals, acquisition).band
     if band is not None:
-        limit = min(limit, max(band.holding(_HELD) / _FADES_FROM, limit / 4))
+        limit = min(limit, max(band.holding(_WHOLE) / _FADES_FROM, band.holding(_HELD), limit / 4))
     return WaveField.around(acquisition, acquisition.positions, grid, limit)
 
 
@@ -149,7 +149,7 @@ def _fields(
     def on_grid(values: np.ndarray) -> np.ndarray:
         return (along_axes(values, to_grid) * (scale * size * peak)).astype(signals.dtype)
 
-    runs = np.array_split(played[:0:-1], int(np.clip(len(played) // 32, 1, _REPORTS)))
+    runs = np.array_split(played[:0:-1], int(np.clip(len(played) // 96, 1, _REPORTS)))
     for run in runs:
         for values in run:
             solver.step(sources, values)

@@ -54,6 +54,14 @@ class Medium:
         slowness = resampled(np.where(tissue.mask, coupling / tissue.sound_speed, 1))
         return coupling / slowness, resampled(tissue.mask)
 
+    def slowness_at(self, points: np.ndarray, coupling: float) -> np.ndarray:
+        """The coupling's speed over that at points with a last axis of ([z,] y, x)."""
+        tissue = self.tissue
+        cells = np.clip(np.rint(self.indices(points)), 0, np.subtract(tissue.grid.shape, 1))
+        index = tuple(np.moveaxis(cells.astype(int), -1, 0))
+        speeds = np.broadcast_to(tissue.sound_speed, tissue.grid.shape)[index]
+        return np.where(tissue.mask[index], coupling / speeds, 1)
+
     def touches(self, grid: Grid) -> bool:
         """Whether the box round the tissue meets `grid`."""
         return bool((self._overlap(_corners(grid)) >= 0).all())
@@ -100,13 +108,29 @@ class Rays:
         counts = (np.array([stop - first + skipped, *grid.shape[1:]]) - 1) // steps + 2
         origin = (grid.origin[0] + (first - skipped) * grid.spacing[0], *grid.origin[1:])
         nodes = Grid(counts.tolist(), tuple(np.multiply(grid.spacing, steps)), origin)
-        trace = _kept_integrals if self.nbytes(grid.shape[0]) < CACHE_BYTES / 3 else _integrals
         span = _SAME_VIEW * float(np.linalg.norm(self._positions - grid.center[::-1], axis=1).min())
-        ends = self._positions.tobytes(), span, nodes, 2 * self._detail
-        medium = self._medium
-        lengths = trace(_Map((tissue._outline_key, medium.rotation), medium, False), *ends)
+        medium, rays = self._medium, (self._positions.tobytes(), span, grid.ndim * self._detail)
+
+        def trace(wanted: _Map) -> np.ndarray:
+            if self.nbytes(grid.shape[0]) > CACHE_BYTES / 3:
+                return _integrals(wanted, *rays, nodes)
+            if grid.ndim == 2:
+                return _kept_integrals(wanted, *rays, nodes)
+            # Neighbouring blocks share a plane of nodes.
+            rows = range(first - skipped, stop + steps[0], steps[0])
+            planes = (
+                Grid(
+                    (1, *nodes.shape[1:]),
+                    nodes.spacing,
+                    (grid.origin[0] + row * grid.spacing[0], *origin[1:]),
+                )
+                for row in rows
+            )
+            return np.concatenate([_kept_integrals(wanted, *rays, one) for one in planes], axis=1)
+
+        lengths = trace(_Map((tissue._outline_key, medium.rotation), medium, False))
         if np.ndim(tissue.sound_speed):
-            delays = coupling * trace(_Map(medium, medium, True), *ends) - lengths
+            delays = coupling * trace(_Map(medium, medium, True)) - lengths
         else:
             delays = np.float32(coupling / tissue.sound_speed - 1) * lengths
         return Paths(delays, lengths, steps, skipped)
@@ -129,7 +153,7 @@ def _terrain(wanted: _Map) -> Terrain:
 
 
 def _integrals(
-    wanted: _Map, positions: bytes, span: float, nodes: Grid, stride: float
+    wanted: _Map, positions: bytes, span: float, stride: float, nodes: Grid
 ) -> np.ndarray:
     sources, to_all = thinned(np.frombuffer(positions).reshape(-1, nodes.ndim)[:, ::-1], span)
     targets = np.stack(np.meshgrid(*nodes.coords, indexing="ij"), axis=-1).reshape(-1, nodes.ndim)

@@ -75,13 +75,14 @@ class DelayedSums:
         normals: np.ndarray,
         lean: np.ndarray | None = None,
         level_step: float | None = None,
+        spreading: float = 0.0,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Like `plain`, each term times |normal · (pixel − position)| in units of the step.
 
         Also returns the angle, or solid angle, that the detectors fill as seen from each pixel.
         With a `lean`, those count that lie that way from the pixel; the shorter it is, the softer
         the change. With a `level_step`, `tables` is (detector, level, sample), and its levels are
-        for lengths in the tissue that far apart.
+        for lengths in the tissue that far apart. `spreading` is as in the kernel.
         """
         from napari_pai.numerics.kernels.delays import add_weighted
 
@@ -96,7 +97,7 @@ class DelayedSums:
             levels = None
             if level_step and self._paths:
                 levels = self._nodes(self._paths.lengths, 1 / level_step, part)
-            add_weighted(*facts, delays, levels, *pixels, out[part], angles[part])
+            add_weighted(*facts, delays, levels, spreading, *pixels, out[part], angles[part])
 
         # Each batch of pixels loads all tables into the cache anew.
         self._by_lines(fill, padded.shape[1])

@@ -11,9 +11,11 @@ _LONG = 24
 def windowed_sinc(offsets: np.ndarray, half: int) -> np.ndarray:
     """It reaches `half` samples either way. Longer ones have less ripple and a sharper edge."""
     shape = min(2.5 + 0.55 * half, 9)
-    inside = np.maximum(1 - (offsets / half) ** 2, 0)
-    window = (scipy.special.i0(shape * np.sqrt(inside)) - 1) / (scipy.special.i0(shape) - 1)
-    return np.sinc(offsets) * window
+    values, is_near = np.zeros(offsets.shape), np.abs(offsets) < half
+    near = offsets[is_near]
+    window = scipy.special.i0(shape * np.sqrt(1 - (near / half) ** 2)) - 1
+    values[is_near] = np.sinc(near) * window / (scipy.special.i0(shape) - 1)
+    return values
 
 
 def resampling(

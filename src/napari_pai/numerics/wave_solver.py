@@ -17,11 +17,12 @@ import numpy as np
 import scipy
 
 from napari_pai.numerics.sinc import windowed_sinc
+from napari_pai.numerics.threads import granted_threads, in_parallel
 
 # The cells that the fastest sound crosses in a step. Beyond 2/π the steps would blow up.
 COURANT = 0.6
 # The share of the cells' band that sources and listeners get right.
-USABLE_BAND = 0.85
+USABLE_BAND = {2: 0.9, 3: 0.85}
 # The cells of the absorbing border, which the two ends of an axis share, and those that a point
 # reaches either way.
 BORDER = {2: 36, 3: 18}
@@ -34,6 +35,17 @@ _ARMS = np.arange(4) + 0.5
 _TAPS = np.linalg.solve(
     [2 * _ARMS, _ARMS**3, _ARMS**5, 2 * np.sin(np.pi * _ARMS)], [1, 0, 0, 1.75]
 ).astype(np.float32)
+# A step has two halves, each in pieces of about this size, which stay in a core's cache.
+_VALUES_AT_ONCE = 2**16
+# With fewer cells, waking another thread takes longer than it saves.
+_CELLS_A_THREAD = 2**17
+
+
+def quick_length(count: int) -> int:
+    """For an FFT. Rows whose length is a multiple of 32 compete for the same lines of the cache."""
+    length = scipy.fft.next_fast_len(count, real=True)
+    other = scipy.fft.next_fast_len(length + 1, real=True)
+    return other if length % 32 == 0 and other < 1.06 * length else length
 
 
 def wavenumbers_of(shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
@@ -128,22 +140,27 @@ class WaveSolver:
             (math.prod(shape[:a]), n, math.prod(shape[a + 1 :])) for a, n in enumerate(shape)
         ]
         self._memories = [np.zeros((2, thickness, a * b), np.float32) for a, _, b in self._views]
-        self._friction = loss and _Friction(*loss, self._squares, self.before)
+        # What the border and the sources add to the Laplacian.
+        self._extra = np.zeros(shape, np.float32)
+        # The field's transform along all axes but the first, which then becomes its Laplacian's.
+        self._spectrum = _within_layers(self.now)
+        self._friction = _Friction(*loss, self._squares, self.before) if loss else None
+        columns = self._spectrum[0].size
+        self._threads = min(granted_threads(), self.now.size // _CELLS_A_THREAD or 1)
+        size = min(-(-columns // self._threads), max(_VALUES_AT_ONCE // shape[0], 16))
+        self._strips = [slice(start, start + size) for start in range(0, columns, size)]
 
     def step(self, sources: Stencils | None = None, values: np.ndarray | None = None) -> None:
-        from napari_pai.numerics.kernels import waves
+        def first_half(part: slice) -> None:
+            self._across_layers(self._strips[part.start])
+            if part.start == 0:
+                self._add_extra(sources, values)
 
-        spectrum = scipy.fft.rfftn(self.now)
-        drag = self._friction and self._friction(spectrum)
-        spectrum *= self._laplacian
-        force = _inverse(spectrum, self._shape)
-        if drag is not None:
-            force -= drag
-        for view, memory in zip(self._views, self._memories, strict=True):
-            waves.absorb(self.now.reshape(view), force.reshape(view), _TAPS, self._keeps, memory)
-        if sources:
-            waves.emit(force.ravel(), *sources.arrays, values)
-        waves.leap(self.now.ravel(), self.before.ravel(), self._squares.ravel(), force.ravel())
+        with scipy.fft.set_workers(self._threads):
+            in_parallel(first_half, len(self._strips), most=1)
+            in_parallel(
+                self._leap, len(self.now), max(_VALUES_AT_ONCE // self._spectrum[0].size, 1)
+            )
         self.now, self.before = self.before, self.now
 
     def listen(self, points: Stencils, values: np.ndarray) -> None:
@@ -151,10 +168,44 @@ class WaveSolver:
 
         waves.listen(self.now.ravel(), *points.arrays, values)
 
+    def _across_layers(self, strip: slice) -> None:
+        spectrum = scipy.fft.fft(_columns(self._spectrum, strip), axis=0)
+        if self._friction:
+            self._friction.across_layers(spectrum, strip)
+        spectrum *= _columns(self._laplacian, strip)
+        _columns(self._spectrum, strip)[...] = scipy.fft.ifft(spectrum, axis=0, overwrite_x=True)
 
-def _inverse(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """irfftn, without the copy of `spectrum` that SciPy's makes."""
-    rows = scipy.fft.ifftn(spectrum, axes=range(len(shape) - 1), overwrite_x=True)
+    def _add_extra(self, sources: Stencils | None, values: np.ndarray | None) -> None:
+        from napari_pai.numerics.kernels import waves
+
+        for view, memory in zip(self._views, self._memories, strict=True):
+            waves.absorb(
+                self.now.reshape(view), self._extra.reshape(view), _TAPS, self._keeps, memory
+            )
+        if sources:
+            waves.emit(self._extra.ravel(), *sources.arrays, values)
+
+    def _leap(self, layers: slice) -> None:
+        from napari_pai.numerics.kernels import waves
+
+        force = _from_layers(self._spectrum[layers], self._shape)
+        if self._friction:
+            force -= self._friction.force(layers)
+        arrays = self.now, self.before, self._squares, self._extra
+        waves.leap(*(one[layers].ravel() for one in arrays), force.ravel())
+        self._spectrum[layers] = _within_layers(self.before[layers])
+
+
+def _columns(values: np.ndarray, strip: slice) -> np.ndarray:
+    return values.reshape(len(values), -1)[:, strip]
+
+
+def _within_layers(values: np.ndarray) -> np.ndarray:
+    return scipy.fft.rfft(values) if values.ndim == 2 else scipy.fft.rfft2(values)
+
+
+def _from_layers(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    rows = spectrum if spectrum.ndim == 2 else scipy.fft.ifft(spectrum, axis=1, overwrite_x=True)
     return scipy.fft.irfft(rows, shape[-1])
 
 
@@ -174,10 +225,14 @@ class _Friction:
         strength = -np.expm1(-2 * nepers * speed / np.cos(turns / 2))
         self._strength, self._cosines = (one.astype("f4") for one in (strength, np.cos(turns)))
         self._shares, self._before = (shares / squares).astype("f4"), scipy.fft.rfftn(before)
+        self._spectrum = np.empty_like(self._before)
 
-    def __call__(self, spectrum: np.ndarray) -> np.ndarray:
+    def across_layers(self, spectrum: np.ndarray, strip: slice) -> None:
         # For a travelling wave this is the centred difference, without the step to come.
-        rate = self._cosines * spectrum - self._before
-        self._before[...] = spectrum
-        rate *= self._strength
-        return self._shares * _inverse(rate, self._shares.shape)
+        rate = _columns(self._cosines, strip) * spectrum - _columns(self._before, strip)
+        _columns(self._before, strip)[...] = spectrum
+        rate *= _columns(self._strength, strip)
+        _columns(self._spectrum, strip)[...] = scipy.fft.ifft(rate, axis=0, overwrite_x=True)
+
+    def force(self, layers: slice) -> np.ndarray:
+        return self._shares[layers] * _from_layers(self._spectrum[layers], self._shares.shape)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import scipy
 
 from napari_pai.execution.memory import require_memory
 from napari_pai.model.acquisition import Acquisition
@@ -49,12 +48,12 @@ class WaveField:
         """Refuses one that is past memory. `positions` has rows of (x, y[, z])."""
         coupling, medium, ndim = acquisition.sound_speed, acquisition.medium, grid.ndim
         speeds = [coupling, *(speed_range(medium.tissue) if medium else ())]
-        cell = wave_solver.USABLE_BAND * math.pi / limit * min(speeds) / coupling
+        cell = wave_solver.USABLE_BAND[ndim] * math.pi / limit * min(speeds) / coupling
         ends = np.concatenate([positions[:, ::-1], np.transpose(grid.bounds)])
         margin = wave_solver.POINT_REACH[ndim]
         counts = np.ceil(np.ptp(ends, axis=0) / cell) + 2 * margin + 1 + wave_solver.BORDER[ndim]
         shape = [
-            scipy.fft.next_fast_len(int(count), real=True) if count < _ABSURD else int(count)
+            wave_solver.quick_length(int(count)) if count < _ABSURD else int(count)
             for count in counts
         ]
         cells = Grid(shape, cell, tuple(ends.min(axis=0) - cell * (margin + (shape - counts) // 2)))

@@ -18,3 +18,8 @@ def compiled(function: Callable[..., Any]) -> Any:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         return numba.njit(**_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """For a short loop that kernels call very often. A call would count its arrays' references."""
+    return numba.njit(inline="always", **_OPTIONS)(function)

@@ -9,7 +9,7 @@ says between which of them to read. Both are None or `Nodes`.
 
 import numpy as np
 
-from napari_pai.numerics.kernels import compiled
+from napari_pai.numerics.kernels import compiled, inlined
 from napari_pai.numerics.kernels.lanes import load, multiply_add, store
 
 # Values as (detector, z, y, x), a factor for them, each line's (z, y) among them, and the pixels
@@ -21,33 +21,32 @@ Scratch = tuple[np.ndarray, np.ndarray, np.ndarray]
 @compiled
 def _scratch(x: np.ndarray) -> Scratch:
     """Indices, pairs of samples, and rows with room for a last run of four."""
-    rows = np.empty((4, len(x) + 8), x.dtype)
+    rows = np.empty((3, len(x) + 8), x.dtype)
     return np.empty(len(x), np.int32), np.empty(2 * len(x), x.dtype), rows
 
 
-@compiled
-def _between_nodes(nodes: Nodes, detector: int, line: int, rows: np.ndarray) -> np.ndarray:
-    """Interpolate `nodes` on one line of pixels, into one of the first two `rows`."""
+@inlined
+def _between_nodes(nodes: Nodes, detector: int, line: int, rows: np.ndarray) -> None:
+    """Interpolate `nodes` on one line of pixels, into the first of `rows`. It uses the second."""
     (values, factor, places, step), real = nodes, rows.dtype.type
-    plane, row = int(places[line, 0]), int(places[line, 1])
+    plane, row = np.uint32(places[line, 0]), np.uint32(places[line, 1])
     deeper, lower = real(places[line, 0] - plane), real(places[line, 1] - row)
-    coarse, fine, count = rows[0], rows[1], values.shape[3]
-    above, below = values[detector, plane, row], values[detector, plane, row + 1]
-    share = real(factor) * (real(1) - deeper)
+    far, near = real(factor) * deeper, real(factor) * (real(1) - deeper)
+    count, coarse = values.shape[3], 0 if step == 1 else 1
+    behind, below = np.uint32(plane + (deeper > 0)), np.uint32(row + 1)
     for node in range(count):
-        coarse[node] = share * (above[node] + lower * (below[node] - above[node]))
-    if deeper:
-        above, below = values[detector, plane + 1, row], values[detector, plane + 1, row + 1]
-        share = real(factor) * deeper
-        for node in range(count):
-            coarse[node] += share * (above[node] + lower * (below[node] - above[node]))
-    if step == 1:
-        return coarse
+        upper = (
+            near * values[detector, plane, row, node] + far * values[detector, behind, row, node]
+        )
+        under = (
+            near * values[detector, plane, below, node]
+            + far * values[detector, behind, below, node]
+        )
+        rows[coarse, node] = upper + lower * (under - upper)
     quarters = real(0), real(0.25), real(0.5), real(0.75)
-    for node in range(count - 1):
-        here = coarse[node]
-        store(fine, 4 * node, multiply_add(quarters, coarse[node + 1] - here, here))
-    return fine
+    for node in range((count - 1) * coarse):
+        here = rows[1, node]
+        store(rows, 4 * node, multiply_add(quarters, rows[1, node + 1] - here, here))
 
 
 @compiled
@@ -64,19 +63,19 @@ def _locate(
 ) -> None:
     """The place in a table of each distance √((x − detector_x)² + across), whole and fraction.
 
-    With `delays`, the last row of `scratch` gets the factor by which they change each distance.
+    With `delays`, the last row of `scratch` gets the share by which they change each distance.
     """
-    indices, real = scratch[0], x.dtype.type
+    (indices, _, rows), real = scratch, x.dtype.type
     first, last = real(start), real(length - 2)
     if delays is not None:
-        extra, factors = _between_nodes(delays, where[0], where[1], scratch[2]), scratch[2][3]
+        _between_nodes(delays, where[0], where[1], rows)
     for pixel in range(len(x)):
         dx = x[pixel] - detector_x
         distance = np.sqrt(dx * dx + across)
         place = distance - first
         if delays is not None:
-            place += extra[pixel]
-            factors[pixel] = real(1) + extra[pixel] / (distance + real(16))
+            place += rows[0, pixel]
+            rows[2, pixel] = rows[0, pixel] / (distance + real(16))
         place = min(max(place, real(0)), last)
         indices[pixel] = np.int32(place)
         fractions[pixel] = place - real(np.int32(place))
@@ -100,17 +99,22 @@ def _read_between_levels(
     tables: np.ndarray, levels: Nodes, where: tuple[int, int], scratch: Scratch, values: np.ndarray
 ) -> None:
     """`_read` for (level, sample) `tables`."""
-    (indices, _, rows), real, length = scratch, values.dtype.type, np.int32(tables.shape[1])
-    shares, upper = _between_nodes(levels, where[0], where[1], rows), rows[2, : len(values)]
-    last = real(len(tables) - 1.001)
+    (indices, pairs, rows), real = scratch, values.dtype.type
+    last, length = real(len(tables) - 1.001), np.int32(tables.shape[1])
+    _between_nodes(levels, where[0], where[1], rows)
     for pixel in range(len(values)):
-        level = min(shares[pixel], last)
+        level = min(rows[0, pixel], last)
         indices[pixel] += np.int32(level) * length
-        shares[pixel], upper[pixel] = level - real(np.int32(level)), values[pixel]
-    _read(tables[0], scratch, values)
-    _read(tables[1], scratch, upper)
+        rows[0, pixel] = level - real(np.int32(level))
     for pixel in range(len(values)):
-        values[pixel] += shares[pixel] * (upper[pixel] - values[pixel])
+        lower, upper = (
+            load(tables, indices[pixel], (0, 0)),
+            load(tables, indices[pixel] + length, (0, 0)),
+        )
+        share = rows[0, pixel]
+        store(pairs, 2 * pixel, multiply_add(upper, share, multiply_add(lower, -share, lower)))
+    for pixel in range(len(values)):
+        values[pixel] = pairs[2 * pixel] + values[pixel] * (pairs[2 * pixel + 1] - pairs[2 * pixel])
 
 
 @compiled
@@ -246,6 +250,7 @@ def add_weighted(
     leaning: np.ndarray,
     delays: Nodes | None,
     levels: Nodes | None,
+    spreading: float,
     lines: np.ndarray,
     x: np.ndarray,
     out: np.ndarray,
@@ -256,11 +261,14 @@ def add_weighted(
     Also adds to `angles` the angle, or solid angle, that each detector fills as seen from the
     pixel. A normal is as long as its detector is large.
 
+    With `delays`, each term is also times (delayed distance / distance) to the power `spreading`.
+
     Unless `leaning` is zero, both are weighted by a smooth step, from 0 to 1 as its product with
     the unit vector from pixel to detector goes from −1 to 1.
     """
     scratch, values, length = _scratch(x), np.empty_like(x), tables.shape[2]
     one, half, quarter = x.dtype.type(1), x.dtype.type(0.5), x.dtype.type(0.25)
+    linear, square = x.dtype.type(spreading), x.dtype.type(spreading * (spreading - 1) / 2)
     (lean_x, lean_y, lean_z), is_weighted = load(leaning, 0, (0, 0, 0)), leaning.any()
     for detector in range(len(positions)):
         table, (at_x, at_y, at_z) = tables[detector], load(positions, 3 * detector, (0, 0, 0))
@@ -275,11 +283,9 @@ def add_weighted(
             else:
                 _read_between_levels(table, levels, (detector, line), scratch, values)
             if delays is not None:
-                # The tables make up for spreading over the delayed distance, and not the true one.
-                factors = scratch[2][3]
                 for pixel in range(len(x)):
-                    factor = factors[pixel]
-                    values[pixel] *= factor * (factor if is_volume else half + half * factor)
+                    change = scratch[2][2, pixel]
+                    values[pixel] *= one + change * (linear + change * square)
             if is_weighted:
                 ahead = -(dy * lean_y + dz * lean_z)
                 for pixel in range(len(x)):

@@ -70,7 +70,10 @@ def integrate(
                 row = int(min(max(y + at * dy, zero), last_y))
                 column = int(min(max(x + at * dx, zero), last_x))
                 cell = np.uint64((plane * height + row) * width + column)
-                value, step = flat[cell, 0], min(max(flat[cell, 1], stride), leave - at)
+                value, step = (
+                    flat[cell, 0],
+                    min(max(flat[cell, 1] + half * stride, stride), leave - at),
+                )
                 # Any change came within the last stride, and so on average in its middle.
                 sums[index] += value * step + (value - before) * half * min(last_step, stride)
                 rays[index, 3], rays[index, 5], rays[index, 6] = at + step, value, step

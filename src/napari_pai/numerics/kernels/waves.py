@@ -6,13 +6,15 @@ from napari_pai.numerics.kernels import compiled
 
 
 @compiled
-def leap(now: np.ndarray, other: np.ndarray, squares: np.ndarray, force: np.ndarray) -> None:
-    """Turn `other` from the last step's field into the next one's. All arrays are flat."""
+def leap(
+    now: np.ndarray, other: np.ndarray, squares: np.ndarray, extra: np.ndarray, force: np.ndarray
+) -> None:
+    """Turn `other` from the last field into the next, and clear `extra`. All are flat."""
     # Subnormal numbers, as in the wake of the absorbing border, would slow every FFT.
     zero, tiny = np.float32(0), np.float32(1e-20)
     for cell in range(len(now)):
-        value = now[cell] + now[cell] - other[cell] + squares[cell] * force[cell]
-        other[cell] = value if abs(value) > tiny else zero
+        value = now[cell] + now[cell] - other[cell] + squares[cell] * (force[cell] + extra[cell])
+        other[cell], extra[cell] = value if abs(value) > tiny else zero, zero
 
 
 @compiled
