@@ -113,3 +113,21 @@ def test_the_mouse(mouse_file):
     focused = scan.replace(sound_speed=pai.autofocus(scan).best)
     for method in ("auto", "backprojection"):
         assert sharpness(image.data) >= sharpness(pai.reconstruct(focused, method).data)
+
+
+@pytest.mark.parametrize(("rows", "doubt"), [("few", "few detectors"), ("half", "far skin")])
+def test_a_view_that_can_mislead_is_doubted(rows, doubt):
+    scan = pai.sample("body")[0]
+    count = len(scan.signals)
+    kept = slice(None, None, -(-count // 63)) if rows == "few" else slice(count // 2 + 1)
+    points = pai.Points(scan.geometry.locate((count,))[kept])
+    with pytest.warns(pai.InputWarning, match=doubt):
+        found = pai.find_tissue(scan.replace(signals=scan.signals[kept], geometry=points))
+    assert found.confidence <= 0.5
+
+
+def test_a_low_pass_before_a_correction_for_loss_is_warned_of():
+    scan, truth = pai.sample("body")
+    scan = scan.replace(tissue=scan.tissue.replace(attenuation=0.5))
+    with pytest.warns(pai.InputWarning, match="noise cannot be measured"):
+        pai.reconstruct(pai.preprocess(scan, high_cut=4e6), grid=truth.grid)

@@ -34,6 +34,12 @@ _SAME = 0.2
 _TELLING = 1.15
 # On less evidence, the speed changes by no more than this share.
 _SLIGHT = 0.02
+# On less of a turn, the far skin's place and the speed can make up for each other.
+_WIDE_ARC = math.radians(205)
+# Fewer detectors leave streaks that are as loud as a skin.
+_ENOUGH_DETECTORS = 64
+# No soft tissue differs from water or gel by more. A false skin asks for such a speed.
+_SOFT = 0.12
 _NO_SKIN = "No continuous skin shows in the signals"
 _CHECK = "Check it, and repaint it if need be."
 _DRAW = f"Draw its outline{in_python(' as a Tissue')} if there is one."
@@ -108,7 +114,21 @@ def find_tissue_quietly(scan: Scan, progress: Progress | None) -> Tissue:
     # Separate objects can be joined up into some outline, but then nothing lies between them.
     if outline.clear < _MOST and (focus.doubt or _gain(focus, scan.sound_speed) < _TELLING):
         return _no_body(scan, field, _NO_SKIN)
-    return _judged(outline, focus, scan.sound_speed, envelopes.width)
+    doubts = _doubts_of_view(envelopes, isinstance(finder, Surrounded))
+    return _judged(outline, focus, scan.sound_speed, envelopes.width, doubts)
+
+
+def _doubts_of_view(envelopes: Envelopes, is_closed: bool) -> list[str]:
+    positions = envelopes.acquisition.positions
+    if len(positions) < _ENOUGH_DETECTORS:
+        return [f"With so few detectors, streaks can pass for a skin. {_CHECK}"]
+    if is_closed and _turn_covered(positions) < _WIDE_ARC:
+        return [f"An arc this short can misplace the far skin, and the speed with it. {_CHECK}"]
+    return []
+
+
+def _turn_covered(positions: np.ndarray) -> float:
+    return float(arc_shares(np.arctan2(*(positions - fit_sphere(positions)[0]).T[::-1])).sum())
 
 
 def _finder(placement: Placement, envelopes: Envelopes) -> Surrounded | Outline:
@@ -119,7 +139,7 @@ def _finder(placement: Placement, envelopes: Envelopes) -> Surrounded | Outline:
     center, radius, _ = fit_sphere(positions)
     if geometry.looks_outward:
         return under_probe(envelopes, positions.mean(axis=0) - center, math.inf)
-    if arc_shares(np.arctan2(*(positions - center).T[::-1])).sum() >= 0.95 * math.pi:
+    if _turn_covered(positions) >= 0.95 * math.pi:
         return Surrounded(envelopes, center)
     return under_probe(envelopes, center - positions.mean(axis=0), radius)
 
@@ -136,9 +156,11 @@ def _gain(focus: Focus, coupling: float) -> float:
     return focus.scores.max() / (np.interp(coupling, focus.values, focus.scores) or math.inf)
 
 
-def _judged(outline: Outline, focus: Focus, coupling: float, width: float) -> Tissue:
+def _judged(
+    outline: Outline, focus: Focus, coupling: float, width: float, of_view: list[str]
+) -> Tissue:
     """Where the speed is in doubt it stays the coupling's, which does no harm."""
-    speed, doubts = round(focus.best, 1), []
+    speed, doubts = round(focus.best, 1), list(of_view)
     contrast, gain = abs(speed / coupling - 1), _gain(focus, coupling)
     is_weak = gain < _TELLING and not is_pointed(focus.scores)
     if focus.doubt or (is_weak and contrast > _SLIGHT):
@@ -157,6 +179,8 @@ def _judged(outline: Outline, focus: Focus, coupling: float, width: float) -> Ti
             f"The tissue's speed raises the sharpness by only {gain - 1:.0%}, so it is uncertain. "
             "Compare the images with and without it."
         )
+    if abs(speed / coupling - 1) > _SOFT:
+        doubts.append(f"No soft tissue has such a speed, so the skin may be a false one. {_CHECK}")
     if outline.clear < _MOST:
         doubts.append(f"Much of the outline shows no clear edge. {_CHECK}")
     if outline.stray > _STRAY:

@@ -15,11 +15,12 @@ from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.row import ELEMENT_WIDTH
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image, with_work
-from napari_pai.model.notes import Note, warn_of
+from napari_pai.model.notes import Note, as_notes, warn_of
 from napari_pai.model.options import MethodName, MethodOptions
 from napari_pai.model.scan import Scan, facts_of, image_axes
 from napari_pai.model.settings import check_options
 from napari_pai.model.units import times_metres
+from napari_pai.model.wording import keyword
 from napari_pai.numerics.threads import use_threads
 from napari_pai.signals.elements import narrowing_stage
 
@@ -151,6 +152,7 @@ def reconstruct_quietly(
     settings["notes"] += choice.notes
     if width := ELEMENT_WIDTH.check(element_width):
         stages, settings["element_width"] = [narrowing_stage(acquisition, width), *stages], width
+    settings["notes"] += _of_hidden_noise(scan, width)
     if acquisition.is_thin and chosen.heeds_waves:
         unit = times_metres(unit)
     elif acquisition.is_thin:
@@ -169,6 +171,17 @@ def reconstruct_quietly(
         sources=scan.metadata.sources,
     )
     return with_work(image, work)
+
+
+def _of_hidden_noise(scan: Scan, element_width: float | None) -> tuple[Note, ...]:
+    """Both corrections measure the noise in the band that a low-pass has emptied."""
+    is_boosted = element_width or (scan.tissue is not None and scan.tissue.attenuation)
+    is_cut = any(step.setting == "high_cut" for step in as_notes(scan.metadata.steps))
+    text = (
+        f"After a {keyword('high_cut')} the noise cannot be measured, so the correction for loss "
+        "or wide elements may amplify it and leave the image worse. Leave out one or the other."
+    )
+    return (Note(text, "limit", "high_cut"),) if is_boosted and is_cut else ()
 
 
 def _watched(stages: list[Stage], callback: Callable[[np.ndarray], None]) -> list[Stage]:
