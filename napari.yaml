@@ -19,6 +19,9 @@ contributions:
     - id: napari-pai.inspect
       title: Inspect
       python_name: napari_pai.plugin.widgets.inspection:InspectWidget
+    - id: napari-pai.spectra
+      title: Spectra
+      python_name: napari_pai.plugin.widgets.spectra:SpectraWidget
     - id: napari-pai.preprocess
       title: Clean signals
       python_name: napari_pai.plugin.widgets.preprocess:PreprocessWidget
@@ -64,6 +67,9 @@ contributions:
     - id: napari-pai.sample_body
       title: A body in water
       python_name: napari_pai.plugin.samples:body
+    - id: napari-pai.sample_oximetry
+      title: An artery and a vein at six wavelengths
+      python_name: napari_pai.plugin.samples:oximetry
     - id: napari-pai.sample_bessel_ring
       title: Discs in the Fourier-Bessel ring
       python_name: napari_pai.plugin.samples:bessel_ring
@@ -106,6 +112,8 @@ contributions:
       display_name: Open scan
     - command: napari-pai.inspect
       display_name: Inspect
+    - command: napari-pai.spectra
+      display_name: Spectra
     - command: napari-pai.preprocess
       display_name: Clean signals
     - command: napari-pai.compare
@@ -141,6 +149,9 @@ contributions:
     - command: napari-pai.sample_body
       key: body
       display_name: A body in water
+    - command: napari-pai.sample_oximetry
+      key: oximetry
+      display_name: An artery and a vein at six wavelengths
     - command: napari-pai.sample_bessel_ring
       key: bessel-ring
       display_name: Discs in the Fourier-Bessel ring

@@ -16,7 +16,15 @@ from napari_pai.plugin import view
 from napari_pai.plugin.widgets.inspection import InspectWidget
 from napari_pai.plugin.widgets.reconstruct import ReconstructWidget
 
-PANELS = ["Reconstruct", "Open scan", "Inspect", "Clean signals", "Compare methods", "Simulate"]
+PANELS = [
+    "Reconstruct",
+    "Open scan",
+    "Inspect",
+    "Clean signals",
+    "Compare methods",
+    "Simulate",
+    "Spectra",
+]
 
 
 def speed_of(layer):

@@ -11,6 +11,7 @@ BOUNDS = {
     "two-cylinders": 0.004,
     "bessel-ring": 0.0005,
     "sphere-balls": 0.001,
+    "oximetry": 0.2,  # Noise and uneven pulses.
     "body": 0.07,  # Straight rays leave out its refraction.
     # Arcs, lines, planes and finite stacks miss some directions, whatever the direct method.
     "half-ring": 0.56,

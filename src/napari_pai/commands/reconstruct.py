@@ -11,7 +11,7 @@ from typing import Any
 
 from napari_pai.analysis.display import DISPLAY
 from napari_pai.analysis.figures import check_figure_name, write_figure
-from napari_pai.commands import flags, outputs
+from napari_pai.commands import flags, outputs, spectra
 from napari_pai.commands.printing import complain, say
 from napari_pai.commands.terminal import progress_bar, tell, with_flags
 from napari_pai.execution.run import as_lazy
@@ -33,6 +33,7 @@ from napari_pai.model.tissue import TISSUE_SETTINGS, Tissue, with_settings
 from napari_pai.model.units import parse
 from napari_pai.model.wording import keyword
 from napari_pai.signals.steps import STEPS
+from napari_pai.workflow.oximetry import with_energies
 from napari_pai.workflow.recipe import NOTHING_UNASKED, Recipe
 from napari_pai.workflow.source import Source, adjusted
 
@@ -96,6 +97,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_settings(parser, [DISPLAY])
     flags.add_answers(parser)
     flags.add_grid(parser)
+    spectra.add_arguments(parser)
     cleaning = parser.add_argument_group("cleaning", "Faults that are detected are removed.")
     cleaning.add_argument("--no-preprocess", action="store_true", help="Do only the steps named.")
     flags.add_settings(cleaning, STEPS)
@@ -111,6 +113,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     files, answers = flags.files_of(arguments.files), flags.answers_of(arguments)
     _bounds(arguments)
+    if arguments.find_tissue and arguments.autofocus not in (None, "tissue_speed"):
+        raise InputError(
+            "A tissue found at a wrong speed, delay or radius takes up that fault, and misleads "
+            "--autofocus. Run that alone first, then give its result beside --find-tissue."
+        )
     if arguments.find_tissue and arguments.tissue:
         raise InputError("--find-tissue and --tissue both give the outline. Leave one out.")
     # These wait for the outline that is to be found.
@@ -120,13 +127,16 @@ def run(arguments: argparse.Namespace) -> int:
     if len(files) > 1 and outputs.is_one_file(arguments.output):
         sources = [Source(tuple(files), answers)]
     targets = outputs.targets([one.words[0] for one in sources], arguments.output, arguments.format)
-    inputs = [*files, *flags.side_files(arguments, answers)]
+    inputs = [*files, *flags.side_files(arguments, answers), *spectra.side_files(arguments)]
+    analysis = spectra.Analysis(arguments, inputs)
     figures = _figures(arguments, sources, targets)
     _check_setup(arguments, inputs, [*targets, *figures.values()])
     failed, used = [], {}
     with _cluster(arguments.scheduler):
         for number, (source, target) in enumerate(zip(sources, targets, strict=True), 1):
-            work = partial(_one, source, target, figures.get(target), inputs, later, arguments)
+            work = partial(
+                _one, source, target, figures.get(target), inputs, later, analysis, arguments
+            )
             if len(sources) == 1:
                 used[target] = work()
                 continue
@@ -136,6 +146,8 @@ def run(arguments: argparse.Namespace) -> int:
             except FAULTS as error:  # Whatever one file does, the others get their turn.
                 complain(f"{source.location}: {with_flags(explained(error))}")
                 failed.append(source.words[0])
+    if rows := analysis.finish():
+        say(f"Wrote {arguments.table}: {rows} rows.")
     if arguments.save_setup and used:
         _check_setup(arguments, inputs, targets)
         target, found = next(iter(used.items()))
@@ -190,6 +202,7 @@ def _one(
     figure: Path | None,
     inputs: list[str],
     tissue_settings: Mapping[str, Any],
+    analysis: spectra.Analysis,
     arguments: argparse.Namespace,
 ) -> dict[str, Any]:
     """Return what was found from the signals."""
@@ -202,7 +215,7 @@ def _one(
     if arguments.scheduler or scan.leading_shape or scan.geometry.ndim == 3:
         # A lazy result reaches the disk piece by piece.
         scan = scan.replace(signals=as_lazy(scan.signals))
-    recipe = _recipe(arguments)
+    recipe = with_energies(_recipe(arguments), scan) if analysis.unmixing else _recipe(arguments)
     with progress_bar() as progress:
         cleaned = recipe.cleaned(scan)
         if arguments.find_tissue:
@@ -216,6 +229,7 @@ def _one(
             cleaned = one_frame(cleaned, arguments.frame)
         recipe = dataclasses.replace(recipe, grid=flags.grid_of(arguments, cleaned))
         image = recipe.image(cleaned, progress=progress, **resources)
+        image, table = analysis.result(image, progress)
         outputs.check_may_replace(target, arguments.overwrite)
         write(image, target, progress=progress)
         if figure:
@@ -223,6 +237,7 @@ def _one(
             # Reading the result back is far quicker than computing a lazy one again.
             saved = image_levels(target) if is_lazy(image.data) else []
             write_figure(saved[0] if saved else image, figure, progress=progress)
+    analysis.add(source.words[0], table)
     tell(image.settings["notes"])
     if steps := cleaned.metadata.steps:
         say(f"Cleaning: {'; '.join(steps)}.")

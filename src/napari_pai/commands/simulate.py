@@ -82,13 +82,13 @@ def _object(arguments: argparse.Namespace) -> Image:
     known = [phantom_image(name)] if is_phantom else image_levels(path)
     if not known:
         pixel = PIXEL_SIZE.check(arguments.pixel_size)
-        return placed(_values(path), pixel, arguments.geometry, scan_name(path))
+        return placed(picture_in(path), pixel, arguments.geometry, scan_name(path))
     if arguments.pixel_size is not None:
         raise InputError(f"{name} has a pixel size of its own. Leave --pixel-size out.")
     return known[0]
 
 
-def _values(path: Path) -> np.ndarray:
+def picture_in(path: Path) -> np.ndarray:
     with reading(path):
         if path.suffix.lower() in (".png", ".jpg", ".jpeg", ".bmp"):
             from PIL import Image as Picture

@@ -13,6 +13,7 @@ import numpy as np
 from napari_pai.io.contents import Contents
 from napari_pai.io.damage import reading
 from napari_pai.io.gathering import Paths, as_paths, gather, scan_name
+from napari_pai.io.infer.colours import at_wavelengths
 from napari_pai.io.infer.draft import Draft, draft
 from napari_pai.io.infer.series import as_series
 from napari_pai.io.infer.several import as_detectors, as_traces, require_alike
@@ -49,6 +50,7 @@ def read(
     offset: int | None = None,
     setup: str | Path | None = None,
     tissue: Tissue | str | Path | None = None,
+    wavelengths: Sequence[float] | None = None,
 ) -> Scan:
     """Read a scan. Every keyword is optional, and overrides the file.
 
@@ -79,6 +81,8 @@ def read(
     tissue : Tissue, path, "map" or "none"
         A tissue, or a file for `read_tissue`. "map" takes the file's own map of sound speeds, and
         "none" leaves out a tissue that is stored with the scan.
+    wavelengths : sequence of float
+        The laser's, in metres, for the leading axis that is as long, which may be that of files.
 
     Returns
     -------
@@ -111,6 +115,7 @@ def read(
         "raw_shape": shape,
         "offset": offset,
         "tissue": tissue,
+        "wavelengths": wavelengths,
     }
     if geometry is not None and not isinstance(geometry, Geometry):
         raise InputError(f"geometry is {geometry!r}. Give one such as Ring(radius) or Line(pitch).")
@@ -200,6 +205,7 @@ def read_draft(given: Paths, answers: Mapping[str, Any], opened: Opened | None =
         found = as_series(opened.files, _drafts(opened, name, answers), answers)
     if not found.missing:
         found.facts["tissue"] = answered_tissue(found.facts.get("tissue"), answers)
+        found = at_wavelengths(found, answers.get("wavelengths"))
     sources = [*opened.files, *(path for contents in opened.contents for path in contents.files)]
     sources += [Path(positions)] if isinstance(positions, str | Path) else []
     sources += [Path(outline)] if (outline := named_file("tissue", answers)) else []

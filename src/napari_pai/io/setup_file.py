@@ -56,9 +56,19 @@ FILE_SETTINGS = (
         title="header bytes",
     ),
 )
+WAVELENGTHS = Setting(
+    "wavelengths", str, "The laser's, in the order of the scan's axis of that length: 700nm,850nm."
+)
 ANSWERS = {
     s.name: s
-    for s in (GEOMETRY, *GEOMETRY_SETTINGS, *SCAN_SETTINGS, *FILE_SETTINGS, *TISSUE_SETTINGS)
+    for s in (
+        GEOMETRY,
+        *GEOMETRY_SETTINGS,
+        *SCAN_SETTINGS,
+        WAVELENGTHS,
+        *FILE_SETTINGS,
+        *TISSUE_SETTINGS,
+    )
 }
 _MOST_BYTES = 2**20
 # Earlier releases read all set-up files but those with a tissue, whose key they refuse.

@@ -3,7 +3,7 @@
 import uuid
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from napari_pai.io.atomic import check_target, replacing
 from napari_pai.io.formats.figure import SUFFIXES as FIGURES
 from napari_pai.io.overwriting import check_no_input, check_ours
 from napari_pai.io.read import read_draft
+from napari_pai.io.region_table import write_table
 from napari_pai.io.table import format_of, suffixes
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
@@ -20,11 +21,17 @@ from napari_pai.model.scan import Scan
 from napari_pai.model.settings import either
 from napari_pai.model.tissue import Tissue
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 def write(
-    scan_or_image: Scan | Image | Tissue, path: str | Path, *, progress: Progress | None = None
+    scan_or_image: "Scan | Image | Tissue | pd.DataFrame",
+    path: str | Path,
+    *,
+    progress: Progress | None = None,
 ) -> None:
-    """Save a scan, an image or a tissue in the format that the extension names.
+    """Save a scan, an image, a tissue or a table in the format that the extension names.
 
     An earlier result of that name is replaced, once the new one is whole. Raw data, another
     program's file, and a result that has gained labels are never replaced. Lazy data is computed
@@ -32,12 +39,12 @@ def write(
 
     Parameters
     ----------
-    scan_or_image : Scan, Image or Tissue
+    scan_or_image : Scan, Image, Tissue or pandas.DataFrame
         A scan goes to ``.hdf5`` (IPASC) or ``.zarr``. An image goes to ``.ome.tif``, ``.zarr``
         (multiscale OME-Zarr), ``.h5``, ``.mat``, ``.nii`` or ``.nii.gz`` with its grid and
         settings, to ``.npy`` as bare numbers, to ``.png`` as a preview with a scale bar, or to
         ``.pdf`` or ``.svg`` as by `write_figure`. A tissue is saved as an image, for
-        `read_tissue`.
+        `read_tissue`. A table from `measure` goes to ``.csv``, in mm and nm.
     path : path
     progress : callable, optional
         As for `reconstruct`.
@@ -49,6 +56,8 @@ def write(
     >>> print(pai.read_image("cylinders.ome.tif").grid)
     201 x 201 pixels of 0.1 mm
     """
+    if hasattr(scan_or_image, "to_csv"):
+        return write_table(scan_or_image, Path(path))
     if isinstance(scan_or_image, Tissue):
         check_tissue_name(Path(path))
         scan_or_image = scan_or_image.to_image()

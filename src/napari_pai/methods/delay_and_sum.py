@@ -158,7 +158,7 @@ METHOD = Method(
         Setting(
             "f_number",
             float,
-            "A pixel's depth over the width of the aperture that it uses; 0 is all detectors, the default.",
+            "A pixel's depth over the width of the aperture that it uses. Default, or 0: all.",
             minimum=0,
             maximum=100,
             title="f-number",

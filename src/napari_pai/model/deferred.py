@@ -1,5 +1,7 @@
 """The work behind a lazy image, which follows the image through whatever is derived from it."""
 
+import dataclasses
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
@@ -45,5 +47,30 @@ class Transformed:
     def release(self) -> None:
         self.work.release()
 
-    def select(self, index: Index) -> "Transformed":
+    def select(self, index: Index) -> Deferred:
         return Transformed(self.work.select(index), self.transform)
+
+
+@dataclass(frozen=True)
+class Mixed(Transformed):
+    """Its `transform` works across one leading `axis`, which it `keeps` or removes."""
+
+    axis: int
+    keeps: bool
+
+    def select(self, index: Index) -> Deferred:
+        """The work keeps its axes, which the transform counts on."""
+        before = [slice(at, at + 1) if isinstance(at, int) else at for at in index]
+        before[self.axis : self.axis + self.keeps] = [slice(None)]
+        after: list[int | slice] = [0 if isinstance(at, int) else slice(None) for at in index]
+        if self.keeps:
+            after[self.axis] = index[self.axis]
+        narrowed = dataclasses.replace(self, work=self.work.select(tuple(before)))
+        return _Indexed(narrowed, operator.itemgetter(tuple(after)))
+
+
+class _Indexed(Transformed):
+    """`work`, of which `transform` takes some frames."""
+
+    def select(self, index: Index) -> Deferred:
+        return _Indexed(self, operator.itemgetter(index))

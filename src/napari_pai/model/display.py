@@ -7,12 +7,16 @@ import numpy as np
 
 # The setting in which an image keeps the contrast that it was saved with.
 CONTRAST = "contrast_limits"
+# The name of oxygen saturation, which also stands for its unit.
+SATURATION = "sO2"
 DEPTH_COLOURS = "turbo"
 FLOOR_DECIBELS = -80.0
 _SAMPLES = 2**20
 
 
-def usual_colormap(ndim: int) -> str:
+def usual_colormap(ndim: int, unit: str = "") -> str:
+    if unit == SATURATION:
+        return "coolwarm"  # Veins blue, arteries red.
     return "inferno" if ndim == 3 else "gray"
 
 
@@ -35,6 +39,8 @@ def contrast_limits(values: np.ndarray, unit: str = "") -> tuple[float, float]:
     """Black and white levels that a few outliers do not set, with black at zero where it can be."""
     if unit == "dB":
         return FLOOR_DECIBELS / 2, 0.0
+    if unit == SATURATION:
+        return 0.0, 1.0
     sample = np.asarray(values).reshape(-1)
     sample = sample[:: len(sample) // _SAMPLES * 2 + 1]
     sample = sample[np.isfinite(sample)].astype(float)

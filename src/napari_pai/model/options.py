@@ -21,6 +21,7 @@ SampleName = Literal[
     "shepp-logan",
     "bessel-ring",
     "body",
+    "oximetry",
     "five-spheres",
     "cylinder-vessels",
     "plane-vessels",

@@ -234,9 +234,21 @@ def facts_of(scan: Scan) -> dict[str, Any]:
         notes += (
             Note(text + in_python(" Take wavelengths with select."), "unused", "wavelengths"),
         )
+    if spread := energy_spread(scan):
+        facts["pulse_energy_spread"] = spread
     if scan.tissue is not None:
         facts["tissue"], notes = str(scan.tissue), (*notes, *scan.tissue.notes)
     return {"geometry": scan.geometry, **facts, "preprocessing": metadata.steps, "notes": notes}
+
+
+def energy_spread(scan: Scan) -> float:
+    """By what share the known, uncorrected energies of one frame's wavelengths differ at most."""
+    energies, names = np.array(scan.metadata.pulse_energies, float), leading_names(scan)
+    is_usable = energies.size == math.prod(scan.leading_shape) and (energies > 0).all()
+    if WAVELENGTH not in names or not is_usable or not np.isfinite(energies).all():
+        return 0.0
+    energies, axis = energies.reshape(scan.leading_shape), names.index(WAVELENGTH)
+    return float(np.max(energies.max(axis) / energies.min(axis)) - 1)
 
 
 def leading_names(scan: Scan) -> tuple[str, ...]:

@@ -7,20 +7,25 @@ import numpy as np
 
 from napari_pai.model.errors import InputError
 from napari_pai.plugin.layers import MM, image_in
-from napari_pai.plugin.world.spaces import COMPANION, go_together, space_of
+from napari_pai.plugin.provenance import scan_behind
+from napari_pai.plugin.world.spaces import COMPANION, ON_TOP, go_together, space_of
 from napari_pai.plugin.world.stage import stage_of
 
-_COLOURS = {"line": "cyan", "rectangle": "yellow"}
-_NAMES = {"line": "profile line", "rectangle": "box"}
+_COLOURS = {"line": "cyan", "rectangle": "yellow", "polygon_lasso": "lime"}
+_NAMES = {"line": "profile line", "rectangle": "box", "polygon_lasso": "regions"}
 
 
 def start_drawing(viewer: Any, layer: Any, kind: str) -> Any:
-    """A Shapes layer over `layer`, ready for a "line" or a "rectangle", in place of the last."""
+    """A Shapes layer over `layer`, ready for that `kind` of shape, in place of the last.
+
+    Regions are too much work to lose, so their layers stay.
+    """
     image = image_in(layer)
     stage_of(viewer).show(layer)
     viewer.dims.ndisplay = 2
     for old in [one for one in viewer.layers if one.metadata.get("drawn") == kind]:
-        viewer.layers.remove(old)
+        if kind != "polygon_lasso" or not old.data:
+            viewer.layers.remove(old)
     count = image.grid.ndim
     shapes = viewer.add_shapes(
         ndim=count,
@@ -32,6 +37,8 @@ def start_drawing(viewer: Any, layer: Any, kind: str) -> Any:
         axis_labels=layer.axis_labels[-count:],
         metadata={COMPANION: True, "drawn": kind},
     )
+    if kind == "polygon_lasso" and (scan := scan_behind(layer)) is not None:
+        shapes.metadata[ON_TOP] = scan
     shapes.current_edge_color, shapes.current_face_color = _COLOURS[kind], "transparent"
     shapes.current_edge_width = max(image.grid.shape) / 250
     shapes.mode = f"add_{kind}"

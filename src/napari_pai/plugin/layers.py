@@ -66,7 +66,7 @@ def image_layer_data(
         "axis_labels": tuple(map(plain, image.axes)),
         "contrast_limits": stored_limits(image.settings.get(CONTRAST))
         or contrast_limits(values, unit),
-        "colormap": usual_colormap(image.grid.ndim),
+        "colormap": usual_colormap(image.grid.ndim, unit),
         "rendering": "mip",
         "rgb": False,
         "multiscale": bool(coarser),

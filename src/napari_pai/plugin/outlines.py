@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
+from napari_pai.model.image import Image
 from napari_pai.model.scan import image_axes
 from napari_pai.model.tissue import Tissue
 from napari_pai.plugin.layers import MM, placement
@@ -41,18 +42,23 @@ def add_outline(viewer: Any, origin: Origin, tissue: Tissue) -> Any:
     return layer
 
 
-def outline_in(layer: Any, ndim: int) -> tuple[Grid, np.ndarray]:
-    """Where `layer` is painted, in any of its frames. The viewer's unit is the millimetre."""
+def labels_in(layer: Any, ndim: int) -> Image:
+    """What `layer` has in any of its frames. The viewer's unit is the millimetre."""
     if layer.ndim < ndim or layer.multiscale:
         raise InputError(f"{layer.name} is no plain {ndim}D layer. Press Draw for one that is.")
     if not np.allclose(layer.rotate, np.eye(layer.ndim)) or min(layer.scale) <= 0:
         raise InputError(f"{layer.name} is rotated or flipped. Reset its transform.")
-    mask = np.asarray(np.any(np.asarray(layer.data), axis=tuple(range(layer.ndim - ndim))))
+    values = np.asarray(layer.data).max(axis=tuple(range(layer.ndim - ndim)))
     spacing, origin = (tuple(MM * np.array(one[-ndim:])) for one in (layer.scale, layer.translate))
-    grid, known = Grid(mask.shape, spacing, origin), layer.metadata.get(TISSUE)
+    return Image(values, Grid(values.shape, spacing, origin))
+
+
+def outline_in(layer: Any, ndim: int) -> tuple[Grid, np.ndarray]:
+    labels, known = labels_in(layer, ndim), layer.metadata.get(TISSUE)
+    grid = labels.grid
     is_unmoved = (
         known
         and known.grid.shape == grid.shape
         and np.allclose(known.grid.bounds, grid.bounds, 1e-9, 1e-12)
     )
-    return known.grid if is_unmoved else grid, mask
+    return known.grid if is_unmoved else grid, labels.data != 0

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from napari_pai.model.acquisition import acquisition_of
+from napari_pai.model.axes import WAVELENGTH
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.circle_stack import CircleStack
@@ -21,6 +22,7 @@ from napari_pai.model.metadata import Metadata
 from napari_pai.model.options import SampleName
 from napari_pai.model.scan import Scan
 from napari_pai.model.settings import either
+from napari_pai.model.spectra import DEOXY, OXY, absorption
 from napari_pai.model.tissue import Tissue
 from napari_pai.model.units import ARBITRARY
 from napari_pai.numerics.harmonics import fibonacci_directions
@@ -41,6 +43,13 @@ class _Made:
     grid: Grid
     sound_speed: float = _SPEED
     tissue: Tissue | None = None
+    wavelengths: tuple[float, ...] = ()
+    pulse_energies: tuple[float, ...] = ()
+
+    def image(self, name: str, unit: str = "") -> Image:
+        colours = {WAVELENGTH: self.wavelengths} if self.wavelengths else {}
+        axes = (*colours, *"zyx"[-self.grid.ndim :])
+        return Image(self.truth, self.grid, axes=axes, name=name, coordinates=colours, unit=unit)
 
 
 def _sample_of(
@@ -147,6 +156,32 @@ def _body() -> _Made:
     return _Made(signals, blank.geometry, rate, truth, grid, water, blank.tissue)
 
 
+def _oximetry() -> _Made:
+    """An artery that is 97% saturated beside a vein of 60%, under uneven pulses and 2% noise."""
+    wavelengths = (700e-9, 730e-9, 760e-9, 800e-9, 850e-9, 900e-9)
+    energies = np.array([0.86, 1.02, 1.13, 1.1, 0.99, 0.9])
+    grid, arc = Grid.centered((221, 221), 0.1 * MM), Ring(30 * MM, -np.pi / 4, 1.5 * np.pi / 319)
+    oxy, deoxy = (absorption(name, wavelengths) / absorption(OXY, 800e-9) for name in (OXY, DEOXY))
+    colours = np.column_stack([share * oxy + (1 - share) * deoxy for share in (0.97, 0.6)])
+    trees = [
+        phantoms.vessel_tree(
+            (x, 0), (4.5 * MM, 9 * MM), (0.14 * MM, 0.19 * MM, 0.26 * MM), twigs=150, seed=seed
+        )
+        for x, seed in ((-4.8 * MM, 1), (4.8 * MM, 2))
+    ]
+
+    def signals() -> np.ndarray:
+        travel = np.arange(480) * 0.1 * MM
+        heard = [sources.signals(tree, arc, (320,), travel) for tree in trees]
+        clean = np.tensordot(energies[:, None] * colours, heard, 1)
+        return clean + 0.02 * clean.max() * np.random.default_rng(0).standard_normal(clean.shape)
+
+    truth = np.tensordot(colours, [sources.picture(tree, grid) for tree in trees], 1).astype("f4")
+    return _Made(
+        signals, arc, 15e6, truth, grid, _SPEED, None, wavelengths, tuple(energies.tolist())
+    )
+
+
 SAMPLES: dict[str, Callable[[], _Made]] = {
     "ring-vessels": _ring_vessels,
     "two-cylinders": _two_cylinders,
@@ -155,6 +190,7 @@ SAMPLES: dict[str, Callable[[], _Made]] = {
     "shepp-logan": _shepp_logan,
     "bessel-ring": _bessel_ring,
     "body": _body,
+    "oximetry": _oximetry,
     "five-spheres": _five_spheres,
     "cylinder-vessels": _cylinder_vessels,
     "plane-vessels": _plane_vessels,
@@ -168,9 +204,9 @@ def sample(name: SampleName | str) -> tuple[Scan, Image]:
     Parameters
     ----------
     name : str
-        In 2D, "ring-vessels", "two-cylinders", "half-ring", "bessel-ring", "disc", "shepp-logan"
-        or "body", whose scan has its tissue. In 3D, "five-spheres", "cylinder-vessels",
-        "plane-vessels" or "sphere-balls".
+        In 2D, "ring-vessels", "two-cylinders", "half-ring", "bessel-ring", "disc", "shepp-logan",
+        "body", whose scan has its tissue, or "oximetry", at six wavelengths. In 3D, "five-spheres",
+        "cylinder-vessels", "plane-vessels" or "sphere-balls".
 
     Returns
     -------
@@ -186,7 +222,13 @@ def sample(name: SampleName | str) -> tuple[Scan, Image]:
     made = _made(name)
     with use_threads(core_count()):
         signals = made.signals().astype(np.float32, copy=False)
-    metadata = Metadata(name=name, grid=made.grid)
+    metadata = Metadata(
+        name,
+        (WAVELENGTH,) if made.wavelengths else (),
+        wavelengths=made.wavelengths,
+        grid=made.grid,
+        pulse_energies=made.pulse_energies,
+    )
     scan = Scan(
         signals,
         made.geometry,
@@ -195,13 +237,12 @@ def sample(name: SampleName | str) -> tuple[Scan, Image]:
         metadata=metadata,
         tissue=made.tissue,
     )
-    return scan, Image(made.truth, made.grid, name=f"{name} truth", unit=ARBITRARY)
+    return scan, made.image(f"{name} truth", ARBITRARY)
 
 
 def phantom_image(name: str) -> Image:
     """The true object of a sample, without its signals."""
-    made = _made(name)
-    return Image(made.truth, made.grid, name=name)
+    return _made(name).image(name)
 
 
 def _made(name: str) -> _Made:

@@ -32,6 +32,8 @@ def compare(
 ) -> list[Entry]:
     """Clean `raw` by `recipe`, and reconstruct one `frame` on the grid of `truth`."""
     scan = recipe.cleaned(raw)
+    if truth is not None and truth.data.shape[: -truth.grid.ndim] == raw.leading_shape:
+        truth = truth.select(**dict(zip(truth.axes, frame, strict=False)))
     if truth is not None and truth.data.ndim != scan.geometry.ndim:
         raise InputError(
             f"The truth has {truth.data.ndim} axes, not {scan.geometry.ndim}. Choose another."

@@ -14,14 +14,16 @@ from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.row import ELEMENT_WIDTH
 from napari_pai.model.geometry.table import GEOMETRY_SETTINGS, build_geometry
 from napari_pai.model.settings import Setting, whole_numbers
+from napari_pai.model.spectra import wavelengths_in
 from napari_pai.model.tissue import FROM_MAP, NO_TISSUE, TISSUE_SETTINGS, Tissue, arguments_in
 from napari_pai.model.units import exact
 from napari_pai.signals.steps import STEPS
+from napari_pai.workflow.oximetry import Unmixing
 from napari_pai.workflow.recipe import FOUND, Recipe
 from napari_pai.workflow.source import Source
 
 _GEOMETRY_NAMES = tuple(setting.name for setting in GEOMETRY_SETTINGS)
-_UNSAVED = "tissue.ome.tif"
+_UNSAVED, _TABLE = "tissue.ome.tif", "regions.csv"
 
 
 def as_python(source: Source | str, recipe: Recipe) -> str:
@@ -82,7 +84,34 @@ def _tissue_lines(changes: Mapping[str, Any], outline: str | None) -> list[str]:
     return [*lines, f"scan = scan.replace(tissue={code})"]
 
 
-def as_command(source: Source, recipe: Recipe, output: str) -> str:
+def spectra_python(unmixing: Unmixing, has_blood: bool, regions: str | None) -> str:
+    """What follows `as_python`. With a file of `regions`, it goes on to their table."""
+    options = {"wavelengths": unmixing.wavelengths, "nonnegative": unmixing.nonnegative or None}
+    threshold = _reprs({"threshold": unmixing.threshold})
+    lines = [
+        f"unmixed = {_call('pai.unmix', ['image', repr(unmixing.chromophores)], _reprs(options))}"
+    ]
+    if has_blood:
+        lines.append(f"saturation = {_call('pai.oxygen_saturation', ['unmixed'], threshold)}")
+    if regions:
+        arguments = ["unmixed", f"pai.read_image({regions!r})"]
+        lines += [f"table = {_call('pai.measure_blood', arguments, threshold)}"]
+        lines += [f"pai.write(table, {_TABLE!r})"]
+    return "\n".join(lines)
+
+
+def spectra_flags(unmixing: Unmixing, has_blood: bool, regions: str | None) -> list[str]:
+    words = ["--unmix", ",".join(unmixing.chromophores), *["--saturation"] * has_blood]
+    if unmixing.wavelengths:
+        words += ["--unmix-at", ",".join(f"{1e9 * one:.12g}nm" for one in unmixing.wavelengths)]
+    words += ["--unmix-nonnegative"] * unmixing.nonnegative
+    words += ["--threshold", str(unmixing.threshold)] * (
+        has_blood and unmixing.threshold is not None
+    )
+    return words + (["--regions", regions, "--table", _TABLE] if regions else [])
+
+
+def as_command(source: Source, recipe: Recipe, output: str, more: Iterable[str] = ()) -> str:
     words = ["napari-pai", "reconstruct", *source.words, "-o", output]
     answers = _overridden(source.answers, recipe.changes)
     if isinstance(answers.get("tissue"), Tissue):
@@ -103,6 +132,7 @@ def as_command(source: Source, recipe: Recipe, output: str) -> str:
             words += [flag, ",".join(exact(length, "m") for length in lengths)]
     if recipe.display != "pressure":
         words += ["--display", recipe.display]
+    words += more
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
@@ -124,6 +154,8 @@ def _read_keywords(answers: dict[str, Any]) -> tuple[dict[str, str], dict[str, A
     kind = answers.pop("geometry", None)
     is_map = answers.get("tissue") == FROM_MAP
     tissue = {s.name: answers.pop(s.name) for s in TISSUE_SETTINGS[is_map:] if s.name in answers}
+    if isinstance(answers.get("wavelengths"), str):
+        answers["wavelengths"] = wavelengths_in(answers["wavelengths"])
     if "raw_shape" in answers:
         answers["shape"] = whole_numbers("raw_shape", answers.pop("raw_shape"))
     if kind and (geometry := build_geometry({"geometry": kind, **lengths})):

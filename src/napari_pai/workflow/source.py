@@ -7,7 +7,7 @@ from typing import Any
 
 from napari_pai.io.gathering import scan_name
 from napari_pai.io.read import read_draft
-from napari_pai.io.setup_file import FILE_SETTINGS
+from napari_pai.io.setup_file import FILE_SETTINGS, WAVELENGTHS
 from napari_pai.io.tissue_file import answered_tissue
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.table import build_geometry
@@ -46,7 +46,9 @@ class Source:
     def open(self) -> Scan:
         if self.sample_name is None:
             return read_draft(self.paths, self.answers).to_scan()
-        if unused := [s.name for s in FILE_SETTINGS if self.answers.get(s.name) is not None]:
+        if unused := [
+            s.name for s in (*FILE_SETTINGS, WAVELENGTHS) if self.answers.get(s.name) is not None
+        ]:
             raise InputError(
                 f"A sample is no file, so it takes no {keyword(unused[0])}. Leave that out."
             )

@@ -55,7 +55,7 @@ def draw(look: Look, suffix: str, image: Image, path: Path, progress: Progress |
     from matplotlib import colormaps, colors
     from matplotlib.figure import Figure
 
-    name = look.colormap or usual_colormap(image.grid.ndim)
+    name = look.colormap or usual_colormap(image.grid.ndim, image.unit)
     if name not in colormaps:
         raise InputError(f"There is no colormap {name!r}. Give one such as gray or inferno.")
     panels, depths = _panels(image, look, progress)

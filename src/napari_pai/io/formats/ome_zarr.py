@@ -12,7 +12,7 @@ from napari_pai.execution.stage import parts
 from napari_pai.execution.stream import fill, image_pieces
 from napari_pai.execution.zarr_writes import settling
 from napari_pai.io import record
-from napari_pai.io.formats.ome import ome_axes
+from napari_pai.io.formats.ome import channel_names, ome_axes
 from napari_pai.io.formats.zarr_store import WRITE_ALL, complete_array, open_store
 from napari_pai.io.lazy_arrays import image_array
 from napari_pai.model.deferred import Progress
@@ -70,7 +70,11 @@ def _rendering(image: Image, limits: tuple[float, float]) -> dict[str, Any]:
     """Viewers take their contrast from this, where they would otherwise look at one plane."""
     window = dict(zip(("start", "end", "min", "max"), map(float, [*limits] * 2), strict=True))
     channel = {"active": True, "color": "FFFFFF", "window": window}
-    return {"channels": [channel] * ome_axes(image).get("c", 1), "rdefs": {"model": "greyscale"}}
+    channels = [channel | {"label": name} for name in channel_names(image)]
+    return {
+        "channels": channels or [channel] * ome_axes(image).get("c", 1),
+        "rdefs": {"model": "greyscale"},
+    }
 
 
 def stored_contrast(path: Path) -> tuple[float, float] | None:

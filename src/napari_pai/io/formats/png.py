@@ -25,7 +25,7 @@ def write_image(image: Image, path: Path, progress: Progress | None) -> None:
     from PIL import ImageDraw, ImageFont
 
     plane = _preview_plane(image, progress)
-    low, high = contrast_limits(plane)
+    low, high = contrast_limits(plane, image.unit)
     if image.unit != "dB" and is_signed(plane):
         high = contrast_limits(np.abs(plane))[1]
         low = -high
@@ -69,8 +69,8 @@ def _preview_plane(image: Image, progress: Progress | None) -> np.ndarray:
     wanted = math.prod(image.grid.shape[:-2])
     plane, lowest = (np.full(image.grid.shape[-2:], end) for end in (-np.inf, np.inf))
     for piece in image_pieces(image, progress):
-        plane = np.fmax(plane, piece[:wanted].max(axis=0))
-        lowest = np.fmin(lowest, piece[:wanted].min(axis=0))
+        plane = np.fmax(plane, np.fmax.reduce(piece[:wanted]))
+        lowest = np.fmin(lowest, np.fmin.reduce(piece[:wanted]))
         if (wanted := wanted - len(piece)) <= 0:
             break
     if image.unit == "dB" or -lowest.min() <= plane.max():

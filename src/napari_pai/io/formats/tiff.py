@@ -15,10 +15,9 @@ from napari_pai.io import record
 from napari_pai.io.contents import MOST_VARIABLES, Contents, Stacked, Written, is_numeric, too_large
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.binary import Mapped
-from napari_pai.io.formats.ome import ome_axes
+from napari_pai.io.formats.ome import channel_names, ome_axes
 from napari_pai.io.formats.xml import parse_xml
 from napari_pai.io.lazy_arrays import image_array
-from napari_pai.model.axes import WAVELENGTH
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
@@ -147,10 +146,10 @@ def write_image(image: Image, path: Path, progress: Progress | None) -> None:
         "axes": "".join(axes).upper(),
         "Description": (before := _description(image)),
     }
-    if "c" in axes and WAVELENGTH in image.coordinates:
-        metadata["Channel"] = {
-            "Name": [f"{value * 1e9:.5g} nm" for value in image.coordinates[WAVELENGTH]]
-        }
+    if channels := channel_names(image):
+        # XML has no control codes.
+        shown = ("".join(filter(str.isprintable, name)) for name in channels)
+        metadata["Channel"] = {"Name": list(shown)}
     planes = math.prod(axes.values()) // (grid.shape[-2] * grid.shape[-1])
     places = {}
     for name, spacing, coords in zip(names, grid.spacing, grid.coords, strict=True):

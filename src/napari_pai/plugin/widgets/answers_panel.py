@@ -7,7 +7,7 @@ from typing import Any
 from magicgui.widgets import FileEdit
 
 from napari_pai.io.infer.draft import Draft
-from napari_pai.io.setup_file import ANSWERS
+from napari_pai.io.setup_file import ANSWERS, WAVELENGTHS
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.table import GEOMETRY_SETTINGS, REGULAR
 from napari_pai.model.scan import SCAN_SETTINGS
@@ -43,7 +43,14 @@ class AnswersPanel:
         facts = [dataclasses.replace(setting, default=None) for setting in SCAN_SETTINGS]
         raw = [ANSWERS[name] for name in _RAW]
         self.form = Form(
-            [*raw, ANSWERS["positions_unit"], ANSWERS["detector_axis"], *GEOMETRY_SETTINGS, *facts],
+            [
+                *raw,
+                ANSWERS["positions_unit"],
+                ANSWERS["detector_axis"],
+                *GEOMETRY_SETTINGS,
+                *facts,
+                WAVELENGTHS,
+            ],
             {"dtype": "needed", "raw_shape": "needed"},
         )
         for place, (name, picker) in enumerate(self._pickers.items(), len(_RAW)):
@@ -124,6 +131,7 @@ class AnswersPanel:
         is_2d = kind is None or len(kind.detector_axes) == 1
         facts = [s.name for s in SCAN_SETTINGS if s.name != "waves" or is_2d]
         facts += ["detector_axis"] if is_2d and len(self._shape) > 2 else []
+        facts += ["wavelengths"] if self._draft and self._draft.signals.ndim > 3 - is_2d else []
         facts += ["positions_unit"] if self._has_positions() else []
         self.form.use_only([*(_RAW if self._is_raw else ()), *arguments, *facts])
         self.positions.visible = self.geometry.value == _FROM_POSITIONS

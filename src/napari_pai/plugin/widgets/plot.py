@@ -24,8 +24,9 @@ class Plot(Container):
         curves: Sequence[tuple[ArrayLike, ArrayLike, str]],
         mark: float | None = None,
         heights: tuple[float, float] | None = None,
+        dots: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> None:
-        """Draw each (x, y, colour), with `label` under them and a line at x = `mark`."""
+        """Draw each (x, y, colour) and any `dots`, with `label` below and a line at x = `mark`."""
         import pyqtgraph
 
         if self.canvas is None:
@@ -37,7 +38,9 @@ class Plot(Container):
         self.canvas.clear()
         self.canvas.setLabel("bottom", label)
         for x, y, colour in curves:
-            self.canvas.plot(x, y, pen=colour)
+            self.canvas.plot(x, y, pen=colour, connect="finite")
+        if dots is not None:
+            self.canvas.plot(*dots, pen=None, symbolSize=6, symbolPen=None, symbolBrush=BLUE)
         if mark is not None:
             self.canvas.addLine(x=mark, pen=ORANGE)
         self.canvas.enableAutoRange()

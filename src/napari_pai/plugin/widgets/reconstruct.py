@@ -8,6 +8,7 @@ from qtpy.QtWidgets import QApplication
 from napari_pai.focus.search import Focus
 from napari_pai.methods.table import METHODS, choose
 from napari_pai.model.arrays import is_lazy
+from napari_pai.model.axes import WAVELENGTH
 from napari_pai.model.errors import InputError
 from napari_pai.model.tissue import TISSUE_SETTINGS
 from napari_pai.plugin import view
@@ -82,6 +83,7 @@ class ReconstructWidget(ScanPanel):
         self.inspect_button = button(
             "Inspect", "Measure, project and crop.", partial(view.dock, self.viewer, "Inspect")
         )
+        self.unmix_button = button("Unmix", "Show the oxygen saturation.", self.unmix)
         self.reopen_button = button(
             "Change how the file is read", "Go back to Open scan.", self.reopen
         )
@@ -131,7 +133,7 @@ class ReconstructWidget(ScanPanel):
             self.status,
             self.remarks.others,
             self.reopen_button,
-            row(self.signals_button, self.inspect_button, self.volume_button),
+            row(self.signals_button, self.inspect_button, self.unmix_button, self.volume_button),
             self.saving.body,
             *self.folds.values(),
             self.script_button,
@@ -140,6 +142,9 @@ class ReconstructWidget(ScanPanel):
     def fill_in(self, origin: Origin | None) -> None:
         scan = origin.raw if origin else None
         self.volume_button.visible = scan is not None and scan.geometry.ndim == 3
+        self.unmix_button.visible = (
+            scan is not None and len(scan.coordinates.get(WAVELENGTH, ())) > 1
+        )
         self._jobs.forget_scan()
         self.saving.forget()
         self._controls.fill_in(origin)
@@ -176,6 +181,13 @@ class ReconstructWidget(ScanPanel):
                 self._jobs.results.load(layer, in_3d=True)
             else:
                 view.show_in_3d(self.viewer, layer)
+
+    def unmix(self) -> None:
+        with self.status.catching():
+            if (layer := self._result()) is None:
+                raise InputError("There is no image to unmix. Press Reconstruct first.")
+            self.viewer.layers.selection.active = layer
+            view.dock(self.viewer, "Spectra").unmix()
 
     def switch_view(self) -> None:
         with self.status.catching():

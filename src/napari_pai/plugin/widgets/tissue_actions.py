@@ -129,7 +129,11 @@ class TissueActions:
             self._controls.focus.tissue,
         )
         origin.raw.replace(tissue=tissue)  # Refuses one with other axes.
-        earlier = [one for one in viewer.layers if one.metadata.get(ON_TOP) is origin.opened]
+        earlier = [
+            one
+            for one in viewer.layers
+            if TISSUE in one.metadata and one.metadata[ON_TOP] is origin.opened
+        ]
         if (result := self._jobs.results.latest(origin)) is not None:
             stage_of(viewer).show(result)
         layer = add_outline(viewer, origin, tissue)

@@ -1,0 +1,154 @@
+"""From regions to numbers, one plane at a time."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from napari_pai.analysis.regions import Regions, regions_of
+from napari_pai.execution.stream import image_pieces
+from napari_pai.model.axes import AXIS_UNITS
+from napari_pai.model.deferred import Progress
+from napari_pai.model.errors import InputError
+from napari_pai.model.image import Image
+from napari_pai.model.places import require_image
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COLUMNS = ("label", "size", "mean", "std", "min", "max")
+
+
+def measure(image: Image, labels: Any, *, progress: Progress | None = None) -> "pd.DataFrame":
+    """The size and the statistics of each region, in each frame.
+
+    Parameters
+    ----------
+    image : Image
+        A lazy one passes through memory in small pieces.
+    labels : array, Image or dict
+        Whole numbers in the shape of the image's grid, with 0 for no region; or in that of its
+        data, for regions that move. An `Image` of labels may have another grid. A dict of masks
+        names its regions, which may then overlap.
+    progress : callable, optional
+        As for `reconstruct`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each label and each leading index. Its columns are `label`, one for each leading
+        axis with its coordinates or else its indices, `size` in m² or m³, `mean`, `std`, `min` and
+        `max`. NaN is left out, of the size too. `write` saves it as CSV.
+
+    Examples
+    --------
+    >>> image = pai.Image(np.array([[1.0, 3.0, np.nan]]), pai.Grid((1, 3), 0.5, 0.0))
+    >>> pai.measure(image, [[7, 7, 7]])
+       label  size  mean  std  min  max
+    0      7   0.5   2.0  1.0  1.0  3.0
+    """
+    import pandas as pd
+
+    grid, regions = require_image(image).grid, regions_of(labels, image)
+    if image.data.dtype.kind not in "fiub":
+        raise InputError(f"{image.name} is of type {image.data.dtype}. Give real values.")
+    leading, axes = image.data.shape[: -grid.ndim], image.axes[: -grid.ndim]
+    if clashes := [name for name in axes if name in _COLUMNS or axes.count(name) > 1]:
+        raise InputError(f"The axis {clashes[0]!r} would share its column's name. Rename it.")
+    totals = _Totals(len(regions.names), math.prod(leading))
+    planes = (plane for piece in image_pieces(image, _as_measuring(progress)) for plane in piece)
+    members = _members(regions, image.data.shape[:-2])
+    for number, (plane, groups) in enumerate(zip(planes, members, strict=True)):
+        for group in groups:
+            totals.add(number // math.prod(grid.shape[:-2]), plane.ravel(), *group)
+    which, *index = np.indices((len(regions.names), *leading)).reshape(len(leading) + 1, -1)
+    columns: dict[str, Any] = {"label": [regions.names[number] for number in which]}
+    for name, size, at in zip(axes, leading, index, strict=True):
+        columns[name] = np.array(image.coordinates.get(name, range(size)))[at]
+    table = pd.DataFrame(columns | totals.columns(math.prod(grid.spacing)))
+    units = {name: AXIS_UNITS[name] for name in image.coordinates if name in AXIS_UNITS}
+    table.attrs["units"] = {
+        **{name: unit for name, unit in units.items() if table[name].dtype.kind == "f"},
+        "size": "m²" if grid.ndim == 2 else "m³",
+        **dict.fromkeys(_COLUMNS[2:], image.unit),
+    }
+    return table
+
+
+def _as_measuring(progress: Progress | None) -> Progress | None:
+    return progress and (lambda _, done, total: progress("Measuring", done, total))
+
+
+# Some regions' rows, their pixels one region after another, and where each region's pixels start.
+_Group = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def _members(regions: Regions, planes: tuple[int, ...]) -> Iterator[list[_Group]]:
+    """For each plane in turn. Labels that all frames share are sorted only once."""
+    layers = [np.broadcast_to(one, (*planes, *one.shape[-2:])) for one in regions.layers]
+    known: dict[int, _Group] = {}
+    for index in np.ndindex(planes):
+        groups = []
+        for layer, given in zip(layers, regions.layers, strict=True):
+            numbers = layer[index]
+            address = numbers.__array_interface__["data"][0]
+            group = known.get(address) or _grouped(numbers.ravel())
+            if given.size < layer.size:
+                known[address] = group
+            groups.append(group)
+        yield [group for group in groups if len(group[0])]
+
+
+def _grouped(numbers: np.ndarray) -> _Group:
+    pixels = np.flatnonzero(numbers)
+    pixels = pixels[np.argsort(numbers[pixels], kind="stable")]
+    found, starts = np.unique(numbers[pixels], return_index=True)
+    return found.astype(int) - 1, pixels, starts
+
+
+class _Totals:
+    """Running statistics as (region, frame). Squares are about the mean, for precision."""
+
+    def __init__(self, regions: int, frames: int) -> None:
+        self._counts, self._means, self._squares = np.zeros((3, regions, frames))
+        self._lows, self._highs = np.full((2, regions, frames), np.nan)
+
+    def add(
+        self,
+        frame: int,
+        plane: np.ndarray,
+        rows: np.ndarray,
+        pixels: np.ndarray,
+        starts: np.ndarray,
+    ) -> None:
+        values, at = plane[pixels].astype(float), (rows, frame)
+        self._lows[at] = np.fmin(self._lows[at], np.fmin.reduceat(values, starts))
+        self._highs[at] = np.fmax(self._highs[at], np.fmax.reduceat(values, starts))
+        is_left_out, lengths = np.isnan(values), np.diff(starts, append=len(values))
+        values[is_left_out] = 0
+        counts = lengths - np.add.reduceat(is_left_out, starts, dtype=int)
+        with np.errstate(invalid="ignore"):  # An infinite value has no deviation.
+            means = np.add.reduceat(values, starts) / np.maximum(counts, 1)
+            values -= np.repeat(means, lengths)
+            values[is_left_out] = 0
+            shares, gaps = (
+                counts / np.maximum(self._counts[at] + counts, 1),
+                means - self._means[at],
+            )
+            self._squares[at] += (
+                np.add.reduceat(values**2, starts) + gaps**2 * shares * self._counts[at]
+            )
+            self._means[at] += gaps * shares
+        self._counts[at] += counts
+
+    def columns(self, pixel: float) -> dict[str, np.ndarray]:
+        counts = np.where(self._counts > 0, self._counts, np.nan)
+        values = (
+            self._counts * pixel,
+            self._means + 0 * counts,
+            np.sqrt(self._squares / counts),
+            self._lows,
+            self._highs,
+        )
+        return {name: one.ravel() for name, one in zip(_COLUMNS[1:], values, strict=True)}

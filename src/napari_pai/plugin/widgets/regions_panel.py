@@ -1,0 +1,208 @@
+"""Regions of an unmixed image: their spectra, their course over time, and their table."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import LineEdit, Table
+from qtpy.QtWidgets import QFileDialog
+
+from napari_pai.io.region_table import as_shown, check_table_target
+from napari_pai.io.write import write
+from napari_pai.model.axes import AXIS_UNITS, CHROMOPHORE, FRAME
+from napari_pai.model.display import SATURATION
+from napari_pai.model.errors import InputError
+from napari_pai.plugin import spectra_results
+from napari_pai.plugin.drawing import start_drawing
+from napari_pai.plugin.region_layers import NAMES, has_regions, regions_in
+from napari_pai.plugin.spectra_results import Unmixed
+from napari_pai.plugin.text import plain
+from napari_pai.plugin.widgets.base import Panel
+from napari_pai.plugin.widgets.fields import Menu
+from napari_pai.plugin.widgets.parts import button, column, row
+from napari_pai.plugin.widgets.plot import BLUE, GREY, ORANGE, Plot
+from napari_pai.plugin.widgets.status import Status
+from napari_pai.plugin.world.stage import stage_of
+from napari_pai.workflow.oximetry import QUANTITY
+
+
+class RegionsPanel:
+    """`result` gives what is measured, and `top` its layer.
+
+    Attributes
+    ----------
+    saved_as : str or None
+        The file that holds the regions of the table, once that has been saved.
+    """
+
+    def __init__(
+        self, panel: Panel, result: Callable[[], Unmixed | None], top: Callable[[], Any]
+    ) -> None:
+        self._viewer, self._result, self._top = panel.viewer, result, top
+        self._regions: dict[int, tuple[str, np.ndarray]] = {}
+        self._frame: dict[str, int] = {}
+        self.found: Any = None
+        self.saved_as: str | None = None
+        self.status, self.spectrum, self.course = Status(), Plot(115), Plot(115)
+        self.layer = panel.layer_choice("regions", has_regions)
+        self.layer.tooltip = "Any labels or shapes layer."
+        self.draw_button = button("Draw", "Then outline regions on the image.", self.draw)
+        self.measure_button = button("Measure", "Measure the regions as they are.", self.measure)
+        self.save_button = button("Save table…", "Every region in every frame, as CSV.", self.save)
+        self.region = Menu(lambda: [(plain(name), n) for n, (name, _) in self._regions.items()])
+        self.name = LineEdit(tooltip="Type a name for this region.")
+        self.name.native.setPlaceholderText("rename")
+        self.table = Table()
+        self.table.read_only = True
+        self.table.native.setFixedHeight(105)
+        self._outcome = column(
+            self.table, row(self.region, self.name), self.spectrum, self.course, labels=False
+        )
+        buttons = row(self.draw_button, self.measure_button, self.save_button)
+        self.body = column(column(self.layer), buttons, self.status, self._outcome, labels=False)
+        self._outcome.visible = False
+        self.region.changed.connect(self._plot)
+        self.name.native.editingFinished.connect(self._rename)
+        panel.watch(stage_of(self._viewer).moved, self._moved)
+
+    def draw(self) -> None:
+        with self.status.catching():
+            self._current()
+            shapes = start_drawing(self._viewer, self._top(), "polygon_lasso")
+            shapes.events.data.connect(self._drawn)
+            self.layer.reset_choices()
+            self.layer.value = shapes
+            self.status.say("Drag round each region in the viewer.")
+
+    def measure(self) -> None:
+        with self.status.catching():
+            result, self.found, self.saved_as = self._current(), None, None
+            self._outcome.visible = False
+            regions = regions_in(self._viewer, self.layer.value, result.image.grid)
+            work = partial(spectra_results.table_of, result, dict(regions.values()))
+            self.status.cancel(reason="")
+            self.status.run("Measuring", work, partial(self._measured, regions))
+
+    def forget(self) -> bool:
+        """Drop the table, which is of another result. Says whether there was one."""
+        had_table, self.found, self.saved_as = self.found is not None, None, None
+        self._outcome.visible = False
+        self.status.cancel(reason="")
+        self.status.say("")
+        return had_table
+
+    def save(self) -> None:
+        with self.status.catching():
+            if self.found is None:
+                raise InputError("There is no table. Draw regions, or press Measure.")
+            text = QFileDialog.getSaveFileName(
+                self.body.native, "Save table", "table.csv", "*.csv"
+            )[0]
+            if text:
+                path = Path(text if Path(text).suffix else f"{text}.csv")
+                check_table_target(path)
+                beside, masks = path.with_suffix(".regions.ome.tif"), dict(self._regions.values())
+                write(spectra_results.masks_image(masks, self._current().image), beside)
+                write(self.found, path)
+                self.saved_as = str(beside)
+                self.status.say(f"Saved {path.name}, and its regions as {beside.name}.")
+
+    def _current(self) -> Unmixed:
+        if (result := self._result()) is None or self._top() is None:
+            raise InputError("There is nothing to measure. Press Unmix first.")
+        return result
+
+    def _drawn(self, event: Any) -> None:
+        if event.action in ("added", "changed", "removed"):
+            self.measure()
+
+    def _rename(self) -> None:
+        if (name := self.name.value.strip()) and self.layer.value is not None:
+            self.layer.value.metadata.setdefault(NAMES, {})[self.region.value] = name
+            self.name.value = ""
+            self.measure()
+
+    def _measured(self, regions: dict[int, tuple[str, np.ndarray]], table: Any) -> None:
+        is_new = regions.keys() != self._regions.keys()
+        self._regions, self.found, self._outcome.visible = regions, table, True
+        with self.region.changed.blocked():
+            self.region.reset_choices()
+            self.region.value = max(regions) if is_new else self.region.value
+        self.status.say("")
+        self._plot()
+
+    def _in_view(self) -> dict[str, int]:
+        image, index = self._current().amounts, stage_of(self._viewer).index_of(self._top())
+        names = self._top().metadata["image"].axes[: -image.grid.ndim]
+        return {name: at for name, at in zip(names, index, strict=False) if name != CHROMOPHORE}
+
+    def _moved(self, *_: Any) -> None:
+        if self.found is not None and self._top() is not None and self._in_view() != self._frame:
+            self._plot()
+
+    def _plot(self) -> None:
+        if self.found is None or self.region.value is None or self._top() is None:
+            return
+        result, self._frame = self._current(), self._in_view()
+        name, mask = self._regions[self.region.value]
+        self._fill_table(result)
+        self._plot_course(result, name)
+        work = partial(spectra_results.spectrum_of, result, mask, self._frame)
+        self.status.run(None, work, self._plot_spectrum)
+
+    def _rows(self, result: Unmixed, along: str | None = None) -> Any:
+        """Those of the frame in view, and of all the others `along` one axis."""
+        is_kept = np.ones(len(self.found), bool)
+        axes = result.amounts.axes[: -result.amounts.grid.ndim]
+        quantities = self.found[QUANTITY].nunique()
+        shape = [
+            quantities if n == CHROMOPHORE else s
+            for n, s in zip(axes, result.amounts.data.shape, strict=False)
+        ]
+        places = np.indices((len(self._regions), *shape)).reshape(len(shape) + 1, -1)[1:]
+        for name, at in zip(axes, places, strict=True):
+            is_kept &= at == self._frame[name] if name in self._frame and name != along else True
+        return self.found[is_kept]
+
+    def _fill_table(self, result: Unmixed) -> None:
+        rows = as_shown(self._rows(result))
+        size = next(name for name in rows if name.startswith("size"))
+        means = rows.pivot(index="label", columns=QUANTITY, values="mean")
+        means = means.loc[rows["label"].unique(), rows[QUANTITY].unique()[::-1]]
+        means[size] = rows.groupby("label")[size].max()
+        self.table.value = {
+            "data": [[f"{value:.3g}" for value in line] for line in means.to_numpy()],
+            "index": list(map(plain, means.index)),
+            "columns": list(map(plain, means.columns)),
+        }
+        self.table.native.resizeColumnsToContents()
+
+    def _plot_course(self, result: Unmixed, chosen: str) -> None:
+        sizes = dict(zip(result.amounts.axes, result.amounts.data.shape, strict=True))
+        along = next((name for name in (FRAME, *self._frame) if sizes.get(name, 1) > 1), None)
+        self.course.visible = along is not None
+        if along is None:
+            return
+        rows = self._rows(result, along)
+        quantity = SATURATION if (rows[QUANTITY] == SATURATION).any() else rows[QUANTITY].iloc[0]
+        rows, times = rows[rows[QUANTITY] == quantity], np.arange(sizes[along], dtype=float)
+        if is_timed := along == FRAME and rows[along].dtype.kind == "f":
+            times = rows[along].to_numpy()[: len(times)] - rows[along].iloc[0]
+        names = sorted(rows["label"].unique(), key=lambda name: name == chosen)
+        curves = [
+            (
+                times,
+                rows["mean"][rows["label"] == name].to_numpy(),
+                BLUE if name == chosen else GREY,
+            )
+            for name in names
+        ]
+        label = f"{quantity} against {f'time ({AXIS_UNITS[FRAME]})' if is_timed else along}"
+        self.course.draw(plain(label), curves, times[self._frame[along]])
+
+    def _plot_spectrum(self, found: tuple[tuple[np.ndarray, np.ndarray], ...]) -> None:
+        (listed, means), (used, fit) = found
+        label = "mean and its fit against wavelength (nm)"
+        self.spectrum.draw(label, [(1e9 * used, fit, ORANGE)], dots=(1e9 * listed, means))
