@@ -11,6 +11,7 @@ PARTS = (
     "searches",
     "tissue",
     "bodies",
+    "spectra",
     "live",
     "large",
     "projections",
