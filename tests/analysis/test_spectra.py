@@ -122,3 +122,12 @@ def test_saved_results_keep_names_unit_and_nan(tmp_path, suffix):
         assert (back.coordinates, back.unit) == (image.coordinates, image.unit)
         np.testing.assert_array_equal(back.data, image.data)
     assert np.isnan(back.data).any()
+
+
+@pytest.mark.parametrize("heading", ["nm,dye", "wavelength (nm),dye"])
+def test_an_own_spectrum_keeps_its_name_and_scale(tmp_path, heading):
+    (path := tmp_path / "own.csv").write_text(f"{heading}\n600,1\n750,4\n900,7\n")
+    spectrum = 1 + (1e9 * np.array(COLOURS) - 600) / 50
+    unmixed = pai.unmix(image_of(spectrum[:, None, None] * np.full((5, 7), 3.0)), [str(path)])
+    assert unmixed.coordinates["chromophore"] == ("dye",)
+    np.testing.assert_allclose(unmixed.data, 3, rtol=1e-6)

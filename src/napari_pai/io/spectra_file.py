@@ -43,6 +43,8 @@ def read_spectra(path: Path) -> list[Spectrum]:
         if number != first and not (number < first and _COUNTER.fullmatch(headings[number]))
     ]
     stems = [path.stem] if len(others) == 1 else [f"{path.stem} {n}" for n in others]
+    # Beside "nm", a lone name passes for a unit, and comes in brackets.
+    headings = [re.sub(r"^\(([^()]*)\)$", r"\1", text) for text in headings]
     names = [
         (headings[n] if headings else "") or stem for n, stem in zip(others, stems, strict=True)
     ]
