@@ -204,5 +204,6 @@ class RegionsPanel:
 
     def _plot_spectrum(self, found: tuple[tuple[np.ndarray, np.ndarray], ...]) -> None:
         (listed, means), (used, fit) = found
+        self.status.say("")
         label = "mean and its fit against wavelength (nm)"
         self.spectrum.draw(label, [(1e9 * used, fit, ORANGE)], dots=(1e9 * listed, means))
