@@ -139,3 +139,16 @@ def test_the_handheld_arc_shows_its_four_tubes(data):
         np.testing.assert_allclose(
             peak_near(tubes, x, 5.8 * MM, 3 * MM), (x, 5.8 * MM), atol=0.5 * MM
         )
+
+
+def test_the_mouses_saturation_is_that_of_its_authors_images(mouse_file):
+    image = pai.reconstruct(pai.preprocess(pai.read(mouse_file), correct_energy=True))
+    with h5py.File(mouse_file) as file:
+        stored = file["recons/Reference Backprojection/0"][:].reshape(image.data.shape)
+    theirs = pai.Image(stored, image.grid, axes=image.axes, coordinates=image.coordinates)
+    medians = []
+    for amounts in map(pai.unmix, (image, theirs)):
+        blood = np.asarray(pai.total_haemoglobin(amounts))
+        saturation = np.asarray(pai.oxygen_saturation(amounts))
+        medians.append(np.nanmedian(saturation[blood > np.quantile(blood, 0.75)]))
+    assert medians[0] == pytest.approx(medians[1], abs=0.05)
