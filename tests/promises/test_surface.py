@@ -61,6 +61,7 @@ def test_the_promised_attributes_exist():
         "Grid": grid,
         "Image": pai.reconstruct(scan, grid=grid),
         "Note": pai.Note(""),
+        "Tissue": pai.Tissue(grid, np.ones(grid.shape, bool), 1550),
         "Ring": scan.geometry,
         "Profile": pai.Profile(np.zeros(1), np.zeros(1)),
         "Focus": pai.Focus("t0", 0.0, np.zeros(1), np.zeros(1)),
