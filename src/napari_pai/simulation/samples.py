@@ -157,7 +157,7 @@ def _body() -> _Made:
 
 
 def _oximetry() -> _Made:
-    """An artery that is 97% saturated beside a vein of 60%, under uneven pulses and 2% noise."""
+    """An artery that is 97% saturated beside a vein of 60%, under uneven pulses and 1% noise."""
     wavelengths = (700e-9, 730e-9, 760e-9, 800e-9, 850e-9, 900e-9)
     energies = np.array([0.86, 1.02, 1.13, 1.1, 0.99, 0.9])
     grid, arc = Grid.centered((221, 221), 0.1 * MM), Ring(30 * MM, -np.pi / 4, 1.5 * np.pi / 319)
@@ -174,7 +174,7 @@ def _oximetry() -> _Made:
         travel = np.arange(480) * 0.1 * MM
         heard = [sources.signals(tree, arc, (320,), travel) for tree in trees]
         clean = np.tensordot(energies[:, None] * colours, heard, 1)
-        return clean + 0.02 * clean.max() * np.random.default_rng(0).standard_normal(clean.shape)
+        return clean + 0.01 * clean.max() * np.random.default_rng(0).standard_normal(clean.shape)
 
     truth = np.tensordot(colours, [sources.picture(tree, grid) for tree in trees], 1).astype("f4")
     return _Made(
