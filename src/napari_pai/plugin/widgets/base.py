@@ -108,8 +108,31 @@ class Panel(Container):
         return box
 
 
-class ScanPanel(Panel):
-    """A widget that works on the chosen scan layer, and follows the selection."""
+class LayerPanel(Panel):
+    """A widget that works on one chosen layer, and follows the selection."""
+
+    layer: Menu
+
+    def start(self) -> None:
+        """Fill the widget in for the newest layer that fits, or the selected one."""
+        if self.layer.choices:
+            self.layer.value = self.layer.choices[-1]
+        self._follow_selection()
+        self.watch(self.viewer.layers.selection.events.active, self._follow_selection)
+        self.layer.changed.connect(self._layer_changed)
+
+    def _follow_selection(self, *_: Any) -> None:
+        self.layer.reset_choices()
+        if (active := self.viewer.layers.selection.active) in self.layer.choices:
+            self.layer.value = active
+        self._layer_changed()
+
+    def _layer_changed(self) -> None:
+        raise NotImplementedError
+
+
+class ScanPanel(LayerPanel):
+    """A widget that works on the chosen scan layer."""
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
@@ -118,12 +141,7 @@ class ScanPanel(Panel):
         self._filled_for: Any = ()
 
     def start(self) -> None:
-        """Fill the widget in for the newest scan, or the selected one."""
-        if self.layer.choices:
-            self.layer.value = self.layer.choices[-1]
-        self._follow_selection()
-        self.watch(self.viewer.layers.selection.events.active, self._follow_selection)
-        self.layer.changed.connect(self._layer_changed)
+        super().start()
         # A list that empties does not say that its value has changed.
         self.watch(self.viewer.layers.events.removed, self._follow_selection)
 
@@ -142,12 +160,6 @@ class ScanPanel(Panel):
                 "scan in Open scan."
             )
         return origin_of(self.layer.value)
-
-    def _follow_selection(self, *_: Any) -> None:
-        self.layer.reset_choices()
-        if (active := self.viewer.layers.selection.active) in self.layer.choices:
-            self.layer.value = active
-        self._layer_changed()
 
     def _layer_changed(self) -> None:
         if self.layer.value is self._filled_for:

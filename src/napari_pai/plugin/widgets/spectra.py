@@ -21,7 +21,7 @@ from napari_pai.plugin.layers import image_in
 from napari_pai.plugin.provenance import made_of
 from napari_pai.plugin.spectra_results import Unmixed
 from napari_pai.plugin.text import plain
-from napari_pai.plugin.widgets.base import Panel
+from napari_pai.plugin.widgets.base import LayerPanel
 from napari_pai.plugin.widgets.fields import Field
 from napari_pai.plugin.widgets.parts import Fold, button, column, row
 from napari_pai.plugin.widgets.regions_panel import RegionsPanel
@@ -35,7 +35,7 @@ from napari_pai.workflow.oximetry import Unmixing
 _OVERLAY_OPACITY = 0.6
 
 
-class SpectraWidget(Panel):
+class SpectraWidget(LayerPanel):
     """Unmixes the chosen image, and measures regions of the result."""
 
     def __init__(self, napari_viewer: Any) -> None:
@@ -80,11 +80,7 @@ class SpectraWidget(Panel):
             self.saving.body,
             self.script_button,
         )
-        self.layer.changed.connect(self._layer_changed)
-        self.watch(self.viewer.layers.selection.events.active, self._follow_selection)
-        if self.layer.choices:
-            self.layer.value = self.layer.choices[-1]
-        self._follow_selection()
+        self.start()
 
     def unmix(self) -> None:
         with self.status.catching():
@@ -159,12 +155,6 @@ class SpectraWidget(Panel):
     def _saved(self) -> Any:
         active = self.viewer.layers.selection.active
         return active if any(active is one for one in self._layers.values()) else self._top()
-
-    def _follow_selection(self, *_: Any) -> None:
-        self.layer.reset_choices()
-        if (active := self.viewer.layers.selection.active) in self.layer.choices:
-            self.layer.value = active
-        self._layer_changed()
 
     def _layer_changed(self) -> None:
         image = self.layer.value and self.layer.value.metadata["image"]
