@@ -9,15 +9,19 @@ from typing import Any
 
 import numba
 
+from napari_pai.numerics.kernels.loading import load_quickly
+
 _OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 
 
 def compiled(function: Callable[..., Any]) -> Any:
     """With no folder to keep machine code in, as on a read-only installation, compile each run."""
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        kernel = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         return numba.njit(**_OPTIONS)(function)
+    load_quickly(kernel)
+    return kernel
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -1,0 +1,32 @@
+"""Kernels come from disk without numba's compiler, and still compile where they must."""
+
+import os
+import subprocess
+import sys
+
+import numba
+
+from napari_pai.numerics.kernels.loading import _TRIED_VERSIONS
+
+CODE = """
+import sys, numpy as np
+from napari_pai.numerics.kernels.circles import wrap_round
+for dtype in sys.argv[1:]:
+    out = np.empty((1, 4), dtype)
+    wrap_round(np.array([[1, 2, 3]], dtype), np.ones((1, 3), dtype), 1, out)
+    print(out.tolist(), "numba.np.linalg" in sys.modules)
+"""
+
+
+def test_a_second_run_loads_and_a_new_type_compiles(tmp_path):
+    def run(*dtypes):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        words = [sys.executable, "-c", CODE, *dtypes]
+        return subprocess.check_output(words, env=environment, text=True).splitlines()
+
+    is_tried = numba.version_info.short <= _TRIED_VERSIONS[1]
+    assert run("f4") == ["[[2.0, 3.0, 0.0, 1.0]] True"]
+    assert run("f4", "f8") == [
+        f"[[2.0, 3.0, 0.0, 1.0]] {not is_tried}",
+        "[[2.0, 3.0, 0.0, 1.0]] True",
+    ]
