@@ -13,7 +13,8 @@ import napari_pai as pai
 from benchmarks import works
 from benchmarks.harness import duration, heading, row
 from napari_pai.numerics.plane_waves import PlaneWaves
-from napari_pai.numerics.row_transform import RowTransform
+from napari_pai.numerics.record import Record
+from napari_pai.numerics.row_transform import RowTransform, dispersion
 from napari_pai.numerics.threads import core_count, granted_threads, in_parallel, use_threads
 from napari_pai.numerics.time_transform import TimeTransform
 
@@ -53,6 +54,7 @@ def plane_waves(scan, grid):
     """Yield a name, our transform, and ways to set finufft up for the same result."""
     _, turns, shape, dtype = arguments_of(PlaneWaves, "__init__", scan, grid)
     ours = PlaneWaves(turns, shape, dtype)
+    turns = np.repeat(turns[0], 2), np.outer(turns[1], [1, -1]).ravel()
     values, image = noise(len(turns[0])), noise(*shape, dtype=dtype)
 
     def forward(dtype=np.complex64, **options):
@@ -66,8 +68,8 @@ def plane_waves(scan, grid):
         return lambda: plan.execute(image.astype(dtype))
 
     size = f"{len(values)} waves, {shape[0]} x {shape[1]}"
-    yield f"`PlaneWaves`, {size}", lambda: ours(values.copy()), [forward]
-    yield "its adjoint", partial(ours.adjoint, image), [adjoint]
+    yield f"`PlaneWaves`, {size}", lambda: ours(values.reshape(-1, 2).copy()), [forward]
+    yield "its adjoint", lambda: ours.adjoint(image).ravel(), [adjoint]
 
 
 def time_transform(scan, grid):
@@ -125,9 +127,14 @@ def time_transform(scan, grid):
     yield "its adjoint", partial(ours.adjoint, spectra), ways(1)
 
 
-def row_transform(scan, grid):
-    ours, frequencies, weights = arguments_of(RowTransform, "nodes", scan, grid)
-    record, nodes = ours.record, ours.nodes(frequencies, weights)
+def row_transform(record):
+    """With the nodes of a row of as many detectors as samples, a sample's travel apart."""
+    wavenumbers = np.linspace(0, record.nyquist, record.samples + 1)
+    ours, (frequencies, weights) = (
+        RowTransform(record, "nufft", 1.25),
+        dispersion(*[wavenumbers] * 2),
+    )
+    nodes = ours.nodes(frequencies, weights)
     rows, values = noise(len(frequencies), record.samples), noise(*frequencies.shape)
     middle = record.distances[record.samples // 2]
     # Each row's frequencies ascend, and finufft is spared those past the Nyquist limit.
@@ -207,8 +214,12 @@ def main():
     heading(
         "transform", "threads", "ours", "error", "finufft", "error", "upsampfac", "times faster"
     )
-    ring, line = works.ring()[:2], works.line()[:2]
-    for name, ours, ways in (*plane_waves(*ring), *time_transform(*ring), *row_transform(*line)):
+    ring, row_record = works.ring()[:2], Record(512, 0.0, 1e-4, np.dtype("f4"))
+    for name, ours, ways in (
+        *plane_waves(*ring),
+        *time_transform(*ring),
+        *row_transform(row_record),
+    ):
         exact = ways[0](dtype=np.complex128, eps=1e-10, upsampfac=2.0)()
         for threads in sorted({1, core_count()}):
             with use_threads(threads):

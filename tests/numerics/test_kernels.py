@@ -6,11 +6,13 @@ from exact import error
 from scipy import special
 
 from napari_pai.numerics.angular import AngularTransform
+from napari_pai.numerics.axis import FourierSum
 from napari_pai.numerics.bessel import bessel_zeros, inverse_hankel
+from napari_pai.numerics.cosine_transform import CosineTransform
 from napari_pai.numerics.kernels import delays
 from napari_pai.numerics.plane_waves import PlaneWaves
 from napari_pai.numerics.record import Record
-from napari_pai.numerics.row_transform import RowTransform
+from napari_pai.numerics.row_transform import RowTransform, dispersion
 from napari_pai.numerics.time_transform import ThinObjectTransform, TimeTransform
 
 RECORD = Record(101, 0.37, 0.5, np.dtype(float))
@@ -41,15 +43,16 @@ def test_rows_with_nodes_of_their_own(interpolation, random):
 def test_plane_waves(shape, dtype, bound, random):
     edges = np.pi * np.array([[0, 1, -1, 1, 0, -1e-17], [0, 1, 1, -1, -1e-17, 2]])
     turns = np.hstack([random.uniform(-9, 9, (2, 300)), edges])
-    values, image = random.normal(size=(306, 2)) @ [1, 1j], random.normal(size=shape)
+    values, image = random.normal(size=(306, 2, 2)) @ [1, 1j], random.normal(size=shape)
     down, across = (
         np.exp(1j * np.outer(np.arange(size) - size // 2, axis))
         for size, axis in zip(shape, turns, strict=True)
     )
     waves = PlaneWaves(tuple(turns), shape, np.dtype(dtype))
     found = waves(values.astype(np.result_type(dtype, 1j)))
-    assert error(found, (down * values @ across.T).real) < bound
-    expected = np.sum(down.T @ image * across.T, axis=1).conj()
+    twins = np.stack([across, across.conj()], axis=-1)
+    assert error(found, np.einsum("yw,xwt,wt->yx", down, twins, values, optimize=True).real) < bound
+    expected = np.einsum("yw,xwt,yx->wt", down, twins, image, optimize=True).conj()
     assert error(waves.adjoint(image), expected) < bound
 
 
@@ -82,7 +85,7 @@ def test_a_thin_objects_traces_meet_the_hankel_kernel(start, dtype, random):
 def test_delayed_and_weighted_sums(random):
     tables = np.pad(random.normal(size=(4, 60)), [(0, 0), (1, 2)])
     positions, normals = random.uniform(-20, 20, (2, 4, 3))
-    lines, x = random.uniform(-9, 9, (3, 2)), np.linspace(-30, 30, 7)
+    lines, x = random.uniform(-9, 9, (3, 2)), np.linspace(-30, 30, 16)
     pixels = np.stack(np.broadcast_arrays(x, lines[:, :1], lines[:, 1:]), axis=-1)
     offsets = pixels - positions[:, None, None]
     distances = np.linalg.norm(offsets, axis=-1)
@@ -90,14 +93,14 @@ def test_delayed_and_weighted_sums(random):
         [np.interp(d - 2.5, range(63), t) for d, t in zip(distances, tables, strict=True)]
     )
     weights = np.abs(np.einsum("dlxa,da->dlx", offsets, normals))
-    plain, weighted, angles = np.zeros((3, 3, 7))
+    plain, weighted, angles = np.zeros((3, 3, 16))
     delays.add_delayed(tables, 2.5, positions, None, lines, x, plain)
     facts = tables[:, None], 2.5, positions, normals, True
-    delays.add_weighted(*facts, np.zeros(3), None, None, 0.0, lines, x, weighted, angles)
+    delays.add_weighted(*facts, None, None, None, 0.0, lines, x, weighted, angles)
     np.testing.assert_allclose(plain, values.sum(axis=0), atol=1e-12)
     np.testing.assert_allclose(weighted, (weights * values).sum(axis=0), atol=0.1)
     np.testing.assert_allclose(angles, (weights / distances**3).sum(axis=0), rtol=4e-5)
-    lean, (weighted, angles) = np.array([1.5, -0.8, 0]), np.zeros((2, 3, 7))
+    lean, (weighted, angles) = np.array([1.5, -0.8, 0]), np.zeros((2, 3, 16))
     delays.add_weighted(*facts, lean, None, None, 0.0, lines, x, weighted, angles)
     towards = np.clip(-offsets @ lean / distances, -1, 1)
     weights *= (2 + 3 * towards - towards**3) / 4
@@ -133,3 +136,51 @@ def test_a_rings_modes_add_up_to_its_samples(count, random):
     transform = AngularTransform(angles, 99, np.dtype(float))
     waves = np.exp(1j * np.outer(transform.orders, angles))
     assert error(transform(values) @ waves, values) < 1e-12
+
+
+@pytest.mark.parametrize("step", [0.013, -0.021])
+def test_an_arcs_modes_go_on_past_its_spacing(step, random):
+    angles, values = 0.4 + step * np.arange(131), random.normal(size=(3, 131))
+    transform = AngularTransform(angles, 700, np.dtype(float), repeating=True)
+    expected = values @ np.exp(-1j * np.outer(angles, transform.orders)) * abs(step) / (2 * np.pi)
+    assert error(transform(values), expected) < 1e-7
+    assert error(transform(values, 20), expected[:, 680:721]) < 1e-7
+
+
+@pytest.mark.parametrize(("dtype", "bound"), [("f4", 2e-4), ("f8", 1e-6)])
+@pytest.mark.parametrize("oversampling", [1.25, 2, 7])
+@pytest.mark.parametrize("start", [0, -0.1, 0.37, -3.7, -3.5, 90.1])
+@pytest.mark.parametrize("samples", [12, 101])
+def test_cosines_at_the_frequencies_of_waves(samples, start, oversampling, dtype, bound, random):
+    record = Record(samples, start, 0.37, np.dtype(dtype))
+    rows = (random.normal(size=(9, samples, 2)) @ [1, 1j]).astype(record.complex_dtype)
+    along, across = np.linspace(0, 9, 9), np.linspace(0, record.nyquist, 23)
+    frequencies, cosines = dispersion(along, across)
+    waves = np.cos(frequencies[..., None] * record.distances) * record.weights
+    expected = np.einsum("rt,rnt->rn", rows, waves) * cosines
+    transform, found = CosineTransform(record, oversampling), np.empty((9, 23), rows.dtype)
+    for highest in (np.inf, 5):
+        transform.read(transform.sampled(rows), along, across, found, highest)
+        heard = expected * (frequencies <= min(highest, record.nyquist))
+        assert np.abs(found - heard).max() < bound * np.linalg.norm(rows[0] * record.weights)
+
+
+@pytest.mark.parametrize("count", [5, 17, 33, 90])
+@pytest.mark.parametrize("period", [31, 32, 32.4])
+def test_fourier_sums_with_more_orders_than_places(count, period, random):
+    coords, terms = 0.7 + np.arange(20), random.normal(size=(count, 3, 2)) @ [1, 1j]
+    total = FourierSum(2 * np.pi / period, count, coords, np.dtype(float))
+    waves = np.exp(2j * np.pi / period * np.outer(coords, np.arange(count)))
+    values = (waves @ terms).real
+    assert error(total(terms, 0), values) < 1e-12
+    assert error(total.adjoint(values, 0), waves.conj().T @ values) < 1e-12
+
+
+@pytest.mark.parametrize(("count", "size"), [(17, 17), (17, 30), (9, 12)])
+def test_fourier_sums_on_a_grid_from_zero(count, size, random):
+    waves = np.exp(2j * np.pi / 32 * np.outer(np.arange(size), np.arange(count)))
+    real, weights = random.normal(size=(count, 3)), np.r_[1, [2] * 15, 1][:count] / 32
+    for terms in (real, real + 1j * real[::-1]):
+        for gains in (weights, random.uniform(size=count)):
+            total = FourierSum(np.pi / 16, count, np.arange(size), np.dtype(float), weights=gains)
+            assert error(total(terms, 0), (waves * gains @ terms).real) < 1e-12

@@ -29,12 +29,13 @@ def _threads(request):
 @pytest.mark.parametrize("shape", [(301, 412), (256, 77)])
 def test_plane_waves(shape, dtype, bound, random):
     y, x = random.uniform(-np.pi, np.pi, (2, 20000))
-    values, image = random.normal(size=(20000, 2)) @ [1, 1j], random.normal(size=shape)
+    values, image = random.normal(size=(20000, 2, 2)) @ [1, 1j], random.normal(size=shape)
     waves = PlaneWaves((y, x), shape, np.dtype(dtype))
-    expected = finufft.nufft2d1(y, x, values, shape, isign=1, **EXACT).real
+    y, x = np.repeat(y, 2), np.outer(x, [1, -1]).ravel()
+    expected = finufft.nufft2d1(y, x, values.ravel(), shape, isign=1, **EXACT).real
     assert error(waves(values.astype(np.result_type(dtype, 1j))), expected) < bound
     expected = finufft.nufft2d2(y, x, image.astype(complex), isign=-1, **EXACT)
-    assert error(waves.adjoint(image), expected) < bound
+    assert error(waves.adjoint(image).ravel(), expected) < bound
 
 
 def spectra_of(traces, record, wavenumbers):

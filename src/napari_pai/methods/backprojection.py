@@ -34,8 +34,15 @@ from napari_pai.model.grid import Grid
 from napari_pai.numerics import backprojection as numerics
 from napari_pai.numerics.angular import HANDOVER
 from napari_pai.numerics.cache import cached
+from napari_pai.numerics.delayed_sums import PADDING, columns_pay, padded
 from napari_pai.numerics.time_transform import as_2d_waves
-from napari_pai.planning.pixel_band import fading, finest_pixel, shown_band, volume_band
+from napari_pai.planning.pixel_band import (
+    fading,
+    finest_detail,
+    finest_pixel,
+    shown_band,
+    volume_band,
+)
 from napari_pai.planning.survey import survey_of
 from napari_pai.signals.filters import wiener_gain
 from napari_pai.signals.noise import noise_shares
@@ -107,9 +114,9 @@ def _filtered(
     if acquisition.is_lossy:
         gain = partial(_restoring, acquisition, _level_lengths(acquisition, grid), block, gain)
     if acquisition.geometry.ndim == 3:
-        return numerics.filter_for_surfaces(block, record, gain)
+        return padded(numerics.filter_for_surfaces(block, record, gain))
     traces = as_2d_waves(block, record) if acquisition.is_thin else block
-    return numerics.filter_for_curves(traces, record, gain)
+    return padded(numerics.filter_for_curves(traces, record, gain))
 
 
 def _summed(
@@ -122,7 +129,11 @@ def _summed(
     level_step = _level_lengths(acquisition, grid)[1] if acquisition.is_lossy else None
     tables = tables.reshape(len(positions), *tables.shape[len(acquisition.detector_shape) :])
     delayed = acquisition.delayed_sums(grid, part, start, record.step / numerics.FINER)
-    sums, angles = delayed.weighted(tables, normals, lean, level_step, _powers(acquisition)[0])
+    detail = max(finest_detail(grid, geometry.size(acquisition.detector_shape)), record.step)
+    if lean is None and not acquisition.medium and columns_pay(grid.shape, grid.spacing, detail):
+        sums, angles = delayed.weighted_by_columns(tables, normals, detail)
+    else:
+        sums, angles = delayed.weighted(tables, normals, lean, level_step, _powers(acquisition)[0])
     if acquisition.medium and (power := _powers(acquisition)[1]):
         pixels = np.stack(np.meshgrid(*coords, indexing="ij"), axis=-1)
         sums *= acquisition.medium.slowness_at(pixels, acquisition.sound_speed) ** power
@@ -160,7 +171,7 @@ def stages(acquisition: Acquisition[Geometry], grid: Grid) -> list[Stage]:
     shape = (
         *acquisition.detector_shape,
         *[_LEVELS] * acquisition.is_lossy,
-        numerics.finer_length(_early(acquisition) + record.samples),
+        numerics.finer_length(_early(acquisition) + record.samples) + PADDING,
     )
     size, dtype = math.prod(shape) * record.dtype.itemsize, record.dtype
     # The noise that limits the gain is judged on the whole frame, whatever the blocks.

@@ -33,8 +33,9 @@ from napari_pai.model.settings import Setting
 from napari_pai.model.wording import keyword
 from napari_pai.numerics.axis import DetectorAxis, FourierSum, padded_length, spread
 from napari_pai.numerics.cache import cached
-from napari_pai.numerics.row_transform import Nodes, RowTransform, dispersion
-from napari_pai.numerics.threads import by_columns
+from napari_pai.numerics.cosine_transform import CosineTransform
+from napari_pai.numerics.row_transform import RowTransform, dispersion
+from napari_pai.numerics.threads import by_columns, in_parallel
 from napari_pai.numerics.time_transform import as_2d_waves
 from napari_pai.numerics.windows import smooth_step
 from napari_pai.planning.pixel_band import fading, shown_band, volume_band
@@ -42,6 +43,7 @@ from napari_pai.planning.survey import NEGLIGIBLE_BLUR, samples_every_wave, surv
 
 # Past this, an object is lost among its ghosts anyway.
 _MOST_REPEATS = 12
+_BATCH_SAMPLES = 2**16
 
 
 @dataclass(frozen=True)
@@ -123,20 +125,30 @@ class _Tables:
         forward = geometry.facing * depths if geometry.facing else np.abs(depths)
         self._unheard = (forward < -1e-6 * record.step) | (forward > record.end + record.step)
         self._limit = problem.limit
-        self.rows = RowTransform(record, problem.interpolation, problem.oversampling)
-        if len(across) == 1:
-            self.line_nodes = self.nodes(self.axes[0].wavenumbers, self.axes[0].repeat_gains)
+        self._cosines = self._rows = None
+        if problem.interpolation == "nufft":
+            self._cosines = CosineTransform(record, problem.oversampling)
+        else:
+            self._rows = RowTransform(record, problem.interpolation, problem.oversampling)
 
-    def nodes(self, along: np.ndarray, gains: np.ndarray | None = None) -> Nodes:
-        """Where to read the rows with the wavenumbers `along` the detectors."""
-        frequencies, weights = dispersion(along, self.depth_wavenumbers)
+    def in_time(self, traces: np.ndarray) -> np.ndarray:
+        """As much of the time transform as can come before that along the detectors."""
+        return self._cosines.sampled(traces) if self._cosines else traces
+
+    def focus(self, rows: np.ndarray, along: np.ndarray, out: np.ndarray) -> None:
+        """Take the rest of it for `rows` with the wavenumbers `along`, to the (row, v) `out`."""
+        across = self.depth_wavenumbers
+        if self._cosines:
+            self._cosines.read(rows, along, across, out, self._limit)
+        elif self._rows:
+            out[:] = self._rows(rows, self._rows.nodes(*dispersion(along, across)))[0]
         if self._limit < math.inf:
-            weights = weights * fading(frequencies, self._limit)
-        return self.rows.nodes(frequencies, weights if gains is None else weights * gains[:, None])
+            out *= fading(np.sqrt(along[:, None] ** 2 + across**2), self._limit)
 
-    def to_depth(self, spectra: np.ndarray, axis: int) -> np.ndarray:
-        values = self._depth_sum(spectra, axis)
-        np.moveaxis(values, axis, 0)[self._unheard] = 0
+    def to_depth(self, spectra: np.ndarray) -> np.ndarray:
+        """Take (v, column) to (depth, column)."""
+        values = self._depth_sum(spectra, 0)
+        values[self._unheard] = 0
         return values
 
 
@@ -167,11 +179,23 @@ def _line(problem: _Problem, signals: np.ndarray, _: slice) -> np.ndarray:
     signals = problem.tapered(signals, slice(None))
     (along,) = tables.axes
     record, (depths, columns) = problem.acquisition.record, problem.grid.shape
-    rows = len(along.wavenumbers)
-    spectra = by_columns(partial(along.forward, axis=0), signals, rows, record.complex_dtype)
-    (spectra,) = tables.rows(spectra, tables.line_nodes)
+    rows = along.length // 2 + 1
+    traces = tables.in_time(signals)
+    heard = by_columns(partial(along.forward, axis=0), traces, rows, record.complex_dtype)
+    spectra = np.empty((len(along.wavenumbers), len(tables.depth_wavenumbers)), heard.dtype)
+
+    def focus(part: slice) -> None:
+        first, *repeats = along.repeated(part)
+        tables.focus(heard[part], along.wavenumbers[first], spectra[part])
+        values = np.empty_like(spectra[part])
+        for number, orders in enumerate(repeats, 1):
+            tables.focus(heard[part], along.wavenumbers[orders], values)
+            values *= along.repeat_gains[orders, None].astype(record.dtype)
+            spectra[orders] = values.conj() if number % 2 else values
+
+    in_parallel(focus, rows, max(8, _BATCH_SAMPLES // record.samples))
     spectra = by_columns(partial(along.back, axis=0), spectra, columns, record.dtype)
-    return by_columns(lambda part: tables.to_depth(part.T, 1).T, spectra.T, depths, record.dtype)
+    return by_columns(tables.to_depth, spectra.T, depths, record.dtype)
 
 
 def _plane_along_x(problem: _Problem, signals: np.ndarray, part: slice) -> np.ndarray:
@@ -184,15 +208,14 @@ def _plane_in_depth(problem: _Problem, block: np.ndarray, part: slice) -> np.nda
     """(κx, y, time) to (z, κx, y)."""
     tables = _tables(problem)
     along_y, along_x = tables.axes
-    # κy and −κy share their nodes.
-    magnitudes, node_rows = np.unique(np.abs(along_y.wavenumbers), return_inverse=True)
     result = np.empty((problem.grid.shape[0], len(block), problem.grid.shape[1]), block.dtype)
+    spectra = np.empty((along_y.length, len(tables.depth_wavenumbers)), block.dtype)
     for index, wavenumber in enumerate(along_x.wavenumbers[part]):
-        nodes = tables.nodes(np.hypot(wavenumber, magnitudes))
-        (spectra,) = tables.rows(along_y.forward(block[index], 0), nodes, node_rows=node_rows)
-        columns = along_y.back(spectra, 0)
-        result[:, index].real = tables.to_depth(columns.real, 1).T
-        result[:, index].imag = tables.to_depth(columns.imag, 1).T
+        rows = along_y.forward(tables.in_time(block[index]), 0)
+        tables.focus(rows, np.hypot(wavenumber, along_y.wavenumbers), spectra)
+        columns = along_y.back(spectra, 0).T
+        result[:, index].real = tables.to_depth(columns.real)
+        result[:, index].imag = tables.to_depth(columns.imag)
     return result
 
 

@@ -26,11 +26,11 @@ from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
 from napari_pai.numerics import wave_solver
 from napari_pai.numerics.angular import direction_shares
-from napari_pai.numerics.delayed_sums import DelayedSums
+from napari_pai.numerics.delayed_sums import PADDING, DelayedSums
 from napari_pai.numerics.sinc import along_axes, resampling
 from napari_pai.numerics.time_transform import ThinObjectTransform, TimeTransform
 from napari_pai.numerics.windows import smooth_step
-from napari_pai.planning.pixel_band import CHEAP_PIXELS, finest_pixel
+from napari_pai.planning.pixel_band import finest_detail
 from napari_pai.planning.survey import survey_of
 from napari_pai.signals.filters import wiener_gain
 from napari_pai.signals.noise import noise_shares
@@ -44,8 +44,7 @@ _REPORTS = 100
 def _widest_band(acquisition: Acquisition[Geometry], grid: Grid) -> float:
     """What the pixels show; coarse ones keep more, so that heights do not depend on them."""
     size = acquisition.geometry.size(acquisition.detector_shape)
-    pixel = min(finest_pixel(grid), size / CHEAP_PIXELS[grid.ndim])
-    return min(math.pi / pixel, acquisition.record.nyquist)
+    return min(math.pi / finest_detail(grid, size), acquisition.record.nyquist)
 
 
 def _field_for(acquisition: Acquisition[Geometry], grid: Grid, signals: np.ndarray) -> WaveField:
@@ -110,7 +109,7 @@ def _dipoles(acquisition: Acquisition[Geometry], grid: Grid) -> tuple[np.ndarray
         return normals, geometry.sees(grid.coords)
     if least < 2 * geometry.half_view and geometry.depth_direction is None:
         sums = DelayedSums(0.0, acquisition.record.step, positions, grid.coords, np.dtype("f4"))
-        angles = sums.weighted(np.zeros((len(positions), 1), "f4"), normals)[1]
+        angles = sums.weighted(np.zeros((len(positions), PADDING), "f4"), normals)[1]
         scale = scale * least / np.maximum(angles, least)
     return normals, scale
 

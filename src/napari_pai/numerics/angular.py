@@ -1,14 +1,13 @@
 """Fourier coefficients around a ring whose detectors may cover only part of it."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 import scipy
 
-from napari_pai.numerics.axis import FourierSum
+from napari_pai.numerics.gridding import BinReader, gridding
 from napari_pai.numerics.nufft import SharedNufft
-from napari_pai.numerics.record import complex_of
+from napari_pai.numerics.record import Record, complex_of
 from napari_pai.numerics.windows import smooth_step
 
 # One side of an arc takes over from the other within this angle either way. A quicker change
@@ -96,19 +95,43 @@ class AngularTransform:
         is_even = np.allclose(angles, angles[0] + step * places, rtol=0, atol=1e-9)
         self._shares = (arc_shares(angles) / math.tau).astype(dtype)
         self._columns = int(np.sign(step)) * self.orders % count
-        self._sum: Callable[[np.ndarray], np.ndarray] | None = None
-        if not is_even:
-            self._sum = SharedNufft(-angles, len(self.orders), dtype)
-        elif abs(abs(step) * count - math.tau) > 1e-9:
-            self._sum = FourierSum(-step, count, self.orders, dtype, real=False)
-        factors *= np.exp(-1j * self.orders * angles[0]) if is_even else 1
-        self._factors = (factors if self._sum else factors / count).astype(complex_of(dtype))
+        self._scattered = None if is_even else SharedNufft(-angles, len(self.orders), dtype)
+        self._arc = None
+        if is_even:
+            factors *= np.exp(-1j * self.orders * angles[0])
+            if abs(abs(step) * count - math.tau) > 1e-9:
+                self._arc = _EvenArc(self._shares, -step * self.orders, factors)
+            factors = factors / count
+        self._factors = factors.astype(complex_of(dtype))
 
-    def __call__(self, values: np.ndarray) -> np.ndarray:
-        """Take (row, detector) to (row, order)."""
-        if self._sum is None:  # An even, full turn.
-            modes = scipy.fft.fft(values).take(self._columns, axis=-1)
-        else:
-            modes = self._sum(values * self._shares)
-        modes *= self._factors
+    def __call__(self, values: np.ndarray, highest: int | None = None) -> np.ndarray:
+        """Take (row, detector) to (row, order), for the `orders` up to `highest` either way."""
+        spare = 0 if highest is None else self.highest - highest
+        wanted = slice(spare, len(self.orders) - spare)
+        if self._arc:
+            return self._arc(values, wanted)
+        if self._scattered:
+            modes = self._scattered(values * self._shares)[:, wanted]
+        else:  # An even, full turn.
+            modes = scipy.fft.fft(values).take(self._columns[wanted], axis=-1)
+        modes *= self._factors[wanted]
         return modes
+
+
+class _EvenArc:
+    """For each of `turns`, its factor times Σ_j shares[j]·P[j]·exp(ij·turn), by nonuniform FFT."""
+
+    def __init__(self, shares: np.ndarray, turns: np.ndarray, factors: np.ndarray) -> None:
+        # A record that starts a step after the pulse gives each sample the weight 1.
+        grid = gridding(Record(len(shares), 1.0, 1.0, shares.dtype), "nufft", 1.5)
+        bins = np.mod(turns, math.tau) / grid.bin_width + (1 - grid.taps / 2)
+        terms = [(grid.table, factors * np.exp(1j * turns * grid.shift))]
+        self._gridding, self._shares, self._count = grid, shares, len(turns)
+        self._reader = BinReader(grid, bins, terms, is_half=False)
+
+    def __call__(self, values: np.ndarray, wanted: slice) -> np.ndarray:
+        dtype = self._gridding.record.complex_dtype
+        padded = self._gridding.padded(values.astype(dtype, copy=False), self._shares)
+        sums = np.empty((len(values), len(range(self._count)[wanted])), dtype)
+        self._reader(scipy.fft.ifft(padded, norm="forward", overwrite_x=True), sums, wanted)
+        return sums

@@ -37,11 +37,11 @@ class FourierSum:
         after = first * turn * outputs
         period = math.tau / turn if turn > 0 else 0.0
         self._length = round(period)
-        fits = max(2 * count - 2 if real else count, len(coords)) <= self._length
+        fits = max(2 if real else count, len(coords)) <= self._length
         self._chirp = None
         if fits and abs(period - self._length) < 1e-6 and period <= 3 * (count + len(coords)):
             if real:  # irfft counts every bin twice, but for the first and the Nyquist bin.
-                before[1 : (self._length + 1) // 2] /= 2
+                before[2 * orders % self._length != 0] /= 2
         else:
             self._length = scipy.fft.next_fast_len(count + len(coords) - 1)
             lags = np.arange(self._length)
@@ -51,15 +51,27 @@ class FourierSum:
             after = after + 0.5 * turn * outputs**2
         self._before = before.astype(complex_of(dtype))
         self._after = phasor(after, dtype)
+        # A grid that starts at zero needs no phases, which spares a pass over the terms.
+        is_plain = real and self._chirp is None and count <= self._length // 2 + 1
+        is_plain = is_plain and abs(count * step * coords[0]) < 1e-9
+        self._is_inverse = is_plain and np.allclose(before * self._length, 1, rtol=1e-9)
+        self._is_cosine = is_plain and self._length % 2 == 0
 
     def __call__(self, coefficients: np.ndarray, axis: int = -1) -> np.ndarray:
         along = partial(_along, axis=axis, ndim=coefficients.ndim)
+        if self._is_inverse:
+            return _first(scipy.fft.irfft(coefficients, self._length, axis), self._size, axis)
+        if self._is_cosine and np.isrealobj(coefficients) and self._size <= self._length // 2 + 1:
+            terms = coefficients * along(self._before.real)
+            sums = scipy.fft.dct(terms, 1, self._length // 2 + 1, axis, overwrite_x=True)
+            return _first(sums, self._size, axis)
         terms = coefficients * along(self._before)
         if self._chirp is not None:
             terms = scipy.fft.fft(terms, self._length, axis, overwrite_x=True)
             terms *= along(self._chirp)
             sums = scipy.fft.ifft(terms, axis=axis, overwrite_x=True)
         elif self._real:
+            terms = _folded(terms, self._length, axis)
             sums = scipy.fft.irfft(terms, self._length, axis, "forward", overwrite_x=True)
             return _first(sums, self._size, axis)
         else:
@@ -71,14 +83,32 @@ class FourierSum:
         along = partial(_along, axis=axis, ndim=sums.ndim)
         before = self._before.conj()
         if self._chirp is None and self._real:
-            terms = scipy.fft.rfft(sums, self._length, axis)
-            before[1 : (self._length + 1) // 2] *= 2
+            orders = np.arange(len(before))
+            if len(before) <= self._length // 2 + 1:
+                terms = scipy.fft.rfft(sums, self._length, axis)
+            else:
+                terms = scipy.fft.fft(sums, self._length, axis).take(orders, axis, mode="wrap")
+            before[2 * orders % self._length != 0] *= 2
         else:
             terms = scipy.fft.fft(sums * along(self._after.conj()), self._length, axis)
         if self._chirp is not None:
             terms *= along(self._chirp.conj())
             terms = scipy.fft.ifft(terms, axis=axis, overwrite_x=True)
         return _first(terms, len(before), axis) * along(before)
+
+
+def _folded(terms: np.ndarray, length: int, axis: int) -> np.ndarray:
+    """Add the orders past half of `length` onto those that its samples cannot tell them from."""
+    half = length // 2 + 1
+    if terms.shape[axis] <= half:
+        return terms
+    orders = np.moveaxis(terms, axis, 0)
+    for start in range(0, len(orders), length):
+        falling = orders[start + half : start + length]
+        orders[length - half : length - half - len(falling) : -1] += falling.conj()
+        rising = orders[start + length : start + length + half]
+        orders[: len(rising)] += rising
+    return _first(terms, half, axis)
 
 
 def rfft_adjoint(spectrum: np.ndarray, length: int, axis: int) -> np.ndarray:
@@ -119,12 +149,13 @@ class DetectorAxis:
     real : bool
         Whether values are real, so that half of the spectrum suffices.
     repeats : int
-        For real values: how many times as far as the pitch samples the spectrum goes on. The
-        adjoints do not follow that.
+        For real values: how many times as far as the pitch samples the spectrum goes on for
+        `back`. `repeated` says where each row of `forward` then belongs. The adjoints do not
+        follow that.
 
     Attributes
     ----------
-    repeat_gains : ndarray or None
+    repeat_gains : ndarray
         For each wavenumber, what keeps the repeats of a flat layer's waves from striping it.
     """
 
@@ -147,8 +178,7 @@ class DetectorAxis:
         orders = first + np.arange(repeats * self.length // 2 + 1 if real else self.length)
         step = math.tau / (self.length * pitch)
         self.wavenumbers = step * orders
-        self._wrapped = orders % self.length if repeats > 1 else None
-        self.repeat_gains = None
+        self._repeats, self.repeat_gains = repeats, np.ones(len(orders))
         if repeats > 1:
             nearest = self.length * np.maximum(np.rint(orders / self.length), 1)
             # A layer as wide as the array has its spectrum within two cycles over that width.
@@ -163,12 +193,15 @@ class DetectorAxis:
         )
 
     def forward(self, values: np.ndarray, axis: int) -> np.ndarray:
-        if self._wrapped is not None:
-            return scipy.fft.fft(values, self.length, axis).take(self._wrapped, axis)
         if self._real:
             return scipy.fft.rfft(values, self.length, axis)
         signed = values * _along(self._signs, axis, values.ndim)
         return scipy.fft.fft(signed, self.length, axis, overwrite_x=True)
+
+    def repeated(self, rows: slice) -> list[np.ndarray]:
+        """For each repeat, the orders that equal these `rows`; in odd ones, their conjugates."""
+        first = np.arange(rows.start, rows.stop)
+        return [(n + 1) // 2 * self.length + (-1) ** n * first for n in range(self._repeats)]
 
     def back(self, spectrum: np.ndarray, axis: int) -> np.ndarray:
         values = self._sum(spectrum, axis)

@@ -1,14 +1,21 @@
 """Sums over detectors of tables read at each pixel's distance from them."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from napari_pai.numerics.rays import Paths
-from napari_pai.numerics.threads import in_parallel
+from napari_pai.numerics.record import RUN
+from napari_pai.numerics.threads import granted_threads, in_parallel
 
+PADDING = 3
 _PIXELS_AT_ONCE = 4096
+# The columns of a tile, along y and x. Fewer would share less work, and more leave the cache.
+_TILE = 160
+# A fan's rows to the finest detail. An image then differs by a few 1e-4 from one read directly.
+_ROWS_TO_A_DETAIL = 6
 
 
 class DelayedSums:
@@ -39,10 +46,8 @@ class DelayedSums:
         middle = np.array([axis.mean() for axis in coords])
         *others, x = ((axis - center) / step for axis, center in zip(coords, middle, strict=True))
         z, y = np.meshgrid(*[[0.0], *others][-2:], indexing="ij")
-        self._lines, self._x = (
-            np.column_stack([y.ravel(), z.ravel()]).astype(dtype),
-            x.astype(dtype),
-        )
+        self._lines = np.column_stack([y.ravel(), z.ravel()]).astype(dtype)
+        self._x = np.pad(x, (0, -len(x) % RUN), "edge").astype(dtype)
         self._dtype, self._shape = dtype, tuple(len(axis) for axis in coords)
         self._places = self._in_3d((positions - middle[::-1]) / step)
         self._first, self._step, self._paths = start / step - 1, step, paths
@@ -51,16 +56,17 @@ class DelayedSums:
     def plain(self, tables: np.ndarray) -> np.ndarray:
         from napari_pai.numerics.kernels.delays import add_delayed
 
-        facts, out = (_padded(tables), self._first, self._places), self._zeros()
+        facts, out = (padded(tables), self._first, self._places), self._zeros()
         self._by_lines(lambda part: add_delayed(*facts, *self._on(part), out[part]))
-        return out.reshape(self._shape)
+        return self._cropped(out)
 
     def spread(self, image: np.ndarray, samples: int) -> np.ndarray:
         """The adjoint of `plain`, for tables of so many `samples`."""
         from napari_pai.numerics.kernels.delays import spread_delayed
 
-        tables = np.zeros((len(self._places), samples + 3), self._dtype)
-        rows = np.ascontiguousarray(image, self._dtype).reshape(-1, len(self._x))
+        tables = np.zeros((len(self._places), samples + PADDING), self._dtype)
+        rows = self._zeros()
+        rows[:, : self._shape[-1]] = image.reshape(len(rows), -1)
 
         def fill(part: slice) -> None:
             ends = self._places[part], *self._on(slice(None), part)
@@ -77,7 +83,7 @@ class DelayedSums:
         level_step: float | None = None,
         spreading: float = 0.0,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Like `plain`, each term times |normal · (pixel − position)| in units of the step.
+        """Like `plain` for `padded` tables, each term times |normal · (pixel − position)| in steps.
 
         Also returns the angle, or solid angle, that the detectors fill as seen from each pixel.
         With a `lean`, those count that lie that way from the pixel; the shorter it is, the softer
@@ -86,10 +92,10 @@ class DelayedSums:
         """
         from napari_pai.numerics.kernels.delays import add_weighted
 
-        padded = _padded(tables if level_step else tables[:, None])
+        tables = np.ascontiguousarray(tables if level_step else tables[:, None])
         directions = self._in_3d(normals / self._step ** (len(self._shape) - 1))
-        leaning = self._in_3d(np.zeros((1, 3)) if lean is None else lean[None])
-        facts = padded, self._first, self._places, directions, len(self._shape) == 3, leaning
+        leaning = None if lean is None else self._in_3d(lean[None])
+        facts = tables, self._first, self._places, directions, len(self._shape) == 3, leaning
         out, angles = self._zeros(), self._zeros()
 
         def fill(part: slice) -> None:
@@ -100,8 +106,37 @@ class DelayedSums:
             add_weighted(*facts, delays, levels, spreading, *pixels, out[part], angles[part])
 
         # Each batch of pixels loads all tables into the cache anew.
-        self._by_lines(fill, padded.shape[1])
-        return out.reshape(self._shape), angles.reshape(self._shape)
+        self._by_lines(fill, tables.shape[1])
+        return self._cropped(out), self._cropped(angles)
+
+    def weighted_by_columns(
+        self, tables: np.ndarray, normals: np.ndarray, detail: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`weighted` for a volume in one medium, whose finest `detail` is about so long."""
+        from napari_pai.numerics.kernels.columns import add_by_columns
+
+        depth, height, width = self._shape
+        y, z = self._lines[:height, 0].copy(), self._lines[::height, 1]
+        z = np.pad(z, (0, -depth % RUN), "edge")
+        step = self._dtype.type(detail / _ROWS_TO_A_DETAIL / self._step)
+        directions = self._in_3d(normals / self._step**2)
+        facts = np.ascontiguousarray(tables), self._first, self._places, directions, step
+        both = np.empty((2, len(z), height, len(self._x)), self._dtype)
+        tiles = [
+            (slice(first, first + RUN), rows, columns)
+            for first in range(0, depth, RUN)
+            for rows in _cut(height, max(granted_threads(), -(-height // _TILE)), 1)
+            for columns in _cut(width, -(-width // _TILE), RUN)
+        ]
+
+        def fill(part: slice) -> None:
+            for slices, rows, columns in tiles[part]:
+                sums = np.zeros((len(y[rows]), len(self._x[columns]), 2, RUN), self._dtype)
+                add_by_columns(*facts, z[slices], y[rows], self._x[columns], sums)
+                both[:, slices, rows, columns] = sums.transpose(2, 3, 0, 1)
+
+        in_parallel(fill, len(tiles), 1)
+        return both[0, :depth, :, :width], both[1, :depth, :, :width]
 
     def beamformed(
         self,
@@ -116,9 +151,9 @@ class DelayedSums:
         from napari_pai.numerics.kernels.delays import add_beamformed
 
         weights = self._in_3d(normals), gains.astype(self._dtype), aperture, takes_roots
-        facts, sums = (_padded(tables), self._first, self._places, *weights), self._zeros(4)
+        facts, sums = (padded(tables), self._first, self._places, *weights), self._zeros(4)
         self._by_lines(lambda part: add_beamformed(*facts, *self._on(part), sums[part]))
-        return sums.swapaxes(0, 1).reshape(4, *self._shape)
+        return self._cropped(sums.swapaxes(0, 1))
 
     def _on(self, lines: slice, detectors: slice = slice(None)) -> tuple[Any, ...]:
         """A kernel's `delays`, `lines` and `x`."""
@@ -137,10 +172,26 @@ class DelayedSums:
     def _zeros(self, *count: int) -> np.ndarray:
         return np.zeros((len(self._lines), *count, len(self._x)), self._dtype)
 
+    def _cropped(self, lines: np.ndarray) -> np.ndarray:
+        return lines[..., : self._shape[-1]].reshape(*lines.shape[:-2], *self._shape)
+
     def _in_3d(self, vectors: np.ndarray) -> np.ndarray:
-        padded = np.pad(vectors, [(0, 0), (0, 3 - vectors.shape[1])])
-        return np.ascontiguousarray(padded, self._dtype)
+        filled = np.pad(vectors, [(0, 0), (0, 3 - vectors.shape[1])])
+        return np.ascontiguousarray(filled, self._dtype)
 
 
-def _padded(tables: np.ndarray) -> np.ndarray:
+def columns_pay(shape: tuple[int, ...], spacing: tuple[float, ...], detail: float) -> bool:
+    """Whether such a volume fills half a run, and has twice as many columns as a fan has rows."""
+    counts = np.minimum(shape[1:], _TILE)
+    rows = math.hypot(*counts * spacing[1:]) / detail * _ROWS_TO_A_DETAIL
+    return len(shape) == 3 and 2 * shape[0] >= RUN and counts.prod() > 2 * rows
+
+
+def _cut(length: int, count: int, multiple: int) -> list[slice]:
+    size = multiple * -(-length // (count * multiple))
+    return [slice(first, first + size) for first in range(0, length, size)]
+
+
+def padded(tables: np.ndarray) -> np.ndarray:
+    """With the zeros at either end that the kernels expect: `PADDING` in all."""
     return np.ascontiguousarray(np.pad(tables, [*[(0, 0)] * (tables.ndim - 1), (1, 2)]))

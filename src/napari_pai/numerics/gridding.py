@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -73,13 +74,15 @@ class Gridding:
         return self.record.start + self.shift * self.record.step
 
     def padded(self, traces: np.ndarray, factor: np.ndarray | None = None) -> np.ndarray:
-        """Scale `traces`, times an optional `factor` a sample, and lay them out for the FFT."""
+        """Scale (trace, time), times an optional `factor` a sample, and lay it out for the FFT."""
+        from napari_pai.numerics.kernels.circles import wrap_round
+
         scale = self.scale if factor is None else (self.scale * factor).astype(self.scale.dtype)
-        shift, late = self.shift, self.record.samples - self.shift
-        out = np.empty((*traces.shape[:-1], self.length), np.result_type(traces, scale))
-        np.multiply(traces[..., shift:], scale[shift:], out=out[..., :late])
-        out[..., late : self.length - shift] = 0
-        np.multiply(traces[..., :shift], scale[:shift], out=out[..., self.length - shift :])
+        out = np.empty((len(traces), self.length), np.result_type(traces, scale))
+        rows, parts = np.ascontiguousarray(traces, out.dtype), 1 + np.iscomplexobj(out)
+        # As pairs of real numbers, complex ones take the same vectorised loop.
+        real, scales = np.finfo(out.dtype).dtype, scale.repeat(parts)[None]
+        wrap_round(rows.view(real), scales, parts * self.shift, out.view(real))
         return out
 
     def unpadded(self, padded: np.ndarray, factor: np.ndarray | None = None) -> np.ndarray:
@@ -118,6 +121,70 @@ def gridding(record: Record, window: str = "nufft", oversampling: float = 2.0) -
     else:
         table = np.ones_like(_offsets(1))
     return Gridding(record, length, shift, scale.astype(record.dtype), table.astype(record.dtype))
+
+
+class BinReader:
+    """Reads the spectra of a `Gridding` at wavenumbers that all rows share.
+
+    Parameters
+    ----------
+    positions : ndarray
+        The wavenumbers, as `Gridding.bins` gives them.
+    terms : list of (table, factors)
+        The result is the sum over these of the bins read through the window in `table`, times a
+        factor for each wavenumber.
+    is_half : bool
+        Whether the spectra are of real rows, and hold only the bins up to the middle.
+    """
+
+    def __init__(
+        self,
+        grid: Gridding,
+        positions: np.ndarray,
+        terms: list[tuple[np.ndarray, np.ndarray]],
+        *,
+        is_half: bool,
+    ) -> None:
+        firsts, record = np.floor(positions).astype(int), grid.record
+        row, blend = np.divmod((positions - firsts) * TABLE_STEPS, 1)
+        row, blend = row.astype(int), blend[:, None]
+        weights = [
+            (table[row] + blend * (table[row + 1] - table[row])) * factors[:, None]
+            for table, factors in terms
+        ]
+        self._weights = np.sum(weights, axis=0).astype(record.complex_dtype)
+        self._firsts = firsts - firsts.min()
+        bins = np.arange(firsts.min(), firsts.max() + grid.taps) % grid.length
+        is_mirrored = is_half & (bins > grid.length // 2)
+        self._bins = np.where(is_mirrored, grid.length - bins, bins).astype(np.uint32)
+        self._signs = np.where(is_mirrored, -1, 1).astype(record.dtype)
+        self._count = grid.length // 2 + 1 if is_half else grid.length
+
+    def __call__(self, spectra: np.ndarray, out: np.ndarray, wanted: slice = slice(None)) -> None:
+        """Take (row, bin) to the (row, wavenumber) `out`, for the `wanted` wavenumbers."""
+        from napari_pai.numerics.kernels.circles import read_bins
+
+        read_bins(
+            spectra, self._bins, self._signs, self._firsts[wanted], self._weights[wanted], out
+        )
+
+    def transposed(self, values: np.ndarray) -> np.ndarray:
+        """Take (wavenumber, row) to (bin, row), keeping the real part of any product with them."""
+        spreading, folding = self._transposes
+        spread = spreading @ values
+        spread.imag *= self._signs[:, None]
+        return (folding @ spread.view(self._signs.dtype)).view(spread.dtype)
+
+    @cached_property
+    def _transposes(self) -> tuple["scipy.sparse.csr_array", "scipy.sparse.csc_array"]:
+        (nodes, taps), count = self._weights.shape, len(self._bins)
+        rows = (self._firsts[:, None] + np.arange(taps)).ravel()
+        weights = self._weights.ravel(), rows, taps * np.arange(nodes + 1)
+        ones = np.ones_like(self._signs), self._bins, np.arange(count + 1)
+        return (
+            scipy.sparse.csc_array(weights, (count, nodes)).tocsr(),
+            scipy.sparse.csc_array(ones, (self._count, count)),
+        )
 
 
 def _offsets(taps: int) -> np.ndarray:

@@ -43,7 +43,11 @@ class _Band:
     points: slice
     highest: int
     angles: int
-    gains: np.ndarray | None
+    gains: np.ndarray
+
+    def of(self, values: np.ndarray) -> np.ndarray:
+        """Its part of the (wave, twin) `values`, as (row, direction, twin)."""
+        return values[self.points].reshape(self.rows.stop - self.rows.start, -1, 2)
 
 
 class PolarSynthesis:
@@ -92,40 +96,54 @@ class PolarSynthesis:
             visible = highest_order(wavenumbers[rows[-1]] * reach) + (GAIN_ORDERS if gains else 0)
             kept = min(highest if orders is None else int(orders[rows].max()), visible)
             half = scipy.fft.next_fast_len((kept + visible) // 2 + 1, real=True)
-            points = slice(used, used := used + half * len(rows))
-            factors = gains(np.pi * np.arange(2 * half) / half).astype(dtype) if gains else None
+            steps = np.arange(half // 2 + 1)
+            points = slice(used, used := used + len(steps) * len(rows))
+            factors = (gains or np.ones_like)(np.pi * np.arange(2 * half) / half).astype(dtype)
             self._bands.append(_Band(slice(rows[0], rows[-1] + 1), points, kept, 2 * half, factors))
-            circles.append(np.outer(wavenumbers[rows], np.exp(1j * np.pi * np.arange(half) / half)))
-            shares.append(np.full(half * len(rows), 0.5 / half, dtype))
+            circles.append(np.outer(wavenumbers[rows], np.exp(1j * np.pi * steps / half)))
+            # Along an axis, a wave and its twin are one.
+            shares.append(np.tile(np.where(2 * steps % half, 0.5, 0.25) / half, len(rows)))
         waves = np.concatenate([circle.ravel() for circle in circles])
-        middle = waves.imag * y[len(y) // 2] + waves.real * x[len(x) // 2]
-        self._factors = phasor(middle, dtype) * np.concatenate(shares)
+        middle = (waves.imag * y[len(y) // 2])[:, None] + np.outer(
+            waves.real * x[len(x) // 2], [1, -1]
+        )
+        self._factors = phasor(middle, dtype) * np.concatenate(shares).astype(dtype)[:, None]
         if pixel is not None:
             turns = np.maximum(np.abs(waves.imag) * pixel[0], np.abs(waves.real) * pixel[1])
             self._factors[turns > np.pi] = 0
-        steps = [np.ptp(axis) / max(len(axis) - 1, 1) for axis in coords]
-        turns_y, turns_x = waves.imag * steps[0], waves.real * steps[1]
+        spacing = [np.ptp(axis) / max(len(axis) - 1, 1) for axis in coords]
+        turns_y, turns_x = waves.imag * spacing[0], waves.real * spacing[1]
         self._waves = PlaneWaves((turns_y, turns_x), (len(y), len(x)), dtype)
 
     def __call__(self, coefficients: np.ndarray) -> np.ndarray:
         """Take (wavenumber, order) to (y, x)."""
-        values = np.empty_like(self._factors)
         zero = self._highest
+
+        def band(rows: slice, kept: int) -> tuple[np.ndarray, np.ndarray]:
+            values = coefficients[rows, zero - kept : zero + kept + 1]
+            return values, np.ones((1, 2 * kept + 1), self._factors.dtype)
+
+        return self.by_bands(band)
+
+    def by_bands(
+        self, coefficients: Callable[[slice, int], tuple[np.ndarray, np.ndarray]]
+    ) -> np.ndarray:
+        """The same, asking for the coefficients of a few rows at a time, up to some order.
+
+        They come as two factors, which spares a pass over them.
+        """
+        from napari_pai.numerics.kernels.circles import fold_opposites, wrap_round
+
+        values = np.empty_like(self._factors)
 
         def fill(part: slice) -> None:
             (band,) = self._bands[::-1][part]  # The longest first, so that threads end together.
-            rows, kept, half = coefficients[band.rows], band.highest, band.angles // 2
-            padded = np.zeros((len(rows), band.angles), rows.dtype)
-            padded[:, : kept + 1] = rows[:, zero : zero + kept + 1]
-            padded[:, band.angles - kept :] = rows[:, zero - kept : zero]
-            circle = scipy.fft.ifft(padded, norm="forward", overwrite_x=True)
-            if band.gains is not None:
-                circle *= band.gains
+            rows, factors = coefficients(band.rows, band.highest)
+            padded = np.empty((len(rows), band.angles), values.dtype)
+            wrap_round(rows, factors, band.highest, padded)
+            circles = scipy.fft.ifft(padded, norm="forward", overwrite_x=True)
             # The image is real, so opposite waves fold into one and half the points suffice.
-            folded = values[band.points].reshape(len(rows), half)
-            np.conjugate(circle[:, half:], out=folded)
-            folded += circle[:, :half]
-            values[band.points] *= self._factors[band.points]
+            fold_opposites(circles, band.gains, band.of(self._factors), band.of(values))
 
         in_parallel(fill, len(self._bands), most=1)
         image = self._waves(values)
@@ -137,9 +155,14 @@ class PolarSynthesis:
         zero = self._highest
         coefficients = np.zeros((self._bands[-1].rows.stop, 2 * zero + 1), values.dtype)
         for band in self._bands:
-            folded, kept = values[band.points].reshape(-1, band.angles // 2), band.highest
+            twins, kept, half = band.of(values), band.highest, band.angles // 2
+            folded = np.zeros((len(twins), half + 1), values.dtype)
+            folded[:, : twins.shape[1]] = twins[..., 0]
+            folded[:, : -twins.shape[1] - 1 : -1] += twins[..., 1]
+            folded[:, 0] += folded[:, half].conj()
+            folded = folded[:, :half]
             circle = np.hstack([folded, folded.conj()])
-            modes = scipy.fft.fft(circle if band.gains is None else circle * band.gains)
+            modes = scipy.fft.fft(circle * band.gains)
             coefficients[band.rows, zero : zero + kept + 1] = modes[:, : kept + 1]
             coefficients[band.rows, zero - kept : zero] = modes[:, band.angles - kept :]
         return coefficients

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+# Compiled kernels work on so many values at once.
+RUN = 8
+
 
 @dataclass(frozen=True)
 class Record:

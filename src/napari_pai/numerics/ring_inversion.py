@@ -10,17 +10,12 @@ The detectors towards ψ give that, and those opposite give it again as its conj
 wave is taken from the side that heard it.
 """
 
-import itertools
-
 import numpy as np
 
 from napari_pai.numerics.angular import AngularTransform, direction_shares, typical_step, wide_gaps
 from napari_pai.numerics.bessel import inverse_hankel
 from napari_pai.numerics.polar import GAIN_ORDERS, PolarSynthesis
 from napari_pai.numerics.record import complex_of
-from napari_pai.numerics.threads import in_parallel
-
-_PARTS = 6
 
 
 class RingInversion:
@@ -73,28 +68,15 @@ class RingInversion:
         table *= np.array([1, -1j, -1, 1j])[np.arange(highest + 1) % 4]
         table *= 2 / np.pi * weights[:, None]
         self._table = table.astype(complex_of(dtype)).take(orders, axis=1)
-        # Rows that need fewer orders get a shorter transform.
-        self._parts = [(slice(0, len(wavenumbers)), self._angular)]
-        if ends is not None:
-            cuts = np.linspace(0, len(wavenumbers), _PARTS + 1).astype(int)
-            self._parts = [
-                (slice(a, b), AngularTransform(angles, int(ends[a:b].max()), dtype, repeating=True))
-                for a, b in itertools.pairwise(cuts)
-            ]
         self._synthesis = PolarSynthesis(
             wavenumbers, highest, coords, radius, dtype, gains=gains, orders=ends
         )
 
     def __call__(self, spectra: np.ndarray) -> np.ndarray:
-        zero, is_whole = self._angular.highest, len(self._parts) == 1
-        modes = (np.empty_like if is_whole else np.zeros_like)(self._table)
+        zero = self._angular.highest
 
-        def fill(rows: slice, transform: AngularTransform = self._angular) -> None:
-            index = rows, slice(zero - transform.highest, zero + transform.highest + 1)
-            np.multiply(transform(spectra[rows]), self._table[index], out=modes[index])
+        def modes(rows: slice, highest: int) -> tuple[np.ndarray, np.ndarray]:
+            table = self._table[rows, zero - highest : zero + highest + 1]
+            return self._angular(spectra[rows], highest), table
 
-        if is_whole:
-            in_parallel(fill, len(modes))
-        else:
-            in_parallel(lambda part: fill(*self._parts[part.start]), len(self._parts), most=1)
-        return self._synthesis(modes)
+        return self._synthesis.by_bands(modes)

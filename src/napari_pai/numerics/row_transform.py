@@ -1,8 +1,8 @@
 """Time transforms in which every row has wavenumbers of its own.
 
 After a Fourier transform along a row of detectors, a wave with wavenumber v across the detectors
-and κ along them is found at the frequency ω = √(v² + κ²). Lines, planes, cylinders and circle
-stacks all start by looking it up there.
+and κ along them is found at the frequency ω = √(v² + κ²). Cylinders, circle stacks and the forward
+models look it up there. So do lines and planes, where `cosine_transform` does not serve.
 """
 
 from dataclasses import dataclass

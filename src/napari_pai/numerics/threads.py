@@ -85,7 +85,7 @@ def by_columns(
     def fill(part: slice) -> None:
         result[:, part] = transform(values[:, part])
 
-    in_parallel(fill, values.shape[1], max(16, 2**15 // max(rows, len(values)) // 16 * 16 + 16))
+    in_parallel(fill, values.shape[1], max(16, 2**16 // max(rows, len(values)) // 16 * 16 + 16))
     return result
 
 

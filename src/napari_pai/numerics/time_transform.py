@@ -1,12 +1,14 @@
 """From traces to their spectra at wavenumbers that all traces share."""
 
+from functools import cached_property
+
 import numpy as np
 import scipy
 
 from napari_pai.numerics.axis import rfft_adjoint
 from napari_pai.numerics.cache import cached
-from napari_pai.numerics.gridding import TABLE_STEPS, gridding, kaiser_bessel
-from napari_pai.numerics.record import Record
+from napari_pai.numerics.gridding import BinReader, gridding, kaiser_bessel
+from napari_pai.numerics.record import Record, complex_of
 from napari_pai.numerics.threads import in_parallel
 from napari_pai.numerics.windows import smooth_step
 
@@ -27,46 +29,31 @@ class TimeTransform:
         self.count = len(wavenumbers)
         self._oversampling = 1.25 if record.dtype == np.float32 else 1.5
         self._gridding = grid = gridding(record, "nufft", self._oversampling)
-        self._positions = grid.bins(wavenumbers)
-        lowest, highest = np.floor([self._positions.min(), self._positions.max()]).astype(int)
-        # rfft has only half the bins; the other half are conjugates.
-        wrapped = np.arange(lowest, highest + grid.taps) % grid.length
-        self._bins = np.minimum(wrapped, grid.length - wrapped)
-        self._mirrored = np.flatnonzero(wrapped > grid.length // 2)
         self._sample_factors: np.ndarray | None = None
-        # P is the sum of these terms: the bins read through a window, times a factor for each k.
-        self._terms = [(self._reader(grid.table), grid.phases(wavenumbers)[:, None])]
+        terms = self._terms(wavenumbers, grid.phases(wavenumbers))
+        self._reader = BinReader(grid, grid.bins(wavenumbers), terms, is_half=True)
 
-    def _reader(self, table: np.ndarray) -> "scipy.sparse.csr_array":
-        """The matrix that takes the bins to the wavenumbers, through the window in `table`."""
-        first, taps = np.floor(self._positions).astype(int), table.shape[1]
-        row, blend = np.divmod((self._positions - first) * TABLE_STEPS, 1)
-        lower, upper = table[row.astype(int)], table[row.astype(int) + 1]
-        weights = (lower + blend[:, None] * (upper - lower)).astype(self.record.dtype)
-        columns = (first - first.min())[:, None] + np.arange(taps)
-        entries = weights.ravel(), columns.ravel(), np.arange(self.count + 1) * taps
-        return scipy.sparse.csr_array(entries, (self.count, len(self._bins)))
+    def _terms(
+        self, wavenumbers: np.ndarray, phases: np.ndarray
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        """What P is the sum of, for a `BinReader`."""
+        return [(self._gridding.table, phases)]
 
     def __call__(self, traces: np.ndarray) -> np.ndarray:
         """Take (trace, time) to (wavenumber, trace)."""
         spectra = np.empty((self.count, len(traces)), self.record.complex_dtype)
 
         def transform(part: slice) -> None:
-            spectra[:, part] = self._batch(traces[part])
+            self.fill(traces[part], spectra[:, part].T)
 
         in_parallel(transform, len(traces), max(8, _BATCH_SAMPLES // self.record.samples))
         return spectra
 
-    def _batch(self, traces: np.ndarray) -> np.ndarray:
+    def fill(self, traces: np.ndarray, out: np.ndarray) -> None:
+        """Take a few (trace, time) to the (trace, wavenumber) `out`."""
         padded = self._gridding.padded(traces, self._sample_factors)
         # This is rfft with the sign that P has.
-        bins = np.ascontiguousarray(scipy.fft.ihfft(padded, norm="forward").T[self._bins])
-        bins[self._mirrored] = bins[self._mirrored].conj()
-        first, *rest = (
-            (reader @ bins.view(self.record.dtype)).view(bins.dtype) * factors
-            for reader, factors in self._terms
-        )
-        return sum(rest, first)
+        self._reader(scipy.fft.ihfft(padded, norm="forward"), out)
 
     def adjoint(self, spectra: np.ndarray) -> np.ndarray:
         traces = np.empty((spectra.shape[1], self.record.samples), self.record.dtype)
@@ -78,18 +65,9 @@ class TimeTransform:
         return traces
 
     def _batch_adjoint(self, values: np.ndarray) -> np.ndarray:
-        grid, real = self._gridding, self.record.dtype
-        first, *rest = (
-            reader.T @ np.ascontiguousarray(values.conj() * factors).view(real)
-            for reader, factors in self._terms
-        )
-        bins = sum(rest, first).view(values.dtype)
-        bins[self._mirrored] = bins[self._mirrored].conj()
-        count = len(self._bins)
-        places = (np.ones(count, real), self._bins, np.arange(count + 1))
-        spectrum = scipy.sparse.csc_array(places, (grid.length // 2 + 1, count)) @ bins.view(real)
-        padded = rfft_adjoint(spectrum.view(values.dtype).T, grid.length, -1)
-        return grid.unpadded(padded, self._sample_factors)
+        spectrum = self._reader.transposed(values.conj())
+        padded = rfft_adjoint(spectrum.T, self._gridding.length, -1)
+        return self._gridding.unpadded(padded, self._sample_factors)
 
 
 def tail_spectrum(record: Record, wavenumbers: np.ndarray) -> np.ndarray:
@@ -127,12 +105,12 @@ class TailedTransform(TimeTransform):
             height = (last + record.weights / end) / (1 - _STEP_FADES)
             self._step = fade.astype(record.complex_dtype), height.astype(record.dtype)
 
-    def _batch(self, traces: np.ndarray) -> np.ndarray:
-        values = super()._batch(traces)
+    def fill(self, traces: np.ndarray, out: np.ndarray) -> None:
+        super().fill(traces, out)
+        values = out.T
         values -= self._tail * (traces @ self._weights)
         if self._step:
             values += self._step[0] * (traces @ self._step[1])
-        return values
 
 
 class ThinObjectTransform(TimeTransform):
@@ -146,55 +124,75 @@ class ThinObjectTransform(TimeTransform):
     """
 
     def __init__(self, record: Record, wavenumbers: np.ndarray) -> None:
-        super().__init__(record, wavenumbers)
-        grid, column = self._gridding, wavenumbers[:, None]
-        near = wavenumbers[wavenumbers < min(_FAR_FIELD / record.end, record.nyquist)]
-        # A sudden change from one form to the other would ring all along the trace.
-        far_share = smooth_step(2 * wavenumbers * record.end / _FAR_FIELD - 1)
-        self._near_kernel = _near_kernel(record, near, 1 - far_share[: len(near)])
         # This holds 1/√τ finite where kτ is too small for the expansion anyway.
-        guard, distances = record.end / _FAR_FIELD / 4, np.maximum(record.distances, 0)
-        self._sample_factors = np.sqrt(distances) / (distances + guard)
-        ((window, phases),) = self._terms
-        slope = self._reader(kaiser_bessel(self._oversampling, record.dtype).slopes)
-        leading = phases * np.sqrt(2j * np.pi / column) * far_share[:, None]
-        self._terms = [
-            (window, (leading * (grid.middle + guard + 3j / (8 * column))).astype(phases.dtype)),
-            (slope, (leading * -1j / grid.bin_width).astype(phases.dtype)),
+        self._guard, distances = record.end / _FAR_FIELD / 4, np.maximum(record.distances, 0)
+        # A sudden change from one form to the other would ring all along the trace.
+        self._far_share = smooth_step(2 * wavenumbers * record.end / _FAR_FIELD - 1)
+        super().__init__(record, wavenumbers)
+        self._sample_factors = np.sqrt(distances) / (distances + self._guard)
+        near = wavenumbers[wavenumbers < min(_FAR_FIELD / record.end, record.nyquist)]
+        self._near = _NearField(record, near, 1 - self._far_share[: len(near)])
+
+    def _terms(
+        self, wavenumbers: np.ndarray, phases: np.ndarray
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        grid, slopes = self._gridding, kaiser_bessel(self._oversampling, self.record.dtype).slopes
+        leading = phases * np.sqrt(2j * np.pi / wavenumbers) * self._far_share
+        return [
+            (grid.table, leading * (grid.middle + self._guard + 3j / (8 * wavenumbers))),
+            (slopes, leading * -1j / grid.bin_width),
         ]
 
-    def _batch(self, traces: np.ndarray) -> np.ndarray:
-        values = super()._batch(traces)
-        near = (traces @ self._near_kernel).view(values.dtype)
-        values[: near.shape[1]] += near.T
-        return values
+    def fill(self, traces: np.ndarray, out: np.ndarray) -> None:
+        super().fill(traces, out)
+        near = self._near(traces)
+        out[:, : near.shape[1]] += near
 
     def _batch_adjoint(self, values: np.ndarray) -> np.ndarray:
-        count = self._near_kernel.shape[1] // 2
-        near = np.ascontiguousarray(values[:count].T).view(self.record.dtype)
-        return super()._batch_adjoint(values) + near @ self._near_kernel.T
+        return super()._batch_adjoint(values) + self._near.adjoint(values)
 
 
-def _near_kernel(record: Record, wavenumbers: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """−πτ H₁(kτ) dτ times `shares`, with real and imaginary parts side by side.
+class _NearField:
+    """∫ −πτ H₁(kτ) p(τ) dτ times `shares`, at a few low `wavenumbers`.
 
-    Each new sound speed needs it anew. It is smooth, so cubics join it up from a few distances.
+    The kernel is smooth, so cubics join it up from a few distances. That spares most of the
+    products, and most of the Bessel functions that each new sound speed needs.
     """
-    first = max(record.start, record.step * 1e-6)
-    step = max(record.end - first, record.step) / _NEAR_STEPS
-    travel = first + step * np.arange(_NEAR_STEPS + 1)[:, None]
-    phases = travel * wavenumbers
-    kernel = -np.pi * travel * (scipy.special.j1(phases) + 1j * scipy.special.y1(phases))
-    # The kernel tends to 2i/k. True signals integrate to zero and never feel that pole, but the
-    # smallest offset would, so it is taken out of waves longer than the record.
-    kernel -= 2j / wavenumbers * np.exp(-((wavenumbers * record.end) ** 2))
-    places = np.maximum(record.distances - first, 0) / step
-    lowest = np.clip(places.astype(int) - 1, 0, _NEAR_STEPS - 3)
-    cubics = np.vander(places - lowest, 4) @ np.linalg.inv(np.vander(np.arange(4), 4))
-    entries = (cubics * record.weights[:, None]).astype(record.dtype).ravel()
-    columns, starts = (lowest[:, None] + np.arange(4)).ravel(), 4 * np.arange(record.samples + 1)
-    joining = scipy.sparse.csr_array((entries, columns, starts), (record.samples, len(travel)))
-    return joining @ (kernel * shares).astype(record.complex_dtype).view(record.dtype)
+
+    def __init__(self, record: Record, wavenumbers: np.ndarray, shares: np.ndarray) -> None:
+        first = max(record.start, record.step * 1e-6)
+        step = max(record.end - first, record.step) / _NEAR_STEPS
+        travel = first + step * np.arange(_NEAR_STEPS + 1)[:, None]
+        phases = travel * wavenumbers
+        kernel = -np.pi * travel * (scipy.special.j1(phases) + 1j * scipy.special.y1(phases))
+        # The kernel tends to 2i/k. True signals integrate to zero and never feel that pole, but the
+        # smallest offset would, so it is taken out of waves longer than the record.
+        kernel -= 2j / wavenumbers * np.exp(-((wavenumbers * record.end) ** 2))
+        # Real and imaginary parts lie side by side.
+        self._kernel = (kernel * shares).astype(record.complex_dtype).view(record.dtype)
+        places = np.maximum(record.distances - first, 0) / step
+        self._pieces = np.clip(places.astype(int) - 1, 0, _NEAR_STEPS - 3)
+        self._ends = np.searchsorted(self._pieces, np.arange(_NEAR_STEPS - 1)).astype(np.uint32)
+        cubics = np.vander(places - self._pieces, 4) @ np.linalg.inv(np.vander(np.arange(4), 4))
+        self._weights = (cubics * record.weights[:, None]).astype(record.dtype)
+
+    def __call__(self, traces: np.ndarray) -> np.ndarray:
+        from napari_pai.numerics.kernels.cubics import gather_on_nodes
+
+        nodes = np.empty((len(traces), len(self._kernel)), self._kernel.dtype)
+        gather_on_nodes(np.ascontiguousarray(traces, nodes.dtype), self._weights, self._ends, nodes)
+        return (nodes @ self._kernel).view(complex_of(nodes.dtype))
+
+    def adjoint(self, spectra: np.ndarray) -> np.ndarray:
+        """Take the first rows of (wavenumber, trace) to (trace, time)."""
+        near = np.ascontiguousarray(spectra[: self._kernel.shape[1] // 2].T)
+        return near.view(self._kernel.dtype) @ self._joined.T
+
+    @cached_property
+    def _joined(self) -> np.ndarray:
+        return np.einsum(
+            "sj,sjk->sk", self._weights, self._kernel[self._pieces[:, None] + range(4)]
+        )
 
 
 def time_transform(
@@ -207,10 +205,25 @@ def time_transform(
 
 def as_2d_waves(traces: np.ndarray, record: Record) -> np.ndarray:
     """Turn (trace, time) of 3D waves from a thin object into the 2D waves of its projection."""
-    transform, length, back = _conversion(record)
-    spectra = np.zeros((len(traces), length // 2 + 1), record.complex_dtype)
-    spectra[:, 1:] = transform(traces).T.conj() * back
-    return scipy.fft.irfft(spectra, length)[:, : record.samples]
+    # Counted in samples, every sound speed has the same tables.
+    counted = Record(record.samples, round(record.start / record.step, 9), 1.0, record.dtype)
+    transform, length, back = _conversion(counted)
+    waves = np.empty(traces.shape, record.dtype)
+
+    def convert(part: slice) -> None:
+        spectra = np.empty((part.stop - part.start, length // 2 + 1), record.complex_dtype)
+        spectra[:, 0] = 0
+        transform.fill(traces[part].astype(record.dtype, copy=False), spectra[:, 1:])
+        if record.start:
+            spectra[:, 1:] *= back
+        # Unconjugated, the spectrum gives the traces backwards from the first sample.
+        backwards = scipy.fft.irfft(spectra, length, overwrite_x=True)
+        waves[part, :1] = backwards[:, :1]
+        waves[part, 1:] = backwards[:, : -record.samples : -1]
+        waves[part] *= float(record.step)
+
+    in_parallel(convert, len(traces), max(8, 2 * _BATCH_SAMPLES // length))
+    return waves
 
 
 @cached
@@ -218,5 +231,5 @@ def _conversion(record: Record) -> tuple[TimeTransform, int, np.ndarray]:
     # 2D waves have tails, which need room to fade before they come round again.
     length = 2 * scipy.fft.next_fast_len(2 * record.samples, real=True)
     wavenumbers = 2 * np.pi * scipy.fft.rfftfreq(length, record.step)[1:]
-    back = np.exp(1j * wavenumbers * record.start) / record.step
+    back = np.exp(-1j * wavenumbers * record.start)
     return ThinObjectTransform(record, wavenumbers), length, back.astype(record.complex_dtype)

@@ -22,6 +22,11 @@ def finest_pixel(grid: Grid) -> float:
     return min(steps, default=math.inf)
 
 
+def finest_detail(grid: Grid, size: float) -> float:
+    """The length that is kept for an array of `size`: a pixel, or less where that is cheap."""
+    return min(finest_pixel(grid), size / CHEAP_PIXELS[grid.ndim])
+
+
 def shown_band(grid: Grid, width: float) -> float:
     """The wavenumber to end at; infinite if `grid` cannot miss objects whose σ is `width`."""
     pixel = finest_pixel(grid)

@@ -5,24 +5,41 @@ of pixels. A table begins with one zero at the distance `start`, and ends in two
 
 In a tissue, `delays` adds to the distances. With loss, a detector has several tables, and `levels`
 says between which of them to read. Both are None or `Nodes`.
+
+A line's pixels `x` come in whole runs. Finding the places and reading the tables have a loop each,
+since in one the processor would spend most of its time waiting for a root.
 """
+
+from typing import Any
 
 import numpy as np
 
 from napari_pai.numerics.kernels import compiled, inlined
 from napari_pai.numerics.kernels.lanes import load, multiply_add, store
+from napari_pai.numerics.kernels.vectors import (
+    at_least,
+    at_most,
+    floor,
+    is_within,
+    magnitude,
+    neighbours,
+    put,
+    root,
+    run_of,
+    whole,
+)
+from napari_pai.numerics.record import RUN
 
 # Values as (detector, z, y, x), a factor for them, each line's (z, y) among them, and the pixels
 # between them along x: 1 or 4.
 Nodes = tuple[np.ndarray, float, np.ndarray, int]
-Scratch = tuple[np.ndarray, np.ndarray, np.ndarray]
+_RUN = (0,) * RUN
 
 
-@compiled
-def _scratch(x: np.ndarray) -> Scratch:
-    """Indices, pairs of samples, and rows with room for a last run of four."""
-    rows = np.empty((3, len(x) + 8), x.dtype)
-    return np.empty(len(x), np.int32), np.empty(2 * len(x), x.dtype), rows
+@inlined
+def _node_rows(x: np.ndarray) -> np.ndarray:
+    """Room for `_between_nodes`, with some for a last four pixels."""
+    return np.zeros((2, len(x) + RUN), x.dtype)
 
 
 @inlined
@@ -49,72 +66,44 @@ def _between_nodes(nodes: Nodes, detector: int, line: int, rows: np.ndarray) -> 
         store(rows, 4 * node, multiply_add(quarters, rows[1, node + 1] - here, here))
 
 
-@compiled
-def _locate(
-    length: int,
-    start: float,
-    x: np.ndarray,
-    detector_x: float,
-    across: float,
-    delays: Nodes | None,
-    where: tuple[int, int],
-    scratch: Scratch,
+@inlined
+def aim(indices: np.ndarray, fractions: np.ndarray, pixel: int, places: Any, length: int) -> None:
+    """Keep `places` in a table of that `length`, whose ends stand for all beyond them."""
+    within = at_most(at_least(places, 0), length - 2)
+    put(indices, pixel, whole(within))
+    put(fractions, pixel, within - floor(within))
+
+
+@inlined
+def read_aimed(
+    tables: np.ndarray, first: int, indices: np.ndarray, fractions: np.ndarray, pixel: int
+) -> Any:
+    """What the table that begins at the flat index `first` holds there."""
+    lower, upper = neighbours(tables, first, load(indices, pixel, _RUN))
+    return lower + run_of(fractions, pixel) * (upper - lower)
+
+
+@inlined
+def _aim_line(
+    indices: np.ndarray,
     fractions: np.ndarray,
+    x: np.ndarray,
+    at_x: float,
+    across: float,
+    later: np.ndarray,
+    start: float,
+    length: int,
 ) -> None:
-    """The place in a table of each distance √((x − detector_x)² + across), whole and fraction.
-
-    With `delays`, the last row of `scratch` gets the share by which they change each distance.
-    """
-    (indices, _, rows), real = scratch, x.dtype.type
-    first, last = real(start), real(length - 2)
-    if delays is not None:
-        _between_nodes(delays, where[0], where[1], rows)
-    for pixel in range(len(x)):
-        dx = x[pixel] - detector_x
-        distance = np.sqrt(dx * dx + across)
-        place = distance - first
-        if delays is not None:
-            place += rows[0, pixel]
-            rows[2, pixel] = rows[0, pixel] / (distance + real(16))
-        place = min(max(place, real(0)), last)
-        indices[pixel] = np.int32(place)
-        fractions[pixel] = place - real(np.int32(place))
+    """`aim` at each distance √((x − at_x)² + across), plus the first row of `later`."""
+    for pixel in range(0, len(x), RUN):
+        dx = run_of(x, pixel) - at_x
+        places = root(dx * dx + across) + (run_of(later, pixel) - start)
+        aim(indices, fractions, pixel, places, length)
 
 
-@compiled
-def _read(table: np.ndarray, scratch: Scratch, values: np.ndarray) -> None:
-    """Turn the fractions in `values` into what `table` holds there.
-
-    Fetching the samples has a loop of its own, so that the others can be vectorised.
-    """
-    indices, pairs, _ = scratch
-    for pixel in range(len(values)):
-        store(pairs, 2 * pixel, load(table, indices[pixel], (0, 0)))
-    for pixel in range(len(values)):
-        values[pixel] = pairs[2 * pixel] + values[pixel] * (pairs[2 * pixel + 1] - pairs[2 * pixel])
-
-
-@compiled
-def _read_between_levels(
-    tables: np.ndarray, levels: Nodes, where: tuple[int, int], scratch: Scratch, values: np.ndarray
-) -> None:
-    """`_read` for (level, sample) `tables`."""
-    (indices, pairs, rows), real = scratch, values.dtype.type
-    last, length = real(len(tables) - 1.001), np.int32(tables.shape[1])
-    _between_nodes(levels, where[0], where[1], rows)
-    for pixel in range(len(values)):
-        level = min(rows[0, pixel], last)
-        indices[pixel] += np.int32(level) * length
-        rows[0, pixel] = level - real(np.int32(level))
-    for pixel in range(len(values)):
-        lower, upper = (
-            load(tables, indices[pixel], (0, 0)),
-            load(tables, indices[pixel] + length, (0, 0)),
-        )
-        share = rows[0, pixel]
-        store(pairs, 2 * pixel, multiply_add(upper, share, multiply_add(lower, -share, lower)))
-    for pixel in range(len(values)):
-        values[pixel] = pairs[2 * pixel] + values[pixel] * (pairs[2 * pixel + 1] - pairs[2 * pixel])
+@inlined
+def add_to(array: np.ndarray, start: int, values: Any) -> None:
+    put(array, start, run_of(array, start) + values)
 
 
 @compiled
@@ -128,16 +117,18 @@ def add_delayed(
     out: np.ndarray,
 ) -> None:
     """Add to out[l, i] each detector's table, read at its distance from that pixel."""
-    scratch, values, length = _scratch(x), np.empty_like(x), tables.shape[1]
+    later, length = _node_rows(x), tables.shape[1]
+    indices, fractions = np.empty(len(x), np.int32), np.empty_like(x)
     for detector in range(len(positions)):
-        table, (at_x, at_y, at_z) = tables[detector], load(positions, 3 * detector, (0, 0, 0))
+        at_x, at_y, at_z = load(positions, 3 * detector, (0, 0, 0))
         for line in range(len(lines)):
             dy, dz = lines[line, 0] - at_y, lines[line, 1] - at_z
-            across, where = dy * dy + dz * dz, (detector, line)
-            _locate(length, start, x, at_x, across, delays, where, scratch, values)
-            _read(table, scratch, values)
-            for pixel in range(len(x)):
-                out[line, pixel] += values[pixel]
+            if delays is not None:
+                _between_nodes(delays, detector, line, later)
+            _aim_line(indices, fractions, x, at_x, dy * dy + dz * dz, later, start, length)
+            for pixel in range(0, len(x), RUN):
+                value = read_aimed(tables, detector * length, indices, fractions, pixel)
+                add_to(out, line * len(x) + pixel, value)
 
 
 @compiled
@@ -151,28 +142,30 @@ def spread_delayed(
     image: np.ndarray,
 ) -> None:
     """The adjoint of `add_delayed`: add each pixel to the tables, at its distances."""
-    scratch, fractions, length = _scratch(x), np.empty_like(x), tables.shape[1]
+    later, length = _node_rows(x), tables.shape[1]
+    indices, fractions = np.empty(len(x), np.int32), np.empty_like(x)
     filled = [line for line in range(len(lines)) if image[line].any()]
     for detector in range(len(positions)):
-        table, (at_x, at_y, at_z) = tables[detector], load(positions, 3 * detector, (0, 0, 0))
+        at_x, at_y, at_z = load(positions, 3 * detector, (0, 0, 0))
         for line in filled:
             dy, dz = lines[line, 0] - at_y, lines[line, 1] - at_z
-            across, where = dy * dy + dz * dz, (detector, line)
-            _locate(length, start, x, at_x, across, delays, where, scratch, fractions)
+            if delays is not None:
+                _between_nodes(delays, detector, line, later)
+            _aim_line(indices, fractions, x, at_x, dy * dy + dz * dz, later, start, length)
             for pixel in range(len(x)):
-                value, index = image[line, pixel], np.uint32(scratch[0][pixel])
-                table[index] += value - value * fractions[pixel]
-                table[index + np.uint32(1)] += value * fractions[pixel]
+                value, index = image[line, pixel], np.uint32(indices[pixel])
+                tables[detector, index] += value - value * fractions[pixel]
+                tables[detector, index + np.uint32(1)] += value * fractions[pixel]
 
 
-@compiled
-def _cosine(squared: np.floating) -> np.floating:
-    """cos(πu) from u², for |u| ≤ 1, to 1e-6. The library's cosine is not vectorised."""
-    real, turn = np.float32, np.float32(np.pi**2 / 4) * squared
-    half = real(1) - turn * (real(1 / 56) - turn * real(1 / 5040))
-    half = real(1) - turn * real(1 / 12) * (real(1) - turn * real(1 / 30) * half)
-    half = real(1) - turn * real(1 / 2) * half
-    return real(2) * half * half - real(1)
+@inlined
+def _cosine(squared: Any) -> Any:
+    """cos(πu) from u², for |u| ≤ 1, to 1e-6."""
+    turn = np.pi**2 / 4 * squared
+    half = 1 - turn * (1 / 56 - turn * (1 / 5040))
+    half = 1 - turn * (1 / 12) * (1 - turn * (1 / 30) * half)
+    half = 1 - turn * (1 / 2) * half
+    return 2 * half * half - 1
 
 
 @compiled
@@ -196,48 +189,36 @@ def add_beamformed(
     `aperture` is the f-number and the weight at its edge. Within it, w falls from the detector's
     gain as a raised cosine of the tangent of the angle to its unit normal.
     """
-    scratch, values, length = _scratch(x), np.empty_like(x), tables.shape[1]
-    real, weights = x.dtype.type, np.empty_like(x)
-    zero, one, narrowing = real(0), real(1), real(4 * aperture[0] ** 2)
-    mean, swing = real((1 + aperture[1]) / 2), real((1 - aperture[1]) / 2)
+    later, length, width = _node_rows(x), tables.shape[1], len(x)
+    indices, fractions = np.empty(len(x), np.int32), np.empty_like(x)
+    narrowing, mean, swing = 4 * aperture[0] ** 2, (1 + aperture[1]) / 2, (1 - aperture[1]) / 2
     for detector in range(len(positions)):
-        table, (at_x, at_y, at_z) = tables[detector], load(positions, 3 * detector, (0, 0, 0))
-        (normal_x, normal_y, normal_z), gain = (
-            load(normals, 3 * detector, (0, 0, 0)),
-            gains[detector],
-        )
+        at_x, at_y, at_z = load(positions, 3 * detector, (0, 0, 0))
+        normal_x, normal_y, normal_z = load(normals, 3 * detector, (0, 0, 0))
         for line in range(len(lines)):
             dy, dz = lines[line, 0] - at_y, lines[line, 1] - at_z
-            across, where = dy * dy + dz * dz, (detector, line)
-            _locate(length, start, x, at_x, across, delays, where, scratch, values)
-            _read(table, scratch, values)
-            height = dy * normal_y + dz * normal_z
-            for pixel in range(len(x)):
-                dx = x[pixel] - at_x
-                ahead = (dx * normal_x + height) ** 2 + real(1e-6)
-                aside = narrowing * max(dx * dx + across - ahead, zero) / ahead
-                window = max(mean + swing * _cosine(min(aside, one)), zero)
-                weights[pixel] = gain * window if aside <= one else zero
-            first, second, third, fourth = (
-                sums[line, 0],
-                sums[line, 1],
-                sums[line, 2],
-                sums[line, 3],
-            )
-            if takes_roots:
-                for pixel in range(len(x)):
-                    value = weights[pixel] * values[pixel]
-                    first[pixel] += np.copysign(np.sqrt(abs(value)), value)
-                    second[pixel] += abs(value)
-                for pixel in range(len(x)):
-                    third[pixel] += np.sqrt(weights[pixel])
-                    fourth[pixel] += weights[pixel]
-                continue
-            for pixel in range(len(x)):
-                value = weights[pixel] * values[pixel]
-                first[pixel] += value
-                second[pixel] += value * values[pixel]
-                third[pixel] += weights[pixel]
+            if delays is not None:
+                _between_nodes(delays, detector, line, later)
+            _aim_line(indices, fractions, x, at_x, dy * dy + dz * dz, later, start, length)
+            for pixel in range(0, width, RUN):
+                sample = read_aimed(tables, detector * length, indices, fractions, pixel)
+                dx = run_of(x, pixel) - at_x
+                squared = dx * dx + (dy * dy + dz * dz)
+                height = dx * normal_x + (dy * normal_y + dz * normal_z)
+                ahead = height * height + 1e-6
+                aside = narrowing * at_least(squared - ahead, 0) / ahead
+                window = at_least(mean + swing * _cosine(at_most(aside, 1)), 0)
+                weight = gains[detector] * window * is_within(aside, 1)
+                value, first = weight * sample, 4 * line * width + pixel
+                if takes_roots:
+                    add_to(sums, first, root(magnitude(value)) * (1 - 2 * is_within(value, 0)))
+                    add_to(sums, first + width, magnitude(value))
+                    add_to(sums, first + 2 * width, root(weight))
+                    add_to(sums, first + 3 * width, weight)
+                else:
+                    add_to(sums, first, value)
+                    add_to(sums, first + width, value * sample)
+                    add_to(sums, first + 2 * width, weight)
 
 
 @compiled
@@ -247,7 +228,7 @@ def add_weighted(
     positions: np.ndarray,
     normals: np.ndarray,
     is_volume: bool,
-    leaning: np.ndarray,
+    leaning: np.ndarray | None,
     delays: Nodes | None,
     levels: Nodes | None,
     spreading: float,
@@ -263,47 +244,52 @@ def add_weighted(
 
     With `delays`, each term is also times (delayed distance / distance) to the power `spreading`.
 
-    Unless `leaning` is zero, both are weighted by a smooth step, from 0 to 1 as its product with
-    the unit vector from pixel to detector goes from −1 to 1.
+    With `leaning`, both are weighted by a smooth step, from 0 to 1 as its product with the unit
+    vector from pixel to detector goes from −1 to 1.
     """
-    scratch, values, length = _scratch(x), np.empty_like(x), tables.shape[2]
-    one, half, quarter = x.dtype.type(1), x.dtype.type(0.5), x.dtype.type(0.25)
-    linear, square = x.dtype.type(spreading), x.dtype.type(spreading * (spreading - 1) / 2)
-    (lean_x, lean_y, lean_z), is_weighted = load(leaning, 0, (0, 0, 0)), leaning.any()
+    later, deeper, (_, count, length) = _node_rows(x), _node_rows(x), tables.shape
+    indices, fractions = np.empty(len(x), np.int32), np.empty_like(x)
+    weights, square = np.empty_like(x), spreading * (spreading - 1) / 2
     for detector in range(len(positions)):
-        table, (at_x, at_y, at_z) = tables[detector], load(positions, 3 * detector, (0, 0, 0))
+        at_x, at_y, at_z = load(positions, 3 * detector, (0, 0, 0))
         normal_x, normal_y, normal_z = load(normals, 3 * detector, (0, 0, 0))
+        table = detector * count * length
         for line in range(len(lines)):
             dy, dz = lines[line, 0] - at_y, lines[line, 1] - at_z
-            across = dy * dy + dz * dz + x.dtype.type(1e-3)
-            height = dy * normal_y + dz * normal_z
-            _locate(length, start, x, at_x, across, delays, (detector, line), scratch, values)
-            if levels is None:
-                _read(table[0], scratch, values)
-            else:
-                _read_between_levels(table, levels, (detector, line), scratch, values)
+            across, height = dy * dy + dz * dz + x.dtype.type(1e-3), dy * normal_y + dz * normal_z
             if delays is not None:
-                for pixel in range(len(x)):
-                    change = scratch[2][2, pixel]
-                    values[pixel] *= one + change * (linear + change * square)
-            if is_weighted:
-                ahead = -(dy * lean_y + dz * lean_z)
-                for pixel in range(len(x)):
-                    dx = x[pixel] - at_x
-                    inverse = one / np.sqrt(dx * dx + across)
-                    lean = min(max((ahead - dx * lean_x) * inverse, -one), one)
-                    share = half + lean * (half + quarter - quarter * lean * lean)
-                    weight = abs(dx * normal_x + height) * share
-                    out[line, pixel] += weight * values[pixel]
-                    angles[line, pixel] += weight * inverse**2 * (inverse if is_volume else one)
-                continue
-            for pixel in range(len(x)):
-                dx = x[pixel] - at_x
-                weight, squared = abs(dx * normal_x + height), dx * dx + across
-                out[line, pixel] += weight * values[pixel]
-                angles[line, pixel] += weight / (
-                    squared * np.sqrt(squared) if is_volume else squared
-                )
+                _between_nodes(delays, detector, line, later)
+            if levels is not None:
+                _between_nodes(levels, detector, line, deeper)
+            for pixel in range(0, len(x), RUN):
+                dx = run_of(x, pixel) - at_x
+                squared = dx * dx + across
+                distance = root(squared)
+                weight = magnitude(dx * normal_x + height)
+                if leaning is not None:
+                    lean_x, lean_y, lean_z = load(leaning, 0, (0, 0, 0))
+                    away = (dx * lean_x + (dy * lean_y + dz * lean_z)) / distance
+                    away = at_most(at_least(away, -1), 1)
+                    weight = weight * (0.5 - away * (0.75 - 0.25 * away * away))
+                falling = squared * distance if is_volume else squared
+                add_to(angles, line * len(x) + pixel, weight / falling)
+                places = distance - start
+                if delays is not None:
+                    places = places + run_of(later, pixel)
+                    change = run_of(later, pixel) / (distance + 16)
+                    weight = weight * (1 + change * (spreading + change * square))
+                aim(indices, fractions, pixel, places, length)
+                put(weights, pixel, weight)
+                if levels is not None:
+                    level = at_most(at_least(run_of(deeper, pixel), 0), count - 1.001)
+                    put(indices, pixel, run_of(indices, pixel) + whole(floor(level) * length))
+                    put(deeper, pixel, level - floor(level))
+            for pixel in range(0, len(x), RUN):
+                value = read_aimed(tables, table, indices, fractions, pixel)
+                if levels is not None:
+                    upper = read_aimed(tables, table + length, indices, fractions, pixel)
+                    value = value + run_of(deeper, pixel) * (upper - value)
+                add_to(out, line * len(x) + pixel, run_of(weights, pixel) * value)
 
 
 @compiled

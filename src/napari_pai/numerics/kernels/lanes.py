@@ -10,7 +10,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-_LANE = ir.IntType(32)
+# An item for each lane. That fixes their number when a kernel is compiled.
+Lanes = tuple[int, ...]
+FOUR = (0, 0, 0, 0)
+LANE = ir.IntType(32)
 
 
 def _as_vector(builder: Any, value: Any, kind: Any, count: int) -> Any:
@@ -18,16 +21,16 @@ def _as_vector(builder: Any, value: Any, kind: Any, count: int) -> Any:
     items = cgutils.unpack_tuple(builder, value) if isinstance(kind, types.UniTuple) else [value]
     vector = ir.Constant(ir.VectorType(items[0].type, count), ir.Undefined)
     for lane in range(count):
-        vector = builder.insert_element(vector, items[lane % len(items)], _LANE(lane))
+        vector = builder.insert_element(vector, items[lane % len(items)], LANE(lane))
     return vector
 
 
 def _as_tuple(builder: Any, vector: Any) -> Any:
     lanes = range(vector.type.count)
-    return cgutils.pack_array(builder, [builder.extract_element(vector, _LANE(i)) for i in lanes])
+    return cgutils.pack_array(builder, [builder.extract_element(vector, LANE(i)) for i in lanes])
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any, count: int) -> Any:
+def address(context: Any, builder: Any, kind: Any, array: Any, start: Any, count: int) -> Any:
     if kind.layout != "C":
         raise TypeError("Lanes need a C-contiguous array.")
     first = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
@@ -40,8 +43,8 @@ def load(_: Any, array: Any, start: Any, like: Any) -> Any:
     """As many items of a contiguous `array` as `like` has, from the flat index `start`."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, array, arguments[0], arguments[1], len(like))
-        return _as_tuple(builder, builder.load(address, align=1))
+        first = address(context, builder, array, arguments[0], arguments[1], len(like))
+        return _as_tuple(builder, builder.load(first, align=1))
 
     return types.UniTuple(array.dtype, len(like))(array, types.int64, like), build
 
@@ -51,8 +54,8 @@ def store(_: Any, array: Any, start: Any, values: Any) -> Any:
     """The reverse of `load`."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, array, arguments[0], arguments[1], len(values))
-        builder.store(_as_vector(builder, arguments[2], values, len(values)), address, align=1)
+        first = address(context, builder, array, arguments[0], arguments[1], len(values))
+        builder.store(_as_vector(builder, arguments[2], values, len(values)), first, align=1)
 
     return types.void(array, types.int64, types.UniTuple(array.dtype, len(values))), build
 
@@ -74,3 +77,21 @@ def multiply_add(_: Any, values: Any, factors: Any, terms: Any) -> Any:
         )
 
     return values(values, factors, terms), build
+
+
+@intrinsic
+def dot(_: Any, values: Any, factors: Any) -> Any:
+    """The sum of the products of two tuples."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b = (_as_vector(builder, one, values, len(values)) for one in arguments)
+        item = a.type.element
+        name = f"llvm.vector.reduce.fadd.v{len(values)}f{values.dtype.bitwidth}"
+        total = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(item, [item, a.type]), name
+        )
+        return builder.call(
+            total, [item(-0.0), builder.fmul(a, b, flags=["fast"])], fastmath=["fast"]
+        )
+
+    return values.dtype(values, factors), build

@@ -1,7 +1,6 @@
 """Kernels that read a spectrum between its bins through a window, and their adjoints.
 
-`lanes` has an item for each column of the window's `table`. That fixes their number when a kernel
-is compiled.
+`lanes` has an item for each column of the window's `table`.
 """
 
 import math
@@ -10,14 +9,15 @@ import numpy as np
 
 from napari_pai.numerics.gridding import TABLE_STEPS
 from napari_pai.numerics.kernels import compiled
-from napari_pai.numerics.kernels.lanes import load, multiply_add, store
+from napari_pai.numerics.kernels.lanes import FOUR, Lanes, dot, load, multiply_add, store
 
-Lanes = tuple[int, ...]
-_FOUR = (0, 0, 0, 0)
+_NODES_AT_ONCE = 64
 
 
 @compiled
-def _window(table: np.ndarray, position: float, lanes: Lanes) -> tuple[np.int64, tuple[float, ...]]:
+def window_at(
+    table: np.ndarray, position: float, lanes: Lanes
+) -> tuple[np.int64, tuple[float, ...]]:
     """The first bin and the weights for a `position` of at least zero."""
     whole = np.uint64(np.int64(position * TABLE_STEPS))
     line = np.int64(whole % np.uint64(TABLE_STEPS)) * len(lanes)
@@ -45,6 +45,8 @@ def read_both_signs(
     # Four numbers a bin, with room for the taps that pass either end. Unsigned indices spare the
     # checks for negative ones.
     mixed, index = np.empty(4 * (length // 2 + 2 * taps + 2), table.dtype), np.uint32
+    windows = np.empty((_NODES_AT_ONCE, taps), table.dtype)
+    firsts = np.empty(_NODES_AT_ONCE, np.int64)
     for row in range(spectra.shape[0]):
         up, down = -taps % length, taps % length
         for place in range(0, len(mixed), 4):
@@ -54,19 +56,25 @@ def read_both_signs(
             up = up + 1 if up + 1 < length else 0
             down = down - 1 if down > 0 else length - 1
         nodes = index(node_rows[row])
-        for node in range(bins.shape[1]):
-            weight = weights[nodes, node]
-            if weight == 0:
-                out[row, node] = 0
-                continue
-            first, window = _window(table, bins[nodes, node] + taps, lanes)
-            sums = multiply_add(load(mixed, 4 * first, _FOUR), window[0], 0)
-            for tap in range(1, taps):
-                sums = multiply_add(load(mixed, 4 * (first + tap), _FOUR), window[tap], sums)
-            a, b, c, d = sums
-            out[row, node] = complex(
-                weight.real * a - weight.imag * b, weight.real * c + weight.imag * d
-            )
+        # With the windows looked up beforehand, no sum waits for one.
+        for start in range(0, bins.shape[1], _NODES_AT_ONCE):
+            count = min(_NODES_AT_ONCE, bins.shape[1] - start)
+            for n in range(count):
+                if weights[nodes, index(start + n)] != 0:
+                    first, window = window_at(table, bins[nodes, index(start + n)] + taps, lanes)
+                    firsts[n] = 4 * first
+                    store(windows, n * taps, window)
+            for n in range(count):
+                weight = weights[nodes, index(start + n)]
+                if weight == 0:
+                    out[row, index(start + n)] = 0
+                    continue
+                sums = multiply_add(load(mixed, firsts[n], FOUR), windows[n, 0], 0)
+                for tap in range(1, taps):
+                    terms = load(mixed, firsts[n] + 4 * tap, FOUR)
+                    sums = multiply_add(terms, windows[n, tap], sums)
+                a, b, c, d = multiply_add(sums, (weight.real, weight.imag), 0)
+                out[row, index(start + n)] = complex(a - b, c + d)
 
 
 @compiled
@@ -89,19 +97,64 @@ def spread_both_signs(
             weight, value = weights[nodes, node], values[row, node]
             if weight == 0:
                 continue
-            first, window = _window(table, bins[nodes, node] + taps, lanes)
+            first, window = window_at(table, bins[nodes, node] + taps, lanes)
             real, imaginary = weight * value.real, weight * value.imag
             parts = (real.real, -real.imag, imaginary.real, imaginary.imag)
             for tap in range(taps):
                 place = 4 * (first + tap)
-                store(mixed, place, multiply_add(parts, window[tap], load(mixed, place, _FOUR)))
+                store(mixed, place, multiply_add(parts, window[tap], load(mixed, place, FOUR)))
         up, down = -taps % length, taps % length
         for place in range(0, len(mixed), 4):
-            a, b, c, d = load(mixed, place, _FOUR)
+            a, b, c, d = load(mixed, place, FOUR)
             spectra[row, index(up)] += complex(a + d, c + b)
             spectra[row, index(down)] += complex(a - d, c - b)
             up = up + 1 if up + 1 < length else 0
             down = down - 1 if down > 0 else length - 1
+
+
+@compiled
+def read_waves(
+    spectra: np.ndarray,
+    along: np.ndarray,
+    across: np.ndarray,
+    last: float,
+    offset: float,
+    table: np.ndarray,
+    lanes: Lanes,
+    out: np.ndarray,
+) -> None:
+    """Set out[r, j] = v/ω · S(ω + `offset`) for row r's spectrum S, or to zero past ω = `last`.
+
+    ω = √(κ² + v²) in bins, with κ = along[r] and v = across[j], which ascends from zero.
+    """
+    real, width, taps = table.dtype.type, spectra.shape[1], len(lanes)
+    parts, steps = np.empty((2, width), table.dtype), len(table) - 1
+    firsts, lines = np.empty(len(across), np.uint32), np.empty(len(across), np.uint32)
+    blends, cosines = np.empty(len(across), table.dtype), np.empty(len(across), table.dtype)
+    for row in range(len(spectra)):
+        pairs = spectra[row].view(table.dtype)
+        for place in range(np.uint64(width)):
+            parts[0, place], parts[1, place] = pairs[2 * place], pairs[2 * place + 1]
+        squared = along[row] ** 2 + 1e-30
+        count = len(across)
+        while count and squared + across[count - 1] ** 2 > last**2:
+            count -= 1
+        # A loop of its own for the roots, which is vectorised.
+        for node in range(np.uint64(count)):
+            frequency = np.sqrt(squared + across[node] ** 2)
+            first = np.floor(frequency + offset)
+            line = (frequency + offset - first) * steps
+            firsts[node], lines[node] = np.int32(first), np.int32(line) * np.int32(taps)
+            blends[node] = line - np.floor(line)
+            cosines[node] = real(across[node]) / real(frequency)
+        cosines[0] = 1 if along[row] == 0 else cosines[0]
+        for node in range(np.uint64(count)):
+            lower, first = load(table, lines[node], lanes), np.int64(firsts[node])
+            rise = multiply_add(lower, -1, load(table, np.int64(lines[node]) + taps, lanes))
+            window = multiply_add(multiply_add(rise, blends[node], lower), cosines[node], 0)
+            one, other = load(parts, first, lanes), load(parts, width + first, lanes)
+            out[row, node] = complex(dot(one, window), dot(other, window))
+        out[row, count:] = 0
 
 
 @compiled
@@ -124,55 +177,3 @@ def sum_directly(
                     total += rows[row, sample] * wave.real
                     wave *= rotation
             out[row, node] = total
-
-
-@compiled
-def spread_on_plane(
-    values: np.ndarray,
-    points: np.ndarray,
-    places: np.ndarray,
-    table: np.ndarray,
-    lanes: Lanes,
-    top: int,
-    cells: np.ndarray,
-) -> None:
-    """Add values[points[i]], times a window along each axis, at the (row, column) places[i].
-
-    `cells` begins at the row `top`. It has real and imaginary parts side by side, and so `table`
-    has each weight twice.
-    """
-    for number in range(len(points)):
-        value = values[points[number]]
-        row, down = _window(table, places[number, 0], lanes)
-        column, across = _window(table, places[number, 1], lanes)
-        across = multiply_add(across, (value.real, value.imag), 0)
-        for tap in range(len(lanes) // 2):
-            place = (row - top + tap) * cells.shape[1] + 2 * column
-            store(cells, place, multiply_add(across, down[2 * tap], load(cells, place, lanes)))
-
-
-@compiled
-def read_on_plane(
-    values: np.ndarray,
-    points: np.ndarray,
-    places: np.ndarray,
-    table: np.ndarray,
-    lanes: Lanes,
-    top: int,
-    cells: np.ndarray,
-) -> None:
-    """Set `values` to the adjoint of `spread_on_plane`."""
-    for number in range(len(points)):
-        row, down = _window(table, places[number, 0], lanes)
-        column, across = _window(table, places[number, 1], lanes)
-        place = (row - top) * cells.shape[1] + 2 * column
-        sums = multiply_add(load(cells, place, lanes), down[0], 0)
-        for tap in range(1, len(lanes) // 2):
-            sums = multiply_add(
-                load(cells, place + tap * cells.shape[1], lanes), down[2 * tap], sums
-            )
-        sums = multiply_add(sums, across, 0)
-        real, imaginary = sums[0], sums[1]
-        for tap in range(1, len(lanes) // 2):
-            real, imaginary = real + sums[2 * tap], imaginary + sums[2 * tap + 1]
-        values[points[number]] = complex(real, imaginary)

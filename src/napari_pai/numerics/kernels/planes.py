@@ -1,0 +1,73 @@
+"""Kernels that put plane waves onto a 2D spectrum through a window, and read them back.
+
+A row of `values`, and a cell of the (row, column, part) `cells`, has four numbers: the real and
+imaginary parts of a wave and of its twin. So the second of the `tables`, for the window across,
+has each weight four times. `down` and `across` have a lane for each column of their table.
+"""
+
+import numpy as np
+
+from napari_pai.numerics.kernels import compiled
+from napari_pai.numerics.kernels.lanes import FOUR, Lanes, load, multiply_add, store
+from napari_pai.numerics.kernels.windows import window_at
+
+
+@compiled
+def spread_on_plane(
+    values: np.ndarray,
+    points: np.ndarray,
+    places: np.ndarray,
+    tables: tuple[np.ndarray, np.ndarray],
+    down: Lanes,
+    across: Lanes,
+    top: int,
+    cells: np.ndarray,
+) -> None:
+    """Add values[points[i]], times a window along each axis, at the (row, column) places[i].
+
+    `cells` begins at the row `top`.
+    """
+    rows, columns = tables
+    for number in range(len(points)):
+        row, heights = window_at(rows, places[number, 0], down)
+        column, terms = window_at(columns, places[number, 1], across)
+        terms = multiply_add(terms, load(values, 4 * np.int64(points[number]), FOUR), 0)
+        for tap in range(len(down)):
+            place = 4 * ((row - top + tap) * cells.shape[1] + column)
+            store(cells, place, multiply_add(terms, heights[tap], load(cells, place, across)))
+
+
+@compiled
+def read_on_plane(
+    values: np.ndarray,
+    points: np.ndarray,
+    places: np.ndarray,
+    tables: tuple[np.ndarray, np.ndarray],
+    down: Lanes,
+    across: Lanes,
+    top: int,
+    cells: np.ndarray,
+) -> None:
+    """Set `values` to the adjoint of `spread_on_plane`."""
+    (rows, columns), terms = tables, np.empty(len(across), cells.dtype)
+    for number in range(len(points)):
+        row, heights = window_at(rows, places[number, 0], down)
+        column, widths = window_at(columns, places[number, 1], across)
+        first, stride = 4 * ((row - top) * cells.shape[1] + column), 4 * cells.shape[1]
+        sums = multiply_add(load(cells, first, across), heights[0], 0)
+        for tap in range(1, len(down)):
+            sums = multiply_add(load(cells, first + tap * stride, across), heights[tap], sums)
+        store(terms, 0, multiply_add(sums, widths, 0))
+        total = load(terms, 0, FOUR)
+        for tap in range(1, len(down)):
+            total = multiply_add(load(terms, 4 * tap, FOUR), 1, total)
+        store(values, 4 * np.int64(points[number]), total)
+
+
+@compiled
+def part_twins(cells: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
+    """Add the complex cells[r, c, twin] to out[r, columns[c, twin]]."""
+    for row in range(len(cells)):
+        for column in range(len(columns)):
+            for twin in range(2):
+                out[row, np.uint64(columns[column, twin])] += cells[row, column, twin]
