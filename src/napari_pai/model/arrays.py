@@ -9,6 +9,8 @@ from napari_pai.model.wording import in_python
 
 # A NumPy or dask array.
 Array: TypeAlias = Any
+# Longer series share chunks, to keep the graph small.
+MOST_CHUNKS = 4096
 
 
 def is_lazy(array: Array) -> bool:

@@ -1,7 +1,8 @@
 """The piece of a curve or surface that each of its scattered points stands for."""
 
 import numpy as np
-import scipy
+
+from napari_pai.numerics.neighbours import nearest_others
 
 _RAYS = 32
 
@@ -15,7 +16,7 @@ def patches(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     distinct, back, repeats = np.unique(positions, axis=0, return_inverse=True, return_counts=True)
     count, ndim = distinct.shape
     neighbours = min(count - 1, 6 if ndim == 2 else 20)
-    distances, near = scipy.spatial.KDTree(distinct).query(distinct, range(2, neighbours + 2))
+    distances, near = nearest_others(distinct, neighbours)
     steps = distinct[near] - distinct[:, None]
     # The nearest neighbours count most, since far ones show the curvature.
     fading = np.exp(-((distances / distances[:, min(neighbours, 3 * ndim - 4) - 1, None]) ** 2))

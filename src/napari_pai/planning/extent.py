@@ -7,6 +7,7 @@ import scipy
 
 from napari_pai.model.geometry.base import Geometry, Shape
 from napari_pai.model.grid import Grid
+from napari_pai.numerics.neighbours import nearest_others
 from napari_pai.planning.reach import ALL_ROUND, LOCAL
 from napari_pai.planning.survey import Survey
 
@@ -87,7 +88,7 @@ def _straight_ahead(
     else:
         return positions[:0]
     count = min(len(positions), 2 * positions.shape[1] - 2)
-    gaps, near = scipy.spatial.KDTree(positions).query(positions, range(2, count + 1))
+    gaps, near = nearest_others(positions, count - 1)
     found = []
     for heard in distances:
         heard = np.where(np.isfinite(heard), heard, np.nan)

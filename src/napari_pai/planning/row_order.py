@@ -11,12 +11,13 @@ import functools
 import math
 
 import numpy as np
-import scipy
 
 from napari_pai.model.arrays import Array, is_lazy
 from napari_pai.model.geometry.base import Geometry, Shape
 from napari_pai.model.notes import Note
 from napari_pai.model.wording import keyword
+from napari_pai.numerics.neighbours import nearest_others
+from napari_pai.numerics.ranks import median
 from napari_pai.planning.placement import Placement
 from napari_pai.planning.survey import survey_of
 from napari_pai.signals.noise import white_noise
@@ -44,19 +45,21 @@ def order_notes(placement: Placement, frame: Array) -> list[Note]:
     waves = np.asarray(traces, np.float32) @ basis
     waves = np.nan_to_num(waves.astype(float), nan=0, posinf=0, neginf=0)
     powers = np.sum(waves**2, axis=1)
-    usual = np.median(powers)
+    usual = median(powers)
     # Rows that hear little say little.
     pairs = pairs[(powers[pairs] > 0.1 * usual).all(axis=1)]
     unlike = np.sum(np.diff(waves[pairs], axis=1)[:, 0] ** 2, axis=1)
-    # Among thousands of pairs, noise alone parts some by several times as much as it usually does.
-    hiss = np.median(
-        white_noise(np.nan_to_num(traces[:: len(traces) // 4].astype(float), posinf=0, neginf=0))
-    )
-    unlike *= unlike > _BEYOND_NOISE * 2 * hiss**2 * np.sum(basis**2)
-    unlike /= 2 * np.maximum(powers[pairs].max(axis=1), usual)
-    suspects, unlike = pairs[unlike > _UNLIKE], unlike[unlike > _UNLIKE]
     if len(acquisition.detector_shape) == 1 and _alternates(placement, waves):
         return [_note("each is more like the next but one than like the next")]
+    most = 2 * np.maximum(powers[pairs].max(axis=1), usual)
+    if not (unlike > _UNLIKE * most).any():
+        return []
+    # Among thousands of pairs, noise alone parts some by several times as much as it usually does.
+    hiss = median(
+        white_noise(np.nan_to_num(traces[:: len(traces) // 4].astype(float), posinf=0, neginf=0))
+    )
+    unlike *= (unlike > _BEYOND_NOISE * 2 * hiss**2 * np.sum(basis**2)) / most
+    suspects, unlike = pairs[unlike > _UNLIKE], unlike[unlike > _UNLIKE]
     if not len(suspects):
         return []
     units = waves / np.sqrt(np.maximum(powers, 1e-300))[:, None]
@@ -65,7 +68,7 @@ def order_notes(placement: Placement, frame: Array) -> list[Note]:
     products[np.arange(len(rows)), rows] = 0
     best = 1 - products.max(axis=1)
     # Noise and drift are as often like another row's negative. Sound has a sign.
-    if _BETTER * np.median(best) > np.median(1 + products.min(axis=1)):
+    if _BETTER * median(best) > median(1 + products.min(axis=1)):
         return []
     wrong = suspects[_BETTER * best[back.reshape(-1, 2)].max(axis=1) < np.minimum(unlike, 1)]
     if len(wrong) < (1 if acquisition.geometry.ndim == 2 else max(2, len(pairs) / 200)):
@@ -82,7 +85,7 @@ def _alternates(placement: Placement, waves: np.ndarray) -> bool:
     """Whether rows that should run along the array go from one side to the other and back."""
     if placement.geometry.detector_count is not None:
         return False
-    first, second = (np.median(np.sum((waves[n:] - waves[:-n]) ** 2, axis=1)) for n in (1, 2))
+    first, second = (median(np.sum((waves[n:] - waves[:-n]) ** 2, axis=1)) for n in (1, 2))
     return bool(2 * second < first)
 
 
@@ -99,8 +102,8 @@ def _neighbours(geometry: Geometry, shape: Shape) -> tuple[np.ndarray, float]:
     """Rows of two detectors that lie next to each other, and the most that they are apart."""
     positions = geometry.rows(shape)
     count = 2 * geometry.ndim - 2
-    distances, near = scipy.spatial.KDTree(positions).query(positions, range(2, count + 2))
-    pitch = 1.1 * float(np.median(distances[:, -1]))
+    distances, near = nearest_others(positions, count)
+    pitch = 1.1 * float(median(distances[:, -1]))
     pairs = np.column_stack([np.repeat(np.arange(len(near)), count), near.ravel()])
     return np.unique(np.sort(pairs[distances.ravel() <= pitch]), axis=0), pitch
 

@@ -17,6 +17,7 @@ from napari_pai.model.arrays import Array, is_lazy
 from napari_pai.model.geometry.base import Geometry, Shape
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
+from napari_pai.numerics.ranks import median
 from napari_pai.numerics.record import Record
 from napari_pai.planning.placement import Placement
 from napari_pai.planning.reach import object_radius
@@ -100,7 +101,7 @@ class Survey:
             return found
         # A flat layer's sound does not spread, so beside it every other object would seem faint.
         rest = self.traces - np.sort(self.traces, axis=0)[len(self.traces) // 2]
-        if not 1e-3 < np.median(np.abs(rest).max(axis=1)) < 0.5:
+        if not 1e-3 < median(np.abs(rest).max(axis=1)) < 0.5:
             return found
         others = find(rest)
         first, last = np.fmin(found.first, others.first), np.fmax(found.last, others.last)

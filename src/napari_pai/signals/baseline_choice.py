@@ -1,10 +1,11 @@
 """The simplest baseline after which the slow levels could all be sound's."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from napari_pai.numerics.ranks import median
 from napari_pai.signals.baseline import Baseline, middles
 from napari_pai.signals.slow_faults import SlowLevels
 
@@ -16,19 +17,52 @@ _VISIBLE = 0.05
 _FREER_DEGREES = (5, 8)
 
 
-@dataclass(frozen=True, eq=False)
 class _Trial:
-    """A `baseline` and what it leaves. It breaks no rule if its `score` is at most 1.
+    """A `baseline` and what it leaves. Each finding is worked out when first wanted."""
 
-    `unquiet` is the share of the levels that stand out of the noise, and `loud` of those that show.
-    """
+    def __init__(self, slow: SlowLevels, baseline: Baseline) -> None:
+        both = slow.curve(baseline, np.concatenate([middles(slow.head_edges), middles(slow.edges)]))
+        self.baseline, self.curve, self._slow = baseline, both[:, slow.head.shape[1] :], slow
+        self._head, self._levels = (
+            slow.head - both[:, : slow.head.shape[1]],
+            slow.levels - self.curve,
+        )
 
-    baseline: Baseline
-    curve: np.ndarray
-    score: float
-    unquiet: float
-    loud: float
-    ends_in_sound: bool
+    def _scores(self) -> Iterator[float]:
+        yield self._slow.head_level(self._head, self._levels)
+        yield self._slow.roughness(self._levels)
+        yield self._slow.trend(self._levels, self._head)
+
+    @cached_property
+    def score(self) -> float:
+        """By how many tolerances it breaks the worst of the rules."""
+        return max(self._scores())
+
+    @cached_property
+    def passes(self) -> bool:
+        return all(score <= 1 for score in self._scores())
+
+    @cached_property
+    def unquiet(self) -> float:
+        """The share of the levels that stand out of the noise."""
+        return self._share_beyond(0.0)
+
+    @cached_property
+    def loud(self) -> float:
+        """The share of the levels that would show."""
+        return self._share_beyond(_VISIBLE * self._slow.peak)
+
+    @property
+    def ends_in_sound(self) -> bool:
+        slow, levels = self._slow, self._levels
+        earlier, last = median(levels[:, [-len(levels.T) // 6, -1]], axis=0)
+        is_tail = bool(slow.has_tails and earlier < last < 0)
+        return is_tail or slow.is_touching(self._head, levels[:, -1])
+
+    def _share_beyond(self, margin: float) -> float:
+        return float(
+            np.mean(np.abs(self._levels) > self._slow.tolerance(self._slow.edges) + margin)
+        )
 
 
 def simplest_baseline(slow: SlowLevels) -> tuple[Baseline, bool]:
@@ -37,12 +71,12 @@ def simplest_baseline(slow: SlowLevels) -> tuple[Baseline, bool]:
     if not has_silence and not slow.is_touching(slow.head):
         return _closest_fit(slow), False
     trials = _trials(slow)
-    passed = [one for one in trials if one.score <= 1]
+    passed = [one for one in trials if one.passes]
     if not passed and not slow.is_silence_long:
         return _closest_fit(slow), False
     if not passed:
         fits = [one for one in trials if one.baseline.basis == "record" or not one.baseline.degree]
-        freer = [_trial(slow, Baseline(slow.start, slow.silence, n)) for n in _FREER_DEGREES]
+        freer = [_Trial(slow, Baseline(slow.start, slow.silence, n)) for n in _FREER_DEGREES]
         fits += [one for one in freer if one.loud < min(fit.loud for fit in fits) + _QUIETER]
         best = next(one for one in fits if one.score <= max(1, 1.25 * min(f.score for f in fits)))
         return (
@@ -54,9 +88,9 @@ def simplest_baseline(slow: SlowLevels) -> tuple[Baseline, bool]:
     passed = passed[: fading[0] + 1] if fading else passed
     least = min(one.unquiet for one in passed)
     best = next(one for one in passed if one.unquiet < least + _QUIETER)
-    apart = max(np.median(np.abs(one.curve - best.curve).max(axis=1)) for one in rivals)
+    apart = max(median(np.abs(one.curve - best.curve).max(axis=1)) for one in rivals)
     # Under a tail, the end of the record does not show where a drift has got to.
-    unseen = np.median(np.ptp(best.curve, axis=1)) / 2 if fading else 0
+    unseen = median(np.ptp(best.curve, axis=1)) / 2 if fading else 0
     is_unsure = least > 3 * _QUIETER and max(apart, unseen) > _VISIBLE * slow.peak
     # An offset alone is known from the silent start.
     return best.baseline, bool(is_unsure and (best.baseline.degree or _starts_sloping(slow)))
@@ -65,14 +99,14 @@ def simplest_baseline(slow: SlowLevels) -> tuple[Baseline, bool]:
 def _trials(slow: SlowLevels) -> list[_Trial]:
     """From the simplest on, until one leaves the record silent."""
     trials = []
-    cubic = _trial(slow, Baseline(slow.start, slow.start, 3))
+    cubic = _Trial(slow, Baseline(slow.start, slow.start, 3))
     for baseline in _candidates(slow):
-        trial = _trial(slow, baseline)
+        trial = _Trial(slow, baseline)
         # A curve that is carried on from the start may go anywhere.
         if baseline.basis == "start" and baseline.degree and trial.loud > cubic.loud + 2 * _QUIETER:
             continue
         trials.append(trial)
-        if trial.score <= 1 and trial.unquiet < _QUIETER:
+        if trial.passes and trial.unquiet < _QUIETER:
             break
     return trials
 
@@ -89,28 +123,8 @@ def _candidates(slow: SlowLevels) -> Iterator[Baseline]:
             yield Baseline(slow.start, silence, degree, "start")
 
 
-def _trial(slow: SlowLevels, baseline: Baseline) -> _Trial:
-    both = slow.curve(baseline, np.r_[middles(slow.head_edges), middles(slow.edges)])
-    head_curve, curve = np.split(both, [slow.head.shape[1]], axis=1)
-    head, levels, tolerance = (
-        slow.head - head_curve,
-        slow.levels - curve,
-        slow.tolerance(slow.edges),
-    )
-    earlier, last = np.median(levels[:, [-len(levels.T) // 6, -1]], axis=0)
-    return _Trial(
-        baseline,
-        curve,
-        score=max(slow.head_level(head, levels), slow.roughness(levels), slow.trend(levels, head)),
-        unquiet=float(np.mean(np.abs(levels) > tolerance)),
-        loud=float(np.mean(np.abs(levels) > tolerance + _VISIBLE * slow.peak)),
-        ends_in_sound=bool(slow.has_tails and earlier < last < 0)
-        or slow.is_touching(head, levels[:, -1]),
-    )
-
-
 def _starts_sloping(slow: SlowLevels) -> bool:
-    rise = abs(np.median(np.diff(slow.head, axis=1)))
+    rise = abs(median(np.diff(slow.head, axis=1)))
     beyond = slow.tolerance(slow.head_edges, of_all=True) - slow.floor / 2
     return bool(rise > beyond) and not slow.is_touching(slow.head)
 
@@ -119,7 +133,8 @@ def _closest_fit(slow: SlowLevels) -> Baseline:
     """With no silence to go by, that is all there is."""
     places = np.arange(slow.start, slow.traces.shape[1], 4)
     fits = [Baseline(slow.start, slow.start, degree) for degree in range(4)]
-    misfits = [np.median(np.abs(slow.traces[:, places] - slow.curve(one, places))) for one in fits]
+    some = slow.traces[:, slow.start :: 4]
+    misfits = [median(np.abs(some - slow.curve(one, places))) for one in fits]
     # A freer curve must be clearly better, since it can also eat into the sound.
     enough = max(1.25 * min(misfits), 0.01 * slow.peak)
     return next(one for one, misfit in zip(fits, misfits, strict=True) if misfit <= enough)

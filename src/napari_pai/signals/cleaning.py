@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_pai.execution.stage import as_working
 from napari_pai.model.acquisition import acquisition_of
+from napari_pai.model.arrays import require_finite
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan
@@ -21,10 +22,8 @@ from napari_pai.signals.baseline_choice import simplest_baseline
 from napari_pai.signals.channels import Filling, filling_for, find_bad_channels
 from napari_pai.signals.slow_faults import SlowLevels
 from napari_pai.signals.spike import first_burst, water_path
-from napari_pai.signals.traces import Frame, in_memory, is_blank, traces_of
+from napari_pai.signals.traces import INSPECTED, Frame, in_memory, is_blank, traces_of
 
-# Faults are looked for in about this many samples.
-_INSPECTED = 2**20
 # What all channels share shows in this many of them, or up to twice as many.
 _COMPARED = 48
 # Under a probe, objects begin at about this depth.
@@ -58,12 +57,16 @@ class Cleaning:
         traces, cleaned = (one.reshape(-1, frame.shape[-1]) for one in (frame, out))
 
         def clean(part: slice) -> None:
-            block = as_working(traces[part], self.dtype)
+            block = cleaned[part]
+            block[:] = traces[part]
+            if traces.dtype.kind == "f":
+                require_finite(block)
             if self.baseline:
-                block = block - self.baseline(block)
+                block -= self.baseline(block)
             if self.window is not None:
-                block = block * self.window.astype(self.dtype)
-            cleaned[part] = block if self.gain is None else filters.apply_gain(block, self.gain)
+                block *= self.window.astype(self.dtype)
+            if self.gain is not None:
+                block[:] = filters.apply_gain(block, self.gain)
 
         in_parallel(clean, len(traces), max(1, 2**18 // traces.shape[1]))
         if self.filling:
@@ -79,7 +82,7 @@ def plan_faults(scan: Scan, frames: list[Frame], options: dict[str, Any]) -> Cle
         if not is_blank(traces):
             break
     traces = as_working(traces, dtype)
-    some = np.s_[:: max(1, traces.size // _INSPECTED)]
+    some = np.s_[:: max(1, traces.size // INSPECTED)]
     few = np.s_[:: max(1, len(traces) // _COMPARED)]
     first: float = 0
     edge, kept_burst, recovery = max(2.0, samples / 200), None, 0

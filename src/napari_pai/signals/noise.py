@@ -3,6 +3,7 @@
 import numpy as np
 import scipy
 
+from napari_pai.numerics.ranks import median, quantile
 from napari_pai.numerics.windows import smooth_step
 
 # No model of a loss or an element is better than this, so no gain is above half its inverse.
@@ -12,7 +13,7 @@ _MOST_TRACES = 512
 
 def white_noise(traces: np.ndarray) -> np.ndarray:
     """Each row's standard deviation, from its second differences, which sound hardly touches."""
-    return np.median(np.abs(np.diff(traces, 2, axis=1)), axis=1) / (0.6745 * np.sqrt(6))
+    return median(np.abs(np.diff(traces, 2, axis=1)), axis=1) / (0.6745 * np.sqrt(6))
 
 
 def noise_shares(signals: np.ndarray, turns: np.ndarray) -> np.ndarray:
@@ -27,7 +28,7 @@ def noise_shares(signals: np.ndarray, turns: np.ndarray) -> np.ndarray:
     spectra = scipy.fft.rfft((traces - traces.mean(axis=1, keepdims=True)) * fade)
     power = np.mean(np.abs(spectra) ** 2, axis=0)
     power = scipy.ndimage.gaussian_filter1d(power, len(power) / 140)
-    noise = np.quantile(power, 0.1)
+    noise = quantile(power, 0.1)
     # Where there is no sound, the filter must not come to remove what the user has kept.
     ratios = noise / np.maximum(power - noise, noise + 1e-300)
     shares = np.sqrt(ratios + _LEAST_SHARE**2)

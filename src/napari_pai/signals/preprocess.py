@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from napari_pai.model.acquisition import acquisition_of
-from napari_pai.model.arrays import Array, is_lazy, working_dtype
+from napari_pai.model.arrays import MOST_CHUNKS, Array, is_lazy, working_dtype
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note, warn_of
 from napari_pai.model.options import CleaningSteps
@@ -30,6 +30,8 @@ from napari_pai.signals.cleaning import (
 from napari_pai.signals.frames import at_mean_energy, averaged
 from napari_pai.signals.steps import STEPS, unused_steps
 from napari_pai.signals.traces import Frame, distinct_axes, frame_groups
+
+_CACHED_SAMPLES = 2**19
 
 
 def preprocess(
@@ -84,7 +86,8 @@ def preprocess_quietly(
     acquisition_of(scan)
     options = check_options("preprocess", STEPS, steps)
     notes = unused_steps(scan, steps, impulse_response is not None, pulse_energies is not None)
-    groups = {group: plan_faults(scan, frames, options) for group, frames in frame_groups(scan)}
+    with use_threads(core_count()):
+        groups = {one: plan_faults(scan, frames, options) for one, frames in frame_groups(scan)}
     groups = with_shared_drift(groups)
     done = fault_steps(scan, list(groups.values()), options)
     notes += fault_doubts(scan, list(groups.values()), options)
@@ -167,5 +170,9 @@ def _apply(scan: Scan, groups: dict[Frame, Cleaning]) -> Array:
         signals = signals.rechunk(
             {axis: -1 if axis in whole else "auto" for axis in range(signals.ndim)}
         )
+    if leading and (frames := signals.shape[0]) <= MOST_CHUNKS:
+        # Few frames at a time stay in the processor's cache until they are reconstructed.
+        few = max(1, _CACHED_SAMPLES * frames // signals.size)
+        signals = signals.rechunk({0: min(few, signals.chunksize[0])}, method="tasks")
     threads = max(1, core_count() // signals.npartitions)
     return signals.map_blocks(clean, threads, meta=np.empty((0,) * signals.ndim, dtype))

@@ -8,10 +8,10 @@ the laser pulse, and none depends on the record's length.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.geometry.base import Geometry
+from napari_pai.numerics.ranks import median, quantile, running_maximum
 from napari_pai.signals.noise import white_noise
 
 # In this time sound crosses less than half a millimetre, which a probe's lens takes up.
@@ -49,9 +49,9 @@ def first_burst(traces: np.ndarray, acquisition: Acquisition[Geometry]) -> Burst
         return None
     swings = _detrended(window)
     # Other sound reaches the detectors at different times, so it leaves the quietest tenth quiet.
-    common = np.quantile(scipy.ndimage.maximum_filter1d(np.abs(swings), 3, axis=1), 0.1, axis=0)
-    usual = float(np.median(np.ptp(traces[:, first:], axis=1))) / 2
-    background = max(float(np.quantile(common, 0.25)), 1e-3 * usual)
+    common = quantile(running_maximum(np.abs(swings), 1, 1), 0.1, axis=0)
+    usual = float(median(np.ptp(traces[:, first:], axis=1))) / 2
+    background = max(float(quantile(common, 0.25)), 1e-3 * usual)
     loud = np.flatnonzero(common > _CONTRAST * background)
     if not len(loud):
         return None
@@ -68,7 +68,7 @@ def first_burst(traces: np.ndarray, acquisition: Acquisition[Geometry]) -> Burst
     since_onset, since_peak, since_end = first + np.array([onset, peak, end]) - laser
     if since_onset > max(latest, longest / 2):
         return None
-    pulse = np.median(swings[:, : end + 1], axis=0)
+    pulse = median(swings[:, : end + 1], axis=0)
     if is_enclosed:
         length, echo = end - onset, int(laser + 2 * water / record.step - since_peak)
         after = _shared_swing(window, end, end + length)
@@ -97,14 +97,14 @@ def _is_transient(
     swing = _shared_swing(window, onset - 2, min(end, peak + max(4, int(_LENS * rate))))
     if onset <= 2:
         # A burst that is there from the first sample shows only against the record's usual level.
-        level = np.median(traces[:, :: 1 + traces.shape[1] // 256], axis=1, keepdims=True)
-        apart, left = np.median(np.abs(window[:, [peak, end]] - level), axis=0)
+        level = median(traces[:, :: 1 + traces.shape[1] // 256], axis=1, keepdims=True)
+        apart, left = median(np.abs(window[:, [peak, end]] - level), axis=0)
         swing = max(swing, apart / 1.5) if left < 0.15 * apart else swing
     # The start of curved drift stands out too, but goes on as it went.
     ends = np.minimum([onset - 1, end, 2 * end - onset], window.shape[1] - 1)
-    during, later = np.median(np.diff(window[:, ends], axis=1), axis=0)
+    during, later = median(np.diff(window[:, ends], axis=1), axis=0)
     goes_on = abs(during) > height / 2 and 0.5 < later / during < 1.5
-    noise = float(np.median(white_noise(window)))
+    noise = float(median(white_noise(window)))
     return bool(swing >= max(height / 2, _CONTRAST * noise) and not goes_on)
 
 
@@ -135,10 +135,9 @@ def water_path(acquisition: Acquisition[Geometry]) -> tuple[float, bool]:
 
 def _settled(swings: np.ndarray, common: np.ndarray, peak: int, length: int) -> int:
     """Where the channels lie still for `length` samples, or are stillest before new sound comes."""
-    ahead = {"size": length + 1, "axis": 1, "origin": -((length + 1) // 2), "mode": "nearest"}
-    ranges = scipy.ndimage.maximum_filter1d(swings, **ahead)
-    ranges = np.quantile(ranges - scipy.ndimage.minimum_filter1d(swings, **ahead), 0.1, axis=0)
-    still = max(2 * np.quantile(ranges, 0.25), 0.002 * common[peak])
+    ranges = running_maximum(swings, 0, length) + running_maximum(-swings, 0, length)
+    ranges = quantile(ranges, 0.1, axis=0)
+    still = max(2 * quantile(ranges, 0.25), 0.002 * common[peak])
     # A saturated amplifier lies still too, but at the top.
     ranges = np.where(common < 0.2 * common[peak], ranges, common[peak])[peak:]
     least = np.minimum.accumulate(ranges)
@@ -151,14 +150,14 @@ def _settled(swings: np.ndarray, common: np.ndarray, peak: int, length: int) -> 
 def _shared_swing(traces: np.ndarray, first: int, last: int) -> float:
     """The range that nine in ten channels pass between two samples."""
     part = traces[:, max(first, 0) : max(last, 0)]
-    return float(np.quantile(np.ptp(part, axis=1), 0.1)) if part.size else 0.0
+    return float(quantile(np.ptp(part, axis=1), 0.1)) if part.size else 0.0
 
 
 def _detrended(window: np.ndarray) -> np.ndarray:
     lag, places = max(1, window.shape[1] // 8), np.arange(window.shape[1], dtype=window.dtype)
-    slopes = np.median(window[:, lag:] - window[:, :-lag], axis=1, keepdims=True) / lag
+    slopes = median(window[:, lag:] - window[:, :-lag], axis=1, keepdims=True) / lag
     level = window - slopes * places
-    return level - np.median(level, axis=1, keepdims=True)
+    return level - median(level, axis=1, keepdims=True)
 
 
 def _end_of_ringing(pulse: np.ndarray, peak: int) -> int:

@@ -10,7 +10,8 @@ from napari_pai.model.arrays import Array, is_lazy
 from napari_pai.model.axes import WAVELENGTH
 from napari_pai.model.scan import Scan, leading_names
 
-_INSPECTED = 2**20
+# Faults are looked for in about this many samples.
+INSPECTED = 2**20
 # With no more frames than this, each is looked at.
 _FEW_FRAMES = 8
 
@@ -36,10 +37,10 @@ def traces_of(scan: Scan, index: Frame) -> tuple[np.ndarray, np.ndarray]:
     """One frame as (trace, time), thinned out if it is a large volume, and each trace's row."""
     frame = scan.signals[index]
     rows = np.arange(math.prod(frame.shape[:-1])).reshape(frame.shape[:-1])
-    if frame.ndim == 3 and frame.size > _INSPECTED:
+    if frame.ndim == 3 and frame.size > INSPECTED:
         frame, rows = (one.swapaxes(0, scan.geometry.block_axis) for one in (frame, rows))
-        count = min(len(frame), max(4, _INSPECTED // frame[0].size))
-        picks = np.s_[:: len(frame) // count, :: max(1, count * frame[0].size // _INSPECTED)]
+        count = min(len(frame), max(4, INSPECTED // frame[0].size))
+        picks = np.s_[:: len(frame) // count, :: max(1, count * frame[0].size // INSPECTED)]
         frame, rows = frame[picks], rows[picks]
     return in_memory(frame).reshape(rows.size, -1), rows.ravel()
 
@@ -48,7 +49,9 @@ def in_memory(values: Array) -> np.ndarray:
     """On a cluster, only its workers may be able to reach the signals."""
     if not is_lazy(values):
         return np.asarray(values)
-    return values.compute(scheduler=active_client() or "synchronous")
+    from dask.local import get_sync
+
+    return values.compute(scheduler=active_client() or get_sync)
 
 
 def distinct_axes(scan: Scan) -> list[bool]:

@@ -1,6 +1,7 @@
 """What every geometry answers. The answers here hold for point detectors anywhere."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -152,7 +153,7 @@ class Geometry:
 
     def rows(self, shape: Shape) -> np.ndarray:
         """A row of (x, y[, z]) for each detector."""
-        return self.locate(shape).reshape(-1, self.ndim)
+        return _rows(self, shape)
 
     def middle(self, shape: Shape) -> np.ndarray:
         """The (x, y[, z]) that the array is built around."""
@@ -275,3 +276,11 @@ class Geometry:
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
+
+
+@functools.lru_cache(8)
+def _rows(geometry: Geometry, shape: Shape) -> np.ndarray:
+    """Every image asks for them a dozen times."""
+    rows = geometry.locate(shape).reshape(-1, geometry.ndim).view()
+    rows.flags.writeable = False
+    return rows

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
+
+from napari_pai.numerics.neighbours import least_within, nearest_others
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,8 @@ def across_layers(positions: np.ndarray, guess: np.ndarray, tolerance: float) ->
 
 def neighbour_steps(positions: np.ndarray, count: int) -> np.ndarray:
     """The vectors from each position to its `count` nearest others: (position, count, axis)."""
-    nearest = scipy.spatial.KDTree(positions).query(positions, min(count + 1, len(positions)))[1]
-    return positions[nearest[:, 1:]] - positions[:, None]
+    nearest = nearest_others(positions, min(count, len(positions) - 1))[1]
+    return positions[nearest] - positions[:, None]
 
 
 def common_direction(positions: np.ndarray) -> np.ndarray:
@@ -90,6 +91,5 @@ def distinct_rows(positions: np.ndarray, tolerance: float | None = None) -> tupl
     """
     tolerance = tolerance or 1e-6 * float(np.ptp(positions, axis=0).max())
     _, firsts, same = np.unique(positions, axis=0, return_index=True, return_inverse=True)
-    near = scipy.spatial.KDTree(positions[firsts]).query_ball_point(positions[firsts], tolerance)
-    leaders = np.array([firsts[group].min() for group in near])
+    leaders = least_within(positions[firsts], firsts, tolerance)
     return np.unique(leaders[same], return_inverse=True)

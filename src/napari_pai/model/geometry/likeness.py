@@ -12,7 +12,6 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-import scipy
 
 from napari_pai.model.geometry.base import Geometry, Shape, box_around
 from napari_pai.model.geometry.cylinder import Cylinder
@@ -26,6 +25,7 @@ from napari_pai.model.geometry.row import Row
 from napari_pai.model.geometry.sphere import Sphere, fit_sphere
 from napari_pai.model.grid import Grid
 from napari_pai.numerics.angular import arc_shares
+from napari_pai.numerics.neighbours import nearest_others
 from napari_pai.numerics.patches import patches
 from napari_pai.numerics.record import Record
 
@@ -109,7 +109,7 @@ def roughly(positions: np.ndarray) -> Roughly | None:
     if count < _FEWEST:
         return None
     size = np.ptp(positions, axis=0).max()
-    nearest = scipy.spatial.KDTree(positions).query(positions, 2)[1][:, 1]
+    nearest = nearest_others(positions, 1)[1][:, 0]
     for offsets, fit in _fits(positions) if ndim == 2 or not lie_on_a_curve(positions) else ():
         worst = np.abs(offsets).max() / size
         # Another shape would have neighbours off by much the same.
