@@ -57,3 +57,18 @@ def test_the_command_takes_a_scheduler(cluster, tmp_path):
     )
     assert cluster.scheduler.n_tasks > done
     assert error(np.load(tmp_path / "out.npy"), pai.reconstruct(scan).data) < 1e-4
+
+
+def test_a_series_comes_out_as_on_one_machine(cluster, tmp_path):
+    scan, rng = scans.ring()[0], np.random.default_rng(0)
+    frames = rng.uniform(0.5, 2, (21, 1, 1)) * scan.signals + rng.normal(3, 0.01, (21, 1, 1))
+    pai.write(scan.replace(signals=frames.astype(np.float32)), tmp_path / "series.hdf5")
+    words, done = ["reconstruct", str(tmp_path / "series.hdf5"), "-o"], cluster.scheduler.n_tasks
+    assert main([*words, str(tmp_path / "here.ome.tif")]) == 0
+    there = [str(tmp_path / "there.ome.tif"), "--scheduler", cluster.scheduler_address]
+    assert main([*words, *there]) == 0
+    assert cluster.scheduler.n_tasks > done
+    here, there = (pai.read_image(tmp_path / f"{name}.ome.tif") for name in ("here", "there"))
+    assert len(here.data) == 21
+    assert here.notes == there.notes
+    np.testing.assert_array_equal(here.data, there.data)

@@ -4,9 +4,12 @@ import signal
 import threading
 import time
 
+import dask.array as da
+import h5py
 import numpy as np
 import pytest
 import scans
+import tifffile
 import zarr
 
 import napari_pai as pai
@@ -56,3 +59,18 @@ def test_chunks_under_way_leave_no_folder(tmp_path, monkeypatch, stoppable, make
         time.sleep(0.01)
     assert len(begun) > 1
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("name", "owner", "method"),
+    [("out.h5", h5py.Dataset, "__setitem__"), ("out.ome.tif", tifffile.FileHandle, "write_array")],
+)
+def test_a_failed_write_stops_the_pieces_ahead(tmp_path, monkeypatch, name, owner, method):
+    monkeypatch.setattr("napari_pai.execution.stream._PIECE_BYTES", 1)
+    monkeypatch.setattr(owner, method, lambda *_: _disk_full())
+    frames, before = da.ones((9, 30, 30), chunks=(1, 30, 30)), set(threading.enumerate())
+    # The traceback keeps the writer's variables alive, as a notebook's does.
+    with pytest.raises(pai.InputError, match="space") as kept:
+        pai.write(pai.Image(frames, pai.Grid((30, 30), 1e-4, 0)), tmp_path / name)
+    assert kept.tb
+    assert set(threading.enumerate()) <= before

@@ -57,11 +57,12 @@ def measure(image: Image, labels: Any, *, progress: Progress | None = None) -> "
     if clashes := [name for name in axes if name in _COLUMNS or axes.count(name) > 1]:
         raise InputError(f"The axis {clashes[0]!r} would share its column's name. Rename it.")
     totals = _Totals(len(regions.names), math.prod(leading))
-    planes = (plane for piece in image_pieces(image, _as_measuring(progress)) for plane in piece)
-    members = _members(regions, image.data.shape[:-2])
-    for number, (plane, groups) in enumerate(zip(planes, members, strict=True)):
-        for group in groups:
-            totals.add(number // math.prod(grid.shape[:-2]), plane.ravel(), *group)
+    with image_pieces(image, _as_measuring(progress)) as stream:
+        planes = (plane for piece in stream for plane in piece)
+        members = _members(regions, image.data.shape[:-2])
+        for number, (plane, groups) in enumerate(zip(planes, members, strict=True)):
+            for group in groups:
+                totals.add(number // math.prod(grid.shape[:-2]), plane.ravel(), *group)
     which, *index = np.indices((len(regions.names), *leading)).reshape(len(leading) + 1, -1)
     columns: dict[str, Any] = {"label": [regions.names[number] for number in which]}
     for name, size, at in zip(axes, leading, index, strict=True):

@@ -15,13 +15,10 @@ from napari_pai.execution.memory import Budget
 from napari_pai.execution.scheduler import active_client, compute
 from napari_pai.execution.scratch import Scratch, Store
 from napari_pai.execution.stage import Stage, as_working, last_iterate, parts
-from napari_pai.model.arrays import Array
+from napari_pai.model.arrays import MOST_CHUNKS, Array
 from napari_pai.model.axes import Index
 from napari_pai.model.deferred import Progress
 from napari_pai.numerics.threads import use_threads
-
-# Longer series share chunks, to keep the graph small.
-_MOST_CHUNKS = 4096
 
 
 class LazyRun:
@@ -146,7 +143,7 @@ class LazyRun:
         if self._leading:
             per_frame = signals.nbytes // frames + last.nbytes
             affordable = self._budget.nbytes // (8 * self.threads * per_frame)
-            group = max(1, min(frames // _MOST_CHUNKS, affordable))
+            group = max(1, min(frames // MOST_CHUNKS, affordable))
             if signals.chunksize[count:] != signals.shape[count:]:
                 slab = max(1, min(affordable * self._leading[0] // frames, 16))
                 signals = self._regroup(signals, 0, slab)

@@ -32,7 +32,8 @@ _recently_available = cachetools.func.ttl_cache(ttl=0.25)(available_memory)
 
 def require_memory(nbytes: float, what: str, cure: str) -> None:
     """Refuse `what` before anything is allocated for it."""
-    if nbytes > _SMALL and nbytes > (free := available_memory()):
+    is_small = nbytes <= _SMALL or nbytes < _recently_available() / 100
+    if not is_small and nbytes > (free := available_memory()):
         raise InputError(
             f"{what} needs {show(nbytes, 'B')} of memory and {show(free, 'B')} is free. {cure}"
         )

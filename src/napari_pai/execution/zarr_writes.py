@@ -1,6 +1,5 @@
 """Zarr writes on a thread of its own, which carries on after an interrupt or a failed chunk."""
 
-import asyncio
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,5 +22,7 @@ def settling() -> Iterator[None]:
 
 
 async def _other_tasks() -> None:
+    import asyncio
+
     if others := asyncio.all_tasks() - {asyncio.current_task()}:
         await asyncio.wait(others)

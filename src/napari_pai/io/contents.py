@@ -135,6 +135,8 @@ class OnDisk:
     """A `Source` that opens its file for each read, so it holds no handle and can be pickled."""
 
     chunks: tuple[int, ...] | None = None
+    # Where the samples lie in one stretch: the axes, from the outermost in the file.
+    storage_order: tuple[int, ...] = ()
 
     def __init__(self, path: Path, shape: Sequence[int], dtype: Any) -> None:
         self.path = path.absolute()
@@ -165,6 +167,8 @@ class Reversed:
         self.source, self.shape, self.dtype = source, source.shape[::-1], source.dtype
         chunks = getattr(source, "chunks", None)
         self.chunks = chunks and chunks[::-1]
+        last = len(self.shape) - 1
+        self.storage_order = tuple(last - axis for axis in getattr(source, "storage_order", ()))
 
     def __getitem__(self, region: tuple[slice, ...]) -> np.ndarray:
         return self.source[region[::-1]].T

@@ -6,9 +6,15 @@ import uuid
 import numpy as np
 
 from napari_pai.io.contents import Source
+from napari_pai.io.mapping import interleaved_axes
 from napari_pai.model.arrays import Array, is_lazy
 
 _CHUNK_BYTES = 8 * 2**20
+_LONGER_READS, _SHORTER_CHUNKS = 4, 8
+
+
+def is_one_chunk(source: Source) -> bool:
+    return math.prod(source.shape) * source.dtype.itemsize <= _CHUNK_BYTES
 
 
 def as_array(source: Source, order: tuple[int, ...], cut: tuple[int, ...]) -> Array:
@@ -29,14 +35,23 @@ def as_array(source: Source, order: tuple[int, ...], cut: tuple[int, ...]) -> Ar
         if excess > (1 if axis in [order[index] for index in cut] else 8):
             step = stored[axis]
             sizes[axis] = min(sizes[axis], max(1, int(sizes[axis] / excess / step)) * step)
+    read, stored_order = list(sizes), getattr(source, "storage_order", ())
+    lengths = ([one[axis] for axis in stored_order] for one in (source.shape, sizes))
+    if inside := interleaved_axes(*lengths):
+        # Each read passes over all frames that lie side by side, so it takes many and parts them.
+        axis = stored_order[inside[-1]]
+        read[axis], sizes[axis] = (
+            _LONGER_READS * sizes[axis],
+            max(1, sizes[axis] // _SHORTER_CHUNKS),
+        )
     array = da.from_array(
         _Indexed(source),
-        tuple(sizes),
+        tuple(read),
         name=f"read-{uuid.uuid4().hex}",
         fancy=False,
         meta=np.empty((0,) * len(sizes), source.dtype),
     )
-    return array.transpose(order)
+    return array.rechunk(tuple(sizes), method="tasks").transpose(order)
 
 
 class _Indexed:

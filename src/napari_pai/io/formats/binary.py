@@ -24,6 +24,7 @@ from napari_pai.io.contents import (
 )
 from napari_pai.io.damage import Damaged, reading
 from napari_pai.io.listing import is_clutter
+from napari_pai.io.mapping import read_region, whole_region
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
@@ -48,12 +49,14 @@ class Mapped(OnDisk):
                 f"{path.name} has {size:,} bytes, and {self.dtype} of shape {self.shape} needs "
                 f"{needed:,}. It is cut off, or the shape is wrong; check both."
             )
+        self.storage_order = tuple(range(len(self.shape)))[:: -1 if fortran else 1]
         self.spare_bytes = size - needed
 
     def _read(self, region: tuple[slice, ...]) -> np.ndarray:
-        order: Any = "F" if self._fortran else "C"
-        mapped = np.memmap(self.path, self._stored, "r", self._offset, self.shape, order)
-        return np.array(mapped[region])
+        if not self._fortran:
+            return read_region(self.path, self._stored, self._offset, self.shape, region)
+        region = whole_region(self.shape, region)[0]
+        return read_region(self.path, self._stored, self._offset, self.shape[::-1], region[::-1]).T
 
 
 class Bounded(io.BufferedReader):
@@ -172,8 +175,8 @@ def written(path: Path) -> Written | None:
 def write_npy(image: Image, path: Path, progress: Progress | None) -> None:
     dtype = np.dtype(image.data.dtype)
     header = {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": image.data.shape}
-    with path.open("wb") as file:
+    with path.open("wb") as file, image_pieces(image, progress) as stream:
         npy.write_array_header_1_0(file, header)
-        for piece in image_pieces(image, progress):
+        for piece in stream:
             file.write(piece.tobytes())
         file.write(_MARK)

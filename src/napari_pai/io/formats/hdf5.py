@@ -61,9 +61,9 @@ def written(path: Path) -> Written | None:
 def write_image(image: Image, path: Path, progress: Progress | None) -> None:
     import h5py
 
-    with h5py.File(path, "w") as file:
+    with h5py.File(path, "w") as file, image_pieces(image, progress) as stream:
         dataset = file.create_dataset("image", image.data.shape, image.data.dtype)
-        fill(dataset, image_pieces(image, progress))
+        fill(dataset, stream)
         dataset.attrs[record.KEY] = json.dumps(record.image_record(image))
         dataset.attrs["spacing_m"], dataset.attrs["origin_m"] = (
             image.grid.spacing,

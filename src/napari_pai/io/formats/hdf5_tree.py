@@ -1,5 +1,7 @@
 """An index of an HDF5 file that never leaves that file."""
 
+import itertools
+import math
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,13 @@ from napari_pai.io.contents import (
     too_large,
 )
 from napari_pai.io.formats.lookup import Lookup
+from napari_pai.io.mapping import (
+    empty_by_frames,
+    inner_axes,
+    interleaved_axes,
+    read_region,
+    whole_region,
+)
 from napari_pai.model.notes import Note
 
 _SMALL = 4096
@@ -21,11 +30,49 @@ _SMALL = 4096
 class Dataset(OnDisk):
     def __init__(self, path: Path, name: str, dataset: Any) -> None:
         super().__init__(path, dataset.shape, _number_type(dataset.dtype))
-        self._name, self.chunks = name, dataset.chunks
+        self._name, self.chunks, self._stored = name, dataset.chunks, dataset.dtype
+        self._offset = _plain_offset(dataset, path)
+        if self._offset is not None:
+            self.storage_order = tuple(range(len(self.shape)))
 
     def _read(self, region: tuple[slice, ...]) -> np.ndarray:
+        region, sizes = whole_region(self.shape, region)
+        # HDF5 itself would copy the whole dataset for each few frames.
+        if self._offset is not None and interleaved_axes(self.shape, sizes):
+            return read_region(self.path, self._stored, self._offset, self.shape, region)
         with open_file(self.path) as file:
-            return file[self._name][region]
+            dataset, inner = file[self._name], inner_axes(sizes)
+            is_apart = self.chunks and all(self.chunks[axis] == 1 for axis in inner)
+            if not (inner and is_apart):
+                return dataset[region]
+            # It would also weave frames that are stored apart together, sample by sample.
+            out = empty_by_frames(sizes, self._stored)
+            places = (range(self.shape[axis])[region[axis]] for axis in inner)
+            for index, at in zip(
+                np.ndindex(*sizes[inner[0] :]), itertools.product(*places), strict=True
+            ):
+                out[(..., *index)] = dataset[(*region[: inner[0]], *at)]
+            return out
+
+
+def _plain_offset(dataset: Any, path: Path) -> int | None:
+    """Where the samples begin, if all lie in one stretch of the file just as NumPy holds them."""
+    import h5py
+
+    if dataset.chunks or not is_numeric(dataset.dtype) or not dataset.id.get_storage_size():
+        return None
+    offset = dataset.id.get_offset()
+    is_plain = dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
+    return (
+        offset if is_plain and offset and offset + dataset.nbytes <= path.stat().st_size else None
+    )
+
+
+def _lies_elsewhere(item: Any) -> bool:
+    import h5py
+
+    layout = item.get_create_plist()
+    return bool(layout.get_external_count() or layout.get_layout() == h5py.h5d.VIRTUAL)
 
 
 def open_file(path: Path) -> Any:
@@ -66,36 +113,50 @@ class Tree(Lookup):
             raise too_large("The file's nesting", MOST_NESTING)
         self._counted(len(group))
         self._attributes(group, prefix.rstrip("/"))
-        for key in group:
-            name, link = f"{prefix}{key}", group.get(key, getlink=True)
-            if not isinstance(link, h5py.HardLink):
+        # h5py's own objects take half a millisecond each, and IPASC has several a detector.
+        for stored in group.id:
+            name, kind = (
+                prefix + stored.decode(errors="replace"),
+                group.id.links.get_info(stored).type,
+            )
+            if kind != h5py.h5l.TYPE_HARD:
                 # A soft link's target is reached by its own name, if it is in this file.
-                self.skipped += [name] if isinstance(link, h5py.ExternalLink) else []
+                self.skipped += [name] if kind == h5py.h5l.TYPE_EXTERNAL else []
                 continue
-            item = group[key]
-            if self._names.setdefault(h5py.h5o.get_info(item.id).addr, name) != name:
+            item = h5py.h5o.open(group.id, stored)
+            if self._names.setdefault(h5py.h5o.get_info(item).addr, name) != name:
                 continue
-            if isinstance(item, h5py.Group):
-                self._group(item, f"{name}/", depth + 1)
-            elif isinstance(item, h5py.Dataset) and item.shape is not None:
-                self._dataset(item, name)
+            if isinstance(item, h5py.h5g.GroupID):
+                self._group(h5py.Group(item), f"{name}/", depth + 1)
+            elif isinstance(item, h5py.h5d.DatasetID) and (shape := item.shape) is not None:
+                self._dataset(item, shape, name)
 
     def _counted(self, more: int) -> None:
         self._count += more
         if self._count > MOST_VARIABLES:
             raise too_large("The number of variables", MOST_VARIABLES)
 
-    def _dataset(self, dataset: Any, name: str) -> None:
+    def _dataset(self, item: Any, shape: tuple[int, ...], name: str) -> None:
         import h5py
 
-        if dataset.external or dataset.is_virtual:
+        if _lies_elsewhere(item):
             self.skipped.append(name)
             return
-        self._attributes(dataset, name)
-        dtype = dataset.dtype
-        if is_numeric(dtype) and dataset.size <= _SMALL and sorted((0, 0, *dataset.shape))[-2] < 4:
-            self.variables[name] = np.asarray(dataset[()])
-        elif is_numeric(_number_type(dtype)):
+        if h5py.h5a.get_num_attrs(item):
+            self._attributes(h5py.Dataset(item), name)
+        dtype = item.dtype
+        is_few = math.prod(shape) <= _SMALL and sorted((0, 0, *shape))[-2] < 4
+        if is_few and is_numeric(dtype):
+            self.variables[name] = values = np.zeros(shape, dtype)
+            if values.size:
+                item.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
+        else:
+            self._other_dataset(h5py.Dataset(item), dtype, name)
+
+    def _other_dataset(self, dataset: Any, dtype: np.dtype, name: str) -> None:
+        import h5py
+
+        if is_numeric(_number_type(dtype)):
             self.variables[name] = Dataset(self.path, name, dataset)
         elif dtype.kind == "b" and dataset.size == 1:
             self.flags[name] = bool(dataset[()])

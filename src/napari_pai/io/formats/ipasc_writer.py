@@ -48,11 +48,11 @@ def write_scan(scan: Scan, path: Path, progress: Progress | None) -> None:
         signals, colours = np.moveaxis(signals, axis, inner), scan.leading_shape[axis]
         energies = np.moveaxis(energies, axis, inner) if is_whole else energies
     shape = (len(positions), samples, colours, math.prod(scan.leading_shape) // colours)
-    with h5py.File(path, "w") as file:
+    with h5py.File(path, "w") as file, pieces(signals, progress) as stream:
         chunks = (min(shape[0], max(1, 2**18 // samples)), samples, 1, 1)
         dataset = file.create_dataset(SIGNALS, shape, scan.signals.dtype, chunks=chunks)
         written = 0
-        for piece in pieces(signals, progress):
+        for piece in stream:
             for plane in piece:
                 frame, first = divmod(written, shape[0])
                 dataset[first : first + len(plane), :, frame % colours, frame // colours] = plane

@@ -67,10 +67,13 @@ def _write(is_packed: bool, image: Image, path: Path, progress: Progress | None)
     header.set_sform(_affine(image), "scanner")
     text = json.dumps({record.KEY: record.image_record(image)}).encode()
     header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", text))
-    with gzip.open(path, "wb", compresslevel=1) if is_packed else path.open("wb") as file:
+    with (
+        gzip.open(path, "wb", compresslevel=1) if is_packed else path.open("wb") as file,
+        image_pieces(image, progress) as stream,
+    ):
         header.write_to(file)
         file.write(bytes(header.get_data_offset() - file.tell()))
-        for piece in image_pieces(image, progress):
+        for piece in stream:
             file.write(piece.astype(dtype, copy=False).tobytes())
 
 

@@ -47,19 +47,22 @@ def write_image(image: Image, path: Path, progress: Progress | None) -> None:
     leading = tuple(axes.values())[: -image.grid.ndim]
     group = zarr.open_group(path, mode="w", zarr_format=2)
     meter = ContrastMeter(image.data.size, image.unit)
-    stream = meter.watch(image_pieces(image, progress))
-    for number, grid in enumerate(levels):
-        shape = (*leading, *grid.shape)
-        array = group.create_array(
-            str(number),
-            shape=shape,
-            dtype=image.data.dtype,
-            chunks=tuple(min(n, _CHUNK.get(name, 1)) for name, n in zip(axes, shape, strict=True)),
-            chunk_key_encoding={"name": "v2", "separator": "/"},
-            config=WRITE_ALL,
-        )
-        fill(array, stream)
-        stream = _halved(array, grid, progress)
+    with image_pieces(image, progress) as finest:
+        stream = meter.watch(finest)
+        for number, grid in enumerate(levels):
+            shape = (*leading, *grid.shape)
+            array = group.create_array(
+                str(number),
+                shape=shape,
+                dtype=image.data.dtype,
+                chunks=tuple(
+                    min(n, _CHUNK.get(name, 1)) for name, n in zip(axes, shape, strict=True)
+                ),
+                chunk_key_encoding={"name": "v2", "separator": "/"},
+                config=WRITE_ALL,
+            )
+            fill(array, stream)
+            stream = _halved(array, grid, progress)
     # Last, so that a run which is killed leaves nothing that passes for an image.
     limits = image.settings.get(CONTRAST) or meter.limits()
     described = {"multiscales": [_multiscale(image, levels)], "omero": _rendering(image, limits)}

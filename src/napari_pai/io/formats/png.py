@@ -68,11 +68,12 @@ def round_length(most: float) -> float:
 def _preview_plane(image: Image, progress: Progress | None) -> np.ndarray:
     wanted = math.prod(image.grid.shape[:-2])
     plane, lowest = (np.full(image.grid.shape[-2:], end) for end in (-np.inf, np.inf))
-    for piece in image_pieces(image, progress):
-        plane = np.fmax(plane, np.fmax.reduce(piece[:wanted]))
-        lowest = np.fmin(lowest, np.fmin.reduce(piece[:wanted]))
-        if (wanted := wanted - len(piece)) <= 0:
-            break
+    with image_pieces(image, progress) as stream:
+        for piece in stream:
+            plane = np.fmax(plane, np.fmax.reduce(piece[:wanted]))
+            lowest = np.fmin(lowest, np.fmin.reduce(piece[:wanted]))
+            if (wanted := wanted - len(piece)) <= 0:
+                break
     if image.unit == "dB" or -lowest.min() <= plane.max():
         return plane
     return np.where(-lowest > plane, lowest, plane)

@@ -1,13 +1,13 @@
 """TIFF: signals in any stack of grey pages, and images as OME-TIFF."""
 
 import collections
+import html
 import json
 import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-from xml.sax.saxutils import escape
 
 from napari_pai.execution.memory import require_memory
 from napari_pai.execution.stream import image_pieces
@@ -158,9 +158,12 @@ def write_image(image: Image, path: Path, progress: Progress | None) -> None:
         each = coords.tolist() if name == "Z" else [float(coords[0])]
         places[f"Position{name}"] = [value * 1e6 for value in each] * (planes // len(each))
         places[f"Position{name}Unit"] = ["µm"] * planes
-    with tifffile.TiffWriter(path, bigtiff=image.data.nbytes > 2**31, ome=True) as file:
+    with (
+        tifffile.TiffWriter(path, bigtiff=image.data.nbytes > 2**31, ome=True) as file,
+        image_pieces(image, progress) as stream,
+    ):
         file.write(
-            (plane for piece in image_pieces(image, progress) for plane in piece),
+            (plane for piece in stream for plane in piece),
             shape=tuple(axes.values()),
             dtype=image.data.dtype,
             photometric="minisblack",
@@ -171,5 +174,5 @@ def write_image(image: Image, path: Path, progress: Progress | None) -> None:
     # Computing a lazy image may have filled in its settings.
     if (after := _description(image)) != before:
         head, _, tail = re.split("</?Description>", tifffile.tiffcomment(path), maxsplit=2)
-        xml = f"{head}<Description>{escape(after)}</Description>{tail}"
+        xml = f"{head}<Description>{html.escape(after, quote=False)}</Description>{tail}"
         tifffile.tiffcomment(path, xml.encode())

@@ -147,5 +147,6 @@ def write_scan(scan: Scan, path: Path, progress: Progress | None) -> None:
     group = zarr.open_group(path, mode="w", zarr_format=3)
     chunks = (*[1] * (len(shape) - 2), rows, shape[-1])
     array = group.create_array("signals", shape=shape, dtype=dtype, chunks=chunks, config=WRITE_ALL)
-    fill(array, pieces(scan.signals, progress))
+    with pieces(scan.signals, progress) as stream:
+        fill(array, stream)
     group.attrs[record.KEY] = record.scan_record(scan)
