@@ -1,10 +1,13 @@
 """The command ``napari-pai``."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import re
 import sys
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from napari_pai import __version__
@@ -16,6 +19,7 @@ COMMANDS = {
     "reconstruct": "Turn scans into images or volumes.",
     "simulate": "Compute the scan that some detectors would record of a phantom or a picture.",
 }
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class Parser(argparse.ArgumentParser):
@@ -50,12 +54,26 @@ def build_parser(loaded: Collection[str] = COMMANDS) -> Parser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     words = _plainly(sys.argv[1:] if argv is None else argv)
-    parser = build_parser(words)
-    arguments = parser.parse_args(words)
-    if "run" not in arguments:
-        parser.print_help()
-        return 2
-    return _run(arguments)
+    with _collecting_rarely():
+        parser = build_parser(words)
+        arguments = parser.parse_args(words)
+        if "run" not in arguments:
+            parser.print_help()
+            return 2
+        return _run(arguments)
+
+
+@contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    """Python would spend a quarter of a short run searching the libraries' objects for garbage."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _run(arguments: argparse.Namespace) -> int:

@@ -131,6 +131,15 @@ def test_the_library_and_the_command_load_nothing_heavy():
     )
 
 
+def test_a_small_job_does_without_dask(run):
+    pai.write(scans.ring()[0], "scan.hdf5")
+    code = "import sys, napari_pai.cli; napari_pai.cli.main(sys.argv[1:]); print(*sys.modules)"
+    words = [sys.executable, "-c", code, "reconstruct", "scan.hdf5", "-o", "out.ome.tif"]
+    loaded = subprocess.run(words, capture_output=True, text=True, check=True).stdout.split()
+    assert pai.read_image("out.ome.tif").data.any()
+    assert not {"napari", "dask", "pandas", "matplotlib", "zarr", "scipy.spatial"} & set(loaded)
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP", "SIGKILL"])
 def test_a_killed_run_leaves_the_earlier_result(run, tmp_path, name):

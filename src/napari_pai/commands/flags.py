@@ -55,7 +55,9 @@ def add_answers(parser: argparse.ArgumentParser) -> None:
         "the scan", "What the file lacks or has wrong. Values carry units: 40.5mm, 40MHz, 2us."
     )
     add_settings(group, ANSWERS.values())
-    group.add_argument("--setup", metavar="TOML", help="A file with any of these answers.")
+    group.add_argument(
+        "--setup", metavar="TOML", help="A set-up file with any facts about the scan."
+    )
 
 
 def answers_of(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -81,7 +83,9 @@ def add_grid(parser: argparse.ArgumentParser) -> None:
     sizes = checked(partial(whole_numbers, "shape"))
     lengths = checked(lambda text: [parse(item, "m") for item in text.split(",")])
     group.add_argument(
-        "--fit-grid", action="store_true", help="Fit it round the objects, as finely as they need."
+        "--fit-grid",
+        action="store_true",
+        help="Fit the grid round the objects, as finely as they need.",
     )
     group.add_argument("--shape", type=sizes, metavar="N,N", help="The number of pixels.")
     for flag, text in (

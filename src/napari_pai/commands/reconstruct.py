@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import math
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -38,6 +39,8 @@ from napari_pai.workflow.recipe import NOTHING_UNASKED, Recipe
 from napari_pai.workflow.source import Source, adjusted
 
 _CONNECT_SECONDS = 10
+# So many images are held in memory until they are written.
+_FEW_FRAMES = 8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,9 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         required=True,
         metavar="OUT",
-        help="A name ending in .ome.tif, .zarr, .h5, .mat, .nii, .nii.gz, .npy or .png. Several "
-        "files then make one scan. For a result from each, give a folder or a pattern with "
-        f"{outputs.NAME}.",
+        help="A name ending in .ome.tif, .zarr, .h5, .mat, .nii, .nii.gz, .npy, .png, .pdf or "
+        ".svg. Several files then make one scan. For a result from each, give a folder or a "
+        f"pattern with {outputs.NAME}.",
     )
     add("--format", metavar="EXT", help="The extension of results in a folder. Default: ome.tif.")
     add(
@@ -66,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=lambda name: name.lower().replace("_", "-"),
         choices=("auto", *METHODS),
         default="auto",
-        help="Default: the best that fits.",
+        help="How to reconstruct. Default: the best that fits.",
     )
     add(
         "--autofocus",
@@ -99,13 +102,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_grid(parser)
     spectra.add_arguments(parser)
     cleaning = parser.add_argument_group("cleaning", "Faults that are detected are removed.")
-    cleaning.add_argument("--no-preprocess", action="store_true", help="Do only the steps named.")
+    cleaning.add_argument(
+        "--no-preprocess", action="store_true", help="Clean only by the steps named."
+    )
     flags.add_settings(cleaning, STEPS)
     for method in METHODS.values():
         flags.add_settings(parser.add_argument_group(method.name, method.summary), method.settings)
     add = parser.add_argument_group("large volumes").add_argument
     size = flags.checked(lambda text: parse(text, "B"))
-    add("--memory-limit", type=size, metavar="NGB", help="Default: half of the free memory.")
+    add(
+        "--memory-limit",
+        type=size,
+        metavar="NGB",
+        help="For a volume's blocks. Default: half of the free memory.",
+    )
     add("--scratch", metavar="FOLDER", help="For what does not fit. A cluster must share it.")
     add("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
 
@@ -210,9 +220,13 @@ def _one(
     found: dict[str, Any] = {}
     for path in filter(None, (target, figure)):
         outputs.check_free(path, "image", inputs, arguments.overwrite)
-    scan = source.open()
+    scan = source.open(loads_small=True)
     check_no_input(target, scan.metadata.sources)
-    if arguments.scheduler or scan.leading_shape or scan.geometry.ndim == 3:
+    if (
+        arguments.scheduler
+        or math.prod(scan.leading_shape) > _FEW_FRAMES
+        or scan.geometry.ndim == 3
+    ):
         # A lazy result reaches the disk piece by piece.
         scan = scan.replace(signals=as_lazy(scan.signals))
     recipe = with_energies(_recipe(arguments), scan) if analysis.unmixing else _recipe(arguments)

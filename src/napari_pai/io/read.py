@@ -193,14 +193,20 @@ def _naming(path: Path) -> Iterator[None]:
         raise type(error)(f"{path.name}: {error.message.marked}") from None
 
 
-def read_draft(given: Paths, answers: Mapping[str, Any], opened: Opened | None = None) -> Draft:
-    """Read as much of a scan as its files and `answers` tell."""
+def read_draft(
+    given: Paths,
+    answers: Mapping[str, Any],
+    opened: Opened | None = None,
+    *,
+    loads_small: bool = False,
+) -> Draft:
+    """Read as much of a scan as its files and `answers` tell. `loads_small` is as in `draft`."""
     positions, name = answers.get("positions"), scan_name(as_paths(given))
     opened = opened or open_scan(given, answers)
     answers = {**answers, "positions": None if positions is None else places_from(positions)}
     if len(opened.contents) == 1:
         with reading(as_paths(given)[0]):
-            found = draft(opened.contents[0], name, answers)
+            found = draft(opened.contents[0], name, answers, loads_small=loads_small)
     else:
         found = as_series(opened.files, _drafts(opened, name, answers), answers)
     if not found.missing:

@@ -43,9 +43,10 @@ class Source:
         is_sample = len(self.words) == 1 and self.words[0].startswith(SAMPLE_PREFIX)
         return self.words[0].removeprefix(SAMPLE_PREFIX) if is_sample else None
 
-    def open(self) -> Scan:
+    def open(self, *, loads_small: bool = False) -> Scan:
+        """`loads_small` spares a small file dask, which takes longer to import than the job."""
         if self.sample_name is None:
-            return read_draft(self.paths, self.answers).to_scan()
+            return read_draft(self.paths, self.answers, loads_small=loads_small).to_scan()
         if unused := [
             s.name for s in (*FILE_SETTINGS, WAVELENGTHS) if self.answers.get(s.name) is not None
         ]:

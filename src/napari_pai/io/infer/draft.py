@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_pai.io import names
-from napari_pai.io.contents import Contents, Source
+from napari_pai.io.contents import Contents, Source, load
 from napari_pai.io.damage import Damaged
 from napari_pai.io.infer.axes import (
     choose_detector_axis,
@@ -39,7 +39,7 @@ from napari_pai.io.infer.variables import (
     without_margins,
 )
 from napari_pai.io.infer.waves import LIKE_2D, has_2d_tails
-from napari_pai.io.lazy_arrays import as_array
+from napari_pai.io.lazy_arrays import as_array, is_one_chunk
 from napari_pai.model.arrays import Array, is_lazy, require_finite
 from napari_pai.model.axes import WAVELENGTH, Coordinates, usual_names
 from napari_pai.model.errors import InputError
@@ -101,11 +101,13 @@ class Draft:
         return scan.replace(coordinates=coordinates) if coordinates.keys() - {WAVELENGTH} else scan
 
 
-def draft(contents: Contents, name: str, answers: Mapping[str, Any]) -> Draft:
+def draft(
+    contents: Contents, name: str, answers: Mapping[str, Any], *, loads_small: bool = False
+) -> Draft:
     """Combine `contents` with `answers`, which override it.
 
     `answers` has the keywords of `read`. Its geometry may also be a name and settings, and its
-    positions are `Places`.
+    positions are `Places`. With `loads_small`, signals that would be one chunk are no dask array.
     """
     contents = with_joined_traces(contents)
     variable, choice = choose_variable(contents, answers.get("variable"))
@@ -126,6 +128,7 @@ def draft(contents: Contents, name: str, answers: Mapping[str, Any]) -> Draft:
     count = geometry.detector_count if geometry else None if positions is None else len(positions)
     described = contents if is_described else Contents(contents.format, {})
     order, time_axis = _order(described, variable, source, answers, finder, geometry, count, clocks)
+    source = load(source) if loads_small and is_one_chunk(source) else source
     signals = as_array(source, order, cut_axes(len(order), geometry))
     if "shape" in own:
         signals = _in_recorded_shape(signals, own, order == contents.order, positions is not None)
@@ -257,13 +260,14 @@ def _metadata(own: Mapping[str, Any], finder: Finder, leading: tuple[int, ...]) 
             text = f"The axis that is as long as the {len(wavelengths)} wavelengths holds them."
             finder.note(text, "inferred", "leading_axes")
     response = own.get("impulse_response")
+    energies = own["pulse_energies"] if "pulse_energies" in own else finder.pulse_energies(leading)
     return Metadata(
         leading_axes=axes,
         wavelengths=wavelengths,
         unit=own.get("unit", ARBITRARY),
         steps=tuple(own.get("steps", ())),
         impulse_response=() if response is None else _without_flag(np.ravel(response).tolist()),
-        pulse_energies=tuple(np.ravel(own.get("pulse_energies", ())).tolist()),
+        pulse_energies=tuple(np.ravel(energies).tolist()),
     )
 
 
