@@ -86,3 +86,21 @@ def test_a_preview_shows_a_strong_negative_part(low, high, greys, slices, tmp_pa
     pai.write(pai.Image(values, pai.Grid(values.shape, 1e-4, 0)), tmp_path / "a.png")
     picture = np.asarray(Picture.open(tmp_path / "a.png"))
     np.testing.assert_allclose(picture[[101, 250, 401], [101, 250, 401]], greys, atol=1)
+
+
+@pytest.mark.parametrize("is_given", [False, True])
+@pytest.mark.parametrize("order", [(0, 1, 2, 3), (1, 0, 2, 3), (3, 2, 1, 0), (3, 2, 0, 1)])
+def test_as_many_frames_as_wavelengths(order, is_given, tmp_path):
+    scan, rng, colours = scans.ring()[0], np.random.default_rng(0), [700e-9, 800e-9, 900e-9]
+    spectrum = np.array([1.0, 0.7, 1.2])
+    heights = rng.normal(1, 0.03, (3, 3)) * spectrum
+    signals = heights[..., None, None] * scan.signals + 5
+    named = {} if is_given else {"wavelengths": colours}
+    np.savez(tmp_path / "scan.npz", rf=signals.transpose(order), fs=1e7, c=1500, **named)
+    axes = {"time_axis": order.index(3), "detector_axis": order.index(2)}
+    given = {"wavelengths": colours} if is_given else {}
+    with pytest.warns(pai.InputWarning, match="as long as the wavelengths"):
+        found = pai.read(tmp_path / "scan.npz", geometry=scan.geometry, **axes, **given)
+    first = np.asarray(found.select(frame=0).signals) - 5
+    np.testing.assert_allclose(first.max(axis=(1, 2)) / scan.signals.max(), heights[0], rtol=1e-5)
+    assert found.coordinates["wavelength"] == pytest.approx(colours)

@@ -67,6 +67,14 @@ LIGHT = Spelling(
     LENGTHS,
     ((2e-7, 2e-5, "m"), (200, 20000, "nm")),
 )
+# A bare "energy" could be the signals' own, so it needs a unit.
+ENERGY = Spelling(
+    "pulse_energies",
+    "(laser|pulse|laserpulse)energ(y|ies)|energ(y|ies)(?=.)",
+    {"j": 1, "mj": 1e-3, "uj": 1e-6, "nj": 1e-9},
+    (),
+)
+MAYBE_ENERGY = Spelling("pulse_energies", "energ(y|ies)|(laser|pulse)?powers?", {}, ())
 POSITIONS = Spelling("positions", f"{DETECTOR}?{PLACE}|{PLACE}{DETECTOR}|{DETECTOR}", LENGTHS, ())
 DELAYS = Spelling("t0", "(t|time|trigger|trig|daq|acq|acquisition|start)?delay(time)?", TIMES, ())
 SIZES = Spelling("geometry", f"({DETECTOR}|ring|scan)?(radius|pitch)", LENGTHS, ())

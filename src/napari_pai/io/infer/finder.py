@@ -195,6 +195,33 @@ class Finder:
                 return tuple((values.ravel() * size).tolist())
         return ()
 
+    def pulse_energies(self, leading: tuple[int, ...]) -> np.ndarray:
+        """One for each of the `leading` frames, or none. A lone one matters among several files."""
+        found = {
+            name: values.squeeze() * names.ENERGY.units[unit or "j"]
+            for name, unit, values in self._named(names.ENERGY)
+        }
+        found = {name: values for name, values in found.items() if np.ptp(values)} or found
+        for name, values in found.items():
+            if len(found) > 1:
+                fault = "the file has several such variables"
+            elif (values <= 0).any():
+                fault = "not all are above zero"
+            elif (spread := _over_frames(values, leading)) is not None:
+                self.note(f"The pulse energies are from {name}.", "inferred", "pulse_energies")
+                return spread
+            else:
+                fault = f"it is unclear how its {values.size} values go with the frames"
+            cure = (
+                "If the pulses vary, save one value for each frame and wavelength, in their shape."
+            )
+            self.note(f"{name} is not used: {fault}. {cure}", "unused", "pulse_energies")
+        for name, _, values in () if found else self._named(names.MAYBE_ENERGY):
+            if np.ptp(values) and _over_frames(values.squeeze(), leading) is not None:
+                text = f"{name} is not used. If it is the laser's, save it as pulse_energy."
+                self.note(text, "unused", "pulse_energies")
+        return np.empty(0)
+
     def positions(self, counts: tuple[int, ...] | None) -> tuple[np.ndarray, bool] | None:
         """Rows of x, y[, z] for one of `counts` detectors, and whether their unit is named."""
         found: dict[str, tuple[np.ndarray, str | None]] = {}
@@ -235,3 +262,15 @@ class Finder:
             columns[a][2] if a in columns else zeros for a in ("xyz" if "z" in columns else "xy")
         ]
         return {", ".join(labels): (np.column_stack(rows), units[0])}
+
+
+def _over_frames(values: np.ndarray, leading: tuple[int, ...]) -> np.ndarray | None:
+    """`values` in the shape `leading`, if they have that, or lie along just one of its axes."""
+    if not np.ptp(values):
+        return np.full(leading, values.flat[0])
+    if (sizes := tuple(size for size in leading if size > 1)) in (values.shape, values.shape[::-1]):
+        return (values if values.shape == sizes else values.T).reshape(leading)
+    if values.ndim == 1 and leading.count(len(values)) == 1:
+        shape = [size if size == len(values) else 1 for size in leading]
+        return np.broadcast_to(values.reshape(shape), leading)
+    return None

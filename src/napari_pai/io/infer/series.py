@@ -68,6 +68,9 @@ def as_series(paths: Sequence[Path], drafts: Sequence[Draft], answers: Mapping[s
         len(one) == math.prod(shape) for one, shape in zip(energies, shapes_before, strict=True)
     ):
         joined_energies = np.concatenate(list(map(np.reshape, energies, shapes_before)), axis)
+    elif any(energies):
+        text = "Only some of the files have pulse energies, so none are used."
+        notes = [*notes, Note(text, "unused", "pulse_energies")]
     text = f"Each of {len(paths)} files is one {along}, from {paths[0].name} to {paths[-1].name}."
     if not leading and _are_shots(first, signals, answers):
         signals = signals.swapaxes(0, 1)

@@ -109,7 +109,7 @@ def tables_in(variables: Mapping[str, Source]) -> list[str]:
 
 def traces_in(variables: Mapping[str, Source]) -> list[str]:
     """The variables that could be one trace or a few, perhaps beside their times."""
-    facts = (names.CLOCK, names.LIGHT, names.ANGLES, names.POSITIONS)
+    facts = (names.CLOCK, names.LIGHT, names.ENERGY, names.ANGLES, names.POSITIONS)
     found = [
         name
         for name, source in variables.items()
