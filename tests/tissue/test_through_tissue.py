@@ -191,6 +191,19 @@ def test_frames_and_volumes_go_through_dask(method):
         assert error(np.asarray(lazy.data[1]) / -2, pai.reconstruct(scan, method, grid).data) < 1e-4
 
 
+def test_a_radius_that_grows_much_inside_a_tissue_is_doubted():
+    scan, _ = body()
+    small = scan.replace(geometry=scan.geometry.replace(radius=0.012))
+    with pytest.warns(pai.InputWarning, match="without the tissue"):
+        assert pai.autofocus(small, "radius", (0.012, 0.015)).best == pytest.approx(0.013, abs=3e-5)
+
+
+def test_a_loss_per_metre_is_pointed_out():
+    scan, _ = body()
+    with pytest.warns(pai.InputWarning, match="per cm, and not per metre"):
+        pai.reconstruct(scan.replace(tissue=scan.tissue.replace(attenuation=50)))
+
+
 def test_autofocus_inside_a_given_outline():
     scan, _ = body()
     wrong = scan.replace(tissue=scan.tissue.replace(sound_speed=1500))

@@ -13,11 +13,21 @@ from napari_pai.model.geometry.base import box_around
 from napari_pai.model.geometry.points import Points
 from napari_pai.model.grid import Grid
 from napari_pai.model.medium import Medium
+from napari_pai.model.notes import Note
 
 _PIXELS = {2: 300, 3: 56}
 _MOST_TRIALS = 48
 # A peak stands this far above the usual score. Noise alone moves that by a few hundredths.
 _CLEAR = 0.15
+# A larger ring draws a round skin together, which scores like a point in focus. A radius that was
+# this far out would hardly have let the outline be drawn.
+_LARGER = 1.05
+_SHRUNKEN_SKIN = Note(
+    "A bright skin can look sharpest at a radius that is too large. Find the radius without the "
+    "tissue first.",
+    "limit",
+    "radius",
+)
 
 
 class _Sharpness:
@@ -103,4 +113,7 @@ def in_tissue(search: Search, envelopes: Envelopes, field: Grid) -> Focus:
     excess = scores - np.quantile(scores, 0.25)
     is_clear = excess.max() > max(_CLEAR * np.median(scores), 1.3 * _rival(excess))
     closer = search.scores(score, near) * ((speed / near) ** power if power else 1)
-    return search.result(peak_of(near, closer), values, scores, is_clear)
+    focus = search.result(peak_of(near, closer), values, scores, is_clear)
+    if search.parameter == "radius" and focus.best > _LARGER * search.scan.geometry.array_radius:
+        return dataclasses.replace(focus, doubt=focus.doubt or _SHRUNKEN_SKIN)
+    return focus

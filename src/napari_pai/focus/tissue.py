@@ -39,7 +39,7 @@ _WIDE_ARC = math.radians(205)
 # Fewer detectors leave streaks that are as loud as a skin.
 _ENOUGH_DETECTORS = 64
 # No soft tissue differs from water or gel by more. A false skin asks for such a speed.
-_SOFT = 0.12
+_LIKELY_CONTRAST = 0.12
 _NO_SKIN = "No continuous skin shows in the signals"
 _CHECK = "Check it, and repaint it if need be."
 _DRAW = f"Draw its outline{in_python(' as a Tissue')} if there is one."
@@ -179,7 +179,7 @@ def _judged(
             f"The tissue's speed raises the sharpness by only {gain - 1:.0%}, so it is uncertain. "
             "Compare the images with and without it."
         )
-    if abs(speed / coupling - 1) > _SOFT:
+    if abs(speed / coupling - 1) > _LIKELY_CONTRAST:
         doubts.append(f"No soft tissue has such a speed, so the skin may be a false one. {_CHECK}")
     if outline.clear < _MOST:
         doubts.append(f"Much of the outline shows no clear edge. {_CHECK}")

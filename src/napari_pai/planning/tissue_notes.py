@@ -13,6 +13,8 @@ from napari_pai.model.wording import in_python, keyword
 
 # Soft tissue is within this share of water's speed. Beyond it, rays bend and echoes matter.
 _SOFT = 0.15
+# In dB/(MHz^power cm). Skin and tendon, the lossiest soft tissues, stay under this.
+_MOST_LOSS = 5.0
 
 
 def tissue_notes(acquisition: Acquisition[Geometry], grid: Grid, *, bends: bool) -> list[Note]:
@@ -29,12 +31,19 @@ def tissue_notes(acquisition: Acquisition[Geometry], grid: Grid, *, bends: bool)
         )
     if not medium.touches(box_around(ends, size)):
         return [no_effect("tissue", "outside the detectors and the image; check where its grid is")]
+    notes = []
+    if tissue.attenuation > _MOST_LOSS:
+        text = (
+            f"No soft tissue loses {tissue.attenuation:g} dB/(MHz^power cm); most lose under 1. "
+            f"Check that {keyword('attenuation')} is per cm, and not per metre."
+        )
+        notes.append(Note(text, "limit", "attenuation"))
     if max(abs(end / speed - 1) for end in speed_range(tissue)) <= _SOFT:
-        return []
+        return notes
     text = f"The tissue ({tissue}) differs from the coupling's {show(speed, 'm/s')} by over 15%."
     cure = (
         "Echoes, density and shear waves are not modelled."
         if bends
         else f"Straight rays leave out refraction; the {keyword('method')} time-reversal has it."
     )
-    return [Note(f"{text} {cure}", "limit", "method")]
+    return [*notes, Note(f"{text} {cure}", "limit", "method")]
