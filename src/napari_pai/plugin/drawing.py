@@ -51,12 +51,16 @@ def drawn_on(viewer: Any, layer: Any, kind: str) -> np.ndarray:
     for shapes, corners in _drawn(viewer, kind):
         if not shapes.visible or (space_of(shapes) and not go_together(shapes, layer)):
             continue
-        # A shape with fewer axes lies in the slice that is in view.
-        points = [(*viewer.dims.point[: -len(one)], *one)[-layer.ndim :] for one in corners]
+        points = in_view(viewer, corners, layer.ndim)
         indices = np.array([layer.world_to_data(point)[-grid.ndim :] for point in points])
         return np.asarray(grid.origin + indices * grid.spacing)
     name = "box" if kind == "rectangle" else kind
     raise InputError(f"There is no {name} on {layer.name}. Press Draw {name}, and drag over it.")
+
+
+def in_view(viewer: Any, corners: np.ndarray, ndim: int) -> np.ndarray:
+    """World `corners` on the last `ndim` axes. A shape with fewer lies in the slice in view."""
+    return np.array([(*viewer.dims.point[: -len(one)], *one)[-ndim:] for one in corners])
 
 
 def drawn_rectangle(viewer: Any) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from napari_pai.analysis.regions import on_grid
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
+from napari_pai.plugin.drawing import in_view
 from napari_pai.plugin.layers import MM
 from napari_pai.plugin.outlines import is_labels, labels_in
 
@@ -57,9 +58,7 @@ def _filled(viewer: Any, layer: Any, kind: str, corners: np.ndarray, grid: Grid)
     """In a volume, a shape fills the one slice that it was drawn on."""
     from skimage.draw import polygon2mask
 
-    world = corners * layer.scale + layer.translate
-    # A shape with fewer axes lies in the slice that is in view.
-    points = np.array([(*viewer.dims.point[: -len(one)], *one)[-grid.ndim :] for one in world])
+    points = in_view(viewer, corners * layer.scale + layer.translate, grid.ndim)
     points = (points * MM - grid.origin) / grid.spacing
     if kind == "ellipse":
         turns = np.linspace(0, 2 * np.pi, 90)[:, None]
