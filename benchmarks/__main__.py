@@ -4,9 +4,11 @@ import argparse
 import importlib
 
 PARTS = (
+    "jobs",
     "peers",
     "nufft",
     "scaling",
+    "series",
     "start",
     "searches",
     "tissue",

@@ -6,13 +6,14 @@ import scans
 from exact import MM, error
 
 import napari_pai as pai
-from benchmarks.harness import heading, row
-from benchmarks.searches import DATA, MOUSE, ring_truth
+from benchmarks.harness import ABSENT, DATA, MOUSE, heading, row
+from benchmarks.searches import ring_truth
 from napari_pai.methods.table import fitting
 
 
 def main():
     arcs()
+    unseen_edges()
     heading("detectors", "method", "error")
     for make in (scans.line, scans.plane, scans.ring, scans.cylinder, scans.sphere):
         scan, grid, truth = make()
@@ -25,7 +26,7 @@ def main():
         found = error(pai.reconstruct(scan, grid=grid, formula=formula), truth)
         row("circle-stack", f"`two-stage`, `{formula}`", f"{found:.0e}")
     if not DATA.is_dir():
-        return print("The public scans are absent; set NAPARI_PAI_DATA.")
+        return print(ABSENT)
     scan, grid, truth, inside = ring_truth("accurate_full_data", "micro_two_257")
     found = error(pai.reconstruct(scan, grid=grid).data[inside], truth[inside])
     row("Kunyansky's ring", "`fourier-hankel`", f"{found:.0e}")
@@ -42,4 +43,14 @@ def arcs():
         scan, grid, truth = scans.arc(degrees)
         found = (pai.reconstruct(scan, name, grid) for name in ("fourier-hankel", "backprojection"))
         row(f"{degrees}°", *(f"{error(image, truth):.3f}" for image in found))
+    print()
+
+
+def unseen_edges():
+    heading("sample", "detectors", "method", "error")
+    for name in ("disc", "shepp-logan", "half-ring", "plane-vessels", "five-spheres"):
+        scan, truth = pai.sample(name)
+        image = pai.reconstruct(scan)
+        found = error(np.asarray(image), truth.data)
+        row(f"`{name}`", scan.geometry.kind, f"`{image.settings['method']}`", f"{found:.2f}")
     print()

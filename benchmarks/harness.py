@@ -14,6 +14,26 @@ import numpy as np
 import psutil
 
 ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("NAPARI_PAI_DATA", ROOT.parent / "shared" / "data"))
+MOUSE = DATA / "mouse-patato" / "test_data.hdf5"
+ABSENT = "The public scans are absent; set NAPARI_PAI_DATA."
+
+
+def write_facts(scan, grid, folder):
+    """What `timed` needs, in types that the peers' environment can load."""
+    positions = scan.geometry.locate(scan.signals.shape[len(scan.leading_shape) : -1])
+    response = scan.metadata.impulse_response
+    fields = {"sampling_rate": scan.sampling_rate, "waves": scan.waves, "metadata": scan.metadata}
+    facts = {
+        "objects": pickle.dumps((scan.geometry, fields, grid)),
+        "rate": scan.sampling_rate,
+        "speed": scan.sound_speed,
+        "pixel": grid.spacing[-1],
+        "shape": grid.shape,
+        "positions": (positions - grid.center[::-1]).tolist(),
+        "response": None if response is None or not len(response) else list(map(float, response)),
+    }
+    Path(folder, "facts.pickle").write_bytes(pickle.dumps(facts))
 
 
 @contextmanager
@@ -23,13 +43,7 @@ def timer(scan, grid, truth=None):
         np.save(Path(name, "signals.npy"), scan.signals)
         if truth is not None:
             np.save(Path(name, "truth.npy"), truth)
-        facts = {
-            "objects": pickle.dumps((scan.geometry, grid)),
-            "rate": scan.sampling_rate,
-            "pixel": grid.spacing[-1],
-            "positions": scan.geometry.locate(scan.signals.shape[:-1]).tolist(),
-        }
-        Path(name, "facts.pickle").write_bytes(pickle.dumps(facts))
+        write_facts(scan, grid, name)
 
         def measure(program, python=sys.executable, speed_step=0.0, cores=None):
             words = [python, ROOT / "benchmarks" / "timed.py", program, name, str(speed_step)]

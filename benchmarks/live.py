@@ -4,8 +4,7 @@ import itertools
 import time
 from statistics import median
 
-from benchmarks.harness import heading, row
-from benchmarks.searches import DATA
+from benchmarks.harness import DATA, heading, row
 from napari_pai.commands.demo import why_no_window
 
 SECONDS = 3

@@ -10,7 +10,7 @@ from benchmarks.harness import ROOT, duration, heading, megabytes, row, timer
 
 ENVIRONMENT = ROOT / ".venv-peers"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-PEERS = ("k-wave-python==0.6.2", "patato==0.7.0", "pacfish", "psutil")
+PEERS = ("k-wave-python==0.6.2", "patato==0.7.0", "pacfish", "psutil", "tifffile")
 
 
 def install():

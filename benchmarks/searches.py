@@ -1,8 +1,6 @@
 """Autofocus, the iterative method and the sphere"""
 
-import os
 import time
-from pathlib import Path
 
 import numpy as np
 import scans
@@ -10,11 +8,8 @@ from exact import MM, error
 
 import napari_pai as pai
 from benchmarks import works
-from benchmarks.harness import ROOT, duration, heading, row
+from benchmarks.harness import DATA, MOUSE, duration, heading, row
 from napari_pai.numerics.harmonics import fibonacci_directions
-
-DATA = Path(os.environ.get("NAPARI_PAI_DATA", ROOT.parent / "shared" / "data"))
-MOUSE = DATA / "mouse-patato" / "test_data.hdf5"
 
 
 def timed(work, *arguments):

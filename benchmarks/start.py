@@ -1,11 +1,14 @@
-"""Starting up, in a new process with the kernels cached on disk"""
+"""Starting up, in a new process"""
 
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
-from benchmarks.harness import duration, heading, row
+from benchmarks.harness import MOUSE, duration, heading, row
 
 DISCOVER = """
 import time, npe2
@@ -15,9 +18,14 @@ print(time.perf_counter() - started)
 """
 
 
-def seconds(*words):
+def seconds(*words, **environment):
     started = time.perf_counter()
-    subprocess.run([sys.executable, *words], check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(
+        [sys.executable, *words],
+        check=True,
+        stdout=subprocess.DEVNULL,
+        env=os.environ | environment,
+    )
     return time.perf_counter() - started
 
 
@@ -32,3 +40,8 @@ def main():
         "napari reads our manifest",
         duration(float(subprocess.check_output([sys.executable, "-c", DISCOVER]))),
     )
+    if MOUSE.exists():
+        with tempfile.TemporaryDirectory() as name:
+            words = "-m", "napari_pai", "reconstruct", MOUSE, "-o", Path(name, "out.ome.tif")
+            first = seconds(*words, NUMBA_CACHE_DIR=name)
+        row("the command on the mouse, with no kernel compiled yet", duration(first))

@@ -16,15 +16,22 @@ import numpy as np
 import psutil
 
 
-def ours(facts, method="auto"):
+def ours(facts, method="auto", cleans=False):
     import napari_pai as pai
 
-    geometry, grid = pickle.loads(facts["objects"])
+    geometry, fields, grid = pickle.loads(facts["objects"])
+    # A file's own field is what the user gets who chooses nothing.
+    grid = None if grid == fields["metadata"].grid else grid
 
     def run(signals, speed):
-        return pai.reconstruct(pai.Scan(signals, geometry, facts["rate"], speed), method, grid).data
+        scan = pai.Scan(signals, geometry, sound_speed=speed, **fields)
+        return pai.reconstruct(pai.preprocess(scan) if cleans else scan, method, grid).data
 
     return run
+
+
+def our_job(facts):
+    return ours(facts, cleans=True)
 
 
 def delay_and_sum(facts):
@@ -35,6 +42,13 @@ def fft(facts):
     import scipy.fft
 
     return lambda signals, _: scipy.fft.irfftn(scipy.fft.rfftn(signals), signals.shape)
+
+
+def volume_fft(facts):
+    from scipy.fft import irfftn, rfftn
+
+    volume = np.random.default_rng(0).random(facts["shape"], np.float32)
+    return lambda *_: irfftn(rfftn(volume, workers=2), volume.shape, workers=2)
 
 
 def open_kwave():
@@ -62,13 +76,29 @@ def kwave(facts):
 def patato(facts):
     from patato.recon.backprojection_reference import ReferenceBackprojection
 
-    pixels, field = (512, 512, 1), (511 * facts["pixel"], 511 * facts["pixel"], 0)
+    pixels = (*facts["shape"][::-1], 1)
+    field = tuple((count - 1) * facts["pixel"] for count in pixels)
     positions = np.pad(facts["positions"], [(0, 0), (0, 1)])
     method = ReferenceBackprojection(field, pixels)
 
     def run(signals, speed):
         image = method.reconstruct(signals, facts["rate"], positions, pixels, field, speed)
-        return np.asarray(image.block_until_ready())[0]
+        return np.asarray(image.block_until_ready())[..., 0, :, :]
+
+    return run
+
+
+def patato_job(facts):
+    """Its default cleaning without upsampling, less the wrapping of arrays in xarray."""
+    from patato import PreProcessor
+
+    cleaner, reconstruct = PreProcessor(time_factor=1, detector_factor=1), patato(facts)
+    positions = np.array(facts["positions"])
+
+    def run(signals, speed):
+        if cleaner.filter is None:
+            cleaner.pre_compute_filter(signals.shape[-1], facts["rate"], facts["response"])
+        return reconstruct(cleaner._run(signals, positions, np.ones(()))[0], speed)
 
     return run
 
@@ -90,22 +120,33 @@ class PeakMemory:
         return self._peak - self._start
 
 
+def load_facts(folder):
+    return pickle.loads(Path(folder, "facts.pickle").read_bytes())
+
+
+def changed(signals, rng):
+    """Counts get a new last bit, as from the next laser pulse."""
+    if signals.dtype.kind == "f":
+        return signals * np.float32(1.001)
+    return signals ^ rng.integers(0, 2, signals.shape, signals.dtype)
+
+
 def main(program, folder, speed_step):
-    facts = pickle.loads(Path(folder, "facts.pickle").read_bytes())
+    facts, rng = load_facts(folder), np.random.default_rng(0)
     signals, run = np.load(Path(folder, "signals.npy")), globals()[program](facts)
     memory, started = PeakMemory(), time.perf_counter()
-    image = run(signals, 1500.0)
+    image = run(signals, facts["speed"])
     figures = {"cold": time.perf_counter() - started, "memory": memory.stop()}
     times = []
     while len(times) < 3 or sum(times) < 5:
-        signals = signals * np.float32(1.001)
+        signals = changed(signals, rng)
         started = time.perf_counter()
-        run(signals, 1500.0 + float(speed_step) * (len(times) + 1))
+        run(signals, facts["speed"] + float(speed_step) * (len(times) + 1))
         times.append(time.perf_counter() - started)
     figures["warm"] = statistics.median(times)
-    if program != "fft" and Path(folder, "truth.npy").exists():
+    if "fft" not in program and Path(folder, "truth.npy").exists():
         truth = np.load(Path(folder, "truth.npy"))
-        if program in ("patato", "delay_and_sum"):  # Their values are not pressure.
+        if program in ("patato", "patato_job", "delay_and_sum"):  # Their values are not pressure.
             image = image * np.vdot(image, truth) / np.vdot(image, image)
         figures["error"] = float(np.linalg.norm(image - truth) / np.linalg.norm(truth))
     print(json.dumps(figures))

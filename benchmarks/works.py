@@ -2,12 +2,13 @@
 
 import numpy as np
 from exact import MM, SPEED, Packet, line_positions, plane_positions
+from scans import directions
 
 import napari_pai as pai
 from napari_pai.numerics.threads import core_count, use_threads
 from napari_pai.simulation import sources
 
-Work = tuple[pai.Scan, pai.Grid, np.ndarray]
+Work = tuple[pai.Scan, pai.Grid, np.ndarray | None]
 
 
 def _under(geometry, positions: np.ndarray, samples: int, waves: str) -> Work:
@@ -50,3 +51,25 @@ def stack() -> Work:
     geometry = pai.CircleStack(10 * MM, 20 * MM, 0.3125 * MM)
     grid = pai.Grid.centered((300, 128, 128), (0.3125 * MM, 20 * MM / 128, 20 * MM / 128))
     return gaussians(geometry, (256, 300, 320), 4.8e6, grid, 0.8 * MM)
+
+
+def probe() -> Work:
+    """Small balls in the plane of a clinical probe. A 2D image of 3D waves has no simple truth."""
+    geometry, rate = pai.Line(0.3 * MM), 40e6
+    centers = MM * np.array([[-9, 8, 0], [2, 17, 0], [11, 26, 0], [-4, 31, 0]])
+    ball = sources.Sources(centers, np.array([1, 0.7, 0.5, 0.8]), 0.15 * MM)
+    places = np.pad(geometry.locate((128,)), [(0, 0), (0, 1)])
+    travel = SPEED / rate * np.arange(2048)
+    signals = sum(
+        height * ball.waves(np.linalg.norm(places - center, axis=1), travel)
+        for center, height in zip(ball.centers, ball.heights, strict=True)
+    )
+    grid = pai.Grid((512, 512), 75e-6, (0, -255.5 * 75e-6))
+    return pai.Scan(signals.astype(np.float32), geometry, rate, waves="3d"), grid, None
+
+
+def bowl() -> Work:
+    geometry = pai.Sphere(40 * MM * directions(2048)[1024:])
+    return gaussians(
+        geometry, (1024, 2048), 40e6, pai.Grid.centered((128,) * 3, 0.15 * MM), 0.4 * MM
+    )
