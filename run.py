@@ -1,6 +1,6 @@
-"""Run the demo or the tests from a fresh checkout: ``python run.py demo`` or ``test``.
+"""From a fresh checkout, ``python run.py demo``, ``test``, or ``docs`` for the manual as a site.
 
-The first run installs the project into .venv. Further words go to the demo, or to pytest.
+The first run installs the project into .venv. Further words go to the demo, pytest or Sphinx.
 """
 
 import hashlib
@@ -13,7 +13,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = str(ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
-EXTRAS = {"demo": "all", "test": "test"}
+EXTRAS = {"demo": "all", "test": "test", "docs": "docs"}
 
 
 def has_pip() -> bool:
@@ -47,6 +47,9 @@ def main(words: list[str]) -> int:
     install(EXTRAS[words[0]])
     if words[0] == "demo":
         return subprocess.call([PYTHON, "-m", "napari_pai", *words])
+    if words[0] == "docs":
+        sphinx = ["-m", "sphinx", "--fresh-env", "--fail-on-warning", "docs", "build/site"]
+        return subprocess.call([PYTHON, *sphinx, *words[1:]], cwd=ROOT)
     # Without Qt's system libraries, pytest-qt would stop even the numerical tests.
     no_qt = subprocess.run([PYTHON, "-c", "import qtpy.QtWidgets"], capture_output=True).returncode
     without = ["-p", "no:pytest-qt"] if no_qt else []

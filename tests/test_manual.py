@@ -1,11 +1,13 @@
 import ast
 import doctest
 import re
+from pathlib import Path
 
 import make_options
 import make_reference
 import manual
 import numpy as np
+import pandas as pd
 import pytest
 import scans
 from exact import MM, error, record
@@ -17,7 +19,7 @@ from napari_pai.model.geometry.table import KINDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_pai.InputWarning")
 # The plugin's tests run scripting.md, which needs a window.
-RUNNABLE = [page for page in manual.pages_to_run() if page.stem != "scripting"]
+RUNNABLE = [page for page in manual.pages_to_run() if page.stem not in ("scripting", "example")]
 
 
 @pytest.fixture(autouse=True)
@@ -27,7 +29,24 @@ def _own_folder(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: f"{page.parent.name}/{page.stem}")
 def test_the_examples_run(page):
-    assert {"pai", "METHOD"} & manual.run(page).keys()
+    names = manual.run(page)
+    assert {"pai", "METHOD"} & names.keys() or Path("saturation.ome.tif").exists()
+
+
+def test_the_worked_example_prints_what_it_shows_and_that_is_true(capsys):
+    page = manual.ROOT / "docs" / "example.md"
+    names, printed = manual.run(page), capsys.readouterr().out
+    shown = re.findall(r"^```text\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+    assert [text in printed for text in shown] == [True, True]
+    assert names["scan"].sound_speed == pytest.approx(1500, abs=1)
+    for name in ("vessels.csv", "all.csv"):
+        saturations = pd.read_csv(name).query("quantity == 'sO2'")["mean"]
+        np.testing.assert_allclose(saturations, [0.97, 0.6], atol=0.005)
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"^\| \[.*?\]\(docs/(.*?)\)", manual.PAGES[0].read_text("utf-8"), re.M)
+    assert sorted([*listed, "index.md"]) == [page.name for page in manual.PAGES[1:]]
 
 
 def test_the_example_method_geometry_and_format_plug_in(monkeypatch, tmp_path):
@@ -49,8 +68,8 @@ def test_the_example_method_geometry_and_format_plug_in(monkeypatch, tmp_path):
 
 
 def test_the_reference_is_up_to_date():
-    written = make_reference.PAGE.read_text(encoding="utf-8")
-    assert written == make_reference.page(), "run tools/make_reference.py"
+    for path, text in make_reference.pages().items():
+        assert path.read_text(encoding="utf-8") == text, "run tools/make_reference.py"
 
 
 def test_the_types_of_the_options_are_up_to_date():

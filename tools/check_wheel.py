@@ -1,4 +1,7 @@
-"""Build the wheel from the sdist, and check that it works alone, outside the checkout."""
+"""Build the wheel from the sdist, and check that it works alone, outside the checkout.
+
+Given a requirement, such as a git URL, it checks that instead.
+"""
 
 import subprocess
 import sys
@@ -15,24 +18,39 @@ assert not any(map(importlib.util.find_spec, ["PyQt5", "PyQt6", "PySide6"])), "a
 from npe2 import PluginManifest
 assert PluginManifest.from_distribution("napari-pai").contributions.widgets
 """
+WRITE = """
+import napari_pai as pai
+pai.write(pai.sample("two-cylinders")[0], "scan.hdf5")
+"""
+COMPARE = """
+import numpy as np, napari_pai as pai
+scan, truth = pai.sample("two-cylinders")
+image = pai.read_image("image.ome.tif")
+np.testing.assert_allclose(image.grid.bounds, truth.grid.bounds, atol=1e-9)
+assert np.linalg.norm(image.data - truth.data) < 0.2 * np.linalg.norm(truth.data)
+"""
 
 
-def main() -> None:
+def main(requirements: list[str]) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
 
         def run(*words: object) -> None:
             subprocess.run(list(map(str, words)), cwd=folder, check=True)
 
-        run(sys.executable, "-m", "build", "--quiet", "--outdir", folder, ROOT)
+        if not requirements:
+            run(sys.executable, "-m", "build", "--quiet", "--outdir", folder, ROOT)
         venv.create(folder / "clean", with_pip=True)
         python = folder / "clean" / ("Scripts" if sys.platform == "win32" else "bin") / "python"
         pip = ["install", "--quiet", "--disable-pip-version-check", "--no-compile"]
-        run(python, "-m", "pip", *pip, *folder.glob("*.whl"))
+        run(python, "-m", "pip", *pip, *(requirements or folder.glob("*.whl")))
         run(python, "-c", CHECK)
+        run(python, "-c", WRITE)
+        run(python.with_name("napari-pai"), "reconstruct", "scan.hdf5", "-o", "image.ome.tif")
+        run(python, "-c", COMPARE)
         run(python, "-m", "napari_pai", "demo")
         assert (folder / "napari-pai-demo.png").exists()
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -1,7 +1,9 @@
 """Make docs/images from the samples and the examples. On a server, run it under xvfb-run."""
 
+import contextlib
 import os
 import runpy
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -9,8 +11,9 @@ from pathlib import Path
 os.environ["NAPARI_CONFIG"] = ""  # Default settings, whoever runs this.
 ROOT = Path(__file__).resolve().parents[1]
 IMAGES = ROOT / "docs" / "images"
-sys.path.append(str(ROOT / "examples"))
+sys.path += [str(ROOT / "examples"), str(ROOT / "tests")]
 
+import manual  # noqa: E402
 import napari  # noqa: E402
 import scipy.io  # noqa: E402
 from figures import error, panels, save  # noqa: E402
@@ -115,7 +118,14 @@ def tissue():
     save(panels(pictures, 3, (-0.1, 0.9), (3.2, 3.4)), IMAGES, "tissue")
 
 
+def worked_example():
+    with tempfile.TemporaryDirectory() as name, contextlib.chdir(name):
+        manual.run(ROOT / "docs" / "example.md")
+        shutil.copy("saturation.png", IMAGES)
+
+
 if __name__ == "__main__":
+    worked_example()
     limited_views()
     tissue()
     for paper in ("planar", "cylinder", "circular_detectors", "fourier_bessel"):

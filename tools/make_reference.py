@@ -1,10 +1,12 @@
-"""Write docs/reference.md from the signatures and the declared settings."""
+"""Write docs/api.md from the signatures, and docs/reference.md from the declared settings."""
 
 import inspect
 import math
+import re
 from pathlib import Path
 
 import napari_pai as pai
+from napari_pai.cli import build_parser
 from napari_pai.io.setup_file import ANSWERS
 from napari_pai.methods.table import METHODS
 from napari_pai.model.units import show
@@ -12,7 +14,8 @@ from napari_pai.signals.steps import STEPS
 from napari_pai.simulation.samples import SAMPLES
 from napari_pai.simulation.simulate import SETTINGS
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+MARK = "<!-- Written by tools/make_reference.py. -->"
 MEMBERS = {
     "Scan": "signals geometry sampling_rate sound_speed t0 waves metadata leading_shape "
     "axes coordinates tissue replace select",
@@ -28,6 +31,21 @@ MEMBERS = {
 }
 # These come from functions, so their constructors are not promised.
 RESULTS = ("BesselCoefficients", "CircularMeans", "Focus", "InputError", "InputWarning", "Profile")
+# Each name goes under the first topic that has a start of its module's name.
+TOPICS = {
+    "Files": ("io",),
+    "Reconstructing": ("workflow.reconstruction", "workflow.grids", "signals", "focus"),
+    "Measuring and drawing": ("analysis", "workflow.oximetry", "model.spectra"),
+    "Simulating": ("simulation", "workflow.simulating"),
+    "Detectors": ("model.geometry",),
+    "Scans and images": ("model",),
+    "The methods' own steps": ("methods",),
+}
+
+
+def topic_of(name):
+    module = getattr(pai, re.match(r"\w+", name)[0]).__module__.removeprefix("napari_pai.")
+    return next(topic for topic, starts in TOPICS.items() if module.startswith(starts))
 
 
 def call(name, function):
@@ -74,41 +92,75 @@ def settings_table(settings):
     return table(["name", "values, or unit in Python", "default", "meaning"], rows)
 
 
-def page():
-    names = list(public_names())
-    calls = [
-        [f"`{text}`", inspect.getdoc(value).splitlines()[0].replace("|", "\\|")]
-        for text, value in names
-        if value
-    ]
-    attributes = ", ".join(f"`{text}`" for text, value in names if value is None)
+def api():
     parts = [
-        "# Reference",
-        "<!-- Written by tools/make_reference.py. -->",
-        "## Python",
-        "All of these are in `napari_pai`, and `help` gives their full description. Every geometry "
-        "has `replace`.",
-        table(["name", "what it is"], calls),
-        f"Attributes: {attributes}.",
-        f"Samples: {', '.join(f'`{name}`' for name in SAMPLES)}. The command takes one as "
-        "`sample:NAME`.",
-        "## Command",
-        "`napari-pai` has `demo`, `info`, `reconstruct` and `simulate`, each with its `--help`. "
-        "Every setting below is also a flag, with a unit: `max_frequency` is "
-        "`--max-frequency 3MHz`. The exit status is 1 for bad input or a failed file, and 2 for "
-        "a wrong flag.",
+        "# Python API",
+        MARK,
+        "All of these are in `napari_pai`. The site and `help` describe each in full. Every "
+        "geometry has `replace`.",
+    ]
+    for topic in TOPICS:
+        names = [(text, value) for text, value in public_names() if topic_of(text) == topic]
+        calls = [
+            [f"`{text}`", inspect.getdoc(value).splitlines()[0].replace("|", "\\|")]
+            for text, value in names
+            if value
+        ]
+        parts += [f"## {topic}", table(["name", "what it is"], calls)]
+        if attributes := ", ".join(f"`{text}`" for text, value in names if value is None):
+            parts.append(f"Attributes: {attributes}.")
+    return parts
+
+
+def commands():
+    """A table for each command, of the flags that no table of settings has."""
+    groups = [STEPS, *(method.settings for method in METHODS.values())]
+    for name, parser in build_parser()._subparsers._group_actions[0].choices.items():
+        tables = [ANSWERS.values(), *([SETTINGS] if name == "simulate" else groups)]
+        listed = {"-h", *(setting.flag for settings in tables for setting in settings)}
+        rows = [
+            [f"`{one.option_strings[-1] if one.option_strings else one.metavar}`", one.help]
+            for one in parser._actions
+            if not listed & set(one.option_strings)
+        ]
+        yield from (f"### napari-pai {name}", parser.description, table(["word", "meaning"], rows))
+
+
+def reference():
+    parts = [
+        "# Settings and flags",
+        MARK,
+        "Each setting is a keyword in Python, a control in the viewer, and a flag with a unit: "
+        "`max_frequency` is `--max-frequency 3MHz`.",
         "## Facts about a scan",
-        "These are flags, and the keys of a set-up file. `read` takes the geometry as an object, "
-        "and `raw_shape` as `shape`.",
+        "These are also the keys of a set-up file. `read` takes the geometry as an object, and "
+        "`raw_shape` as `shape`.",
         settings_table(ANSWERS.values()),
         "## Methods",
     ]
     for method in METHODS.values():
         parts += [f"### {method.name}", method.summary]
         parts += [settings_table(method.settings)] if method.settings else []
-    parts += ["## Cleaning", settings_table(STEPS), "## Simulate", settings_table(SETTINGS)]
-    return "\n\n".join(parts) + "\n"
+    return [
+        *parts,
+        "## Cleaning",
+        settings_table(STEPS),
+        "## Simulate",
+        settings_table(SETTINGS),
+        "## Samples",
+        f"{', '.join(f'`{name}`' for name in SAMPLES)}. The command takes one as `sample:NAME`.",
+        "## Commands",
+        "These flags come beside the settings above. The exit status is 1 for bad input or a "
+        "failed file, and 2 for a wrong flag.",
+        *commands(),
+    ]
+
+
+def pages():
+    made = {"api.md": api(), "reference.md": reference()}
+    return {DOCS / name: "\n\n".join(parts) + "\n" for name, parts in made.items()}
 
 
 if __name__ == "__main__":
-    PAGE.write_text(page(), encoding="utf-8")
+    for path, text in pages().items():
+        path.write_text(text, encoding="utf-8")
