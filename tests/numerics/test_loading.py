@@ -10,10 +10,10 @@ from napari_pai.numerics.kernels.loading import _TRIED_VERSIONS
 
 CODE = """
 import sys, numpy as np
-from napari_pai.numerics.kernels.circles import wrap_round
+from napari_pai.numerics.kernels.cubics import gather_on_nodes
 for dtype in sys.argv[1:]:
-    out = np.empty((1, 4), dtype)
-    wrap_round(np.array([[1, 2, 3]], dtype), np.ones((1, 3), dtype), 1, out)
+    out, weights = np.empty((1, 4), dtype), np.array([[2, 3, 0, 1]], dtype)
+    gather_on_nodes(np.ones((1, 1), dtype), weights, np.arange(2, dtype="u4"), out)
     print(out.tolist(), "numba.np.linalg" in sys.modules)
 """
 

@@ -19,7 +19,6 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import scipy
 
 from napari_pai.execution.report import Report
 from napari_pai.execution.stage import Stage
@@ -32,10 +31,11 @@ from napari_pai.model.notes import no_effect
 from napari_pai.model.settings import Setting
 from napari_pai.model.wording import keyword
 from napari_pai.numerics.axis import DetectorAxis, FourierSum, padded_length, spread
+from napari_pai.numerics.batched_fft import fast_length
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.cosine_transform import CosineTransform
 from napari_pai.numerics.row_transform import RowTransform, dispersion
-from napari_pai.numerics.threads import by_columns, in_parallel
+from napari_pai.numerics.threads import in_parallel
 from napari_pai.numerics.time_transform import as_2d_waves
 from napari_pai.numerics.windows import smooth_step
 from napari_pai.planning.pixel_band import fading, shown_band, volume_band
@@ -94,7 +94,7 @@ class _Problem:
         deepest = np.abs(np.array(self.grid.bounds[0]) - self.geometry.center[-1]).max()
         period = record.end + min(deepest, record.end) + 2 * record.step
         if record.step / 4 < spacing < period / 8:  # A whole number of pixels allows a plain FFT.
-            half = scipy.fft.next_fast_len(math.ceil(period / spacing / 2 - 1e-6), real=True)
+            half = fast_length(math.ceil(period / spacing / 2 - 1e-6))
             period = 2 * half * spacing
         return math.tau / period, int(period / record.step / 2 + 1e-6) + 1
 
@@ -120,10 +120,12 @@ class _Tables:
         self.depth_wavenumbers = step * np.arange(count)
         weights = np.full(count, 4 / np.pi * step)
         weights[0] /= 2
-        self._depth_sum = FourierSum(step, count, depths, record.dtype, weights=weights)
         # The formula mirrors the object behind the detectors and knows nothing past the record.
         forward = geometry.facing * depths if geometry.facing else np.abs(depths)
-        self._unheard = (forward < -1e-6 * record.step) | (forward > record.end + record.step)
+        is_heard = (forward >= -1e-6 * record.step) & (forward <= record.end + record.step)
+        self.to_depth = FourierSum(
+            step, count, depths, record.dtype, weights=weights, kept=is_heard
+        )
         self._limit = problem.limit
         self._cosines = self._rows = None
         if problem.interpolation == "nufft":
@@ -144,12 +146,6 @@ class _Tables:
             out[:] = self._rows(rows, self._rows.nodes(*dispersion(along, across)))[0]
         if self._limit < math.inf:
             out *= fading(np.sqrt(along[:, None] ** 2 + across**2), self._limit)
-
-    def to_depth(self, spectra: np.ndarray) -> np.ndarray:
-        """Take (v, column) to (depth, column)."""
-        values = self._depth_sum(spectra, 0)
-        values[self._unheard] = 0
-        return values
 
 
 _tables = cached(_Tables)
@@ -178,10 +174,7 @@ def _line(problem: _Problem, signals: np.ndarray, _: slice) -> np.ndarray:
         signals = as_2d_waves(signals, problem.acquisition.record)
     signals = problem.tapered(signals, slice(None))
     (along,) = tables.axes
-    record, (depths, columns) = problem.acquisition.record, problem.grid.shape
-    rows = along.length // 2 + 1
-    traces = tables.in_time(signals)
-    heard = by_columns(partial(along.forward, axis=0), traces, rows, record.complex_dtype)
+    record, heard = problem.acquisition.record, along.forward(tables.in_time(signals), 0)
     spectra = np.empty((len(along.wavenumbers), len(tables.depth_wavenumbers)), heard.dtype)
 
     def focus(part: slice) -> None:
@@ -193,15 +186,14 @@ def _line(problem: _Problem, signals: np.ndarray, _: slice) -> np.ndarray:
             values *= along.repeat_gains[orders, None].astype(record.dtype)
             spectra[orders] = values.conj() if number % 2 else values
 
-    in_parallel(focus, rows, max(8, _BATCH_SAMPLES // record.samples))
-    spectra = by_columns(partial(along.back, axis=0), spectra, columns, record.dtype)
-    return by_columns(tables.to_depth, spectra.T, depths, record.dtype)
+    in_parallel(focus, len(heard), max(8, _BATCH_SAMPLES // record.samples))
+    return tables.to_depth(along.back(spectra, 0).T, 0)
 
 
 def _plane_along_x(problem: _Problem, signals: np.ndarray, part: slice) -> np.ndarray:
     """(y, x, time) to (κx, y, time)."""
     signals = problem.tapered(signals, part)
-    return _tables(problem).axes[1].forward(signals, 1).transpose(1, 0, 2)
+    return _tables(problem).axes[1].forward(signals.transpose(1, 0, 2), 0)
 
 
 def _plane_in_depth(problem: _Problem, block: np.ndarray, part: slice) -> np.ndarray:
@@ -210,18 +202,21 @@ def _plane_in_depth(problem: _Problem, block: np.ndarray, part: slice) -> np.nda
     along_y, along_x = tables.axes
     result = np.empty((problem.grid.shape[0], len(block), problem.grid.shape[1]), block.dtype)
     spectra = np.empty((along_y.length, len(tables.depth_wavenumbers)), block.dtype)
+    columns, real = (
+        np.empty_like(spectra, shape=(spectra.shape[1], result.shape[2])),
+        block.real.dtype,
+    )
     for index, wavenumber in enumerate(along_x.wavenumbers[part]):
         rows = along_y.forward(tables.in_time(block[index]), 0)
         tables.focus(rows, np.hypot(wavenumber, along_y.wavenumbers), spectra)
-        columns = along_y.back(spectra, 0).T
-        result[:, index].real = tables.to_depth(columns.real)
-        result[:, index].imag = tables.to_depth(columns.imag)
+        along_y.back(spectra, 0, columns.T)
+        tables.to_depth(columns.view(real), 0, result[:, index].view(real))
     return result
 
 
 def _plane_slices(problem: _Problem, block: np.ndarray, _: slice) -> np.ndarray:
     """(z, κx, y) to (z, y, x)."""
-    return np.ascontiguousarray(_tables(problem).axes[1].back(block.transpose(0, 2, 1), 2))
+    return _tables(problem).axes[1].back(block.transpose(0, 2, 1), 2)
 
 
 def stages(

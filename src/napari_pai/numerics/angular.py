@@ -5,6 +5,7 @@ import math
 import numpy as np
 import scipy
 
+from napari_pai.numerics.batched_fft import BatchedFft
 from napari_pai.numerics.gridding import BinReader, gridding
 from napari_pai.numerics.nufft import SharedNufft
 from napari_pai.numerics.record import Record, complex_of
@@ -100,7 +101,7 @@ class AngularTransform:
         if is_even:
             factors *= np.exp(-1j * self.orders * angles[0])
             if abs(abs(step) * count - math.tau) > 1e-9:
-                self._arc = _EvenArc(self._shares, -step * self.orders, factors)
+                self._arc = _even_arc(self._shares, -step * self.orders, factors)
             factors = factors / count
         self._factors = factors.astype(complex_of(dtype))
 
@@ -109,7 +110,7 @@ class AngularTransform:
         spare = 0 if highest is None else self.highest - highest
         wanted = slice(spare, len(self.orders) - spare)
         if self._arc:
-            return self._arc(values, wanted)
+            return self._arc.only(wanted)(values)
         if self._scattered:
             modes = self._scattered(values * self._shares)[:, wanted]
         else:  # An even, full turn.
@@ -118,20 +119,11 @@ class AngularTransform:
         return modes
 
 
-class _EvenArc:
+def _even_arc(shares: np.ndarray, turns: np.ndarray, factors: np.ndarray) -> BatchedFft:
     """For each of `turns`, its factor times Σ_j shares[j]·P[j]·exp(ij·turn), by nonuniform FFT."""
-
-    def __init__(self, shares: np.ndarray, turns: np.ndarray, factors: np.ndarray) -> None:
-        # A record that starts a step after the pulse gives each sample the weight 1.
-        grid = gridding(Record(len(shares), 1.0, 1.0, shares.dtype), "nufft", 1.5)
-        bins = np.mod(turns, math.tau) / grid.bin_width + (1 - grid.taps / 2)
-        terms = [(grid.table, factors * np.exp(1j * turns * grid.shift))]
-        self._gridding, self._shares, self._count = grid, shares, len(turns)
-        self._reader = BinReader(grid, bins, terms, is_half=False)
-
-    def __call__(self, values: np.ndarray, wanted: slice) -> np.ndarray:
-        dtype = self._gridding.record.complex_dtype
-        padded = self._gridding.padded(values.astype(dtype, copy=False), self._shares)
-        sums = np.empty((len(values), len(range(self._count)[wanted])), dtype)
-        self._reader(scipy.fft.ifft(padded, norm="forward", overwrite_x=True), sums, wanted)
-        return sums
+    # A record that starts a step after the pulse gives each sample the weight 1.
+    grid = gridding(Record(len(shares), 1.0, 1.0, shares.dtype), "nufft", 1.5)
+    bins = np.mod(turns, math.tau) / grid.bin_width + (1 - grid.taps / 2)
+    return BinReader(
+        grid, bins, [(grid.table, factors * np.exp(1j * turns * grid.shift))], shares
+    ).read

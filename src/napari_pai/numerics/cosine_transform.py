@@ -5,11 +5,10 @@ even, so the spectrum needs no phases, and half the arithmetic of a `RowTransfor
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
-import scipy
 
+from napari_pai.numerics.batched_fft import BatchedFft, fast_length
 from napari_pai.numerics.gridding import TABLE_STEPS, kaiser_bessel
 from napari_pai.numerics.record import Record
 
@@ -26,35 +25,30 @@ class CosineTransform:
         self._first = min(np.count_nonzero(record.weights == 0), record.samples - 1)
         times = np.maximum(record.distances[self._first :] / record.step, -0.5)
         needed = max(math.ceil(oversampling * (times[-1] + 1)), margin)
-        self._length = scipy.fft.next_fast_len(needed, real=True)
-        self._scale = record.weights[self._first :] * bell.correction(times / (2 * self._length))
-        # SciPy's transforms count every sample twice but the first.
-        self._scale = (self._scale / np.minimum(np.arange(len(times)) + 1, 2)).astype(record.dtype)
+        self._length = length = fast_length(needed)
+        scale = record.weights[self._first :] * bell.correction(times / (2 * length))
         # Bin j is at j + ½ steps of this, and there is a margin for the window at either end.
-        self._bin_width, self.width = record.nyquist / self._length, self._length + 2 * margin
-        turns = np.pi * times[0] / self._length * (np.arange(self.width) - margin + 0.5)
-        self._delay = np.array([np.cos(turns), np.sin(turns)], record.dtype) if times[0] else None
+        self._bin_width, self.width = record.nyquist / length, length + 2 * margin
+        # An odd bin has the cosines of the even bin −1 − j, so an FFT half as long has them all.
+        bins, places = np.arange(self.width) - margin, np.arange(len(times))
+        bins = np.where(bins % 2, -1 - bins, bins)
+        self._fft = BatchedFft(
+            length,
+            places,
+            bins // 2,
+            record.dtype,
+            factors=scale * np.exp(0.5j * np.pi / length * places),
+            real=True,
+            weights=np.exp(1j * np.pi * times[0] / length * (bins + 0.5)) if times[0] else None,
+        )
 
     def sampled(self, traces: np.ndarray) -> np.ndarray:
         """Take (trace, time) to (trace, bin), with `width` bins."""
         heard = traces[:, self._first :]
-        cosines = self._series(heard, self._scale, scipy.fft.dct, 1)
-        if self._delay is None:
-            return cosines
-        sines = self._series(heard[:, 1:], self._scale[1:], scipy.fft.dst, -1)
-        return cosines * self._delay[0] - sines * self._delay[1]
-
-    def _series(
-        self, traces: np.ndarray, scale: np.ndarray, transform: Callable, parity: int
-    ) -> np.ndarray:
-        margin = (self.width - self._length) // 2
-        series = np.zeros((len(traces), self.width), np.result_type(traces, scale))
-        inner = series[:, margin:-margin]
-        np.multiply(traces, scale, out=inner[:, : len(scale)])
-        inner[:] = transform(inner, 3, overwrite_x=True)
-        series[:, :margin] = parity * inner[:, :margin][:, ::-1]
-        series[:, -margin:] = parity * inner[:, -margin:][:, ::-1]
-        return series
+        if np.isrealobj(heard):
+            return self._fft(heard)
+        parts = np.ascontiguousarray(heard.T, self._record.complex_dtype).view(self._record.dtype)
+        return self._fft(parts, 0).view(self._record.complex_dtype).T
 
     def read(
         self,

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy
 
+from napari_pai.numerics.batched_fft import BatchedFft, fast_length
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.record import Record, phasor
 
@@ -73,23 +74,18 @@ class Gridding:
         """The distance τ of the sample at index 0."""
         return self.record.start + self.shift * self.record.step
 
-    def padded(self, traces: np.ndarray, factor: np.ndarray | None = None) -> np.ndarray:
-        """Scale (trace, time), times an optional `factor` a sample, and lay it out for the FFT."""
-        from napari_pai.numerics.kernels.circles import wrap_round
-
-        scale = self.scale if factor is None else (self.scale * factor).astype(self.scale.dtype)
-        out = np.empty((len(traces), self.length), np.result_type(traces, scale))
-        rows, parts = np.ascontiguousarray(traces, out.dtype), 1 + np.iscomplexobj(out)
-        # As pairs of real numbers, complex ones take the same vectorised loop.
-        real, scales = np.finfo(out.dtype).dtype, scale.repeat(parts)[None]
-        wrap_round(rows.view(real), scales, parts * self.shift, out.view(real))
+    def padded(self, traces: np.ndarray) -> np.ndarray:
+        """Scale (trace, time), and lay it out for the FFT."""
+        out = np.zeros((len(traces), self.length), np.result_type(traces, self.scale))
+        early, late = self.length - self.shift, self.record.samples - self.shift
+        np.multiply(traces[:, : self.shift], self.scale[: self.shift], out=out[:, early:])
+        np.multiply(traces[:, self.shift :], self.scale[self.shift :], out=out[:, :late])
         return out
 
-    def unpadded(self, padded: np.ndarray, factor: np.ndarray | None = None) -> np.ndarray:
+    def unpadded(self, padded: np.ndarray) -> np.ndarray:
         """The adjoint of `padded`."""
-        scale = self.scale if factor is None else (self.scale * factor).astype(self.scale.dtype)
         early, late = self.length - self.shift, self.record.samples - self.shift
-        return np.concatenate([padded[..., early:], padded[..., :late]], axis=-1) * scale
+        return np.concatenate([padded[..., early:], padded[..., :late]], axis=-1) * self.scale
 
     def bins(self, wavenumbers: np.ndarray) -> np.ndarray:
         """For each wavenumber: its first bin, plus its offset into `table` as the fraction."""
@@ -110,7 +106,7 @@ def gridding(record: Record, window: str = "nufft", oversampling: float = 2.0) -
     shift = 0 if window in ("nearest", "linear") else record.samples // 2
     scale = record.weights
     if window == "nufft":
-        length = scipy.fft.next_fast_len(length, real=True)
+        length = fast_length(length)
         bell = kaiser_bessel(oversampling, record.dtype)
         table = bell.table
         scale = scale * bell.correction((np.arange(record.samples) - shift) / length)
@@ -124,7 +120,7 @@ def gridding(record: Record, window: str = "nufft", oversampling: float = 2.0) -
 
 
 class BinReader:
-    """Reads the spectra of a `Gridding` at wavenumbers that all rows share.
+    """The nonuniform FFT of a `Gridding`, at wavenumbers that all rows share.
 
     Parameters
     ----------
@@ -133,8 +129,8 @@ class BinReader:
     terms : list of (table, factors)
         The result is the sum over these of the bins read through the window in `table`, times a
         factor for each wavenumber.
-    is_half : bool
-        Whether the spectra are of real rows, and hold only the bins up to the middle.
+    gains : ndarray
+        A real factor for each sample.
     """
 
     def __init__(
@@ -142,8 +138,7 @@ class BinReader:
         grid: Gridding,
         positions: np.ndarray,
         terms: list[tuple[np.ndarray, np.ndarray]],
-        *,
-        is_half: bool,
+        gains: np.ndarray | float = 1.0,
     ) -> None:
         firsts, record = np.floor(positions).astype(int), grid.record
         row, blend = np.divmod((positions - firsts) * TABLE_STEPS, 1)
@@ -154,36 +149,25 @@ class BinReader:
         ]
         self._weights = np.sum(weights, axis=0).astype(record.complex_dtype)
         self._firsts = firsts - firsts.min()
-        bins = np.arange(firsts.min(), firsts.max() + grid.taps) % grid.length
-        is_mirrored = is_half & (bins > grid.length // 2)
-        self._bins = np.where(is_mirrored, grid.length - bins, bins).astype(np.uint32)
-        self._signs = np.where(is_mirrored, -1, 1).astype(record.dtype)
-        self._count = grid.length // 2 + 1 if is_half else grid.length
-
-    def __call__(self, spectra: np.ndarray, out: np.ndarray, wanted: slice = slice(None)) -> None:
-        """Take (row, bin) to the (row, wavenumber) `out`, for the `wanted` wavenumbers."""
-        from napari_pai.numerics.kernels.circles import read_bins
-
-        read_bins(
-            spectra, self._bins, self._signs, self._firsts[wanted], self._weights[wanted], out
+        places = np.arange(record.samples) - grid.shift
+        bins = np.arange(firsts.min(), firsts.max() + grid.taps)
+        self._fft = partial(
+            BatchedFft, grid.length, places, bins, record.dtype, factors=grid.scale * gains
         )
+        self.read = self._fft(weights=self._weights, firsts=self._firsts)
 
-    def transposed(self, values: np.ndarray) -> np.ndarray:
-        """Take (wavenumber, row) to (bin, row), keeping the real part of any product with them."""
-        spreading, folding = self._transposes
-        spread = spreading @ values
-        spread.imag *= self._signs[:, None]
-        return (folding @ spread.view(self._signs.dtype)).view(spread.dtype)
+    def adjoint(self, values: np.ndarray, out: np.ndarray) -> None:
+        """Take (wavenumber, row) to the real (row, sample) `out`."""
+        spreading, fft = self._adjoints
+        fft(spreading @ values, 0, out.T)
 
     @cached_property
-    def _transposes(self) -> tuple["scipy.sparse.csr_array", "scipy.sparse.csc_array"]:
-        (nodes, taps), count = self._weights.shape, len(self._bins)
+    def _adjoints(self) -> tuple["scipy.sparse.csr_array", BatchedFft]:
+        (nodes, taps), plain = self._weights.shape, self._fft()
         rows = (self._firsts[:, None] + np.arange(taps)).ravel()
-        weights = self._weights.ravel(), rows, taps * np.arange(nodes + 1)
-        ones = np.ones_like(self._signs), self._bins, np.arange(count + 1)
-        return (
-            scipy.sparse.csc_array(weights, (count, nodes)).tocsr(),
-            scipy.sparse.csc_array(ones, (self._count, count)),
+        weights = self._weights.conj().ravel(), rows, taps * np.arange(nodes + 1)
+        return scipy.sparse.csc_array(weights, (plain.count, nodes)).tocsr(), plain.adjoint(
+            real=True
         )
 
 

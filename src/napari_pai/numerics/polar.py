@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from napari_pai.numerics.batched_fft import BatchedFft, fast_length
 from napari_pai.numerics.bessel import highest_order
 from napari_pai.numerics.plane_waves import PlaneWaves
 from napari_pai.numerics.record import phasor
@@ -42,7 +43,7 @@ class _Band:
     rows: slice
     points: slice
     highest: int
-    angles: int
+    to_circles: BatchedFft
     gains: np.ndarray
 
     def of(self, values: np.ndarray) -> np.ndarray:
@@ -95,11 +96,12 @@ class PolarSynthesis:
         for rows in np.array_split(np.arange(len(wavenumbers)), min(_BANDS, len(wavenumbers))):
             visible = highest_order(wavenumbers[rows[-1]] * reach) + (GAIN_ORDERS if gains else 0)
             kept = min(highest if orders is None else int(orders[rows].max()), visible)
-            half = scipy.fft.next_fast_len((kept + visible) // 2 + 1, real=True)
+            half = fast_length((kept + visible) // 2 + 1)
             steps = np.arange(half // 2 + 1)
             points = slice(used, used := used + len(steps) * len(rows))
             factors = (gains or np.ones_like)(np.pi * np.arange(2 * half) / half).astype(dtype)
-            self._bands.append(_Band(slice(rows[0], rows[-1] + 1), points, kept, 2 * half, factors))
+            fft = BatchedFft(2 * half, np.arange(-kept, kept + 1), np.arange(2 * half), dtype)
+            self._bands.append(_Band(slice(rows[0], rows[-1] + 1), points, kept, fft, factors))
             circles.append(np.outer(wavenumbers[rows], np.exp(1j * np.pi * steps / half)))
             # Along an axis, a wave and its twin are one.
             shares.append(np.tile(np.where(2 * steps % half, 0.5, 0.25) / half, len(rows)))
@@ -118,30 +120,17 @@ class PolarSynthesis:
     def __call__(self, coefficients: np.ndarray) -> np.ndarray:
         """Take (wavenumber, order) to (y, x)."""
         zero = self._highest
+        return self.by_bands(lambda rows, kept: coefficients[rows, zero - kept : zero + kept + 1])
 
-        def band(rows: slice, kept: int) -> tuple[np.ndarray, np.ndarray]:
-            values = coefficients[rows, zero - kept : zero + kept + 1]
-            return values, np.ones((1, 2 * kept + 1), self._factors.dtype)
-
-        return self.by_bands(band)
-
-    def by_bands(
-        self, coefficients: Callable[[slice, int], tuple[np.ndarray, np.ndarray]]
-    ) -> np.ndarray:
-        """The same, asking for the coefficients of a few rows at a time, up to some order.
-
-        They come as two factors, which spares a pass over them.
-        """
-        from napari_pai.numerics.kernels.circles import fold_opposites, wrap_round
+    def by_bands(self, coefficients: Callable[[slice, int], np.ndarray]) -> np.ndarray:
+        """The same, asking for the coefficients of a few rows at a time, up to some order."""
+        from napari_pai.numerics.kernels.circles import fold_opposites
 
         values = np.empty_like(self._factors)
 
         def fill(part: slice) -> None:
             (band,) = self._bands[::-1][part]  # The longest first, so that threads end together.
-            rows, factors = coefficients(band.rows, band.highest)
-            padded = np.empty((len(rows), band.angles), values.dtype)
-            wrap_round(rows, factors, band.highest, padded)
-            circles = scipy.fft.ifft(padded, norm="forward", overwrite_x=True)
+            circles = band.to_circles(coefficients(band.rows, band.highest))
             # The image is real, so opposite waves fold into one and half the points suffice.
             fold_opposites(circles, band.gains, band.of(self._factors), band.of(values))
 
@@ -155,7 +144,7 @@ class PolarSynthesis:
         zero = self._highest
         coefficients = np.zeros((self._bands[-1].rows.stop, 2 * zero + 1), values.dtype)
         for band in self._bands:
-            twins, kept, half = band.of(values), band.highest, band.angles // 2
+            twins, kept, half = band.of(values), band.highest, len(band.gains) // 2
             folded = np.zeros((len(twins), half + 1), values.dtype)
             folded[:, : twins.shape[1]] = twins[..., 0]
             folded[:, : -twins.shape[1] - 1 : -1] += twins[..., 1]
@@ -164,5 +153,5 @@ class PolarSynthesis:
             circle = np.hstack([folded, folded.conj()])
             modes = scipy.fft.fft(circle * band.gains)
             coefficients[band.rows, zero : zero + kept + 1] = modes[:, : kept + 1]
-            coefficients[band.rows, zero - kept : zero] = modes[:, band.angles - kept :]
+            coefficients[band.rows, zero - kept : zero] = modes[:, 2 * half - kept :]
         return coefficients

@@ -6,6 +6,8 @@ import numpy as np
 
 # Compiled kernels work on so many values at once.
 RUN = 8
+# Two runs, which an FFT takes as real and imaginary parts.
+BATCH = 2 * RUN
 
 
 @dataclass(frozen=True)

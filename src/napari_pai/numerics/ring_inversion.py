@@ -75,8 +75,9 @@ class RingInversion:
     def __call__(self, spectra: np.ndarray) -> np.ndarray:
         zero = self._angular.highest
 
-        def modes(rows: slice, highest: int) -> tuple[np.ndarray, np.ndarray]:
-            table = self._table[rows, zero - highest : zero + highest + 1]
-            return self._angular(spectra[rows], highest), table
+        def modes(rows: slice, highest: int) -> np.ndarray:
+            values = self._angular(spectra[rows], highest)
+            values *= self._table[rows, zero - highest : zero + highest + 1]
+            return values
 
         return self._synthesis.by_bands(modes)

@@ -76,19 +76,6 @@ def in_parallel(work: Callable[[slice], None], length: int, most: int | None = N
         helper.result()
 
 
-def by_columns(
-    transform: Callable[[np.ndarray], np.ndarray], values: np.ndarray, rows: int, dtype: np.dtype
-) -> np.ndarray:
-    """Apply `transform`, which makes columns `rows` long, to strips that stay in the cache."""
-    result = np.empty((rows, values.shape[1]), dtype)
-
-    def fill(part: slice) -> None:
-        result[:, part] = transform(values[:, part])
-
-    in_parallel(fill, values.shape[1], max(16, 2**16 // max(rows, len(values)) // 16 * 16 + 16))
-    return result
-
-
 @functools.cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool a process: a forked child does not inherit its parent's threads."""

@@ -5,11 +5,10 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from napari_pai.numerics.axis import rfft_adjoint
+from napari_pai.numerics.batched_fft import BatchedFft, fast_length, in_batches
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.gridding import BinReader, gridding, kaiser_bessel
 from napari_pai.numerics.record import Record, complex_of
-from napari_pai.numerics.threads import in_parallel
 from napari_pai.numerics.windows import smooth_step
 
 # Traces go through in batches of about this many samples, to stay in the processor's cache.
@@ -24,14 +23,15 @@ _STEP_FADES = 0.08
 class TimeTransform:
     """P(k) = ∫ p(τ) exp(ikτ) dτ of 2D waves, by a nonuniform FFT. `wavenumbers` ascend."""
 
-    def __init__(self, record: Record, wavenumbers: np.ndarray) -> None:
+    def __init__(
+        self, record: Record, wavenumbers: np.ndarray, gains: np.ndarray | float = 1.0
+    ) -> None:
         self.record = record
         self.count = len(wavenumbers)
         self._oversampling = 1.25 if record.dtype == np.float32 else 1.5
         self._gridding = grid = gridding(record, "nufft", self._oversampling)
-        self._sample_factors: np.ndarray | None = None
         terms = self._terms(wavenumbers, grid.phases(wavenumbers))
-        self._reader = BinReader(grid, grid.bins(wavenumbers), terms, is_half=True)
+        self._reader = BinReader(grid, grid.bins(wavenumbers), terms, gains)
 
     def _terms(
         self, wavenumbers: np.ndarray, phases: np.ndarray
@@ -46,28 +46,24 @@ class TimeTransform:
         def transform(part: slice) -> None:
             self.fill(traces[part], spectra[:, part].T)
 
-        in_parallel(transform, len(traces), max(8, _BATCH_SAMPLES // self.record.samples))
+        in_batches(transform, len(traces), _BATCH_SAMPLES // self.record.samples)
         return spectra
 
     def fill(self, traces: np.ndarray, out: np.ndarray) -> None:
         """Take a few (trace, time) to the (trace, wavenumber) `out`."""
-        padded = self._gridding.padded(traces, self._sample_factors)
-        # This is rfft with the sign that P has.
-        self._reader(scipy.fft.ihfft(padded, norm="forward"), out)
+        self._reader.read(traces, 1, out)
 
     def adjoint(self, spectra: np.ndarray) -> np.ndarray:
         traces = np.empty((spectra.shape[1], self.record.samples), self.record.dtype)
 
         def transform(part: slice) -> None:
-            traces[part] = self._batch_adjoint(spectra[:, part].astype(self.record.complex_dtype))
+            self._fill_adjoint(spectra[:, part].astype(self.record.complex_dtype), traces[part])
 
-        in_parallel(transform, len(traces), max(8, _BATCH_SAMPLES // self.record.samples))
+        in_batches(transform, len(traces), _BATCH_SAMPLES // self.record.samples)
         return traces
 
-    def _batch_adjoint(self, values: np.ndarray) -> np.ndarray:
-        spectrum = self._reader.transposed(values.conj())
-        padded = rfft_adjoint(spectrum.T, self._gridding.length, -1)
-        return self._gridding.unpadded(padded, self._sample_factors)
+    def _fill_adjoint(self, values: np.ndarray, out: np.ndarray) -> None:
+        self._reader.adjoint(values, out)
 
 
 def tail_spectrum(record: Record, wavenumbers: np.ndarray) -> np.ndarray:
@@ -128,8 +124,7 @@ class ThinObjectTransform(TimeTransform):
         self._guard, distances = record.end / _FAR_FIELD / 4, np.maximum(record.distances, 0)
         # A sudden change from one form to the other would ring all along the trace.
         self._far_share = smooth_step(2 * wavenumbers * record.end / _FAR_FIELD - 1)
-        super().__init__(record, wavenumbers)
-        self._sample_factors = np.sqrt(distances) / (distances + self._guard)
+        super().__init__(record, wavenumbers, np.sqrt(distances) / (distances + self._guard))
         near = wavenumbers[wavenumbers < min(_FAR_FIELD / record.end, record.nyquist)]
         self._near = _NearField(record, near, 1 - self._far_share[: len(near)])
 
@@ -148,8 +143,9 @@ class ThinObjectTransform(TimeTransform):
         near = self._near(traces)
         out[:, : near.shape[1]] += near
 
-    def _batch_adjoint(self, values: np.ndarray) -> np.ndarray:
-        return super()._batch_adjoint(values) + self._near.adjoint(values)
+    def _fill_adjoint(self, values: np.ndarray, out: np.ndarray) -> None:
+        super()._fill_adjoint(values, out)
+        out += self._near.adjoint(values)
 
 
 class _NearField:
@@ -207,29 +203,26 @@ def as_2d_waves(traces: np.ndarray, record: Record) -> np.ndarray:
     """Turn (trace, time) of 3D waves from a thin object into the 2D waves of its projection."""
     # Counted in samples, every sound speed has the same tables.
     counted = Record(record.samples, round(record.start / record.step, 9), 1.0, record.dtype)
-    transform, length, back = _conversion(counted)
+    transform, back = _conversion(counted)
     waves = np.empty(traces.shape, record.dtype)
 
     def convert(part: slice) -> None:
-        spectra = np.empty((part.stop - part.start, length // 2 + 1), record.complex_dtype)
-        spectra[:, 0] = 0
-        transform.fill(traces[part].astype(record.dtype, copy=False), spectra[:, 1:])
-        if record.start:
-            spectra[:, 1:] *= back
-        # Unconjugated, the spectrum gives the traces backwards from the first sample.
-        backwards = scipy.fft.irfft(spectra, length, overwrite_x=True)
-        waves[part, :1] = backwards[:, :1]
-        waves[part, 1:] = backwards[:, : -record.samples : -1]
+        spectra = np.empty((transform.count, part.stop - part.start), record.complex_dtype)
+        transform.fill(traces[part].astype(record.dtype, copy=False), spectra.T)
+        back(spectra.T, 1, waves[part])
         waves[part] *= float(record.step)
 
-    in_parallel(convert, len(traces), max(8, 2 * _BATCH_SAMPLES // length))
+    in_batches(convert, len(traces), _BATCH_SAMPLES // transform.count)
     return waves
 
 
 @cached
-def _conversion(record: Record) -> tuple[TimeTransform, int, np.ndarray]:
+def _conversion(record: Record) -> tuple[TimeTransform, BatchedFft]:
     # 2D waves have tails, which need room to fade before they come round again.
-    length = 2 * scipy.fft.next_fast_len(2 * record.samples, real=True)
-    wavenumbers = 2 * np.pi * scipy.fft.rfftfreq(length, record.step)[1:]
-    back = np.exp(-1j * wavenumbers * record.start)
-    return ThinObjectTransform(record, wavenumbers), length, back.astype(record.complex_dtype)
+    half = fast_length(2 * record.samples)
+    orders = np.arange(1, half + 1)
+    wavenumbers = np.pi / (half * record.step) * orders
+    factors = np.exp(-1j * wavenumbers * record.start) / np.where(orders < half, half, 2 * half)
+    times = -np.arange(record.samples)
+    back = BatchedFft(2 * half, orders, times, record.dtype, factors=factors, real=True)
+    return ThinObjectTransform(record, wavenumbers), back

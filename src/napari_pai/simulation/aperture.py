@@ -38,7 +38,7 @@ class Aperture:
         self.is_shown = np.abs(self.wavenumbers) * pixel <= np.pi * (1 + 1e-9)
 
     def from_pixels(self, values: np.ndarray, axis: int) -> np.ndarray:
-        return self._axis.back_adjoint(values * self._factor, axis)
+        return self._axis.back.adjoint(values * self._factor, axis)
 
     def to_detectors(self, spectrum: np.ndarray, axis: int) -> np.ndarray:
         return self._axis.forward_adjoint(spectrum, axis)[self._every(axis)]

@@ -62,12 +62,3 @@ def read_on_plane(
         for tap in range(1, len(down)):
             total = multiply_add(load(terms, 4 * tap, FOUR), 1, total)
         store(values, 4 * np.int64(points[number]), total)
-
-
-@compiled
-def part_twins(cells: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
-    """Add the complex cells[r, c, twin] to out[r, columns[c, twin]]."""
-    for row in range(len(cells)):
-        for column in range(len(columns)):
-            for twin in range(2):
-                out[row, np.uint64(columns[column, twin])] += cells[row, column, twin]

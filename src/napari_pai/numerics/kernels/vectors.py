@@ -23,19 +23,19 @@ _INDICES = ir.VectorType(LANE, RUN)
 
 
 class Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Vector({dtype})")
+    def __init__(self, dtype: Any, count: int = RUN) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"Vector({dtype}, {count})")
 
 
 @register_model(Vector)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Vector) -> None:
         item = manager.lookup(kind.dtype).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(item, RUN))
+        super().__init__(manager, kind, ir.VectorType(item, kind.count))
 
 
-def _shuffled(builder: Any, one: Any, other: Any, lanes: Any) -> Any:
+def shuffled(builder: Any, one: Any, other: Any, lanes: Any) -> Any:
     picks = list(lanes)
     return builder.shuffle_vector(one, other, ir.Constant(ir.VectorType(LANE, len(picks)), picks))
 
@@ -46,7 +46,7 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, wanted: Vector) -
         return value
     empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
     first = builder.insert_element(empty, context.cast(builder, value, kind, wanted.dtype), LANE(0))
-    return _shuffled(builder, first, empty, [0] * RUN)
+    return shuffled(builder, first, empty, [0] * wanted.count)
 
 
 def _call(name: str, builder: Any, *values: Any) -> Any:
@@ -54,7 +54,8 @@ def _call(name: str, builder: Any, *values: Any) -> Any:
     vector = values[0].type
     bits = 32 if isinstance(vector.element, ir.FloatType) else 64
     kind = ir.FunctionType(vector, [vector] * len(values))
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{RUN}f{bits}")
+    name = f"llvm.{name}.v{vector.count}f{bits}"
+    function = cgutils.get_or_insert_function(builder.module, kind, name)
     return builder.call(function, values, fastmath=_FAST)
 
 
@@ -126,10 +127,10 @@ def put(_: Any, array: Any, start: Any, values: Any) -> Any:
     """The reverse of `run_of`."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        first = address(context, builder, array, arguments[0], arguments[1], RUN)
+        first = address(context, builder, array, arguments[0], arguments[1], values.count)
         builder.store(arguments[2], first, align=1)
 
-    return types.void(array, types.int64, Vector(array.dtype)), build
+    return types.void(array, types.int64, Vector(array.dtype, values.count)), build
 
 
 @intrinsic
@@ -156,11 +157,11 @@ def neighbours(_: Any, array: Any, start: Any, indices: Any) -> Any:
             pairs.append(
                 builder.load(address(context, builder, array, arguments[0], place, 2), align=1)
             )
-        fours = [_shuffled(builder, pairs[n], pairs[n + 1], range(4)) for n in range(0, RUN, 2)]
+        fours = [shuffled(builder, pairs[n], pairs[n + 1], range(4)) for n in range(0, RUN, 2)]
         # In this order, no value has to cross between the halves of a register.
-        one, other = (_shuffled(builder, fours[n], fours[n + 2], range(RUN)) for n in (0, 1))
+        one, other = (shuffled(builder, fours[n], fours[n + 2], range(RUN)) for n in (0, 1))
         lanes = np.array([0, 2, 8, 10, 4, 6, 12, 14])
-        runs = [_shuffled(builder, one, other, (lanes + n).tolist()) for n in (0, 1)]
+        runs = [shuffled(builder, one, other, (lanes + n).tolist()) for n in (0, 1)]
         return cgutils.pack_array(builder, runs)
 
     return types.UniTuple(Vector(array.dtype), 2)(array, types.int64, indices), build
