@@ -10,8 +10,8 @@ Region = tuple[slice, ...]
 
 # Mapped pages count as the process's memory, so only this much is mapped at a time.
 _WINDOW_BYTES = 32 * 2**20
-# Turning an array round is quick while it stays in the processor's cache.
-_PIECE_BYTES = 2**20
+# With fewer frames, NumPy's copy is as quick as the kernel and needs no numba.
+_MANY_FRAMES = 4
 
 
 def whole_region(shape: Sequence[int], region: Region) -> tuple[Region, list[int]]:
@@ -47,14 +47,31 @@ def read_region(
     out = empty_by_frames(sizes, dtype) if is_turned else np.empty(sizes, dtype)
     row_bytes = math.prod(shape[1:]) * dtype.itemsize
     window = max(1, _WINDOW_BYTES // row_bytes // abs(rows.step))
-    step = max(1, _PIECE_BYTES // max(out[:1].nbytes, 1)) if is_turned else window
     for start in range(0, len(rows), window):
         wanted = rows[start : start + window]
         low, high = sorted((wanted[0], wanted[-1]))
         mapped = np.memmap(path, dtype, "r", offset + low * row_bytes, (high + 1 - low, *shape[1:]))
         source = np.asarray(mapped)[(np.s_[:: rows.step], *region[1:])]
         target = out[start : start + window]
-        for first in range(0, len(wanted), step):
-            piece = source[first : first + step]
-            target[first : first + step] = piece.copy() if is_turned else piece
+        if not (is_turned and _part_frames(source, target, inner_axes(sizes))):
+            target[:] = source
     return out
+
+
+def _part_frames(source: np.ndarray, target: np.ndarray, inner: range) -> bool:
+    """Copy along a last axis that is the outermost in `target`, if the kernel can. Say whether."""
+    frames, size = source.shape[-1], source.itemsize
+    if frames < _MANY_FRAMES or size > 8 or not source.size:
+        return False
+    from napari_pai.numerics.kernels.turning import turn_rows
+
+    for index in np.ndindex(*source.shape[inner[0] : -1]):
+        try:
+            rows, out = (
+                one[(..., *index, slice(None))].view(f"u{size}").reshape(-1, frames, copy=False)
+                for one in (source, target)
+            )
+        except ValueError:  # Its rows are not evenly spaced.
+            return False
+        turn_rows(rows, out.T)
+    return True

@@ -102,7 +102,7 @@ class Tree(Lookup):
         self._targets: dict[str, list[int]] = {}
         self._count = 0
         with open_file(path) as file:
-            self._group(file, "", 0)
+            self._group(file["/"].id, "", 0)
         for name, addresses in self._targets.items():
             self.references[name] = [self._names[at] for at in addresses if at in self._names]
 
@@ -112,33 +112,36 @@ class Tree(Lookup):
         if depth > MOST_NESTING:
             raise too_large("The file's nesting", MOST_NESTING)
         self._counted(len(group))
-        self._attributes(group, prefix.rstrip("/"))
+        if h5py.h5a.get_num_attrs(group):
+            self._attributes(h5py.Group(group), prefix.rstrip("/"))
         # h5py's own objects take half a millisecond each, and IPASC has several a detector.
-        for stored in group.id:
+        for stored in group:
             name, kind = (
                 prefix + stored.decode(errors="replace"),
-                group.id.links.get_info(stored).type,
+                group.links.get_info(stored).type,
             )
             if kind != h5py.h5l.TYPE_HARD:
                 # A soft link's target is reached by its own name, if it is in this file.
                 self.skipped += [name] if kind == h5py.h5l.TYPE_EXTERNAL else []
                 continue
-            item = h5py.h5o.open(group.id, stored)
-            if self._names.setdefault(h5py.h5o.get_info(item).addr, name) != name:
+            info = h5py.h5o.get_info(group, stored)
+            if self._names.setdefault(info.addr, name) != name:
                 continue
-            if isinstance(item, h5py.h5g.GroupID):
-                self._group(h5py.Group(item), f"{name}/", depth + 1)
-            elif isinstance(item, h5py.h5d.DatasetID) and (shape := item.shape) is not None:
-                self._dataset(item, shape, name)
+            if info.type == h5py.h5o.TYPE_GROUP:
+                self._group(h5py.h5g.open(group, stored), f"{name}/", depth + 1)
+            elif info.type == h5py.h5o.TYPE_DATASET:
+                self._dataset(h5py.h5d.open(group, stored), name)
 
     def _counted(self, more: int) -> None:
         self._count += more
         if self._count > MOST_VARIABLES:
             raise too_large("The number of variables", MOST_VARIABLES)
 
-    def _dataset(self, item: Any, shape: tuple[int, ...], name: str) -> None:
+    def _dataset(self, item: Any, name: str) -> None:
         import h5py
 
+        if (shape := item.shape) is None:
+            return
         if _lies_elsewhere(item):
             self.skipped.append(name)
             return
@@ -150,6 +153,9 @@ class Tree(Lookup):
             self.variables[name] = values = np.zeros(shape, dtype)
             if values.size:
                 item.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
+        elif math.prod(shape) == 1 and h5py.check_string_dtype(dtype):
+            item.read(h5py.h5s.ALL, h5py.h5s.ALL, values := np.zeros(shape, dtype))
+            self._value(name, values)
         else:
             self._other_dataset(h5py.Dataset(item), dtype, name)
 
@@ -160,8 +166,6 @@ class Tree(Lookup):
             self.variables[name] = Dataset(self.path, name, dataset)
         elif dtype.kind == "b" and dataset.size == 1:
             self.flags[name] = bool(dataset[()])
-        elif h5py.check_string_dtype(dtype) and dataset.size == 1:
-            self._value(name, dataset[()])
         elif h5py.check_ref_dtype(dtype) is h5py.Reference and dataset.size <= MOST_VARIABLES:
             self._targets[name] = [
                 h5py.h5o.get_info(h5py.h5r.dereference(reference, dataset.id)).addr
