@@ -142,11 +142,17 @@ class BatchedFft:
 
 def _flat(rows: np.ndarray, *, is_written: bool = True) -> tuple[np.ndarray, tuple[int, int, int]]:
     """The memory under `rows` as real numbers, and their layout in it."""
-    first = rows[0, :1].view(rows.real.dtype)
-    down, along = (stride // first.itemsize for stride in rows.strides)
-    span = (len(rows) - 1) * down + (rows.shape[1] - 1) * along + len(first)
-    flat = np.lib.stride_tricks.as_strided(first, (span,), (first.itemsize,), writeable=is_written)
-    return flat, (down, along, len(first))
+    real = rows.real.dtype
+    down, along = (stride // real.itemsize for stride in rows.strides)
+    parts = rows.itemsize // real.itemsize
+    if rows.flags.forc:
+        flat = rows.ravel("K").view(real)
+    else:
+        span = (len(rows) - 1) * down + (rows.shape[1] - 1) * along + parts
+        flat = np.lib.stride_tricks.as_strided(rows[0, :1].view(real), (span,), (real.itemsize,))
+    if not is_written:  # Or numba would compile the kernel again for a read-only source.
+        flat.flags.writeable = False
+    return flat, (down, along, parts)
 
 
 @functools.lru_cache(64)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pai.numerics.record import RUN
+from napari_pai.numerics.record import BATCH
 
 # Longer rows are sorted sooner one by one.
 _LONGEST_NETWORK = 256
@@ -45,8 +45,9 @@ def segment_medians(rows: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
     if (longest := int((edges[1:] - edges[:-1]).max())) > _LONGEST_NETWORK:
         return np.stack([median(rows[:, a:b], axis=1) for a, b in itertools.pairwise(edges)], 1)
-    medians = np.empty((len(edges) - 1, len(rows) + -len(rows) % RUN), rows.dtype)
-    fits.segment_medians(np.require(rows, None, ["C", "W"]), edges, _network(longest), medians)
+    medians = np.empty((len(edges) - 1, len(rows) + -len(rows) % BATCH), rows.dtype)
+    rows, largest = np.require(rows, None, ["C", "W"]), np.finfo(rows.dtype).max
+    fits.segment_medians(rows, edges, _network(longest), largest, medians)
     return np.ascontiguousarray(medians[:, : len(rows)].T)
 
 
@@ -54,7 +55,7 @@ def robust_fits(rows: np.ndarray, terms: np.ndarray, sure: int) -> np.ndarray:
     """(row, term) coefficients that outliers hardly move. The kernel `fit_robustly` says how."""
     from napari_pai.numerics.kernels.fits import fit_robustly
 
-    fitted = np.empty((-(-len(rows) // RUN), len(terms), RUN))
+    fitted = np.empty((-(-len(rows) // BATCH), len(terms), BATCH))
     fit_robustly(np.ascontiguousarray(rows, float), terms, sure, _network(rows.shape[1]), fitted)
     return fitted.swapaxes(1, 2).reshape(-1, len(terms))[: len(rows)]
 

@@ -12,7 +12,7 @@ from napari_pai.numerics.record import Record, complex_of
 from napari_pai.numerics.windows import smooth_step
 
 # Traces go through in batches of about this many samples, to stay in the processor's cache.
-_BATCH_SAMPLES = 2**17
+_BATCH_SAMPLES = 2**18
 # With k·τ at the record's end above this, two terms of H₁'s expansion replace the function.
 _FAR_FIELD = 120.0
 _NEAR_STEPS = 320

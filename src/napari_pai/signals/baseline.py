@@ -23,14 +23,16 @@ class Baseline:
     degree: int
     basis: Literal["record", "start", "end"] = "record"
 
-    def __call__(self, traces: np.ndarray) -> np.ndarray:
-        """The baseline of each row of `traces`."""
+    def remove(self, traces: np.ndarray, gains: np.ndarray) -> None:
+        """Take its baseline from each of the contiguous `traces`, then scale by a gain a sample."""
+        from napari_pai.numerics.kernels.fits import take_away
+
         samples = traces.shape[-1]
         edges = self.edges(samples)
         level, coefficients = self.fit(segment_medians(traces, edges), edges, samples)
         terms = _sample_terms(self, samples, traces.dtype)[: coefficients.shape[1]]
         coefficients[:, :1] += level
-        return coefficients.astype(traces.dtype) @ terms
+        take_away(traces, coefficients.astype(traces.dtype, order="C"), terms, gains)
 
     def edges(self, samples: int) -> np.ndarray:
         """The borders of the segments whose levels are fitted."""

@@ -55,6 +55,8 @@ class Cleaning:
     def __call__(self, frame: np.ndarray, out: np.ndarray) -> None:
         """Clean (..., time) into the contiguous `out`. Only a whole frame can be filled."""
         traces, cleaned = (one.reshape(-1, frame.shape[-1]) for one in (frame, out))
+        window = np.ones(frame.shape[-1]) if self.window is None else self.window
+        window = window.astype(self.dtype)
 
         def clean(part: slice) -> None:
             block = cleaned[part]
@@ -62,13 +64,13 @@ class Cleaning:
             if traces.dtype.kind == "f":
                 require_finite(block)
             if self.baseline:
-                block -= self.baseline(block)
-            if self.window is not None:
-                block *= self.window.astype(self.dtype)
+                self.baseline.remove(block, window)
+            elif self.window is not None:
+                block *= window
             if self.gain is not None:
                 block[:] = filters.apply_gain(block, self.gain)
 
-        in_parallel(clean, len(traces), max(1, 2**18 // traces.shape[1]))
+        in_parallel(clean, len(traces), max(1, 2**19 // traces.shape[1]))
         if self.filling:
             self.filling.apply(cleaned)
 

@@ -104,8 +104,8 @@ def take(flat: np.ndarray, layout: Layout, first: int, rows: int, stage: np.ndar
     for place in range(done, count):
         item, part = place >> (parts - 1), place & (parts - 1)
         for lane in range(BATCH):
-            start = np.uint64(first + lane * down + item * along + part)
-            stage[item, part, lane] = flat[start] if lane < rows else 0
+            at = np.uint64(first + lane * down + item * along + part)
+            stage[item, part, lane] = flat[at] if lane < rows else 0
 
 
 @compiled
