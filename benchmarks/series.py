@@ -44,7 +44,8 @@ def write_series(path, count, *, in_chunks=False):
 
 
 def reconstruct_series(folder):
-    return watched([*COMMAND, "in.hdf5", "-o", "out.ome.tif", "--overwrite"], folder)
+    Path(folder, "out.ome.tif").unlink(missing_ok=True)
+    return watched([*COMMAND, "in.hdf5", "-o", "out.ome.tif"], folder)
 
 
 def main():

@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -154,7 +155,8 @@ def test_a_killed_run_leaves_the_earlier_result(run, tmp_path, name):
         "3000,200,200",
         "--overwrite",
     ]
-    with subprocess.Popen([sys.executable, "-m", "napari_pai", *words]) as process:
+    heed = partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)  # nohup would have it ignored.
+    with subprocess.Popen([sys.executable, "-m", "napari_pai", *words], preexec_fn=heed) as process:
         while not list(tmp_path.glob("out.zarr.partial*/0")):
             assert process.poll() is None
             time.sleep(0.01)
