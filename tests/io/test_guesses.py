@@ -1,4 +1,4 @@
-"""What IPASC leaves open is decided from evidence and noted. A preview shows both signs."""
+"""What a file leaves open is decided from evidence and noted. A preview shows both signs."""
 
 import h5py
 import numpy as np
@@ -104,3 +104,16 @@ def test_as_many_frames_as_wavelengths(order, is_given, tmp_path):
     first = np.asarray(found.select(frame=0).signals) - 5
     np.testing.assert_allclose(first.max(axis=(1, 2)) / scan.signals.max(), heights[0], rtol=1e-5)
     assert found.coordinates["wavelength"] == pytest.approx(colours)
+
+
+@pytest.mark.parametrize("turn", [2 * np.pi, -3.0])
+@pytest.mark.parametrize("is_across", [False, True])
+def test_unnamed_places_before_the_traces(turn, is_across, tmp_path):
+    angles = 0.4 + turn * np.arange(48) / 48
+    places = 0.02 * np.c_[np.cos(angles), np.sin(angles)]
+    table = np.c_[places, signals := BLOB.waves_2d(places, TRAVEL)]
+    np.savetxt(tmp_path / "a.csv", table.T if is_across else table, "%.6g", ",")
+    with pytest.warns(pai.InputWarning, match="lie on a circle"):
+        scan = pai.read(tmp_path / "a.csv", sampling_rate=20e6)
+    np.testing.assert_allclose(scan.signals, signals, atol=1e-6)
+    np.testing.assert_allclose(scan.geometry.locate((48,)), places, atol=1e-6)

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scans
@@ -5,6 +7,7 @@ import scipy.io
 from exports import ANGLES, LINE, RING, SIGNALS, TIMES, read, rows, warnings_of
 
 import napari_pai as pai
+from napari_pai.io.listing import in_natural_order, raster_of
 from napari_pai.plugin.reader import get_reader
 
 KNOWN = {"geometry": LINE, "sampling_rate": 4e7}
@@ -45,6 +48,22 @@ def test_natural_order(pattern, tmp_path):
     pattern = pattern.replace("{:", "{0:")
     save_traces(tmp_path, [pattern.format(0.25 * (n - 9), n + 1) for n in range(16)])
     np.testing.assert_array_equal(read(tmp_path, **KNOWN).signals, SIGNALS)
+
+
+@pytest.mark.parametrize("mark", "_,")
+@pytest.mark.parametrize("pattern", ["x{:g}mm", "{}", "2024_05_03 at {:g}"])
+def test_other_marks_for_the_decimal_point(pattern, mark, tmp_path):
+    save_traces(tmp_path, [pattern.format(0.25 * n).replace(".", mark) for n in range(16)])
+    scan = read(tmp_path, **KNOWN)
+    np.testing.assert_array_equal(scan.signals, SIGNALS)
+    assert warnings_of(scan) == []
+
+
+@pytest.mark.parametrize("columns", [range(9), range(1, 13), range(5, 50, 5), range(0, 100, 25)])
+def test_rows_and_columns_are_no_decimals(columns):
+    paths = [Path(f"p{row}_{column}.txt") for row in range(3) for column in columns]
+    assert in_natural_order(paths[::-1]) == paths
+    assert raster_of(paths) == (3, len(columns))
 
 
 def test_raw_traces(tmp_path):

@@ -3,6 +3,7 @@
 import collections
 import glob
 import itertools
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,6 +16,8 @@ from napari_pai.model.notes import Note
 _UNSIGNED = r"(?:(?<![\d.])\d{1,18}[.p]\d{1,18}(?!\d|\.\d)|\d{1,18})"
 _NUMBER = re.compile(rf"((?:(?<![^\W_])-)?{_UNSIGNED})")
 _SIGNED = re.compile(rf"((?:(?<!\d)[-+])?{_UNSIGNED})")
+# The last such mark in a run of numbers, so that a date before them keeps its own.
+_STAND_IN = re.compile(r"(?<=\d)[_,](?=\d+(?![_,]?\d))")
 
 
 def is_clutter(path: Path) -> bool:
@@ -50,9 +53,29 @@ def is_numbered(path: Path) -> bool:
 def numbers_in(paths: Sequence[Path]) -> list[list[str | float]]:
     """Each path as text and numbers by turns.
 
-    A hyphen after a letter is a minus only where some names have it and others do not.
+    A hyphen after a letter is a minus only where some names have it and others do not. An
+    underscore or comma is a decimal point only where that alone puts the numbers in even steps.
     """
     names = [str(path if is_numbered(path) else path.parent / path.stem).lower() for path in paths]
+    plain = _split(names)
+    if (pointed := [_STAND_IN.sub(".", name) for name in names]) == names:
+        return plain
+    decimal = _split(pointed)
+    if len(counters := _changing(decimal)) != 1 or not _mostly_even(counters[0]):
+        return plain
+    steps = [np.diff(np.unique(values)) for values in _changing(plain)]
+    is_raster = len(steps) == 2 and all(len(set(one)) == 1 for one in steps)
+    is_raster = is_raster and math.prod(len(one) + 1 for one in steps) == len(names)
+    is_alike = sorted(range(len(names)), key=plain.__getitem__) == list(np.argsort(counters[0]))
+    return plain if is_raster or is_alike else decimal
+
+
+def _mostly_even(values: Sequence[float]) -> bool:
+    steps = collections.Counter(np.diff(np.sort(values)).round(6))
+    return len(values) > 3 and 0 not in steps and max(steps.values()) > 0.75 * steps.total()
+
+
+def _split(names: list[str]) -> list[list[str | float]]:
     splits = [[pattern.split(name) for name in names] for pattern in (_NUMBER, _SIGNED)]
     parts = min(splits, key=lambda split: len({tuple(one[::2]) for one in split}))
     return [
@@ -80,7 +103,11 @@ def _counts(values: Sequence[float]) -> bool:
 
 def _counters(paths: Sequence[Path]) -> list[tuple[float, ...]]:
     """The numbers that change from name to name, each as a sequence over `paths`."""
-    numbers = [[float(part) for part in parts[1::2]] for parts in numbers_in(paths)]
+    return _changing(numbers_in(paths))
+
+
+def _changing(names: list[list[str | float]]) -> list[tuple[float, ...]]:
+    numbers = [[float(part) for part in parts[1::2]] for parts in names]
     if len(set(map(len, numbers))) > 1:
         return []
     return [values for values in zip(*numbers, strict=True) if len(set(values)) > 1]

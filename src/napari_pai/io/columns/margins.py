@@ -1,5 +1,6 @@
 """Finding the columns of a table that count, time or place the samples, and are not samples."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -21,6 +22,7 @@ class Margin:
     role: str
     heading: Heading
     values: np.ndarray
+    is_guess: bool = False
 
 
 def find_margins(values: np.ndarray, names: Sequence[str], skip: int = 0) -> dict[int, Margin]:
@@ -35,9 +37,22 @@ def find_margins(values: np.ndarray, names: Sequence[str], skip: int = 0) -> dic
         for index, heading in enumerate(headings)
         if (role := _named_role(heading, values[skip:, index], count))
     }
+    if not headings and count > _WIDE and _lie_on_a_ring(*values[skip:, :2].T):
+        return {
+            n: Margin(role, heading_of(role), values[:, n], True) for n, role in enumerate("xy")
+        }
     for index, role in _unnamed(values[skip:], found).items():
         found[index] = Margin(role, headings[index] if headings else _UNNAMED, values[:, index])
     return dict(sorted(found.items()))
+
+
+def _lie_on_a_ring(x: np.ndarray, y: np.ndarray) -> bool:
+    """Whether these go round the origin at most once. Three digits leave radii within 1%."""
+    radii = np.hypot(x, y)
+    if len(radii) < _SURE or not np.ptp(radii) < 0.01 * radii.mean():
+        return False
+    turns = np.diff(np.unwrap(np.arctan2(y, x)))
+    return bool(((turns > 0).all() or (turns < 0).all()) and 1 < abs(turns.sum()) < 1.01 * math.tau)
 
 
 def _is_of_time(heading: Heading) -> bool:

@@ -148,6 +148,9 @@ def _read_places(
         if margin.role in ("angle", "detector") and contents.time_axis is None:
             contents.time_axis = time_axis
     placed = [margin for margin in margins if margin.role in _PLACES]
+    if any(margin.is_guess for margin in placed):
+        text = f"The first two {kind}s lie on a circle, and are taken as the detectors' x and y."
+        contents.notes.append(Note(f"{text} If they are signals, give them headings.", "guess"))
     if {"x"} <= (roles := {margin.role for margin in placed}) or {"angle", "radius"} <= roles:
         columns = np.column_stack([margin.values for margin in placed])
         places = places_in(Table(columns, [margin.heading.text for margin in placed]))
