@@ -19,6 +19,7 @@ from napari_pai.io.infer.axes import (
     overridden_order,
     scan_order,
 )
+from napari_pai.io.infer.conflicts import array_conflicts, rate_conflicts
 from napari_pai.io.infer.facts import Clocks, defaults, find_facts
 from napari_pai.io.infer.finder import Finder
 from napari_pai.io.infer.placement import (
@@ -157,6 +158,7 @@ def draft(
         shape = signals.shape[-1 - detector_axes : -1]
         geometry = at_listed_angles(geometry, shape, answers, finder)
         finder.notes += doubt_angles(geometry, own.get("named_angles"))
+        finder.notes += array_conflicts(own, geometry, shape)
     if own.get("raster") and detector_axes == 1 and positions is None:
         finder.notes.append(_RASTER)
 
@@ -174,6 +176,7 @@ def draft(
     metadata = _metadata(own, finder, signals.shape[: -1 - detector_axes])
     settled = {name for name, value in answers.items() if value is not None}
     notes = [*still_standing(as_notes(contents.notes), settled), *finder.notes, *defaults(facts)]
+    notes += rate_conflicts(own, answers)
     if geometry is not None and geometry.ndim == 3:
         notes = [note for note in notes if note.setting != "waves"]
         notes += [WAVES_IN_A_VOLUME] if answers.get("waves") == "2d" else []
