@@ -163,3 +163,14 @@ def test_regularization_leaves_the_responses_strongest_frequency_at_its_height()
     scan = pai.Scan(slow, pai.Line(MM), 40e6)
     steps = {"pulse_length": 10e-9, "regularization": 0.3, "baseline": False, "mute_before": 0}
     assert error(pai.preprocess(scan, **steps).signals, slow) < 5e-6
+
+
+@pytest.mark.parametrize("make", [scans.ring, scans.line, scans.cylinder, scans.sphere])
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_raw_counts_are_pointed_out_until_they_are_cleaned(make, noise):
+    scan = scans.noisy(make()[0], noise)
+    counts = scan.replace(signals=(2048 + 300 * scan.signals / scan.signals.max()).astype("u2"))
+    with pytest.warns(pai.InputWarning, match="offset .* Clean them first, with preprocess"):
+        pai.reconstruct(counts)
+    for quiet in (scan, pai.preprocess(counts)):
+        assert not [note for note in pai.reconstruct(quiet).notes if "sit on an offset" in note]

@@ -13,7 +13,13 @@ from napari_pai.model.grid import Grid
 from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan
 from napari_pai.model.wording import keyword
-from napari_pai.planning.doubts import blur_of, ghost_notes, short_arc_notes, short_record_notes
+from napari_pai.planning.doubts import (
+    blur_of,
+    ghost_notes,
+    offset_notes,
+    short_arc_notes,
+    short_record_notes,
+)
 from napari_pai.planning.field import FieldOfView, checked_field
 from napari_pai.planning.fitting import default_grid, fitted_grid
 from napari_pai.planning.placement import Placement
@@ -62,6 +68,7 @@ def choice_for(
     is_safe = not may_read or samples_every_wave(placement.acquisition)
     if is_safe or not (surveys := surveys_of(placement)):
         return Choice(method, placement, field, tuple(notes))
+    notes += offset_notes(surveys)
     notes += [] if method.is_model_based else short_record_notes(surveys)
     sharper = METHODS["backprojection"]
     if grid.ndim == 3 and method.blurs_volumes and (blur := blur_of(surveys)) > _MOST_BLUR:

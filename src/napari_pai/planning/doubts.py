@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_pai.model.notes import Note
 from napari_pai.model.units import rough
-from napari_pai.model.wording import keyword
+from napari_pai.model.wording import in_python, keyword
 from napari_pai.planning.placement import Placement
 from napari_pai.planning.survey import Survey
 from napari_pai.signals.band import Band
@@ -56,6 +56,14 @@ def ghost_notes(surveys: list[Survey]) -> list[Note]:
         "cost of sharpness."
     )
     return [Note(text, "limit", "high_cut")]
+
+
+def offset_notes(surveys: list[Survey]) -> list[Note]:
+    text = (
+        "The signals sit on an offset that is larger than their sound, and that spoils the image. "
+        f"Clean them first{in_python(', with preprocess')}."
+    )
+    return [Note(text, "limit", "baseline")] if any(one.has_offset for one in surveys) else []
 
 
 def short_record_notes(surveys: list[Survey]) -> list[Note]:

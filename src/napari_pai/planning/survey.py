@@ -17,7 +17,7 @@ from napari_pai.model.arrays import Array, is_lazy
 from napari_pai.model.geometry.base import Geometry, Shape
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
-from napari_pai.numerics.ranks import median
+from napari_pai.numerics.ranks import median, quantile
 from napari_pai.numerics.record import Record
 from napari_pai.planning.placement import Placement
 from napari_pai.planning.reach import object_radius
@@ -75,7 +75,8 @@ class Survey:
         """After one for each position, `rows` has runs of three along each straight axis."""
         record = acquisition.record
         skipped = min(max(0, int(-record.start / record.step)), record.samples - 4)
-        rows = rows[:, skipped:] - rows[:, -1:].astype(record.dtype)
+        levels = rows[:, -1:].astype(record.dtype)
+        rows = rows[:, skipped:] - levels
         if not np.isfinite(size := max(rows.max(), -rows.min())):
             # That is refused where the signals are used.
             rows, size = np.zeros_like(rows), 1
@@ -85,7 +86,7 @@ class Survey:
         )
         self.acquisition = dataclasses.replace(acquisition, record=record)
         self.traces, self._triples = rows[: len(positions)], rows[len(positions) :]
-        self.positions = positions
+        self.positions, self._levels = positions, levels[: len(positions), 0] / (size or 1)
         self._slope = 1.0 if len(positions.T) == 3 else 0.0 if acquisition.is_thin else 0.5
         self.spreading = 0.5 if self._slope == 0.5 else 1.0
         if starts_loudly(self.traces) and (end := spike_end(self.traces, self.acquisition)):
@@ -106,6 +107,12 @@ class Survey:
         others = find(rest)
         first, last = np.fmin(found.first, others.first), np.fmax(found.last, others.last)
         return dataclasses.replace(found, first=first, last=last)
+
+    @cached_property
+    def has_offset(self) -> bool:
+        """Whether most traces keep well to one side of zero, to which sound always returns."""
+        swings = quantile(np.abs(self.traces[:, ::8]), 0.95, axis=1)
+        return bool(np.mean(np.abs(self._levels) > 2 * swings) > 0.5)
 
     @cached_property
     def span(self) -> slice:
