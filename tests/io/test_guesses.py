@@ -107,12 +107,16 @@ def test_as_many_frames_as_wavelengths(order, is_given, tmp_path):
 
 
 @pytest.mark.parametrize("turn", [2 * np.pi, -3.0])
-@pytest.mark.parametrize("is_across", [False, True])
-def test_unnamed_places_before_the_traces(turn, is_across, tmp_path):
+@pytest.mark.parametrize(
+    ("is_across", "title"), [(True, ""), (False, ""), (False, "Run A" + "," * 501)]
+)
+def test_unnamed_places_before_the_traces(turn, is_across, title, tmp_path):
     angles = 0.4 + turn * np.arange(48) / 48
     places = 0.02 * np.c_[np.cos(angles), np.sin(angles)]
     table = np.c_[places, signals := BLOB.waves_2d(places, TRAVEL)]
-    np.savetxt(tmp_path / "a.csv", table.T if is_across else table, "%.6g", ",")
+    np.savetxt(
+        tmp_path / "a.csv", table.T if is_across else table, "%.6g", ",", header=title, comments=""
+    )
     with pytest.warns(pai.InputWarning, match="lie on a circle"):
         scan = pai.read(tmp_path / "a.csv", sampling_rate=20e6)
     np.testing.assert_allclose(scan.signals, signals, atol=1e-6)

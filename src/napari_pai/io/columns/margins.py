@@ -37,7 +37,8 @@ def find_margins(values: np.ndarray, names: Sequence[str], skip: int = 0) -> dic
         for index, heading in enumerate(headings)
         if (role := _named_role(heading, values[skip:, index], count))
     }
-    if not headings and count > _WIDE and _lie_on_a_ring(*values[skip:, :2].T):
+    # A title above the table heads at most its first column.
+    if not any(names[1:2]) and count > _WIDE and _lie_on_a_ring(*values[skip:, :2].T):
         return {
             n: Margin(role, heading_of(role), values[:, n], True) for n, role in enumerate("xy")
         }
