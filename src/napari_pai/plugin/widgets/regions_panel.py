@@ -173,7 +173,8 @@ class RegionsPanel:
         means = means.loc[rows["label"].unique(), rows[QUANTITY].unique()[::-1]]
         means[size] = rows.groupby("label")[size].max()
         self.table.value = {
-            "data": [[f"{value:.3g}" for value in line] for line in means.to_numpy()],
+            # The table shows four digits of these, and would pad fewer with false zeros.
+            "data": [[f"{value:.10g}" for value in line] for line in means.to_numpy()],
             "index": list(map(plain, means.index)),
             "columns": list(map(plain, means.columns)),
         }
