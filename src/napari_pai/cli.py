@@ -47,7 +47,7 @@ def build_parser(loaded: Collection[str] = COMMANDS) -> Parser:
         if name in loaded:
             module = importlib.import_module(f"napari_pai.commands.{name}")
             module.add_arguments(command)
-            command.set_defaults(run=module.run)
+            command.set_defaults(run=module.run, parser=command)
     return parser
 
 
@@ -56,7 +56,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = _plainly(sys.argv[1:] if argv is None else argv)
     with _collecting_rarely():
         parser = build_parser(words)
-        arguments = parser.parse_args(words)
+        arguments, unknown = parser.parse_known_args(words)
+        if unknown:  # The command's own help lists its flags, and the program's does not.
+            getattr(arguments, "parser", parser).error(
+                f"unrecognized arguments: {' '.join(unknown)}"
+            )
         if "run" not in arguments:
             parser.print_help()
             return 2

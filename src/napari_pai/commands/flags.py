@@ -78,7 +78,7 @@ def files_of(words: Iterable[str]) -> list[str]:
 
 def add_grid(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
-        "the grid", "One value, or one an axis as [z,]y,x. The rest follows from the scan."
+        "the grid", "One value stands for all axes. The rest follows from the scan."
     )
     sizes = checked(partial(whole_numbers, "shape"))
     lengths = checked(lambda text: [parse(item, "m") for item in text.split(",")])
@@ -87,11 +87,13 @@ def add_grid(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="Fit the grid round the objects, as finely as they need.",
     )
-    group.add_argument("--shape", type=sizes, metavar="N,N", help="The number of pixels.")
+    group.add_argument(
+        "--shape", type=sizes, metavar="N,N", help="The number of pixels, as [z,]y,x."
+    )
     for flag, text in (
-        ("--spacing", "The pixel size."),
-        ("--center", "The middle of the grid."),
-        ("--origin", "The centre of the first pixel, instead of --center."),
+        ("--spacing", "The pixel size, as one value or [z,]y,x."),
+        ("--center", "The middle of the grid, as [z,]y,x."),
+        ("--origin", "The first pixel's centre, as [z,]y,x, instead of --center."),
     ):
         group.add_argument(flag, type=lengths, metavar="Nmm", help=text)
 

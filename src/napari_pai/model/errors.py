@@ -6,8 +6,8 @@ from typing import Any
 from napari_pai.model.wording import Message, in_python, keyword
 
 CHECK_UNITS = (
-    f"Check the units of the lengths, the sampling rate and {keyword('t0')}"
-    f"{in_python('; Python takes m, Hz and s')}."
+    f"Check the units of the lengths, the sampling rate, the sound speed and {keyword('t0')}"
+    f"{in_python('; Python takes m, Hz, m/s and s')}."
 )
 
 

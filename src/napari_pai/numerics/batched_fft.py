@@ -69,12 +69,9 @@ class BatchedFft:
         self._are_factors_real = not halves.imag.any()
         self._bins = order[np.outer(bins, [1, -1]) % length]
         weights = np.empty(0) if weights is None else weights
-        self._weights = np.array(
-            weights[:, None] if firsts is None else weights, complex_, order="C"
-        )
-        self._firsts = (
-            np.arange(len(weights), dtype=np.int64) if firsts is None else firsts.astype(np.int64)
-        )
+        if firsts is None:
+            weights, firsts = weights[:, None], np.arange(len(weights))
+        self._weights, self._firsts = weights.astype(complex_, order="C"), firsts.astype(np.int64)
         self._parts = 1 if real and not weights.imag.any() else 2
 
     @property

@@ -71,7 +71,7 @@ def choose_variable(contents: Contents, wanted: str | None) -> tuple[str, list[N
         raise InputError(f"{name} is complex. Save the real pressure, not a spectrum or IQ.")
     if math.prod(source.shape) > MOST_SAMPLES:
         raise too_large(f"The size of {name}, {source.shape},", MOST_SAMPLES)
-    note = Note(f"The signals are {name}{reason}.", "inferred", "variable")
+    note = Note(f"The signals are from {name}{reason}.", "inferred", "variable")
     return name, [] if name == contents.signals else [note]
 
 
