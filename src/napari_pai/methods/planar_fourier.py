@@ -202,14 +202,12 @@ def _plane_in_depth(problem: _Problem, block: np.ndarray, part: slice) -> np.nda
     along_y, along_x = tables.axes
     result = np.empty((problem.grid.shape[0], len(block), problem.grid.shape[1]), block.dtype)
     spectra = np.empty((along_y.length, len(tables.depth_wavenumbers)), block.dtype)
-    columns, real = (
-        np.empty_like(spectra, shape=(spectra.shape[1], result.shape[2])),
-        block.real.dtype,
-    )
+    columns, real = np.empty((spectra.shape[1], result.shape[2]), block.dtype), block.real.dtype
     for index, wavenumber in enumerate(along_x.wavenumbers[part]):
         rows = along_y.forward(tables.in_time(block[index]), 0)
         tables.focus(rows, np.hypot(wavenumber, along_y.wavenumbers), spectra)
         along_y.back(spectra, 0, columns.T)
+        # The sum over depth is real, so it takes the real and imaginary parts as columns apart.
         tables.to_depth(columns.view(real), 0, result[:, index].view(real))
     return result
 

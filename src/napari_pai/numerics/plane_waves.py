@@ -43,10 +43,8 @@ class PlaneWaves:
             gains = window.correction(pixels / length)
             return BatchedFft(length, places, pixels, dtype, real=axis == 0, weights=gains)
 
-        self._along_y, self._along_x = (
-            to_pixels(0, rows),
-            to_pixels(1, np.outer(columns, [1, -1]).ravel()),
-        )
+        self._along_y = to_pixels(0, rows)
+        self._along_x = to_pixels(1, np.outer(columns, [1, -1]).ravel())
         y, x = (axis / math.tau - np.rint(axis / math.tau) for axis in turns)
         self._conjugated, self._swapped = np.flatnonzero(y < 0), np.flatnonzero((y < 0) != (x < 0))
         places = np.abs(np.column_stack([y, x])) * self._lengths + (1 - window.taps / 2 + margin)
@@ -105,11 +103,5 @@ class PlaneWaves:
         """Those of the kernels, for the waves whose windows begin in the rows `top` to `bottom`."""
         part, lanes = slice(self._starts[top], self._starts[bottom]), (0,) * self._taps
         waves = values.view(self._dtype), self._points[part], self._places[part]
-        return (
-            *waves,
-            self._tables,
-            lanes,
-            4 * lanes,
-            top,
-            cells.view(self._dtype).reshape(len(cells), -1, 4),
-        )
+        numbers = cells.view(self._dtype).reshape(len(cells), -1, 4)
+        return *waves, self._tables, lanes, 4 * lanes, top, numbers
