@@ -1,5 +1,6 @@
 """Answers that overrule a file are pointed out, and corrections to it are not."""
 
+import h5py
 import numpy as np
 import pytest
 from exact import MM
@@ -40,3 +41,15 @@ def test_another_rig_is_pointed_out_and_still_used(path, setting, value):
 )
 def test_a_correction_is_not(path, answers):
     assert not [note for note in pai.read(path, **answers).metadata.notes if note.is_warning]
+
+
+@pytest.mark.parametrize("position", [1.0, np.ones((2, 3)), np.full(3, np.nan), np.zeros(0)])
+def test_a_geometry_stands_in_for_malformed_positions(position, tmp_path):
+    with h5py.File(tmp_path / "scan.h5", "w") as file:
+        file["binary_time_series_data"] = np.random.default_rng(0).normal(size=(64, 200, 1, 1))
+        file["meta_data/ad_sampling_rate"], file["meta_data/speed_of_sound"] = 20e6, 1500.0
+        for row in range(64):
+            file[f"meta_data_device/detectors/{row:04d}/detector_position"] = row * position
+    scan = pai.read(tmp_path / "scan.h5", geometry=ARC)
+    assert scan.geometry == ARC
+    assert not [note for note in scan.metadata.notes if note.is_warning]

@@ -26,14 +26,14 @@ def rate_conflicts(own: Mapping[str, Any], answers: Mapping[str, Any]) -> list[N
 
 def array_conflicts(own: Mapping[str, Any], geometry: Geometry, shape: Shape) -> list[Note]:
     """`geometry` may move, turn or mirror the file's detectors. Another shape is another array."""
-    theirs, count = own.get("positions"), geometry.detector_count
-    if count not in (None, np.prod(shape)):
+    theirs: Any = own.get("positions")
+    if geometry.detector_count not in (None, np.prod(shape)):
         return []
     if theirs is None and (stored := own.get("geometry")):
-        stored_shape = own.get("shape", (*shape, 0))[-1 - len(stored.detector_axes) : -1]
-        theirs = stored.rows(tuple(stored_shape))
+        theirs = stored.rows(tuple(own["shape"][-1 - len(stored.detector_axes) : -1]))
     ours = geometry.rows(shape)
-    if theirs is None or len(theirs) != len(ours):
+    # Positions that are missing or malformed are the usual reason to give a geometry.
+    if np.shape(theirs)[:-1] != (len(ours),):
         return []
     given, stated = (np.linalg.norm(rows - rows[0], axis=1) for rows in (ours, theirs))
     if not 0 < _OTHER_ARRAY * stated.max() < np.abs(given - stated).max():
