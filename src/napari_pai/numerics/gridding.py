@@ -166,9 +166,8 @@ class BinReader:
         (nodes, taps), plain = self._weights.shape, self._fft()
         rows = (self._firsts[:, None] + np.arange(taps)).ravel()
         weights = self._weights.conj().ravel(), rows, taps * np.arange(nodes + 1)
-        return scipy.sparse.csc_array(weights, (plain.count, nodes)).tocsr(), plain.adjoint(
-            real=True
-        )
+        spreading = scipy.sparse.csc_array(weights, (plain.count, nodes)).tocsr()
+        return spreading, plain.adjoint(real=True)
 
 
 def _offsets(taps: int) -> np.ndarray:

@@ -12,21 +12,10 @@ from numba.extending import intrinsic
 
 from napari_pai.numerics.kernels import compiled
 from napari_pai.numerics.kernels.lanes import address
-from napari_pai.numerics.kernels.vectors import Vector, put, shuffled
+from napari_pai.numerics.kernels.vectors import batch_of, put, shuffled
 from napari_pai.numerics.record import BATCH, RUN
 
 Layout = tuple[int, int, int]
-
-
-@intrinsic
-def batch_of(_: Any, array: Any, start: Any) -> Any:
-    """The batch of a contiguous `array` from the flat index `start`."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = address(context, builder, array, arguments[0], arguments[1], BATCH)
-        return builder.load(first, align=1)
-
-    return Vector(array.dtype, BATCH)(array, types.int64), build
 
 
 @intrinsic

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from napari_pai.numerics.kernels import compiled, inlined
-from napari_pai.numerics.kernels.batches import batch_of, take
-from napari_pai.numerics.kernels.vectors import at_least, at_most, magnitude, put
+from napari_pai.numerics.kernels.batches import take
+from napari_pai.numerics.kernels.vectors import at_least, at_most, batch_of, magnitude, put
 from napari_pai.numerics.record import BATCH
 
 _ROUNDS = 8

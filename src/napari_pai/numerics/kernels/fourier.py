@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from napari_pai.numerics.kernels import compiled
-from napari_pai.numerics.kernels.batches import Layout, batch_of, give, take, times_i
-from napari_pai.numerics.kernels.vectors import put
+from napari_pai.numerics.kernels.batches import Layout, give, take, times_i
+from napari_pai.numerics.kernels.vectors import batch_of, put
 from napari_pai.numerics.record import BATCH
 
 # So many items stay in the processor's fastest cache.
@@ -147,11 +147,8 @@ def transform_rows(
     stop: int,
 ) -> None:
     """Of the rows from `start` to `stop`. `BatchedFft` describes the tables."""
-    (places, factors), (radices, turns, second), (bins, firsts, weights, parts) = (
-        before,
-        plan,
-        after,
-    )
+    (places, factors), (radices, turns, second) = before, plan
+    bins, firsts, weights, parts = after
     (rows_in, layout_in), (rows_out, layout_out) = source, target
     dtype, count = rows_out.dtype, len(firsts) or len(bins)
     work = _aligned(len(turns) + max(second, 0), np.int64(1), dtype)

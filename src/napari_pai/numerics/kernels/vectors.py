@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from napari_pai.numerics.kernels.lanes import LANE, address
-from napari_pai.numerics.record import RUN
+from napari_pai.numerics.record import BATCH, RUN
 
 _FAST = ["fast"]
 _INDICES = ir.VectorType(LANE, RUN)
@@ -111,20 +111,24 @@ def _unary(name: str) -> Any:
 root, magnitude, floor = _unary("sqrt"), _unary("fabs"), _unary("floor")
 
 
-@intrinsic
-def run_of(_: Any, array: Any, start: Any) -> Any:
-    """The run of a contiguous `array` from the flat index `start`."""
+def _loading(count: int) -> Any:
+    def typer(_: Any, array: Any, start: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            first = address(context, builder, array, arguments[0], arguments[1], count)
+            return builder.load(first, align=1)
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = address(context, builder, array, arguments[0], arguments[1], RUN)
-        return builder.load(first, align=1)
+        return Vector(array.dtype, count)(array, types.int64), build
 
-    return Vector(array.dtype)(array, types.int64), build
+    return intrinsic(typer)
+
+
+# The run, or the batch of two runs, of a contiguous array from a flat index on.
+run_of, batch_of = _loading(RUN), _loading(BATCH)
 
 
 @intrinsic
 def put(_: Any, array: Any, start: Any, values: Any) -> Any:
-    """The reverse of `run_of`."""
+    """The reverse of `run_of` and `batch_of`."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         first = address(context, builder, array, arguments[0], arguments[1], values.count)
