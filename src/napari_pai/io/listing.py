@@ -3,7 +3,6 @@
 import collections
 import glob
 import itertools
-import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -63,9 +62,8 @@ def numbers_in(paths: Sequence[Path]) -> list[list[str | float]]:
     decimal = _split(pointed)
     if len(counters := _changing(decimal)) != 1 or not _mostly_even(counters[0]):
         return plain
-    steps = [np.diff(np.unique(values)) for values in _changing(plain)]
-    is_raster = len(steps) == 2 and all(len(set(one)) == 1 for one in steps)
-    is_raster = is_raster and math.prod(len(one) + 1 for one in steps) == len(names)
+    axes = _changing(plain)
+    is_raster = _raster(axes) and all(len(set(np.diff(np.unique(one)))) == 1 for one in axes)
     is_alike = sorted(range(len(names)), key=plain.__getitem__) == list(np.argsort(counters[0]))
     return plain if is_raster or is_alike else decimal
 
@@ -115,8 +113,12 @@ def _changing(names: list[list[str | float]]) -> list[tuple[float, ...]]:
 
 def raster_of(paths: Sequence[Path]) -> tuple[int, ...]:
     """The rows and columns, if the names hold two numbers in all their combinations."""
-    shape = tuple(len(set(values)) for values in _counters(paths))
-    return shape if len(shape) == 2 and shape[0] * shape[1] == len(paths) else ()
+    return _raster(_counters(paths))
+
+
+def _raster(counters: list[tuple[float, ...]]) -> tuple[int, ...]:
+    shape = tuple(len(set(values)) for values in counters)
+    return shape if len(shape) == 2 and shape[0] * shape[1] == len(counters[0]) else ()
 
 
 def angles_of(paths: Sequence[Path]) -> np.ndarray | None:
