@@ -61,6 +61,21 @@ def store(_: Any, array: Any, start: Any, values: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, start: Any) -> Any:
+    """Begin to bring the item at the flat index `start` into the cache, without waiting for it."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        item = address(context, builder, array, arguments[0], arguments[1], 1)
+        byte = builder.bitcast(item, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [byte.type, LANE, LANE, LANE])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
+        to_read, in_every_cache, as_data = LANE(0), LANE(3), LANE(1)
+        builder.call(function, [byte, to_read, in_every_cache, as_data])
+
+    return types.void(array, types.int64), build
+
+
+@intrinsic
 def multiply_add(_: Any, values: Any, factors: Any, terms: Any) -> Any:
     """values·factors + terms, lane by lane. The last two may be shorter tuples, or numbers."""
     factors, terms = (

@@ -8,8 +8,11 @@ has each weight four times. `down` and `across` have a lane for each column of t
 import numpy as np
 
 from napari_pai.numerics.kernels import compiled
-from napari_pai.numerics.kernels.lanes import FOUR, Lanes, load, multiply_add, store
+from napari_pai.numerics.kernels.lanes import FOUR, Lanes, load, multiply_add, prefetch, store
 from napari_pai.numerics.kernels.windows import window_at
+
+# The points jump about in `values`, so each is asked for this many turns before its own.
+_AHEAD = 32
 
 
 @compiled
@@ -29,6 +32,7 @@ def spread_on_plane(
     """
     rows, columns = tables
     for number in range(len(points)):
+        prefetch(values, 4 * np.int64(points[min(number + _AHEAD, len(points) - 1)]))
         row, heights = window_at(rows, places[number, 0], down)
         column, terms = window_at(columns, places[number, 1], across)
         terms = multiply_add(terms, load(values, 4 * np.int64(points[number]), FOUR), 0)
