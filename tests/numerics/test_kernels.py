@@ -72,7 +72,7 @@ def test_a_thin_objects_traces_meet_the_hankel_kernel(start, dtype, random):
     wavenumbers = np.linspace(0.01, record.nyquist, 333)
     # Right at a detector the expansion does not hold.
     heard = record.distances > record.end / 10
-    traces = (random.normal(size=(5, 1001)) * heard).astype(dtype)
+    traces = (random.normal(size=(21, 1001)) * heard).astype(dtype)  # A batch and a part of one.
     distances = record.distances[heard]
     kernel = -np.pi * distances * special.hankel1(1, np.outer(wavenumbers, distances)) * record.step
     transform = ThinObjectTransform(record, wavenumbers)

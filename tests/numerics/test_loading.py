@@ -12,9 +12,9 @@ CODE = """
 import sys, numpy as np
 from napari_pai.numerics.kernels.cubics import gather_on_nodes
 for dtype in sys.argv[1:]:
-    out, weights = np.empty((1, 4), dtype), np.array([[2, 3, 0, 1]], dtype)
+    out, weights = np.empty((4, 16), dtype), np.array([[2, 3, 0, 1]], dtype)
     gather_on_nodes(np.ones((1, 1), dtype), weights, np.arange(2, dtype="u4"), out)
-    print(out.tolist(), "numba.np.linalg" in sys.modules)
+    print(out.T[:1].tolist(), "numba.np.linalg" in sys.modules)
 """
 
 

@@ -8,7 +8,7 @@ import scipy
 from napari_pai.numerics.batched_fft import BatchedFft, fast_length, in_batches
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.gridding import BinReader, gridding, kaiser_bessel
-from napari_pai.numerics.record import Record, complex_of
+from napari_pai.numerics.record import BATCH, Record, complex_of
 from napari_pai.numerics.windows import smooth_step
 
 # Traces go through in batches of about this many samples, to stay in the processor's cache.
@@ -175,9 +175,10 @@ class _NearField:
     def __call__(self, traces: np.ndarray) -> np.ndarray:
         from napari_pai.numerics.kernels.cubics import gather_on_nodes
 
-        nodes = np.empty((len(traces), len(self._kernel)), self._kernel.dtype)
-        gather_on_nodes(np.ascontiguousarray(traces, nodes.dtype), self._weights, self._ends, nodes)
-        return (nodes @ self._kernel).view(complex_of(nodes.dtype))
+        count, dtype = len(traces), self._kernel.dtype
+        nodes = np.empty((len(self._kernel), count + -count % BATCH), dtype)
+        gather_on_nodes(np.require(traces, dtype, ["C", "W"]), self._weights, self._ends, nodes)
+        return (nodes[:, :count].T @ self._kernel).view(complex_of(dtype))
 
     def adjoint(self, spectra: np.ndarray) -> np.ndarray:
         """Take the first rows of (wavenumber, trace) to (trace, time)."""

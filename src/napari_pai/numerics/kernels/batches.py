@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from napari_pai.numerics.kernels import compiled
+from napari_pai.numerics.kernels import compiled, inlined
 from napari_pai.numerics.kernels.lanes import address
 from napari_pai.numerics.kernels.vectors import batch_of, put, shuffled
 from napari_pai.numerics.record import BATCH, RUN
@@ -95,6 +95,13 @@ def take(flat: np.ndarray, layout: Layout, first: int, rows: int, stage: np.ndar
         for lane in range(BATCH):
             at = np.uint64(first + lane * down + item * along + part)
             stage[item, part, lane] = flat[at] if lane < rows else 0
+
+
+@inlined
+def take_columns(rows: np.ndarray, top: int, first: int, stage: np.ndarray) -> None:
+    """`take` from contiguous real `rows`, from the row `top` and the column `first` on."""
+    width, one = rows.shape[1], np.int64(1)
+    take(rows.ravel(), (width, one, one), top * width + first, min(BATCH, len(rows) - top), stage)
 
 
 @compiled

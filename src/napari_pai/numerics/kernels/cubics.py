@@ -3,23 +3,29 @@
 import numpy as np
 
 from napari_pai.numerics.kernels import compiled
-from napari_pai.numerics.kernels.lanes import FOUR, load, multiply_add
+from napari_pai.numerics.kernels.batches import take_columns
+from napari_pai.numerics.kernels.vectors import batch_of, put
+from napari_pai.numerics.record import BATCH
 
 
 @compiled
 def gather_on_nodes(
     traces: np.ndarray, weights: np.ndarray, ends: np.ndarray, out: np.ndarray
 ) -> None:
-    """Set out[r, n + j] to the sum of weights[s, j] · traces[r, s], for j < 4.
+    """Set out[n + j, r] to the sum of weights[s, j] · traces[r, s], for j < 4.
 
-    Piece n has the samples s from ends[n] up to ends[n + 1]. `out` has three more nodes.
+    Piece n has the samples s from ends[n] up to ends[n + 1]. `out` has three more nodes, and whole
+    batches of traces.
     """
-    zero, pieces = out.dtype.type(0), len(ends) - 1
-    for row in range(len(traces)):
-        b = c = d = zero
-        for piece in range(pieces):
-            sums = zero, zero, zero, zero
-            for sample in range(ends[piece], ends[piece + 1]):
-                sums = multiply_add(load(weights, 4 * sample, FOUR), traces[row, sample], sums)
-            out[row, piece], b, c, d = b + sums[0], c + sums[1], d + sums[2], sums[3]
-        out[row, pieces], out[row, pieces + 1], out[row, pieces + 2] = b, c, d
+    stage, pieces = np.empty((traces.shape[1], 1, BATCH), traces.dtype), len(ends) - 1
+    nothing = batch_of(np.zeros(BATCH, traces.dtype), 0)
+    for top in range(0, len(traces), BATCH):
+        take_columns(traces, top, 0, stage)
+        b = c = d = nothing
+        for node in range(len(out)):
+            a, b, c, d = b, c, d, nothing
+            for sample in range(ends[min(node, pieces)], ends[min(node + 1, pieces)]):
+                values = batch_of(stage, BATCH * sample)
+                a, b = a + values * weights[sample, 0], b + values * weights[sample, 1]
+                c, d = c + values * weights[sample, 2], d + values * weights[sample, 3]
+            put(out, node * out.shape[1] + top, a)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_pai.numerics.kernels import compiled, inlined
-from napari_pai.numerics.kernels.batches import take
+from napari_pai.numerics.kernels.batches import take_columns
 from napari_pai.numerics.kernels.vectors import at_least, at_most, batch_of, magnitude, put
 from napari_pai.numerics.record import BATCH
 
@@ -28,12 +28,6 @@ def _median(stage: np.ndarray, count: int, network: np.ndarray) -> Any:
     return (batch_of(stage, BATCH * ((count - 1) // 2)) + batch_of(stage, BATCH * (count // 2))) / 2
 
 
-@inlined
-def _take(rows: np.ndarray, top: int, first: int, stage: np.ndarray) -> None:
-    width, one = rows.shape[1], np.int64(1)
-    take(rows.ravel(), (width, one, one), top * width + first, min(BATCH, len(rows) - top), stage)
-
-
 @compiled
 def segment_medians(
     rows: np.ndarray, edges: np.ndarray, network: np.ndarray, largest: float, out: np.ndarray
@@ -49,7 +43,7 @@ def segment_medians(
     for top in range(0, len(rows), BATCH):
         for segment in range(len(out)):
             count = edges[segment + 1] - edges[segment]
-            _take(rows, top, edges[segment], stage[:count])
+            take_columns(rows, top, edges[segment], stage[:count])
             stage[count:] = largest
             put(out, segment * out.shape[1] + top, _median(stage, count, network))
 
@@ -88,7 +82,7 @@ def fit_robustly(
     system, values = np.empty((count, count + 1, BATCH)), np.empty((places, 1, BATCH))
     weights, misfits = np.empty((places, BATCH)), np.empty((places, BATCH))
     for batch in range(len(out)):
-        _take(rows, BATCH * batch, 0, values)
+        take_columns(rows, BATCH * batch, 0, values)
         largest = magnitude(batch_of(values, 0))
         zero, fitted = 0 * largest, out[batch]
         for place in range(places):
