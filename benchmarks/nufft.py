@@ -13,9 +13,9 @@ import napari_pai as pai
 from benchmarks import works
 from benchmarks.harness import duration, heading, row
 from napari_pai.numerics.plane_waves import PlaneWaves
-from napari_pai.numerics.record import Record
 from napari_pai.numerics.row_transform import RowTransform, dispersion
 from napari_pai.numerics.threads import core_count, granted_threads, in_parallel, use_threads
+from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.numerics.time_transform import TimeTransform
 
 ROUNDS = 21
@@ -214,7 +214,7 @@ def main():
     heading(
         "transform", "threads", "ours", "error", "finufft", "error", "upsampfac", "times faster"
     )
-    ring, row_record = works.ring()[:2], Record(512, 0.0, 1e-4, np.dtype("f4"))
+    ring, row_record = works.ring()[:2], TimeAxis(512, 0.0, 1e-4, np.dtype("f4"))
     for name, ours, ways in (
         *plane_waves(*ring),
         *time_transform(*ring),

@@ -5,9 +5,9 @@ import sys
 from pathlib import Path
 
 from napari_pai.analysis.display import DISPLAY
+from napari_pai.cleaning.steps import STEPS
 from napari_pai.methods import fourier_bessel, two_stage
 from napari_pai.methods.table import METHODS
-from napari_pai.signals.steps import STEPS
 from napari_pai.simulation.samples import SAMPLES
 from napari_pai.simulation.simulate import SETTINGS
 

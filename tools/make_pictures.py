@@ -88,7 +88,7 @@ def open_scan():
         widget = view.dock(viewer, "Open scan")
         with widget.file.changed.blocked():
             widget.file.line_edit.native.setText("lab.mat")  # Without the temporary folder.
-        widget.answers.fill({"geometry": "ring", "radius": 0.015})
+        widget.overrides.fill({"geometry": "ring", "radius": 0.015})
         finish(widget)
         shoot(viewer, "open-scan")
         os.chdir(ROOT)

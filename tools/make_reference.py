@@ -6,11 +6,11 @@ import re
 from pathlib import Path
 
 import napari_pai as pai
+from napari_pai.cleaning.steps import STEPS
 from napari_pai.cli import build_parser
-from napari_pai.io.setup_file import ANSWERS
+from napari_pai.io.setup_file import OVERRIDES
 from napari_pai.methods.table import METHODS
 from napari_pai.model.units import show
-from napari_pai.signals.steps import STEPS
 from napari_pai.simulation.samples import SAMPLES
 from napari_pai.simulation.simulate import SETTINGS
 
@@ -116,7 +116,7 @@ def commands():
     """A table for each command, of the flags that no table of settings has."""
     groups = [STEPS, *(method.settings for method in METHODS.values())]
     for name, parser in build_parser()._subparsers._group_actions[0].choices.items():
-        tables = [ANSWERS.values(), *([SETTINGS] if name == "simulate" else groups)]
+        tables = [OVERRIDES.values(), *([SETTINGS] if name == "simulate" else groups)]
         listed = {"-h", *(setting.flag for settings in tables for setting in settings)}
         rows = [
             [f"`{one.option_strings[-1] if one.option_strings else one.metavar}`", one.help]
@@ -135,7 +135,7 @@ def reference():
         "## Facts about a scan",
         "These are also the keys of a set-up file. `read` takes the geometry as an object, and "
         "`raw_shape` as `shape`.",
-        settings_table(ANSWERS.values()),
+        settings_table(OVERRIDES.values()),
         "## Methods",
     ]
     for method in METHODS.values():

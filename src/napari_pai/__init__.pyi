@@ -14,9 +14,10 @@ from .analysis.saturation import oxygen_saturation as oxygen_saturation
 from .analysis.saturation import total_haemoglobin as total_haemoglobin
 from .analysis.unmixing import unmix as unmix
 from .analysis.unmixing import unmixing_residual as unmixing_residual
-from .focus.autofocus import autofocus as autofocus
-from .focus.search import Focus as Focus
-from .focus.tissue import find_tissue as find_tissue
+from .calibration.autofocus import autofocus as autofocus
+from .calibration.search import Focus as Focus
+from .calibration.tissue import find_tissue as find_tissue
+from .cleaning.preprocess import preprocess as preprocess
 from .io.read import read as read
 from .io.read import read_image as read_image
 from .io.tissue_file import read_tissue as read_tissue
@@ -41,7 +42,6 @@ from .model.notes import Note as Note
 from .model.scan import Scan as Scan
 from .model.spectra import absorption as absorption
 from .model.tissue import Tissue as Tissue
-from .signals.preprocess import preprocess as preprocess
 from .simulation.samples import sample as sample
 from .workflow.grids import fit_grid as fit_grid
 from .workflow.oximetry import measure_blood as measure_blood

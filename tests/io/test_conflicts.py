@@ -32,15 +32,15 @@ def test_another_rig_is_pointed_out_and_still_used(path, setting, value):
 
 
 @pytest.mark.parametrize(
-    "answers",
+    "overrides",
     [
         {"geometry": ARC.replace(radius=20.6 * MM, center=(MM, 0))},
         {"geometry": ARC.replace(start_angle=2.0, angle_step=-ARC.angle_step)},
         {"sampling_rate": 20.001e6, "sound_speed": 1540},
     ],
 )
-def test_a_correction_is_not(path, answers):
-    assert not [note for note in pai.read(path, **answers).metadata.notes if note.is_warning]
+def test_a_correction_is_not(path, overrides):
+    assert not [note for note in pai.read(path, **overrides).metadata.notes if note.is_warning]
 
 
 @pytest.mark.parametrize("position", [1.0, np.ones((2, 3)), np.full(3, np.nan), np.zeros(0)])

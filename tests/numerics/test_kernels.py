@@ -11,11 +11,11 @@ from napari_pai.numerics.bessel import bessel_zeros, inverse_hankel
 from napari_pai.numerics.cosine_transform import CosineTransform
 from napari_pai.numerics.kernels import delays
 from napari_pai.numerics.plane_waves import PlaneWaves
-from napari_pai.numerics.record import Record
 from napari_pai.numerics.row_transform import RowTransform, dispersion
+from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.numerics.time_transform import ThinObjectTransform, TimeTransform
 
-RECORD = Record(101, 0.37, 0.5, np.dtype(float))
+RECORD = TimeAxis(101, 0.37, 0.5, np.dtype(float))
 
 
 @pytest.fixture
@@ -68,7 +68,7 @@ def test_rows_with_shared_nodes(random):
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("start", [-20.2, 0.1, 300.0])
 def test_a_thin_objects_traces_meet_the_hankel_kernel(start, dtype, random):
-    record = Record(1001, start, 0.5, np.dtype(dtype))
+    record = TimeAxis(1001, start, 0.5, np.dtype(dtype))
     wavenumbers = np.linspace(0.01, record.nyquist, 333)
     # Right at a detector the expansion does not hold.
     heard = record.distances > record.end / 10
@@ -152,7 +152,7 @@ def test_an_arcs_modes_go_on_past_its_spacing(step, random):
 @pytest.mark.parametrize("start", [0, -0.1, 0.37, -3.7, -3.5, 90.1])
 @pytest.mark.parametrize("samples", [12, 101])
 def test_cosines_at_the_frequencies_of_waves(samples, start, oversampling, dtype, bound, random):
-    record = Record(samples, start, 0.37, np.dtype(dtype))
+    record = TimeAxis(samples, start, 0.37, np.dtype(dtype))
     rows = (random.normal(size=(9, samples, 2)) @ [1, 1j]).astype(record.complex_dtype)
     along, across = np.linspace(0, 9, 9), np.linspace(0, record.nyquist, 23)
     frequencies, cosines = dispersion(along, across)

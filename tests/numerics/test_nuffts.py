@@ -6,9 +6,9 @@ import pytest
 from exact import error
 
 from napari_pai.numerics.plane_waves import PlaneWaves
-from napari_pai.numerics.record import Record
 from napari_pai.numerics.row_transform import RowTransform
 from napari_pai.numerics.threads import use_threads
+from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.numerics.time_transform import TimeTransform
 
 EXACT = {"eps": 1e-11, "nthreads": 1}
@@ -56,7 +56,7 @@ def traces_of(spectra, record, wavenumbers):
 @pytest.mark.parametrize(("dtype", "bound"), [(np.float32, 4e-5), (np.float64, 1e-7)])
 @pytest.mark.parametrize(("samples", "start"), [(2048, 0.0), (1001, -20.2), (777, 300.1)])
 def test_time_transform(samples, start, dtype, bound, random):
-    record = Record(samples, start, 0.5, np.dtype(dtype))
+    record = TimeAxis(samples, start, 0.5, np.dtype(dtype))
     wavenumbers = np.r_[0, np.sort(random.uniform(0, record.nyquist, 500)), record.nyquist]
     traces = random.normal(size=(139, samples)).astype(dtype)
     transform, expected = (
@@ -80,7 +80,7 @@ def test_time_transform(samples, start, dtype, bound, random):
 )
 @pytest.mark.parametrize(("samples", "start"), [(4096, 0.0), (301, -20.2)])
 def test_row_transform(samples, start, dtype, oversampling, bound, random):
-    record = Record(samples, start, 0.5, np.dtype(dtype))
+    record = TimeAxis(samples, start, 0.5, np.dtype(dtype))
     rows = (random.normal(size=(19, samples, 2)) @ [1, 1j]).astype(record.complex_dtype)
     frequencies = random.uniform(0, record.nyquist, (7, 90))
     frequencies[:, :2] = 0, record.nyquist
@@ -100,7 +100,7 @@ def test_row_transform(samples, start, dtype, oversampling, bound, random):
 
 @pytest.mark.parametrize("interpolation", ["nufft", "direct"])
 def test_nothing_is_heard_above_the_nyquist_limit(interpolation, random):
-    record, traces = Record(64, 0.3, 0.5, np.dtype(float)), random.normal(size=(1, 64))
+    record, traces = TimeAxis(64, 0.3, 0.5, np.dtype(float)), random.normal(size=(1, 64))
     wavenumbers = record.nyquist * np.array([0.99, 1.01, 3])
     rows = RowTransform(record, interpolation)
     found = rows(traces + 0j, rows.nodes(wavenumbers[None], np.ones((1, 3))))

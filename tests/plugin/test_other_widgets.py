@@ -24,9 +24,9 @@ def drop(viewer, qt, finish):
 
 
 def answer(widget, **texts):
-    widget.answers.geometry.value = "ring"
+    widget.overrides.geometry.value = "ring"
     for name, text in {"radius": "10", "sampling_rate": "10", **texts}.items():
-        box = widget.answers.form.fields[name].widget
+        box = widget.overrides.form.fields[name].widget
         assert box.native.isVisibleTo(widget.native)
         box.value = text
         box.native.editingFinished.emit()
@@ -53,7 +53,7 @@ def test_a_bare_time_first_mat_and_then_the_next_by_its_set_up(
     widget = drop(tmp_path / "a.mat")
     assert viewer.layers[0].data.shape == SIGNALS.shape
     assert widget.status.message.value == "Still needed: geometry and sampling rate."
-    assert widget.answers.time_axis.native.currentText() == "auto: axis 0 (168)"
+    assert widget.overrides.time_axis.native.currentText() == "auto: axis 0 (168)"
     answer(widget)
     assert "Ready" in finish(widget)
     press(widget, widget.open_button)
@@ -61,7 +61,7 @@ def test_a_bare_time_first_mat_and_then_the_next_by_its_set_up(
     assert_is_the_ring(layer)
     assert view.dock(viewer, "Reconstruct").layer.value is layer
     widget.save_setup(tmp_path / "lab.toml")
-    widget.answers.fill({})
+    widget.overrides.fill({})
     assert "Still needed" in finish(widget)
     widget.load_setup(tmp_path / "lab.toml")
     assert "Ready" in finish(widget)
@@ -71,7 +71,7 @@ def test_several_variables_are_offered(viewer, drop, press, finish, tmp_path):
     np.savez(tmp_path / "a.npz", **{"<i>left": -SIGNALS, "right": SIGNALS})
     widget = drop(tmp_path / "a.npz")
     assert "could be <i>left" in widget.status.message.value
-    widget.answers.variable.value = "right"
+    widget.overrides.variable.value = "right"
     answer(widget)
     press(widget, widget.open_button)
     assert_is_the_ring(viewer.layers[-1])

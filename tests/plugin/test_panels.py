@@ -100,17 +100,17 @@ def test_open_scan_starts_afresh_for_each_file(viewer, press, finish, tmp_path):
     for name in ("a.npy", "b.npy"):
         np.save(tmp_path / name, scans.ring()[0].signals)
     widget, known = view.dock(viewer, "Open scan"), {"geometry": "ring", "radius": 0.01}
-    widget.choose(tmp_path / "a.npy", answers=known | {"sampling_rate": 1e7, "waves": "3d"})
+    widget.choose(tmp_path / "a.npy", overrides=known | {"sampling_rate": 1e7, "waves": "3d"})
     finish(widget)
     press(widget, widget.open_button)
     assert viewer.layers[0].metadata["scan"].waves == "3d"
     widget.choose(tmp_path / "b.npy")
-    assert (finish(widget), widget.answers.values()) == (
+    assert (finish(widget), widget.overrides.values()) == (
         "Still needed: geometry and sampling rate.",
         {},
     )
     viewer.add_image(np.ones((3, 3)))
-    menu = widget.answers.form.fields["waves"].widget.native
+    menu = widget.overrides.form.fields["waves"].widget.native
     items = [(menu.itemText(n).split(",")[0], menu.itemData(n)) for n in range(menu.count())]
     assert items == [("auto: 2D", None), ("2D", "2d"), ("3D", "3d")]
     assert "Ready" in press(widget, widget.reuse_button)

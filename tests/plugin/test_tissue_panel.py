@@ -116,7 +116,7 @@ def test_a_files_map_is_offered(viewer, body, press, settle, tmp_path, qt):
     }
     scipy.io.savemat(tmp_path / "a.mat", variables)
     opener = view.dock(viewer, "Open scan")
-    opener.choose(tmp_path / "a.mat", answers={"variable": "p"})
+    opener.choose(tmp_path / "a.mat", overrides={"variable": "p"})
     qt.waitUntil(lambda: not opener.status.runner.is_busy)
     press(opener, opener.open_button)
     widget = view.dock(viewer, "Reconstruct")

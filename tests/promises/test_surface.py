@@ -9,10 +9,10 @@ import scans
 from npe2 import PluginManifest
 
 import napari_pai as pai
+from napari_pai.cleaning.steps import STEPS
 from napari_pai.cli import build_parser
-from napari_pai.io.setup_file import ANSWERS
+from napari_pai.io.setup_file import OVERRIDES
 from napari_pai.methods.table import METHODS
-from napari_pai.signals.steps import STEPS
 from napari_pai.simulation.samples import SAMPLES
 from napari_pai.simulation.simulate import SETTINGS
 
@@ -32,7 +32,7 @@ def surface():
             yield f"python {name}: {written}{position}"
     yield from (f"sample {name}" for name in SAMPLES)
     groups = {f"method {name}": method.settings for name, method in METHODS.items()}
-    groups |= {"preprocess": STEPS, "simulate": SETTINGS, "set-up": ANSWERS.values()}
+    groups |= {"preprocess": STEPS, "simulate": SETTINGS, "set-up": OVERRIDES.values()}
     for owner, settings in groups.items():
         yield owner
         for setting in settings:

@@ -88,8 +88,8 @@ def speeds(*shape):
     return values
 
 
-def assert_offered(path, bounds, **answers):
-    plain, scan = (pai.read(path, **answers, tissue=one) for one in (None, "map"))
+def assert_offered(path, bounds, **overrides):
+    plain, scan = (pai.read(path, **overrides, tissue=one) for one in (None, "map"))
     assert plain.tissue is None
     assert any(note.setting == "tissue" for note in plain.metadata.notes)
     assert (scan.sound_speed, scan.tissue.sound_speed) == (1480, 1570)
@@ -100,12 +100,12 @@ def assert_offered(path, bounds, **answers):
 
 def test_a_k_wave_workspace(tmp_path):
     variables = {"p": scans.ring()[0].signals, "fs": 1e7, "medium": {"sound_speed": speeds(40, 31)}}
-    answers = {"variable": "p", "geometry": pai.Ring(10 * MM)}
+    overrides = {"variable": "p", "geometry": pai.Ring(10 * MM)}
     scipy.io.savemat(path := tmp_path / "a.mat", variables)
     with pytest.raises(pai.InputError, match="does not say where"):
-        pai.read(path, **answers, tissue="map")
+        pai.read(path, **overrides, tissue="map")
     scipy.io.savemat(path, variables | {"kgrid": {"dx": 0.5 * MM, "dy": 0.25 * MM}})
-    assert_offered(path, [(-1.5, -1), (1, 4.5)], **answers)
+    assert_offered(path, [(-1.5, -1), (1, 4.5)], **overrides)
 
 
 @pytest.mark.parametrize("shape", [(40, 20), (40, 3, 20)])

@@ -7,7 +7,7 @@ from typing import Any
 
 from napari_pai.io.listing import expanded
 from napari_pai.io.read import with_setup
-from napari_pai.io.setup_file import ANSWERS, named_file
+from napari_pai.io.setup_file import OVERRIDES, named_file
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
@@ -50,24 +50,24 @@ def given(arguments: argparse.Namespace, settings: Iterable[Setting]) -> dict[st
     return {name: value for name, value in values.items() if value is not None}
 
 
-def add_answers(parser: argparse.ArgumentParser) -> None:
+def add_overrides(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "the scan", "What the file lacks or has wrong. Values carry units: 40.5mm, 40MHz, 2us."
     )
-    add_settings(group, ANSWERS.values())
+    add_settings(group, OVERRIDES.values())
     group.add_argument(
         "--setup", metavar="TOML", help="A set-up file with any facts about the scan."
     )
 
 
-def answers_of(arguments: argparse.Namespace) -> dict[str, Any]:
-    return with_setup(given(arguments, ANSWERS.values()), arguments.setup)
+def overrides_of(arguments: argparse.Namespace) -> dict[str, Any]:
+    return with_setup(given(arguments, OVERRIDES.values()), arguments.setup)
 
 
-def side_files(arguments: argparse.Namespace, answers: Mapping[str, Any]) -> list[str]:
+def side_files(arguments: argparse.Namespace, overrides: Mapping[str, Any]) -> list[str]:
     return [
         name
-        for name in (answers.get("positions"), named_file("tissue", answers), arguments.setup)
+        for name in (overrides.get("positions"), named_file("tissue", overrides), arguments.setup)
         if name
     ]
 

@@ -3,13 +3,14 @@
 import argparse
 from typing import Any
 
+from napari_pai.cleaning.preprocess import preprocess
 from napari_pai.commands import flags
 from napari_pai.commands.printing import say
 from napari_pai.commands.terminal import with_flags
 from napari_pai.io.contents import Contents
 from napari_pai.io.opening import image_levels
 from napari_pai.io.read import open_scan, read_draft
-from napari_pai.io.setup_file import ANSWERS
+from napari_pai.io.setup_file import OVERRIDES
 from napari_pai.methods.choice import choice_for, offered_methods
 from napari_pai.methods.table import METHODS
 from napari_pai.model.axes import AXIS_UNITS, WAVELENGTH, Coordinates, describe_values
@@ -19,13 +20,12 @@ from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan
 from napari_pai.model.units import show
 from napari_pai.planning.advice import advise
-from napari_pai.signals.preprocess import preprocess
 from napari_pai.workflow.source import Source
 
 _MOST_LISTED = 20
 _UNITS = {
     setting.name: setting.unit
-    for settings in (ANSWERS.values(), *(method.settings for method in METHODS.values()))
+    for settings in (OVERRIDES.values(), *(method.settings for method in METHODS.values()))
     for setting in settings
 }
 
@@ -37,37 +37,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="A scan's file, files or folder; a saved image; or sample:NAME.",
     )
-    flags.add_answers(parser)
+    flags.add_overrides(parser)
     flags.add_grid(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    source = Source(tuple(flags.files_of(arguments.files)), flags.answers_of(arguments))
+    source = Source(tuple(flags.files_of(arguments.files)), flags.overrides_of(arguments))
     if source.sample_name is not None:
         _scan(source.open(), arguments)
         return 0
     if len(source.paths) == 1 and (levels := image_levels(source.paths[0])):
         _image(levels[0])
         return 0
-    opened = open_scan(source.paths, source.answers)
+    opened = open_scan(source.paths, source.overrides)
     _row("format", (contents := opened.contents[0]).format)
     if contents.signals is None:
         _variables(contents)
-    draft = read_draft(source.paths, source.answers, opened)
+    draft = read_draft(source.paths, source.overrides, opened)
     if not draft.missing:
         _scan(draft.to_scan(), arguments)
         return 0
     _row("signals", f"{draft.signals.dtype} {draft.signals.shape}")
     _facts({"geometry": draft.geometry, **draft.facts})
     _row("notes", *map(with_flags, draft.metadata.notes))
-    _row("missing", ", ".join(ANSWERS[name].flag for name in draft.missing))
+    _row("missing", ", ".join(OVERRIDES[name].flag for name in draft.missing))
     return 0
 
 
 def _scan(scan: Scan, arguments: argparse.Namespace) -> None:
     axes = ", ".join(scan.axes)
     _row("signals", f"{scan.signals.dtype} {scan.signals.shape} as ({axes})")
-    _facts({name: getattr(scan, name) for name in ANSWERS if hasattr(scan, name)})
+    _facts({name: getattr(scan, name) for name in OVERRIDES if hasattr(scan, name)})
     _coordinates(scan.metadata.wavelengths, scan.coordinates)
     _row("notes", *map(with_flags, scan.metadata.notes))
     _row("methods", ", ".join(method.name for method in offered_methods(scan)))

@@ -12,13 +12,14 @@ from typing import Any
 
 from napari_pai.analysis.display import DISPLAY
 from napari_pai.analysis.figures import check_figure_name, write_figure
+from napari_pai.calibration.autofocus import find_focus
+from napari_pai.calibration.search import PARAMETERS
+from napari_pai.calibration.tissue import find_tissue_quietly
+from napari_pai.cleaning.steps import STEPS
 from napari_pai.commands import flags, outputs, spectra
 from napari_pai.commands.printing import complain, say
 from napari_pai.commands.terminal import progress_bar, tell, with_flags
 from napari_pai.execution.run import as_lazy
-from napari_pai.focus.autofocus import find_focus
-from napari_pai.focus.search import PARAMETERS
-from napari_pai.focus.tissue import find_tissue_quietly
 from napari_pai.io.opening import image_levels
 from napari_pai.io.overwriting import check_no_input
 from napari_pai.io.setup_file import check_setup_target, save_setup
@@ -33,7 +34,6 @@ from napari_pai.model.settings import whole_numbers
 from napari_pai.model.tissue import TISSUE_SETTINGS, Tissue, with_settings
 from napari_pai.model.units import parse
 from napari_pai.model.wording import keyword
-from napari_pai.signals.steps import STEPS
 from napari_pai.workflow.oximetry import with_energies
 from napari_pai.workflow.recipe import NOTHING_UNASKED, Recipe
 from napari_pai.workflow.source import Source, adjusted
@@ -98,7 +98,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="Keep the answers, and what was found, for --setup. An outline is saved beside it.",
     )
     flags.add_settings(parser, [DISPLAY])
-    flags.add_answers(parser)
+    flags.add_overrides(parser)
     flags.add_grid(parser)
     spectra.add_arguments(parser)
     cleaning = parser.add_argument_group("cleaning", "Faults that are detected are removed.")
@@ -121,7 +121,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    files, answers = flags.files_of(arguments.files), flags.answers_of(arguments)
+    files, overrides = flags.files_of(arguments.files), flags.overrides_of(arguments)
     _bounds(arguments)
     if arguments.find_tissue and arguments.autofocus not in (None, "tissue_speed"):
         raise InputError(
@@ -131,13 +131,13 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.find_tissue and arguments.tissue:
         raise InputError("--find-tissue and --tissue both give the outline. Leave one out.")
     # These wait for the outline that is to be found.
-    later = {s.name: answers.pop(s.name, None) for s in TISSUE_SETTINGS if arguments.find_tissue}
+    later = {s.name: overrides.pop(s.name, None) for s in TISSUE_SETTINGS if arguments.find_tissue}
     later["tissue"] = None
-    sources = [Source(file, answers) for file in files]
+    sources = [Source(file, overrides) for file in files]
     if len(files) > 1 and outputs.is_one_file(arguments.output):
-        sources = [Source(tuple(files), answers)]
+        sources = [Source(tuple(files), overrides)]
     targets = outputs.targets([one.words[0] for one in sources], arguments.output, arguments.format)
-    inputs = [*files, *flags.side_files(arguments, answers), *spectra.side_files(arguments)]
+    inputs = [*files, *flags.side_files(arguments, overrides), *spectra.side_files(arguments)]
     analysis = spectra.Analysis(arguments, inputs)
     figures = _figures(arguments, sources, targets)
     _check_setup(arguments, inputs, [*targets, *figures.values()])
@@ -164,7 +164,7 @@ def run(arguments: argparse.Namespace) -> int:
         if isinstance(found.get("tissue"), Tissue):
             write(found["tissue"], _outline_of(arguments))
             found["tissue"] = _outline_of(arguments)
-        save_setup({**answers, **found}, arguments.save_setup)
+        save_setup({**overrides, **found}, arguments.save_setup)
         say(f"Saved the set-up of {target} as {arguments.save_setup}.")
     if len(sources) > 1:
         listed = f" Failed: {', '.join(failed)}" if failed else ""

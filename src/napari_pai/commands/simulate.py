@@ -11,12 +11,12 @@ import numpy as np
 from napari_pai.commands import flags, outputs
 from napari_pai.commands.printing import say
 from napari_pai.commands.terminal import progress_bar, tell
-from napari_pai.io.contents import Source, load
+from napari_pai.io.contents import ArraySource, load
 from napari_pai.io.damage import reading
 from napari_pai.io.gathering import scan_name
 from napari_pai.io.infer.variables import listed_variables, tables_in
 from napari_pai.io.opening import image_levels, open_file
-from napari_pai.io.tissue_file import answered_tissue
+from napari_pai.io.tissue_file import overridden_tissue
 from napari_pai.io.write import write, writer_for, writing_notes
 from napari_pai.model.errors import InputError, InputWarning
 from napari_pai.model.geometry.table import GEOMETRY, GEOMETRY_SETTINGS
@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
     writer_for(target, "scan")
     outputs.check_free(target, "scan", [arguments.source], arguments.overwrite)
     image = _object(arguments)
-    tissue = answered_tissue(None, flags.given(arguments, TISSUE_SETTINGS))
+    tissue = overridden_tissue(None, flags.given(arguments, TISSUE_SETTINGS))
     geometry = geometry_around(image.grid, flags.given(arguments, [GEOMETRY, *GEOMETRY_SETTINGS]))
     detectors = arguments.detectors and whole_numbers("detectors", arguments.detectors)
     # The notes say what the warnings would.
@@ -99,7 +99,7 @@ def picture_in(path: Path) -> np.ndarray:
         return load(contents.variables[contents.signals or _largest(contents.variables)])
 
 
-def _largest(variables: dict[str, Source]) -> str:
+def _largest(variables: dict[str, ArraySource]) -> str:
     """The one array of a file that is by far its largest."""
     tables = tables_in(variables)
     sizes = [math.prod(variables[name].shape) for name in tables] + [0]

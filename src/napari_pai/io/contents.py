@@ -24,7 +24,7 @@ class NeedsAnswer(InputError):
     """The file is sound, but its signals cannot be shown until the user has chosen something."""
 
 
-class Source(Protocol):
+class ArraySource(Protocol):
     """An array in memory or on disk. It is indexed with one slice for each axis."""
 
     @property
@@ -85,7 +85,7 @@ class Contents:
     """
 
     format: str
-    variables: dict[str, Source]
+    variables: dict[str, ArraySource]
     signals: str | None = None
     order: tuple[int, ...] | None = None
     time_axis: int | None = None
@@ -116,14 +116,14 @@ def outermost(paths: Iterable[str]) -> list[str]:
     return sorted(path for path in listed if path.rpartition("/")[0] not in listed)
 
 
-def load(source: Source, name: str = "A variable") -> np.ndarray:
+def load(source: ArraySource, name: str = "A variable") -> np.ndarray:
     """Read all of `source`, if it fits."""
     nbytes = math.prod(source.shape) * source.dtype.itemsize
     require_memory(2 * nbytes, name, "Save it as .npy, HDF5 or Zarr, which are read in pieces.")
     return np.asarray(source[(slice(None),) * len(source.shape)])
 
 
-def is_vector(source: Source) -> bool:
+def is_vector(source: ArraySource) -> bool:
     return math.prod(source.shape) == max(source.shape, default=1)
 
 
@@ -132,7 +132,7 @@ def is_numeric(dtype: np.dtype) -> bool:
 
 
 class OnDisk:
-    """A `Source` that opens its file for each read, so it holds no handle and can be pickled."""
+    """An `ArraySource` that opens its file for each read, so that it can be pickled."""
 
     chunks: tuple[int, ...] | None = None
     # Where the samples lie in one stretch: the axes, from the outermost in the file.
@@ -163,7 +163,7 @@ class OnDisk:
 class Reversed:
     """`source` with its axes in the opposite order, as MATLAB means them."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: ArraySource) -> None:
         self.source, self.shape, self.dtype = source, source.shape[::-1], source.dtype
         chunks = getattr(source, "chunks", None)
         self.chunks = chunks and chunks[::-1]
@@ -177,7 +177,7 @@ class Reversed:
 class Stacked:
     """Sources of one shape along a new first axis."""
 
-    def __init__(self, parts: Sequence[Source]) -> None:
+    def __init__(self, parts: Sequence[ArraySource]) -> None:
         self.parts = parts
         self.shape = (len(parts), *parts[0].shape)
         self.dtype = np.result_type(*{part.dtype for part in parts})

@@ -5,7 +5,7 @@ import uuid
 
 import numpy as np
 
-from napari_pai.io.contents import Source
+from napari_pai.io.contents import ArraySource
 from napari_pai.io.mapping import interleaved_axes
 from napari_pai.model.arrays import Array, is_lazy
 
@@ -13,11 +13,11 @@ _CHUNK_BYTES = 8 * 2**20
 _LONGER_READS, _SHORTER_CHUNKS = 4, 8
 
 
-def is_one_chunk(source: Source) -> bool:
+def is_one_chunk(source: ArraySource) -> bool:
     return math.prod(source.shape) * source.dtype.itemsize <= _CHUNK_BYTES
 
 
-def as_array(source: Source, order: tuple[int, ...], cut: tuple[int, ...]) -> Array:
+def as_array(source: ArraySource, order: tuple[int, ...], cut: tuple[int, ...]) -> Array:
     """Return `source` with its axes in `order`; lazily, unless it is in memory already.
 
     Chunks are cut only along the axes `cut` of the result, the first of them most finely.
@@ -55,9 +55,9 @@ def as_array(source: Source, order: tuple[int, ...], cut: tuple[int, ...]) -> Ar
 
 
 class _Indexed:
-    """Gives a `Source` the indexing that dask uses once it has merged slices into a read."""
+    """Gives a `ArraySource` the indexing that dask uses once it has merged slices into a read."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: ArraySource) -> None:
         self._source = source
         self.shape, self.dtype, self.ndim = source.shape, source.dtype, len(source.shape)
 
@@ -76,7 +76,7 @@ class _Indexed:
         return self._source[tuple(region)][tuple(rest)]
 
 
-def image_array(source: Source) -> Array:
+def image_array(source: ArraySource) -> Array:
     """A stored image, in chunks of whole planes."""
     axes = tuple(range(len(source.shape)))
     return as_array(source, axes, axes[:-2])

@@ -16,8 +16,8 @@ from napari_pai.model.settings import either, whole_numbers
 from napari_pai.model.wording import keyword
 
 
-def has_layout(answers: Mapping[str, Any]) -> bool:
-    return answers.get("raw_shape") is not None or answers.get("dtype") is not None
+def has_layout(overrides: Mapping[str, Any]) -> bool:
+    return overrides.get("raw_shape") is not None or overrides.get("dtype") is not None
 
 
 def is_raw(path: Path) -> bool:
@@ -26,12 +26,12 @@ def is_raw(path: Path) -> bool:
     return path.is_file() and (entry in (None, RAW) or (entry is TEXT and is_binary(path)))
 
 
-def open_file(path: Path, answers: Mapping[str, Any]) -> Contents:
+def open_file(path: Path, overrides: Mapping[str, Any]) -> Contents:
     with reading(path):
         if not path.stat().st_size and path.is_file():
             raise InputError(f"{path.name} is empty. Copy or export it again.")
         entry = format_of(path.with_suffix(".zarr") if is_zarr(path) else path)
-        if has_layout(answers):
+        if has_layout(overrides):
             if not is_raw(path) and path.suffix.lower() != ".dat":
                 raise InputError(f"{path.name} says its own type and shape. Leave those two out.")
             entry = RAW
@@ -44,10 +44,10 @@ def open_file(path: Path, answers: Mapping[str, Any]) -> Contents:
                 f"{either(suffixes('open'))}, or the {keyword('dtype')} and {keyword('raw_shape')} "
                 "of raw binary."
             )
-        shape = answers.get("raw_shape")
+        shape = overrides.get("raw_shape")
         shape = whole_numbers("raw_shape", shape) if isinstance(shape, str) else shape
-        contents = entry.open(path, {**answers, "shape": shape})
-    if answers.get("offset") and entry is not RAW:
+        contents = entry.open(path, {**overrides, "shape": shape})
+    if overrides.get("offset") and entry is not RAW:
         reason = f"on a {contents.format} file, which says where its samples start"
         contents.notes.append(no_effect("offset", reason))
     return contents

@@ -18,9 +18,9 @@ from napari_pai.io.infer.draft import Draft, draft
 from napari_pai.io.infer.series import as_series
 from napari_pai.io.infer.several import as_detectors, as_traces, require_alike
 from napari_pai.io.opening import has_layout, image_levels, open_file
-from napari_pai.io.setup_file import ANSWERS, load_setup, named_file
+from napari_pai.io.setup_file import OVERRIDES, load_setup, named_file
 from napari_pai.io.side_files import places_from
-from napari_pai.io.tissue_file import answered_tissue
+from napari_pai.io.tissue_file import overridden_tissue
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.table import GEOMETRY_SETTINGS
@@ -110,7 +110,7 @@ def read(
         "time_axis": time_axis,
         "detector_axis": detector_axis,
         "positions": positions,
-        "positions_unit": ANSWERS["positions_unit"].check(positions_unit),
+        "positions_unit": OVERRIDES["positions_unit"].check(positions_unit),
         "dtype": dtype,
         "raw_shape": shape,
         "offset": offset,
@@ -126,9 +126,9 @@ def read(
     return scan
 
 
-def with_setup(answers: Mapping[str, Any], setup: str | Path | None) -> dict[str, Any]:
-    """The set-up file's answers, overridden by those of `answers` that are set."""
-    given = {name: value for name, value in answers.items() if value is not None}
+def with_setup(overrides: Mapping[str, Any], setup: str | Path | None) -> dict[str, Any]:
+    """The set-up file's answers, overridden by those of `overrides` that are set."""
+    given = {name: value for name, value in overrides.items() if value is not None}
     stored = {} if setup is None else load_setup(setup)
     if "tissue" in given:
         for setting in TISSUE_SETTINGS:
@@ -152,21 +152,21 @@ class Opened:
     notes: list[Note]
 
 
-def open_scan(given: Paths, answers: Mapping[str, Any]) -> Opened:
-    positions = answers.get("positions")
+def open_scan(given: Paths, overrides: Mapping[str, Any]) -> Opened:
+    positions = overrides.get("positions")
     beside = [Path(positions)] if isinstance(positions, str | Path) else []
-    files, notes = gather(as_paths(given), has_layout(answers), beside)
+    files, notes = gather(as_paths(given), has_layout(overrides), beside)
     if len(files) == 1:
-        return Opened(files, [open_file(files[0], answers)], notes)
+        return Opened(files, [open_file(files[0], overrides)], notes)
     opened, traces = [], []
     for path in files:
         with _naming(path):
-            opened.append(open_file(path, answers))
+            opened.append(open_file(path, overrides))
             traces.append(as_traces(opened[-1], len(files)))
     kinds = ["a trace" if one else "a whole scan" for one in traces]
     require_alike(files, kinds, "kind", "Leave those out.")
     if traces[0]:
-        opened = [as_detectors(files, [one for one in traces if one], answers)]
+        opened = [as_detectors(files, [one for one in traces if one], overrides)]
     return Opened(files, opened, notes)
 
 
@@ -195,26 +195,26 @@ def _naming(path: Path) -> Iterator[None]:
 
 def read_draft(
     given: Paths,
-    answers: Mapping[str, Any],
+    overrides: Mapping[str, Any],
     opened: Opened | None = None,
     *,
     loads_small: bool = False,
 ) -> Draft:
-    """Read as much of a scan as its files and `answers` tell. `loads_small` is as in `draft`."""
-    positions, name = answers.get("positions"), scan_name(as_paths(given))
-    opened = opened or open_scan(given, answers)
-    answers = {**answers, "positions": None if positions is None else places_from(positions)}
+    """Read as much of a scan as its files and `overrides` tell. `loads_small` is as in `draft`."""
+    positions, name = overrides.get("positions"), scan_name(as_paths(given))
+    opened = opened or open_scan(given, overrides)
+    overrides = {**overrides, "positions": None if positions is None else places_from(positions)}
     if len(opened.contents) == 1:
         with reading(as_paths(given)[0]):
-            found = draft(opened.contents[0], name, answers, loads_small=loads_small)
+            found = draft(opened.contents[0], name, overrides, loads_small=loads_small)
     else:
-        found = as_series(opened.files, _drafts(opened, name, answers), answers)
+        found = as_series(opened.files, _drafts(opened, name, overrides), overrides)
     if not found.missing:
-        found.facts["tissue"] = answered_tissue(found.facts.get("tissue"), answers)
-        found = at_wavelengths(found, answers.get("wavelengths"))
+        found.facts["tissue"] = overridden_tissue(found.facts.get("tissue"), overrides)
+        found = at_wavelengths(found, overrides.get("wavelengths"))
     sources = [*opened.files, *(path for contents in opened.contents for path in contents.files)]
     sources += [Path(positions)] if isinstance(positions, str | Path) else []
-    sources += [Path(outline)] if (outline := named_file("tissue", answers)) else []
+    sources += [Path(outline)] if (outline := named_file("tissue", overrides)) else []
     found.new_notes = (*opened.notes, *found.new_notes)
     found.metadata = dataclasses.replace(
         found.metadata.with_notes(opened.notes),
@@ -223,7 +223,7 @@ def read_draft(
     return found
 
 
-def _drafts(opened: Opened, name: str, answers: Mapping[str, Any]) -> list[Draft]:
+def _drafts(opened: Opened, name: str, overrides: Mapping[str, Any]) -> list[Draft]:
     """The first file settles which axis is time, so that a faint frame cannot differ."""
     drafts: list[Draft] = []
     for path, contents in zip(opened.files, opened.contents, strict=True):
@@ -233,7 +233,7 @@ def _drafts(opened: Opened, name: str, answers: Mapping[str, Any]) -> list[Draft
             shapes = {source.shape for source in contents.variables.values()}
             settled = {"time_axis": drafts[0].time_axis} if first.shape in shapes else {}
         with _naming(path):
-            drafts.append(draft(contents, name, {**answers, **settled}))
+            drafts.append(draft(contents, name, {**overrides, **settled}))
     return drafts
 
 

@@ -59,7 +59,7 @@ FILE_SETTINGS = (
 WAVELENGTHS = Setting(
     "wavelengths", str, "The laser's, in the order of the scan's axis of that length: 700nm,850nm."
 )
-ANSWERS = {
+OVERRIDES = {
     s.name: s
     for s in (
         GEOMETRY,
@@ -90,36 +90,38 @@ def load_setup(path: str | Path) -> dict[str, Any]:
                 f'{path.name} is not TOML: {error}. Write lines like radius = "40.5mm".'
             ) from None
     require_version(stored.pop("format_version", _VERSION))
-    answers = {}
+    overrides = {}
     for name, value in stored.items():
-        if name not in ANSWERS:
-            raise InputError(f"{path.name} has the unknown key {name!r}. Use {either(ANSWERS)}.")
+        if name not in OVERRIDES:
+            raise InputError(f"{path.name} has the unknown key {name!r}. Use {either(OVERRIDES)}.")
         try:
             text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-            answers[name] = ANSWERS[name].parse(text)
+            overrides[name] = OVERRIDES[name].parse(text)
         except InputError as error:
             raise InputError(f"{name} in {path.name}: {error}") from None
-    return answers | {
-        name: str(path.parent / answers[name]) for name in answers if named_file(name, answers)
+    return overrides | {
+        name: str(path.parent / overrides[name])
+        for name in overrides
+        if named_file(name, overrides)
     }
 
 
-def named_file(name: str, answers: Mapping[str, Any]) -> str | None:
+def named_file(name: str, overrides: Mapping[str, Any]) -> str | None:
     """The answer `name`, if it is the name of another file."""
-    value = answers.get(name)
+    value = overrides.get(name)
     if name not in ("positions", "tissue") or not isinstance(value, str | Path):
         return None
     return None if name == "tissue" and value in (FROM_MAP, NO_TISSUE) else str(value)
 
 
-def save_setup(answers: Mapping[str, Any], path: str | Path) -> None:
+def save_setup(overrides: Mapping[str, Any], path: str | Path) -> None:
     """Write the answers that are set. Other files are named from the set-up's own folder."""
     path = Path(path)
     lines = [f"format_version = {_VERSION}"]
-    for name, setting in ANSWERS.items():
-        if (value := answers.get(name)) is None:
+    for name, setting in OVERRIDES.items():
+        if (value := overrides.get(name)) is None:
             continue
-        if named_file(name, answers):
+        if named_file(name, overrides):
             value, folder = Path(value).absolute(), path.absolute().parent
             value = (
                 value.relative_to(folder) if value.is_relative_to(folder) else value

@@ -59,17 +59,17 @@ def read_tissue(path: str | Path, sound_speed: float | None = None) -> Tissue:
     return with_settings(tissue, image.settings)
 
 
-def answered_tissue(own: Tissue | None, answers: Mapping[str, Any]) -> Tissue | None:
-    """A scan's `own` tissue, or the one that `answers` give or name, with their speed and loss."""
-    given = None if answers.get("tissue") == FROM_MAP else answers.get("tissue")
+def overridden_tissue(own: Tissue | None, overrides: Mapping[str, Any]) -> Tissue | None:
+    """A scan's `own` tissue, or the one that `overrides` give, with their speed and loss."""
+    given = None if overrides.get("tissue") == FROM_MAP else overrides.get("tissue")
     if isinstance(given, str | Path):
-        own = None if given == NO_TISSUE else read_tissue(given, answers.get("tissue_speed"))
+        own = None if given == NO_TISSUE else read_tissue(given, overrides.get("tissue_speed"))
     elif given is not None:
         own = given
     if isinstance(own, Tissue):
-        return with_settings(own, answers)
+        return with_settings(own, overrides)
     for name in ("tissue_speed", "attenuation", "attenuation_power"):
-        if own is None and given is None and answers.get(name) is not None:
+        if own is None and given is None and overrides.get(name) is not None:
             raise InputError(
                 f"{keyword(name)} is given, but there is no outline for it. Give "
                 f"{keyword('tissue')} too, or find one."

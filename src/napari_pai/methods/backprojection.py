@@ -24,6 +24,7 @@ from functools import partial
 
 import numpy as np
 
+from napari_pai.cleaning.filters import wiener_gain
 from napari_pai.execution.report import Report
 from napari_pai.execution.stage import Stage
 from napari_pai.methods.method import Method
@@ -44,8 +45,7 @@ from napari_pai.planning.pixel_band import (
     volume_band,
 )
 from napari_pai.planning.survey import survey_of
-from napari_pai.signals.filters import wiener_gain
-from napari_pai.signals.noise import noise_shares
+from napari_pai.signal_stats.noise import noise_to_signal
 
 _LEVELS = 8
 
@@ -60,7 +60,7 @@ def _surface(
     if (favoured := geometry.favoured_direction(shape)) is None:
         return acquisition.positions, normals, least, None
     # The fade's own error falls as it widens, until it reaches well into the gap.
-    ideal, ideal_shape = geometry.likeness(shape)
+    ideal, ideal_shape = geometry.fitted_geometry(shape)
     overlap = (ideal.coverage(ideal_shape) - math.pi) / 2
     fade = math.sin(min(overlap + HANDOVER, math.pi / 2))
     # A pixel that sees just half of all directions loses the end of the fade on either side.
@@ -99,7 +99,7 @@ def _restoring(
     frequencies = turns / math.tau * acquisition.sound_speed / acquisition.record.step
     kept = np.exp(-np.minimum(lengths[:, None] * acquisition.medium.loss(frequencies), 30))
     # What is lost in the noise stays as it is, as it would without a tissue.
-    return np.maximum(wiener_gain(kept, noise_shares(signals, turns)), 1) * gain(turns)
+    return np.maximum(wiener_gain(kept, noise_to_signal(signals, turns)), 1) * gain(turns)
 
 
 def _filtered(

@@ -13,15 +13,15 @@ from napari_pai.model.grid import Grid
 from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan
 from napari_pai.model.wording import keyword
-from napari_pai.planning.doubts import (
+from napari_pai.planning.field import FieldOfView, checked_field
+from napari_pai.planning.fitting import default_grid, fitted_grid
+from napari_pai.planning.limits import (
     blur_of,
     ghost_notes,
     offset_notes,
     short_arc_notes,
     short_record_notes,
 )
-from napari_pai.planning.field import FieldOfView, checked_field
-from napari_pai.planning.fitting import default_grid, fitted_grid
 from napari_pai.planning.placement import Placement
 from napari_pai.planning.row_order import order_notes
 from napari_pai.planning.side import facing_forward, with_side

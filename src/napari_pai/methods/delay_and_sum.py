@@ -44,7 +44,7 @@ class _Beam:
 def _off_centre(acquisition: Acquisition[Geometry]) -> list[np.ndarray]:
     """For each way across the array that has ends: every detector's place, with the ends at ±1."""
     geometry, shape = acquisition.geometry, acquisition.detector_shape
-    ideal, ideal_shape = geometry.likeness(shape)
+    ideal, ideal_shape = geometry.fitted_geometry(shape)
     is_closed = ideal.opening(ideal_shape) is None
     if len(shape) > 1:
         places = (2 * np.indices(shape).reshape(len(shape), -1).T + 1 - shape) / np.array(shape)

@@ -18,6 +18,7 @@ from functools import partial
 import numpy as np
 import scipy
 
+from napari_pai.cleaning.filters import wiener_gain
 from napari_pai.execution.stage import Stage, last_iterate
 from napari_pai.methods.backprojection import needs_points, require_a_surface
 from napari_pai.methods.method import Method
@@ -32,8 +33,7 @@ from napari_pai.numerics.time_transform import ThinObjectTransform, TimeTransfor
 from napari_pai.numerics.windows import smooth_step
 from napari_pai.planning.pixel_band import finest_detail
 from napari_pai.planning.survey import survey_of
-from napari_pai.signals.filters import wiener_gain
-from napari_pai.signals.noise import noise_shares
+from napari_pai.signal_stats.noise import noise_to_signal
 from napari_pai.simulation.wave_field import WaveField
 
 # The shares of an object's height within the solver's band, and below where that begins to fade.
@@ -81,7 +81,7 @@ def _restoring(
     path = acquisition.medium.widest(grid, acquisition.positions) / (1 + grid.ndim / 2)
     turns = math.tau * frequencies.astype(float) * acquisition.record.step / acquisition.sound_speed
     kept = np.exp(-np.minimum(acquisition.medium.loss(frequencies) * path, 30))
-    gains = np.log(np.maximum(wiener_gain(kept, noise_shares(traces, turns)), 1))
+    gains = np.log(np.maximum(wiener_gain(kept, noise_to_signal(traces, turns)), 1))
     # Waves past the band are slow on the grid, and would have far longer to grow.
     return (
         -gains / path * smooth_step(8 * (1 - turns / (field.limit * acquisition.record.step)) + 1)
@@ -97,7 +97,7 @@ def _dipoles(acquisition: Acquisition[Geometry], grid: Grid) -> tuple[np.ndarray
     )
     center = grid.center[::-1]
     normals, least = geometry.surface(shape, center)
-    ideal, ideal_shape = geometry.likeness(shape)
+    ideal, ideal_shape = geometry.fitted_geometry(shape)
     towards = center - positions
     if ideal.array_radius:
         towards = (ideal.middle(ideal_shape) - positions) * (-1 if geometry.looks_outward else 1)
@@ -117,7 +117,7 @@ def _dipoles(acquisition: Acquisition[Geometry], grid: Grid) -> tuple[np.ndarray
 def _from_the_side_that_heard(field: WaveField, now: np.ndarray, rate: np.ndarray) -> np.ndarray:
     """`rate` is half the change of the field `now` from a step earlier to a step later."""
     acquisition, shape = field.acquisition, field.cells.shape
-    ideal, ideal_shape = acquisition.geometry.likeness(acquisition.detector_shape)
+    ideal, ideal_shape = acquisition.geometry.fitted_geometry(acquisition.detector_shape)
     x, y = (ideal.rows(ideal_shape) - ideal.middle(ideal_shape)).T[:2]
     directions = np.linspace(-np.pi, np.pi, 721)
     leans = 2 * direction_shares(np.unique(np.arctan2(y, x).round(9)), directions) - 1

@@ -12,7 +12,7 @@ from napari_pai.model.grid import Grid
 from napari_pai.model.medium import Medium, Rays
 from napari_pai.model.scan import Scan
 from napari_pai.numerics.delayed_sums import DelayedSums
-from napari_pai.numerics.record import Record
+from napari_pai.numerics.time_axis import TimeAxis
 
 _Kind = TypeVar("_Kind", bound=Geometry, covariant=True)
 
@@ -23,7 +23,7 @@ class Acquisition(Generic[_Kind]):
 
     geometry: _Kind
     detector_shape: tuple[int, ...]
-    record: Record
+    record: TimeAxis
     sound_speed: float
     waves: str
     medium: Medium | None = None
@@ -64,7 +64,7 @@ def acquisition_of(scan: Scan) -> Acquisition[Geometry]:
         )
     speed, shape = scan.sound_speed, scan.signals.shape
     dtype = working_dtype(scan.signals)
-    record = Record(shape[-1], speed * scan.t0, speed / scan.sampling_rate, dtype)
+    record = TimeAxis(shape[-1], speed * scan.t0, speed / scan.sampling_rate, dtype)
     detectors = tuple(shape[len(scan.leading_shape) : -1])
     medium = Medium(scan.tissue) if scan.tissue is not None and scan.tissue.mask.any() else None
     return Acquisition(scan.geometry, detectors, record, speed, scan.waves, medium)

@@ -8,7 +8,7 @@ import scipy
 from napari_pai.numerics.batched_fft import BatchedFft
 from napari_pai.numerics.gridding import BinReader, gridding
 from napari_pai.numerics.nufft import SharedNufft
-from napari_pai.numerics.record import Record, complex_of
+from napari_pai.numerics.time_axis import TimeAxis, complex_of
 from napari_pai.numerics.windows import smooth_step
 
 # One side of an arc takes over from the other within this angle either way. A quicker change
@@ -122,7 +122,7 @@ class AngularTransform:
 def _even_arc(shares: np.ndarray, turns: np.ndarray, factors: np.ndarray) -> BatchedFft:
     """For each of `turns`, its factor times Σ_j shares[j]·P[j]·exp(ij·turn), by nonuniform FFT."""
     # A record that starts a step after the pulse gives each sample the weight 1.
-    grid = gridding(Record(len(shares), 1.0, 1.0, shares.dtype), "nufft", 1.5)
+    grid = gridding(TimeAxis(len(shares), 1.0, 1.0, shares.dtype), "nufft", 1.5)
     bins = np.mod(turns, math.tau) / grid.bin_width + (1 - grid.taps / 2)
     return BinReader(
         grid, bins, [(grid.table, factors * np.exp(1j * turns * grid.shift))], shares

@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 
 from napari_pai.numerics.cache import cached
-from napari_pai.numerics.record import Record
 from napari_pai.numerics.threads import in_parallel
+from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.numerics.windows import smooth_step
 
 # Filtered traces are sampled this much more finely, so that straight lines can join them.
@@ -18,13 +18,13 @@ _COLUMNS_AT_ONCE = 256
 Gain = Callable[[np.ndarray], np.ndarray]
 
 
-def filter_for_surfaces(traces: np.ndarray, record: Record, gain: Gain) -> np.ndarray:
+def filter_for_surfaces(traces: np.ndarray, record: TimeAxis, gain: Gain) -> np.ndarray:
     """−(1/d) ∂(p/τ) at τ = d, in units of the record's step: the universal formula's filter."""
     slopes = -_slope_over_travel(traces, record) / _travel(record)
     return _finer(slopes, gain, _travel(record) ** 2)
 
 
-def filter_for_curves(traces: np.ndarray, record: Record, gain: Gain) -> np.ndarray:
+def filter_for_curves(traces: np.ndarray, record: TimeAxis, gain: Gain) -> np.ndarray:
     """−∫ ∂(p/τ) / √(τ² − d²) dτ over τ > d, in units of the record's step.
 
     It is given for d from zero, even where the record starts later.
@@ -50,17 +50,17 @@ def filter_for_curves(traces: np.ndarray, record: Record, gain: Gain) -> np.ndar
     return _finer(filtered, gain, np.maximum(distances, 2).astype(record.dtype) ** 1.5)
 
 
-def early_samples(record: Record) -> int:
+def early_samples(record: TimeAxis) -> int:
     """How many samples would fit between the laser pulse and the record."""
     return max(0, int(record.start / record.step))
 
 
-def _travel(record: Record) -> np.ndarray:
+def _travel(record: TimeAxis) -> np.ndarray:
     """τ in steps, kept off zero, where dividing by it would only amplify noise."""
     return np.maximum(record.distances / record.step, 2).astype(record.dtype)
 
 
-def _slope_over_travel(traces: np.ndarray, record: Record) -> np.ndarray:
+def _slope_over_travel(traces: np.ndarray, record: TimeAxis) -> np.ndarray:
     """∂(p/τ). A cosine series has no jump at the record's ends, so none is differentiated."""
     heard = (record.distances >= 0).astype(record.dtype)
     series = scipy.fft.dct(traces)

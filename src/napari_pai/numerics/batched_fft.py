@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from napari_pai.numerics.record import BATCH, complex_of
 from napari_pai.numerics.threads import in_parallel
+from napari_pai.numerics.time_axis import BATCH, complex_of
 
 # Fewer samples than this are done before a second thread has woken.
 _WORTH_A_THREAD = 2**18

@@ -10,13 +10,13 @@ import numpy as np
 
 from napari_pai.numerics.batched_fft import BatchedFft, fast_length
 from napari_pai.numerics.gridding import TABLE_STEPS, kaiser_bessel
-from napari_pai.numerics.record import Record
+from napari_pai.numerics.time_axis import TimeAxis
 
 
 class CosineTransform:
     """∫ p(τ)·cos(ωτ) dτ in two steps. Anything linear across the traces may come between them."""
 
-    def __init__(self, record: Record, oversampling: float) -> None:
+    def __init__(self, record: TimeAxis, oversampling: float) -> None:
         bell = kaiser_bessel(oversampling, record.dtype)
         # Single precision does with a table that fits the fastest cache.
         thinning = 8 if record.dtype == np.float32 else 1

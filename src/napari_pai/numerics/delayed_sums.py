@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from napari_pai.numerics.rays import Paths
-from napari_pai.numerics.record import RUN
 from napari_pai.numerics.threads import granted_threads, in_parallel
+from napari_pai.numerics.time_axis import RUN
 
 PADDING = 3
 _PIXELS_AT_ONCE = 4096

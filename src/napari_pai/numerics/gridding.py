@@ -9,7 +9,7 @@ import scipy
 
 from napari_pai.numerics.batched_fft import BatchedFft, fast_length
 from napari_pai.numerics.cache import cached
-from napari_pai.numerics.record import Record, phasor
+from napari_pai.numerics.time_axis import TimeAxis, phasor
 
 TABLE_STEPS = 2048
 # Half-width of the truncated sinc, in bins of the FFT before oversampling: the planar paper's K.
@@ -54,7 +54,7 @@ class Gridding:
         The weights of the bins, for `TABLE_STEPS` + 2 offsets between two bins.
     """
 
-    record: Record
+    record: TimeAxis
     length: int
     shift: int
     scale: np.ndarray
@@ -100,7 +100,7 @@ class Gridding:
 
 
 @cached
-def gridding(record: Record, window: str = "nufft", oversampling: float = 2.0) -> Gridding:
+def gridding(record: TimeAxis, window: str = "nufft", oversampling: float = 2.0) -> Gridding:
     """Set up the named `window`: "nufft" (Kaiser-Bessel), "nearest", "linear" or "sinc"."""
     length = math.ceil(oversampling * record.samples)
     shift = 0 if window in ("nearest", "linear") else record.samples // 2

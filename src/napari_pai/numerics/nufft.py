@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from napari_pai.numerics.record import complex_of
 from napari_pai.numerics.threads import granted_threads, in_parallel
+from napari_pai.numerics.time_axis import complex_of
 
 _IDLE_PLANS = 64
 _MARGIN = 8

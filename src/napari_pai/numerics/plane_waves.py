@@ -12,8 +12,8 @@ import numpy as np
 
 from napari_pai.numerics.batched_fft import BatchedFft, fast_length
 from napari_pai.numerics.gridding import kaiser_bessel
-from napari_pai.numerics.record import complex_of
 from napari_pai.numerics.threads import in_parallel
+from napari_pai.numerics.time_axis import complex_of
 
 _OVERSAMPLING = 1.5
 # A strip of the spectrum with about this many cells stays in the processor's cache.

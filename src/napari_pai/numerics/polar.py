@@ -10,8 +10,8 @@ import scipy
 from napari_pai.numerics.batched_fft import BatchedFft, fast_length
 from napari_pai.numerics.bessel import highest_order
 from napari_pai.numerics.plane_waves import PlaneWaves
-from napari_pai.numerics.record import phasor
 from napari_pai.numerics.threads import in_parallel
+from napari_pai.numerics.time_axis import phasor
 
 # The nodes pass from even spacing to crowding over about this many steps.
 _CROWDING = 3.0

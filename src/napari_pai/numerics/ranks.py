@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pai.numerics.record import BATCH
+from napari_pai.numerics.time_axis import BATCH
 
 # Longer rows are sorted sooner one by one.
 _LONGEST_NETWORK = 256

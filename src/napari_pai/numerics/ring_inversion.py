@@ -15,7 +15,7 @@ import numpy as np
 from napari_pai.numerics.angular import AngularTransform, direction_shares, typical_step, wide_gaps
 from napari_pai.numerics.bessel import inverse_hankel
 from napari_pai.numerics.polar import GAIN_ORDERS, PolarSynthesis
-from napari_pai.numerics.record import complex_of
+from napari_pai.numerics.time_axis import complex_of
 
 
 class RingInversion:

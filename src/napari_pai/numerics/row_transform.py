@@ -11,8 +11,8 @@ import numpy as np
 import scipy
 
 from napari_pai.numerics.gridding import gridding
-from napari_pai.numerics.record import Record, phasor
 from napari_pai.numerics.threads import in_parallel
+from napari_pai.numerics.time_axis import TimeAxis, phasor
 
 _BATCH_SAMPLES = 2**16
 
@@ -38,7 +38,7 @@ class RowTransform:
     `interpolation` is "direct" for the plain sum, or one of the windows of `gridding`.
     """
 
-    def __init__(self, record: Record, interpolation: str = "nufft", oversampling: float = 2.0):
+    def __init__(self, record: TimeAxis, interpolation: str = "nufft", oversampling: float = 2.0):
         self.record = record
         direct = interpolation == "direct"
         self._gridding = None if direct else gridding(record, interpolation, oversampling)

@@ -8,7 +8,7 @@ import scipy
 from napari_pai.numerics.batched_fft import BatchedFft, fast_length, in_batches
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.gridding import BinReader, gridding, kaiser_bessel
-from napari_pai.numerics.record import BATCH, Record, complex_of
+from napari_pai.numerics.time_axis import BATCH, TimeAxis, complex_of
 from napari_pai.numerics.windows import smooth_step
 
 # Traces go through in batches of about this many samples, to stay in the processor's cache.
@@ -24,7 +24,7 @@ class TimeTransform:
     """P(k) = ∫ p(τ) exp(ikτ) dτ of 2D waves, by a nonuniform FFT. `wavenumbers` ascend."""
 
     def __init__(
-        self, record: Record, wavenumbers: np.ndarray, gains: np.ndarray | float = 1.0
+        self, record: TimeAxis, wavenumbers: np.ndarray, gains: np.ndarray | float = 1.0
     ) -> None:
         self.record = record
         self.count = len(wavenumbers)
@@ -66,7 +66,7 @@ class TimeTransform:
         self._reader.adjoint(values, out)
 
 
-def tail_spectrum(record: Record, wavenumbers: np.ndarray) -> np.ndarray:
+def tail_spectrum(record: TimeAxis, wavenumbers: np.ndarray) -> np.ndarray:
     """∫ exp(ikτ) T/τ² dτ from the record's end T on: the spectrum of a tail of unit area."""
     phases = wavenumbers * (record.end + record.step / 2)
     sine, cosine = scipy.special.sici(phases)
@@ -87,7 +87,7 @@ class TailedTransform(TimeTransform):
     tail fades out too, or it would draw a circle.
     """
 
-    def __init__(self, record: Record, wavenumbers: np.ndarray, *, is_cut: bool = False) -> None:
+    def __init__(self, record: TimeAxis, wavenumbers: np.ndarray, *, is_cut: bool = False) -> None:
         super().__init__(record, wavenumbers)
         self._tail = tail_spectrum(record, wavenumbers).astype(record.complex_dtype)[:, None]
         self._weights = record.weights.astype(record.dtype)
@@ -119,7 +119,7 @@ class ThinObjectTransform(TimeTransform):
     derivative by k, and so the window's slope reads it.
     """
 
-    def __init__(self, record: Record, wavenumbers: np.ndarray) -> None:
+    def __init__(self, record: TimeAxis, wavenumbers: np.ndarray) -> None:
         # This holds 1/√τ finite where kτ is too small for the expansion anyway.
         self._guard, distances = record.end / _FAR_FIELD / 4, np.maximum(record.distances, 0)
         # A sudden change from one form to the other would ring all along the trace.
@@ -155,7 +155,7 @@ class _NearField:
     products, and most of the Bessel functions that each new sound speed needs.
     """
 
-    def __init__(self, record: Record, wavenumbers: np.ndarray, shares: np.ndarray) -> None:
+    def __init__(self, record: TimeAxis, wavenumbers: np.ndarray, shares: np.ndarray) -> None:
         first = max(record.start, record.step * 1e-6)
         step = max(record.end - first, record.step) / _NEAR_STEPS
         travel = first + step * np.arange(_NEAR_STEPS + 1)[:, None]
@@ -193,17 +193,17 @@ class _NearField:
 
 
 def time_transform(
-    record: Record, wavenumbers: np.ndarray, waves: str, *, is_cut: bool = False
+    record: TimeAxis, wavenumbers: np.ndarray, waves: str, *, is_cut: bool = False
 ) -> TimeTransform:
     if waves == "3d":
         return ThinObjectTransform(record, wavenumbers)
     return TailedTransform(record, wavenumbers, is_cut=is_cut)
 
 
-def as_2d_waves(traces: np.ndarray, record: Record) -> np.ndarray:
+def as_2d_waves(traces: np.ndarray, record: TimeAxis) -> np.ndarray:
     """Turn (trace, time) of 3D waves from a thin object into the 2D waves of its projection."""
     # Counted in samples, every sound speed has the same tables.
-    counted = Record(record.samples, round(record.start / record.step, 9), 1.0, record.dtype)
+    counted = TimeAxis(record.samples, round(record.start / record.step, 9), 1.0, record.dtype)
     transform, back = _conversion(counted)
     waves = np.empty(traces.shape, record.dtype)
 
@@ -218,7 +218,7 @@ def as_2d_waves(traces: np.ndarray, record: Record) -> np.ndarray:
 
 
 @cached
-def _conversion(record: Record) -> tuple[TimeTransform, BatchedFft]:
+def _conversion(record: TimeAxis) -> tuple[TimeTransform, BatchedFft]:
     # 2D waves have tails, which need room to fade before they come round again.
     half = fast_length(2 * record.samples)
     orders = np.arange(1, half + 1)

@@ -11,7 +11,7 @@ from napari_pai.model.units import rough, show
 from napari_pai.model.wording import Message, keyword
 from napari_pai.planning.field import FieldOfView, fitting_grid
 from napari_pai.planning.placement import place
-from napari_pai.signals.traces import some_traces
+from napari_pai.signal_stats.traces import some_traces
 
 _BAND_EDGE = 0.05
 

@@ -31,7 +31,7 @@ def object_box(survey: Survey, field: Grid, rotation: np.ndarray | None) -> np.n
     positions, first, last = (
         one[is_heard] for one in (survey.positions, arrivals.first, arrivals.last)
     )
-    ideal, shape = geometry.likeness(survey.acquisition.detector_shape)
+    ideal, shape = geometry.fitted_geometry(survey.acquisition.detector_shape)
     record = survey.acquisition.record
     # Late echoes are common, so all round an object its last sound only narrows the box.
     is_surrounded = (

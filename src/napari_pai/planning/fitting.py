@@ -76,7 +76,7 @@ def default_grid(placement: Placement) -> tuple[Grid, list[Note]]:
 def _has_no_field(placement: Placement) -> bool:
     """Whether the detectors' shape does not say where they look."""
     acquisition = placement.acquisition
-    return acquisition.geometry.likeness(acquisition.detector_shape)[0].is_bare_list
+    return acquisition.geometry.fitted_geometry(acquisition.detector_shape)[0].is_bare_list
 
 
 def _objects_box(placement: Placement) -> np.ndarray:

@@ -14,8 +14,8 @@ import numpy as np
 
 from napari_pai.model.acquisition import Acquisition, acquisition_of
 from napari_pai.model.geometry.base import Geometry, Shape
-from napari_pai.model.geometry.layout import Layout
-from napari_pai.model.geometry.likeness import roughly
+from napari_pai.model.geometry.fitted import roughly
+from napari_pai.model.geometry.layout import DetectorMapping
 from napari_pai.model.geometry.recognition import recognise
 from napari_pai.model.medium import Medium
 from napari_pai.model.notes import Note
@@ -46,7 +46,7 @@ class Placement:
     geometry: Geometry
     acquisition: Acquisition[Geometry]
     rotation: np.ndarray | None
-    layout: Layout | None
+    layout: DetectorMapping | None
     notes: tuple[Note, ...] = ()
 
     @cached_property
@@ -90,7 +90,7 @@ def own_axes(geometry: _Kind, shape: Shape) -> tuple[_Kind, np.ndarray | None]:
 
 
 @functools.lru_cache(16)
-def _regular_layout(geometry: Geometry, shape: Shape, precision: float) -> Layout | None:
+def _regular_layout(geometry: Geometry, shape: Shape, precision: float) -> DetectorMapping | None:
     layout = recognise(geometry.rows(shape), precision)
     return None if layout.geometry.is_bare_list or layout.geometry.ndim != geometry.ndim else layout
 
@@ -101,5 +101,5 @@ def _nearly_regular(geometry: Geometry, shape: Shape) -> Geometry | None:
 
 
 @functools.lru_cache(16)
-def _merging_layout(geometry: Geometry, shape: Shape) -> Layout | None:
+def _merging_layout(geometry: Geometry, shape: Shape) -> DetectorMapping | None:
     return geometry.without_repeats(shape)

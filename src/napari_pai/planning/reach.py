@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from napari_pai.model.geometry.base import Geometry, Shape
-from napari_pai.signals.arrivals import Arrivals
+from napari_pai.signal_stats.arrivals import Arrivals
 
 # Beyond this angle, every side of the objects is the nearest to some detector.
 ALL_ROUND = math.radians(225)

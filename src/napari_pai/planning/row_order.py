@@ -20,7 +20,7 @@ from napari_pai.numerics.neighbours import nearest_others
 from napari_pai.numerics.ranks import median
 from napari_pai.planning.placement import Placement
 from napari_pai.planning.survey import survey_of
-from napari_pai.signals.noise import white_noise
+from napari_pai.signal_stats.noise import white_noise
 
 # 1 − cos(kp) at kp = 1 is 0.46, and only a grazing wave at the band's very edge comes to that.
 _UNLIKE = 0.45

@@ -10,7 +10,7 @@ from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
 from napari_pai.model.notes import Note
 from napari_pai.model.wording import keyword
-from napari_pai.numerics.record import Record
+from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.planning.field import check_record, named_grid
 from napari_pai.planning.placement import Placement
 from napari_pai.planning.survey import Survey, surveys_of
@@ -32,7 +32,7 @@ def with_side(placement: Placement, grid: Grid | None) -> Placement:
         return placement if grid else facing_forward(placement)
     if not (sides := geometry.sides()):
         return placement
-    ring, shape = geometry.likeness(placement.acquisition.detector_shape)
+    ring, shape = geometry.fitted_geometry(placement.acquisition.detector_shape)
     is_short = ring.coverage(shape) <= math.pi
     if grid is not None:
         towards, spokes = (
@@ -100,7 +100,7 @@ def _outward(placement: Placement, outward: Geometry, evidence: str) -> Placemen
 def _fits(survey: Survey, sides: tuple[Geometry, ...]) -> np.ndarray:
     """For each side, how well circles from it follow the strongest wavefronts of a few traces."""
     record, positions = survey.acquisition.record, survey.positions
-    ring, shape = sides[0].likeness(survey.acquisition.detector_shape)
+    ring, shape = sides[0].fitted_geometry(survey.acquisition.detector_shape)
     assert survey.band is not None
     width = max(survey.band.width, record.step)
     edges = scipy.ndimage.gaussian_filter1d(survey.traces, width / record.step / 1.5, order=2)
@@ -131,7 +131,7 @@ class _Wavefront:
     positions: np.ndarray
     row: int
     sample: int
-    record: Record
+    record: TimeAxis
 
     def best_towards(self, angle: float, count: int) -> float:
         """The largest sum along a circle whose centre lies within 80° of `angle`."""

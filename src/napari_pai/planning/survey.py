@@ -12,19 +12,19 @@ from functools import cached_property, partial
 import cachetools
 import numpy as np
 
+from napari_pai.cleaning.spike import spike_end, starts_loudly
 from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.arrays import Array, is_lazy
 from napari_pai.model.geometry.base import Geometry, Shape
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
 from napari_pai.numerics.ranks import median, quantile
-from napari_pai.numerics.record import Record
+from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.planning.placement import Placement
 from napari_pai.planning.reach import object_radius
-from napari_pai.signals.arrivals import Arrivals, arrivals_of
-from napari_pai.signals.band import Band, band_of, sound_power
-from napari_pai.signals.spike import spike_end, starts_loudly
-from napari_pai.signals.traces import Frame, frame_groups, in_memory
+from napari_pai.signal_stats.arrivals import Arrivals, arrivals_of
+from napari_pai.signal_stats.band import Band, band_of, sound_power
+from napari_pai.signal_stats.traces import Frame, frame_groups, in_memory
 
 # A larger frame is read in only a few places along its block axis.
 _READ_WHOLE = 2**24
@@ -81,7 +81,7 @@ class Survey:
             # That is refused where the signals are used.
             rows, size = np.zeros_like(rows), 1
         rows = (rows / (size or 1)).astype(np.float32, copy=False)
-        record = Record(
+        record = TimeAxis(
             rows.shape[1], record.start + skipped * record.step, record.step, record.dtype
         )
         self.acquisition = dataclasses.replace(acquisition, record=record)
@@ -153,7 +153,7 @@ class Survey:
     @cached_property
     def radius(self) -> float:
         """How far the objects go from the middle of a round array."""
-        geometry, shape = self.acquisition.geometry.likeness(self.acquisition.detector_shape)
+        geometry, shape = self.acquisition.geometry.fitted_geometry(self.acquisition.detector_shape)
         width = self.band.width if self.band else self.acquisition.record.step
         return object_radius(
             geometry, shape, self.positions, self.arrivals, width, self.acquisition.record.end
@@ -162,7 +162,7 @@ class Survey:
     @cached_property
     def sampled_round(self) -> float:
         """The wavenumber up to which the views round the middle sample the objects."""
-        geometry, shape = self.acquisition.geometry.likeness(self.acquisition.detector_shape)
+        geometry, shape = self.acquisition.geometry.fitted_geometry(self.acquisition.detector_shape)
         if not geometry.array_radius:
             return math.inf
         middle = tuple(geometry.middle(shape)[::-1])

@@ -41,9 +41,9 @@ class Candidate:
         self.location = location_of(paths)
         self._opened: tuple[Any, Opened] | None = None
 
-    def inspect(self, answers: Mapping[str, Any]) -> Inspection:
+    def inspect(self, overrides: Mapping[str, Any]) -> Inspection:
         try:
-            opened = self._open(answers)
+            opened = self._open(overrides)
         except InputError as error:
             return Inspection(problem=error)
         found = opened.contents[0].variables
@@ -51,29 +51,29 @@ class Candidate:
         largest = sorted(shapes, key=lambda name: -math.prod(shapes[name]))[:_MOST_LISTED]
         variables = {name: shapes[name] for name in largest if math.prod(shapes[name]) > 3}
         try:
-            return Inspection(variables, read_draft(self.paths, answers, opened))
+            return Inspection(variables, read_draft(self.paths, overrides, opened))
         except InputError as error:
             problem = error
         # The signals can still be shown while their geometry is half filled in.
         left_out = {"positions", *(setting.name for setting in (GEOMETRY, *GEOMETRY_SETTINGS))}
         try:
-            fewer = {name: value for name, value in answers.items() if name not in left_out}
+            fewer = {name: value for name, value in overrides.items() if name not in left_out}
             return Inspection(variables, read_draft(self.paths, fewer, opened), problem)
         except InputError:
             return Inspection(variables, problem=problem)
 
-    def layer_data(self, answers: Mapping[str, Any]) -> LayerData:
-        scan = read_draft(self.paths, answers, self._open(answers)).to_scan()
+    def layer_data(self, overrides: Mapping[str, Any]) -> LayerData:
+        scan = read_draft(self.paths, overrides, self._open(overrides)).to_scan()
         checked_field(place(scan), None)
         if self._data is None:
-            return scan_layer_data(scan, Origin(scan, Source(self.location, dict(answers))))
+            return scan_layer_data(scan, Origin(scan, Source(self.location, dict(overrides))))
         return scan_layer_data(scan)
 
-    def _open(self, answers: Mapping[str, Any]) -> Opened:
+    def _open(self, overrides: Mapping[str, Any]) -> Opened:
         if self._data is not None:
             return Opened([], [Contents("layer", {"data": self._data}, signals="data")], [])
         is_one_file = len(self.paths) == 1 and self.paths[0].is_file()
-        key = [answers.get(name) for name in _OPENING[: 3 if is_one_file else None]]
+        key = [overrides.get(name) for name in _OPENING[: 3 if is_one_file else None]]
         if self._opened is None or self._opened[0] != key:
-            self._opened = key, open_scan(self.paths, answers)
+            self._opened = key, open_scan(self.paths, overrides)
         return self._opened[1]

@@ -11,7 +11,7 @@ from napari_pai.model.scan import Scan
 from napari_pai.plugin.layers import LayerData, slider_labels
 from napari_pai.plugin.provenance import Origin, scan_behind
 from napari_pai.plugin.text import plain
-from napari_pai.signals.traces import some_traces
+from napari_pai.signal_stats.traces import some_traces
 
 _MICROSECOND = 1e-6
 # The height of the picture of the signals, over its width.

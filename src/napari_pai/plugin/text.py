@@ -3,7 +3,7 @@
 import re
 
 from napari_pai.analysis.saturation import THRESHOLD
-from napari_pai.io.setup_file import ANSWERS
+from napari_pai.io.setup_file import OVERRIDES
 from napari_pai.methods.table import METHODS
 from napari_pai.model.wording import Message
 
@@ -11,7 +11,7 @@ _JOINER = "\u2060"
 _POINTER = re.compile(r" Give “[^”]*” to change that\.$")
 _LABELS = {
     setting.name: setting.label
-    for settings in (ANSWERS.values(), [THRESHOLD], *(one.settings for one in METHODS.values()))
+    for settings in (OVERRIDES.values(), [THRESHOLD], *(one.settings for one in METHODS.values()))
     for setting in settings
 }
 _CHOICES = {

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from napari_pai.numerics.axis import DetectorAxis
-from napari_pai.numerics.record import Record
+from napari_pai.numerics.time_axis import TimeAxis
 
 
 class Aperture:
@@ -26,7 +26,7 @@ class Aperture:
         pitch: float,
         coords: np.ndarray,
         pixel: float,
-        record: Record,
+        record: TimeAxis,
         *,
         real: bool = True,
     ) -> None:

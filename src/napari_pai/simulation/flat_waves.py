@@ -17,8 +17,8 @@ from napari_pai.model.geometry.flat import Flat
 from napari_pai.model.grid import Grid
 from napari_pai.numerics.axis import FourierSum
 from napari_pai.numerics.polar import radial_nodes
-from napari_pai.numerics.record import Record
 from napari_pai.numerics.row_transform import RowTransform, dispersion
+from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.numerics.windows import smooth_step
 from napari_pai.simulation.aperture import Aperture
 from napari_pai.simulation.radial_waves import RadialWaves
@@ -86,7 +86,9 @@ class ThinObjectLine:
     def __init__(self, acquisition: Acquisition[Flat], grid: Grid) -> None:
         record = acquisition.record
         fade = _MARGIN + int(record.end / record.step / 8)
-        longer = Record(math.ceil(record.end / record.step) + fade, 0.0, record.step, record.dtype)
+        longer = TimeAxis(
+            math.ceil(record.end / record.step) + fade, 0.0, record.step, record.dtype
+        )
         self._flat = FlatWaves(dataclasses.replace(acquisition, record=longer), grid)
         window = smooth_step(np.arange(longer.samples)[::-1] / fade)
         self._window = (window * 2 / np.pi * longer.weights).astype(record.dtype)

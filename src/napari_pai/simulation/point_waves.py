@@ -22,8 +22,8 @@ from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
 from napari_pai.model.tissue import speed_range
 from napari_pai.numerics.polar import radial_count, radial_nodes
-from napari_pai.numerics.record import Record
 from napari_pai.numerics.sinc import along_axes, resampling
+from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.numerics.time_transform import TimeTransform
 from napari_pai.simulation.radial_waves import RadialWaves
 
@@ -48,7 +48,7 @@ def _fine_grid(acquisition: Acquisition[Geometry], grid: Grid) -> Grid:
     return Grid.centered(shape.tolist(), tuple(spacing), grid.center)
 
 
-def _distances(acquisition: Acquisition[Geometry], grid: Grid) -> Record:
+def _distances(acquisition: Acquisition[Geometry], grid: Grid) -> TimeAxis:
     """The histogram's bins. Sound from beyond them does not come within the record."""
     record, (low, high) = acquisition.record, np.array(grid.bounds[::-1]).T
     below, above = low - acquisition.positions, acquisition.positions - high
@@ -60,7 +60,7 @@ def _distances(acquisition: Acquisition[Geometry], grid: Grid) -> Record:
     step = math.pi / _limit(acquisition, grid) / _BINS
     start = max(nearest - step, 1e-3 * step)
     end = min(furthest, record.end + 8 * _BINS * step)
-    return Record(max(math.ceil((end - start) / step), 0) + 8, start, step, record.dtype)
+    return TimeAxis(max(math.ceil((end - start) / step), 0) + 8, start, step, record.dtype)
 
 
 class PointWaves:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from napari_pai.numerics.record import Record
+from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.numerics.time_transform import ThinObjectTransform, TimeTransform
 
 
 class RadialWaves:
     """Sums a(k)·cos(kτ) over `wavenumbers`; for 3D waves from a thin object, −a(k)·k·J₁(kτ)/2."""
 
-    def __init__(self, record: Record, wavenumbers: np.ndarray, waves: str) -> None:
+    def __init__(self, record: TimeAxis, wavenumbers: np.ndarray, waves: str) -> None:
         self._transform = (ThinObjectTransform if waves == "3d" else TimeTransform)(
             record, wavenumbers
         )

@@ -16,8 +16,8 @@ from napari_pai.model.tissue import speed_range
 from napari_pai.model.units import rough
 from napari_pai.model.wording import in_python
 from napari_pai.numerics import wave_solver
-from napari_pai.numerics.record import Record
 from napari_pai.numerics.sinc import along_axes, resampling
+from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.numerics.time_transform import TimeTransform
 from napari_pai.numerics.wave_solver import Stencils, WaveSolver, stepped
 from napari_pai.numerics.windows import smooth_step
@@ -133,7 +133,7 @@ def _in_true_time(field: WaveField, heard: np.ndarray) -> np.ndarray:
     spacing = field.limit / count
     wavenumbers = spacing * (np.arange(count) + 0.5)
     turns = stepped(wavenumbers * step)
-    record = Record(steps, 0.0, step, acquisition.record.dtype)
+    record = TimeAxis(steps, 0.0, step, acquisition.record.dtype)
     spectra = TimeTransform(record, turns / step)(np.ascontiguousarray(heard, record.dtype)).real
     spectra *= (2 / np.pi * spacing / np.cos(turns / 2))[:, None].astype(record.dtype)
     return RadialWaves(acquisition.record, wavenumbers, "3d" if acquisition.is_thin else "2d")(

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from napari_pai.analysis.display import DISPLAY, for_display
+from napari_pai.cleaning.preprocess import preprocess_quietly
 from napari_pai.execution.run import Resources
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
 from napari_pai.model.scan import Scan, leading_names, one_frame
-from napari_pai.signals.preprocess import preprocess_quietly
 from napari_pai.workflow.reconstruction import reconstruct_quietly
 from napari_pai.workflow.source import adjusted
 

@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from napari_pai.cleaning.elements import narrowing_stage
 from napari_pai.execution.run import Resources, run
 from napari_pai.execution.stage import Stage
 from napari_pai.methods.choice import choice_for, is_read_in_advance
@@ -22,7 +23,6 @@ from napari_pai.model.settings import check_options
 from napari_pai.model.units import times_metres
 from napari_pai.model.wording import keyword
 from napari_pai.numerics.threads import use_threads
-from napari_pai.signals.elements import narrowing_stage
 
 
 def reconstruct(

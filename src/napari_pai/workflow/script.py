@@ -8,7 +8,8 @@ from collections.abc import Iterable, Mapping
 from keyword import iskeyword
 from typing import Any
 
-from napari_pai.io.setup_file import ANSWERS
+from napari_pai.cleaning.steps import STEPS
+from napari_pai.io.setup_file import OVERRIDES
 from napari_pai.methods.table import METHODS
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.row import ELEMENT_WIDTH
@@ -17,7 +18,6 @@ from napari_pai.model.settings import Setting, whole_numbers
 from napari_pai.model.spectra import wavelengths_in
 from napari_pai.model.tissue import FROM_MAP, NO_TISSUE, TISSUE_SETTINGS, Tissue, arguments_in
 from napari_pai.model.units import exact
-from napari_pai.signals.steps import STEPS
 from napari_pai.workflow.oximetry import Unmixing
 from napari_pai.workflow.recipe import FOUND, Recipe
 from napari_pai.workflow.source import Source
@@ -34,9 +34,9 @@ def as_python(source: Source | str, recipe: Recipe) -> str:
         lines.append(f"scan = {source}")
     elif source.sample_name is not None:
         lines.append(f"scan, truth = pai.sample({source.sample_name!r})")
-        changes = _overridden(source.answers, changes)
+        changes = _overridden(source.overrides, changes)
     else:
-        keywords, later = _read_keywords(_set(source.answers))
+        keywords, later = _read_keywords(_set(source.overrides))
         lines.append(f"scan = {_call('pai.read', [repr(source.location)], keywords)}")
         changes = _overridden(later, changes)
     tissue = {s.name: changes.pop(s.name) for s in TISSUE_SETTINGS if s.name in changes}
@@ -113,12 +113,12 @@ def spectra_flags(unmixing: Unmixing, has_blood: bool, regions: str | None) -> l
 
 def as_command(source: Source, recipe: Recipe, output: str, more: Iterable[str] = ()) -> str:
     words = ["napari-pai", "reconstruct", *source.words, "-o", output]
-    answers = _overridden(source.answers, recipe.changes)
-    if isinstance(answers.get("tissue"), Tissue):
-        answers["tissue"] = None if recipe.outline == FOUND else recipe.outline or _UNSAVED
+    overrides = _overridden(source.overrides, recipe.changes)
+    if isinstance(overrides.get("tissue"), Tissue):
+        overrides["tissue"] = None if recipe.outline == FOUND else recipe.outline or _UNSAVED
         words += ["--find-tissue"] if recipe.outline == FOUND else []
     words += _flags(
-        [*ANSWERS.values(), ELEMENT_WIDTH], {**answers, "element_width": recipe.element_width}
+        [*OVERRIDES.values(), ELEMENT_WIDTH], {**overrides, "element_width": recipe.element_width}
     )
     words += ["--no-preprocess"] if recipe.steps is None else _flags(STEPS, recipe.steps)
     if recipe.frame:
@@ -148,27 +148,29 @@ def geometry_code(geometry: Geometry) -> str:
     return _call(f"pai.{type(geometry).__name__}", [], _reprs(values))
 
 
-def _read_keywords(answers: dict[str, Any]) -> tuple[dict[str, str], dict[str, Any]]:
+def _read_keywords(overrides: dict[str, Any]) -> tuple[dict[str, str], dict[str, Any]]:
     """The keywords of `read`, and the settings that adjust what it returns."""
-    lengths = {name: answers.pop(name) for name in _GEOMETRY_NAMES if name in answers}
-    kind = answers.pop("geometry", None)
-    is_map = answers.get("tissue") == FROM_MAP
-    tissue = {s.name: answers.pop(s.name) for s in TISSUE_SETTINGS[is_map:] if s.name in answers}
-    if isinstance(answers.get("wavelengths"), str):
-        answers["wavelengths"] = wavelengths_in(answers["wavelengths"])
-    if "raw_shape" in answers:
-        answers["shape"] = whole_numbers("raw_shape", answers.pop("raw_shape"))
+    lengths = {name: overrides.pop(name) for name in _GEOMETRY_NAMES if name in overrides}
+    kind = overrides.pop("geometry", None)
+    is_map = overrides.get("tissue") == FROM_MAP
+    tissue = {
+        s.name: overrides.pop(s.name) for s in TISSUE_SETTINGS[is_map:] if s.name in overrides
+    }
+    if isinstance(overrides.get("wavelengths"), str):
+        overrides["wavelengths"] = wavelengths_in(overrides["wavelengths"])
+    if "raw_shape" in overrides:
+        overrides["shape"] = whole_numbers("raw_shape", overrides.pop("raw_shape"))
     if kind and (geometry := build_geometry({"geometry": kind, **lengths})):
-        return {"geometry": geometry_code(geometry), **_reprs(answers)}, tissue
+        return {"geometry": geometry_code(geometry), **_reprs(overrides)}, tissue
     if "pitch_y" in lengths:
         lengths["pitch"] = lengths.pop("pitch_y"), lengths.get("pitch")
-    return _reprs(answers), lengths | tissue
+    return _reprs(overrides), lengths | tissue
 
 
-def _overridden(answers: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def _overridden(overrides: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Another tissue comes with its own speed and loss."""
     gone = {setting.name: None for setting in TISSUE_SETTINGS if changes.get("tissue")}
-    return _set({**answers, **gone, **_set(changes)})
+    return _set({**overrides, **gone, **_set(changes)})
 
 
 def _set(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any
 from napari_pai.io.gathering import scan_name
 from napari_pai.io.read import read_draft
 from napari_pai.io.setup_file import FILE_SETTINGS, WAVELENGTHS
-from napari_pai.io.tissue_file import answered_tissue
+from napari_pai.io.tissue_file import overridden_tissue
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.table import build_geometry
 from napari_pai.model.scan import SCAN_SETTINGS, Scan
@@ -24,7 +24,7 @@ class Source:
     """A path, several, or ``sample:NAME``, with the answers that complete it, as in a set-up."""
 
     location: str | tuple[str, ...]
-    answers: Mapping[str, Any] = field(default_factory=dict)
+    overrides: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def words(self) -> tuple[str, ...]:
@@ -46,16 +46,16 @@ class Source:
     def open(self, *, loads_small: bool = False) -> Scan:
         """`loads_small` spares a small file dask, which takes longer to import than the job."""
         if self.sample_name is None:
-            return read_draft(self.paths, self.answers, loads_small=loads_small).to_scan()
+            return read_draft(self.paths, self.overrides, loads_small=loads_small).to_scan()
         if unused := [
-            s.name for s in (*FILE_SETTINGS, WAVELENGTHS) if self.answers.get(s.name) is not None
+            s.name for s in (*FILE_SETTINGS, WAVELENGTHS) if self.overrides.get(s.name) is not None
         ]:
             raise InputError(
                 f"A sample is no file, so it takes no {keyword(unused[0])}. Leave that out."
             )
-        if self.answers.get("tissue") == FROM_MAP:
+        if self.overrides.get("tissue") == FROM_MAP:
             raise InputError(f"A sample has no map of speeds. Leave {keyword('tissue')} out.")
-        return adjusted(sample(self.sample_name)[0], self.answers)
+        return adjusted(sample(self.sample_name)[0], self.overrides)
 
 
 def adjusted(scan: Scan, changes: Mapping[str, Any]) -> Scan:
@@ -63,7 +63,7 @@ def adjusted(scan: Scan, changes: Mapping[str, Any]) -> Scan:
     facts = {s.name: changes[s.name] for s in SCAN_SETTINGS if changes.get(s.name) is not None}
     if (geometry := build_geometry(changes, scan.geometry)) is not scan.geometry:
         facts["geometry"] = geometry
-    if (tissue := answered_tissue(scan.tissue, changes)) is not scan.tissue:
+    if (tissue := overridden_tissue(scan.tissue, changes)) is not scan.tissue:
         facts["tissue"] = tissue
     return scan.replace(**facts) if facts else scan
 

@@ -27,9 +27,9 @@ def placed(values: Array, pixel: float, kind: str, name: str) -> Image:
     return Image(values, REGULAR[kind].object_grid(values.shape[-ndim:], pixel), name=name)
 
 
-def geometry_around(grid: Grid, answers: Mapping[str, Any]) -> Geometry:
-    """The geometry of `answers`, with the lengths that they leave out fitted to `grid`."""
-    kind = REGULAR[GEOMETRY.check(answers["geometry"])]
-    geometry = build_geometry(kind.settings_around(grid, answers) | dict(answers))
+def geometry_around(grid: Grid, overrides: Mapping[str, Any]) -> Geometry:
+    """The geometry of `overrides`, with the lengths that they leave out fitted to `grid`."""
+    kind = REGULAR[GEOMETRY.check(overrides["geometry"])]
+    geometry = build_geometry(kind.settings_around(grid, overrides) | dict(overrides))
     assert geometry is not None
     return geometry.clear_of(grid)

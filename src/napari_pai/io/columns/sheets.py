@@ -8,11 +8,13 @@ import numpy as np
 from napari_pai.io.columns.positions import names_places, places_in
 from napari_pai.io.columns.signals import signals_in
 from napari_pai.io.columns.table import Table, stated_numbers
-from napari_pai.io.contents import Contents, Source
+from napari_pai.io.contents import ArraySource, Contents
 from napari_pai.io.listing import family_of
 
 
-def contents_of(tables: Mapping[str, Table], format: str, facts: Mapping[str, Source]) -> Contents:
+def contents_of(
+    tables: Mapping[str, Table], format: str, facts: Mapping[str, ArraySource]
+) -> Contents:
     """Tables of positions, and `facts`, go with whichever of the others holds the signals."""
     shared, signals = dict(facts), {}
     for name, table in tables.items():

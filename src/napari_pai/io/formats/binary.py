@@ -14,10 +14,10 @@ from napari_pai.execution.memory import require_memory
 from napari_pai.execution.stream import image_pieces
 from napari_pai.io.contents import (
     MOST_VARIABLES,
+    ArraySource,
     Contents,
     NeedsAnswer,
     OnDisk,
-    Source,
     Written,
     is_numeric,
     too_large,
@@ -78,18 +78,18 @@ def needs_layout(path: Path) -> NeedsAnswer:
     )
 
 
-def open_raw(path: Path, answers: Mapping[str, Any]) -> Contents:
-    if answers.get("dtype") is None or answers.get("shape") is None:
+def open_raw(path: Path, overrides: Mapping[str, Any]) -> Contents:
+    if overrides.get("dtype") is None or overrides.get("shape") is None:
         raise needs_layout(path)
     try:
-        dtype = np.dtype(answers["dtype"])
+        dtype = np.dtype(overrides["dtype"])
     except (TypeError, ValueError, SyntaxError):
         dtype = np.dtype(object)
     if not is_numeric(dtype):
         raise InputError(
-            f"{keyword('dtype')} is {answers['dtype']!r}. Give one such as int16, float32 or >u2."
+            f"{keyword('dtype')} is {overrides['dtype']!r}. Give one such as int16, float32 or >u2."
         )
-    shape, offset = answers["shape"], answers.get("offset") or 0
+    shape, offset = overrides["shape"], overrides.get("offset") or 0
     numbers = [offset, *shape] if np.ndim(shape) == 1 else [None]
     if not all(isinstance(number, int | np.integer) and number >= 0 for number in numbers):
         raise InputError(f"shape is {shape!r} and offset {offset!r}. Give whole numbers, from 0.")
@@ -112,7 +112,7 @@ def npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     return header
 
 
-def open_npy(path: Path, answers: Mapping[str, Any]) -> Contents:
+def open_npy(path: Path, overrides: Mapping[str, Any]) -> Contents:
     with path.open("rb") as file:
         shape, fortran, dtype = npy_header(file)
         offset = file.tell()
@@ -146,8 +146,8 @@ class _Member:
         return self.whole()[region]
 
 
-def open_npz(path: Path, answers: Mapping[str, Any]) -> Contents:
-    variables: dict[str, Source] = {}
+def open_npz(path: Path, overrides: Mapping[str, Any]) -> Contents:
+    variables: dict[str, ArraySource] = {}
     notes = []
     with zipfile.ZipFile(path) as archive:
         names = [name for name in archive.namelist() if name.endswith(".npy")]

@@ -20,7 +20,7 @@ _RECORD = f"image@{record.KEY}"
 _PARTS = rf"image(@({record.KEY}|spacing_m|origin_m|element_size_um))?"
 
 
-def open_hdf5(path: Path, answers: Mapping[str, Any]) -> Contents:
+def open_hdf5(path: Path, overrides: Mapping[str, Any]) -> Contents:
     tree = Tree(path)
     if _RECORD in tree.texts:
         raise record.holds_an_image()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_pai.io import record
-from napari_pai.io.contents import Contents, Source, as_rows, load
+from napari_pai.io.contents import ArraySource, Contents, as_rows, load
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.hdf5_tree import Tree
 from napari_pai.io.formats.ipasc_edits import with_edits
@@ -89,7 +89,7 @@ def parse(file: Lookup) -> Contents | None:
     return with_poses(contents, fields)
 
 
-def _positions(variables: dict[str, Source], shape: tuple[int, ...]) -> np.ndarray | None:
+def _positions(variables: dict[str, ArraySource], shape: tuple[int, ...]) -> np.ndarray | None:
     """From one table, or from a field for each detector."""
     names = [name for name in variables if leaf(name) == "detector_position"]
     # detection_element_10 comes after detection_element_9.
@@ -102,7 +102,7 @@ def _positions(variables: dict[str, Source], shape: tuple[int, ...]) -> np.ndarr
     return np.array(rows) if rows else None
 
 
-def _depth_axis(variables: dict[str, Source], facts: dict[str, Any], notes: list[Note]) -> int:
+def _depth_axis(variables: dict[str, ArraySource], facts: dict[str, Any], notes: list[Note]) -> int:
     """Of the two axes across a line, the one that it looks along."""
     positions = facts["positions"]
     if positions is None or positions.shape[1:] != (3,) or not np.isfinite(positions).all():

@@ -37,7 +37,7 @@ def _beside(path: Path, suffix: str) -> Path | None:
     return companion(path, suffix) or (alike[0] if len(scans) == len(alike) == 1 else None)
 
 
-def open_msot(path: Path, answers: Mapping[str, Any]) -> Contents:
+def open_msot(path: Path, overrides: Mapping[str, Any]) -> Contents:
     if path.stat().st_size > MOST_TEXT_BYTES:
         raise too_large(f"The size of {path.name} in bytes", MOST_TEXT_BYTES)
     root = parse_xml(path.read_bytes())

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pai.io.contents import Contents, Source, load
+from napari_pai.io.contents import ArraySource, Contents, load
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.hdf5_tree import Tree
 from napari_pai.io.formats.lookup import Lookup
@@ -122,7 +122,7 @@ def add_sensors(contents: Contents) -> None:
         variables[f"{name}/angles_rad"] = np.arctan2(y, x)
 
 
-def _binary(source: Source) -> np.ndarray:
+def _binary(source: ArraySource) -> np.ndarray:
     """A mask on a 2D or 3D grid; or else, as for a list of coordinates, an empty one."""
     shape = source.shape
     if len(shape) in (2, 3) and min(shape) > 6 and math.prod(shape) <= _LARGEST_MASK:
@@ -138,7 +138,9 @@ def _centre_of(points: np.ndarray) -> np.ndarray:
     return np.linalg.lstsq(terms, np.sum(points**2, axis=1))[0][:2]
 
 
-def _order_if_sorted(points: np.ndarray, shape: Sequence[int], source: Source) -> np.ndarray | None:
+def _order_if_sorted(
+    points: np.ndarray, shape: Sequence[int], source: ArraySource
+) -> np.ndarray | None:
     """The order that reorderSensorData gives, if the traces show that it was applied."""
     x, y = (points - np.array(shape) // 2).T
     order = np.argsort(np.arctan2(-x, -y) % math.tau, kind="stable")

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from napari_pai.io.contents import Source, load
+from napari_pai.io.contents import ArraySource, load
 
 
 class Lookup:
     """Numbers and short texts by name."""
 
-    def __init__(self, variables: dict[str, Source], texts: dict[str, str]) -> None:
+    def __init__(self, variables: dict[str, ArraySource], texts: dict[str, str]) -> None:
         self.variables, self.texts = variables, texts
 
     def array(self, *names: str) -> np.ndarray | None:

@@ -27,7 +27,7 @@ from napari_pai.model.unit_names import size_of
 _SHORTEST_SEGMENT = 16
 
 
-def open_tdms(path: Path, answers: Mapping[str, Any]) -> Contents:
+def open_tdms(path: Path, overrides: Mapping[str, Any]) -> Contents:
     tables, properties = _read(path)
     return contents_of(tables, "TDMS", {name: np.array(v) for name, v in properties.items()})
 

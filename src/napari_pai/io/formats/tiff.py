@@ -62,7 +62,7 @@ def _samples(path: Path, file: Any, series: Any) -> Any:
     return series.asarray()
 
 
-def open_tiff(path: Path, answers: Mapping[str, Any]) -> Contents:
+def open_tiff(path: Path, overrides: Mapping[str, Any]) -> Contents:
     with _open(path) as file:
         if _stored_record(file):
             raise record.holds_an_image()

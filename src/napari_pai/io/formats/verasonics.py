@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pai.io.contents import Contents, Source
+from napari_pai.io.contents import ArraySource, Contents
 from napari_pai.io.formats.lookup import Lookup
 from napari_pai.io.lazy_arrays import as_array
 from napari_pai.model.arrays import Array
@@ -78,7 +78,7 @@ def parse(file: Lookup) -> Contents | None:
 def _buffers(file: Lookup, count: int) -> dict[int, Array]:
     """Each as (frame, channel, row), by its number."""
 
-    def as_frames(source: Source) -> Array:
+    def as_frames(source: ArraySource) -> Array:
         array = as_array(
             source, tuple(range(len(source.shape)))[::-1], (0,) if len(source.shape) > 2 else ()
         )

@@ -22,7 +22,7 @@ _FEWEST_CELLS = 256
 _CURE = "Save the signals as CSV."
 
 
-def open_workbook(path: Path, answers: Mapping[str, Any]) -> Contents:
+def open_workbook(path: Path, overrides: Mapping[str, Any]) -> Contents:
     tables, remarks = _read(path)
     return contents_of(tables, "workbook", stated_numbers(remarks))
 

@@ -15,9 +15,9 @@ from napari_pai.io.atomic import is_zarr
 from napari_pai.io.contents import (
     MOST_NESTING,
     MOST_VARIABLES,
+    ArraySource,
     Contents,
     OnDisk,
-    Source,
     Written,
     is_numeric,
     outermost,
@@ -87,7 +87,7 @@ def complete_array(folder: Path) -> ZarrArray:
     return _WholeArray(folder, array)
 
 
-def open_zarr(path: Path, answers: Mapping[str, Any]) -> Contents:
+def open_zarr(path: Path, overrides: Mapping[str, Any]) -> Contents:
     root = open_store(path)
     if record.KEY in root.attrs:
         stored = record.parse_record(root.attrs[record.KEY])
@@ -98,12 +98,12 @@ def open_zarr(path: Path, answers: Mapping[str, Any]) -> Contents:
         return Contents(
             "Zarr scan", {"signals": signals}, "signals", order, facts=record.scan_facts(stored)
         )
-    variables: dict[str, Source] = {}
+    variables: dict[str, ArraySource] = {}
     _collect(path, "", variables, 0)
     return Contents("Zarr", variables, signals="data" if hasattr(root, "shape") else None)
 
 
-def _collect(folder: Path, name: str, variables: dict[str, Source], depth: int) -> None:
+def _collect(folder: Path, name: str, variables: dict[str, ArraySource], depth: int) -> None:
     if depth > MOST_NESTING:
         raise too_large("The store's nesting", MOST_NESTING)
     if len(variables) > MOST_VARIABLES:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pai.io.contents import Source
+from napari_pai.io.contents import ArraySource
 from napari_pai.io.infer.finder import Finder
 from napari_pai.io.infer.time_axis import find_time_axis
 from napari_pai.model.errors import InputError
@@ -32,9 +32,9 @@ def _checked_axis(name: str, given: Any, shape: tuple[int, ...], allowed: Sequen
 
 
 def overridden_order(
-    order: tuple[int, ...], shape: tuple[int, ...], answers: Mapping[str, Any], count: int | None
+    order: tuple[int, ...], shape: tuple[int, ...], overrides: Mapping[str, Any], count: int | None
 ) -> tuple[int, ...]:
-    """A format's `order`, in which any axis that `answers` name changes places with the format's.
+    """A format's `order`, in which any axis that `overrides` name changes places with the format's.
 
     The others stay as they are, and so keep their meaning.
     """
@@ -43,10 +43,10 @@ def overridden_order(
     def put(axis: int, place: int) -> None:
         axes[axes.index(axis)], axes[place] = axes[place], axis
 
-    if (given := answers.get("time_axis")) is not None:
+    if (given := overrides.get("time_axis")) is not None:
         put(_checked_axis("time_axis", given, shape, sorted(axes)), -1)
-    if (given := answers.get("detector_axis")) is not None:
-        others = sorted(axes if answers.get("time_axis") is None else axes[:-1])
+    if (given := overrides.get("detector_axis")) is not None:
+        others = sorted(axes if overrides.get("time_axis") is None else axes[:-1])
         put(_checked_axis("detector_axis", given, shape, others), -2)
     elif tuple(axes) != order and shape[axes[-2]] != count:
         put(next((axis for axis in axes[-2::-1] if shape[axis] == count), axes[-2]), -2)
@@ -54,14 +54,14 @@ def overridden_order(
 
 
 def choose_time_axis(
-    source: Source,
-    answers: Mapping[str, Any],
+    source: ArraySource,
+    overrides: Mapping[str, Any],
     marked: int | None,
     count: int | None,
     clocks: Mapping[str, tuple[int, float, float]],
     detector_axes: int,
 ) -> tuple[int | None, str]:
-    shape, given = source.shape, answers.get("time_axis")
+    shape, given = source.shape, overrides.get("time_axis")
     if given is not None:
         return _checked_axis("time_axis", given, shape, range(len(shape))), "as given"
     if marked is not None:
@@ -93,7 +93,7 @@ def scan_order(
 
 
 def choose_detector_axis(
-    source: Source, given: Any, time_axis: int | None, count: int | None, finder: Finder
+    source: ArraySource, given: Any, time_axis: int | None, count: int | None, finder: Finder
 ) -> int | None:
     """Tell the one axis of detectors from those of frames, unless its length or place does."""
     shape = source.shape
@@ -120,7 +120,7 @@ def choose_detector_axis(
     return longest
 
 
-def repetition(source: Source, axis: int, time_axis: int) -> float:
+def repetition(source: ArraySource, axis: int, time_axis: int) -> float:
     """How well traces correlate with those a third of the way along `axis`."""
     random, found = np.random.default_rng(0), []
     for _ in range(_PAIRS):

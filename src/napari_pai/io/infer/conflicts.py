@@ -15,9 +15,9 @@ _OTHER_RATE, _OTHER_ARRAY = 0.01, 0.1
 _CURE = "If the file is right, leave out {}, also from any set-up file."
 
 
-def rate_conflicts(own: Mapping[str, Any], answers: Mapping[str, Any]) -> list[Note]:
+def rate_conflicts(own: Mapping[str, Any], overrides: Mapping[str, Any]) -> list[Note]:
     """Only where the format defines one: a variable's unit may be why a rate is given."""
-    given, stated = answers.get("sampling_rate"), own.get("sampling_rate")
+    given, stated = overrides.get("sampling_rate"), own.get("sampling_rate")
     if not (given and stated) or abs(given / stated - 1) < _OTHER_RATE:
         return []
     text = f"The file's sampling rate of {show(stated, 'Hz')} is replaced by {show(given, 'Hz')}."

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_pai.io import names
-from napari_pai.io.contents import Contents, Source, load
+from napari_pai.io.contents import ArraySource, Contents, load
 from napari_pai.io.damage import Damaged
 from napari_pai.io.infer.axes import (
     choose_detector_axis,
@@ -103,32 +103,34 @@ class Draft:
 
 
 def draft(
-    contents: Contents, name: str, answers: Mapping[str, Any], *, loads_small: bool = False
+    contents: Contents, name: str, overrides: Mapping[str, Any], *, loads_small: bool = False
 ) -> Draft:
-    """Combine `contents` with `answers`, which override it.
+    """Combine `contents` with `overrides`, which override it.
 
-    `answers` has the keywords of `read`. Its geometry may also be a name and settings, and its
+    `overrides` has the keywords of `read`. Its geometry may also be a name and settings, and its
     positions are `Places`. With `loads_small`, signals that would be one chunk are no dask array.
     """
     contents = with_joined_traces(contents)
-    variable, choice = choose_variable(contents, answers.get("variable"))
+    variable, choice = choose_variable(contents, overrides.get("variable"))
     contents = without_margins(contents.parts.get(variable, contents), variable)
     source = contents.variables[variable]
     require_several_traces(source, variable)
     is_described = contents.signals in (variable, None)
     own = dict(contents.facts) if is_described else {}
     finder = Finder(contents.variables if contents.searchable or not is_described else {})
-    finder.notes += [*choice, *(answers["positions"].notes if answers.get("positions") else ())]
+    finder.notes += [*choice, *(overrides["positions"].notes if overrides.get("positions") else ())]
     speed_map = speed_map_in(contents.variables)
-    facts, clocks = find_facts(contents, own, answers, finder, source.shape, speed_map)
+    facts, clocks = find_facts(contents, own, overrides, finder, source.shape, speed_map)
 
-    geometry, positions = named_geometry(answers, finder), None
+    geometry, positions = named_geometry(overrides, finder), None
     if from_file := geometry is None:
-        positions = find_positions(own, answers, finder, source.shape, facts)
+        positions = find_positions(own, overrides, finder, source.shape, facts)
         geometry = own.get("geometry") if positions is None else None
     count = geometry.detector_count if geometry else None if positions is None else len(positions)
     described = contents if is_described else Contents(contents.format, {})
-    order, time_axis = _order(described, variable, source, answers, finder, geometry, count, clocks)
+    order, time_axis = _order(
+        described, variable, source, overrides, finder, geometry, count, clocks
+    )
     source = load(source) if loads_small and is_one_chunk(source) else source
     signals = as_array(source, order, cut_axes(len(order), geometry))
     if "shape" in own:
@@ -141,7 +143,7 @@ def draft(
         layout = layout_of(positions, signals.shape[-2], facts, own)
         signals, image_axes = layout.arrange(signals), layout.axes[::-1]
         finder.notes.extend(layout.notes)
-        if "field_of_view" in own and answers.get("positions") is None:
+        if "field_of_view" in own and overrides.get("positions") is None:
             pixel = own.get("pixel") or sample_travel(facts)
             grid = field_grid(own["field_of_view"], image_axes, pixel)
         geometry = orient_towards(layout.geometry, grid, finder)
@@ -150,36 +152,36 @@ def draft(
         grid = field_grid(bounds, tuple("xyz"[: len(bounds)][::-1]), sample_travel(facts))
     detector_axes = len(detector_axes_of(geometry))
     if from_file and geometry is not None:
-        geometry = build_geometry(answers, geometry)
+        geometry = build_geometry(overrides, geometry)
     elif from_file:
-        build_geometry(answers)  # Refuses a radius or pitch that has no geometry to go with.
+        build_geometry(overrides)  # Refuses a radius or pitch that has no geometry to go with.
         finder.mention(names.SIZES, "Give it with the geometry, if it is the detectors'.")
     elif geometry is not None and time_axis is not None and signals.ndim > detector_axes:
         shape = signals.shape[-1 - detector_axes : -1]
-        geometry = at_listed_angles(geometry, shape, answers, finder)
+        geometry = at_listed_angles(geometry, shape, overrides, finder)
         finder.notes += doubt_angles(geometry, own.get("named_angles"))
         finder.notes += array_conflicts(own, geometry, shape)
     if own.get("raster") and detector_axes == 1 and positions is None:
         finder.notes.append(_RASTER)
 
-    if answers.get("tissue") != FROM_MAP:
+    if overrides.get("tissue") != FROM_MAP:
         facts["tissue"] = own.get("tissue")
-        if speed_map and not (facts["tissue"] or answers.get("tissue")):
+        if speed_map and not (facts["tissue"] or overrides.get("tissue")):
             finder.notes += offer(speed_map, contents, own)
     elif geometry is not None and signals.ndim > detector_axes:
         rows = geometry.rows(signals.shape[-1 - detector_axes : -1])
         axes = image_axes or tuple("zyx"[-geometry.ndim :])
         facts["tissue"], coupling, note = as_tissue(speed_map, contents, own, axes, rows)
-        facts["sound_speed"] = answers.get("sound_speed") or coupling
+        facts["sound_speed"] = overrides.get("sound_speed") or coupling
         finder.notes = [*still_standing(finder.notes, ["sound_speed"]), note]
 
     metadata = _metadata(own, finder, signals.shape[: -1 - detector_axes])
-    settled = {name for name, value in answers.items() if value is not None}
+    settled = {name for name, value in overrides.items() if value is not None}
     notes = [*still_standing(as_notes(contents.notes), settled), *finder.notes, *defaults(facts)]
-    notes += rate_conflicts(own, answers)
+    notes += rate_conflicts(own, overrides)
     if geometry is not None and geometry.ndim == 3:
         notes = [note for note in notes if note.setting != "waves"]
-        notes += [WAVES_IN_A_VOLUME] if answers.get("waves") == "2d" else []
+        notes += [WAVES_IN_A_VOLUME] if overrides.get("waves") == "2d" else []
     elif own.get("may_be_2d") and "waves" not in settled and has_2d_tails(signals):
         facts["waves"] = "2d"
         notes = [LIKE_2D if note.setting == "waves" else note for note in notes]
@@ -205,8 +207,8 @@ def draft(
 def _order(
     contents: Contents,
     variable: str,
-    source: Source,
-    answers: Mapping[str, Any],
+    source: ArraySource,
+    overrides: Mapping[str, Any],
     finder: Finder,
     geometry: Geometry | None,
     count: int | None,
@@ -214,16 +216,16 @@ def _order(
 ) -> tuple[tuple[int, ...], int | None]:
     """The axes of `source` as (leading, detectors, time), and the time axis if it is known."""
     if contents.order and len(contents.order) == len(source.shape):
-        order = overridden_order(contents.order, source.shape, answers, count)
+        order = overridden_order(contents.order, source.shape, overrides, count)
         return order, order[-1]
     axes = len(detector_axes_of(geometry))
-    time_axis, reason = choose_time_axis(source, answers, contents.time_axis, count, clocks, axes)
+    time_axis, reason = choose_time_axis(source, overrides, contents.time_axis, count, clocks, axes)
     if time_axis is None:
         finder.note(f"Which axis is time (from 0) is unclear: {reason}.", "guess", "time_axis")
     else:
         text = f"Time is axis {time_axis} of {variable} {source.shape}: {reason}."
         finder.note(text, "inferred", "time_axis")
-    detector_axis = answers.get("detector_axis")
+    detector_axis = overrides.get("detector_axis")
     if axes == 1:
         detector_axis = choose_detector_axis(source, detector_axis, time_axis, count, finder)
     elif detector_axis is not None:

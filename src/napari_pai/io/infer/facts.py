@@ -21,12 +21,12 @@ Clocks = dict[str, tuple[int, float, float]]
 def find_facts(
     contents: Contents,
     own: Mapping[str, Any],
-    answers: Mapping[str, Any],
+    overrides: Mapping[str, Any],
     finder: Finder,
     shape: tuple[int, ...],
     speed_map: SpeedMap | None = None,
 ) -> tuple[dict[str, Any], Clocks]:
-    given = {s.name: answers.get(s.name) for s in SCAN_SETTINGS}
+    given = {s.name: overrides.get(s.name) for s in SCAN_SETTINGS}
     facts = {name: own.get(name) if value is None else value for name, value in given.items()}
     stated = {} if facts["sampling_rate"] is not None else finder.stated_rates()
     rate = facts["sampling_rate"] or next(iter(stated.values()), None)
@@ -37,7 +37,7 @@ def find_facts(
         facts["t0"] = _start(own, finder, clocks, facts["sampling_rate"])
     if facts["sound_speed"] is None:
         facts["sound_speed"] = finder.sound_speed()
-    if speed_map and answers.get("tissue") != FROM_MAP:
+    if speed_map and overrides.get("tissue") != FROM_MAP:
         facts["sound_speed"] = _beside_a_map(speed_map, facts["sound_speed"], finder)
     return facts, clocks
 

@@ -9,7 +9,7 @@ from napari_pai.io import names
 from napari_pai.io.columns.headings import Heading
 from napari_pai.io.columns.positions import in_radians
 from napari_pai.io.columns.ramps import even_ramp, rate_of
-from napari_pai.io.contents import Clock, Source, as_rows, is_vector, load
+from napari_pai.io.contents import ArraySource, Clock, as_rows, is_vector, load
 from napari_pai.io.names import Spelling
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note, NoteKind
@@ -26,7 +26,7 @@ _SLOWEST_RATE = 5e5
 class Finder:
     """Looks for facts among `variables`. `notes` collects what was found and assumed."""
 
-    def __init__(self, variables: Mapping[str, Source]) -> None:
+    def __init__(self, variables: Mapping[str, ArraySource]) -> None:
         self._variables = variables
         self.notes: list[Note] = []
 

@@ -13,7 +13,7 @@ from napari_pai.io.names import LENGTHS
 from napari_pai.model.errors import InputError, positive
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.lattice import neighbour_steps
-from napari_pai.model.geometry.layout import Layout
+from napari_pai.model.geometry.layout import DetectorMapping
 from napari_pai.model.geometry.recognition import recognise
 from napari_pai.model.geometry.table import GEOMETRY, REGULAR, build_geometry
 from napari_pai.model.grid import Grid
@@ -30,13 +30,13 @@ def sample_travel(facts: Mapping[str, Any]) -> float:
 
 def find_positions(
     own: Mapping[str, Any],
-    answers: Mapping[str, Any],
+    overrides: Mapping[str, Any],
     finder: Finder,
     shape: tuple[int, ...],
     facts: Mapping[str, Any],
 ) -> np.ndarray | None:
-    places: Places | None = answers.get("positions")
-    unit = answers.get("positions_unit")
+    places: Places | None = overrides.get("positions")
+    unit = overrides.get("positions_unit")
     if places is not None and places.rows is not None:
         rows, has_unit = as_rows(places.rows, shape), places.has_unit
         if rows is None:
@@ -77,9 +77,9 @@ def _likely_unit(rows: np.ndarray, samples: int, step: float, finder: Finder) ->
     return unit
 
 
-def named_geometry(answers: Mapping[str, Any], finder: Finder) -> Geometry | None:
-    """The geometry that `answers` give. A length that they leave out may be in the file."""
-    geometry, places = answers.get("geometry"), answers.get("positions")
+def named_geometry(overrides: Mapping[str, Any], finder: Finder) -> Geometry | None:
+    """The geometry that `overrides` give. A length that they leave out may be in the file."""
+    geometry, places = overrides.get("geometry"), overrides.get("positions")
     has_only_angles = places is not None and places.rows is None
     if places is not None and geometry is not None and not has_only_angles:
         raise InputError("Both a geometry and positions are given. Give one of them.")
@@ -91,15 +91,15 @@ def named_geometry(answers: Mapping[str, Any], finder: Finder) -> Geometry | Non
         for name, is_needed in REGULAR[GEOMETRY.check(geometry)].arguments().items()
         if is_needed
     ]
-    found = {name: finder.length(name) for name in needed if answers.get(name) is None}
-    return build_geometry({**answers, **found, "geometry": geometry})
+    found = {name: finder.length(name) for name in needed if overrides.get(name) is None}
+    return build_geometry({**overrides, **found, "geometry": geometry})
 
 
 def at_listed_angles(
-    geometry: Geometry, shape: tuple[int, ...], answers: Mapping[str, Any], finder: Finder
+    geometry: Geometry, shape: tuple[int, ...], overrides: Mapping[str, Any], finder: Finder
 ) -> Geometry:
     """Put the detectors of a geometry that has no angles of its own at those that a file lists."""
-    places = answers.get("positions")
+    places = overrides.get("positions")
     if "angle" not in geometry.detector_axes or geometry.has_own_angles:
         if places is not None:
             raise InputError("The positions are angles. Give a ring without angles of its own.")
@@ -130,7 +130,7 @@ def doubt_angles(geometry: Geometry, degrees: np.ndarray | None) -> list[Note]:
 
 def layout_of(
     positions: np.ndarray, traces: int, facts: Mapping[str, Any], own: Mapping[str, Any]
-) -> Layout:
+) -> DetectorMapping:
     if len(positions) != traces:
         raise InputError(
             f"There are {len(positions)} positions and {traces} traces. Check "

@@ -21,7 +21,9 @@ from napari_pai.model.wording import keyword
 _ALIKE, _UNLIKE = 0.7, 0.3
 
 
-def as_series(paths: Sequence[Path], drafts: Sequence[Draft], answers: Mapping[str, Any]) -> Draft:
+def as_series(
+    paths: Sequence[Path], drafts: Sequence[Draft], overrides: Mapping[str, Any]
+) -> Draft:
     first, cure = drafts[0], "Leave those out."
     detector_axes = len(first.geometry.detector_axes) if first.geometry else 1
     leading = first.signals.shape[: -1 - detector_axes]
@@ -72,7 +74,7 @@ def as_series(paths: Sequence[Path], drafts: Sequence[Draft], answers: Mapping[s
         text = "Only some of the files have pulse energies, so none are used."
         notes = [*notes, Note(text, "unused", "pulse_energies")]
     text = f"Each of {len(paths)} files is one {along}, from {paths[0].name} to {paths[-1].name}."
-    if not leading and _are_shots(first, signals, answers):
+    if not leading and _are_shots(first, signals, overrides):
         signals = signals.swapaxes(0, 1)
         text = (
             f"Each of {len(paths)} files is one detector, since its traces repeat; they are taken "
@@ -104,14 +106,14 @@ def _joined(arrays: Sequence[Any], axis: int) -> Any:
     return da.concatenate(arrays, axis)
 
 
-def _are_shots(first: Draft, signals: Any, answers: Mapping[str, Any]) -> bool:
+def _are_shots(first: Draft, signals: Any, overrides: Mapping[str, Any]) -> bool:
     """Whether each file holds repeated shots of one detector, and not one shot of many."""
     is_free = (
         first.geometry is None
-        or first.geometry is answers.get("geometry")
-        or isinstance(answers.get("geometry"), str)
+        or first.geometry is overrides.get("geometry")
+        or isinstance(overrides.get("geometry"), str)
     )
-    if answers.get("detector_axis") is not None or not is_free or signals.ndim != 3:
+    if overrides.get("detector_axis") is not None or not is_free or signals.ndim != 3:
         return False
     if min(signals.shape[:2]) < 3 or (first.geometry and first.geometry.detector_count):
         return False

@@ -13,7 +13,7 @@ from napari_pai.execution.memory import require_memory
 from napari_pai.io import names
 from napari_pai.io.columns.signals import signals_in
 from napari_pai.io.columns.table import Table
-from napari_pai.io.contents import Contents, Source, is_vector, load
+from napari_pai.io.contents import ArraySource, Contents, is_vector, load
 from napari_pai.io.infer.facts import find_facts
 from napari_pai.io.infer.finder import Finder
 from napari_pai.io.infer.variables import tables_in, traces_in
@@ -118,7 +118,7 @@ def common_timing(
 def as_detectors(
     paths: Sequence[Path],
     files: Sequence[tuple[Contents, dict[str, np.ndarray]]],
-    answers: Mapping[str, Any],
+    overrides: Mapping[str, Any],
 ) -> Contents:
     """One row of signals for each file. A number that differs between them becomes a list."""
     first, first_traces = files[0]
@@ -130,7 +130,7 @@ def as_detectors(
         name: [next(iter(traces.values())) if has_one else traces[name] for _, traces in files]
         for name in first_traces
     }
-    variables: dict[str, Source] = {}
+    variables: dict[str, ArraySource] = {}
     for name, traces in rows.items():
         lengths = [f"{len(trace)} samples" for trace in traces]
         require_alike(paths, lengths, "length", "Leave those out, or cut all to one length.")
@@ -139,14 +139,14 @@ def as_detectors(
     length = len(next(iter(first_traces.values())))
     finders = [Finder(contents.variables) for contents, _ in files]
     # A rate that is given overrides the files', but not their differing.
-    asked = {**answers, "sampling_rate": None} if first.facts.get("sampling_rate") else answers
+    asked = {**overrides, "sampling_rate": None} if first.facts.get("sampling_rate") else overrides
     found = [
         find_facts(contents, contents.facts, asked, finder, (length,))[0]
         for (contents, _), finder in zip(files, finders, strict=True)
     ]
     facts, notes = common_timing(paths, found)
     facts["unit"] = _in_one_unit([contents for contents, _ in files], variables)
-    given = {name for name, value in answers.items() if value is not None}
+    given = {name for name, value in overrides.items() if value is not None}
     notes = [
         *first.notes,
         *still_standing(finders[0].notes, given),
@@ -165,9 +165,9 @@ def as_detectors(
     )
 
 
-def _lists_of_numbers(files: Sequence[Contents]) -> dict[str, Source]:
+def _lists_of_numbers(files: Sequence[Contents]) -> dict[str, ArraySource]:
     """Such as the angle or the position that each file was taken at."""
-    found: dict[str, Source] = {}
+    found: dict[str, ArraySource] = {}
     for name, source in files[0].variables.items():
         parts = [contents.variables.get(name) for contents in files]
         if 0 < math.prod(source.shape) <= 3 and all(
@@ -181,7 +181,7 @@ def _lists_of_numbers(files: Sequence[Contents]) -> dict[str, Source]:
     return found
 
 
-def _in_one_unit(files: Sequence[Contents], variables: dict[str, Source]) -> str | None:
+def _in_one_unit(files: Sequence[Contents], variables: dict[str, ArraySource]) -> str | None:
     """An oscilloscope that ranges by itself saves some traces in V and others in mV."""
     units = [contents.facts.get("unit") for contents in files]
     sizes = [size_of(unit or "", "V") or 0.0 for unit in units]

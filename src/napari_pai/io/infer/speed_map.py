@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_pai.io import names
-from napari_pai.io.contents import Contents, Source, is_vector, load
+from napari_pai.io.contents import ArraySource, Contents, is_vector, load
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
 from napari_pai.model.notes import Note
@@ -26,7 +26,7 @@ class SpeedMap:
     """The variable `name`, whose values times `unit` are m/s. `speeds` has some of those."""
 
     name: str
-    source: Source
+    source: ArraySource
     unit: float
     speeds: np.ndarray
 
@@ -35,7 +35,7 @@ class SpeedMap:
         return bool(np.ptp(self.speeds) < _UNIFORM * self.speeds.mean())
 
 
-def speed_map_in(variables: Mapping[str, Source]) -> SpeedMap | None:
+def speed_map_in(variables: Mapping[str, ArraySource]) -> SpeedMap | None:
     """The first array that its name and its values make a map of sound speeds."""
     for name, source in variables.items():
         size = math.prod(source.shape)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from napari_pai.io.contents import Source, load
+from napari_pai.io.contents import ArraySource, load
 
 _LINES = 48
 _SHORTEST = 8
@@ -17,7 +17,7 @@ _LONGEST = "it is the longest"
 
 
 def find_time_axis(
-    source: Source, detector_axes: int, detectors: int | None = None
+    source: ArraySource, detector_axes: int, detectors: int | None = None
 ) -> tuple[int | None, str]:
     """Return the time axis and the reason for it; None where the evidence is weak or divided.
 
@@ -61,7 +61,7 @@ def find_time_axis(
     return None, evidence or "the axes look alike"
 
 
-def _echoes_in_the_mean(source: Source, frames: int, candidates: list[int]) -> int | None:
+def _echoes_in_the_mean(source: ArraySource, frames: int, candidates: list[int]) -> int | None:
     """The axis that shows echoes once `frames` is averaged, which brings them out of the noise."""
     others = math.prod(source.shape) // source.shape[frames]
     region = [slice(None)] * len(source.shape)
@@ -75,7 +75,7 @@ def _echoes_in_the_mean(source: Source, frames: int, candidates: list[int]) -> i
     return best if uneven[best] >= 2 * rest and source.shape[best] >= 4 * _SHORTEST else None
 
 
-def traits_along(source: Source, axis: int) -> tuple[float, float]:
+def traits_along(source: ArraySource, axis: int) -> tuple[float, float]:
     """How unevenly the energy lies along `axis`, and how well the values cancel along it.
 
     Both have a floor at what noise alone would show.

@@ -14,10 +14,10 @@ from napari_pai.io.columns.signals import signals_in
 from napari_pai.io.columns.table import Table
 from napari_pai.io.contents import (
     MOST_SAMPLES,
+    ArraySource,
     Contents,
     NeedsAnswer,
     OneTrace,
-    Source,
     is_vector,
     load,
     too_large,
@@ -75,7 +75,7 @@ def choose_variable(contents: Contents, wanted: str | None) -> tuple[str, list[N
     return name, [] if name == contents.signals else [note]
 
 
-def require_several_traces(source: Source, name: str) -> None:
+def require_several_traces(source: ArraySource, name: str) -> None:
     if is_vector(source) and math.prod(source.shape) >= _SHORTEST_TRACE:
         raise OneTrace(
             f"The file holds one trace of {max(source.shape)} samples. Open it together with the "
@@ -87,7 +87,7 @@ def require_several_traces(source: Source, name: str) -> None:
         )
 
 
-def _called(wanted: str, variables: Mapping[str, Source]) -> list[str]:
+def _called(wanted: str, variables: Mapping[str, ArraySource]) -> list[str]:
     spelt = str(wanted).replace(".", "/").strip("/")
     paths = {name: name.replace(".", "/") for name in variables}
     exact = [name for name, path in paths.items() if path == spelt]
@@ -96,7 +96,7 @@ def _called(wanted: str, variables: Mapping[str, Source]) -> list[str]:
     raise InputError(f"The file has no variable {wanted!r}. Choose {listed_variables(variables)}.")
 
 
-def tables_in(variables: Mapping[str, Source]) -> list[str]:
+def tables_in(variables: Mapping[str, ArraySource]) -> list[str]:
     """The variables that are large enough for signals, largest first."""
     found = [
         name
@@ -107,7 +107,7 @@ def tables_in(variables: Mapping[str, Source]) -> list[str]:
     return sorted(found, key=lambda name: -math.prod(variables[name].shape))
 
 
-def traces_in(variables: Mapping[str, Source]) -> list[str]:
+def traces_in(variables: Mapping[str, ArraySource]) -> list[str]:
     """The variables that could be one trace or a few, perhaps beside their times."""
     facts = (names.CLOCK, names.LIGHT, names.ENERGY, names.ANGLES, names.POSITIONS)
     found = [
@@ -142,7 +142,7 @@ def with_joined_traces(contents: Contents) -> Contents:
     )
 
 
-def _likeliest(variables: Mapping[str, Source]) -> tuple[list[str], str]:
+def _likeliest(variables: Mapping[str, ArraySource]) -> tuple[list[str], str]:
     """Narrow the tables down by names, sizes and values. Also say why, if there was a choice."""
     tables = tables_in(variables)
     size = {name: math.prod(variables[name].shape) for name in tables}
@@ -176,7 +176,7 @@ def _likeliest(variables: Mapping[str, Source]) -> tuple[list[str], str]:
     return left, f", which looks more like them than {others}" if passed else ""
 
 
-def _weighed(candidates: list[str], variables: Mapping[str, Source]) -> list[str]:
+def _weighed(candidates: list[str], variables: Mapping[str, ArraySource]) -> list[str]:
     """One variable wins if some sign points to it alone, and none to another."""
     lengths = {
         max(source.shape)
@@ -208,7 +208,7 @@ def _weighed(candidates: list[str], variables: Mapping[str, Source]) -> list[str
     return candidates if is_vague and is_rivalled else [winner]
 
 
-def _is_picture(source: Source) -> bool:
+def _is_picture(source: ArraySource) -> bool:
     """Pressure swings both ways about its usual level, where a picture or a mask only rises."""
     step = math.ceil((math.prod(source.shape) / 2**18) ** (1 / len(source.shape)))
     values = np.nan_to_num(source[(slice(None, None, step),) * len(source.shape)]).astype(float)
@@ -216,7 +216,7 @@ def _is_picture(source: Source) -> bool:
     return bool(low < high and (usual - low < 0.01 * (high - usual) or len(np.unique(values)) == 2))
 
 
-def _has_echoes(source: Source) -> bool:
+def _has_echoes(source: ArraySource) -> bool:
     return any(
         traits_along(source, axis)[0] > 2 * NOISE
         for axis, size in enumerate(source.shape)
@@ -252,6 +252,6 @@ def without_margins(contents: Contents, variable: str) -> Contents:
     )
 
 
-def listed_variables(variables: Mapping[str, Source]) -> str:
+def listed_variables(variables: Mapping[str, ArraySource]) -> str:
     largest = sorted(variables, key=lambda name: -math.prod(variables[name].shape))[:6]
     return either(f"{name} {variables[name].shape}" for name in largest) if largest else "none"

@@ -20,8 +20,8 @@ from napari_pai.model.units import show
 from napari_pai.model.wording import keyword
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.harmonics import degree_bound
-from napari_pai.numerics.record import Record
 from napari_pai.numerics.row_transform import Nodes, RowTransform
+from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.numerics.time_transform import as_2d_waves, tail_spectrum
 from napari_pai.planning.ring_slice import band_limit
 
@@ -116,7 +116,7 @@ def expansion_of_scan(
 
 
 @cached
-def _readers(expansion: Expansion, record: Record) -> tuple[RowTransform, Nodes, np.ndarray]:
+def _readers(expansion: Expansion, record: TimeAxis) -> tuple[RowTransform, Nodes, np.ndarray]:
     basis, rows = basis_of(expansion), RowTransform(record)
     wavenumbers = np.nan_to_num(basis.wavenumbers, nan=expansion.high)
     tails = (basis.factors * tail_spectrum(record, wavenumbers)).real

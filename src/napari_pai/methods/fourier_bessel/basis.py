@@ -29,7 +29,7 @@ from napari_pai.numerics.bessel import bessel_zeros
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.harmonics import HarmonicFit, sum_on_slices
 from napari_pai.numerics.polar import PolarSynthesis
-from napari_pai.numerics.record import complex_of
+from napari_pai.numerics.time_axis import complex_of
 
 # Half the number of common wavenumbers that stand in for one Bessel zero's.
 _TAPS = 6

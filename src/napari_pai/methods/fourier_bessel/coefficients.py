@@ -16,7 +16,7 @@ from napari_pai.methods.fourier_bessel.basis import Basis, basis_of
 from napari_pai.methods.table import choose
 from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.errors import InputError, positive
-from napari_pai.model.geometry.layout import Layout
+from napari_pai.model.geometry.layout import DetectorMapping
 from napari_pai.model.geometry.ring import Ring
 from napari_pai.model.geometry.sphere import Sphere
 from napari_pai.model.grid import Grid
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class _Source:
+class _Provenance:
     """What an image of the coefficients is to say of where they came from."""
 
     name: str
@@ -72,7 +72,7 @@ class BesselCoefficients:
     120
     """
 
-    def __init__(self, basis: Basis, half: np.ndarray, source: _Source) -> None:
+    def __init__(self, basis: Basis, half: np.ndarray, source: _Provenance) -> None:
         self._basis, self._half, self._source = basis, half, source
         rows = np.concatenate([np.arange(len(half)), np.flatnonzero(basis.orders > 0)])
         orders = basis.orders[rows] * np.where(np.arange(len(rows)) < len(half), 1, -1)
@@ -114,7 +114,7 @@ class BesselCoefficients:
                 acquisition, expansion, as_working(scan.signals, expansion.dtype)
             )
         unit = times_metres(scan.metadata.unit) if acquisition.is_thin else scan.metadata.unit
-        source = _Source(scan.metadata.name, scan.sound_speed, facts_of(scan), unit)
+        source = _Provenance(scan.metadata.name, scan.sound_speed, facts_of(scan), unit)
         return cls(basis_of(expansion), half, source).largest(keep)
 
     @classmethod
@@ -170,7 +170,7 @@ class BesselCoefficients:
             real, imaginary = spline(wanted).swapaxes(0, 1)
             factors = basis.factors[degree, used] * np.exp(1j * wanted * geometry.radius)
             half[np.ix_(rows, used)] = factors.real * real - factors.imag * imaginary
-        return cls(basis, half, _Source("spectra", sound_speed)).largest(keep)
+        return cls(basis, half, _Provenance("spectra", sound_speed)).largest(keep)
 
     @staticmethod
     def needed_frequencies(
@@ -223,7 +223,7 @@ class BesselCoefficients:
 
 def _basis(
     geometry: Any, count: int, sound_speed: float, options: Mapping[str, Any]
-) -> tuple[Basis, Layout | None]:
+) -> tuple[Basis, DetectorMapping | None]:
     if not isinstance(geometry, Ring | Sphere):
         raise InputError(f"geometry is {geometry!r}. Give a Ring or a Sphere.")
     # Spectra have no record, so a blank one stands in.

@@ -18,6 +18,7 @@ from functools import partial
 import numpy as np
 import scipy
 
+from napari_pai.cleaning.channels import find_bad_channels
 from napari_pai.execution.eager import run_frame
 from napari_pai.execution.memory import Budget
 from napari_pai.execution.report import FOR_EACH_FRAME, Report
@@ -30,13 +31,12 @@ from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
 from napari_pai.model.notes import Note
 from napari_pai.model.settings import Setting, check_options
-from napari_pai.numerics.descent import Iterate, descend, energy
+from napari_pai.numerics.fista import Iterate, energy, fista
 from napari_pai.numerics.time_transform import as_2d_waves
 from napari_pai.numerics.total_variation import Denoiser
 from napari_pai.planning.extent import object_box
 from napari_pai.planning.field import covered_field
 from napari_pai.planning.survey import survey_of
-from napari_pai.signals.channels import find_bad_channels
 from napari_pai.simulation.forward import is_by_points, unmodelled, waves_of, working_bytes
 
 _MOST_QUICK_STEPS, _MOST_SLOW_STEPS = 100, 40
@@ -183,7 +183,7 @@ def _solve(
         return denoise(values, share * peak * gain * step)
 
     start = image * scale, predicted_signals * scale
-    return descend(model.forward, model.adjoint, signals, start, 1.3 * gain, proximal), share
+    return fista(model.forward, model.adjoint, signals, start, 1.3 * gain, proximal), share
 
 
 def _has_settled(recent: collections.deque[Iterate]) -> bool:

@@ -36,7 +36,7 @@ from napari_pai.numerics.backprojection import FINER, means_filter
 from napari_pai.numerics.bessel import hankel0
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.delayed_sums import DelayedSums
-from napari_pai.numerics.record import complex_of
+from napari_pai.numerics.time_axis import complex_of
 from napari_pai.planning.ring_slice import RingSlice, band_limit, ring_inversion
 from napari_pai.planning.stack import angle_axis, stack_working_bytes
 

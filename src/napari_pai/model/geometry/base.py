@@ -11,13 +11,13 @@ import numpy as np
 
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.lattice import lie_on_a_curve
-from napari_pai.model.geometry.layout import Layout
+from napari_pai.model.geometry.layout import DetectorMapping
 from napari_pai.model.geometry.row import Row
 from napari_pai.model.grid import Grid
 from napari_pai.model.settings import Setting
 from napari_pai.model.wording import keyword
 from napari_pai.numerics.patches import patches
-from napari_pai.numerics.record import Record
+from napari_pai.numerics.time_axis import TimeAxis
 
 # The widest default grid across a ring, for images and for volumes.
 MOST_PIXELS = {2: 1024, 3: 256}
@@ -171,11 +171,11 @@ class Geometry:
         """If it is curved and the object's side is unknown: itself looking inward, and outward."""
         return ()
 
-    def likeness(self, shape: Shape) -> tuple["Geometry", Shape]:
+    def fitted_geometry(self, shape: Shape) -> tuple["Geometry", Shape]:
         """The regular geometry that these detectors roughly lie on, or else themselves."""
         return self, shape
 
-    def without_repeats(self, shape: Shape) -> Layout | None:
+    def without_repeats(self, shape: Shape) -> DetectorMapping | None:
         """How to merge the detectors that share a place; None if there are none."""
         return None
 
@@ -229,7 +229,7 @@ class Geometry:
         """If it `sees` nothing of `grid`: where that lies, and the cure."""
         return None
 
-    def default_field(self, shape: Shape, record: Record) -> Grid:
+    def default_field(self, shape: Shape, record: TimeAxis) -> Grid:
         """All that the detectors cover, as finely as they do."""
         positions = self.rows(shape)[:, ::-1]
         low, high = positions.min(axis=0), positions.max(axis=0)
@@ -241,12 +241,12 @@ class Geometry:
         """The array's width; infinite for a single place, which sets no scale."""
         return float(np.ptp(self.rows(shape), axis=0).max()) or math.inf
 
-    def travel_range(self, shape: Shape, record: Record) -> tuple[float, float]:
+    def travel_range(self, shape: Shape, record: TimeAxis) -> tuple[float, float]:
         """Bounds that only a wrong unit breaks: the least end and the latest start of a record."""
         size = self.size(shape)
         return size / 50 if size < math.inf else 0.0, math.inf
 
-    def largest_pixel(self, record: Record) -> float:
+    def largest_pixel(self, record: TimeAxis) -> float:
         return record.end
 
     def angular_sampling(self, shape: Shape, grid: Grid, k: float) -> AngularSampling | None:

@@ -16,7 +16,7 @@ from napari_pai.model.geometry.round import Stack
 from napari_pai.model.grid import Grid
 from napari_pai.model.units import show
 from napari_pai.model.wording import keyword
-from napari_pai.numerics.record import Record
+from napari_pai.numerics.time_axis import TimeAxis
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class CircleStack(Stack):
                 f"{keyword('detector_radius')} is {self.detector_radius:g}. Give zero or more."
             )
 
-    def covered_radius(self, record: Record) -> float:
+    def covered_radius(self, record: TimeAxis) -> float:
         return self.radius if self.encloses_object else self.radius - self.detector_radius
 
     @classmethod

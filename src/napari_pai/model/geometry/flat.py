@@ -12,7 +12,7 @@ from napari_pai.model.geometry.base import DETECTOR_RANGE, Shape
 from napari_pai.model.geometry.regular import Regular, centered
 from napari_pai.model.grid import Grid
 from napari_pai.model.wording import in_python
-from napari_pai.numerics.record import Record
+from napari_pai.numerics.time_axis import TimeAxis
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Flat(Regular):
         flip = in_python(f", or give the geometry facing={-self.facing}")
         return f"behind the detectors. Move it in front of them{flip}."
 
-    def default_field(self, shape: Shape, record: Record) -> Grid:
+    def default_field(self, shape: Shape, record: TimeAxis) -> Grid:
         skipped = max(0, math.ceil(-record.start / record.step - 1e-9))
         rows = max(1, record.samples - skipped)
         depth = record.start + record.step * (skipped + (rows - 1) / 2)
@@ -83,7 +83,7 @@ class Flat(Regular):
     def size(self, shape: Shape) -> float:
         return max(self.pitches) * max(shape)
 
-    def travel_range(self, shape: Shape, record: Record) -> tuple[float, float]:
+    def travel_range(self, shape: Shape, record: TimeAxis) -> tuple[float, float]:
         return max(self.pitches), 100 * max(self.size(shape), record.end - record.start)
 
     def enough_detectors(self, grid: Grid) -> Shape:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Layout:
+class DetectorMapping:
     """A geometry, and where in it each given detector belongs.
 
     Attributes

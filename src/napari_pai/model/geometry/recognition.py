@@ -18,7 +18,7 @@ from napari_pai.model.geometry.lattice import (
     lie_on_a_curve,
     neighbour_steps,
 )
-from napari_pai.model.geometry.layout import Layout
+from napari_pai.model.geometry.layout import DetectorMapping
 from napari_pai.model.geometry.line import Line
 from napari_pai.model.geometry.listed import Listed
 from napari_pai.model.geometry.plane import Plane
@@ -31,7 +31,9 @@ from napari_pai.model.geometry.sphere import Sphere, fit_sphere
 _MISFIT = 0.04
 
 
-def recognise(positions: np.ndarray, precision: float = math.inf, depth_axis: int = 1) -> Layout:
+def recognise(
+    positions: np.ndarray, precision: float = math.inf, depth_axis: int = 1
+) -> DetectorMapping:
     """Find the geometry of rows of (x, y[, z]), in any order and wherever they lie.
 
     Parameters
@@ -60,18 +62,20 @@ def recognise(positions: np.ndarray, precision: float = math.inf, depth_axis: in
     return dataclasses.replace(layout, places=layout.places[places], axes=axes)
 
 
-def _as_listed(geometry: Listed) -> Layout:
-    return Layout(geometry, (geometry.detector_count,), np.arange(geometry.detector_count))
+def _as_listed(geometry: Listed) -> DetectorMapping:
+    return DetectorMapping(geometry, (geometry.detector_count,), np.arange(geometry.detector_count))
 
 
-def _in_a_plane(positions: np.ndarray, flat: np.ndarray, tolerance: float) -> Layout | None:
+def _in_a_plane(
+    positions: np.ndarray, flat: np.ndarray, tolerance: float
+) -> DetectorMapping | None:
     layout = _first_fit(flat, tolerance, _lines, _rings) or _first_fit(
         positions, tolerance, _planes
     )
     return _as_listed(Points(flat)) if layout is None and lie_on_a_curve(flat) else layout
 
 
-def _in_space(positions: np.ndarray, tolerance: float) -> Layout | None:
+def _in_space(positions: np.ndarray, tolerance: float) -> DetectorMapping | None:
     if layout := _first_fit(positions, tolerance, _cylinders):
         return layout
     _, radius, misfit = fit_sphere(positions)
@@ -103,7 +107,7 @@ _Fit = tuple[Regular, tuple[np.ndarray, ...], tuple[int, ...]]
 
 def _first_fit(
     positions: np.ndarray, tolerance: float, *kinds: Callable[[np.ndarray, float], Iterator[_Fit]]
-) -> Layout | None:
+) -> DetectorMapping | None:
     """Try each proposal, and take the first that puts every detector where the file has it."""
     for proposals in kinds:
         for geometry, places, shape in proposals(positions, tolerance):
@@ -112,7 +116,7 @@ def _first_fit(
             flat = np.ravel_multi_index(places, shape)
             misfit = np.linalg.norm(geometry.locate(shape)[places] - positions, axis=1).max()
             if misfit <= tolerance and len(np.unique(flat)) == len(positions):
-                return Layout(geometry, shape, flat)
+                return DetectorMapping(geometry, shape, flat)
     return None
 
 

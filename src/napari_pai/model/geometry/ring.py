@@ -12,7 +12,7 @@ from napari_pai.model.geometry.regular import ANGLE_STEP, RADIUS, SIDE, START_AN
 from napari_pai.model.geometry.round import Round
 from napari_pai.model.grid import Grid
 from napari_pai.model.wording import keyword
-from napari_pai.numerics.record import Record
+from napari_pai.numerics.time_axis import TimeAxis
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Ring(Round):
         is_inside = math.hypot(*self.reaches(grid)) < self.radius
         return f"inside the {self}. Move it, or change {keyword('side')}." if is_inside else None
 
-    def default_field(self, shape: Shape, record: Record) -> Grid:
+    def default_field(self, shape: Shape, record: TimeAxis) -> Grid:
         """Outside, that is the fan in front of the detectors, as deep as the record goes."""
         if not self.looks_outward:
             return super().default_field(shape, record)
@@ -90,10 +90,10 @@ class Ring(Round):
         radii = self.radius + np.maximum([record.start, record.end], 0)
         return box_around(np.concatenate([r * spokes + self.center for r in radii]), record.step)
 
-    def travel_range(self, shape: Shape, record: Record) -> tuple[float, float]:
+    def travel_range(self, shape: Shape, record: TimeAxis) -> tuple[float, float]:
         return (0.0, math.inf) if self.looks_outward else super().travel_range(shape, record)
 
-    def largest_pixel(self, record: Record) -> float:
+    def largest_pixel(self, record: TimeAxis) -> float:
         return record.end if self.looks_outward else self.radius
 
     def angular_sampling(self, shape: Shape, grid: Grid, k: float) -> AngularSampling:

@@ -11,14 +11,14 @@ import numpy as np
 from napari_pai.model.errors import CHECK_UNITS, InputError, finite, positive
 from napari_pai.model.geometry.base import DETECTOR_RANGE, MOST_PIXELS, AngularSampling, Shape
 from napari_pai.model.geometry.lattice import distinct_rows
-from napari_pai.model.geometry.layout import Layout
+from napari_pai.model.geometry.layout import DetectorMapping
 from napari_pai.model.geometry.regular import Regular, centered
 from napari_pai.model.geometry.row import Row
 from napari_pai.model.grid import Grid
 from napari_pai.model.units import show
 from napari_pai.model.wording import in_python, keyword
 from napari_pai.numerics.angular import FULL_TURN, arc_shares, typical_step, wide_gaps
-from napari_pai.numerics.record import Record
+from napari_pai.numerics.time_axis import TimeAxis
 
 # Degrees that are taken for radians go round far more often than any scanner.
 _MOST_TURNS = 8
@@ -128,7 +128,7 @@ class Round(Regular):
         start = turn + sense * self.start_angle
         return self.replace(start_angle=start, angle_step=step, rotation=None), None
 
-    def without_repeats(self, shape: Shape) -> Layout | None:
+    def without_repeats(self, shape: Shape) -> DetectorMapping | None:
         angles = self.detector_angles(self.views(shape))
         directions = np.column_stack([np.cos(angles), np.sin(angles)])
         kept, places = distinct_rows(directions, 1e-3 * typical_step(angles))
@@ -137,7 +137,7 @@ class Round(Regular):
         # Even steps repeat only after a whole turn, so the first of them are those kept.
         geometry = self if self.angles is None else self.replace(angles=angles[kept])
         axis = self.detector_axes.index("angle") - len(shape) - 1
-        return Layout(geometry, (len(kept),), places, axis)
+        return DetectorMapping(geometry, (len(kept),), places, axis)
 
     def coverage(self, shape: Shape) -> float:
         return _step_and_coverage(self, self.views(shape))[1]
@@ -188,12 +188,12 @@ class Round(Regular):
         gaps = np.maximum(np.maximum(low - self.center, self.center - high), 0)
         return f"outside the {self}. {CHECK_UNITS}" if math.hypot(*gaps[:2]) > self.radius else None
 
-    def covered_radius(self, record: Record) -> float:
+    def covered_radius(self, record: TimeAxis) -> float:
         """A record that starts late and ends early hears only the middle."""
         radius = self.radius
         return min(radius, max(radius - record.start, record.end - radius, radius / 10))
 
-    def default_field(self, shape: Shape, record: Record) -> Grid:
+    def default_field(self, shape: Shape, record: TimeAxis) -> Grid:
         half = self.covered_radius(record)
         count = min(math.ceil(2 * half / record.step - 1e-6) + 1, MOST_PIXELS[self.ndim])
         count = max(count, 8)
@@ -204,10 +204,10 @@ class Round(Regular):
     def size(self, shape: Shape) -> float:
         return 2 * self.radius
 
-    def travel_range(self, shape: Shape, record: Record) -> tuple[float, float]:
+    def travel_range(self, shape: Shape, record: TimeAxis) -> tuple[float, float]:
         return self.radius / 5, math.inf
 
-    def largest_pixel(self, record: Record) -> float:
+    def largest_pixel(self, record: TimeAxis) -> float:
         return self.radius
 
     def angular_sampling(self, shape: Shape, grid: Grid, k: float) -> AngularSampling:

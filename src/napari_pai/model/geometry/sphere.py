@@ -16,7 +16,7 @@ from napari_pai.model.grid import Grid
 from napari_pai.model.units import show
 from napari_pai.numerics.harmonics import widest_hole
 from napari_pai.numerics.patches import patches
-from napari_pai.numerics.record import Record
+from napari_pai.numerics.time_axis import TimeAxis
 
 
 class Sphere(Listed):
@@ -93,7 +93,7 @@ class Sphere(Listed):
             return super().surface(shape, towards)
         return self.directions * patches(self.positions)[1][:, None], self.half_view
 
-    def default_field(self, shape: Shape, record: Record) -> Grid:
+    def default_field(self, shape: Shape, record: TimeAxis) -> Grid:
         count = int(np.clip(2 * self.radius / record.step + 1, 8, MOST_PIXELS[3] // 2))
         return Grid.centered([count] * 3, 2 * self.radius / (count - 1), self.center[::-1])
 

@@ -13,9 +13,9 @@ from numba.extending import intrinsic
 from napari_pai.numerics.kernels import compiled, inlined
 from napari_pai.numerics.kernels.lanes import address
 from napari_pai.numerics.kernels.vectors import batch_of, put, shuffled
-from napari_pai.numerics.record import BATCH, RUN
+from napari_pai.numerics.time_axis import BATCH, RUN
 
-Layout = tuple[int, int, int]
+Strides = tuple[int, int, int]
 
 
 @intrinsic
@@ -70,7 +70,7 @@ def _turn_square(_: Any, source: Any, start: Any, step: Any, target: Any, to: An
 
 
 @compiled
-def take(flat: np.ndarray, layout: Layout, first: int, rows: int, stage: np.ndarray) -> None:
+def take(flat: np.ndarray, layout: Strides, first: int, rows: int, stage: np.ndarray) -> None:
     """Fill the `stage` from flat[first] on with so many `rows`, and zeros for any others."""
     (down, along, parts), done = layout, 0
     count = len(stage) * parts
@@ -105,7 +105,7 @@ def take_columns(rows: np.ndarray, top: int, first: int, stage: np.ndarray) -> N
 
 
 @compiled
-def give(stage: np.ndarray, flat: np.ndarray, layout: Layout, first: int, rows: int) -> None:
+def give(stage: np.ndarray, flat: np.ndarray, layout: Strides, first: int, rows: int) -> None:
     """The reverse of `take`."""
     (down, along, parts), done = layout, 0
     count = len(stage) * parts

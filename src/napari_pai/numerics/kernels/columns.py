@@ -20,7 +20,7 @@ from napari_pai.numerics.kernels.vectors import (
     run_of,
     whole,
 )
-from napari_pai.numerics.record import RUN
+from napari_pai.numerics.time_axis import RUN
 
 # A fan's row has a run of values and one of 1/distance³. The sums of a column lie likewise.
 _ROW = 2 * RUN

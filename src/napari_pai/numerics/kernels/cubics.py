@@ -5,7 +5,7 @@ import numpy as np
 from napari_pai.numerics.kernels import compiled
 from napari_pai.numerics.kernels.batches import take_columns
 from napari_pai.numerics.kernels.vectors import batch_of, put
-from napari_pai.numerics.record import BATCH
+from napari_pai.numerics.time_axis import BATCH
 
 
 @compiled

@@ -28,7 +28,7 @@ from napari_pai.numerics.kernels.vectors import (
     run_of,
     whole,
 )
-from napari_pai.numerics.record import RUN
+from napari_pai.numerics.time_axis import RUN
 
 # Values as (detector, z, y, x), a factor for them, each line's (z, y) among them, and the pixels
 # between them along x: 1 or 4.

@@ -11,7 +11,7 @@ import numpy as np
 from napari_pai.numerics.kernels import compiled, inlined
 from napari_pai.numerics.kernels.batches import take_columns
 from napari_pai.numerics.kernels.vectors import at_least, at_most, batch_of, magnitude, put
-from napari_pai.numerics.record import BATCH
+from napari_pai.numerics.time_axis import BATCH
 
 _ROUNDS = 8
 _SURE_WEIGHT = 4.0

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from napari_pai.numerics.kernels import compiled
-from napari_pai.numerics.kernels.batches import Layout, give, take, times_i
+from napari_pai.numerics.kernels.batches import Strides, give, take, times_i
 from napari_pai.numerics.kernels.vectors import batch_of, put
-from napari_pai.numerics.record import BATCH
+from napari_pai.numerics.time_axis import BATCH
 
 # So many items stay in the processor's fastest cache.
 _CACHED_ITEMS, _STAGED_ITEMS = 320, 64
@@ -138,11 +138,11 @@ def _aligned(items: int, parts: int, dtype: np.dtype) -> np.ndarray:
 
 @compiled
 def transform_rows(
-    source: tuple[np.ndarray, Layout],
+    source: tuple[np.ndarray, Strides],
     before: tuple[np.ndarray, np.ndarray],
     plan: tuple[np.ndarray, np.ndarray, int],
     after: tuple[np.ndarray, np.ndarray, np.ndarray, int],
-    target: tuple[np.ndarray, Layout],
+    target: tuple[np.ndarray, Strides],
     start: int,
     stop: int,
 ) -> None:

@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from napari_pai.numerics.kernels.lanes import LANE, address
-from napari_pai.numerics.record import BATCH, RUN
+from napari_pai.numerics.time_axis import BATCH, RUN
 
 _FAST = ["fast"]
 _INDICES = ir.VectorType(LANE, RUN)

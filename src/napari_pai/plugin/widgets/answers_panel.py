@@ -7,7 +7,7 @@ from typing import Any
 from magicgui.widgets import FileEdit
 
 from napari_pai.io.infer.draft import Draft
-from napari_pai.io.setup_file import ANSWERS, WAVELENGTHS
+from napari_pai.io.setup_file import OVERRIDES, WAVELENGTHS
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.table import GEOMETRY_SETTINGS, REGULAR
 from napari_pai.model.scan import SCAN_SETTINGS
@@ -41,12 +41,12 @@ class AnswersPanel:
             name: getattr(self, name) for name in ("variable", "time_axis", "geometry", "positions")
         }
         facts = [dataclasses.replace(setting, default=None) for setting in SCAN_SETTINGS]
-        raw = [ANSWERS[name] for name in _RAW]
+        raw = [OVERRIDES[name] for name in _RAW]
         self.form = Form(
             [
                 *raw,
-                ANSWERS["positions_unit"],
-                ANSWERS["detector_axis"],
+                OVERRIDES["positions_unit"],
+                OVERRIDES["detector_axis"],
                 *GEOMETRY_SETTINGS,
                 *facts,
                 WAVELENGTHS,
@@ -54,7 +54,7 @@ class AnswersPanel:
             {"dtype": "needed", "raw_shape": "needed"},
         )
         for place, (name, picker) in enumerate(self._pickers.items(), len(_RAW)):
-            picker.tooltip = ANSWERS[name].help
+            picker.tooltip = OVERRIDES[name].help
             picker.changed.connect(self._edited)
             self.form.insert(place, picker)
         self.form.on_edit(self._edited)
@@ -69,33 +69,35 @@ class AnswersPanel:
         self._arrange()
 
     def values(self) -> dict[str, Any]:
-        answers = {name: picker.value for name, picker in self._pickers.items()}
-        if answers["geometry"] == _FROM_POSITIONS:
-            answers["geometry"] = None
-            answers["positions"] = answers["positions"] and str(answers["positions"])
+        overrides = {name: picker.value for name, picker in self._pickers.items()}
+        if overrides["geometry"] == _FROM_POSITIONS:
+            overrides["geometry"] = None
+            overrides["positions"] = overrides["positions"] and str(overrides["positions"])
         else:
-            del answers["positions"]
+            del overrides["positions"]
         return (
-            {name: value for name, value in answers.items() if value is not None}
+            {name: value for name, value in overrides.items() if value is not None}
             | self.form.values()
             | self._tissue
         )
 
-    def fill(self, answers: Mapping[str, Any]) -> None:
+    def fill(self, overrides: Mapping[str, Any]) -> None:
         self._is_filling = True
         try:
-            self._is_raw = self._is_raw or "raw_shape" in answers
+            self._is_raw = self._is_raw or "raw_shape" in overrides
             for name in ("variable", "time_axis"):
-                picker, value = self._pickers[name], answers.get(name)
+                picker, value = self._pickers[name], overrides.get(name)
                 if value not in picker.choices:
                     picker.set_choice(str(value), value)
                 picker.value = value
-            self.positions.value = answers.get("positions")
+            self.positions.value = overrides.get("positions")
             self.geometry.value = (
-                _FROM_POSITIONS if "positions" in answers else answers.get("geometry")
+                _FROM_POSITIONS if "positions" in overrides else overrides.get("geometry")
             )
-            self.form.fill(answers)
-            self._tissue = {s.name: answers[s.name] for s in TISSUE_SETTINGS if s.name in answers}
+            self.form.fill(overrides)
+            self._tissue = {
+                s.name: overrides[s.name] for s in TISSUE_SETTINGS if s.name in overrides
+            }
         finally:
             self._is_filling = False
         self._edited()

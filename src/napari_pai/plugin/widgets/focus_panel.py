@@ -4,8 +4,9 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-from napari_pai.focus.search import PARAMETERS, Focus, focusable, usual_bounds
-from napari_pai.io.setup_file import ANSWERS
+from napari_pai.calibration.search import PARAMETERS, Focus, focusable, usual_bounds
+from napari_pai.cleaning.steps import HIGH_CUT, LOW_CUT
+from napari_pai.io.setup_file import OVERRIDES
 from napari_pai.model.scan import SOUND_SPEED, T0, WAVES, Scan
 from napari_pai.model.units import SHOWN
 from napari_pai.plugin.tuning import Tuning
@@ -14,9 +15,8 @@ from napari_pai.plugin.widgets.parts import Dial, button, column, row
 from napari_pai.plugin.widgets.plot import BLUE, Plot
 from napari_pai.plugin.widgets.remarks import Remarks
 from napari_pai.plugin.widgets.tissue_panel import TissuePanel
-from napari_pai.signals.steps import HIGH_CUT, LOW_CUT
 
-_LABELS = {name: ANSWERS[name].label for name in PARAMETERS}
+_LABELS = {name: OVERRIDES[name].label for name in PARAMETERS}
 # A step of one pixel on the slider is then about half a metre per second.
 _SPEED_REACH = 75.0
 
@@ -29,9 +29,9 @@ class FocusPanel:
     ) -> None:
         self.tissue = tissue
         cuts = [dataclasses.replace(s, help=f"{s.help} 0 is off.") for s in (LOW_CUT, HIGH_CUT)]
-        settings = (SOUND_SPEED, ANSWERS["radius"], T0, *cuts)
+        settings = (SOUND_SPEED, OVERRIDES["radius"], T0, *cuts)
         self.dials = {s.name: Dial(s) for s in settings}
-        self.waves, self.side = Field(WAVES), Field(ANSWERS["side"], "as the signals show")
+        self.waves, self.side = Field(WAVES), Field(OVERRIDES["side"], "as the signals show")
         self._own_band: dict[str, float | None] = {}
         self.parameter = Menu(self._parameters, tooltip="What Autofocus looks for.")
         self.button = button("Autofocus", "Find this value from the signals.", autofocus)

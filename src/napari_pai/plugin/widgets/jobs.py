@@ -6,9 +6,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from napari_pai.focus.autofocus import find_focus
-from napari_pai.focus.search import Focus
-from napari_pai.focus.tissue import find_tissue_quietly
+from napari_pai.calibration.autofocus import find_focus
+from napari_pai.calibration.search import Focus
+from napari_pai.calibration.tissue import find_tissue_quietly
 from napari_pai.methods.table import METHODS
 from napari_pai.model.tissue import Tissue
 from napari_pai.plugin import results, view

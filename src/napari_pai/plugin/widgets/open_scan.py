@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QFileDialog
 
 from napari_pai.io.gathering import gather
 from napari_pai.io.opening import is_raw
-from napari_pai.io.setup_file import ANSWERS, load_setup, save_setup
+from napari_pai.io.setup_file import OVERRIDES, load_setup, save_setup
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.plugin import view
@@ -41,14 +41,14 @@ class OpenScanWidget(Panel):
         self.layer = self.layer_choice("or layer", _is_bare_image, blank="none")
         self.layer.tooltip = "An image layer to declare a scan. The scan takes its place."
         self.preview = Thumbnail()
-        self.answers = AnswersPanel(self.refresh)
+        self.overrides = AnswersPanel(self.refresh)
         self.notes = paragraph()
         self.open_button = button("Open", "Add the scan as a layer.", self.open)
-        self._last_answers: dict[str, Any] = {}
+        self._last_overrides: dict[str, Any] = {}
         self.reuse_button = button(
             "Use the last scan's answers",
             "Fill the form in as it was for the last scan that was opened here.",
-            lambda: self.answers.fill(self._last_answers),
+            lambda: self.overrides.fill(self._last_overrides),
         )
         self.reuse_button.visible = False
         setups = row(
@@ -63,7 +63,7 @@ class OpenScanWidget(Panel):
         self.lay_out(
             sources,
             self.preview,
-            self.answers.body,
+            self.overrides.body,
             self.reuse_button,
             self.open_button,
             self.status,
@@ -75,40 +75,40 @@ class OpenScanWidget(Panel):
         self.file.changed.connect(self._file_changed)
         self.layer.changed.connect(self._layer_changed)
 
-    def choose(self, *paths: Path, answers: Mapping[str, Any] | None = None) -> None:
+    def choose(self, *paths: Path, overrides: Mapping[str, Any] | None = None) -> None:
         """Look into a scan, with no answers but those given."""
         with self.file.changed.blocked():
             self.file.value = paths[0] if len(paths) == 1 else paths[0].parent
         self.layer.value = None
         self._start(Candidate([path.absolute() for path in paths]), _needs_layout(paths))
-        if answers:
-            self.answers.fill(answers)
+        if overrides:
+            self.overrides.fill(overrides)
 
     def refresh(self) -> None:
         if (candidate := self._candidate) is not None:
             with self.status.catching():
                 self.status.run(
-                    None, partial(_inspect, candidate, self.answers.values()), self._show
+                    None, partial(_inspect, candidate, self.overrides.values()), self._show
                 )
 
     def open(self) -> None:
         with self.status.catching():
             if (candidate := self._candidate) is None:
                 raise InputError("There is nothing to open. Choose a file or a layer.")
-            answers = self.answers.values()
-            done = partial(self._add, candidate, answers, self.layer.value)
-            self.status.run("Opening", lambda _: candidate.layer_data(answers), done)
+            overrides = self.overrides.values()
+            done = partial(self._add, candidate, overrides, self.layer.value)
+            self.status.run("Opening", lambda _: candidate.layer_data(overrides), done)
 
     def load_setup(self, path: str | Path | None = None) -> None:
         if path := path or QFileDialog.getOpenFileName(self.native, filter=_SETUP_FILTER)[0]:
             with self.status.catching():
-                self.answers.fill(load_setup(path))
+                self.overrides.fill(load_setup(path))
 
     def save_setup(self, path: str | Path | None = None) -> None:
         dialog = partial(QFileDialog.getSaveFileName, self.native, "Save set-up", "setup.toml")
         if path := path or dialog(_SETUP_FILTER)[0]:
             with self.status.catching():
-                save_setup(self.answers.values(), path)
+                save_setup(self.overrides.values(), path)
                 self.status.say(f"Saved {Path(path).name}. Scripts take it as setup, or --setup.")
 
     def _file_changed(self, path: Path | None) -> None:
@@ -126,30 +126,30 @@ class OpenScanWidget(Panel):
 
     def _start(self, candidate: Candidate, is_raw: bool) -> None:
         self._candidate = None
-        self.answers.reset_for_file(is_raw)
-        self._candidate, self.reuse_button.visible = candidate, bool(self._last_answers)
+        self.overrides.reset_for_file(is_raw)
+        self._candidate, self.reuse_button.visible = candidate, bool(self._last_overrides)
         self.refresh()
 
     def _show(self, found: tuple[Inspection, Any]) -> None:
         inspection, picture = found
         draft = inspection.draft
         self.preview.draw(picture)
-        self.answers.show(inspection)
+        self.overrides.show(inspection)
         self.notes.value = "\n".join(map(with_labels, draft.metadata.notes)) if draft else ""
         if inspection.problem:
             self.status.fail(inspection.problem)
         elif draft and draft.missing:
-            labels = " and ".join(ANSWERS[name].label for name in draft.missing)
+            labels = " and ".join(OVERRIDES[name].label for name in draft.missing)
             self.status.say(f"Still needed: {labels}.", is_error=True)
         elif draft:
             self.status.say(f"Ready: {draft.signals.shape} on a {draft.geometry}.")
 
     def _add(
-        self, candidate: Candidate, answers: dict[str, Any], declared: Any, layer_data: LayerData
+        self, candidate: Candidate, overrides: dict[str, Any], declared: Any, layer_data: LayerData
     ) -> None:
         viewer, attributes = self.viewer, layer_data[1]
-        self._last_answers = {
-            name: value for name, value in answers.items() if name not in _OF_ONE_FILE
+        self._last_overrides = {
+            name: value for name, value in overrides.items() if name not in _OF_ONE_FILE
         }
         for layer in list(viewer.layers):
             if layer is declared or layer.metadata.get("unfinished_scan") == candidate.location:
@@ -162,8 +162,10 @@ class OpenScanWidget(Panel):
         view.dock(viewer, "Reconstruct")
 
 
-def _inspect(candidate: Candidate, answers: dict[str, Any], _: Progress) -> tuple[Inspection, Any]:
-    inspection = candidate.inspect(answers)
+def _inspect(
+    candidate: Candidate, overrides: dict[str, Any], _: Progress
+) -> tuple[Inspection, Any]:
+    inspection = candidate.inspect(overrides)
     return inspection, inspection.draft and thumbnail_of(inspection.draft.signals)
 
 

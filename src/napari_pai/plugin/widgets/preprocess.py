@@ -10,6 +10,9 @@ import numpy as np
 import scipy
 from magicgui.widgets import Slider
 
+from napari_pai.cleaning.frames import frame_count
+from napari_pai.cleaning.preprocess import preprocess_quietly
+from napari_pai.cleaning.steps import STEPS
 from napari_pai.execution.run import as_lazy
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.deferred import Progress
@@ -24,9 +27,6 @@ from napari_pai.plugin.widgets.base import ScanPanel
 from napari_pai.plugin.widgets.fields import Form
 from napari_pai.plugin.widgets.parts import Fold, button, column
 from napari_pai.plugin.widgets.plot import BLUE, GREY, Plot
-from napari_pai.signals.frames import frame_count
-from napari_pai.signals.preprocess import preprocess_quietly
-from napari_pai.signals.steps import STEPS
 from napari_pai.workflow.recipe import index_after_cleaning
 from napari_pai.workflow.source import adjusted
 

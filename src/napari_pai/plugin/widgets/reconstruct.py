@@ -5,7 +5,8 @@ from typing import Any
 
 from qtpy.QtWidgets import QApplication
 
-from napari_pai.focus.search import Focus
+from napari_pai.calibration.search import Focus
+from napari_pai.cleaning.steps import STEPS
 from napari_pai.methods.table import METHODS, choose
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.axes import WAVELENGTH
@@ -33,7 +34,6 @@ from napari_pai.plugin.widgets.saving import Saving
 from napari_pai.plugin.widgets.tissue_actions import TissueActions
 from napari_pai.plugin.widgets.tissue_panel import TissuePanel
 from napari_pai.plugin.world.stage import stage_of
-from napari_pai.signals.steps import STEPS
 from napari_pai.workflow.grids import zoomed
 from napari_pai.workflow.source import Source
 
@@ -200,7 +200,9 @@ class ReconstructWidget(ScanPanel):
     def reopen(self) -> None:
         with self.status.catching():
             if isinstance(source := self.origin().source, Source):
-                view.dock(self.viewer, "Open scan").choose(*source.paths, answers=source.answers)
+                view.dock(self.viewer, "Open scan").choose(
+                    *source.paths, overrides=source.overrides
+                )
 
     def zoom(self) -> None:
         with self.status.catching():

@@ -67,19 +67,19 @@ class SimulateWidget(Panel):
 
     def simulate(self) -> None:
         with self.status.catching():
-            layer, answers = self.layer.value, {"geometry": "ring", **self.scanner.values()}
-            pixel = PIXEL_SIZE.check(answers.pop("pixel_size", None))
-            text = answers.pop("detectors", None)
+            layer, overrides = self.layer.value, {"geometry": "ring", **self.scanner.values()}
+            pixel = PIXEL_SIZE.check(overrides.pop("pixel_size", None))
+            text = overrides.pop("detectors", None)
             detectors = text and whole_numbers("detectors", text)
             source = (
-                self.phantom.value if layer is None else _image(layer, pixel, answers["geometry"])
+                self.phantom.value if layer is None else _image(layer, pixel, overrides["geometry"])
             )
             options = self.hearing.values() | self.timing.values()
             if self.outline.value is not None:
-                ndim = len(REGULAR[answers["geometry"]].detector_axes) + 1
+                ndim = len(REGULAR[overrides["geometry"]].detector_axes) + 1
                 tissue = Tissue(*outline_in(self.outline.value, ndim), USUAL_SPEED)
                 options["tissue"] = with_settings(tissue, self.tissue.values())
-            work = partial(_simulate, source, answers, detectors, options)
+            work = partial(_simulate, source, overrides, detectors, options)
             self.status.run("Simulating", work, partial(self._add, layer))
 
     def _arrange(self) -> None:
@@ -110,14 +110,14 @@ class SimulateWidget(Panel):
 
 def _simulate(
     source: Image | str,
-    answers: dict[str, Any],
+    overrides: dict[str, Any],
     detectors: Any,
     options: dict[str, Any],
     progress: Progress,
 ) -> tuple[Image, LayerData]:
     image = phantom_image(source) if isinstance(source, str) else source
     scan = simulate(
-        image, geometry_around(image.grid, answers), detectors, progress=progress, **options
+        image, geometry_around(image.grid, overrides), detectors, progress=progress, **options
     )
     return image, scan_layer_data(scan)
 

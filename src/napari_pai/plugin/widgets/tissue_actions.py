@@ -101,7 +101,7 @@ class TissueActions:
         with self._status.catching():
             source, layer = self._panel.origin().source, self._panel.layer.value
             assert isinstance(source, Source)
-            mapped = dataclasses.replace(source, answers={**source.answers, "tissue": FROM_MAP})
+            mapped = dataclasses.replace(source, overrides={**source.overrides, "tissue": FROM_MAP})
 
             def done(scan: Scan) -> None:
                 assert scan.tissue is not None

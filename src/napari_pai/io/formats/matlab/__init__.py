@@ -31,7 +31,7 @@ from napari_pai.model.notes import Note
 from napari_pai.model.wording import keyword
 
 
-def open_mat(path: Path, answers: Mapping[str, Any]) -> Contents:
+def open_mat(path: Path, overrides: Mapping[str, Any]) -> Contents:
     import h5py
 
     flattener = Flattener()

@@ -11,8 +11,8 @@ from napari_pai.io.columns.table import Table
 from napari_pai.io.contents import (
     MOST_NESTING,
     MOST_VARIABLES,
+    ArraySource,
     Reversed,
-    Source,
     Stacked,
     is_numeric,
     load,
@@ -20,7 +20,7 @@ from napari_pai.io.contents import (
 )
 from napari_pai.io.formats.hdf5_tree import Tree
 
-Variables = dict[str, Source]
+Variables = dict[str, ArraySource]
 _LONGEST_TEXT = 64
 
 
@@ -135,7 +135,7 @@ def _gather(name: str, cells: list[Variables]) -> Variables:
     """Stack what the cells of an array have in common, and number the rest."""
     if len(cells) == 1:
         return cells[0]
-    by_key: dict[str, dict[int, Source]] = collections.defaultdict(dict)
+    by_key: dict[str, dict[int, ArraySource]] = collections.defaultdict(dict)
     for number, cell in enumerate(cells, 1):
         for key, source in cell.items():
             by_key[key][number] = source

@@ -15,7 +15,7 @@ from napari_pai.io.formats.text import labview
 from napari_pai.io.formats.text.numbers import parse_table
 
 
-def open_text(path: Path, answers: Mapping[str, Any]) -> Contents:
+def open_text(path: Path, overrides: Mapping[str, Any]) -> Contents:
     return signals_in(read_tables(path)["table"], "text")
 
 

@@ -37,7 +37,7 @@ _OTHER_UNITS = re.compile(r"(?i)[(\[].*[)\]]|a\.?u\.?|[km]?pa|counts?|lsb|ampere
 
 
 @dataclass
-class Layout:
+class TextLayout:
     """`columns` are those with numbers, and `first` is the line of the first of `count` rows."""
 
     delimiter: str
@@ -67,7 +67,7 @@ class Layout:
         return is_full and not is_setting and all(is_number(cells[index]) for index in self.columns)
 
 
-def find_layout(lines: Lines, name: str, delimiter: str | None) -> Layout:
+def find_layout(lines: Lines, name: str, delimiter: str | None) -> TextLayout:
     total, last = 0, collections.deque[str](maxlen=_MOST_BELOW)
     for _, line in rows_of(lines):
         total += 1
@@ -98,7 +98,7 @@ def find_layout(lines: Lines, name: str, delimiter: str | None) -> Layout:
     return layout
 
 
-def _is_below(line: str, layout: Layout) -> bool:
+def _is_below(line: str, layout: TextLayout) -> bool:
     """Whether a last line is a remark, or a time at which an oscilloscope has no values."""
     cells = split(line, layout.delimiter)
     if len(cells) == 1 and is_number(cells[0]):
@@ -120,7 +120,7 @@ def _later_lines(lines: Lines, total: int) -> list[str]:
     return found
 
 
-def _typical(samples: list[str], delimiter: str, name: str) -> Layout:
+def _typical(samples: list[str], delimiter: str, name: str) -> TextLayout:
     """Go by the commonest pattern of numbers (n), words (w), gaps (_) and anything else (?)."""
 
     def kind(cell: str) -> str:
@@ -150,11 +150,11 @@ def _typical(samples: list[str], delimiter: str, name: str) -> Layout:
     if set(pattern[len(lead) :]) - set("n?"):
         columns = [n for n in columns if pattern[n] in "n?" or n < len(lead)]
     label = next((n for n in range(start) if pattern[n] != "_"), None)
-    return Layout(delimiter, columns, False, label)
+    return TextLayout(delimiter, columns, False, label)
 
 
-def _with_settings_beside(lines: Lines, width: int) -> Layout:
-    layout = Layout(",", [index for index in range(max(width, 5)) if index % 6 in (3, 4)], True)
+def _with_settings_beside(lines: Lines, width: int) -> TextLayout:
+    layout = TextLayout(",", [index for index in range(max(width, 5)) if index % 6 in (3, 4)], True)
     rows = [split(line, ",") for _, line in itertools.islice(rows_of(lines), 40)]
     layout.preamble = [",".join(cells[:2]) for cells in rows if cells and cells[0]]
     layout.headings = [
@@ -163,7 +163,7 @@ def _with_settings_beside(lines: Lines, width: int) -> Layout:
     return layout
 
 
-def _damaged(above: list[tuple[int, list[str]]], layout: Layout) -> list[tuple[int, list[str]]]:
+def _damaged(above: list[tuple[int, list[str]]], layout: TextLayout) -> list[tuple[int, list[str]]]:
     """The rows from the first one below the headings that is mostly numbers, and no setting."""
     width = layout.columns[-1] + 1
     is_headed = False
@@ -198,7 +198,7 @@ def _numbers_the_columns(cells: list[str]) -> bool:
     return found is not None and bool(even_ramp(found[0]) or (np.diff(found[0]) == 1).all())
 
 
-def _read_headings(layout: Layout, first_row: str, name: str) -> None:
+def _read_headings(layout: TextLayout, first_row: str, name: str) -> None:
     """Find a row of names and a row of units, either of which may be behind a comment sign."""
     width, delimiter = layout.columns[-1] + 1, layout.delimiter
     written = [line for line in layout.preamble if re.search(r"[\w°]", line)]
@@ -240,7 +240,9 @@ def _read_headings(layout: Layout, first_row: str, name: str) -> None:
         ]
 
 
-def _require_no_empty_column(layout: Layout, names: list[str], first_row: str, name: str) -> None:
+def _require_no_empty_column(
+    layout: TextLayout, names: list[str], first_row: str, name: str
+) -> None:
     """Leaving a dead channel out would shift the others. One headed by a blank is a spacer."""
     if not names and len(layout.columns) > layout.columns[-1]:
         return

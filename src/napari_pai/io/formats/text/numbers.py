@@ -12,7 +12,7 @@ from napari_pai.execution.memory import require_memory
 from napari_pai.io.columns.table import Table
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.text.cells import PIECE, Lines, Row, pieces, rows_of, split
-from napari_pai.io.formats.text.layout import Layout, find_layout
+from napari_pai.io.formats.text.layout import TextLayout, find_layout
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note
 
@@ -51,7 +51,7 @@ def parse_table(lines: Lines, name: str, delimiter: str | None = None) -> Table:
     return table
 
 
-def _blocks(lines: Lines, layout: Layout) -> Iterator[list[Row]]:
+def _blocks(lines: Lines, layout: TextLayout) -> Iterator[list[Row]]:
     block, letters = [], 0
     for row in itertools.islice(
         (one for one in rows_of(lines) if one[0] >= layout.first), layout.count
@@ -64,7 +64,7 @@ def _blocks(lines: Lines, layout: Layout) -> Iterator[list[Row]]:
         yield block
 
 
-def _plain_block(block: list[Row], layout: Layout, commas: str | None) -> np.ndarray | None:
+def _plain_block(block: list[Row], layout: TextLayout, commas: str | None) -> np.ndarray | None:
     """NumPy's parser is several times as fast, for rows of nothing but plain numbers."""
     if layout.columns[-1] >= len(layout.columns):
         return None
@@ -86,7 +86,7 @@ def _plain_block(block: list[Row], layout: Layout, commas: str | None) -> np.nda
     return None
 
 
-def _checked_cells(number: int, line: str, layout: Layout, name: str) -> list[str]:
+def _checked_cells(number: int, line: str, layout: TextLayout, name: str) -> list[str]:
     cells, width = split(line, layout.delimiter), layout.columns[-1] + 1
     if len(cells) < width or layout.strays(cells):
         may_be_decimal = layout.delimiter == "," and width == 2 and "." not in line
@@ -99,7 +99,7 @@ def _checked_cells(number: int, line: str, layout: Layout, name: str) -> list[st
     return cells
 
 
-def _meaning_of_commas(lines: Lines, layout: Layout, name: str) -> str:
+def _meaning_of_commas(lines: Lines, layout: TextLayout, name: str) -> str:
     """Decide, for the whole table, whether commas are "decimal" or "grouping"."""
     with_comma, with_point, is_grouping = "", "", False
     for block in _blocks(lines, layout):

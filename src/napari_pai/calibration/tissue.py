@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from napari_pai.focus.envelopes import Envelopes
-from napari_pai.focus.in_tissue import in_tissue, is_pointed
-from napari_pai.focus.outlines import SMALLEST, Outline, Surrounded, under_probe
-from napari_pai.focus.search import Focus, Search
+from napari_pai.calibration.envelopes import Envelopes
+from napari_pai.calibration.in_tissue import in_tissue, is_pointed
+from napari_pai.calibration.outlines import SMALLEST, Outline, Surrounded, under_probe
+from napari_pai.calibration.search import Focus, Search
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.sphere import fit_sphere

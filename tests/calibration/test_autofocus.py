@@ -4,7 +4,7 @@ import scans
 from exact import MM, Blob, line_positions, record, ring_positions
 
 import napari_pai as pai
-from napari_pai.focus import opposite
+from napari_pai.calibration import opposite
 from napari_pai.simulation import phantoms, sources
 
 RING, LINE = pai.Ring(15 * MM), pai.Line(0.2 * MM)

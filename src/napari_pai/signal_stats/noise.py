@@ -16,7 +16,7 @@ def white_noise(traces: np.ndarray) -> np.ndarray:
     return median(np.abs(np.diff(traces, 2, axis=1)), axis=1) / (0.6745 * np.sqrt(6))
 
 
-def noise_shares(signals: np.ndarray, turns: np.ndarray) -> np.ndarray:
+def noise_to_signal(signals: np.ndarray, turns: np.ndarray) -> np.ndarray:
     """The noise's amplitude over the sound's, at `turns` radians a sample, for a Wiener filter.
 
     The noise is taken as white, and as all that the quietest tenth of the spectrum holds.

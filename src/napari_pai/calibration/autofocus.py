@@ -3,11 +3,11 @@
 from functools import partial
 from typing import Literal, cast
 
-from napari_pai.focus.by_symmetry import by_symmetry
-from napari_pai.focus.envelopes import Envelopes
-from napari_pai.focus.in_tissue import in_tissue
-from napari_pai.focus.opposite import by_opposite_views, goes_round
-from napari_pai.focus.search import Focus, Search
+from napari_pai.calibration.by_symmetry import by_symmetry
+from napari_pai.calibration.envelopes import Envelopes
+from napari_pai.calibration.in_tissue import in_tissue
+from napari_pai.calibration.opposite import by_opposite_views, goes_round
+from napari_pai.calibration.search import Focus, Search
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.round import Round

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from napari_pai.focus.trial import Trial, smoothed, usefulness
+from napari_pai.calibration.trial import Trial, smoothed, usefulness
 from napari_pai.numerics.threads import in_parallel
 
 # A band that ends at f is seen on pixels of this many wavelengths, and at lags of so many periods.

@@ -25,7 +25,7 @@ from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.row import Row, require_row
 from napari_pai.model.wording import keyword
 from napari_pai.numerics.threads import in_parallel
-from napari_pai.signals.noise import noise_shares
+from napari_pai.signal_stats.noise import noise_to_signal
 
 # A detector may be this share of a pitch off its place in an even row.
 _UNEVEN = 0.3
@@ -129,7 +129,7 @@ def _as_points(
         height, acquisition.geometry.pitches[0] if height > 1 else 1
     )
     crossing = math.tau * scipy.fft.fftfreq(lattice.length, lattice.pitch)
-    noise = (noise_shares(signals, turns) ** 2).astype(np.float32)
+    noise = (noise_to_signal(signals, turns) ** 2).astype(np.float32)
     is_live = np.zeros(lattice.length, np.float32)
     is_live[lattice.places] = np.ptp(layers, axis=-1).any(axis=0)
 

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from napari_pai.focus.edge import first_edge
-from napari_pai.focus.envelopes import Envelopes
+from napari_pai.calibration.edge import first_edge
+from napari_pai.calibration.envelopes import Envelopes
 from napari_pai.model.geometry.base import box_around
 from napari_pai.model.geometry.points import Points
 from napari_pai.model.grid import Grid

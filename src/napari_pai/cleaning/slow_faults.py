@@ -11,13 +11,13 @@ from functools import cached_property
 
 import numpy as np
 
+from napari_pai.cleaning.baseline import SEGMENTS, Baseline, even_edges, middles
+from napari_pai.cleaning.channels import nearest
+from napari_pai.cleaning.spike import water_path
 from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.numerics.ranks import median, quantile, segment_medians
-from napari_pai.signals.baseline import SEGMENTS, Baseline, even_edges, middles
-from napari_pai.signals.channels import nearest
-from napari_pai.signals.noise import white_noise
-from napari_pai.signals.spike import water_path
+from napari_pai.signal_stats.noise import white_noise
 
 # A level below this share of the signals' peak changes the image by less than a percent.
 _HARMLESS = 2e-3

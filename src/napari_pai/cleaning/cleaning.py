@@ -7,6 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from napari_pai.cleaning import filters
+from napari_pai.cleaning.baseline import Baseline
+from napari_pai.cleaning.baseline_choice import simplest_baseline
+from napari_pai.cleaning.channels import Filling, filling_for, find_bad_channels
+from napari_pai.cleaning.slow_faults import SlowLevels
+from napari_pai.cleaning.spike import first_burst, water_path
 from napari_pai.execution.stage import as_working
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.arrays import require_finite
@@ -16,13 +22,7 @@ from napari_pai.model.scan import Scan
 from napari_pai.model.units import rough, show
 from napari_pai.model.wording import in_python, keyword
 from napari_pai.numerics.threads import in_parallel
-from napari_pai.signals import filters
-from napari_pai.signals.baseline import Baseline
-from napari_pai.signals.baseline_choice import simplest_baseline
-from napari_pai.signals.channels import Filling, filling_for, find_bad_channels
-from napari_pai.signals.slow_faults import SlowLevels
-from napari_pai.signals.spike import first_burst, water_path
-from napari_pai.signals.traces import INSPECTED, Frame, in_memory, is_blank, traces_of
+from napari_pai.signal_stats.traces import INSPECTED, Frame, in_memory, is_blank, traces_of
 
 # What all channels share shows in this many of them, or up to twice as many.
 _COMPARED = 48

@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from napari_pai.cleaning.frames import frame_count
 from napari_pai.model.notes import Note, no_effect
 from napari_pai.model.scan import Scan
 from napari_pai.model.settings import Setting
 from napari_pai.model.units import show
 from napari_pai.model.wording import keyword
-from napari_pai.signals.frames import frame_count
 
 _TIME: dict[str, Any] = {"unit": "s", "minimum": 0, "maximum": 1}
 _FREQUENCY: dict[str, Any] = {"unit": "Hz", "minimum": 0, "maximum": 1e12}

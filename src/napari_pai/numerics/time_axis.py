@@ -11,7 +11,7 @@ BATCH = 2 * RUN
 
 
 @dataclass(frozen=True)
-class Record:
+class TimeAxis:
     """`samples` samples, `step` metres apart from `start`, to be computed in `dtype`."""
 
     samples: int

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from napari_pai.calibration.trial import Score, Trial
 from napari_pai.execution.scheduler import compute
 from napari_pai.execution.stage import as_working
-from napari_pai.focus.trial import Score, Trial
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.arrays import Array, is_lazy
 from napari_pai.model.deferred import Progress

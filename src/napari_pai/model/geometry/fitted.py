@@ -27,7 +27,7 @@ from napari_pai.model.grid import Grid
 from napari_pai.numerics.angular import arc_shares
 from napari_pai.numerics.neighbours import nearest_others
 from napari_pai.numerics.patches import patches
-from napari_pai.numerics.record import Record
+from napari_pai.numerics.time_axis import TimeAxis
 
 # As shares of the array's size: the most that a detector is off, and what is too little to matter.
 _MOST_OFF, _NEGLIGIBLE = 0.03, 1e-3
@@ -47,7 +47,7 @@ class Roughly(Listed):
     def _identity(self) -> tuple[object, ...]:
         return self.positions.tobytes(), self.ideal
 
-    def likeness(self, shape: Shape) -> tuple[Geometry, Shape]:
+    def fitted_geometry(self, shape: Shape) -> tuple[Geometry, Shape]:
         return self.ideal, self.ideal_shape
 
     @property
@@ -94,7 +94,7 @@ class Roughly(Listed):
         depths = sum(((axis - middle) * part for axis, middle, part in terms), np.zeros(1))
         return self.ideal.facing * depths > -1e-6 * min(self.ideal.pitches)
 
-    def default_field(self, shape: Shape, record: Record) -> Grid:
+    def default_field(self, shape: Shape, record: TimeAxis) -> Grid:
         upright, matrix = self.ideal.upright(self.ideal_shape)
         field = upright.default_field(self.ideal_shape, record)
         if matrix is None:

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from napari_pai.cleaning.baseline import Baseline, middles
+from napari_pai.cleaning.slow_faults import SlowLevels
 from napari_pai.numerics.ranks import median
-from napari_pai.signals.baseline import Baseline, middles
-from napari_pai.signals.slow_faults import SlowLevels
 
 # A freer curve must leave this much more of the record silent. A wrong one silences nothing.
 _QUIETER = 0.1

@@ -5,14 +5,14 @@ import math
 import numpy as np
 import scipy
 
-from napari_pai.focus.search import Focus, Search, peak_of, rival_of
-from napari_pai.focus.symmetry import FieldScore, FociScore, Traces
-from napari_pai.focus.trial import without_edges
+from napari_pai.calibration.search import Focus, Search, peak_of, rival_of
+from napari_pai.calibration.symmetry import FieldScore, FociScore, Traces
+from napari_pai.calibration.trial import without_edges
+from napari_pai.cleaning.spike import spike_end
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.arrays import Array, is_lazy
 from napari_pai.model.grid import Grid
 from napari_pai.planning.advice import top_frequency
-from napari_pai.signals.spike import spike_end
 
 _MOST_DETECTORS = {2: 192, 3: 384}
 

@@ -9,7 +9,7 @@ from napari_pai.model.units import rough
 from napari_pai.model.wording import in_python, keyword
 from napari_pai.planning.placement import Placement
 from napari_pai.planning.survey import Survey
-from napari_pai.signals.band import Band
+from napari_pai.signal_stats.band import Band
 
 # With this share of an object's height in waves that make grating lobes, those show as ghosts. In
 # a volume they spread over more room.
@@ -25,7 +25,7 @@ def _samplings(survey: Survey) -> list[tuple[Band, float]]:
     if survey.band is None:
         return found
     if not acquisition.geometry.pitches:
-        pitches = acquisition.geometry.likeness(acquisition.detector_shape)[0].pitches
+        pitches = acquisition.geometry.fitted_geometry(acquisition.detector_shape)[0].pitches
         found += [(survey.band, math.pi / pitch) for pitch in pitches]
     return [*found, (survey.band, survey.sampled_round)]
 
@@ -69,7 +69,7 @@ def offset_notes(surveys: list[Survey]) -> list[Note]:
 def short_record_notes(surveys: list[Survey]) -> list[Note]:
     """A point loses the share of its height that the detectors which never hear it stand for."""
     acquisition = surveys[0].acquisition
-    ring, shape = acquisition.geometry.likeness(acquisition.detector_shape)
+    ring, shape = acquisition.geometry.fitted_geometry(acquisition.detector_shape)
     radius, end = ring.array_radius, acquisition.record.end
     if (
         ring.ndim == 3
@@ -91,7 +91,9 @@ def short_record_notes(surveys: list[Survey]) -> list[Note]:
 
 
 def short_arc_notes(placement: Placement) -> list[Note]:
-    geometry, shape = placement.acquisition.geometry.likeness(placement.acquisition.detector_shape)
+    geometry, shape = placement.acquisition.geometry.fitted_geometry(
+        placement.acquisition.detector_shape
+    )
     if geometry.looks_outward or not 0 < (angle := geometry.coverage(shape)) < 0.95 * math.pi:
         return []
     text = (

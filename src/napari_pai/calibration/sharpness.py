@@ -14,12 +14,12 @@ import math
 import numpy as np
 import scipy
 
-from napari_pai.focus.search import Focus, Search, peak_of, rival_of
-from napari_pai.focus.trial import Trial, without_edges
+from napari_pai.calibration.search import Focus, Search, peak_of, rival_of
+from napari_pai.calibration.trial import Trial, without_edges
 from napari_pai.model.geometry.round import Round
 from napari_pai.model.grid import Grid
 from napari_pai.model.notes import Note
-from napari_pai.numerics.record import Record
+from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.numerics.time_transform import time_transform
 from napari_pai.planning.ring_slice import RingSlice, ring_inversion
 
@@ -52,7 +52,7 @@ class Sharpness:
     def __call__(self, trial: Trial) -> float:
         # A larger ring is this one with slower sound.
         speed, ring = trial.sound_speed / trial.scale, self._ring
-        record = Record(self._traces.shape[1], speed * trial.t0, speed / self._rate, ring.dtype)
+        record = TimeAxis(self._traces.shape[1], speed * trial.t0, speed / self._rate, ring.dtype)
         spectra = time_transform(record, ring.nodes[0], "3d")(self._traces)
         images = (ring_inversion(ring)(one) for one in (spectra, 1j * spectra))
         detail = (image - scipy.ndimage.gaussian_filter(image, _BLUR) for image in images)

@@ -17,9 +17,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy
 
-from napari_pai.focus.search import Focus, Search, peak_of, rival_of
-from napari_pai.focus.sharpness import Sharpness, with_second_opinion
-from napari_pai.focus.trial import Trial, usefulness, without_edges
+from napari_pai.calibration.search import Focus, Search, peak_of, rival_of
+from napari_pai.calibration.sharpness import Sharpness, with_second_opinion
+from napari_pai.calibration.trial import Trial, usefulness, without_edges
 from napari_pai.model.arrays import Array
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from napari_pai.numerics.record import Record
+from napari_pai.numerics.time_axis import TimeAxis
 
 # What is fainter than this share of the strongest object does not count.
 _FAINTEST = 0.07
@@ -33,7 +33,7 @@ class Arrivals:
     is_clear: bool
 
 
-def arrivals_of(traces: np.ndarray, record: Record, slope: float, spreading: float) -> Arrivals:
+def arrivals_of(traces: np.ndarray, record: TimeAxis, slope: float, spreading: float) -> Arrivals:
     """Look for edges of several widths, which offsets, drift and the tails of waves have none of.
 
     An object's height is its sound's times distance^`spreading`, over its width^`slope`.
@@ -78,7 +78,9 @@ class _EdgeFilter:
 
 
 @functools.lru_cache(8)
-def _edge_filters(record: Record, length: int, slope: float, spreading: float) -> list[_EdgeFilter]:
+def _edge_filters(
+    record: TimeAxis, length: int, slope: float, spreading: float
+) -> list[_EdgeFilter]:
     filters = []
     for width in 1.5 * 3.0 ** np.arange(max(1, int(math.log(record.samples / 25, 3)) + 1)):
         count = min(scipy.fft.next_fast_len(int(2 * length / width), real=True), length)

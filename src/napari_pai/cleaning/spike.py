@@ -12,7 +12,7 @@ import numpy as np
 from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.numerics.ranks import median, quantile, running_maximum
-from napari_pai.signals.noise import white_noise
+from napari_pai.signal_stats.noise import white_noise
 
 # In this time sound crosses less than half a millimetre, which a probe's lens takes up.
 _LENS = 0.3e-6

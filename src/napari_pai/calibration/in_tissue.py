@@ -5,9 +5,9 @@ import dataclasses
 import numpy as np
 import scipy
 
-from napari_pai.focus.envelopes import Envelopes, retimed
-from napari_pai.focus.search import Focus, Search, peak_of
-from napari_pai.focus.trial import Trial
+from napari_pai.calibration.envelopes import Envelopes, retimed
+from napari_pai.calibration.search import Focus, Search, peak_of
+from napari_pai.calibration.trial import Trial
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import box_around
 from napari_pai.model.geometry.points import Points

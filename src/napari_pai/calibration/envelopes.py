@@ -6,7 +6,8 @@ import math
 import numpy as np
 import scipy
 
-from napari_pai.focus.trial import without_edges
+from napari_pai.calibration.trial import without_edges
+from napari_pai.cleaning.preprocess import preprocess_quietly
 from napari_pai.model.acquisition import Acquisition, acquisition_of
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
@@ -14,10 +15,9 @@ from napari_pai.model.geometry.points import Points
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
 from napari_pai.model.wording import keyword
-from napari_pai.numerics.record import Record
+from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.planning.survey import survey_of
-from napari_pai.signals.preprocess import preprocess_quietly
-from napari_pai.signals.traces import in_memory
+from napari_pai.signal_stats.traces import in_memory
 
 _MOST_DETECTORS = 768
 _SAMPLES_A_WIDTH = 3
@@ -100,5 +100,7 @@ class Detail:
 
 def retimed(acquisition: Acquisition[Geometry], speed: float, t0: float) -> Acquisition[Geometry]:
     old = acquisition.record
-    record = Record(old.samples, speed * t0, old.step * speed / acquisition.sound_speed, old.dtype)
+    record = TimeAxis(
+        old.samples, speed * t0, old.step * speed / acquisition.sound_speed, old.dtype
+    )
     return dataclasses.replace(acquisition, record=record, sound_speed=speed)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from napari_pai.numerics.descent import descend
+from napari_pai.numerics.fista import fista
 from napari_pai.numerics.total_variation import Denoiser
 
 GAINS = np.geomspace(0.01, 1, 31)
@@ -16,7 +16,7 @@ def iterates(count, gain=1.0, proximal=lambda values, step: values, gains=GAINS)
     def scaled(values):
         return gains * values
 
-    steps = descend(scaled, scaled, gains * TRUTH, (0 * TRUTH, 0 * TRUTH), gain, proximal)
+    steps = fista(scaled, scaled, gains * TRUTH, (0 * TRUTH, 0 * TRUTH), gain, proximal)
     return list(itertools.islice(steps, count))
 
 

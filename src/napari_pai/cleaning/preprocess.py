@@ -8,6 +8,17 @@ from typing import Any, Unpack
 import numpy as np
 import scipy
 
+from napari_pai.cleaning import filters
+from napari_pai.cleaning.cleaning import (
+    Cleaning,
+    fault_doubts,
+    fault_steps,
+    plan_faults,
+    step_done,
+    with_shared_drift,
+)
+from napari_pai.cleaning.frames import at_mean_energy, averaged
+from napari_pai.cleaning.steps import STEPS, unused_steps
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.arrays import MOST_CHUNKS, Array, is_lazy, working_dtype
 from napari_pai.model.errors import InputError
@@ -18,18 +29,7 @@ from napari_pai.model.settings import check_options
 from napari_pai.model.units import show
 from napari_pai.model.wording import in_python, keyword
 from napari_pai.numerics.threads import core_count, use_threads
-from napari_pai.signals import filters
-from napari_pai.signals.cleaning import (
-    Cleaning,
-    fault_doubts,
-    fault_steps,
-    plan_faults,
-    step_done,
-    with_shared_drift,
-)
-from napari_pai.signals.frames import at_mean_energy, averaged
-from napari_pai.signals.steps import STEPS, unused_steps
-from napari_pai.signals.traces import Frame, distinct_axes, frame_groups
+from napari_pai.signal_stats.traces import Frame, distinct_axes, frame_groups
 
 _CACHED_SAMPLES = 2**19
 

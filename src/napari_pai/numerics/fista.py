@@ -26,7 +26,7 @@ def energy(values: np.ndarray) -> float:
     return float(flat @ flat)
 
 
-def descend(
+def fista(
     forward: Linear,
     adjoint: Linear,
     data: np.ndarray,
