@@ -102,4 +102,7 @@ def _nearly_regular(geometry: Geometry, shape: Shape) -> Geometry | None:
 
 @functools.lru_cache(16)
 def _merging_layout(geometry: Geometry, shape: Shape) -> DetectorMapping | None:
-    return geometry.without_repeats(shape)
+    if (repeats := geometry.without_repeats(shape)) is None:
+        return None
+    merged, places, axis = repeats
+    return DetectorMapping(merged, (int(places.max()) + 1,), places, axis)

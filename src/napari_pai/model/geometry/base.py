@@ -1,4 +1,4 @@
-"""What every geometry answers. The answers here hold for point detectors anywhere."""
+"""The interface of every geometry. The defaults here hold for point detectors anywhere."""
 
 import dataclasses
 import functools
@@ -11,8 +11,6 @@ import numpy as np
 
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.lattice import lie_on_a_curve
-from napari_pai.model.geometry.layout import DetectorMapping
-from napari_pai.model.geometry.row import Row
 from napari_pai.model.grid import Grid
 from napari_pai.model.settings import Setting
 from napari_pai.model.wording import keyword
@@ -45,6 +43,17 @@ class AngularSampling:
     count: int
     share: float
     noun: str = "detectors"
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """How far along a line or circle each detector of the last detector axis is.
+
+    `radius` is infinite for a line, and negative for a circle that looks outward.
+    """
+
+    distances: np.ndarray
+    radius: float
 
 
 @dataclass(frozen=True)
@@ -175,8 +184,11 @@ class Geometry:
         """The regular geometry that these detectors roughly lie on, or else themselves."""
         return self, shape
 
-    def without_repeats(self, shape: Shape) -> DetectorMapping | None:
-        """How to merge the detectors that share a place; None if there are none."""
+    def without_repeats(self, shape: Shape) -> tuple[Self, np.ndarray, int] | None:
+        """Merge the detectors that share a place; None if there are none.
+
+        Returns the merged geometry, each detector's index in it, and the axis that shrinks.
+        """
         return None
 
     def viewing_directions(self, shape: Shape) -> np.ndarray:

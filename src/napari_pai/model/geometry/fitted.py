@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from napari_pai.model.geometry.base import Geometry, Shape, box_around
+from napari_pai.model.geometry.base import Geometry, Row, Shape, box_around
 from napari_pai.model.geometry.cylinder import Cylinder
 from napari_pai.model.geometry.flat import Flat
 from napari_pai.model.geometry.lattice import frame_around, lie_on_a_curve
@@ -21,7 +21,6 @@ from napari_pai.model.geometry.line import Line
 from napari_pai.model.geometry.listed import Listed
 from napari_pai.model.geometry.plane import Plane
 from napari_pai.model.geometry.ring import Ring
-from napari_pai.model.geometry.row import Row
 from napari_pai.model.geometry.sphere import Sphere, fit_sphere
 from napari_pai.model.grid import Grid
 from napari_pai.numerics.angular import arc_shares

@@ -8,7 +8,7 @@ from napari_pai.numerics.neighbours import least_within, nearest_others
 
 
 @dataclass(frozen=True)
-class Row:
+class EvenSpacing:
     """Evenly spaced places, some perhaps empty, and the place of each value."""
 
     places: np.ndarray
@@ -25,7 +25,7 @@ def clusters(values: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarr
     return np.bincount(groups, values) / np.bincount(groups), groups
 
 
-def fit_row(values: np.ndarray, tolerance: float) -> Row | None:
+def fit_row(values: np.ndarray, tolerance: float) -> EvenSpacing | None:
     """Fit an even row that is at least half full. The caller judges how well it fits."""
     means, groups = clusters(values, tolerance)
     if len(means) < 2:
@@ -37,7 +37,7 @@ def fit_row(values: np.ndarray, tolerance: float) -> Row | None:
         return None
     places = np.concatenate([[0], np.cumsum(steps)]).astype(int)[groups]
     pitch, first = np.polyfit(places, values, 1)
-    return Row(places, count, float(pitch), float(first + pitch * (count - 1) / 2))
+    return EvenSpacing(places, count, float(pitch), float(first + pitch * (count - 1) / 2))
 
 
 def across_layers(positions: np.ndarray, guess: np.ndarray, tolerance: float) -> np.ndarray:

@@ -2,15 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from napari_pai.model.arrays import Array, working_dtype
+from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.notes import Note
-
-if TYPE_CHECKING:
-    from napari_pai.model.geometry.base import Geometry
 
 
 @dataclass(frozen=True)
@@ -29,7 +26,7 @@ class DetectorMapping:
         The file's coordinates that the image's x, y[, z] stand for.
     """
 
-    geometry: "Geometry"
+    geometry: Geometry
     shape: tuple[int, ...]
     places: np.ndarray
     axis: int = -2

@@ -7,10 +7,9 @@ from typing import Self
 import numpy as np
 
 from napari_pai.model.errors import positive
-from napari_pai.model.geometry.base import Shape
+from napari_pai.model.geometry.base import Row, Shape
 from napari_pai.model.geometry.flat import Flat
 from napari_pai.model.geometry.regular import PITCH
-from napari_pai.model.geometry.row import Row
 from napari_pai.model.units import show
 
 

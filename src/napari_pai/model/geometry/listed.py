@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry, Shape
 from napari_pai.model.geometry.lattice import distinct_rows
-from napari_pai.model.geometry.layout import DetectorMapping
 from napari_pai.model.wording import keyword
 
 
@@ -56,11 +56,11 @@ class Listed(Geometry):
     def detector_count(self) -> int:
         return len(self.positions)
 
-    def without_repeats(self, shape: Shape) -> DetectorMapping | None:
+    def without_repeats(self, shape: Shape) -> tuple[Self, np.ndarray, int] | None:
         kept, places = distinct_rows(self.positions)
         if len(kept) == len(places):
             return None
-        return DetectorMapping(self.replace(positions=self.positions[kept]), (len(kept),), places)
+        return self.replace(positions=self.positions[kept]), places, -2
 
     @cached_property
     def _identity(self) -> tuple[object, ...]:

@@ -9,11 +9,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from napari_pai.model.errors import CHECK_UNITS, InputError, finite, positive
-from napari_pai.model.geometry.base import DETECTOR_RANGE, MOST_PIXELS, AngularSampling, Shape
+from napari_pai.model.geometry.base import DETECTOR_RANGE, MOST_PIXELS, AngularSampling, Row, Shape
 from napari_pai.model.geometry.lattice import distinct_rows
-from napari_pai.model.geometry.layout import DetectorMapping
 from napari_pai.model.geometry.regular import Regular, centered
-from napari_pai.model.geometry.row import Row
 from napari_pai.model.grid import Grid
 from napari_pai.model.units import show
 from napari_pai.model.wording import in_python, keyword
@@ -128,7 +126,7 @@ class Round(Regular):
         start = turn + sense * self.start_angle
         return self.replace(start_angle=start, angle_step=step, rotation=None), None
 
-    def without_repeats(self, shape: Shape) -> DetectorMapping | None:
+    def without_repeats(self, shape: Shape) -> tuple[Self, np.ndarray, int] | None:
         angles = self.detector_angles(self.views(shape))
         directions = np.column_stack([np.cos(angles), np.sin(angles)])
         kept, places = distinct_rows(directions, 1e-3 * typical_step(angles))
@@ -137,7 +135,7 @@ class Round(Regular):
         # Even steps repeat only after a whole turn, so the first of them are those kept.
         geometry = self if self.angles is None else self.replace(angles=angles[kept])
         axis = self.detector_axes.index("angle") - len(shape) - 1
-        return DetectorMapping(geometry, (len(kept),), places, axis)
+        return geometry, places, axis
 
     def coverage(self, shape: Shape) -> float:
         return _step_and_coverage(self, self.views(shape))[1]

@@ -1,17 +1,10 @@
 """Detectors side by side, as flat elements with a width are."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
-import numpy as np
-
 from napari_pai.model.errors import InputError
+from napari_pai.model.geometry.base import Geometry, Row, Shape
 from napari_pai.model.settings import Setting
 from napari_pai.model.units import show
 from napari_pai.model.wording import in_python, keyword
-
-if TYPE_CHECKING:
-    from napari_pai.model.geometry.base import Geometry, Shape
 
 ELEMENT_WIDTH = Setting(
     "element_width",
@@ -23,18 +16,7 @@ ELEMENT_WIDTH = Setting(
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Row:
-    """How far along a line or circle each detector of the last detector axis is.
-
-    `radius` is infinite for a line, and negative for a circle that looks outward.
-    """
-
-    distances: np.ndarray
-    radius: float
-
-
-def require_row(geometry: "Geometry", shape: "Shape", width: float = 0.0) -> Row:
+def require_row(geometry: Geometry, shape: Shape, width: float = 0.0) -> Row:
     """Refuse a geometry that has none, or a `width` that cannot be its elements'."""
     if (row := geometry.row(shape)) is None:
         raise InputError(
