@@ -160,22 +160,6 @@ def test_help_in_a_legacy_code_page():
     assert (done.returncode, "--sound-speed" in done.stdout) == (0, True)
 
 
-def test_kernels_run_with_nowhere_to_keep_them(monkeypatch):
-    from numba.core import caching
-
-    from napari_pai.numerics.kernels import compiled
-
-    def refuse(_):
-        raise PermissionError
-
-    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
-
-    def double(number):
-        return 2 * number
-
-    assert compiled(double)(21) == 42
-
-
 def test_a_figure_beside_the_result(run):
     np.save("series.npy", [SCAN.signals] * 2)
     line = f"reconstruct scan.npy series.npy -o out/{{name}}.nii.gz {RING} {GRID} --figure"

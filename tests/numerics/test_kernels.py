@@ -13,6 +13,7 @@ from napari_pai.numerics.kernels import delays
 from napari_pai.numerics.plane_waves import PlaneWaves
 from napari_pai.numerics.row_transform import RowTransform, dispersion
 from napari_pai.numerics.time_axis import TimeAxis
+from napari_pai.numerics.time_symmetry import mirror_products
 from napari_pai.numerics.time_transform import ThinObjectTransform, TimeTransform
 
 RECORD = TimeAxis(101, 0.37, 0.5, np.dtype(float))
@@ -108,11 +109,12 @@ def test_delayed_and_weighted_sums(random):
     np.testing.assert_allclose(angles, (weights / distances**3).sum(axis=0), rtol=1e-3)
 
 
+@pytest.mark.usefixtures("_both_ways")
 def test_mirror_products(random):
     tables = random.normal(size=(3, 4, 60)).astype(np.float32)
     positions, points = random.uniform(0, 30, (2, 3, 3)).astype(np.float32)
     window, (symmetry, energy) = np.array([0.5, 1, 1], np.float32), np.empty((2, 3))
-    delays.mirror_products(tables, 2.0, positions, points, window, symmetry, energy)
+    mirror_products(tables, 2.0, positions, points, window, symmetry, energy)
     for point, found, bound in zip(points, symmetry, energy, strict=True):
         lags, phases = np.divmod((np.linalg.norm(positions - point, axis=1) + 2).astype(int), 4)
         trace = sum(

@@ -16,6 +16,7 @@ import scipy
 
 from napari_pai.calibration.trial import Trial, smoothed, usefulness
 from napari_pai.numerics.threads import in_parallel
+from napari_pai.numerics.time_symmetry import mirror_products
 
 # A band that ends at f is seen on pixels of this many wavelengths, and at lags of so many periods.
 _PIXEL, _LAG = 0.45, 1.3
@@ -48,8 +49,6 @@ class _Symmetry:
         self._window = np.minimum(1, 8 * (np.arange(lags // 2) + 0.5) / lags).astype(np.float32)
 
     def __call__(self, trial: Trial, points: np.ndarray) -> np.ndarray:
-        from napari_pai.numerics.kernels.delays import mirror_products
-
         traces, unit = self.traces, trial.sound_speed * self._step
         positions = _in_space((traces.center + trial.scale * traces.offsets) / unit)
         places = _in_space(points.reshape(-1, points.shape[-1]) / unit)

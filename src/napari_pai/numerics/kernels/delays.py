@@ -302,12 +302,6 @@ def mirror_products(
     symmetry: np.ndarray,
     energy: np.ndarray,
 ) -> None:
-    """Sum a short complex trace u over the detectors, for each point, and compare its halves.
-
-    `tables` is (detector, phase, lag), with real and imaginary parts interleaved. A trace begins at
-    the distance plus `shift`, counted in phases. With w the `window` from either end inwards,
-    `symmetry` gets |Σ w·u[j]·u[−1−j]| and `energy` gets Σ w·|u|² / 2.
-    """
     phases, size = tables.shape[1], 4 * len(window)
     last = phases * (tables.shape[2] - size) // 2
     trace = np.empty(size, tables.dtype)
