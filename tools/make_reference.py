@@ -18,7 +18,9 @@ DOCS = Path(__file__).resolve().parents[1] / "docs"
 MARK = "<!-- Written by tools/make_reference.py. -->"
 MEMBERS = {
     "Scan": "signals geometry sampling_rate sound_speed t0 waves metadata leading_shape "
-    "axes coordinates tissue replace select",
+    "axes coordinates tissue detector replace select",
+    "Detector": "impulse_response response_t0 response_rate center_frequency bandwidth width "
+    "replace",
     "Tissue": "grid mask sound_speed attenuation power confidence notes replace to_image",
     "Grid": "shape spacing origin coords bounds center ndim size centered",
     "Image": "data grid settings axes name coordinates unit notes select to_layer to_xarray",
@@ -34,10 +36,10 @@ RESULTS = ("BesselCoefficients", "CircularMeans", "Focus", "InputError", "InputW
 # Each name goes under the first topic that has a start of its module's name.
 TOPICS = {
     "Files": ("io",),
-    "Reconstructing": ("workflow.reconstruction", "workflow.grids", "signals", "focus"),
+    "Reconstructing": ("workflow.reconstruction", "workflow.grids", "cleaning", "calibration"),
     "Measuring and drawing": ("analysis", "workflow.oximetry", "model.spectra"),
     "Simulating": ("simulation", "workflow.simulating"),
-    "Detectors": ("model.geometry",),
+    "Detectors": ("model.geometry", "model.detector"),
     "Scans and images": ("model",),
     "The methods' own steps": ("methods",),
 }

@@ -26,6 +26,7 @@ from .methods.fourier_bessel.coefficients import BesselCoefficients as BesselCoe
 from .methods.two_stage.means import CircularMeans as CircularMeans
 from .methods.two_stage.means import circular_means as circular_means
 from .methods.two_stage.means import invert_circular_means as invert_circular_means
+from .model.detector import Detector as Detector
 from .model.errors import InputError as InputError
 from .model.errors import InputWarning as InputWarning
 from .model.geometry.circle_stack import CircleStack as CircleStack

@@ -73,12 +73,21 @@ def labelled():
     return scan, pai.Image(scan.signals, grid, settings, axes=axes, coordinates=values, unit="V m")
 
 
+DETECTORS = {
+    "band": pai.Detector(center_frequency=5e6, bandwidth=0.6, width=2e-4),
+    "responses": pai.Detector([[0.5, -1.0, 0.25], [0.0, 2.0, -0.1]], -1e-8, 8e7),
+}
+
+
+def with_detector(name):
+    scan = pai.Scan(counted(2, 4), pai.Line(3e-4), 2e7, detector=DETECTORS[name])
+    return scan, pai.Image(scan.signals, pai.Grid((2, 4), 1e-4, 0.0), {"detector": scan.detector})
+
+
 def write_all(folder):
-    for kind, stored, suffixes in zip(
-        ("scan", "image"), labelled(), (SCAN_FORMATS, IMAGE_FORMATS), strict=True
-    ):
-        for suffix in suffixes:
-            pai.write(stored, folder / f"{kind}-labelled{suffix}")
+    for name, suffix in zip(DETECTORS, SCAN_FORMATS, strict=True):
+        pai.write(with_detector(name)[0], folder / f"scan-{name}{suffix}")
+    pai.write(with_detector("responses")[1], folder / "image-responses.ome.tif")
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import napari_pai as pai
 
 FOLDER = Path(__file__).with_name("version-1")
 SECOND = FOLDER.with_name("version-2")
+THIRD = FOLDER.with_name("version-3")
 STACK = pai.CircleStack(0.01, 0.02, 5e-4, 0.25, -0.5, center=(1e-3, 2e-3, 3e-3))
 SCAN = pai.Scan(
     np.arange(2 * 3 * 2 * 5, dtype=np.int16).reshape(2, 3, 2, 5),
@@ -131,3 +132,14 @@ def test_images_of_version_2(suffix):
     for part in ("grid", "settings", "axes", "coordinates", "unit"):
         assert getattr(image, part) == getattr(expected, part)
     assert list(map(vars, image.notes)) == list(map(vars, expected.notes))
+
+
+def test_detectors_of_version_3(tmp_path):
+    assert pai.read(SECOND / "scan-labelled.zarr").detector is None
+    for name, suffix in zip(stored.DETECTORS, stored.SCAN_FORMATS, strict=True):
+        assert pai.read(THIRD / f"scan-{name}{suffix}").detector == stored.DETECTORS[name]
+    image = pai.read_image(THIRD / "image-responses.ome.tif")
+    assert image.settings["detector"] == stored.DETECTORS["responses"]
+    np.save(tmp_path / "lab.npy", np.ones((6, 40)))
+    scan = pai.read(tmp_path / "lab.npy", setup=THIRD / "setup.toml")
+    assert scan.detector == stored.DETECTORS["band"]

@@ -58,6 +58,7 @@ def test_the_promised_attributes_exist():
     scan, grid, _ = scans.ring()
     examples = {
         "Scan": scan,
+        "Detector": pai.Detector(),
         "Grid": grid,
         "Image": pai.reconstruct(scan, grid=grid),
         "Note": pai.Note(""),

@@ -68,6 +68,7 @@ def _scan(scan: Scan, arguments: argparse.Namespace) -> None:
     axes = ", ".join(scan.axes)
     _row("signals", f"{scan.signals.dtype} {scan.signals.shape} as ({axes})")
     _facts({name: getattr(scan, name) for name in OVERRIDES if hasattr(scan, name)})
+    _facts({"detector": scan.detector})
     _coordinates(scan.metadata.wavelengths, scan.coordinates)
     _row("notes", *map(with_flags, scan.metadata.notes))
     _row("methods", ", ".join(method.name for method in offered_methods(scan)))

@@ -28,7 +28,6 @@ from napari_pai.methods.table import METHODS
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import FAULTS, InputError, explained
-from napari_pai.model.geometry.row import ELEMENT_WIDTH
 from napari_pai.model.scan import Scan, one_frame
 from napari_pai.model.settings import whole_numbers
 from napari_pai.model.tissue import TISSUE_SETTINGS, Tissue, with_settings
@@ -89,7 +88,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="Find a body's outline and its sound speed in each scan, and correct for them.",
     )
-    flags.add_settings(parser, [ELEMENT_WIDTH])
     index = flags.checked(partial(whole_numbers, "frame"))
     add("--frame", type=index, metavar="N,N", help="Only this frame and wavelength, from 0.")
     add(

@@ -51,6 +51,9 @@ def read(
     setup: str | Path | None = None,
     tissue: Tissue | str | Path | None = None,
     wavelengths: Sequence[float] | None = None,
+    element_width: float | None = None,
+    center_frequency: float | None = None,
+    bandwidth: float | None = None,
 ) -> Scan:
     """Read a scan. Every keyword is optional, and overrides the file.
 
@@ -77,12 +80,15 @@ def read(
         How to read raw binary: the sample type, the shape with its slowest axis first, and the
         bytes before the first sample.
     setup : path
-        A TOML file with any of these answers. Keywords override it.
+        A TOML file with any of these keywords. Keywords override it.
     tissue : Tissue, path, "map" or "none"
         A tissue, or a file for `read_tissue`. "map" takes the file's own map of sound speeds, and
         "none" leaves out a tissue that is stored with the scan.
     wavelengths : sequence of float
         The laser's, in metres, for the leading axis that is as long, which may be that of files.
+    element_width, center_frequency, bandwidth : float
+        The `width` and the band of the scan's `Detector`. Each replaces that part of a stored one,
+        and a width or centre frequency of 0 removes it.
 
     Returns
     -------
@@ -116,6 +122,9 @@ def read(
         "offset": offset,
         "tissue": tissue,
         "wavelengths": wavelengths,
+        "element_width": element_width,
+        "center_frequency": center_frequency,
+        "bandwidth": bandwidth,
     }
     if geometry is not None and not isinstance(geometry, Geometry):
         raise InputError(f"geometry is {geometry!r}. Give one such as Ring(radius) or Line(pitch).")
@@ -127,7 +136,7 @@ def read(
 
 
 def with_setup(overrides: Mapping[str, Any], setup: str | Path | None) -> dict[str, Any]:
-    """The set-up file's answers, overridden by those of `overrides` that are set."""
+    """The set-up file's values, overridden by those of `overrides` that are set."""
     given = {name: value for name, value in overrides.items() if value is not None}
     stored = {} if setup is None else load_setup(setup)
     if "tissue" in given:

@@ -11,6 +11,7 @@ import numpy as np
 from napari_pai.io.damage import Damaged
 from napari_pai.io.tissue_record import restored_tissue, stored_tissue
 from napari_pai.model.arrays import Array
+from napari_pai.model.detector import Detector
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.table import KINDS
@@ -24,8 +25,8 @@ from napari_pai.model.wording import in_python
 
 # The attribute or variable under which a record is stored.
 KEY = "napari_pai"
-FORMAT_VERSION = 2
-# What version 1 did not have.
+FORMAT_VERSION = 3
+# What version 1 did not have. Version 3 added the detector, which may be left out.
 _ADDED_IN_2: dict[str, Any] = {"coordinates": {}, "unit": None, "about_notes": {}, "tissue": None}
 
 
@@ -39,7 +40,7 @@ def image_record(image: Image) -> dict[str, Any]:
 
 
 def scan_record(scan: Scan) -> dict[str, Any]:
-    names = ("geometry", "coordinates", "tissue", *(setting.name for setting in SCAN_SETTINGS))
+    names = ["geometry", "coordinates", "tissue", "detector", *(s.name for s in SCAN_SETTINGS)]
     facts, metadata = {name: getattr(scan, name) for name in names}, scan.metadata
     facts |= {f.name: getattr(metadata, f.name) for f in dataclasses.fields(metadata) if f.compare}
     notes = (*metadata.notes, *metadata.steps, *(scan.tissue.notes if scan.tissue else ()))
@@ -62,7 +63,7 @@ def _plain(value: Any) -> Any:
         return {"kind": value.kind, **fields}
     if isinstance(value, Tissue):
         return stored_tissue(value)
-    if isinstance(value, Grid):
+    if isinstance(value, Grid | Detector):
         return dataclasses.asdict(value)
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
@@ -89,6 +90,8 @@ def image_from(record: Mapping[str, Any], data: Array) -> Image:
     settings = {name: tuple(v) if isinstance(v, list) else v for name, v in stored.items()}
     if isinstance(settings.get("geometry"), dict):
         settings["geometry"] = _geometry_from(settings["geometry"])
+    if record["format_version"] >= 3 and isinstance(settings.get("detector"), dict):
+        settings["detector"] = _detector_from(settings["detector"])
     for name in settings.keys() & {"notes", "preprocessing"}:
         if isinstance(stored[name], list) and all(isinstance(text, str) for text in stored[name]):
             settings[name] = _notes_from(record, stored[name])
@@ -137,6 +140,7 @@ def scan_facts(record: Mapping[str, Any]) -> dict[str, Any]:
         "shape": shape_of(record),
         "geometry": _geometry_from(record.get("geometry")),
         "tissue": None if record["tissue"] is None else _tissue_from(record),
+        "detector": _detector_from(record.get("detector")),
         "grid": record.get("grid") and grid_in(record["grid"]),
         "coordinates": {
             name: _listed(coordinates, name, int | float | str) for name in coordinates
@@ -165,6 +169,14 @@ def _geometry_from(stored: Any) -> Geometry:
     if kind is None or not names - {"side"} <= values.keys() <= names:
         raise Damaged("its record's geometry is not one that this version knows")
     return kind(**values)
+
+
+def _detector_from(stored: Any) -> Detector | None:
+    if stored is None:
+        return None
+    if _typed("detector", stored, dict).keys() - {one.name for one in dataclasses.fields(Detector)}:
+        raise Damaged("its record's detector is not one that this version knows")
+    return Detector(**stored)
 
 
 def _tissue_from(record: Mapping[str, Any]) -> Tissue:

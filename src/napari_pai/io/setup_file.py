@@ -1,4 +1,4 @@
-"""Set-up files: the answers for one file, kept as TOML for the next."""
+"""Set-up files: the overrides for one file, kept as TOML for the next."""
 
 import json
 import re
@@ -12,6 +12,7 @@ from napari_pai.io.contents import too_large
 from napari_pai.io.damage import reading
 from napari_pai.io.formats.decoding import decode
 from napari_pai.io.record import require_version
+from napari_pai.model.detector import DETECTOR_SETTINGS
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.table import GEOMETRY, GEOMETRY_SETTINGS
 from napari_pai.model.scan import SCAN_SETTINGS
@@ -65,19 +66,20 @@ OVERRIDES = {
         GEOMETRY,
         *GEOMETRY_SETTINGS,
         *SCAN_SETTINGS,
+        *DETECTOR_SETTINGS,
         WAVELENGTHS,
         *FILE_SETTINGS,
         *TISSUE_SETTINGS,
     )
 }
 _MOST_BYTES = 2**20
-# Earlier releases read all set-up files but those with a tissue, whose key they refuse.
+# Earlier releases read all set-ups but those with a tissue or detector, whose keys they refuse.
 _VERSION = 1
 _AS_SAVED = re.compile(rb'format_version = \d+\r?\n(\w+ = (".*"|[-+.\w]+)\r?\n)*')
 
 
 def load_setup(path: str | Path) -> dict[str, Any]:
-    """Read a set-up file's answers, in SI units."""
+    """Read a set-up file's overrides, in SI units."""
     path = Path(path)
     with reading(path):
         if path.stat().st_size > _MOST_BYTES:
@@ -107,7 +109,7 @@ def load_setup(path: str | Path) -> dict[str, Any]:
 
 
 def named_file(name: str, overrides: Mapping[str, Any]) -> str | None:
-    """The answer `name`, if it is the name of another file."""
+    """The override `name`, if it is the name of another file."""
     value = overrides.get(name)
     if name not in ("positions", "tissue") or not isinstance(value, str | Path):
         return None
@@ -115,7 +117,7 @@ def named_file(name: str, overrides: Mapping[str, Any]) -> str | None:
 
 
 def save_setup(overrides: Mapping[str, Any], path: str | Path) -> None:
-    """Write the answers that are set. Other files are named from the set-up's own folder."""
+    """Write the overrides that are set. Other files are named from the set-up's own folder."""
     path = Path(path)
     lines = [f"format_version = {_VERSION}"]
     for name, setting in OVERRIDES.items():

@@ -48,6 +48,7 @@ class Method:
     blurs_volumes: bool = False
     looks_outward: bool = True
     is_model_based: bool = False
+    models_detector: bool = False
     honours_tissue: bool = False
     bends: bool = False
 

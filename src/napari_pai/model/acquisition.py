@@ -6,6 +6,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from napari_pai.model.arrays import working_dtype
+from napari_pai.model.detector import IDEAL, Detector
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
@@ -27,6 +28,7 @@ class Acquisition(Generic[_Kind]):
     sound_speed: float
     waves: str
     medium: Medium | None = None
+    detector: Detector = IDEAL
 
     @property
     def positions(self) -> np.ndarray:
@@ -67,4 +69,5 @@ def acquisition_of(scan: Scan) -> Acquisition[Geometry]:
     record = TimeAxis(shape[-1], speed * scan.t0, speed / scan.sampling_rate, dtype)
     detectors = tuple(shape[len(scan.leading_shape) : -1])
     medium = Medium(scan.tissue) if scan.tissue is not None and scan.tissue.mask.any() else None
-    return Acquisition(scan.geometry, detectors, record, speed, scan.waves, medium)
+    detector = scan.detector or IDEAL
+    return Acquisition(scan.geometry, detectors, record, speed, scan.waves, medium, detector)

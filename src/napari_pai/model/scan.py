@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_pai.model.arrays import Array, is_lazy, require_finite
 from napari_pai.model.axes import WAVELENGTH, Coordinates, Index, LeadingAxes, usual_names
+from napari_pai.model.detector import Detector, check_detector
 from napari_pai.model.errors import InputError, finite, positive
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.metadata import Metadata
@@ -82,6 +83,8 @@ class Scan:
         which ``metadata.wavelengths`` also gives, and "frame" in seconds.
     tissue : Tissue, optional
         Where sound has another speed, or a loss. A method that cannot honour it refuses.
+    detector : Detector, optional
+        The elements' response and width. The default is ideal points.
 
     Examples
     --------
@@ -100,6 +103,7 @@ class Scan:
     metadata: Metadata = field(default=Metadata(), kw_only=True)
     coordinates: Coordinates = field(default_factory=dict, kw_only=True)
     tissue: Tissue | None = field(default=None, kw_only=True)
+    detector: Detector | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.geometry, Geometry):
@@ -116,6 +120,9 @@ class Scan:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         _check_tissue(self)
+        if self.detector is not None:
+            detectors = self.signals.shape[len(self.leading_shape) : -1]
+            check_detector(self.detector, math.prod(detectors))
         self._label(self.metadata, self.coordinates)
 
     def replace(self, **changes: Any) -> Self:
@@ -207,7 +214,8 @@ class Scan:
             f"Scan({self.signals.dtype} {self.signals.shape}, {self.geometry}, "
             f"sampling_rate={self.sampling_rate:g}, sound_speed={self.sound_speed:g}, "
             f"t0={self.t0:g}, waves={self.waves!r}"
-            f"{'' if self.tissue is None else f', tissue={self.tissue!r}'})"
+            f"{'' if self.tissue is None else f', tissue={self.tissue!r}'}"
+            f"{'' if self.detector is None else f', detector={self.detector!r}'})"
         )
 
 
@@ -238,6 +246,8 @@ def facts_of(scan: Scan) -> dict[str, Any]:
         facts["pulse_energy_spread"] = spread
     if scan.tissue is not None:
         facts["tissue"], notes = str(scan.tissue), (*notes, *scan.tissue.notes)
+    if scan.detector is not None:
+        facts["detector"], notes = scan.detector, (*notes, *scan.detector.notes)
     return {"geometry": scan.geometry, **facts, "preprocessing": metadata.steps, "notes": notes}
 
 

@@ -6,6 +6,7 @@ regular geometry, and a rotated geometry is taken to its own axes.
 
 import dataclasses
 import functools
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
@@ -60,6 +61,7 @@ class Placement:
         return self.given.replace(
             signals=self.layout.arrange(self.given.signals) if self.layout else self.given.signals,
             geometry=self.geometry,
+            detector=self.given.detector and self.acquisition.detector,
             metadata=self.given.metadata.with_notes(notes),
         )
 
@@ -77,6 +79,10 @@ def place(scan: Scan, *, recognising: bool = True) -> Placement:
     if geometry.is_bare_list:
         upright = _nearly_regular(geometry, shape) or upright
     own = dataclasses.replace(given, geometry=upright, detector_shape=shape)
+    if layout and (responses := given.detector.impulse_response) is not None and responses.ndim > 1:
+        responses = layout.arrange(responses.reshape(*given.detector_shape, -1))
+        detector = given.detector.replace(impulse_response=responses.reshape(math.prod(shape), -1))
+        own = dataclasses.replace(own, detector=detector)
     if given.medium and rotation is not None:
         medium = Medium(given.medium.tissue, tuple(map(tuple, rotation.tolist())))
         own = dataclasses.replace(own, medium=medium)

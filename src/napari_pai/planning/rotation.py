@@ -14,6 +14,7 @@ import scipy
 from napari_pai.execution.stage import Stage
 from napari_pai.model.grid import Grid
 from napari_pai.numerics.nufft import BandLimitedSampler
+from napari_pai.operators.linear import Operator
 
 _FINER = 1.5
 _MARGIN = 6
@@ -50,7 +51,7 @@ def rotating_stage(own: Grid, grid: Grid, matrix: np.ndarray, dtype: np.dtype) -
     return dataclasses.replace(stage, axis_in=swap[0][0], axis_out=0)
 
 
-class ToOwnAxes:
+class ToOwnAxes(Operator):
     """Takes a band-limited object on `grid` to the grid `own`, with the exact adjoint."""
 
     def __init__(self, grid: Grid, own: Grid, matrix: np.ndarray) -> None:

@@ -1,4 +1,4 @@
-"""A simulated scanner: its settings, its record, and what its electronics do to the waves."""
+"""A simulated scanner: its settings, its record and its noise."""
 
 import dataclasses
 import math
@@ -6,12 +6,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import scipy
 
 from napari_pai.execution.memory import require_memory
+from napari_pai.model.detector import DETECTOR_SETTINGS, Detector
 from napari_pai.model.errors import CHECK_UNITS, InputError, one_per_axis, positive
 from napari_pai.model.geometry.base import Geometry
-from napari_pai.model.geometry.row import ELEMENT_WIDTH
 from napari_pai.model.grid import Grid
 from napari_pai.model.notes import Note, no_effect
 from napari_pai.model.scan import SAMPLING_RATE, SOUND_SPEED, T0, WAVES, WAVES_IN_A_VOLUME, Scan
@@ -25,24 +24,7 @@ SETTINGS = (
     SOUND_SPEED,
     T0,
     WAVES,
-    ELEMENT_WIDTH,
-    Setting(
-        "center_frequency",
-        float,
-        "Where the detectors' Gaussian response peaks. Default: they hear everything.",
-        unit="Hz",
-        minimum=0,
-        maximum=1e12,
-    ),
-    Setting(
-        "bandwidth",
-        float,
-        "That response's full width at half maximum, as a share of its centre frequency.",
-        default=0.7,
-        minimum=0.01,
-        maximum=10,
-        unless=("center_frequency", None),
-    ),
+    *DETECTOR_SETTINGS,
     Setting(
         "noise",
         float,
@@ -70,9 +52,14 @@ def blank_scan(
     dtype: np.dtype,
     options: Mapping[str, Any],
     tissue: Tissue | None,
+    detector: Detector | None,
 ) -> Scan:
-    """One silent frame of the scanner that hears an object on `grid`, in the file's coordinates."""
+    """One silent frame of a scan of an object on `grid`, in the file's coordinates."""
     rate = options["sampling_rate"] or options["sound_speed"] / min(grid.spacing)
+    if (options["center_frequency"] or 0) > rate / 2:
+        raise InputError(
+            f"{keyword('center_frequency')} is above half the sampling rate. Sample faster."
+        )
     speed, axes = options["sound_speed"], geometry.detector_axes
     counts = [
         positive("detectors", count) for count in one_per_axis("detectors", detectors, len(axes))
@@ -97,13 +84,11 @@ def blank_scan(
     shape = (*shape, samples)
     require_memory(6 * math.prod(shape) * dtype.itemsize, f"A scan of {shape}", "Check the units.")
     silence = np.broadcast_to(np.zeros((), dtype), shape)
-    return Scan(silence, geometry, rate, speed, options["t0"], options["waves"], tissue=tissue)
+    t0, waves = options["t0"], options["waves"]
+    return Scan(silence, geometry, rate, speed, t0, waves, tissue=tissue, detector=detector)
 
 
-def as_recorded(signals: np.ndarray, rate: float, options: Mapping[str, Any]) -> np.ndarray:
-    """Limit the band and add the noise."""
-    if options["center_frequency"]:
-        signals = _band_limited(signals, rate, options["center_frequency"], options["bandwidth"])
+def with_noise(signals: np.ndarray, options: Mapping[str, Any]) -> np.ndarray:
     if options["noise"]:
         noise = np.random.default_rng(options["seed"]).standard_normal(signals.shape, signals.dtype)
         signals += options["noise"] * np.abs(signals).max() * noise
@@ -117,16 +102,3 @@ def unused_options(given: Mapping[str, Any], geometry: Geometry) -> list[Note]:
     if given.get("waves") == "2d" and geometry.ndim == 3:
         notes.append(WAVES_IN_A_VOLUME)
     return notes
-
-
-def _band_limited(signals: np.ndarray, rate: float, center: float, share: float) -> np.ndarray:
-    if center > rate / 2:
-        raise InputError(
-            f"{keyword('center_frequency')} is above half the sampling rate. Sample faster."
-        )
-    length = scipy.fft.next_fast_len(2 * signals.shape[-1], real=True)
-    offsets = (scipy.fft.rfftfreq(length, 1 / rate) - center) / (share * center / 2)
-    gain = np.exp2(-(offsets**2)).astype(signals.dtype)
-    return scipy.fft.irfft(scipy.fft.rfft(signals, length) * gain, length)[
-        ..., : signals.shape[-1]
-    ].copy()

@@ -10,18 +10,22 @@ import numpy as np
 from napari_pai.execution.memory import require_memory
 from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.deferred import Progress
+from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.geometry.row import require_row
 from napari_pai.model.grid import Grid
 from napari_pai.model.tissue import speed_range
 from napari_pai.model.units import rough
-from napari_pai.model.wording import in_python
+from napari_pai.model.wording import in_python, keyword
 from napari_pai.numerics import wave_solver
 from napari_pai.numerics.sinc import along_axes, resampling
 from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.numerics.time_transform import TimeTransform
 from napari_pai.numerics.wave_solver import Stencils, WaveSolver, stepped
 from napari_pai.numerics.windows import smooth_step
-from napari_pai.simulation.radial_waves import RadialWaves
+from napari_pai.operators.faces import face_points
+from napari_pai.operators.linear import FunctionOperator, Operator
+from napari_pai.operators.radial_waves import RadialWaves
 
 # Beyond this many cells along an axis, even finding a quick FFT length is pointless.
 _ABSURD = 2**20
@@ -99,6 +103,28 @@ class WaveField:
         return WaveSolver(speeds, (shares, nepers, speed), pressure)
 
 
+def tissue_propagation(
+    acquisition: Acquisition[Geometry], grid: Grid, progress: Progress | None
+) -> Operator:
+    """`propagation` by the wave solver, which refracts and attenuates but has no adjoint."""
+    geometry, shape = acquisition.geometry, acquisition.detector_shape
+    if not geometry.has_point_detectors:
+        raise InputError(
+            f"A {geometry.kind} cannot be simulated in a tissue. Use point detectors, or leave "
+            f"{keyword('tissue')} out."
+        )
+    if width := acquisition.detector.width:
+        require_row(geometry, shape, width)
+    faces, weights = zip(*face_points(acquisition, grid), strict=True)
+    positions = np.concatenate([face.positions for face in faces])
+
+    def forward(image: np.ndarray) -> np.ndarray:
+        traces = solved_signals(acquisition, positions, grid, image, progress)
+        return np.tensordot(weights, traces.reshape(len(faces), *shape, -1), 1).astype(traces.dtype)
+
+    return FunctionOperator(forward)
+
+
 def solved_signals(
     acquisition: Acquisition[Geometry],
     positions: np.ndarray,
@@ -106,7 +132,7 @@ def solved_signals(
     image: np.ndarray,
     progress: Progress | None,
 ) -> np.ndarray:
-    """What points at `positions` hear of a band-limited `image` in the tissue, as (point, time)."""
+    """The pressure at `positions` from a band-limited `image` in the tissue, as (point, time)."""
     record, medium = acquisition.record, acquisition.medium
     assert medium is not None
     limit = min(math.pi / min(grid.spacing), record.nyquist)
@@ -115,26 +141,26 @@ def solved_signals(
     axes = zip(grid.coords, grid.spacing, field.cells.coords, strict=True)
     pressure = along_axes((image / size).astype(np.float32), [resampling(*a, cell) for a in axes])
     solver, points = field.solver(medium.loss, pressure), field.stencils(positions)
-    heard = np.empty((math.ceil(record.end / field.step) + 2 * _RUN_OUT, len(positions)), "f4")
-    for done, row in enumerate(heard):
+    traces = np.empty((math.ceil(record.end / field.step) + 2 * _RUN_OUT, len(positions)), "f4")
+    for done, row in enumerate(traces):
         if progress and done % 8 == 0:
-            progress("Simulating", done, len(heard))
+            progress("Simulating", done, len(traces))
         solver.listen(points, row)
         solver.step()
-    heard[-_RUN_OUT:] *= smooth_step(np.linspace(1, 0, _RUN_OUT))[:, None]
-    return size * _in_true_time(field, heard.T)
+    traces[-_RUN_OUT:] *= smooth_step(np.linspace(1, 0, _RUN_OUT))[:, None]
+    return size * _in_true_time(field, traces.T)
 
 
-def _in_true_time(field: WaveField, heard: np.ndarray) -> np.ndarray:
+def _in_true_time(field: WaveField, traces: np.ndarray) -> np.ndarray:
     """Each standing wave cos(Ωn) of the steps stands for a true one, cos(kτ)."""
-    acquisition, step, steps = field.acquisition, field.step, heard.shape[1]
+    acquisition, step, steps = field.acquisition, field.step, traces.shape[1]
     # The highest frequency comes up to 1.8 times later in truth, and must not wrap round.
     count = math.ceil(field.limit * 3 * steps * step / math.tau)
     spacing = field.limit / count
     wavenumbers = spacing * (np.arange(count) + 0.5)
     turns = stepped(wavenumbers * step)
     record = TimeAxis(steps, 0.0, step, acquisition.record.dtype)
-    spectra = TimeTransform(record, turns / step)(np.ascontiguousarray(heard, record.dtype)).real
+    spectra = TimeTransform(record, turns / step)(np.ascontiguousarray(traces, record.dtype)).real
     spectra *= (2 / np.pi * spacing / np.cos(turns / 2))[:, None].astype(record.dtype)
     return RadialWaves(acquisition.record, wavenumbers, "3d" if acquisition.is_thin else "2d")(
         spectra

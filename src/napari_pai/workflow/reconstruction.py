@@ -7,13 +7,13 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from napari_pai.cleaning.elements import narrowing_stage
 from napari_pai.execution.run import Resources, run
 from napari_pai.execution.stage import Stage
 from napari_pai.methods.choice import choice_for, is_read_in_advance
+from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.deferred import Progress
+from napari_pai.model.detector import overridden_detector
 from napari_pai.model.errors import InputError
-from napari_pai.model.geometry.row import ELEMENT_WIDTH
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image, with_work
 from napari_pai.model.notes import Note, as_notes, warn_of
@@ -23,6 +23,8 @@ from napari_pai.model.settings import check_options
 from napari_pai.model.units import times_metres
 from napari_pai.model.wording import keyword
 from napari_pai.numerics.threads import use_threads
+from napari_pai.operators.element_width import check_width, width_stage
+from napari_pai.planning.placement import place
 
 
 def reconstruct(
@@ -54,7 +56,8 @@ def reconstruct(
         would lose an object's height. `fit_grid` gives one round the object.
     element_width : float, optional
         The width in metres of flat detectors, along a line or round a ring or cylinder. The blur
-        that it causes is undone as far as the noise allows.
+        that it causes is undone as far as the noise allows. It replaces the width of the scan's
+        `detector`, and 0 switches the correction off.
     memory_limit : float or str, optional
         Bytes, or text such as "2GB", for the blocks in flight and the exchange between a volume's
         stages. The default is half of the free memory.
@@ -134,6 +137,7 @@ def reconstruct_quietly(
     checks_order: bool = True,
 ) -> Image:
     """`reconstruct` for callers that show the notes themselves."""
+    scan = _with_width(scan, element_width)
     with use_threads(1):
         choice = choice_for(
             method,
@@ -150,8 +154,12 @@ def reconstruct_quietly(
     scan = choice.placement.scan
     settings, unit = {"method": chosen.name, **options, **facts_of(scan)}, scan.metadata.unit
     settings["notes"] += choice.notes
-    if width := ELEMENT_WIDTH.check(element_width):
-        stages, settings["element_width"] = [narrowing_stage(acquisition, width), *stages], width
+    if width := acquisition.detector.width:
+        settings["element_width"] = width
+        stages = stages if chosen.models_detector else [width_stage(acquisition), *stages]
+    if acquisition.detector.has_response and not chosen.models_detector:
+        text = f"{chosen.name} does not undo the detector's frequency response; iterative does."
+        settings["notes"] += (Note(text, "remark", "method"),)
     settings["notes"] += _of_hidden_noise(scan, width)
     if acquisition.is_thin and chosen.heeds_waves:
         unit = times_metres(unit)
@@ -171,6 +179,26 @@ def reconstruct_quietly(
         sources=scan.metadata.sources,
     )
     return with_work(image, work)
+
+
+def _with_width(scan: Scan, element_width: float | None) -> Scan:
+    """`scan` with the width to undo. One that cannot be undone is an error only if it is given."""
+    if element_width is None and not acquisition_of(scan).detector.width:
+        return scan
+    detector = overridden_detector(acquisition_of(scan).detector, {"element_width": element_width})
+    scan = scan.replace(detector=detector)
+    try:
+        check_width(place(scan).acquisition)
+    except InputError:
+        if element_width is not None:
+            raise
+        text = (
+            "The detector's width is not undone. That needs evenly spaced elements on a line, "
+            "ring, arc or cylinder that is larger than they are."
+        )
+        metadata = scan.metadata.with_notes([Note(text, "limit", "element_width")])
+        return _with_width(scan.replace(metadata=metadata), 0.0)
+    return scan
 
 
 def _of_hidden_noise(scan: Scan, element_width: float | None) -> tuple[Note, ...]:

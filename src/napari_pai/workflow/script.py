@@ -11,8 +11,8 @@ from typing import Any
 from napari_pai.cleaning.steps import STEPS
 from napari_pai.io.setup_file import OVERRIDES
 from napari_pai.methods.table import METHODS
+from napari_pai.model.detector import DETECTOR_SETTINGS, overridden_detector
 from napari_pai.model.geometry.base import Geometry
-from napari_pai.model.geometry.row import ELEMENT_WIDTH
 from napari_pai.model.geometry.table import GEOMETRY_SETTINGS, build_geometry
 from napari_pai.model.settings import Setting, whole_numbers
 from napari_pai.model.spectra import wavelengths_in
@@ -40,7 +40,11 @@ def as_python(source: Source | str, recipe: Recipe) -> str:
         lines.append(f"scan = {_call('pai.read', [repr(source.location)], keywords)}")
         changes = _overridden(later, changes)
     tissue = {s.name: changes.pop(s.name) for s in TISSUE_SETTINGS if s.name in changes}
+    # Only a sample's detector is left to set here, and it has none of its own.
+    detector = {s.name: changes.pop(s.name, None) for s in DETECTOR_SETTINGS}
     facts = {name: repr(value) for name, value in changes.items() if name not in _GEOMETRY_NAMES}
+    if given := overridden_detector(None, detector):
+        facts["detector"] = f"pai.{given!r}"
     if lengths := {name: repr(changes[name]) for name in changes if name in _GEOMETRY_NAMES}:
         facts["geometry"] = _call("scan.geometry.replace", [], lengths)
     if facts:
@@ -117,9 +121,7 @@ def as_command(source: Source, recipe: Recipe, output: str, more: Iterable[str] 
     if isinstance(overrides.get("tissue"), Tissue):
         overrides["tissue"] = None if recipe.outline == FOUND else recipe.outline or _UNSAVED
         words += ["--find-tissue"] if recipe.outline == FOUND else []
-    words += _flags(
-        [*OVERRIDES.values(), ELEMENT_WIDTH], {**overrides, "element_width": recipe.element_width}
-    )
+    words += _flags(OVERRIDES.values(), overrides | _set({"element_width": recipe.element_width}))
     words += ["--no-preprocess"] if recipe.steps is None else _flags(STEPS, recipe.steps)
     if recipe.frame:
         words += ["--frame", ",".join(map(str, recipe.frame.values()))]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
@@ -10,9 +10,10 @@ import scipy
 
 from napari_pai.execution.memory import require_memory
 from napari_pai.execution.run import loaded
-from napari_pai.model.acquisition import acquisition_of
+from napari_pai.model.acquisition import Acquisition, acquisition_of
 from napari_pai.model.arrays import working_dtype
 from napari_pai.model.deferred import Progress
+from napari_pai.model.detector import overridden_detector
 from napari_pai.model.errors import InputError, positive
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
@@ -24,49 +25,35 @@ from napari_pai.model.scan import Scan
 from napari_pai.model.settings import check_options
 from napari_pai.model.tissue import Tissue
 from napari_pai.model.units import ARBITRARY, per_metre
-from napari_pai.model.wording import keyword
 from napari_pai.numerics.threads import core_count, use_threads
+from napari_pai.operators.detector import measurement
+from napari_pai.operators.linear import FunctionOperator, Operator
+from napari_pai.operators.propagation import propagation
 from napari_pai.planning.field import FieldOfView, fitting_grid
 from napari_pai.planning.placement import own_axes, place
 from napari_pai.planning.rotation import ToOwnAxes, rotate_grid
 from napari_pai.planning.tissue_notes import tissue_notes
-from napari_pai.simulation.forward import WaveModel, waves_of
-from napari_pai.simulation.hearing import heard
 from napari_pai.simulation.samples import phantom_image
-from napari_pai.simulation.simulate import SETTINGS, as_recorded, blank_scan, unused_options
+from napari_pai.simulation.simulate import SETTINGS, blank_scan, unused_options, with_noise
+from napari_pai.simulation.wave_field import tissue_propagation
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
 
-class _ScanModel:
-    """The forward model of one frame of `scan` as it is given, for an object on `grid`."""
-
-    def __init__(self, scan: Scan, grid: Grid) -> None:
-        placement = place(scan)
-        grid = fitting_grid(placement, grid)
-        field = FieldOfView.of(grid, placement.rotation)
-        self.acquisition, self.grid, self._layout = (
-            placement.acquisition,
-            field.own,
-            placement.layout,
-        )
-        self._to_own = (
-            None if field.rotation is None else ToOwnAxes(grid, field.own, field.rotation)
-        )
-
-    @cached_property
-    def waves(self) -> WaveModel:
-        return waves_of(self.acquisition, self.grid)
-
-    def through(self, waves: Callable[[np.ndarray], np.ndarray], image: np.ndarray) -> np.ndarray:
-        """`waves` works in the geometry's own axes."""
-        signals = waves(self._to_own(image) if self._to_own else image)
-        return self._layout.spread(signals) if self._layout else signals
-
-    def adjoint(self, signals: np.ndarray) -> np.ndarray:
-        image = self.waves.adjoint(self._layout.gather(signals) if self._layout else signals)
-        return self._to_own.adjoint(image) if self._to_own else image
+def _scan_operator(
+    scan: Scan, grid: Grid, propagate: Callable[[Acquisition[Geometry], Grid], Operator]
+) -> Operator:
+    """From an object on `grid` to one frame of `scan`, in the file's axes and order of channels."""
+    placement = place(scan)
+    grid = fitting_grid(placement, grid)
+    field = FieldOfView.of(grid, placement.rotation)
+    waves = propagate(placement.acquisition, field.own)
+    if field.rotation is not None:
+        waves = waves @ ToOwnAxes(grid, field.own, field.rotation)
+    if layout := placement.layout:
+        waves = FunctionOperator(layout.spread, layout.gather) @ waves
+    return measurement(acquisition_of(scan), waves)
 
 
 def simulate(
@@ -100,7 +87,8 @@ def simulate(
     Returns
     -------
     Scan
-        With the names and values of the object's leading axes.
+        With the names and values of the object's leading axes. Its `detector` has the element width
+        and the band.
 
     Examples
     --------
@@ -118,31 +106,34 @@ def simulate(
             f"The object is {image.grid.ndim}D and a {geometry.kind} hears {geometry.ndim}D. "
             "Choose another geometry."
         )
-    if "bandwidth" in options and not options.get("center_frequency"):
-        raise InputError(
-            f"{keyword('bandwidth')} is a share of {keyword('center_frequency')}. Give that too."
-        )
     used = check_options("simulate", SETTINGS, options)
+    detector = overridden_detector(None, options)
     positive("sound_speed", used["sound_speed"])
     values, grid = loaded(image, progress), image.grid
     if values.dtype.kind not in "fiub" or not np.isfinite(values).all():
         raise InputError("The object has values that are not real, finite numbers. Replace them.")
     if detectors is None:
         detectors = geometry.detector_count or _enough_detectors(geometry, grid)
-    blank = blank_scan(geometry, grid, detectors, working_dtype(values), used, tissue)
+    blank = blank_scan(geometry, grid, detectors, working_dtype(values), used, tissue, detector)
     leading, dtype = values.shape[: -grid.ndim], blank.signals.dtype
     shape = (*leading, *blank.signals.shape)
     require_memory(6 * math.prod(shape) * dtype.itemsize, f"A scan of {shape}", "Use fewer frames.")
     signals = np.empty(shape, dtype)
+    notes = []
+
+    def propagate(acquisition: Acquisition[Geometry], own: Grid) -> Operator:
+        notes.extend(tissue_notes(acquisition, own, bends=True))
+        if acquisition.medium:
+            return tissue_propagation(acquisition, own, progress)
+        return propagation(acquisition, own)
+
     with use_threads(core_count()):
-        model = _ScanModel(blank, grid)
-        notes = tissue_notes(model.acquisition, model.grid, bends=True)
-        waves = partial(heard, model.acquisition, model.grid, used["element_width"], progress)
+        model = _scan_operator(blank, grid, propagate)
         for number, frame in enumerate(np.ndindex(leading)):
             if progress:
                 progress("Simulating", number, math.prod(leading))
-            signals[frame] = model.through(waves, values[frame].astype(dtype))
-        signals = as_recorded(signals, blank.sampling_rate, used)
+            signals[frame] = model(values[frame].astype(dtype))
+    signals = with_noise(signals, used)
     notes, is_thin = notes + unused_options(options, geometry), acquisition_of(blank).is_thin
     warn_of(notes)
     metadata = Metadata(
@@ -167,14 +158,14 @@ def _enough_detectors(geometry: Geometry, grid: Grid) -> tuple[int, ...]:
 def forward_operator(scan: Scan, grid: Grid) -> "LinearOperator":
     """The map from an image on `grid` to one frame of signals like those of `scan`.
 
-    Only the scan's geometry, timing, tissue, shape and precision are used. Both sides are flattened
-    in C order. The operator holds no matrix, and `rmatvec` is its exact adjoint. Pixels stand for a
-    band-limited object, and waves above half the sampling rate are left out.
+    Only the scan's geometry, timing, detector, tissue, shape and precision are used. Both sides
+    are flattened in C order. The operator holds no matrix, and `rmatvec` is its exact adjoint.
+    Pixels stand for a band-limited object, and waves above half the sampling rate are left out.
 
     Parameters
     ----------
     scan : Scan
-        Of any geometry. A tissue delays the sound along straight rays, and must have no loss.
+        Of any geometry. A tissue delays the sound along straight rays, and must not attenuate.
     grid : Grid
         In the same coordinates as for `reconstruct`.
 
@@ -191,11 +182,9 @@ def forward_operator(scan: Scan, grid: Grid) -> "LinearOperator":
     acquisition = acquisition_of(scan)
     record = acquisition.record
     shape = (*acquisition.detector_shape, record.samples)
-    model = _ScanModel(scan, grid)
+    model = _scan_operator(scan, grid, propagation)
 
-    def applied(
-        work: Callable[[np.ndarray], np.ndarray], axes: tuple[int, ...], values: np.ndarray
-    ) -> np.ndarray:
+    def applied(work: Operator, axes: tuple[int, ...], values: np.ndarray) -> np.ndarray:
         if np.iscomplexobj(values):
             return applied(work, axes, values.real) + 1j * applied(work, axes, values.imag)
         with use_threads(core_count()):
@@ -203,7 +192,7 @@ def forward_operator(scan: Scan, grid: Grid) -> "LinearOperator":
 
     return scipy.sparse.linalg.LinearOperator(
         (math.prod(shape), grid.size),
-        matvec=partial(applied, partial(model.through, model.waves), grid.shape),
-        rmatvec=partial(applied, model.adjoint, shape),
+        matvec=partial(applied, model, grid.shape),
+        rmatvec=partial(applied, model.H, shape),
         dtype=record.dtype,
     )

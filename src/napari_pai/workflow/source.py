@@ -9,6 +9,7 @@ from napari_pai.io.gathering import scan_name
 from napari_pai.io.read import read_draft
 from napari_pai.io.setup_file import FILE_SETTINGS, WAVELENGTHS
 from napari_pai.io.tissue_file import overridden_tissue
+from napari_pai.model.detector import overridden_detector
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.table import build_geometry
 from napari_pai.model.scan import SCAN_SETTINGS, Scan
@@ -21,7 +22,7 @@ SAMPLE_PREFIX = "sample:"
 
 @dataclass(frozen=True)
 class Source:
-    """A path, several, or ``sample:NAME``, with the answers that complete it, as in a set-up."""
+    """A path, several, or ``sample:NAME``, with the overrides that complete it."""
 
     location: str | tuple[str, ...]
     overrides: Mapping[str, Any] = field(default_factory=dict)
@@ -59,12 +60,14 @@ class Source:
 
 
 def adjusted(scan: Scan, changes: Mapping[str, Any]) -> Scan:
-    """Give `scan` other facts, another tissue, or other settings of its geometry."""
+    """Give `scan` other facts, another tissue or detector, or other settings of its geometry."""
     facts = {s.name: changes[s.name] for s in SCAN_SETTINGS if changes.get(s.name) is not None}
     if (geometry := build_geometry(changes, scan.geometry)) is not scan.geometry:
         facts["geometry"] = geometry
     if (tissue := overridden_tissue(scan.tissue, changes)) is not scan.tissue:
         facts["tissue"] = tissue
+    if (detector := overridden_detector(scan.detector, changes)) is not scan.detector:
+        facts["detector"] = detector
     return scan.replace(**facts) if facts else scan
 
 

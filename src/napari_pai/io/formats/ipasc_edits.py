@@ -40,6 +40,10 @@ def with_edits(standard: Contents, facts: dict[str, Any], stored: Mapping[str, A
             "Its signals or positions were edited after it was written, and are read as they are."
         )
         kept = {name: facts[name] for name in _TIMELESS} | {"may_be_2d": False}
+        # Responses for each element may no longer be in the detectors' order.
+        if (detector := facts["detector"]) and np.ndim(detector.impulse_response) == 2:
+            detector, text = detector.without_response(), f"{text} Their responses are left out."
+        kept["detector"] = detector
         notes = [note for note in standard.notes if note.setting != "waves"]
         return dataclasses.replace(
             standard, facts=found | kept, notes=[*notes, Note(text, "inferred")]

@@ -1,4 +1,4 @@
-"""From a file's contents and the user's answers to a scan."""
+"""From a file's contents and the user's overrides to a scan."""
 
 import dataclasses
 import math
@@ -43,6 +43,7 @@ from napari_pai.io.infer.waves import LIKE_2D, has_2d_tails
 from napari_pai.io.lazy_arrays import as_array, is_one_chunk
 from napari_pai.model.arrays import Array, is_lazy, require_finite
 from napari_pai.model.axes import WAVELENGTH, Coordinates, usual_names
+from napari_pai.model.detector import overridden_detector
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.table import build_geometry
@@ -164,6 +165,7 @@ def draft(
     if own.get("raster") and detector_axes == 1 and positions is None:
         finder.notes.append(_RASTER)
 
+    facts["detector"] = overridden_detector(own.get("detector"), overrides)
     if overrides.get("tissue") != FROM_MAP:
         facts["tissue"] = own.get("tissue")
         if speed_map and not (facts["tissue"] or overrides.get("tissue")):

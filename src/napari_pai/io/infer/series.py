@@ -37,6 +37,9 @@ def as_series(
     if len(distinct) > 1:
         labels = [f"{one}{'' if one == geometries[0] else ' elsewhere'}" for one in geometries]
         require_alike(paths, labels, "their detectors", f"Give one {keyword('geometry')} for all.")
+    detectors = [one.facts.get("detector") for one in drafts]
+    labels = [f"{one or 'ideal'}{'' if one == detectors[0] else ' instead'}" for one in detectors]
+    require_alike(paths, labels, "their detector's response or width", cure)
     facts, notes = common_timing(paths, [one.facts for one in drafts])
     colours = [one.metadata.wavelengths for one in drafts]
     arrays, wavelengths = [one.signals for one in drafts], colours[0]

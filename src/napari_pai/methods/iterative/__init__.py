@@ -2,8 +2,8 @@
 
 Notes
 -----
-It minimises ‖Ax − p‖²/2s + w·TV(x), with A the forward model of the live channels and s its
-typical gain, so that w is in the image's own unit. 3D waves on a line or ring are first turned
+It minimises ‖Ax − p‖²/2s + w·TV(x), with A the forward model of the detector's live channels and s
+its typical gain, so that w is in the image's own unit. 3D waves on a line or ring are first turned
 into 2D waves, whose model treats all wavelengths alike and so converges quickly.
 """
 
@@ -19,6 +19,7 @@ import numpy as np
 import scipy
 
 from napari_pai.cleaning.channels import find_bad_channels
+from napari_pai.cleaning.filters import wiener_gain
 from napari_pai.execution.eager import run_frame
 from napari_pai.execution.memory import Budget
 from napari_pai.execution.report import FOR_EACH_FRAME, Report
@@ -34,10 +35,13 @@ from napari_pai.model.settings import Setting, check_options
 from napari_pai.numerics.fista import Iterate, energy, fista
 from napari_pai.numerics.time_transform import as_2d_waves
 from napari_pai.numerics.total_variation import Denoiser
+from napari_pai.operators.detector import convolution, frequency_response, measurement
+from napari_pai.operators.element_width import as_points
+from napari_pai.operators.linear import Operator, diagonal
+from napari_pai.operators.propagation import is_by_points, propagation, unmodelled, working_bytes
 from napari_pai.planning.extent import object_box
 from napari_pai.planning.field import covered_field
 from napari_pai.planning.survey import survey_of
-from napari_pai.simulation.forward import is_by_points, unmodelled, waves_of, working_bytes
 
 _MOST_QUICK_STEPS, _MOST_SLOW_STEPS = 100, 40
 # A step this small, as a share of the image, ends the run.
@@ -47,6 +51,8 @@ _SETTLED = 1.5e-3
 _AGAINST_STREAKS = 0.002
 # Where J₀(k·r_det) has its first zero.
 _FIRST_ZERO = 2.4
+# The first image undoes the detector's response down to this fraction of its peak.
+_FIRST_REGULARIZATION = 0.1
 
 
 @dataclass(frozen=True)
@@ -59,26 +65,22 @@ class _Problem:
     report: Report
 
 
-class _Model:
-    """The forward model on `grid`, deaf on the channels that are not `live`."""
+def _model(acquisition: Acquisition[Geometry], grid: Grid, live: np.ndarray) -> Operator:
+    geometry = acquisition.geometry
+    reach = math.inf if geometry.looks_outward else geometry.array_radius or math.inf
+    waves = propagation(acquisition, grid, reach) @ _visible(acquisition, grid)
+    return measurement(acquisition, waves, live)
 
-    def __init__(self, acquisition: Acquisition[Geometry], grid: Grid, live: np.ndarray) -> None:
-        geometry = acquisition.geometry
-        self._inside = geometry.sees(grid.coords).astype(acquisition.record.dtype)
-        self.acquisition, self.grid, self.live = acquisition, grid, live
-        reach = math.inf if geometry.looks_outward else geometry.array_radius or math.inf
-        self._waves = waves_of(acquisition, grid, reach)
 
-    def forward(self, image: np.ndarray) -> np.ndarray:
-        return self._waves(image * self._inside) * self.live
+def _visible(acquisition: Acquisition[Geometry], grid: Grid) -> Operator:
+    return diagonal(acquisition.geometry.sees(grid.coords).astype(acquisition.record.dtype))
 
-    def adjoint(self, signals: np.ndarray) -> np.ndarray:
-        return self._waves.adjoint(signals) * self._inside
 
-    def first_image(self, signals: np.ndarray) -> np.ndarray:
-        """The direct image, or where no direct formula is stable, the adjoint's."""
-        direct = _direct(self.acquisition, self.grid, signals)
-        return self.adjoint(signals) if direct is None else direct * self._inside
+def _deconvolved(acquisition: Acquisition[Geometry], signals: np.ndarray) -> np.ndarray:
+    if (spectrum := frequency_response(acquisition)) is None:
+        return signals
+    peak = float(np.abs(spectrum).max()) or 1.0
+    return convolution(wiener_gain(spectrum / peak, _FIRST_REGULARIZATION) / peak)(signals)
 
 
 def _direct(
@@ -100,12 +102,12 @@ def _direct(
 def _iterates(problem: _Problem, signals: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
     wanted, dtype = problem.grid, signals.dtype
     live = _live_channels(problem.acquisition, signals)
-    acquisition, signals, size = _normalised(problem.acquisition, signals * live)
-    box = _objects_box(acquisition, wanted, signals, live)
+    acquisition, signals, ideal, size = _normalised(problem.acquisition, wanted, signals * live)
+    box = _objects_box(acquisition, wanted, ideal, live)
     grid = support.covering(wanted, box, acquisition.record.step)
     is_quick = grid.ndim == 2 or _is_underdetermined(acquisition, wanted)
     most = problem.iterations or (_MOST_QUICK_STEPS if is_quick else _MOST_SLOW_STEPS)
-    steps, smoothing = _solve(problem, _Model(acquisition, grid, live), signals)
+    steps, smoothing = _solve(problem, acquisition, grid, live, signals, ideal)
     recent: collections.deque[Iterate] = collections.deque(maxlen=5)
     for done, iterate in enumerate(itertools.islice(steps, most), 1):
         values = support.resampled(iterate.image, grid, wanted).astype(dtype) * size
@@ -131,7 +133,7 @@ def _objects_box(
     # Detail finer than the survey's pixels would only add to its noise.
     blur = 0.4 * min(survey.spacing[-2:]) / acquisition.record.step
     found = _direct(acquisition, survey, scipy.ndimage.gaussian_filter1d(signals, blur))
-    found = _Model(acquisition, survey, live).adjoint(signals) if found is None else found
+    found = _model(acquisition, survey, live).H(signals) if found is None else found
     return support.box_of(survey, found)
 
 
@@ -147,24 +149,42 @@ def _left_out(live: np.ndarray) -> list[Note]:
 
 
 def _normalised(
-    acquisition: Acquisition[Geometry], signals: np.ndarray
-) -> tuple[Acquisition[Geometry], np.ndarray, float]:
-    """2D waves with a peak near 1 in single precision, which is all that the steps reach."""
+    acquisition: Acquisition[Geometry], grid: Grid, signals: np.ndarray
+) -> tuple[Acquisition[Geometry], np.ndarray, np.ndarray, float]:
+    """2D waves with a peak near 1 in single precision, which is all that the steps reach.
+
+    Returns the signals to fit, an estimate of those of ideal detectors, and their scale.
+    """
     record = dataclasses.replace(acquisition.record, dtype=np.dtype(np.float32))
-    size = float(np.abs(signals).max()) or 1.0
+    size, is_thin = float(np.abs(signals).max()) or 1.0, acquisition.is_thin
     signals = (signals / size).astype(np.float32)
-    if acquisition.is_thin:
-        signals, size = as_2d_waves(signals, record) / record.end, size * record.end
-    return dataclasses.replace(acquisition, record=record, waves="2d"), signals, size
+    points, detector = as_points(acquisition, signals), acquisition.detector
+    if is_by_points(acquisition, grid):
+        # This model would take a pass for each point of a face, so it fits the points' signals.
+        signals, detector = points, detector.replace(width=None)
+    acquisition = dataclasses.replace(acquisition, record=record, waves="2d", detector=detector)
+    ideal = _deconvolved(acquisition, points)
+    if is_thin:
+        converted = as_2d_waves(signals, record) / record.end
+        ideal = converted if ideal is signals else as_2d_waves(ideal, record) / record.end
+        signals, size = converted, size * record.end
+    return acquisition, signals, ideal, size
 
 
 def _solve(
-    problem: _Problem, model: _Model, signals: np.ndarray
+    problem: _Problem,
+    acquisition: Acquisition[Geometry],
+    grid: Grid,
+    live: np.ndarray,
+    signals: np.ndarray,
+    ideal: np.ndarray,
 ) -> tuple[Iterator[Iterate], float]:
     """The steps, and the total variation that they use."""
-    denoise = Denoiser(model.grid.spacing, problem.nonnegative)
-    image = denoise(model.first_image(signals), 0)
-    predicted_signals = model.forward(image)
+    model, denoise = _model(acquisition, grid, live), Denoiser(grid.spacing, problem.nonnegative)
+    # Where no direct formula is stable, the adjoint gives the first image.
+    direct = _direct(acquisition, grid, ideal)
+    image = denoise(model.H(signals) if direct is None else _visible(acquisition, grid)(direct), 0)
+    predicted_signals = model(image)
     if not energy(predicted_signals):
         return itertools.repeat(
             Iterate(np.zeros_like(image), 0.0, 0.0)
@@ -174,16 +194,16 @@ def _solve(
     scale = max(float(predicted_signals.ravel() @ signals.ravel()) / energy(predicted_signals), 0.0)
     peak = scale * float(np.abs(image).max())
     if (share := problem.total_variation) is None:
-        noise = 1.3 * _noise_level(signals[model.live[..., 0] > 0]) / math.sqrt(gain)
+        noise = 1.3 * _noise_level(signals[live[..., 0] > 0]) / math.sqrt(gain)
         share = noise / peak if noise > 1e-4 * peak > 0 else 0.0
-        if _is_underdetermined(model.acquisition, problem.grid):
+        if _is_underdetermined(acquisition, problem.grid):
             share = max(share, _AGAINST_STREAKS)
 
     def proximal(values: np.ndarray, step: float) -> np.ndarray:
         return denoise(values, share * peak * gain * step)
 
     start = image * scale, predicted_signals * scale
-    return fista(model.forward, model.adjoint, signals, start, 1.3 * gain, proximal), share
+    return fista(model, model.H, signals, start, 1.3 * gain, proximal), share
 
 
 def _has_settled(recent: collections.deque[Iterate]) -> bool:
@@ -275,5 +295,6 @@ METHOD = Method(
     objection=unmodelled,
     iterates=True,
     is_model_based=True,
+    models_detector=True,
     honours_tissue=True,
 )

@@ -8,6 +8,7 @@ from magicgui.widgets import FileEdit
 
 from napari_pai.io.infer.draft import Draft
 from napari_pai.io.setup_file import OVERRIDES, WAVELENGTHS
+from napari_pai.model.detector import DETECTOR_SETTINGS, IDEAL
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.table import GEOMETRY_SETTINGS, REGULAR
 from napari_pai.model.scan import SCAN_SETTINGS
@@ -49,6 +50,7 @@ class AnswersPanel:
                 OVERRIDES["detector_axis"],
                 *GEOMETRY_SETTINGS,
                 *facts,
+                *DETECTOR_SETTINGS,
                 WAVELENGTHS,
             ],
             {"dtype": "needed", "raw_shape": "needed"},
@@ -115,6 +117,9 @@ class AnswersPanel:
         for setting in SCAN_SETTINGS:
             value = draft.facts.get(setting.name) if draft else None
             self._hint(setting.name, setting.default if value is None else value)
+        detector = (draft and draft.facts.get("detector")) or IDEAL
+        self._hint("element_width", detector.width or "points")
+        self._hint("center_frequency", detector.center_frequency or "all")
         self._arrange()
 
     def _arrange(self) -> None:
@@ -132,6 +137,7 @@ class AnswersPanel:
             self._hint(name, known if isinstance(known, float | str) else usual)
         is_2d = kind is None or len(kind.detector_axes) == 1
         facts = [s.name for s in SCAN_SETTINGS if s.name != "waves" or is_2d]
+        facts += [setting.name for setting in DETECTOR_SETTINGS]
         facts += ["detector_axis"] if is_2d and len(self._shape) > 2 else []
         facts += ["wavelengths"] if self._draft and self._draft.signals.ndim > 3 - is_2d else []
         facts += ["positions_unit"] if self._has_positions() else []

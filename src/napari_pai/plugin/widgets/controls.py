@@ -81,6 +81,10 @@ class Controls:
             self.clean.visible = origin.steps is None
             acquisition = place(scan).acquisition
             self.element_width.fill({})
+            width = acquisition.detector.width
+            self.element_width.fields["element_width"].hint(
+                f"{1e3 * width:.6g}" if width else "points"
+            )
             self.element_width.visible = (
                 acquisition.geometry.row(acquisition.detector_shape) is not None
             )

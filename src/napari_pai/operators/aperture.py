@@ -9,7 +9,7 @@ from napari_pai.numerics.time_axis import TimeAxis
 
 
 class Aperture:
-    """`count` detectors `pitch` apart, and pixels of size `pixel` at `coords` from their middle.
+    """`count` detectors of that `width`, `pitch` apart, and pixels at `coords` from their middle.
 
     Detectors that are sparser than the object's detail are every few of a finer row, so that they
     alias as real ones do. `from_pixels` and `to_detectors` run forwards; the others are adjoints.
@@ -29,10 +29,12 @@ class Aperture:
         record: TimeAxis,
         *,
         real: bool = True,
+        width: float = 0.0,
     ) -> None:
         self._finer = math.ceil(pitch / max(pixel, record.step) - 1e-6)
         self._count, step = (count - 1) * self._finer + 1, pitch / self._finer
-        self._axis = DetectorAxis(self._count, step, record.end, coords, record.dtype, real=real)
+        reach = record.end + width / 2
+        self._axis = DetectorAxis(self._count, step, reach, coords, record.dtype, real=real)
         self._factor = pixel / step
         self.wavenumbers = self._axis.wavenumbers
         self.is_shown = np.abs(self.wavenumbers) * pixel <= np.pi * (1 + 1e-9)

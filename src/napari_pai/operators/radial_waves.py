@@ -4,9 +4,10 @@ import numpy as np
 
 from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.numerics.time_transform import ThinObjectTransform, TimeTransform
+from napari_pai.operators.linear import Operator
 
 
-class RadialWaves:
+class RadialWaves(Operator):
     """Sums a(k)·cos(kτ) over `wavenumbers`; for 3D waves from a thin object, −a(k)·k·J₁(kτ)/2."""
 
     def __init__(self, record: TimeAxis, wavenumbers: np.ndarray, waves: str) -> None:

@@ -2,18 +2,19 @@
 
 Notes
 -----
-A flat element hears a wave that crosses the array with the wavenumber κ, and meets it with k⊥, as
+A flat element records a wave that crosses the array with the wavenumber κ, and meets it with k⊥, as
 the mean over its face of cos(κ·along)·exp(i·k⊥·behind), where a place on the face lies that far
 along the array and behind it. On a line that is sinc(κw/2). On a ring it is the ratio of the
 face's mean Hankel function to a point's.
 
-For each frequency, the Wiener estimate of what points would have heard follows. Where an array ends
-or has gaps, conjugate gradients find it without taking the missing signals for silence.
+For each frequency, the Wiener estimate of what points would have recorded follows. Where an array
+ends or has gaps, conjugate gradients find it without taking the missing signals for silence.
 """
 
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy
@@ -82,8 +83,10 @@ def _response(row: Row, width: float, crossing: np.ndarray, k: np.ndarray) -> np
     return response
 
 
-def _solved(heard: np.ndarray, is_live: np.ndarray, power: np.ndarray) -> np.ndarray:
-    """The z on the live places whose filtering by `power` gives `heard` there. Rows are apart."""
+def _conjugate_gradients(
+    measured: np.ndarray, is_live: np.ndarray, power: np.ndarray
+) -> np.ndarray:
+    """The z on the live places whose filtering by `power` gives `measured` there, row by row."""
 
     def filtered(values: np.ndarray, gain: np.ndarray) -> np.ndarray:
         return scipy.fft.ifft(scipy.fft.fft(values) * gain) * is_live
@@ -91,7 +94,7 @@ def _solved(heard: np.ndarray, is_live: np.ndarray, power: np.ndarray) -> np.nda
     def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return np.vecdot(first, second).real[..., None] + np.float32(1e-30)
 
-    inverse, residual, solution = 1 / power, heard.copy(), np.zeros_like(heard)
+    inverse, residual, solution = 1 / power, measured.copy(), np.zeros_like(measured)
     direction = filtered(residual, inverse)
     size = first_size = dot(residual, direction)
     for _ in range(_MOST_STEPS):
@@ -107,13 +110,14 @@ def _solved(heard: np.ndarray, is_live: np.ndarray, power: np.ndarray) -> np.nda
     return solution
 
 
-def _as_points(
-    acquisition: Acquisition[Geometry], width: float, signals: np.ndarray, _: slice
-) -> np.ndarray:
+def as_points(acquisition: Acquisition[Geometry], signals: np.ndarray, _: Any = None) -> np.ndarray:
+    """One frame's signals, as point detectors would have recorded them."""
+    if not (width := acquisition.detector.width):
+        return signals
     record, row = acquisition.record, require_row(acquisition.geometry, acquisition.detector_shape)
     lattice, size = _lattice(row, width), float(np.abs(signals).max()) or 1.0
     layers = (signals / size).astype(np.float32).reshape(-1, len(row.distances), record.samples)
-    # The face's ends hear a little late, so a little room in time and in z is enough.
+    # The face's ends receive a little late, so a little room in time and in z is enough.
     length = scipy.fft.next_fast_len(
         record.samples + math.ceil(width / record.step) + 64, real=True
     )
@@ -137,14 +141,14 @@ def _as_points(
         k = np.sqrt(np.maximum((turns[part, None] / record.step) ** 2 - upward**2, 0))[..., None]
         response, floor = _response(row, width, crossing, k), noise[part, None, None]
         power = response.real**2 + response.imag**2 + floor
-        heard = np.zeros(power.shape, np.complex64)
-        heard[..., lattice.places] = spectra[..., part].transpose(2, 0, 1)
+        measured = np.zeros(power.shape, np.complex64)
+        measured[..., lattice.places] = spectra[..., part].transpose(2, 0, 1)
         gain = (1 + floor) * response.conj()
         if is_live.all():
             gain /= power
         else:
-            heard = _solved(heard * is_live, is_live, power)
-        points = scipy.fft.ifft(scipy.fft.fft(heard) * gain) * is_live
+            measured = _conjugate_gradients(measured * is_live, is_live, power)
+        points = scipy.fft.ifft(scipy.fft.fft(measured) * gain) * is_live
         spectra[..., part] = points[..., lattice.places].transpose(1, 2, 0)
 
     in_parallel(restore, len(turns), max(1, _BATCH_VALUES // (height * lattice.length)))
@@ -153,12 +157,18 @@ def _as_points(
     return (traces.astype(signals.dtype) * size).reshape(signals.shape)
 
 
-def narrowing_stage(acquisition: Acquisition[Geometry], width: float) -> Stage:
-    """Takes the signals of elements of that `width` to those of points."""
-    geometry, shape = acquisition.geometry, acquisition.detector_shape
-    _lattice(require_row(geometry, shape, width), width)
-    shape, dtype = (*shape, acquisition.record.samples), acquisition.record.dtype
-    work = partial(_as_points, acquisition, width)
+def check_width(acquisition: Acquisition[Geometry]) -> None:
+    """Refuse a width that `as_points` cannot undo."""
+    if width := acquisition.detector.width:
+        _lattice(require_row(acquisition.geometry, acquisition.detector_shape, width), width)
+
+
+def width_stage(acquisition: Acquisition[Geometry]) -> Stage:
+    shape, dtype = (
+        (*acquisition.detector_shape, acquisition.record.samples),
+        acquisition.record.dtype,
+    )
+    work = partial(as_points, acquisition)
     return Stage(
         "Undoing the elements' width", work, shape, dtype, working_bytes=24 * math.prod(shape)
     )

@@ -1,11 +1,9 @@
-"""The forward model: from initial pressure to signals, and its exact adjoint."""
+"""From the initial pressure to the mean pressure on each element, with the exact adjoint."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
-
-import numpy as np
+from typing import Any
 
 from napari_pai.execution.memory import require_memory
 from napari_pai.model.acquisition import Acquisition
@@ -13,24 +11,19 @@ from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.flat import Flat
 from napari_pai.model.geometry.round import Round
+from napari_pai.model.geometry.row import require_row
 from napari_pai.model.grid import Grid
 from napari_pai.model.wording import in_python
 from napari_pai.numerics.cache import cached
-from napari_pai.simulation import flat_waves, point_waves, round_waves
-
-
-class WaveModel(Protocol):
-    """Takes one frame's image to its signals."""
-
-    def __call__(self, image: np.ndarray) -> np.ndarray: ...
-    def adjoint(self, signals: np.ndarray) -> np.ndarray: ...
+from napari_pai.operators import flat_waves, point_waves, round_waves
+from napari_pai.operators.linear import Operator
 
 
 @dataclass(frozen=True)
 class _Family:
     """How the model of a family of geometries is built, and how many values it works on."""
 
-    build: Callable[[Acquisition[Any], Grid, float], WaveModel]
+    build: Callable[[Acquisition[Any], Grid, float], Operator]
     values: Callable[[Acquisition[Any], Grid], float]
 
 
@@ -65,14 +58,20 @@ def unmodelled(acquisition: Acquisition[Geometry]) -> str | None:
     """What of the acquisition no model with an adjoint has."""
     if acquisition.medium and not acquisition.geometry.has_point_detectors:
         return f"The forward model of a {acquisition.geometry.kind} cannot honour a tissue."
-    return "The forward model cannot honour the tissue's loss." if acquisition.is_lossy else None
+    return (
+        "The forward model cannot honour the tissue's attenuation."
+        if acquisition.is_lossy
+        else None
+    )
 
 
 @cached
-def waves_of(
+def propagation(
     acquisition: Acquisition[Geometry], grid: Grid, support: float = math.inf
-) -> WaveModel:
-    """For upright detectors. A ring or stack hears nothing past `support` from its axis."""
+) -> Operator:
+    """For upright detectors. A ring or stack leaves out pixels past `support` from its axis."""
+    if width := acquisition.detector.width:
+        require_row(acquisition.geometry, acquisition.detector_shape, width)
     cure = (
         f"Use a shorter record, or fewer or larger pixels.{in_python(' Python takes m, Hz and s.')}"
     )

@@ -1,4 +1,4 @@
-"""What rings, cylinders and circle stacks hear: the ring formula, backwards.
+"""Propagation to rings, cylinders and circle stacks: the ring formula, backwards.
 
 Notes
 -----
@@ -7,7 +7,8 @@ With f̂_m(k) the Fourier coefficients of a slice's spectrum on the circle of ra
     a(k, φ) = (k/2π) Σ_m i^|m| f̂_m(k) J_|m|(kR) exp(imφ),    p(φ, τ) = ∫ a(k, φ) cos(kτ) dk
 
 In a volume, each wavenumber κ along z has cos(τ √(k² + κ²)), and the mean over a circular
-detector multiplies by J₀(k·r_det).
+detector multiplies by J₀(k·r_det). A flat element replaces J_|m|(kR) by its mean over the face,
+of J_|m|(k √(R² + s²)) cos(m atan(s/R)).
 """
 
 import math
@@ -24,11 +25,13 @@ from napari_pai.numerics.nufft import SharedNufft
 from napari_pai.numerics.polar import PolarSynthesis, radial_nodes
 from napari_pai.numerics.row_transform import RowTransform, dispersion
 from napari_pai.numerics.threads import in_parallel
-from napari_pai.simulation.aperture import Aperture
-from napari_pai.simulation.radial_waves import RadialWaves
+from napari_pai.operators.aperture import Aperture
+from napari_pai.operators.faces import face_quadrature
+from napari_pai.operators.linear import Operator
+from napari_pai.operators.radial_waves import RadialWaves
 
 
-class _Amplitudes:
+class _Amplitudes(Operator):
     """Takes a (y, x) slice to a(k, φ)·dk, as (wavenumber, angle)."""
 
     def __init__(self, acquisition: Acquisition[Round], grid: Grid, support: float) -> None:
@@ -38,9 +41,18 @@ class _Amplitudes:
         pixel = grid.spacing[-2:]
         field = min(math.hypot(np.abs(y).max(), np.abs(x).max()), support)
         limit = min(math.pi / min(pixel), record.nyquist)
-        k, weights = radial_nodes(limit, record.end + geometry.radius + circles + field)
-        highest = highest_order(limit * min(field, geometry.radius))
-        table = bessel_table(k * geometry.radius, highest) * 1j ** (np.arange(highest + 1) % 4)
+        offsets, shares = face_quadrature(acquisition, grid)
+        radii, turns = np.hypot(geometry.radius, offsets), np.arctan(offsets / geometry.radius)
+        k, weights = radial_nodes(limit, record.end + radii.max() + circles + field)
+        highest = highest_order(limit * min(field, radii.max()))
+        orders = np.arange(highest + 1)
+        # The two halves of a face are mirror images.
+        shares = shares * (1 + np.sign(offsets))
+        table = 1j ** (orders % 4) * sum(
+            bessel_table(k * radius, highest) * (share * np.cos(orders * turn))
+            for radius, turn, share in zip(radii, turns, shares, strict=True)
+            if share
+        )
         table *= (scipy.special.j0(k * circles) * k * weights * math.prod(pixel) / math.tau)[
             :, None
         ]
@@ -59,24 +71,8 @@ class _Amplitudes:
         return self._polar(self._angular(amplitudes) * self._table.conj())
 
 
-class RingWaves:
-    """Pixels further than `support` from the centre are not heard."""
-
-    def __init__(self, acquisition: Acquisition[Round], grid: Grid, support: float) -> None:
-        self._amplitudes = _Amplitudes(acquisition, grid, support)
-        self._waves = RadialWaves(
-            acquisition.record, self._amplitudes.wavenumbers, acquisition.waves
-        )
-
-    def __call__(self, image: np.ndarray) -> np.ndarray:
-        return self._waves(self._amplitudes(image))
-
-    def adjoint(self, signals: np.ndarray) -> np.ndarray:
-        return self._amplitudes.adjoint(self._waves.adjoint(signals))
-
-
-class StackWaves:
-    """Pixels further than `support` from the axis are not heard."""
+class StackWaves(Operator):
+    """Pixels further than `support` from the axis are left out."""
 
     def __init__(self, acquisition: Acquisition[Round], grid: Grid, support: float) -> None:
         geometry, record = acquisition.geometry, acquisition.record
@@ -108,8 +104,11 @@ class StackWaves:
         return _each(self._amplitudes.adjoint, np.moveaxis(by_angle, 0, 2))
 
 
-def build(acquisition: Acquisition[Round], grid: Grid, support: float) -> RingWaves | StackWaves:
-    return (RingWaves if grid.ndim == 2 else StackWaves)(acquisition, grid, support)
+def build(acquisition: Acquisition[Round], grid: Grid, support: float) -> Operator:
+    if grid.ndim == 3:
+        return StackWaves(acquisition, grid, support)
+    amplitudes = _Amplitudes(acquisition, grid, support)
+    return RadialWaves(acquisition.record, amplitudes.wavenumbers, acquisition.waves) @ amplitudes
 
 
 def working_values(acquisition: Acquisition[Round], grid: Grid) -> float:

@@ -1,9 +1,9 @@
-"""The forward model for point detectors anywhere.
+"""Propagation to detectors anywhere.
 
 Notes
 -----
-A detector hears only how much of the object lies at each distance d. With h that histogram, its
-trace is ∫ a(k) cos(kτ) dk, where::
+A point detector senses only how much of the object lies at each distance d. With h that histogram,
+its trace is ∫ a(k) cos(kτ) dk, where::
 
     2D:  a(k) = k/(2π) Σ h(d) J₀(kd)
     3D:  a(k) = k/(2π²) Σ h(d) sin(kd)/d
@@ -13,6 +13,7 @@ tissue, d is delayed along straight rays, as in backprojection.
 """
 
 import math
+from functools import reduce
 
 import numpy as np
 import scipy
@@ -21,11 +22,14 @@ from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
 from napari_pai.model.tissue import speed_range
+from napari_pai.numerics.cache import cached
 from napari_pai.numerics.polar import radial_count, radial_nodes
 from napari_pai.numerics.sinc import along_axes, resampling
 from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.numerics.time_transform import TimeTransform
-from napari_pai.simulation.radial_waves import RadialWaves
+from napari_pai.operators.faces import face_points
+from napari_pai.operators.linear import FunctionOperator, Operator
+from napari_pai.operators.radial_waves import RadialWaves
 
 # A histogram's bins in the shortest half wave. Its error falls as their square.
 _BINS = 6
@@ -63,7 +67,7 @@ def _distances(acquisition: Acquisition[Geometry], grid: Grid) -> TimeAxis:
     return TimeAxis(max(math.ceil((end - start) / step), 0) + 8, start, step, record.dtype)
 
 
-class PointWaves:
+class PointWaves(Operator):
     def __init__(self, acquisition: Acquisition[Geometry], grid: Grid) -> None:
         record, fine = acquisition.record, _fine_grid(acquisition, grid)
         self._shape, self._bins = acquisition.detector_shape, _distances(acquisition, fine)
@@ -110,8 +114,20 @@ class PointWaves:
         return along_axes(image, [None if one is None else one.T for one in self._finer])
 
 
-def build(acquisition: Acquisition[Geometry], grid: Grid, support: float) -> PointWaves:
-    return PointWaves(acquisition, grid)
+_point_waves = cached(PointWaves)
+
+
+def build(acquisition: Acquisition[Geometry], grid: Grid, support: float) -> Operator:
+    if not acquisition.detector.width:
+        return PointWaves(acquisition, grid)
+    # Each point of the faces has tables of its own, which the cache keeps as far as they fit.
+    faces = face_points(acquisition, grid)
+    return FunctionOperator(
+        lambda image: reduce(np.add, (w * _point_waves(one, grid)(image) for one, w in faces)),
+        lambda signals: reduce(
+            np.add, (w * _point_waves(one, grid).adjoint(signals) for one, w in faces)
+        ),
+    )
 
 
 def working_values(acquisition: Acquisition[Geometry], grid: Grid) -> float:

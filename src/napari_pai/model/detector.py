@@ -1,0 +1,233 @@
+"""What a detector element does to the sound that reaches it."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import scipy
+
+from napari_pai.model.errors import InputError, finite, positive
+from napari_pai.model.geometry.row import ELEMENT_WIDTH
+from napari_pai.model.notes import Note
+from napari_pai.model.settings import Setting
+from napari_pai.model.units import show
+from napari_pai.model.wording import keyword
+
+CENTER_FREQUENCY = Setting(
+    "center_frequency",
+    float,
+    "Where the detectors' Gaussian response peaks. Default: they pass every frequency.",
+    unit="Hz",
+    minimum=0,
+    maximum=1e12,
+)
+BANDWIDTH = Setting(
+    "bandwidth",
+    float,
+    "That response's FWHM, as a fraction of its centre frequency.",
+    default=0.7,
+    minimum=0.01,
+    maximum=10,
+    unless=("center_frequency", None),
+)
+DETECTOR_SETTINGS = (ELEMENT_WIDTH, CENTER_FREQUENCY, BANDWIDTH)
+_NO_RESPONSE = {"impulse_response": None, "response_t0": None, "response_rate": None}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Detector:
+    """What each element does to the sound that reaches it. Immutable.
+
+    Parameters
+    ----------
+    impulse_response : array, optional
+        (time,) for all elements, or (detector, time) with the detector axes flattened. It keeps its
+        gain and sign: at the scan's rate, signals are ``np.convolve(pressure, impulse_response)``.
+    response_t0 : float, optional
+        The time of its first sample in seconds, 0 if it is causal. By default its largest sample
+        is time zero.
+    response_rate : float, optional
+        Its sampling rate in Hz, by default the scan's. Resampling keeps the frequency response.
+    center_frequency : float, optional
+        In place of an impulse response: the peak, in Hz, of a zero-phase Gaussian band of gain 1.
+    bandwidth : float, optional
+        That band's FWHM as a fraction of `center_frequency`. The default is 0.7.
+    width : float, optional
+        In metres, of flat elements along a line or round a ring or cylinder.
+
+    Examples
+    --------
+    >>> detector = pai.Detector(center_frequency=5e6, width=1e-3)
+    >>> pai.Scan(np.zeros((64, 500)), pai.Ring(0.02), 20e6, detector=detector).detector.bandwidth
+    0.7
+    """
+
+    impulse_response: np.ndarray | None = None
+    response_t0: float | None = None
+    response_rate: float | None = None
+    center_frequency: float | None = None
+    bandwidth: float | None = None
+    width: float | None = None
+
+    def __post_init__(self) -> None:
+        center = CENTER_FREQUENCY.check(self.center_frequency) or None
+        if self.bandwidth is not None and not center:
+            raise InputError(
+                f"{keyword('bandwidth')} is a fraction of {keyword('center_frequency')}. "
+                "Give that too."
+            )
+        checked = {
+            "center_frequency": center,
+            "bandwidth": center and BANDWIDTH.check(self.bandwidth),
+            "width": dataclasses.replace(ELEMENT_WIDTH, name="width").check(self.width) or None,
+        }
+        if self.impulse_response is not None:
+            if center:
+                raise InputError(
+                    "impulse_response and center_frequency both describe the band. Give only one."
+                )
+            checked["impulse_response"] = _checked_response(self.impulse_response)
+        for name, check in (("response_t0", finite), ("response_rate", positive)):
+            if (value := getattr(self, name)) is not None:
+                if self.impulse_response is None:
+                    raise InputError(f"{name} describes impulse_response. Give that too.")
+                checked[name] = check(name, value)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some arguments changed.
+
+        Examples
+        --------
+        >>> pai.Detector(width=1e-3).replace(width=2e-3)
+        Detector(width=0.002)
+        """
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def has_response(self) -> bool:
+        """Whether it filters the signals in time."""
+        return self.impulse_response is not None or self.center_frequency is not None
+
+    def without_response(self) -> "Detector | None":
+        """The detector of signals whose response has been undone."""
+        return Detector(width=self.width) if self.width else None
+
+    def spectrum(self, rate: float, length: int) -> np.ndarray:
+        """The complex gain on ``rfftfreq(length, 1 / rate)``, with a row for each response."""
+        frequencies = np.fft.rfftfreq(length, 1 / rate)
+        if self.center_frequency and self.bandwidth:
+            offsets = (frequencies / self.center_frequency - 1) / (self.bandwidth / 2)
+            return np.exp2(-(offsets**2)).astype(complex)
+        if (response := self.impulse_response) is None:
+            return np.ones(len(frequencies), complex)
+        own_rate, start = self.response_rate or rate, self.response_t0
+        if start is None:
+            # One time zero for all elements keeps the delays between them.
+            start = -int(np.argmax(np.sum(np.atleast_2d(response) ** 2, axis=0))) / own_rate
+        lags = (start + np.arange(response.shape[-1]) / own_rate) * rate
+        response = response * (np.abs(lags) < length / 2 - 0.25)  # Longer lags would wrap round.
+        if math.isclose(own_rate, rate) and response.shape[-1] <= length:
+            spectrum = scipy.fft.rfft(response, length)
+        else:
+            band, count = [0, frequencies[-1]], len(frequencies)
+            spectrum = scipy.signal.zoom_fft(response, band, count, fs=own_rate, endpoint=True)
+            spectrum *= frequencies <= own_rate / 2 * (1 + 1e-9)
+        return spectrum * np.exp(-2j * np.pi * frequencies * start)
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        if self.impulse_response is None or self.response_t0 is not None:
+            return ()
+        text = "The impulse response's largest sample is taken as time zero."
+        return (Note(f"{text} Give response_t0 to change that.", "convention", "response_t0"),)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    @cached_property
+    def _key(self) -> tuple[Any, ...]:
+        response, *others = self._arguments().values()
+        return (response is not None and (response.shape, response.tobytes()), *others)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Detector) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Detector, tuple(self._arguments().values())
+
+    def __repr__(self) -> str:
+        given = [
+            f"{name}={f'<{value.shape} array>' if np.ndim(value) else value}"
+            for name, value in self._arguments().items()
+            if value is not None
+        ]
+        return f"Detector({', '.join(given)})"
+
+    def __str__(self) -> str:
+        parts = []
+        if self.impulse_response is not None:
+            parts.append(f"impulse response of shape {self.impulse_response.shape}")
+        if self.center_frequency:
+            parts.append(f"{show(self.center_frequency, 'Hz')}, {self.bandwidth:.0%} bandwidth")
+        if self.width:
+            parts.append(f"{show(self.width, 'm')} wide")
+        return ", ".join(parts) or "ideal"
+
+
+IDEAL = Detector()
+
+
+def overridden_detector(detector: Detector | None, overrides: Mapping[str, Any]) -> Detector | None:
+    """Each of the `DETECTOR_SETTINGS` that is given replaces its part, and 0 removes that."""
+    changes: dict[str, Any] = {}
+    if (width := overrides.get("element_width")) is not None:
+        changes["width"] = ELEMENT_WIDTH.check(width)
+    if (center := overrides.get("center_frequency")) is not None:
+        changes |= {**_NO_RESPONSE, "center_frequency": center}
+        changes |= {} if center else {"bandwidth": None}
+    if overrides.get("bandwidth") is not None and center != 0:
+        changes["bandwidth"] = overrides["bandwidth"]
+    if not changes:
+        return detector
+    changed = (detector or IDEAL).replace(**changes)
+    return None if changed == IDEAL else changed
+
+
+def check_detector(detector: Any, count: int) -> None:
+    """Refuse what cannot be the detector of a scan with `count` elements."""
+    if not isinstance(detector, Detector):
+        raise InputError(
+            f"detector is a {type(detector).__name__}. Give one such as Detector(width=1e-3)."
+        )
+    response = detector.impulse_response
+    if response is not None and response.ndim == 2 and len(response) != count:
+        raise InputError(
+            f"impulse_response has the shape {response.shape}, and the scan has {count} detectors. "
+            "Give one trace for all, or a row for each."
+        )
+
+
+def _checked_response(given: Any) -> np.ndarray:
+    cure = "Give real numbers, as (time,) or (detector, time)."
+    try:
+        response = np.asarray(given)
+    except ValueError:
+        raise InputError(f"The rows of impulse_response differ in length. {cure}") from None
+    if response.dtype.kind not in "fiu":
+        raise InputError(f"impulse_response is of type {response.dtype}. {cure}")
+    if response.ndim not in (1, 2) or not response.size:
+        raise InputError(f"impulse_response has the shape {response.shape}. {cure}")
+    if not np.isfinite(response).all() or not response.any():
+        raise InputError("impulse_response is all zero, or not finite. Check how it was loaded.")
+    response = np.array(response[0] if response.shape[:-1] == (1,) else response, float)
+    response.flags.writeable = False
+    return response

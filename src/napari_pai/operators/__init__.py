@@ -1,0 +1,1 @@
+"""The physics as linear maps with adjoints: ``mask @ detector @ propagation``."""
