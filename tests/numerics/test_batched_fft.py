@@ -6,6 +6,7 @@ import pytest
 from napari_pai.numerics.batched_fft import BatchedFft, fast_length
 from napari_pai.numerics.threads import use_threads
 
+pytestmark = pytest.mark.usefixtures("_both_ways")
 TOLERANCE = {"f4": 1e-6, "f8": 1e-13}
 
 

@@ -1,4 +1,4 @@
-"""Each compiled kernel, against the plain NumPy that it stands for."""
+"""Each compiled kernel and its twin, against the sum that they stand for."""
 
 import numpy as np
 import pytest
@@ -9,13 +9,14 @@ from napari_pai.numerics.angular import AngularTransform
 from napari_pai.numerics.axis import FourierSum
 from napari_pai.numerics.bessel import bessel_zeros, inverse_hankel
 from napari_pai.numerics.cosine_transform import CosineTransform
-from napari_pai.numerics.kernels import delays
+from napari_pai.numerics.delayed_sums import DelayedSums, padded
 from napari_pai.numerics.plane_waves import PlaneWaves
 from napari_pai.numerics.row_transform import RowTransform, dispersion
 from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.numerics.time_symmetry import mirror_products
 from napari_pai.numerics.time_transform import ThinObjectTransform, TimeTransform
 
+pytestmark = pytest.mark.usefixtures("_both_ways")
 RECORD = TimeAxis(101, 0.37, 0.5, np.dtype(float))
 
 
@@ -51,9 +52,11 @@ def test_plane_waves(shape, dtype, bound, random):
     )
     waves = PlaneWaves(tuple(turns), shape, np.dtype(dtype))
     found = waves(values.astype(np.result_type(dtype, 1j)))
-    twins = np.stack([across, across.conj()], axis=-1)
-    assert error(found, np.einsum("yw,xwt,wt->yx", down, twins, values, optimize=True).real) < bound
-    expected = np.einsum("yw,xwt,yx->wt", down, twins, image, optimize=True).conj()
+    mirrored = np.stack([across, across.conj()], axis=-1)
+    assert (
+        error(found, np.einsum("yw,xwt,wt->yx", down, mirrored, values, optimize=True).real) < bound
+    )
+    expected = np.einsum("yw,xwt,yx->wt", down, mirrored, image, optimize=True).conj()
     assert error(waves.adjoint(image), expected) < bound
 
 
@@ -72,44 +75,40 @@ def test_a_thin_objects_traces_meet_the_hankel_kernel(start, dtype, random):
     record = TimeAxis(1001, start, 0.5, np.dtype(dtype))
     wavenumbers = np.linspace(0.01, record.nyquist, 333)
     # Right at a detector the expansion does not hold.
-    heard = record.distances > record.end / 10
-    traces = (random.normal(size=(21, 1001)) * heard).astype(dtype)  # A batch and a part of one.
-    distances = record.distances[heard]
+    kept = record.distances > record.end / 10
+    traces = (random.normal(size=(21, 1001)) * kept).astype(dtype)  # A batch and a part of one.
+    distances = record.distances[kept]
     kernel = -np.pi * distances * special.hankel1(1, np.outer(wavenumbers, distances)) * record.step
     transform = ThinObjectTransform(record, wavenumbers)
     spectra = transform(traces)
-    assert error(spectra, kernel @ traces[:, heard].T) < 1e-4
+    assert error(spectra, kernel @ traces[:, kept].T) < 1e-4
     back = (spectra.conj().T @ kernel).real
-    assert error(transform.adjoint(spectra)[:, heard], back) < 3e-5
+    assert error(transform.adjoint(spectra)[:, kept], back) < 3e-5
 
 
 def test_delayed_and_weighted_sums(random):
-    tables = np.pad(random.normal(size=(4, 60)), [(0, 0), (1, 2)])
-    positions, normals = random.uniform(-20, 20, (2, 4, 3))
-    lines, x = random.uniform(-9, 9, (3, 2)), np.linspace(-30, 30, 16)
-    pixels = np.stack(np.broadcast_arrays(x, lines[:, :1], lines[:, 1:]), axis=-1)
-    offsets = pixels - positions[:, None, None]
+    tables, (positions, normals) = random.normal(size=(4, 60)), random.uniform(-20, 20, (2, 4, 3))
+    coords = random.uniform(-9, 9, 2), random.uniform(-9, 9, 3), np.linspace(-30, 30, 13)
+    pixels = np.stack(np.meshgrid(*coords, indexing="ij")[::-1], axis=-1)
+    offsets = pixels - positions[:, None, None, None]
     distances = np.linalg.norm(offsets, axis=-1)
     values = np.array(
-        [np.interp(d - 2.5, range(63), t) for d, t in zip(distances, tables, strict=True)]
+        [np.interp(d - 2.5, range(63), t) for d, t in zip(distances, padded(tables), strict=True)]
     )
-    weights = np.abs(np.einsum("dlxa,da->dlx", offsets, normals))
-    plain, weighted, angles = np.zeros((3, 3, 16))
-    delays.add_delayed(tables, 2.5, positions, None, lines, x, plain)
-    facts = tables[:, None], 2.5, positions, normals, True
-    delays.add_weighted(*facts, None, None, None, 0.0, lines, x, weighted, angles)
-    np.testing.assert_allclose(plain, values.sum(axis=0), atol=1e-12)
+    sums = DelayedSums(3.5, 1.0, positions, coords, np.dtype(float))
+    np.testing.assert_allclose(sums.plain(tables), values.sum(axis=0), atol=1e-12)
+    weights = np.abs(np.einsum("dzyxa,da->dzyx", offsets, normals))
+    weighted, angles = sums.weighted(padded(tables), normals)
     np.testing.assert_allclose(weighted, (weights * values).sum(axis=0), atol=0.1)
     np.testing.assert_allclose(angles, (weights / distances**3).sum(axis=0), rtol=4e-5)
-    lean, (weighted, angles) = np.array([1.5, -0.8, 0]), np.zeros((2, 3, 16))
-    delays.add_weighted(*facts, lean, None, None, 0.0, lines, x, weighted, angles)
+    lean = np.array([1.5, -0.8, 0])
+    weighted, angles = sums.weighted(padded(tables), normals, lean)
     towards = np.clip(-offsets @ lean / distances, -1, 1)
     weights *= (2 + 3 * towards - towards**3) / 4
     np.testing.assert_allclose(weighted, (weights * values).sum(axis=0), atol=0.1)
     np.testing.assert_allclose(angles, (weights / distances**3).sum(axis=0), rtol=1e-3)
 
 
-@pytest.mark.usefixtures("_both_ways")
 def test_mirror_products(random):
     tables = random.normal(size=(3, 4, 60)).astype(np.float32)
     positions, points = random.uniform(0, 30, (2, 3, 3)).astype(np.float32)
@@ -163,8 +162,8 @@ def test_cosines_at_the_frequencies_of_waves(samples, start, oversampling, dtype
     transform, found = CosineTransform(record, oversampling), np.empty((9, 23), rows.dtype)
     for highest in (np.inf, 5):
         transform.read(transform.sampled(rows), along, across, found, highest)
-        heard = expected * (frequencies <= min(highest, record.nyquist))
-        assert np.abs(found - heard).max() < bound * np.linalg.norm(rows[0] * record.weights)
+        kept = expected * (frequencies <= min(highest, record.nyquist))
+        assert np.abs(found - kept).max() < bound * np.linalg.norm(rows[0] * record.weights)
 
 
 @pytest.mark.parametrize("count", [5, 17, 33, 90])

@@ -11,6 +11,7 @@ from napari_pai.numerics.threads import use_threads
 from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.numerics.time_transform import TimeTransform
 
+pytestmark = pytest.mark.usefixtures("_both_ways")
 EXACT = {"eps": 1e-11, "nthreads": 1}
 
 

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from napari_pai.numerics.dispatch import kernel, twin_of
+
 Region = tuple[slice, ...]
 
 # Mapped pages count as the process's memory, so only this much is mapped at a time.
@@ -63,8 +65,6 @@ def _part_frames(source: np.ndarray, target: np.ndarray, inner: range) -> bool:
     frames, size = source.shape[-1], source.itemsize
     if frames < _MANY_FRAMES or size > 8 or not source.size:
         return False
-    from napari_pai.numerics.kernels.turning import turn_rows
-
     for index in np.ndindex(*source.shape[inner[0] : -1]):
         try:
             rows, out = (
@@ -73,5 +73,10 @@ def _part_frames(source: np.ndarray, target: np.ndarray, inner: range) -> bool:
             )
         except ValueError:  # Its rows are not evenly spaced.
             return False
-        turn_rows(rows, out.T)
+        _transpose(rows, out.T)
     return True
+
+
+@twin_of(kernel("turning.turn_rows"))
+def _transpose(rows: np.ndarray, out: np.ndarray) -> None:
+    out[:] = rows.T

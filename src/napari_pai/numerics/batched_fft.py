@@ -11,11 +11,14 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
+from napari_pai.numerics.dispatch import kernel, twin_of
+from napari_pai.numerics.sparse import sparse_rows
 from napari_pai.numerics.threads import in_parallel
 from napari_pai.numerics.time_axis import BATCH, complex_of
 
 # Fewer samples than this are done before a second thread has woken.
 _WORTH_A_THREAD = 2**18
+_fft_rows = kernel("fourier.fft_rows")
 
 
 def fast_length(least: int) -> int:
@@ -61,7 +64,7 @@ class BatchedFft:
         firsts: np.ndarray | None = None,
     ) -> None:
         self._dtype, self._real, complex_ = np.dtype(dtype), real, complex_of(dtype)
-        self._radices, self._turns, order = _plan(length, complex_)
+        self._radices, self._twiddles, order = _plan(length, complex_)
         self._given = places, bins, factors, weights
         # The kernel adds two transforms, the second of them mirrored.
         halves = np.broadcast_to(np.divide(factors, 2), len(places)).astype(complex_)
@@ -89,7 +92,7 @@ class BatchedFft:
         """Of one without `firsts`. Give `real` if this one's rows are."""
         places, bins, factors, weights = self._given
         return BatchedFft(
-            len(self._turns),
+            len(self._twiddles),
             -bins,
             places,
             self._dtype,
@@ -102,7 +105,7 @@ class BatchedFft:
         self, values: np.ndarray, axis: int = -1, out: np.ndarray | None = None
     ) -> np.ndarray:
         """Along `axis`, to `out` or a new array in C order."""
-        axis, complex_ = axis % values.ndim, self._turns.dtype
+        axis, complex_ = axis % values.ndim, self._twiddles.dtype
         dtype = self._dtype if self._real else complex_
         shape = (*values.shape[:axis], self.count, *values.shape[axis + 1 :])
         out = np.empty(shape, dtype) if out is None else out
@@ -116,25 +119,40 @@ class BatchedFft:
         return out
 
     def _fill(self, rows: np.ndarray, out: np.ndarray) -> None:
-        from napari_pai.numerics.kernels.fourier import transform_rows
+        if rows.ndim <= 2:
+            return self._transform(np.atleast_2d(rows), np.atleast_2d(out))
+        fewest = int(np.argmin(rows.shape[:-1]))
+        for some in zip(rows.swapaxes(0, fewest), out.swapaxes(0, fewest), strict=True):
+            self._fill(*some)
 
-        if rows.ndim == 1:
-            return self._fill(rows[None], out[None])
-        if rows.ndim > 2:
-            fewest = int(np.argmin(rows.shape[:-1]))
-            for some in zip(rows.swapaxes(0, fewest), out.swapaxes(0, fewest), strict=True):
-                self._fill(*some)
-            return None
-        length = len(self._turns)
+    def _transform_by_kernel(self, rows: np.ndarray, out: np.ndarray) -> None:
+        length = len(self._twiddles)
         # Where the kernel's second transform lies: with the first, nowhere, or after it.
         is_mirror = rows.dtype.kind == "f" and self._are_factors_real
         second = 0 if self._parts == 1 else -1 if is_mirror else length
-        plan = self._radices, self._turns, second
+        plan = self._radices, self._twiddles, second
         after = self._bins, self._firsts, self._weights, self._parts
         arguments = _flat(rows, is_written=False), self._before, plan, after, _flat(out)
         if len(rows) * length < _WORTH_A_THREAD:
-            return transform_rows(*arguments, 0, len(rows))
-        return in_batches(lambda part: transform_rows(*arguments, part.start, part.stop), len(rows))
+            return _fft_rows(*arguments, 0, len(rows))
+        return in_batches(lambda part: _fft_rows(*arguments, part.start, part.stop), len(rows))
+
+    @twin_of(_transform_by_kernel)
+    def _transform(self, rows: np.ndarray, out: np.ndarray) -> None:
+        (places, bins, factors, _), length = self._given, len(self._twiddles)
+        factors = np.broadcast_to(factors, len(places)).astype(self._twiddles.dtype)
+        padding = sparse_rows(factors[:, None], places % length, length).T
+        weights, firsts = self._weights, self._firsts
+        if not len(firsts):
+            weights, firsts = np.ones((len(bins), 1), self._dtype), np.arange(len(bins))
+        taps = firsts[:, None] + np.arange(weights.shape[1])
+        picking = sparse_rows(weights, bins[taps] % length, length)
+
+        def transform(part: slice) -> None:
+            spectra = scipy.fft.ifft(padding @ rows[part].T, axis=0, norm="forward")
+            out[part] = (picking @ spectra).T.real if self._real else (picking @ spectra).T
+
+        in_batches(transform, len(rows), _WORTH_A_THREAD // length)
 
 
 def _flat(rows: np.ndarray, *, is_written: bool = True) -> tuple[np.ndarray, tuple[int, int, int]]:
@@ -154,7 +172,7 @@ def _flat(rows: np.ndarray, *, is_written: bool = True) -> tuple[np.ndarray, tup
 
 @functools.lru_cache(64)
 def _plan(length: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The radices, the roots of unity, and where each bin ends up."""
+    """The radices, the twiddle factors, and where each bin ends up."""
     radices, rest = [], length
     for radix in (5, 3, 4, 2):
         while rest % radix == 0:
@@ -162,5 +180,5 @@ def _plan(length: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray, np.ndar
             rest //= radix
     assert rest == 1
     order = np.arange(length).reshape(radices).T.ravel()
-    turns = np.exp(2j * np.pi / length * np.arange(length)).astype(dtype)
-    return np.array(radices, np.int64), turns, order
+    twiddles = np.exp(2j * np.pi / length * np.arange(length)).astype(dtype)
+    return np.array(radices, np.int64), twiddles, order

@@ -9,7 +9,9 @@ import math
 import numpy as np
 
 from napari_pai.numerics.batched_fft import BatchedFft, fast_length
-from napari_pai.numerics.gridding import TABLE_STEPS, kaiser_bessel
+from napari_pai.numerics.dispatch import kernel, twin_of
+from napari_pai.numerics.gridding import interpolation_matrix, kaiser_bessel
+from napari_pai.numerics.row_transform import dispersion
 from napari_pai.numerics.time_axis import TimeAxis
 
 
@@ -20,7 +22,7 @@ class CosineTransform:
         bell = kaiser_bessel(oversampling, record.dtype)
         # Single precision does with a table that fits the fastest cache.
         thinning = 8 if record.dtype == np.float32 else 1
-        self._table = bell.table[: TABLE_STEPS + 1 : thinning].astype(record.dtype)
+        self._table = bell.table[::thinning].astype(record.dtype)
         self._record, margin = record, bell.taps // 2 + 2
         self._first = min(np.count_nonzero(record.weights == 0), record.samples - 1)
         times = np.maximum(record.distances[self._first :] / record.step, -0.5)
@@ -44,10 +46,12 @@ class CosineTransform:
 
     def sampled(self, traces: np.ndarray) -> np.ndarray:
         """Take (trace, time) to (trace, bin), with `width` bins."""
-        heard = traces[:, self._first :]
-        if np.isrealobj(heard):
-            return self._fft(heard)
-        parts = np.ascontiguousarray(heard.T, self._record.complex_dtype).view(self._record.dtype)
+        after_pulse = traces[:, self._first :]
+        if np.isrealobj(after_pulse):
+            return self._fft(after_pulse)
+        parts = np.ascontiguousarray(after_pulse.T, self._record.complex_dtype).view(
+            self._record.dtype
+        )
         return self._fft(parts, 0).view(self._record.complex_dtype).T
 
     def read(
@@ -63,9 +67,27 @@ class CosineTransform:
         Each row has its κ in `along`, and `across` has the v, ascending. Past `highest`, or the
         record's Nyquist limit, the result is zero.
         """
-        from napari_pai.numerics.kernels.windows import read_waves
-
         taps, step = self._table.shape[1], self._bin_width
         last = min(highest, self._record.nyquist * (1 + 1e-9)) / step
         facts = last, (self.width - self._length + 1 - taps) / 2, self._table, (0,) * taps
-        read_waves(np.ascontiguousarray(spectra), along / step, across / step, *facts, out)
+        _interpolate(np.ascontiguousarray(spectra), along / step, across / step, *facts, out)
+
+
+@twin_of(kernel("interpolation.interpolate_dispersion"))
+def _interpolate(
+    spectra: np.ndarray,
+    along: np.ndarray,
+    across: np.ndarray,
+    last: float,
+    offset: float,
+    table: np.ndarray,
+    _lanes: tuple[int, ...],
+    out: np.ndarray,
+) -> None:
+    """Set out[r, j] = v/ω · S(ω + `offset`) for row r's spectrum S, or to zero past ω = `last`.
+
+    ω = √(κ² + v²) in bins, with κ = along[r] and v = across[j], which ascends from zero.
+    """
+    frequencies, cosines = dispersion(along, across)
+    matrix = interpolation_matrix(table, frequencies + offset, spectra.shape[1])
+    out[:] = (matrix @ spectra.ravel()).reshape(out.shape) * cosines * (frequencies <= last)

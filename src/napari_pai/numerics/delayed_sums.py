@@ -1,12 +1,14 @@
 """Sums over detectors of tables read at each pixel's distance from them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from napari_pai.numerics.dispatch import kernel, twin_of
 from napari_pai.numerics.rays import Paths
+from napari_pai.numerics.sinc import along_axes
 from napari_pai.numerics.threads import granted_threads, in_parallel
 from napari_pai.numerics.time_axis import RUN
 
@@ -16,6 +18,8 @@ _PIXELS_AT_ONCE = 4096
 _TILE = 160
 # A fan's rows to the finest detail. An image then differs by a few 1e-4 from one read directly.
 _ROWS_TO_A_DETAIL = 6
+# Added to a squared distance, so that a pixel on a detector has a finite angle.
+_SOFTENING = 1e-3
 
 
 class DelayedSums:
@@ -46,6 +50,7 @@ class DelayedSums:
         middle = np.array([axis.mean() for axis in coords])
         *others, x = ((axis - center) / step for axis, center in zip(coords, middle, strict=True))
         z, y = np.meshgrid(*[[0.0], *others][-2:], indexing="ij")
+        self._pixels = np.ix_(*(axis.astype(dtype) for axis in (*others, x)))[::-1]
         self._lines = np.column_stack([y.ravel(), z.ravel()]).astype(dtype)
         self._x = np.pad(x, (0, -len(x) % RUN), "edge").astype(dtype)
         self._dtype, self._shape = dtype, tuple(len(axis) for axis in coords)
@@ -53,29 +58,43 @@ class DelayedSums:
         self._first, self._step, self._paths = start / step - 1, step, paths
         self._line_places = paths.line_places(self._shape) if paths else np.empty(0)
 
-    def plain(self, tables: np.ndarray) -> np.ndarray:
-        from napari_pai.numerics.kernels.delays import add_delayed
-
+    def _plain_by_kernel(self, tables: np.ndarray) -> np.ndarray:
+        add_delayed = kernel("delays.add_delayed")
         facts, out = (padded(tables), self._first, self._places), self._zeros()
         self._by_lines(lambda part: add_delayed(*facts, *self._on(part), out[part]))
         return self._cropped(out)
 
-    def spread(self, image: np.ndarray, samples: int) -> np.ndarray:
-        """The adjoint of `plain`, for tables of so many `samples`."""
-        from napari_pai.numerics.kernels.delays import spread_delayed
+    @twin_of(_plain_by_kernel)
+    def plain(self, tables: np.ndarray) -> np.ndarray:
+        """Each pixel's sum of the (detector, sample) `tables`, interpolated linearly."""
+        out = np.zeros(self._shape, self._dtype)
+        for table, (_, distances, delays) in zip(padded(tables), self._rays(), strict=True):
+            out += _interpolated(table, *self._split(distances + delays, len(table)))
+        return out
 
+    def _spread_by_kernel(self, image: np.ndarray, samples: int) -> np.ndarray:
         tables = np.zeros((len(self._places), samples + PADDING), self._dtype)
         rows = self._zeros()
         rows[:, : self._shape[-1]] = image.reshape(len(rows), -1)
 
         def fill(part: slice) -> None:
             ends = self._places[part], *self._on(slice(None), part)
-            spread_delayed(tables[part], self._first, *ends, rows)
+            kernel("delays.spread_delayed")(tables[part], self._first, *ends, rows)
 
         in_parallel(fill, len(tables), 32)
         return tables[:, 1:-2]
 
-    def weighted(
+    @twin_of(_spread_by_kernel)
+    def spread(self, image: np.ndarray, samples: int) -> np.ndarray:
+        """The adjoint of `plain`, for tables of so many `samples`."""
+        tables = np.zeros((len(self._places), length := samples + PADDING), self._dtype)
+        for table, (_, distances, delays) in zip(tables, self._rays(), strict=True):
+            indices, fractions = self._split(distances + delays, length)
+            table += np.bincount(indices.ravel(), (image * (1 - fractions)).ravel(), length)
+            table += np.bincount(indices.ravel() + 1, (image * fractions).ravel(), length)
+        return tables[:, 1:-2]
+
+    def _weighted_by_kernel(
         self,
         tables: np.ndarray,
         normals: np.ndarray,
@@ -83,15 +102,7 @@ class DelayedSums:
         level_step: float | None = None,
         spreading: float = 0.0,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Like `plain` for `padded` tables, each term times |normal · (pixel − position)| in steps.
-
-        Also returns the angle, or solid angle, that the detectors fill as seen from each pixel.
-        With a `lean`, those count that lie that way from the pixel; the shorter it is, the softer
-        the change. With a `level_step`, `tables` is (detector, level, sample), and its levels are
-        for lengths in the tissue that far apart. `spreading` is as in the kernel.
-        """
-        from napari_pai.numerics.kernels.delays import add_weighted
-
+        add_weighted = kernel("delays.add_weighted")
         tables = np.ascontiguousarray(tables if level_step else tables[:, None])
         directions = self._in_3d(normals / self._step ** (len(self._shape) - 1))
         leaning = None if lean is None else self._in_3d(lean[None])
@@ -109,12 +120,50 @@ class DelayedSums:
         self._by_lines(fill, tables.shape[1])
         return self._cropped(out), self._cropped(angles)
 
-    def weighted_by_columns(
+    @twin_of(_weighted_by_kernel)
+    def weighted(
+        self,
+        tables: np.ndarray,
+        normals: np.ndarray,
+        lean: np.ndarray | None = None,
+        level_step: float | None = None,
+        spreading: float = 0.0,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Like `plain` for `padded` tables, each term times |normal · (pixel − position)| in steps.
+
+        Also returns the angle, or solid angle, that the detectors fill as seen from each pixel.
+        With a `lean`, those count that lie that way from the pixel; the shorter it is, the softer
+        the change. With a `level_step`, `tables` is (detector, level, sample), and its levels are
+        for lengths in the tissue that far apart. With paths, each term is also times (delayed
+        distance / distance) to the power `spreading`, to second order.
+        """
+        (out, angles), ndim = np.zeros((2, *self._shape), self._dtype), len(self._shape)
+        normals, length = normals / self._step ** (ndim - 1), tables.shape[-1]
+        depths = self._on_pixels("lengths", level_step)
+        for table, normal, (offsets, distances, delays) in zip(
+            tables, normals, self._rays(_SOFTENING), strict=True
+        ):
+            weights = np.abs(_dot(offsets, normal))
+            if lean is not None:
+                away = np.clip(_dot(offsets, lean) / distances, -1, 1)
+                weights *= 0.5 - away * (0.75 - 0.25 * away**2)
+            angles += weights / (distances**2 * distances if ndim == 3 else distances**2)
+            if self._paths:
+                change = delays / (distances + 16)
+                weights *= 1 + spreading * change * (1 + change * (spreading - 1) / 2)
+            indices, fractions = self._split(distances + delays, length)
+            if level_step:
+                blend, level = np.modf(np.clip(next(depths), 0, len(table) - 1.001))
+                indices += length * level.astype(int)
+                out += weights * blend * _interpolated(table, indices + length, fractions)
+                weights *= 1 - blend
+            out += weights * _interpolated(table, indices, fractions)
+        return out, angles
+
+    def _columns_by_kernel(
         self, tables: np.ndarray, normals: np.ndarray, detail: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """`weighted` for a volume in one medium, whose finest `detail` is about so long."""
-        from napari_pai.numerics.kernels.columns import add_by_columns
-
+        add_by_columns = kernel("columns.add_by_columns")
         depth, height, width = self._shape
         y, z = self._lines[:height, 0].copy(), self._lines[::height, 1]
         z = np.pad(z, (0, -depth % RUN), "edge")
@@ -138,6 +187,29 @@ class DelayedSums:
         in_parallel(fill, len(tiles), 1)
         return both[0, :depth, :, :width], both[1, :depth, :, :width]
 
+    @twin_of(_columns_by_kernel)
+    def weighted_by_columns(
+        self, tables: np.ndarray, normals: np.ndarray, detail: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`weighted` for a volume in one medium, whose finest `detail` is about so long."""
+        return self.weighted(tables, normals)
+
+    def _beamformed_by_kernel(
+        self,
+        tables: np.ndarray,
+        normals: np.ndarray,
+        gains: np.ndarray,
+        aperture: tuple[float, float],
+        *,
+        takes_roots: bool,
+    ) -> np.ndarray:
+        add_beamformed = kernel("delays.add_beamformed")
+        weights = self._in_3d(normals), gains.astype(self._dtype), aperture, takes_roots
+        facts, sums = (padded(tables), self._first, self._places, *weights), self._zeros(4)
+        self._by_lines(lambda part: add_beamformed(*facts, *self._on(part), sums[part]))
+        return self._cropped(sums.swapaxes(0, 1))
+
+    @twin_of(_beamformed_by_kernel)
     def beamformed(
         self,
         tables: np.ndarray,
@@ -147,13 +219,48 @@ class DelayedSums:
         *,
         takes_roots: bool,
     ) -> np.ndarray:
-        """The four sums of the kernel `add_beamformed`."""
-        from napari_pai.numerics.kernels.delays import add_beamformed
+        """Like `plain` with weights w on the samples s: the sums of w·s, w·s², w and nothing.
 
-        weights = self._in_3d(normals), gains.astype(self._dtype), aperture, takes_roots
-        facts, sums = (padded(tables), self._first, self._places, *weights), self._zeros(4)
-        self._by_lines(lambda part: add_beamformed(*facts, *self._on(part), sums[part]))
-        return self._cropped(sums.swapaxes(0, 1))
+        With `takes_roots` they are of the signed root of w·s, |w·s|, √w and w instead.
+
+        `aperture` is the f-number and the weight at its edge. Within it, w falls from the
+        detector's gain as a raised cosine of the tangent of the angle to its unit normal.
+        """
+        sums, (f_number, edge) = np.zeros((4, *self._shape), self._dtype), aperture
+        for table, normal, gain, (offsets, distances, delays) in zip(
+            padded(tables), normals, gains.tolist(), self._rays(), strict=True
+        ):
+            samples = _interpolated(table, *self._split(distances + delays, len(table)))
+            ahead = _dot(offsets, normal) ** 2 + 1e-6
+            aside = 2 * f_number * np.sqrt(np.maximum(distances**2 - ahead, 0) / ahead)
+            window = edge + (1 - edge) * np.cos(np.pi / 2 * np.minimum(aside, 1)) ** 2
+            weights = gain * window * (aside <= 1)
+            values = weights * samples
+            if takes_roots:
+                sums += np.sign(values) * np.sqrt(abs(values)), abs(values), weights**0.5, weights
+            else:
+                sums[:3] += values, values * samples, weights
+        return sums
+
+    def _rays(self, softening: float = 0.0) -> Iterator[tuple[list[np.ndarray], np.ndarray, Any]]:
+        """For each detector, in steps: the pixels' x, y[, z] from it, distances and delays."""
+        delays = self._on_pixels("delays", self._step)
+        for place in self._places:
+            offsets = [axis - at for axis, at in zip(self._pixels, place, strict=False)]
+            squares = sum((offset**2 for offset in offsets), softening)
+            yield offsets, np.sqrt(squares), next(delays, 0)
+
+    def _on_pixels(self, name: str, unit: float | None) -> Iterator[np.ndarray]:
+        """Each detector's values of that `name` in the paths, if there are any."""
+        if self._paths and unit:
+            matrices = self._paths.interpolators(self._shape)
+            for nodes in getattr(self._paths, name):
+                yield along_axes((nodes / unit).astype(self._dtype), matrices)
+
+    def _split(self, distances: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
+        """The sample of a padded table before each distance, and the fraction beyond it."""
+        places = np.clip(distances - self._dtype.type(self._first), 0, length - 2)
+        return places.astype(int), places - np.floor(places)
 
     def _on(self, lines: slice, detectors: slice = slice(None)) -> tuple[Any, ...]:
         """A kernel's `delays`, `lines` and `x`."""
@@ -178,6 +285,15 @@ class DelayedSums:
     def _in_3d(self, vectors: np.ndarray) -> np.ndarray:
         filled = np.pad(vectors, [(0, 0), (0, 3 - vectors.shape[1])])
         return np.ascontiguousarray(filled, self._dtype)
+
+
+def _interpolated(table: np.ndarray, indices: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+    lower = table.take(indices)
+    return lower + fractions * (table.take(indices + 1) - lower)
+
+
+def _dot(offsets: list[np.ndarray], vector: np.ndarray) -> Any:
+    return sum(offset * part for offset, part in zip(offsets, vector.tolist(), strict=True))
 
 
 def columns_pay(shape: tuple[int, ...], spacing: tuple[float, ...], detail: float) -> bool:

@@ -9,6 +9,7 @@ import scipy
 
 from napari_pai.numerics.batched_fft import BatchedFft, fast_length
 from napari_pai.numerics.cache import cached
+from napari_pai.numerics.sparse import sparse_rows
 from napari_pai.numerics.time_axis import TimeAxis, phasor
 
 TABLE_STEPS = 2048
@@ -51,7 +52,7 @@ class Gridding:
     scale : ndarray
         A factor for each sample: its quadrature weight over the window's transform.
     table : ndarray
-        The weights of the bins, for `TABLE_STEPS` + 2 offsets between two bins.
+        The weights of the bins, for `TABLE_STEPS` + 1 offsets from one bin to the next.
     """
 
     record: TimeAxis
@@ -141,12 +142,7 @@ class BinReader:
         gains: np.ndarray | float = 1.0,
     ) -> None:
         firsts, record = np.floor(positions).astype(int), grid.record
-        row, blend = np.divmod((positions - firsts) * TABLE_STEPS, 1)
-        row, blend = row.astype(int), blend[:, None]
-        weights = [
-            (table[row] + blend * (table[row + 1] - table[row])) * factors[:, None]
-            for table, factors in terms
-        ]
+        weights = [window_at(table, positions) * factors[:, None] for table, factors in terms]
         self._weights = np.sum(weights, axis=0).astype(record.complex_dtype)
         self._firsts = firsts - firsts.min()
         places = np.arange(record.samples) - grid.shift
@@ -163,14 +159,29 @@ class BinReader:
 
     @cached_property
     def _adjoints(self) -> tuple["scipy.sparse.csr_array", BatchedFft]:
-        (nodes, taps), plain = self._weights.shape, self._fft()
-        rows = (self._firsts[:, None] + np.arange(taps)).ravel()
-        weights = self._weights.conj().ravel(), rows, taps * np.arange(nodes + 1)
-        spreading = scipy.sparse.csc_array(weights, (plain.count, nodes)).tocsr()
+        plain, taps = self._fft(), self._firsts[:, None] + np.arange(self._weights.shape[1])
+        spreading = sparse_rows(self._weights.conj(), taps, plain.count).T.tocsr()
         return spreading, plain.adjoint(real=True)
+
+
+def window_at(table: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """The weights of the bins from floor(`positions`) on, along a new last axis."""
+    steps = len(table) - 1
+    whole = np.floor(positions * steps)
+    rows, blend = whole.astype(int) % steps, (positions * steps - whole).astype(table.dtype)
+    return table.take(rows, 0) + blend[..., None] * np.diff(table, axis=0).take(rows, 0)
+
+
+def interpolation_matrix(
+    table: np.ndarray, positions: np.ndarray, length: int, sign: int = 1
+) -> "scipy.sparse.csr_array":
+    """Reads flattened periodic rows of `length` at `sign` times their (row, node) `positions`."""
+    bins = np.floor(positions).astype(int)[..., None] + np.arange(table.shape[1])
+    columns = sign * bins % length + length * np.arange(len(bins))[:, None, None]
+    return sparse_rows(window_at(table, positions.ravel()), columns, length * len(bins))
 
 
 def _offsets(taps: int) -> np.ndarray:
     """The distance from each tap to the wanted wavenumber, in bins, for each row of the table."""
-    fractions = np.arange(TABLE_STEPS + 2)[:, None] / TABLE_STEPS
+    fractions = np.arange(TABLE_STEPS + 1)[:, None] / TABLE_STEPS
     return fractions + (taps / 2 - 1) - np.arange(taps)

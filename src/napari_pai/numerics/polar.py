@@ -9,6 +9,7 @@ import scipy
 
 from napari_pai.numerics.batched_fft import BatchedFft, fast_length
 from napari_pai.numerics.bessel import highest_order
+from napari_pai.numerics.dispatch import kernel, twin_of
 from napari_pai.numerics.plane_waves import PlaneWaves
 from napari_pai.numerics.threads import in_parallel
 from napari_pai.numerics.time_axis import phasor
@@ -47,7 +48,7 @@ class _Band:
     gains: np.ndarray
 
     def of(self, values: np.ndarray) -> np.ndarray:
-        """Its part of the (wave, twin) `values`, as (row, direction, twin)."""
+        """Its part of the (wave, mirror) `values`, as (row, direction, mirror)."""
         return values[self.points].reshape(self.rows.stop - self.rows.start, -1, 2)
 
 
@@ -103,7 +104,7 @@ class PolarSynthesis:
             fft = BatchedFft(2 * half, np.arange(-kept, kept + 1), np.arange(2 * half), dtype)
             self._bands.append(_Band(slice(rows[0], rows[-1] + 1), points, kept, fft, factors))
             circles.append(np.outer(wavenumbers[rows], np.exp(1j * np.pi * steps / half)))
-            # Along an axis, a wave and its twin are one.
+            # Along an axis, a wave and its mirror image are one.
             shares.append(np.tile(np.where(2 * steps % half, 0.5, 0.25) / half, len(rows)))
         waves = np.concatenate([circle.ravel() for circle in circles])
         middle = (waves.imag * y[len(y) // 2])[:, None] + np.outer(
@@ -124,15 +125,13 @@ class PolarSynthesis:
 
     def by_bands(self, coefficients: Callable[[slice, int], np.ndarray]) -> np.ndarray:
         """The same, asking for the coefficients of a few rows at a time, up to some order."""
-        from napari_pai.numerics.kernels.circles import fold_opposites
-
         values = np.empty_like(self._factors)
 
         def fill(part: slice) -> None:
             (band,) = self._bands[::-1][part]  # The longest first, so that threads end together.
             circles = band.to_circles(coefficients(band.rows, band.highest))
             # The image is real, so opposite waves fold into one and half the points suffice.
-            fold_opposites(circles, band.gains, band.of(self._factors), band.of(values))
+            _fold_opposites(circles, band.gains, band.of(self._factors), band.of(values))
 
         in_parallel(fill, len(self._bands), most=1)
         image = self._waves(values)
@@ -144,10 +143,10 @@ class PolarSynthesis:
         zero = self._highest
         coefficients = np.zeros((self._bands[-1].rows.stop, 2 * zero + 1), values.dtype)
         for band in self._bands:
-            twins, kept, half = band.of(values), band.highest, len(band.gains) // 2
-            folded = np.zeros((len(twins), half + 1), values.dtype)
-            folded[:, : twins.shape[1]] = twins[..., 0]
-            folded[:, : -twins.shape[1] - 1 : -1] += twins[..., 1]
+            pairs, kept, half = band.of(values), band.highest, len(band.gains) // 2
+            folded = np.zeros((len(pairs), half + 1), values.dtype)
+            folded[:, : pairs.shape[1]] = pairs[..., 0]
+            folded[:, : -pairs.shape[1] - 1 : -1] += pairs[..., 1]
             folded[:, 0] += folded[:, half].conj()
             folded = folded[:, :half]
             circle = np.hstack([folded, folded.conj()])
@@ -155,3 +154,20 @@ class PolarSynthesis:
             coefficients[band.rows, zero : zero + kept + 1] = modes[:, : kept + 1]
             coefficients[band.rows, zero - kept : zero] = modes[:, 2 * half - kept :]
         return coefficients
+
+
+@twin_of(kernel("circles.fold_opposites"))
+def _fold_opposites(
+    circles: np.ndarray, gains: np.ndarray, factors: np.ndarray, out: np.ndarray
+) -> None:
+    """Add to each direction the conjugate of that opposite, both times their `gains`.
+
+    The sums, times `factors`, go to the (row, direction, mirror) `out`: for the directions up to a
+    quarter turn, and for their mirror images, which are as far short of half a turn.
+    """
+    half = circles.shape[1] // 2
+    near = np.outer(np.arange(out.shape[1]), [1, -1]) + np.array([0, half])
+    far = (near + half) % (2 * half)
+    out[:] = (
+        circles.take(near, 1) * gains[near] + circles.take(far, 1).conj() * gains[far]
+    ) * factors

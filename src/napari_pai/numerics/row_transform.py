@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from napari_pai.numerics.gridding import gridding
+from napari_pai.numerics.dispatch import kernel, twin_of
+from napari_pai.numerics.gridding import gridding, interpolation_matrix
 from napari_pai.numerics.threads import in_parallel
 from napari_pai.numerics.time_axis import TimeAxis, phasor
 
@@ -57,8 +58,6 @@ class RowTransform:
         self, rows: np.ndarray, *node_sets: Nodes, node_rows: np.ndarray | None = None
     ) -> np.ndarray:
         """Take (row, time) to (set, row, node). `node_rows` picks the nodes for each row."""
-        from napari_pai.numerics.kernels.windows import read_both_signs, sum_directly
-
         picks = np.arange(len(rows)) if node_rows is None else node_rows
         shape = (len(node_sets), len(rows), node_sets[0].positions.shape[1])
         results = np.empty(shape, self.record.complex_dtype)
@@ -68,14 +67,12 @@ class RowTransform:
             if grid is None:
                 weighted = rows[part] * self.record.weights
                 for nodes, out in zip(node_sets, results[:, part], strict=True):
-                    sum_directly(weighted, picks[part], nodes.positions, nodes.weights, out)
+                    out[:] = _summed_directly(weighted, nodes, picks[part])
                 return
-            taps = (0,) * grid.taps
             spectra = scipy.fft.ifft(grid.padded(rows[part]), norm="forward", overwrite_x=True)
             for nodes, out in zip(node_sets, results[:, part], strict=True):
-                read_both_signs(
-                    spectra, picks[part], nodes.positions, nodes.weights, grid.table, taps, out
-                )
+                where = picks[part], nodes.positions, nodes.weights
+                _interpolate(spectra, *where, grid.table, (0,) * grid.taps, out)
 
         in_parallel(transform, len(rows), max(1, _BATCH_SAMPLES // self.record.samples))
         return results
@@ -84,8 +81,6 @@ class RowTransform:
         self, values: np.ndarray, nodes: Nodes, node_rows: np.ndarray | None = None
     ) -> np.ndarray:
         """Take (row, node) to (row, time). Not for the plain sum."""
-        from napari_pai.numerics.kernels.windows import spread_both_signs
-
         grid, picks = self._gridding, np.arange(len(values)) if node_rows is None else node_rows
         assert grid is not None
         values = np.ascontiguousarray(values, self.record.complex_dtype)
@@ -94,8 +89,53 @@ class RowTransform:
         def transform(part: slice) -> None:
             spectra = np.zeros((part.stop - part.start, grid.length), values.dtype)
             where = picks[part], nodes.positions, nodes.weights
-            spread_both_signs(values[part], *where, grid.table, (0,) * grid.taps, spectra)
+            _spread(values[part], *where, grid.table, (0,) * grid.taps, spectra)
             rows[part] = grid.unpadded(scipy.fft.fft(spectra, overwrite_x=True))
 
         in_parallel(transform, len(rows), max(1, _BATCH_SAMPLES // self.record.samples))
         return rows
+
+
+def _summed_directly(rows: np.ndarray, nodes: Nodes, picks: np.ndarray) -> np.ndarray:
+    """Σ_n rows[r, n]·Re[w·exp(i·n·position)], by Horner's rule."""
+    steps, weights = np.exp(1j * nodes.positions[picks]), nodes.weights[picks]
+    plus, minus = np.polynomial.polynomial.polyval(
+        np.stack([steps, steps.conj()]), rows.T[..., None], tensor=False
+    )
+    return (weights * plus + weights.conj() * minus) / 2
+
+
+@twin_of(kernel("interpolation.interpolate_both_signs"))
+def _interpolate(
+    spectra: np.ndarray,
+    picks: np.ndarray,
+    bins: np.ndarray,
+    weights: np.ndarray,
+    table: np.ndarray,
+    _lanes: tuple[int, ...],
+    out: np.ndarray,
+) -> None:
+    """Set out[r, j] = w·S(+b) + conj(w)·S(−b), interpolating row r's periodic spectrum S.
+
+    The bin b and weight w are those of node j in the row `picks[r]` of `bins` and `weights`.
+    """
+    out[:] = 0
+    for sign, factors in ((1, weights[picks]), (-1, weights[picks].conj())):
+        matrix = interpolation_matrix(table, bins[picks], spectra.shape[1], sign)
+        out += factors * (matrix @ spectra.ravel()).reshape(out.shape)
+
+
+@twin_of(kernel("interpolation.spread_both_signs"))
+def _spread(
+    values: np.ndarray,
+    picks: np.ndarray,
+    bins: np.ndarray,
+    weights: np.ndarray,
+    table: np.ndarray,
+    _lanes: tuple[int, ...],
+    spectra: np.ndarray,
+) -> None:
+    """Add to `spectra` the adjoint of `_interpolate`."""
+    for sign, factors in ((1, weights[picks].conj()), (-1, weights[picks])):
+        matrix = interpolation_matrix(table, bins[picks], spectra.shape[1], sign)
+        spectra += ((factors * values).ravel() @ matrix).reshape(spectra.shape)

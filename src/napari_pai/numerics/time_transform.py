@@ -7,7 +7,9 @@ import scipy
 
 from napari_pai.numerics.batched_fft import BatchedFft, fast_length, in_batches
 from napari_pai.numerics.cache import cached
+from napari_pai.numerics.dispatch import kernel, twin_of
 from napari_pai.numerics.gridding import BinReader, gridding, kaiser_bessel
+from napari_pai.numerics.sparse import sparse_rows
 from napari_pai.numerics.time_axis import BATCH, TimeAxis, complex_of
 from napari_pai.numerics.windows import smooth_step
 
@@ -160,12 +162,12 @@ class _NearField:
         step = max(record.end - first, record.step) / _NEAR_STEPS
         travel = first + step * np.arange(_NEAR_STEPS + 1)[:, None]
         phases = travel * wavenumbers
-        kernel = -np.pi * travel * (scipy.special.j1(phases) + 1j * scipy.special.y1(phases))
+        hankel = -np.pi * travel * (scipy.special.j1(phases) + 1j * scipy.special.y1(phases))
         # The kernel tends to 2i/k. True signals integrate to zero and never feel that pole, but the
         # smallest offset would, so it is taken out of waves longer than the record.
-        kernel -= 2j / wavenumbers * np.exp(-((wavenumbers * record.end) ** 2))
+        hankel -= 2j / wavenumbers * np.exp(-((wavenumbers * record.end) ** 2))
         # Real and imaginary parts lie side by side.
-        self._kernel = (kernel * shares).astype(record.complex_dtype).view(record.dtype)
+        self._kernel = (hankel * shares).astype(record.complex_dtype).view(record.dtype)
         places = np.maximum(record.distances - first, 0) / step
         self._pieces = np.clip(places.astype(int) - 1, 0, _NEAR_STEPS - 3)
         self._ends = np.searchsorted(self._pieces, np.arange(_NEAR_STEPS - 1)).astype(np.uint32)
@@ -173,12 +175,21 @@ class _NearField:
         self._weights = (cubics * record.weights[:, None]).astype(record.dtype)
 
     def __call__(self, traces: np.ndarray) -> np.ndarray:
-        from napari_pai.numerics.kernels.cubics import gather_on_nodes
+        return (self._on_nodes(traces) @ self._kernel).view(complex_of(self._kernel.dtype))
 
+    def _on_nodes_by_kernel(self, traces: np.ndarray) -> np.ndarray:
         count, dtype = len(traces), self._kernel.dtype
         nodes = np.empty((len(self._kernel), count + -count % BATCH), dtype)
-        gather_on_nodes(np.require(traces, dtype, ["C", "W"]), self._weights, self._ends, nodes)
-        return (nodes[:, :count].T @ self._kernel).view(complex_of(dtype))
+        traces = np.require(traces, dtype, ["C", "W"])
+        kernel("cubics.spread_cubic")(traces, self._weights, self._ends, nodes)
+        return nodes[:, :count].T
+
+    @twin_of(_on_nodes_by_kernel)
+    def _on_nodes(self, traces: np.ndarray) -> np.ndarray:
+        return traces.astype(self._kernel.dtype, copy=False) @ self._cubics()
+
+    def _cubics(self) -> "scipy.sparse.csr_array":
+        return sparse_rows(self._weights, self._pieces[:, None] + np.arange(4), len(self._kernel))
 
     def adjoint(self, spectra: np.ndarray) -> np.ndarray:
         """Take the first rows of (wavenumber, trace) to (trace, time)."""
@@ -187,9 +198,7 @@ class _NearField:
 
     @cached_property
     def _joined(self) -> np.ndarray:
-        return np.einsum(
-            "sj,sjk->sk", self._weights, self._kernel[self._pieces[:, None] + range(4)]
-        )
+        return self._cubics() @ self._kernel
 
 
 def time_transform(

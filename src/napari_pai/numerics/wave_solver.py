@@ -16,7 +16,9 @@ import math
 import numpy as np
 import scipy
 
+from napari_pai.numerics.dispatch import kernel, twin_of
 from napari_pai.numerics.sinc import windowed_sinc
+from napari_pai.numerics.sparse import sparse_rows
 from napari_pai.numerics.threads import granted_threads, in_parallel
 
 # The cells that the fastest sound crosses in a step. Beyond 2/π the steps would blow up.
@@ -83,12 +85,14 @@ class Stencils:
             slopes = (slopes * normals[..., None]).astype(np.float32)
             along = (np.where(axis[:, None], slopes, values) for axis in np.eye(ndim, dtype=bool))
             weights = functools.reduce(np.add, map(_outer, along))
-        rows = np.indices((*[2 * half] * (ndim - 1), 1)).reshape(ndim, -1)
-        self.arrays = (
-            np.ravel_multi_index(tuple(firsts.T), shape),
-            np.ravel_multi_index(tuple(rows), shape),
-            weights.reshape(len(places), -1, 2 * half),
-        )
+        corners = np.ravel_multi_index(tuple(firsts.T), shape)
+        taps = np.ravel_multi_index(tuple(np.indices([2 * half] * ndim).reshape(ndim, -1)), shape)
+        # The matrix has a column only for each of the `cells` that some point reaches.
+        is_reached = np.zeros(math.prod(shape), bool)
+        is_reached[corners[:, None] + taps] = True
+        self.cells = np.flatnonzero(is_reached)
+        columns = (np.cumsum(is_reached) - 1)[corners[:, None] + taps]
+        self.matrix = sparse_rows(weights, columns, len(self.cells))
 
 
 def _outer(factors: np.ndarray) -> np.ndarray:
@@ -164,9 +168,7 @@ class WaveSolver:
         self.now, self.before = self.before, self.now
 
     def listen(self, points: Stencils, values: np.ndarray) -> None:
-        from napari_pai.numerics.kernels import waves
-
-        waves.listen(self.now.ravel(), *points.arrays, values)
+        values[:] = points.matrix @ self.now.take(points.cells)
 
     def _across_layers(self, strip: slice) -> None:
         spectrum = scipy.fft.fft(_columns(self._spectrum, strip), axis=0)
@@ -176,24 +178,59 @@ class WaveSolver:
         _columns(self._spectrum, strip)[...] = scipy.fft.ifft(spectrum, axis=0, overwrite_x=True)
 
     def _add_extra(self, sources: Stencils | None, values: np.ndarray | None) -> None:
-        from napari_pai.numerics.kernels import waves
-
         for view, memory in zip(self._views, self._memories, strict=True):
-            waves.absorb(
-                self.now.reshape(view), self._extra.reshape(view), _TAPS, self._keeps, memory
-            )
+            _add_pml(self.now.reshape(view), self._extra.reshape(view), _TAPS, self._keeps, memory)
         if sources:
-            waves.emit(self._extra.ravel(), *sources.arrays, values)
+            self._extra.ravel()[sources.cells] += values @ sources.matrix
 
     def _leap(self, layers: slice) -> None:
-        from napari_pai.numerics.kernels import waves
-
         force = _from_layers(self._spectrum[layers], self._shape)
         if self._friction:
             force -= self._friction.force(layers)
         arrays = self.now, self.before, self._squares, self._extra
-        waves.leap(*(one[layers].ravel() for one in arrays), force.ravel())
+        _leapfrog(*(one[layers].ravel() for one in arrays), force.ravel())
         self._spectrum[layers] = _within_layers(self.before[layers])
+
+
+@twin_of(kernel("waves.leapfrog"))
+def _leapfrog(
+    now: np.ndarray, other: np.ndarray, squares: np.ndarray, extra: np.ndarray, force: np.ndarray
+) -> None:
+    """Turn `other` from the last field into the next, and clear `extra`. All are flat."""
+    force += extra
+    force *= squares
+    force += now
+    force += now
+    force -= other
+    # Subnormal numbers, as in the wake of the PML, would slow every FFT.
+    np.multiply(force, np.abs(force) > 1e-20, out=other)
+    extra[:] = 0
+
+
+@functools.cache
+def _derivative(count: int) -> np.ndarray:
+    """The matrix from `count` + 7 values to the slopes in the middle of each eight."""
+    taps = np.r_[-_TAPS[::-1], _TAPS]
+    return sum(tap * np.eye(count, count + 7, n, np.float32) for n, tap in enumerate(taps))
+
+
+@twin_of(kernel("waves.add_pml"))
+def _add_pml(
+    field: np.ndarray, force: np.ndarray, taps: np.ndarray, keeps: np.ndarray, memory: np.ndarray
+) -> None:
+    """Add to `force` what stretches the end of the middle axis of (before, axis, after) arrays.
+
+    It is a convolutional PML, by finite differences. `memory` is (2, layer, before·after), and
+    `keeps` the share of each layer that a step keeps: first for the slopes, each of which lies
+    before its cell, and then for the second derivatives.
+    """
+    layers, keeps = keeps.shape[1], keeps[..., None]
+    values = field.take(np.arange(-layers - 7, 7), 1, mode="wrap").swapaxes(0, 1)
+    slopes = _derivative(layers + 7) @ values.reshape(layers + 14, -1)
+    memory[0] = keeps[0] * memory[0] + (keeps[0] - 1) * slopes[3:-4]
+    added = _derivative(layers)[:, 3:-4] @ memory[0]
+    memory[1] = keeps[1] * memory[1] + (keeps[1] - 1) * (_derivative(layers) @ slopes + added)
+    force[:, -layers:] += (added + memory[1]).reshape(layers, len(field), -1).swapaxes(0, 1)
 
 
 def _columns(values: np.ndarray, strip: slice) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Gathering many samples onto a few nodes: the adjoint of joining those by cubics."""
+"""Spreading many samples onto a few nodes: the adjoint of cubic interpolation."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from napari_pai.numerics.time_axis import BATCH
 
 
 @compiled
-def gather_on_nodes(
+def spread_cubic(
     traces: np.ndarray, weights: np.ndarray, ends: np.ndarray, out: np.ndarray
 ) -> None:
     """Set out[n + j, r] to the sum of weights[s, j] · traces[r, s], for j < 4.

@@ -182,13 +182,6 @@ def add_beamformed(
     x: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Like `add_delayed` with weights w, adding w·s, w·s² and w to the `sums` of each line.
-
-    With `takes_roots` they get the signed root of w·s, |w·s|, √w and w instead.
-
-    `aperture` is the f-number and the weight at its edge. Within it, w falls from the detector's
-    gain as a raised cosine of the tangent of the angle to its unit normal.
-    """
     later, length, width = _node_rows(x), tables.shape[1], len(x)
     indices, fractions = np.empty(len(x), np.int32), np.empty_like(x)
     narrowing, mean, swing = 4 * aperture[0] ** 2, (1 + aperture[1]) / 2, (1 - aperture[1]) / 2
@@ -237,16 +230,6 @@ def add_weighted(
     out: np.ndarray,
     angles: np.ndarray,
 ) -> None:
-    """Like `add_delayed` on (detector, level, sample), times |normal · (pixel − position)|.
-
-    Also adds to `angles` the angle, or solid angle, that each detector fills as seen from the
-    pixel. A normal is as long as its detector is large.
-
-    With `delays`, each term is also times (delayed distance / distance) to the power `spreading`.
-
-    With `leaning`, both are weighted by a smooth step, from 0 to 1 as its product with the unit
-    vector from pixel to detector goes from −1 to 1.
-    """
     later, deeper, (_, count, length) = _node_rows(x), _node_rows(x), tables.shape
     indices, fractions = np.empty(len(x), np.int32), np.empty_like(x)
     weights, square = np.empty_like(x), spreading * (spreading - 1) / 2

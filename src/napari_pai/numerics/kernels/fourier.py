@@ -137,7 +137,7 @@ def _aligned(items: int, parts: int, dtype: np.dtype) -> np.ndarray:
 
 
 @compiled
-def transform_rows(
+def fft_rows(
     source: tuple[np.ndarray, Strides],
     before: tuple[np.ndarray, np.ndarray],
     plan: tuple[np.ndarray, np.ndarray, int],

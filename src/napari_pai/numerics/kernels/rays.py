@@ -28,12 +28,6 @@ def integrate(
     targets: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Set out[s, t] to the integral of a map from source s to target t.
-
-    `cells` is (z, y, x, 2): the map, and how far round each cell it stays the same. A ray leaps
-    that far, and at least a `stride`. Points and `box`, outside which the map is zero, are
-    (z, y, x) in cells of `spacing`, with cell i from i to i + 1. Past the cells their edge goes on.
-    """
     real, count = np.float32, len(targets)
     zero, half = real(0), real(0.5)
     depth, height, width = cells.shape[:3]
@@ -74,7 +68,6 @@ def integrate(
                     flat[cell, 0],
                     min(max(flat[cell, 1] + half * stride, stride), leave - at),
                 )
-                # Any change came within the last stride, and so on average in its middle.
                 sums[index] += value * step + (value - before) * half * min(last_step, stride)
                 rays[index, 3], rays[index, 5], rays[index, 6] = at + step, value, step
                 live[kept] = index

@@ -6,7 +6,7 @@ from napari_pai.numerics.kernels import compiled
 
 
 @compiled
-def leap(
+def leapfrog(
     now: np.ndarray, other: np.ndarray, squares: np.ndarray, extra: np.ndarray, force: np.ndarray
 ) -> None:
     """Turn `other` from the last field into the next, and clear `extra`. All are flat."""
@@ -31,7 +31,7 @@ def _difference(rows: np.ndarray, first: int, taps: np.ndarray, out: np.ndarray)
 
 
 @compiled
-def absorb(
+def add_pml(
     field: np.ndarray, force: np.ndarray, taps: np.ndarray, keeps: np.ndarray, memory: np.ndarray
 ) -> None:
     """Add to `force` what stretches the end of the middle axis of (before, axis, after) arrays.
@@ -77,29 +77,3 @@ def _copy(plane: np.ndarray, out: np.ndarray) -> None:
     for outer in range(plane.shape[0]):
         for inner in range(plane.shape[1]):
             out[outer * plane.shape[1] + inner] = plane[outer, inner]
-
-
-@compiled
-def emit(
-    flat: np.ndarray, corners: np.ndarray, rows: np.ndarray, weights: np.ndarray, values: np.ndarray
-) -> None:
-    """Add each point's value times its (row, tap) `weights`, at its corner plus the `rows`."""
-    for point in range(len(corners)):
-        for row in range(len(rows)):
-            cells = flat[corners[point] + rows[row] :]
-            for tap in range(weights.shape[2]):
-                cells[tap] += values[point] * weights[point, row, tap]
-
-
-@compiled
-def listen(
-    flat: np.ndarray, corners: np.ndarray, rows: np.ndarray, weights: np.ndarray, values: np.ndarray
-) -> None:
-    """The adjoint of `emit`, which sets `values`."""
-    for point in range(len(corners)):
-        total = np.float32(0)
-        for row in range(len(rows)):
-            cells = flat[corners[point] + rows[row] :]
-            for tap in range(weights.shape[2]):
-                total += cells[tap] * weights[point, row, tap]
-        values[point] = total

@@ -1,9 +1,7 @@
-"""Kernels that read a spectrum between its bins through a window, and their adjoints.
+"""NUFFT interpolation and spreading along rows, for `row_transform` and `cosine_transform`.
 
 `lanes` has an item for each column of the window's `table`.
 """
-
-import math
 
 import numpy as np
 
@@ -28,7 +26,7 @@ def window_at(
 
 
 @compiled
-def read_both_signs(
+def interpolate_both_signs(
     spectra: np.ndarray,
     node_rows: np.ndarray,
     bins: np.ndarray,
@@ -37,10 +35,6 @@ def read_both_signs(
     lanes: Lanes,
     out: np.ndarray,
 ) -> None:
-    """Set out[r, j] = w·S(+b) + conj(w)·S(−b), interpolating row r's periodic spectrum S.
-
-    The bin b and weight w are those of node j in row `node_rows[r]` of `bins` and `weights`.
-    """
     length, taps = spectra.shape[1], len(lanes)
     # Four numbers a bin, with room for the taps that pass either end. Unsigned indices spare the
     # checks for negative ones.
@@ -87,7 +81,6 @@ def spread_both_signs(
     lanes: Lanes,
     spectra: np.ndarray,
 ) -> None:
-    """Add to `spectra` the adjoint of `read_both_signs`."""
     length, taps = spectra.shape[1], len(lanes)
     mixed, index = np.empty(4 * (length // 2 + 2 * taps + 2), table.dtype), np.uint32
     for row in range(spectra.shape[0]):
@@ -113,7 +106,7 @@ def spread_both_signs(
 
 
 @compiled
-def read_waves(
+def interpolate_dispersion(
     spectra: np.ndarray,
     along: np.ndarray,
     across: np.ndarray,
@@ -123,10 +116,6 @@ def read_waves(
     lanes: Lanes,
     out: np.ndarray,
 ) -> None:
-    """Set out[r, j] = v/ω · S(ω + `offset`) for row r's spectrum S, or to zero past ω = `last`.
-
-    ω = √(κ² + v²) in bins, with κ = along[r] and v = across[j], which ascends from zero.
-    """
     real, width, taps = table.dtype.type, spectra.shape[1], len(lanes)
     parts, steps = np.empty((2, width), table.dtype), len(table) - 1
     firsts, lines = np.empty(len(across), np.uint32), np.empty(len(across), np.uint32)
@@ -155,25 +144,3 @@ def read_waves(
             one, other = load(parts, first, lanes), load(parts, width + first, lanes)
             out[row, node] = complex(dot(one, window), dot(other, window))
         out[row, count:] = 0
-
-
-@compiled
-def sum_directly(
-    rows: np.ndarray,
-    node_rows: np.ndarray,
-    turns: np.ndarray,
-    weights: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Set out[r, j] = Σ_n rows[r, n] · Re[w·exp(i·n·turn)], with nodes as in `read_both_signs`."""
-    for row in range(rows.shape[0]):
-        nodes = node_rows[row]
-        for node in range(turns.shape[1]):
-            wave = complex(weights[nodes, node])
-            rotation = complex(math.cos(turns[nodes, node]), math.sin(turns[nodes, node]))
-            total = 0j
-            if wave != 0:
-                for sample in range(rows.shape[1]):
-                    total += rows[row, sample] * wave.real
-                    wave *= rotation
-            out[row, node] = total

@@ -1,22 +1,22 @@
-"""Kernels that put plane waves onto a 2D spectrum through a window, and read them back.
+"""NUFFT spreading of plane waves onto a 2D spectrum, and interpolation from it.
 
 A row of `values`, and a cell of the (row, column, part) `cells`, has four numbers: the real and
-imaginary parts of a wave and of its twin. So the second of the `tables`, for the window across,
-has each weight four times. `down` and `across` have a lane for each column of their table.
+imaginary parts of a wave and of its mirror image. So the second of the `tables`, for the window
+across, has each weight four times. `down` and `across` have a lane for each column of their table.
 """
 
 import numpy as np
 
 from napari_pai.numerics.kernels import compiled
+from napari_pai.numerics.kernels.interpolation import window_at
 from napari_pai.numerics.kernels.lanes import FOUR, Lanes, load, multiply_add, prefetch, store
-from napari_pai.numerics.kernels.windows import window_at
 
-# The points jump about in `values`, so each is asked for this many turns before its own.
+# The points jump about in `values`, so each is prefetched this many points ahead.
 _AHEAD = 32
 
 
 @compiled
-def spread_on_plane(
+def spread_2d(
     values: np.ndarray,
     points: np.ndarray,
     places: np.ndarray,
@@ -42,7 +42,7 @@ def spread_on_plane(
 
 
 @compiled
-def read_on_plane(
+def interpolate_2d(
     values: np.ndarray,
     points: np.ndarray,
     places: np.ndarray,
@@ -52,7 +52,7 @@ def read_on_plane(
     top: int,
     cells: np.ndarray,
 ) -> None:
-    """Set `values` to the adjoint of `spread_on_plane`."""
+    """Set `values` to the adjoint of `spread_2d`."""
     (rows, columns), terms = tables, np.empty(len(across), cells.dtype)
     for number in range(len(points)):
         row, heights = window_at(rows, places[number, 0], down)
