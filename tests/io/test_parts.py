@@ -19,7 +19,7 @@ SERIES = np.random.default_rng(0).integers(0, 4000, (24, 70, 2, 37))
 @pytest.fixture(autouse=True)
 def _small_pieces(monkeypatch):
     monkeypatch.setattr(mapping, "_WINDOW_BYTES", 300)
-    monkeypatch.setattr(mapping, "_MANY_FRAMES", 2)
+    monkeypatch.setattr(mapping, "_TILE_SAMPLES", 100)
     monkeypatch.setattr(lazy_arrays, "_CHUNK_BYTES", 30_000)
 
 

@@ -89,7 +89,7 @@ import numpy as np
 from napari_pai.numerics.wave_solver import _leapfrog
 arrays = np.float32([[1], [2], [3], [4], [5]])
 _leapfrog(*arrays)
-assert arrays[1] == 2 * 1 - 2 + 3 * (4 + 5)
+assert arrays[2] == 2 * 2 - 3 + 4 * (1 + 5)
 """
 
 

@@ -24,7 +24,7 @@ from napari_pai.io.opening import image_levels
 from napari_pai.io.overwriting import check_no_input
 from napari_pai.io.setup_file import check_setup_target, save_setup
 from napari_pai.io.write import write
-from napari_pai.methods.table import METHODS
+from napari_pai.methods.table import METHODS, fitting
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import FAULTS, InputError, explained
@@ -33,6 +33,7 @@ from napari_pai.model.settings import whole_numbers
 from napari_pai.model.tissue import TISSUE_SETTINGS, Tissue, with_settings
 from napari_pai.model.units import parse
 from napari_pai.model.wording import keyword
+from napari_pai.numerics.dispatch import use_kernels
 from napari_pai.workflow.oximetry import with_energies
 from napari_pai.workflow.recipe import NOTHING_UNASKED, Recipe
 from napari_pai.workflow.source import Source, adjusted
@@ -40,6 +41,8 @@ from napari_pai.workflow.source import Source, adjusted
 _CONNECT_SECONDS = 10
 # So many images are held in memory until they are written.
 _FEW_FRAMES = 8
+# With these methods and up to so many samples, NumPy is done before numba would have loaded.
+_FOURIER_METHODS, _FEW_SAMPLES = ("fourier-hankel", "planar-fourier"), 2**22
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -142,9 +145,8 @@ def run(arguments: argparse.Namespace) -> int:
     failed, used = [], {}
     with _cluster(arguments.scheduler):
         for number, (source, target) in enumerate(zip(sources, targets, strict=True), 1):
-            work = partial(
-                _one, source, target, figures.get(target), inputs, later, analysis, arguments
-            )
+            outs = target, figures.get(target)
+            work = partial(_one, source, *outs, inputs, later, analysis, arguments, len(sources))
             if len(sources) == 1:
                 used[target] = work()
                 continue
@@ -212,8 +214,9 @@ def _one(
     tissue_settings: Mapping[str, Any],
     analysis: spectra.Analysis,
     arguments: argparse.Namespace,
+    scans: int,
 ) -> dict[str, Any]:
-    """Return what was found from the signals."""
+    """Reconstruct one of so many `scans`, and return what was found from its signals."""
     started = time.perf_counter()
     found: dict[str, Any] = {}
     for path in filter(None, (target, figure)):
@@ -228,7 +231,7 @@ def _one(
         # A lazy result reaches the disk piece by piece.
         scan = scan.replace(signals=as_lazy(scan.signals))
     recipe = with_energies(_recipe(arguments), scan) if analysis.unmixing else _recipe(arguments)
-    with progress_bar() as progress:
+    with use_kernels(not _is_small(scan, scans, arguments)), progress_bar() as progress:
         cleaned = recipe.cleaned(scan)
         if arguments.find_tissue:
             found["tissue"] = with_settings(find_tissue_quietly(cleaned, progress), tissue_settings)
@@ -258,6 +261,15 @@ def _one(
     if figure:
         say(f"Drew {figure}.")
     return found
+
+
+def _is_small(scan: Scan, scans: int, arguments: argparse.Namespace) -> bool:
+    if arguments.autofocus or arguments.find_tissue or arguments.scheduler:
+        return False
+    if scans * math.prod(scan.signals.shape) > _FEW_SAMPLES or scan.geometry.ndim == 3:
+        return False
+    names = (method.name for method in fitting(scan) if arguments.method in ("auto", method.name))
+    return next(names, None) in _FOURIER_METHODS
 
 
 def _recipe(arguments: argparse.Namespace) -> Recipe:

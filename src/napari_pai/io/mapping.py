@@ -6,14 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_pai.numerics.dispatch import kernel, twin_of
-
 Region = tuple[slice, ...]
 
 # Mapped pages count as the process's memory, so only this much is mapped at a time.
 _WINDOW_BYTES = 32 * 2**20
-# With fewer frames, NumPy's copy is as quick as the kernel and needs no numba.
-_MANY_FRAMES = 4
+# A transposing copy stays in the processor's cache if it takes about this many samples at a time.
+_TILE_SAMPLES = 1024
 
 
 def whole_region(shape: Sequence[int], region: Region) -> tuple[Region, list[int]]:
@@ -45,38 +43,18 @@ def read_region(
     if not shape or not math.prod(shape):
         return np.fromfile(path, dtype, math.prod(shape), offset=offset).reshape(shape)[region]
     region, sizes = whole_region(shape, region)
-    rows, is_turned = range(shape[0])[region[0]], bool(interleaved_axes(shape, sizes))
-    out = empty_by_frames(sizes, dtype) if is_turned else np.empty(sizes, dtype)
+    rows, is_transposed = range(shape[0])[region[0]], bool(interleaved_axes(shape, sizes))
+    out = empty_by_frames(sizes, dtype) if is_transposed else np.empty(sizes, dtype)
     row_bytes = math.prod(shape[1:]) * dtype.itemsize
     window = max(1, _WINDOW_BYTES // row_bytes // abs(rows.step))
+    samples = math.prod(sizes[1 : inner_axes(sizes).start]) or 1
+    tile = max(1, _TILE_SAMPLES // samples) if is_transposed else window
     for start in range(0, len(rows), window):
         wanted = rows[start : start + window]
         low, high = sorted((wanted[0], wanted[-1]))
         mapped = np.memmap(path, dtype, "r", offset + low * row_bytes, (high + 1 - low, *shape[1:]))
         source = np.asarray(mapped)[(np.s_[:: rows.step], *region[1:])]
         target = out[start : start + window]
-        if not (is_turned and _part_frames(source, target, inner_axes(sizes))):
-            target[:] = source
+        for first in range(0, len(source), tile):
+            target[first : first + tile] = source[first : first + tile]
     return out
-
-
-def _part_frames(source: np.ndarray, target: np.ndarray, inner: range) -> bool:
-    """Copy along a last axis that is the outermost in `target`, if the kernel can. Say whether."""
-    frames, size = source.shape[-1], source.itemsize
-    if frames < _MANY_FRAMES or size > 8 or not source.size:
-        return False
-    for index in np.ndindex(*source.shape[inner[0] : -1]):
-        try:
-            rows, out = (
-                one[(..., *index, slice(None))].view(f"u{size}").reshape(-1, frames, copy=False)
-                for one in (source, target)
-            )
-        except ValueError:  # Its rows are not evenly spaced.
-            return False
-        _transpose(rows, out.T)
-    return True
-
-
-@twin_of(kernel("turning.turn_rows"))
-def _transpose(rows: np.ndarray, out: np.ndarray) -> None:
-    out[:] = rows.T

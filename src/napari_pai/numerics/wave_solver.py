@@ -23,15 +23,15 @@ from napari_pai.numerics.threads import granted_threads, in_parallel
 
 # The cells that the fastest sound crosses in a step. Beyond 2/π the steps would blow up.
 COURANT = 0.6
-# The share of the cells' band that sources and listeners get right.
+# The share of the cells' band that sources and receivers get right.
 USABLE_BAND = {2: 0.9, 3: 0.85}
-# The cells of the absorbing border, which the two ends of an axis share, and those that a point
-# reaches either way.
+# The cells of the perfectly matched layer (PML), which the two ends of an axis share, and those
+# that a point reaches either way.
 BORDER = {2: 36, 3: 18}
 POINT_REACH = {2: 8, 3: 4}
-# What a wave that crosses the border head-on loses, in nepers.
+# What a wave that crosses the PML head-on loses, in nepers.
 _ABSORBED = {2: 8.0, 3: 4.0}
-# The border's slopes, from the cells these distances either side. They are of the sixth order, or
+# The PML's derivatives, from the cells these distances either side. They are of the sixth order, or
 # long waves would be reflected. Their gain stays under π/√3, or its corners would blow up.
 _ARMS = np.arange(4) + 0.5
 _TAPS = np.linalg.solve(
@@ -61,9 +61,9 @@ def magnitudes_of(shape: tuple[int, ...]) -> np.ndarray:
     return np.minimum(np.sqrt(sum(k**2 for k in wavenumbers_of(shape))), np.float32(np.pi))
 
 
-def stepped(turns: np.ndarray) -> np.ndarray:
+def stepped(omegas: np.ndarray) -> np.ndarray:
     """The Ω that stands for each true ω, both in radians a step."""
-    return 2 * np.arcsin(np.minimum(turns / 2, 1))
+    return 2 * np.arcsin(np.minimum(omegas / 2, 1))
 
 
 class Stencils:
@@ -132,8 +132,8 @@ class WaveSolver:
         self.now, self.before = np.zeros((2, *shape), np.float32)
         if pressure is not None:
             self.now[...] = pressure
-            bend = scipy.fft.irfftn(self._laplacian * scipy.fft.rfftn(self.now), shape)
-            self.before[...] = self.now + self._squares * bend / 2
+            curvature = scipy.fft.irfftn(self._laplacian * scipy.fft.rfftn(self.now), shape)
+            self.before[...] = self.now + self._squares * curvature / 2
         thickness = BORDER[len(shape)]
         # The outermost layers only take what the slopes of the others spread.
         depths = (np.arange(thickness) - np.array([[3.0], [2.5]])) / (thickness - 6)
@@ -144,11 +144,11 @@ class WaveSolver:
             (math.prod(shape[:a]), n, math.prod(shape[a + 1 :])) for a, n in enumerate(shape)
         ]
         self._memories = [np.zeros((2, thickness, a * b), np.float32) for a, _, b in self._views]
-        # What the border and the sources add to the Laplacian.
+        # What the PML and the sources add to the Laplacian.
         self._extra = np.zeros(shape, np.float32)
         # The field's transform along all axes but the first, which then becomes its Laplacian's.
         self._spectrum = _within_layers(self.now)
-        self._friction = _Friction(*loss, self._squares, self.before) if loss else None
+        self._attenuation = _Attenuation(*loss, self._squares, self.before) if loss else None
         columns = self._spectrum[0].size
         self._threads = min(granted_threads(), self.now.size // _CELLS_A_THREAD or 1)
         size = min(-(-columns // self._threads), max(_VALUES_AT_ONCE // shape[0], 16))
@@ -172,8 +172,8 @@ class WaveSolver:
 
     def _across_layers(self, strip: slice) -> None:
         spectrum = scipy.fft.fft(_columns(self._spectrum, strip), axis=0)
-        if self._friction:
-            self._friction.across_layers(spectrum, strip)
+        if self._attenuation:
+            self._attenuation.across_layers(spectrum, strip)
         spectrum *= _columns(self._laplacian, strip)
         _columns(self._spectrum, strip)[...] = scipy.fft.ifft(spectrum, axis=0, overwrite_x=True)
 
@@ -185,33 +185,21 @@ class WaveSolver:
 
     def _leap(self, layers: slice) -> None:
         force = _from_layers(self._spectrum[layers], self._shape)
-        if self._friction:
-            force -= self._friction.force(layers)
+        if self._attenuation:
+            force -= self._attenuation.force(layers)
         arrays = self.now, self.before, self._squares, self._extra
-        _leapfrog(*(one[layers].ravel() for one in arrays), force.ravel())
+        _leapfrog(force.ravel(), *(one[layers].ravel() for one in arrays))
         self._spectrum[layers] = _within_layers(self.before[layers])
 
 
 @twin_of(kernel("waves.leapfrog"))
 def _leapfrog(
-    now: np.ndarray, other: np.ndarray, squares: np.ndarray, extra: np.ndarray, force: np.ndarray
+    force: np.ndarray, now: np.ndarray, other: np.ndarray, squares: np.ndarray, extra: np.ndarray
 ) -> None:
     """Turn `other` from the last field into the next, and clear `extra`. All are flat."""
-    force += extra
-    force *= squares
-    force += now
-    force += now
-    force -= other
+    field = 2 * now - other + squares * (force + extra)
     # Subnormal numbers, as in the wake of the PML, would slow every FFT.
-    np.multiply(force, np.abs(force) > 1e-20, out=other)
-    extra[:] = 0
-
-
-@functools.cache
-def _derivative(count: int) -> np.ndarray:
-    """The matrix from `count` + 7 values to the slopes in the middle of each eight."""
-    taps = np.r_[-_TAPS[::-1], _TAPS]
-    return sum(tap * np.eye(count, count + 7, n, np.float32) for n, tap in enumerate(taps))
+    other[:], extra[:] = field * (np.abs(field) > 1e-20), 0
 
 
 @twin_of(kernel("waves.add_pml"))
@@ -226,10 +214,13 @@ def _add_pml(
     """
     layers, keeps = keeps.shape[1], keeps[..., None]
     values = field.take(np.arange(-layers - 7, 7), 1, mode="wrap").swapaxes(0, 1)
-    slopes = _derivative(layers + 7) @ values.reshape(layers + 14, -1)
+    # From n + 7 values to the n slopes in the middle of each eight.
+    column = np.pad(-taps[-1:], (0, layers + 6))
+    derivative = scipy.linalg.toeplitz(column, np.pad(np.r_[-taps[::-1], taps], (0, layers + 6)))
+    slopes, inner = derivative @ values.reshape(layers + 14, -1), derivative[:-7, :-7]
     memory[0] = keeps[0] * memory[0] + (keeps[0] - 1) * slopes[3:-4]
-    added = _derivative(layers)[:, 3:-4] @ memory[0]
-    memory[1] = keeps[1] * memory[1] + (keeps[1] - 1) * (_derivative(layers) @ slopes + added)
+    added = inner[:, 3:-4] @ memory[0]
+    memory[1] = keeps[1] * memory[1] + (keeps[1] - 1) * (inner @ slopes + added)
     force[:, -layers:] += (added + memory[1]).reshape(layers, len(field), -1).swapaxes(0, 1)
 
 
@@ -246,7 +237,7 @@ def _from_layers(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return scipy.fft.irfft(rows, shape[-1])
 
 
-class _Friction:
+class _Attenuation:
     """A force against the field's rate of change, of a strength that follows the wavenumber."""
 
     def __init__(
@@ -257,10 +248,10 @@ class _Friction:
         squares: np.ndarray,
         before: np.ndarray,
     ) -> None:
-        turns = stepped(speed * magnitudes_of(shares.shape))
+        omegas = stepped(speed * magnitudes_of(shares.shape))
         # A packet crosses speed / cos(Ω/2) cells in a step.
-        strength = -np.expm1(-2 * nepers * speed / np.cos(turns / 2))
-        self._strength, self._cosines = (one.astype("f4") for one in (strength, np.cos(turns)))
+        strength = -np.expm1(-2 * nepers * speed / np.cos(omegas / 2))
+        self._strength, self._cosines = (one.astype("f4") for one in (strength, np.cos(omegas)))
         self._shares, self._before = (shares / squares).astype("f4"), scipy.fft.rfftn(before)
         self._spectrum = np.empty_like(self._before)
 

@@ -2,22 +2,20 @@
 
 import numpy as np
 
-from napari_pai.numerics.kernels import compiled
+from napari_pai.numerics.kernels import compiled, subroutine
 
 
 @compiled
 def leapfrog(
-    now: np.ndarray, other: np.ndarray, squares: np.ndarray, extra: np.ndarray, force: np.ndarray
+    force: np.ndarray, now: np.ndarray, other: np.ndarray, squares: np.ndarray, extra: np.ndarray
 ) -> None:
-    """Turn `other` from the last field into the next, and clear `extra`. All are flat."""
-    # Subnormal numbers, as in the wake of the absorbing border, would slow every FFT.
     zero, tiny = np.float32(0), np.float32(1e-20)
     for cell in range(len(now)):
         value = now[cell] + now[cell] - other[cell] + squares[cell] * (force[cell] + extra[cell])
         other[cell], extra[cell] = value if abs(value) > tiny else zero, zero
 
 
-@compiled
+@subroutine
 def _difference(rows: np.ndarray, first: int, taps: np.ndarray, out: np.ndarray) -> None:
     """The slope in the middle of the eight `rows` from `first` on."""
     one, two, three, four = taps[0], taps[1], taps[2], taps[3]
@@ -34,12 +32,6 @@ def _difference(rows: np.ndarray, first: int, taps: np.ndarray, out: np.ndarray)
 def add_pml(
     field: np.ndarray, force: np.ndarray, taps: np.ndarray, keeps: np.ndarray, memory: np.ndarray
 ) -> None:
-    """Add to `force` what stretches the end of the middle axis of (before, axis, after) arrays.
-
-    It is a convolutional perfectly matched layer, by finite differences. `memory` is (2, layer,
-    before·after), and `keeps` the share of each layer that a step keeps: first for slopes, each of
-    which lies before its cell, and then for bends.
-    """
     (before, length, after), layers, one = field.shape, keeps.shape[1], np.float32(1)
     first, width = length - layers, before * after
     # Row r is the layer r − 7 in `values`, and r − 3 in `slopes` and `lags`.
@@ -72,7 +64,7 @@ def add_pml(
                 force[outer, first + layer, inner] += added[outer * after + inner]
 
 
-@compiled
+@subroutine
 def _copy(plane: np.ndarray, out: np.ndarray) -> None:
     for outer in range(plane.shape[0]):
         for inner in range(plane.shape[1]):
