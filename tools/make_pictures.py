@@ -20,7 +20,7 @@ from figures import error, panels, save  # noqa: E402
 from qtpy.QtTest import QTest  # noqa: E402
 
 import napari_pai as pai  # noqa: E402
-from napari_pai.plugin import view  # noqa: E402
+from napari_pai.plugin import PLUGIN, view  # noqa: E402
 
 
 def window():
@@ -45,7 +45,7 @@ def shoot(viewer, name):
 
 def reconstruct(sample):
     viewer = window()
-    viewer.open_sample(view.PLUGIN, sample)
+    viewer.open_sample(PLUGIN, sample)
     widget = view.dock(viewer, "Reconstruct")
     finish(widget)
     widget.reconstruct(whole=viewer.dims.ndim == 3)
@@ -64,7 +64,7 @@ def in_the_viewer():
 
 def inspecting():
     viewer = window()
-    viewer.open_sample(view.PLUGIN, "five-spheres")
+    viewer.open_sample(PLUGIN, "five-spheres")
     (widget := view.dock(viewer, "Reconstruct")).reconstruct()
     finish(widget)
     volume, widget = viewer.layers[-1].metadata["image"], view.dock(viewer, "Inspect")
@@ -83,7 +83,7 @@ def open_scan():
     with tempfile.TemporaryDirectory() as name:
         os.chdir(name)
         scipy.io.savemat("lab.mat", {"rf": signals.T, "fs": 40e6})
-        viewer.open("lab.mat", plugin=view.PLUGIN)
+        viewer.open("lab.mat", plugin=PLUGIN)
         QTest.qWait(1000)
         widget = view.dock(viewer, "Open scan")
         with widget.file.changed.blocked():

@@ -17,7 +17,7 @@ def __dir__() -> list[str]:
 
 
 def _make_layer(image: Any, **options: Any) -> Any:
-    from napari_pai.plugin.layers import image_layer
+    from napari_pai.plugin.view import image_layer
 
     return image_layer(image, **options)
 

@@ -74,7 +74,7 @@ def test_projections_become_layers_in_their_place(inspect, viewer, press):
     press(widget, widget.project_button)
     volume, side = viewer.layers
     np.testing.assert_array_equal(side.data, BALL.max(axis=1))
-    np.testing.assert_allclose(viewer.layers.extent.world[:, 1:], [[2, 1], [8, 8.5]])
+    np.testing.assert_allclose(np.array(viewer.dims.range)[1:, :2].T, [[2, 1], [8, 8.5]])
     assert (viewer.dims.axis_labels[1:], volume.visible) == (("z", "x"), False)
     widget.layer.value = volume
     widget.axis.value = "z"

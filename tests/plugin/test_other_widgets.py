@@ -43,7 +43,7 @@ def test_an_unanswered_file_leaves_other_scans_their_millimetres(viewer, drop, t
     drop(tmp_path / "a.npy")
     viewer.open_sample("napari-pai", "two-cylinders")
     assert {str(layer.units[-1]) for layer in viewer.layers} == {"millimeter"}
-    np.testing.assert_allclose(viewer.layers.extent.world, viewer.layers[-1].extent.world)
+    np.testing.assert_allclose(np.array(viewer.dims.range)[:, :2].T, viewer.layers[-1].extent.world)
 
 
 def test_a_bare_time_first_mat_and_then_the_next_by_its_set_up(

@@ -37,6 +37,20 @@ def test_a_live_image_is_not_measured_anew(viewer, monkeypatch):
     assert measured
 
 
+def test_a_live_image_does_without_that_method(qt, monkeypatch):
+    from qtpy.QtCore import QObject
+
+    from napari_pai.plugin.widgets.data_swap import DataSwap
+
+    viewer, parent = ViewerModel(), QObject()
+    layer = viewer.add_image(np.zeros((4, 5)))
+    # As if napari had renamed it: its own connections go, and so does the name.
+    layer.events.data.disconnect(viewer._on_layers_change)
+    monkeypatch.delattr(ViewerModel, "_on_layers_change")
+    DataSwap(viewer, parent).swap(layer, np.ones((4, 5)))
+    assert layer.data.all()
+
+
 def test_a_widget_sees_through_naparis_proxy(viewer):
     from napari_pai.plugin import view
 
@@ -57,13 +71,3 @@ def test_zarr_writes_on_the_loop_that_sync_reaches(tmp_path, monkeypatch):
     sync(note_loop())
     assert len(loops) > 1
     assert len(set(loops)) == 1
-
-
-def test_we_can_tell_that_napari_is_still_opening_files(viewer, tmp_path):
-    from napari_pai.plugin import view
-
-    np.save(tmp_path / "a.npy", np.zeros((4, 5)))
-    seen = []
-    viewer.layers.events.inserted.connect(lambda _: seen.append(view.is_opening()))
-    viewer.open(tmp_path / "a.npy", plugin="napari")
-    assert (seen, view.is_opening()) == ([True], False)

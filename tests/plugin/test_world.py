@@ -9,13 +9,13 @@ import scans
 from exact import MM
 from napari.components import ViewerModel
 from napari.utils.notifications import notification_manager
-from npe2 import PluginManager
 
 import napari_pai as pai
 from napari_pai.plugin import view
 from napari_pai.plugin.scan_layers import scan_layer_data
+from napari_pai.plugin.world.events import connect_first
+from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import go_together
-from napari_pai.plugin.world.stage import stage_of
 from napari_pai.simulation.samples import SAMPLES, phantom_image
 
 VOLUMES = [name for name in SAMPLES if phantom_image(name).grid.ndim == 3]
@@ -65,16 +65,15 @@ def test_every_view_of_a_volume_shows_the_object(name, viewer, press, finish, to
         assert viewer.scene.camera.center[-ndisplay:] == pytest.approx(middle, abs=1e-6)
     exported = viewer.export_figure(flash=False)
     assert_shows_an_object(exported)
-    assert max(exported.shape) < 2 * max(layer.data.shape) * max(layer.scale) / min(layer.scale)
+    # napari sizes an export by all layers, hidden or not, so this is the signals' resolution.
+    assert max(exported.shape) < 4 * max(viewer.layers[0].data.shape)
     assert not toasts
 
 
 @pytest.mark.parametrize("make", [scans.ring, scans.stack])
-def test_in_a_script_without_a_window(make, tmp_path):
-    PluginManager.instance().discover()
+def test_in_a_script(make, viewer, tmp_path, toasts):
     scan, grid, _ = make()
     pai.write(scan, tmp_path / "a.hdf5")
-    viewer = ViewerModel()
     (signals,) = viewer.open(tmp_path / "a.hdf5", plugin="napari-pai")
     layer = viewer.add_layer(pai.reconstruct(scan, grid=grid).to_layer())
     assert_spans(viewer, layer)
@@ -83,6 +82,32 @@ def test_in_a_script_without_a_window(make, tmp_path):
     viewer.layers.remove(layer)
     assert signals.visible
     assert_spans(viewer, signals)
+    assert not toasts
+
+
+def test_a_viewer_opened_after_its_layer_was_made(qt, request):
+    values = np.zeros((9, 4, 5))
+    values[7] = 1
+    layer = pai.Image(values, pai.Grid(values.shape, MM, 0.0)).to_layer()
+    viewer = request.getfixturevalue("viewer")
+    viewer.add_layer(layer)
+    qt.waitUntil(lambda: viewer.dims.current_step[0] == 7)
+
+
+@pytest.mark.parametrize("ndisplay", [2, 3])
+def test_home_is_as_if_the_hidden_layers_were_gone(ndisplay):
+    viewer, views = ViewerModel(), []
+    manager_of(viewer)
+    data, attributes, _ = scan_layer_data(with_wavelengths(scans.stack()[0], 700, 800))
+    signals = viewer.add_image(data, **attributes)
+    viewer.add_layer(pai.Image(np.ones((5, 7, 9)), pai.Grid((5, 7, 9), MM, 3 * MM)).to_layer())
+    viewer.dims.ndisplay, viewer.scene.camera.angles = ndisplay, (10, 30, 50)
+    for _ in range(2):
+        viewer.fit_to_view()
+        views.append((*viewer.scene.camera.center, viewer.scene.camera.zoom))
+        if signals in viewer.layers:
+            viewer.layers.remove(signals)
+    assert views[0] == pytest.approx(views[1])
 
 
 @pytest.mark.parametrize("how", ["button", "eye"])
@@ -143,7 +168,7 @@ def test_a_new_scan_ends_the_3d_view_quietly(viewer, open_scan, press, toasts):
     assert (viewer.dims.ndisplay, toasts) == (2, [])
 
 
-def test_a_parked_image_is_saved_in_its_own_place(viewer, open_scan, press, tmp_path):
+def test_a_hidden_image_is_saved_in_its_own_place(viewer, open_scan, press, tmp_path):
     scan, grid, _ = scans.ring()
     press(widget := open_scan(scan, grid))
     widget.signals_button.native.click()
@@ -176,7 +201,18 @@ def some_layer(rng):
 @pytest.mark.parametrize("seed", range(12))
 def test_whatever_is_done_the_world_is_what_is_visible(seed):
     rng, viewer, places = np.random.default_rng(seed), ViewerModel(), {}
-    stage = stage_of(viewer)
+    manager = manager_of(viewer)
+    # The canvas checks the units on these events, before any plugin hears of them.
+    clashes = []
+
+    def check(_):
+        clashes.append(viewer.layers.units is None)
+
+    def watch(event):
+        connect_first(event.value.events.visible, check)
+
+    connect_first(viewer.layers.events.inserted, watch)
+    viewer.dims.events.ndisplay.connect(check)
     for _ in range(25):
         action = (
             rng.choice(["add", "eye", "eye", "remove", "roll", "3D"]) if viewer.layers else "add"
@@ -197,10 +233,12 @@ def test_whatever_is_done_the_world_is_what_is_visible(seed):
         if not (shown := [one for one in viewer.layers if one.visible]):
             continue
         assert viewer.layers.units is not None
+        assert not any(clashes)
         for one in shown:
-            assert go_together(one, stage.subject)
+            assert go_together(one, manager.subject)
             np.testing.assert_allclose(one.extent.world, places[one][0])
             assert one.units == places[one][1]
-        wanted = viewer.layers.get_extent([*shown, stage.subject]).world
-        lengths = np.diff(viewer.layers.extent.world, axis=0)[0, -wanted.shape[1] :]
-        assert (lengths <= 1.1 * np.diff(wanted, axis=0) + 1e-2).all()
+        wanted = viewer.layers.get_extent([*shown, manager.subject]).world
+        spans = np.array(viewer.dims.range)[-wanted.shape[1] :, :2].T
+        np.testing.assert_allclose(spans, wanted)
+        assert set(viewer.dims.nsteps[: -wanted.shape[1]]) <= {1}

@@ -8,8 +8,8 @@ import numpy as np
 from napari_pai.model.errors import InputError
 from napari_pai.plugin.layers import MM, image_in
 from napari_pai.plugin.provenance import scan_behind
+from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import COMPANION, ON_TOP, go_together, space_of
-from napari_pai.plugin.world.stage import stage_of
 
 _COLOURS = {"line": "cyan", "rectangle": "yellow", "polygon_lasso": "lime"}
 _NAMES = {"line": "profile line", "rectangle": "box", "polygon_lasso": "regions"}
@@ -21,7 +21,7 @@ def start_drawing(viewer: Any, layer: Any, kind: str) -> Any:
     Regions are too much work to lose, so their layers stay.
     """
     image = image_in(layer)
-    stage_of(viewer).show(layer)
+    manager_of(viewer).show(layer)
     viewer.dims.ndisplay = 2
     for old in [one for one in viewer.layers if one.metadata.get("drawn") == kind]:
         if kind != "polygon_lasso" or not old.data:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -16,9 +16,6 @@ from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image, settings_with
 from napari_pai.plugin.text import plain
 
-if TYPE_CHECKING:
-    import napari.layers
-
 MM = 1e-3
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -29,19 +26,6 @@ class Shown(NamedTuple):
     image: Image
     values: np.ndarray
     slice_index: int | None = None
-
-
-def image_layer(image: Image, **options: Any) -> "napari.layers.Image":
-    import napari.layers
-
-    from napari_pai.plugin.world.hooks import on_arrival
-    from napari_pai.plugin.world.stage import welcome
-
-    data, attributes, _ = image_layer_data(*ready_to_slice(image, None))
-    metadata = attributes["metadata"] | options.pop("metadata", {})
-    layer = napari.layers.Image(data, **{**attributes, **options, "metadata": metadata})
-    on_arrival(layer, welcome)
-    return layer
 
 
 def ready_to_slice(image: Image, progress: Progress | None) -> Shown:

@@ -17,7 +17,7 @@ from napari_pai.io.read import is_few_traces, read_draft
 from napari_pai.model.display import CONTRAST
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
-from napari_pai.plugin import view
+from napari_pai.plugin import PLUGIN, view
 from napari_pai.plugin.layers import (
     LayerData,
     image_layer_data,
@@ -34,7 +34,6 @@ from napari_pai.workflow.source import Source, location_of
 # A saved image up to this size is loaded at once, in full resolution.
 _LOADED_BYTES = 128 * 2**20
 _NO_LAYERS: list[Any] = [(None,)]
-_BETWEEN_FILES_MS = 50
 _traces: list[Path] = []
 
 
@@ -97,7 +96,7 @@ def _layers_of(paths: list[Path], viewer: Any) -> list[LayerData]:
 
 def _collect(path: Path, viewer: Any) -> None:
     """Keep a trace until the last file of its drop has come, and then open all as one scan."""
-    from qtpy.QtCore import QTimer
+    from napari_pai.plugin.widgets.lifetime import back_in_event_loop
 
     _traces.append(path)
     count = len(_traces)
@@ -105,18 +104,14 @@ def _collect(path: Path, viewer: Any) -> None:
     def open_all() -> None:
         if len(_traces) != count:
             return
-        # napari lets timers run between the files of one drop.
-        if view.is_opening():
-            QTimer.singleShot(_BETWEEN_FILES_MS, open_all)
-            return
         paths = list(dict.fromkeys(_traces))
         _traces.clear()
         if view.open_viewer() is viewer and len(paths) > 1:
-            viewer.open(paths, stack=True, plugin=view.PLUGIN)
+            viewer.open(paths, stack=True, plugin=PLUGIN)
         elif view.open_viewer() is viewer:
             _ask(paths, viewer)
 
-    QTimer.singleShot(_BETWEEN_FILES_MS, open_all)
+    back_in_event_loop(open_all)
 
 
 def _ask(paths: list[Path], viewer: Any) -> None:

@@ -68,9 +68,9 @@ def origin_of(layer: Any) -> Origin:
 def _placement(
     shape: tuple[int, ...], start: float, step: float, unit: str, leading: int = 0
 ) -> dict[str, Any]:
-    others = len(shape) - 1
+    others, height = len(shape) - 1, _ASPECT * shape[-1] * step
     return {
-        "scale": (*[1.0] * (others - 1), _ASPECT * shape[-1] * step / shape[-2], step),
+        "scale": (*[1.0] * leading, *(height / size for size in shape[leading:-1]), step),
         "translate": (*[0.0] * others, start),
         # napari warns if the axes in view differ in their units.
         "units": (*["pixel"] * leading, *[unit] * (len(shape) - leading)),

@@ -7,13 +7,35 @@ from typing import Any
 import numpy as np
 
 from napari_pai.model.grid import Grid
-from napari_pai.plugin.layers import MM, LayerData
+from napari_pai.model.image import Image
+from napari_pai.plugin.layers import MM, LayerData, image_layer_data, ready_to_slice
 from napari_pai.plugin.provenance import Origin
 from napari_pai.plugin.world import guard
+from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import COMPANION, ON_TOP
-from napari_pai.plugin.world.stage import stage_of
 
-PLUGIN = "napari-pai"
+
+def image_layer(image: Image, **options: Any) -> Any:
+    """The layer of ``Image.to_layer``."""
+    import napari.layers
+
+    data, attributes, _ = image_layer_data(*ready_to_slice(image, None))
+    metadata = attributes["metadata"] | options.pop("metadata", {})
+    layer = napari.layers.Image(data, **{**attributes, **options, "metadata": metadata})
+    if (viewer := open_viewer()) is not None:
+        manager_of(viewer)
+    else:
+        layer.events.set_data.connect(_manage_new_viewer)
+    return layer
+
+
+def _manage_new_viewer(event: Any) -> None:
+    """For a viewer that was opened after its layer was made. napari is still adding that."""
+    if (viewer := open_viewer()) is not None:
+        from qtpy.QtCore import QTimer
+
+        event.source.events.set_data.disconnect(_manage_new_viewer)
+        QTimer.singleShot(0, lambda: manager_of(viewer))
 
 
 def add(viewer: Any, layer_data: LayerData, note: Callable[[Any], None] | None = None) -> Any:
@@ -22,14 +44,14 @@ def add(viewer: Any, layer_data: LayerData, note: Callable[[Any], None] | None =
 
     # While it is hidden, napari computes none of the slices that it passes on the way.
     layer = napari.layers.Image(layer_data[0], **layer_data[1], visible=False)
-    stage = stage_of(viewer)
+    manager = manager_of(viewer)
     if note:
         note(layer)
     viewer.add_layer(layer)
     if COMPANION in layer.metadata:
         layer.visible = True
     else:
-        stage.show(layer)
+        manager.show(layer)
         below = [one for one in viewer.layers if ON_TOP in one.metadata and one.visible]
         for one in below:
             viewer.layers.move(viewer.layers.index(one), len(viewer.layers))
@@ -47,7 +69,7 @@ def show_scale_bar(viewer: Any) -> None:
 
 def show_in_3d(viewer: Any, layer: Any) -> None:
     """Show `layer` alone among the volumes, from an angle that shows its depth."""
-    stage_of(viewer).show(layer)
+    manager_of(viewer).show(layer)
     for other in viewer.layers:
         if other is not layer and "image" in other.metadata:
             guard.forget(other)
@@ -60,7 +82,7 @@ def show_in_3d(viewer: Any, layer: Any) -> None:
 
 def current_frame(viewer: Any, origin: Origin) -> tuple[int, ...]:
     """The index into the scan's leading axes that was last in view."""
-    frame, scan = stage_of(viewer).frame_of(origin.opened), origin.raw
+    frame, scan = manager_of(viewer).frame_of(origin.opened), origin.raw
     sizes = zip(scan.axes, scan.leading_shape, strict=False)
     return tuple(min(frame.get(name, 0), size - 1) for name, size in sizes)
 
@@ -80,7 +102,7 @@ def dock(viewer: Any, name: str) -> Any:
         return None
     from napari_pai.plugin.widgets.docking import bring_up
 
-    return bring_up(viewer, PLUGIN, name)
+    return bring_up(viewer, name)
 
 
 def present(name: str, viewer: Any) -> Any:
@@ -98,18 +120,11 @@ def open_viewer() -> Any:
     return viewer if hasattr(viewer, "window") else None
 
 
-def is_opening() -> bool:
-    """Whether napari is still going through the files of a drop."""
-    from napari.utils import progress
-
-    return any(bar.desc.startswith("Opening Files") for bar in progress._all_instances)
-
-
 def once_added(action: Callable[[Any], Any]) -> None:
     """Call `action` with the open viewer, once napari has added the layers now being returned."""
     if (viewer := open_viewer()) is None:
         return
     from qtpy.QtCore import QTimer
 
-    stage_of(viewer)
+    manager_of(viewer)
     QTimer.singleShot(0, lambda: action(viewer) if open_viewer() is viewer else None)

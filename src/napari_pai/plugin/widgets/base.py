@@ -10,14 +10,13 @@ from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QComboBox, QDockWidget, QLabel, QScrollArea, QSizePolicy
 
 from napari_pai.model.errors import InputError
-from napari_pai.plugin import view
 from napari_pai.plugin.provenance import Origin
 from napari_pai.plugin.scan_layers import has_scan, origin_of
 from napari_pai.plugin.widgets.docking import settle
 from napari_pai.plugin.widgets.fields import Menu
 from napari_pai.plugin.widgets.lifetime import when_destroyed
 from napari_pai.plugin.widgets.status import Status
-from napari_pai.plugin.world.stage import stage_of
+from napari_pai.plugin.world.manager import manager_of
 
 
 class Panel(Container):
@@ -33,7 +32,7 @@ class Panel(Container):
         self._settling = QTimer(self.native)
         self._settling.setSingleShot(True)
         self._settling.timeout.connect(self._settle)
-        stage_of(self.viewer)
+        manager_of(self.viewer)
         self.watch(self.viewer.layers.events.removed, self._stop_work_on)
         self.native_parent_changed.connect(self._parent_changed)
         when_destroyed(self.native, partial(_listen, self._callbacks, False))
@@ -49,7 +48,7 @@ class Panel(Container):
     def _settle(self) -> None:
         if isinstance(holder := self.native.parent(), QDockWidget):
             holder.visibilityChanged.connect(self._tab_changed)
-            settle(self.viewer, view.PLUGIN, self)
+            settle(self.viewer, self)
 
     def _tab_changed(self, is_in_front: bool) -> None:
         self.is_in_front = is_in_front

@@ -13,8 +13,8 @@ from napari_pai.plugin.text import with_labels
 from napari_pai.plugin.tuning import tuning_of
 from napari_pai.plugin.widgets.base import ScanPanel
 from napari_pai.plugin.widgets.parts import button, column
+from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import COMPANION
-from napari_pai.plugin.world.stage import stage_of
 from napari_pai.workflow.comparison import Entry, compare
 from napari_pai.workflow.recipe import Recipe
 
@@ -77,7 +77,7 @@ class CompareWidget(ScanPanel):
         shifts = places * [height + 0.2 * width, 1.05 * width]
         first, *_ = [self._add(one, shift) for (_, one), shift in zip(shown, shifts, strict=True)]
         if brightest := first.metadata.get("brightest"):
-            stage_of(viewer).move_to(first, brightest)
+            manager_of(viewer).move_to(first, brightest)
         top = np.array([grid.origin[-2], grid.center[-1]]) / MM - [0.1 * width, 0]
         captions = [f"{entry.method}\n{entry.outcome}" for entry, _ in shown]
         text = {"string": captions, "size": 10, "color": "white", "anchor": "center"}

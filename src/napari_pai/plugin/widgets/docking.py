@@ -8,15 +8,17 @@ from typing import Any
 
 from qtpy.QtCore import Qt
 
+from napari_pai.plugin import PLUGIN
 
-def bring_up(viewer: Any, plugin: str, name: str) -> Any:
+
+def bring_up(viewer: Any, name: str) -> Any:
     found = [one for title, one in _panels(viewer).items() if title.startswith(f"{name} (")]
-    panel = found[0] if found else viewer.window.add_plugin_dock_widget(plugin, name, True)[1]
+    panel = found[0] if found else viewer.window.add_plugin_dock_widget(PLUGIN, name, True)[1]
     _to_front(panel)
     return panel
 
 
-def settle(viewer: Any, plugin: str, panel: Any) -> None:
+def settle(viewer: Any, panel: Any) -> None:
     """Give a newly docked `panel` a tab beside the others, in place of its twin if it has one."""
     panels = _panels(viewer)
     title = next((title for title, one in panels.items() if one is panel), None)
@@ -25,7 +27,7 @@ def settle(viewer: Any, plugin: str, panel: Any) -> None:
     others = [one for one in panels.values() if one is not panel]
     if twin := next((one for one in others if type(one) is type(panel)), None):
         # A script holds on to the panel that it asked for. From the menu, the open one will do.
-        kept, spare = (panel, twin) if title.endswith(f"({plugin})") else (twin, panel)
+        kept, spare = (panel, twin) if title.endswith(f"({PLUGIN})") else (twin, panel)
         viewer.window.remove_dock_widget(spare.native.parent())
         others, panel = [one for one in others if one is not twin], kept
     holder = panel.native.parent()

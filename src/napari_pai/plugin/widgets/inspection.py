@@ -26,8 +26,8 @@ from napari_pai.plugin.widgets.profile_panel import ProfilePanel
 from napari_pai.plugin.widgets.result_layers import PINNED
 from napari_pai.plugin.widgets.saving import Saving
 from napari_pai.plugin.widgets.views_panel import ViewsPanel
+from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import COMPANION, is_signals
-from napari_pai.plugin.world.stage import stage_of
 
 
 class InspectWidget(Panel):
@@ -65,7 +65,7 @@ class InspectWidget(Panel):
         self.watch(viewer.layers.selection.events.active, self._follow_selection)
         self.watch(viewer.layers.events.removed, self._follow_selection)
         self.watch(viewer.layers.events, self._layer_event)
-        self.watch(stage_of(viewer).moved, self._point_moved)
+        self.watch(manager_of(viewer).moved, self._point_moved)
         if self.layer.choices:
             self.layer.value = self.layer.choices[-1]
         self._follow_selection()
@@ -108,13 +108,13 @@ class InspectWidget(Panel):
             self.status.run(label, partial(work, image), partial(done, layer, image), layer)
 
     def _add(self, source: Any, image: Image, results: list[Shown], **looks: Any) -> Any:
-        made, stage = made_of(source), stage_of(self.viewer)
-        frame = stage.index_of(source)[: -image.grid.ndim]
+        made, manager = made_of(source), manager_of(self.viewer)
+        frame = manager.index_of(source)[: -image.grid.ndim]
         derived = made and dataclasses.replace(made, is_derived=True)
         layer = self._jobs.results.add(
             results[0], derived, **{"colormap": source.colormap, **looks}
         )
-        stage.move_to(layer, (*frame, *stage.index_of(layer)[len(frame) :]))
+        manager.move_to(layer, (*frame, *manager.index_of(layer)[len(frame) :]))
         self.status.say(f"{layer.name}: {results[0].image.grid}.")
         return layer
 
@@ -140,7 +140,8 @@ class InspectWidget(Panel):
 
     def _follow_selection(self, *_: Any) -> None:
         self.layer.reset_choices()
-        wanted = self.viewer.layers.selection.active, self._followed, stage_of(self.viewer).subject
+        subject = manager_of(self.viewer).subject
+        wanted = (self.viewer.layers.selection.active, self._followed, subject)
         if found := [layer for layer in wanted if layer in self.layer.choices]:
             self.layer.value = found[0]
         self._layer_changed()

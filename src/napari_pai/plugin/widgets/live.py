@@ -15,8 +15,8 @@ from napari_pai.plugin.provenance import made_of
 from napari_pai.plugin.widgets.base import ScanPanel
 from napari_pai.plugin.widgets.controls import Controls
 from napari_pai.plugin.widgets.jobs import Jobs
+from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import COMPANION
-from napari_pai.plugin.world.stage import stage_of
 
 # One slice of a larger scan takes too long to follow a slider.
 _MOST_SAMPLES = 2**25
@@ -40,7 +40,7 @@ class Live:
         self._pause.timeout.connect(self._examine)
         controls.method.changed.connect(self._allow_for_method)
         controls.on_edit(self._update)
-        panel.watch(stage_of(panel.viewer).moved, self._slice_changed)
+        panel.watch(manager_of(panel.viewer).moved, self._slice_changed)
         panel.watch(panel.viewer.layers.events.removed, self._layer_removed)
 
     def reset(self, scan: Scan | None) -> None:

@@ -12,7 +12,7 @@ from napari_pai.plugin.text import plain
 from napari_pai.plugin.widgets.parts import button, column, row
 from napari_pai.plugin.widgets.plot import BLUE, ORANGE, Plot
 from napari_pai.plugin.widgets.status import Status
-from napari_pai.plugin.world.stage import stage_of
+from napari_pai.plugin.world.manager import manager_of
 
 
 class ProfilePanel:
@@ -42,10 +42,10 @@ class ProfilePanel:
     def measure(self) -> None:
         with self.status.catching():
             self.plot.visible = False
-            image, stage = image_in(layer := self._chosen()), stage_of(self._viewer)
-            stage.show(layer)
+            image, manager = image_in(layer := self._chosen()), manager_of(self._viewer)
+            manager.show(layer)
             start, end = drawn_on(self._viewer, layer, "line")
-            self._frame = stage.index_of(layer)[: -image.grid.ndim]
+            self._frame = manager.index_of(layer)[: -image.grid.ndim]
             work = partial(profile, frame_at(image, self._frame), start, end)
             self.status.cancel(reason="")
             self.status.run("Measuring", lambda report: work(progress=report), self._show, layer)
@@ -55,7 +55,7 @@ class ProfilePanel:
         layer = self._chosen()
         if (
             self._frame
-            and stage_of(self._viewer).index_of(layer)[: len(self._frame)] != self._frame
+            and manager_of(self._viewer).index_of(layer)[: len(self._frame)] != self._frame
         ):
             self.follow_data()
 

@@ -28,12 +28,12 @@ from napari_pai.plugin.widgets.live import Live
 from napari_pai.plugin.widgets.method_panel import MethodPanel
 from napari_pai.plugin.widgets.parts import Fold, button, column, paragraph, row
 from napari_pai.plugin.widgets.remarks import Remarks
-from napari_pai.plugin.widgets.report import Report
 from napari_pai.plugin.widgets.result_layers import is_whole
+from napari_pai.plugin.widgets.result_notes import ResultNotes
 from napari_pai.plugin.widgets.saving import Saving
 from napari_pai.plugin.widgets.tissue_actions import TissueActions
 from napari_pai.plugin.widgets.tissue_panel import TissuePanel
-from napari_pai.plugin.world.stage import stage_of
+from napari_pai.plugin.world.manager import manager_of
 from napari_pai.workflow.grids import zoomed
 from napari_pai.workflow.source import Source
 
@@ -58,8 +58,8 @@ class ReconstructWidget(ScanPanel):
         self.method, self.display, self.clean = controls.method, controls.display, controls.clean
         self.sound_speed, self.live = self.focus.dials["sound_speed"].widget, self._live.box
         self.advice, self.saving = paragraph(), Saving(self.viewer, self._result)
-        self._report = Report(self.remarks, controls, self._result)
-        self.pin, self.outdated = self._report.pin, self._report.outdated
+        self._notes = ResultNotes(self.remarks, controls, self._result)
+        self.pin, self.outdated = self._notes.pin, self._notes.outdated
         self._make_buttons()
         self._lay_out()
         self.folds["Advice"].heading.changed.connect(self._advise)
@@ -191,11 +191,11 @@ class ReconstructWidget(ScanPanel):
 
     def switch_view(self) -> None:
         with self.status.catching():
-            stage, scan = stage_of(self.viewer), self.origin().opened
-            is_on_signals = stage.subject is self.layer.value and self.layer.value.visible
-            image = stage.last_image_of(scan) if is_on_signals else None
-            stage.show(image or self.layer.value)
-            self.viewer.layers.selection.active = stage.subject
+            manager, scan = manager_of(self.viewer), self.origin().opened
+            is_on_signals = manager.subject is self.layer.value and self.layer.value.visible
+            image = manager.last_image_of(scan) if is_on_signals else None
+            manager.show(image or self.layer.value)
+            self.viewer.layers.selection.active = manager.subject
 
     def reopen(self) -> None:
         with self.status.catching():
@@ -219,7 +219,7 @@ class ReconstructWidget(ScanPanel):
             for layer in [layer for layer in viewer.layers if "overlay" in layer.metadata]:
                 viewer.layers.remove(layer)
             if (result := self._result()) is not None:
-                stage_of(viewer).show(result)
+                manager_of(viewer).show(result)
             for data, attributes, kind in overlay_layer_data(scan, grid):
                 getattr(viewer, f"add_{kind}")(data, **attributes)
             view.show_scale_bar(viewer)
@@ -281,8 +281,8 @@ class ReconstructWidget(ScanPanel):
 
     def _show_result(self, *_: Any) -> None:
         origin = self.origin() if self.has_scan() else None
-        self._report.show(origin)
-        self._report.compare(origin)
+        self._notes.show(origin)
+        self._notes.compare(origin)
         source = origin.source if origin else None
         is_file = isinstance(source, Source) and source.sample_name is None
         self.reopen_button.visible = is_file and bool(self.remarks.others.value)
@@ -292,7 +292,7 @@ class ReconstructWidget(ScanPanel):
         """A live 2D image is about to follow, and a warning would only make the slider jump."""
         origin = self.origin() if self.has_scan() else None
         is_live = origin and self.live.value and origin.raw.geometry.ndim == 2
-        self._report.compare(None if is_live and self.is_in_front else origin)
+        self._notes.compare(None if is_live and self.is_in_front else origin)
 
     def _focused(self, layer: Any, focus: Focus) -> None:
         if layer is not self.layer.value:

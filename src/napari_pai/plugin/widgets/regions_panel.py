@@ -24,7 +24,7 @@ from napari_pai.plugin.widgets.fields import Menu
 from napari_pai.plugin.widgets.parts import button, column, row
 from napari_pai.plugin.widgets.plot import BLUE, GREY, ORANGE, Plot
 from napari_pai.plugin.widgets.status import Status
-from napari_pai.plugin.world.stage import stage_of
+from napari_pai.plugin.world.manager import manager_of
 from napari_pai.workflow.oximetry import QUANTITY
 
 
@@ -65,7 +65,7 @@ class RegionsPanel:
         self._outcome.visible = False
         self.region.changed.connect(self._plot)
         self.name.native.editingFinished.connect(self._rename)
-        panel.watch(stage_of(self._viewer).moved, self._moved)
+        panel.watch(manager_of(self._viewer).moved, self._moved)
 
     def draw(self) -> None:
         with self.status.catching():
@@ -134,7 +134,7 @@ class RegionsPanel:
         self._plot()
 
     def _in_view(self) -> dict[str, int]:
-        image, index = self._current().amounts, stage_of(self._viewer).index_of(self._top())
+        image, index = self._current().amounts, manager_of(self._viewer).index_of(self._top())
         names = self._top().metadata["image"].axes[: -image.grid.ndim]
         return {name: at for name, at in zip(names, index, strict=False) if name != CHROMOPHORE}
 

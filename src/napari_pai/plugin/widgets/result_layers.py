@@ -14,9 +14,9 @@ from napari_pai.plugin.text import plain
 from napari_pai.plugin.widgets.data_swap import DataSwap
 from napari_pai.plugin.widgets.status import Status
 from napari_pai.plugin.world import guard
-from napari_pai.plugin.world.hooks import before_napari
+from napari_pai.plugin.world.events import connect_first
+from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import COMPANION
-from napari_pai.plugin.world.stage import stage_of
 from napari_pai.workflow.recipe import Recipe
 from napari_pai.workflow.script import as_command, as_python
 from napari_pai.workflow.source import Source
@@ -64,7 +64,7 @@ class ResultLayers:
         finally:
             self.is_adding = False
         _name(layer, attributes["name"])
-        before_napari(layer.events.name, _pin_renamed)
+        connect_first(layer.events.name, _pin_renamed)
         if (finite := result.values[np.isfinite(result.values)]).size:
             low, high = layer.contrast_limits
             layer.contrast_limits_range = min(low, finite.min()), max(high, finite.max())
@@ -109,7 +109,7 @@ class ResultLayers:
 
     def _may_change(self, layer: Any, made: Made) -> bool:
         """Not if it is pinned, nor if something else is in view and would hide the change."""
-        is_in_view = COMPANION in layer.metadata or stage_of(self._viewer).subject is layer
+        is_in_view = COMPANION in layer.metadata or manager_of(self._viewer).subject is layer
         is_same = layer.metadata["made"].recipe == made.recipe
         return is_same or (is_in_view and layer.visible and not layer.metadata.get(PINNED))
 

@@ -17,8 +17,8 @@ from napari_pai.plugin.layers import frame_at, image_in
 from napari_pai.plugin.provenance import made_of
 from napari_pai.plugin.widgets.parts import button, column, row
 from napari_pai.plugin.widgets.status import Status
+from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import COMPANION
-from napari_pai.plugin.world.stage import stage_of
 
 _RESULTS = {
     "OME-TIFF, for Fiji (*.ome.tif)": ".ome.tif",
@@ -67,7 +67,7 @@ class Saving:
             }
             if coloured := layer.metadata.get("depth_of"):
                 whole, look = coloured[0], {"depth": coloured[1]}
-            image = frame_at(whole, stage_of(self._viewer).index_of(layer))
+            image = frame_at(whole, manager_of(self._viewer).index_of(layer))
             if path := self._ask("Export figure", image, _FIGURES):
                 self._run(path, partial(write_figure, image, path, **look, **self._look()))
 

@@ -23,7 +23,7 @@ from napari_pai.plugin.widgets.base import Panel
 from napari_pai.plugin.widgets.fields import Form
 from napari_pai.plugin.widgets.parts import Fold, button, column
 from napari_pai.plugin.widgets.tissue_panel import USUAL_SPEED
-from napari_pai.plugin.world.parking import own_units
+from napari_pai.plugin.world.layer_visibility import own_units
 from napari_pai.plugin.world.spaces import is_signals
 from napari_pai.simulation.samples import SAMPLES, phantom_image
 from napari_pai.simulation.simulate import SETTINGS

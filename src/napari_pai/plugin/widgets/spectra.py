@@ -28,8 +28,8 @@ from napari_pai.plugin.widgets.regions_panel import RegionsPanel
 from napari_pai.plugin.widgets.remarks import Remarks
 from napari_pai.plugin.widgets.result_layers import PINNED, ResultLayers
 from napari_pai.plugin.widgets.saving import Saving
+from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import COMPANION
-from napari_pai.plugin.world.stage import stage_of
 from napari_pai.workflow.oximetry import Unmixing
 
 _OVERLAY_OPACITY = 0.6
@@ -87,7 +87,7 @@ class SpectraWidget(LayerPanel):
             if (layer := self.layer.value) is None:
                 raise InputError("There is no image of several wavelengths. Reconstruct one first.")
             wavelengths_of(image := image_in(layer))
-            frame = dict(zip(image.axes, stage_of(self.viewer).index_of(layer), strict=False))
+            frame = dict(zip(image.axes, manager_of(self.viewer).index_of(layer), strict=False))
             facts = image, made_of(layer), self._unmixing(), self.corrects.value, frame
             self.status.cancel()
             work = partial(spectra_results.unmixed, *facts)
@@ -115,7 +115,7 @@ class SpectraWidget(LayerPanel):
 
     def _show(self, frame: dict[str, int], result: Unmixed) -> None:
         """The new layers take the place of the last, unless those were renamed to be kept."""
-        earlier, stage = self._layers, stage_of(self.viewer)
+        earlier, manager = self._layers, manager_of(self.viewer)
         is_same_place = self.result is not None and self.result.image.grid == result.image.grid
         was_measured = self.regions.forget()
         self.result, self._layers = result, {}
@@ -135,9 +135,9 @@ class SpectraWidget(LayerPanel):
             layer.visible = layer is top or role == "anatomy"
         if top.metadata["image"].unit == SATURATION:
             top.contrast_limits_range, top.colorbar.visible = (0, 1), True
-        index = stage.index_of(top)
+        index = manager.index_of(top)
         names = top.metadata["image"].axes
-        stage.move_to(top, tuple(frame.get(n, at) for n, at in zip(names, index, strict=True)))
+        manager.move_to(top, tuple(frame.get(n, at) for n, at in zip(names, index, strict=True)))
         self.viewer.layers.selection.active = top
         own = [note for note in top.metadata["image"].notes if note not in result.image.notes]
         self.remarks.show(own)

@@ -22,8 +22,8 @@ from napari_pai.plugin.widgets.controls import Controls
 from napari_pai.plugin.widgets.jobs import Jobs
 from napari_pai.plugin.widgets.parts import button, column, row
 from napari_pai.plugin.widgets.tissue_panel import USUAL_SPEED
+from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import ON_TOP
-from napari_pai.plugin.world.stage import stage_of
 from napari_pai.workflow.recipe import FOUND
 from napari_pai.workflow.source import Source
 
@@ -135,7 +135,7 @@ class TissueActions:
             if TISSUE in one.metadata and one.metadata[ON_TOP] is origin.opened
         ]
         if (result := self._jobs.results.latest(origin)) is not None:
-            stage_of(viewer).show(result)
+            manager_of(viewer).show(result)
         layer = add_outline(viewer, origin, tissue)
         layer.metadata[SOURCE] = source
         panel.choose(layer)

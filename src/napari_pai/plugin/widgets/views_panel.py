@@ -17,7 +17,7 @@ from napari_pai.plugin.text import plain
 from napari_pai.plugin.widgets.parts import column
 from napari_pai.plugin.widgets.status import Status
 from napari_pai.plugin.widgets.views import OrthogonalViews
-from napari_pai.plugin.world.stage import stage_of
+from napari_pai.plugin.world.manager import manager_of
 
 # A plane is known by its frame, the axis that it lacks, and its index along that or None.
 _Key = tuple[tuple[int, ...], int, int | None]
@@ -27,7 +27,7 @@ class ViewsPanel:
     """A plane is computed off the GUI thread, and only when it has changed and can be seen."""
 
     def __init__(self, viewer: Any, is_seen: Callable[[], bool]) -> None:
-        self._stage, self._is_seen = stage_of(viewer), is_seen
+        self._manager, self._is_seen = manager_of(viewer), is_seen
         self.status, self.views = Status(), OrthogonalViews(self._move)
         self.mode = ComboBox(
             choices=[("slices at the crosshair", "slices"), ("maximum projections", "maxima")],
@@ -52,7 +52,7 @@ class ViewsPanel:
 
     def crosshair(self) -> np.ndarray:
         grid = image_in(self._layer).grid
-        return grid.origin + np.multiply(self._stage.index_of(self._layer)[-3:], grid.spacing)
+        return grid.origin + np.multiply(self._manager.index_of(self._layer)[-3:], grid.spacing)
 
     def figure_options(self) -> dict[str, Any]:
         has_slices = self._layer is not None and self.mode.value == "slices"
@@ -61,7 +61,7 @@ class ViewsPanel:
     def refresh(self, *_: Any) -> None:
         if self._layer is None or not self._is_seen():
             return
-        index, has_slices = self._stage.index_of(self._layer), self.mode.value == "slices"
+        index, has_slices = self._manager.index_of(self._layer), self.mode.value == "slices"
         keys = [(index[:-3], axis, index[axis - 3] if has_slices else None) for axis in range(3)]
         self._mark()
         if keys != self._asked:
@@ -92,11 +92,11 @@ class ViewsPanel:
         self.views.mark(point, "<br>".join(lines))
 
     def _move(self, places: dict[int, float]) -> None:
-        self._stage.show(self._layer)
-        point, index = self.crosshair(), self._stage.index_of(self._layer)
+        self._manager.show(self._layer)
+        point, index = self.crosshair(), self._manager.index_of(self._layer)
         point[list(places)] = list(places.values())
         voxel = nearest_index(point, image_in(self._layer).grid)
-        self._stage.move_to(self._layer, (*index[:-3], *voxel))
+        self._manager.move_to(self._layer, (*index[:-3], *voxel))
         self._mark()
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from napari_pai.model.arrays import is_lazy
-from napari_pai.plugin.world.hooks import before_napari
+from napari_pai.plugin.world.events import connect_first
 
 # Reading this much from a file takes too short a time to matter.
 _QUICK_BYTES = 32 * 2**20
@@ -17,18 +17,12 @@ _loaders: "weakref.WeakKeyDictionary[Any, weakref.WeakMethod[Callable[[Any], Non
     weakref.WeakKeyDictionary()
 )
 _hidden: "weakref.WeakSet[Any]" = weakref.WeakSet()
-_guarded: "weakref.WeakValueDictionary[int, Any]" = weakref.WeakValueDictionary()
 
 
 def guard(viewer: Any) -> None:
-    if id(viewer) in _guarded:
-        return
-    _guarded[id(viewer)] = viewer
-    reference = weakref.ref(viewer)
-
     for event in (viewer.dims.events.ndisplay, viewer.dims.events.order):
-        before_napari(event, lambda _: _hide(reference()))
-        event.connect(lambda _: _restore(reference()), position="last")
+        connect_first(event, lambda _: _hide(viewer))
+        event.connect(lambda _: _restore(viewer), position="last")
 
 
 def load_with(layer: Any, loader: Callable[[Any], None]) -> None:
@@ -87,11 +81,11 @@ def _load_in_panel(viewer: Any, layer: Any) -> None:
     """A layer from a script or a file has no panel yet to show the progress in."""
     from qtpy.QtCore import QTimer
 
-    from napari_pai.plugin import view
+    from napari_pai.plugin.widgets.docking import bring_up
 
     def load() -> None:
         if is_waiting(layer) and layer in viewer.layers:
-            view.dock(viewer, "Inspect").load(layer)
+            bring_up(viewer, "Inspect").load(layer)
 
     QTimer.singleShot(0, load)
 

@@ -1,7 +1,7 @@
-"""The world is the image: sliders, Home and the camera follow the layer that is being looked at.
+"""The sliders, Home and the camera follow one layer, the subject.
 
-That layer, the subject, is the last of ours to be added or shown. Those of ours that have other
-axes are hidden and parked meanwhile. Other people's layers are left alone.
+That is the last of ours to be added or shown. Those of ours that have other axes are hidden
+meanwhile. Other people's layers are left alone.
 """
 
 import weakref
@@ -11,7 +11,8 @@ from typing import Any
 
 from napari_pai.model.scan import Scan
 from napari_pai.plugin.provenance import scan_behind
-from napari_pai.plugin.world import guard, hooks, parking, sliders
+from napari_pai.plugin.world import guard, layer_visibility, sliders
+from napari_pai.plugin.world.events import connect_first
 from napari_pai.plugin.world.spaces import (
     COMPANION,
     ON_TOP,
@@ -21,32 +22,16 @@ from napari_pai.plugin.world.spaces import (
     sticks_out,
 )
 
-_ATTRIBUTE = "_napari_pai_stage"
+_managers: "weakref.WeakValueDictionary[int, ViewManager]" = weakref.WeakValueDictionary()
 
 
-def stage_of(viewer: Any) -> "Stage":
-    # The list of layers keeps it alive: a viewer takes no new attributes.
-    if not hasattr(viewer.layers, _ATTRIBUTE):
-        setattr(viewer.layers, _ATTRIBUTE, Stage(viewer))
-    stage: Stage = getattr(viewer.layers, _ATTRIBUTE)
-    return stage
+def manager_of(viewer: Any) -> "ViewManager":
+    if (manager := _managers.get(id(viewer))) is None:
+        manager = _managers[id(viewer)] = ViewManager(viewer)
+    return manager
 
 
-def welcome(viewer: Any) -> None:
-    """Set up the stage while napari is adding a layer. It goes on to centre a first one."""
-    stage, selection = stage_of(viewer), viewer.layers.selection
-    if len(viewer.layers) == 1 and (layer := stage.subject) is not None:
-        index = stage.index_of(layer)
-
-        def move_back(_: Any) -> None:
-            selection.events.active.disconnect(move_back)
-            if stage.subject is layer:
-                stage.move_to(layer, index)
-
-        selection.events.active.connect(move_back)
-
-
-class Stage:
+class ViewManager:
     """`moved` is emitted when the viewer's point has come to rest on the subject."""
 
     def __init__(self, viewer: Any) -> None:
@@ -54,14 +39,14 @@ class Stage:
 
         self.moved = EventEmitter(type_name="moved")
         self._viewer, self._is_arranging, self._ndisplay = viewer, False, viewer.dims.ndisplay
-        self._past: list[Any] = []
+        self._history: list[Any] = []
         self._indices: weakref.WeakKeyDictionary[Any, tuple[int, ...]] = weakref.WeakKeyDictionary()
         self._displaced: weakref.WeakSet[Any] = weakref.WeakSet()
-        self._curtain = hooks.Curtain(viewer.layers)
-        hooks.before_napari(viewer.layers.events.inserted, self._arriving)
-        guard.guard(viewer)
-        parking.leave_out_parked(viewer.layers)
         dims, events = viewer.dims.events, viewer.layers.events
+        # napari holds methods weakly, so this function is what lets the viewer keep us alive.
+        connect_first(events.inserted, lambda event: self._inserting(event.value))
+        connect_first(dims.range, self._fit_sliders)
+        guard.guard(viewer)
         for event, callback in (
             (events.inserted, self._inserted),
             (events.removed, self._removed),
@@ -69,6 +54,7 @@ class Stage:
             (dims.order, self._label),
             (dims.axis_labels, self._label),
             (dims.ndisplay, self._switched),
+            (viewer.events.reset_view, self._fit_camera),
         ):
             event.connect(callback, position="last")
         for layer in viewer.layers:
@@ -78,7 +64,7 @@ class Stage:
 
     @property
     def subject(self) -> Any:
-        return self._past[-1] if self._past else None
+        return self._history[-1] if self._history else None
 
     def show(self, layer: Any) -> None:
         """Bring one of our layers into view, where it was last left."""
@@ -86,20 +72,20 @@ class Stage:
             self._present(layer, reveals=True)
 
     def last_image_of(self, scan: Scan | None) -> Any:
-        images = [one for one in self._past if not is_signals(one)]
+        images = [one for one in self._history if not is_signals(one)]
         own = [one for one in images if scan_behind(one) is scan]
         return (own or images or [None])[-1]
 
     def index_of(self, layer: Any) -> tuple[int, ...]:
         """The element of `layer` that the sliders are on, or were on when it was last in view."""
-        if self.subject is None or not parking.is_parked(layer):
+        if self.subject is None or go_together(layer, self.subject) or not space_of(layer):
             return sliders.index_at(self._viewer, layer)
         return self._first_index(layer)
 
     def frame_of(self, scan: Scan | None) -> dict[str, int]:
         """Where the sliders were last left on the layers of `scan`, by the names of their axes."""
         frame: dict[str, int] = {}
-        for layer in self._past:
+        for layer in self._history:
             if scan_behind(layer) is scan and (space := space_of(layer)):
                 index = self._indices.get(layer, ())
                 frame.update(zip(space.names[: space.leading], index, strict=False))
@@ -111,42 +97,37 @@ class Stage:
     def _ours(self) -> list[Any]:
         return [layer for layer in self._viewer.layers if space_of(layer)]
 
-    def _arriving(self, event: Any) -> None:
-        if space_of(event.value):
-            self._lower_curtain_for(event.value)
+    def _in_view(self) -> list[Any]:
+        """The layers that are to set the units, the sliders and the camera."""
+        hidden = [one for one in self._ours() if not (one.visible or guard.is_waiting(one))]
+        return [one for one in self._viewer.layers if one is self.subject or one not in hidden]
 
-    def _lower_curtain_for(self, layer: Any) -> None:
-        """Only where units will change: to lift it, napari collects garbage."""
-        own = list(map(str, parking.own_units(layer)))[::-1]
-        others = [list(map(str, one.units))[::-1] for one in self._ours()]
-        if any(one[: len(own)] != own[: len(one)] for one in others):
-            self._curtain.lower()
+    def _inserting(self, layer: Any) -> None:
+        """napari draws a new layer, and checks its units, before `_inserted` can make room."""
+        if space_of(layer) and self.subject is not None:
+            others = [one for one in self._ours() if one is not layer]
+            layer_visibility.borrow_units(layer, max((one.units for one in others), key=len))
 
     def _inserted(self, event: Any) -> None:
         layer = event.value
         layer.events.visible.connect(self._toggled)
-        with self._arranging():
-            is_free = space_of(layer) and not parking.is_parked(layer)
-            if is_free and not self._accompanies(layer):
-                self._present(layer, is_new=True)
-            elif space_of(layer) and self.subject is not None:
-                self._park_the_hidden()
+        if space_of(layer) and not self._accompanies(layer):
+            self._present(layer, is_new=True)
+        else:
+            self._refresh()
 
     def _toggled(self, event: Any) -> None:
         layer = event.source
         if self._is_arranging or not space_of(layer) or guard.is_waiting(layer):
             return
-        if layer.visible and self._accompanies(layer):
-            parking.unpark(layer)
-        elif layer.visible:
+        if layer.visible and not self._accompanies(layer):
             self._present(layer)
             self._select(layer)
-        elif layer is self.subject and (heir := self._heir()) is not None:
-            self._present(heir)
-            self._select(heir)
-        elif self.subject is not None:
-            with self._arranging():
-                self._park_the_hidden()
+        elif layer is self.subject and (successor := self._successor()) is not None:
+            self._present(successor)
+            self._select(successor)
+        else:
+            self._refresh()
 
     def _select(self, layer: Any) -> None:
         """The panels follow the selection, and are to speak of what is in view."""
@@ -157,15 +138,16 @@ class Stage:
         layer = event.value
         layer.events.visible.disconnect(self._toggled)
         was_subject = layer is self.subject
-        self._past = [one for one in self._past if one is not layer]
-        parking.unpark(layer)
+        self._history = [one for one in self._history if one is not layer]
+        layer_visibility.restore_units(layer)
         if was_subject and (ours := self._ours()):
-            heir = self._heir() or self.subject or ours[-1]
-            self._present(heir, reveals=not guard.is_slow(heir.data, heir.metadata), was=layer)
+            successor = self._successor() or self.subject or ours[-1]
+            is_slow = guard.is_slow(successor.data, successor.metadata)
+            self._present(successor, reveals=not is_slow, was=layer)
         elif was_subject:
             self._viewer.dims.rollable = (True,) * self._viewer.dims.ndim
 
-    def _heir(self) -> Any:
+    def _successor(self) -> Any:
         """What is left to look at without the subject: a visible layer, or else the last image."""
         leaders = [one for one in self._ours() if COMPANION not in one.metadata]
         shown = [one for one in leaders if one.visible]
@@ -179,34 +161,31 @@ class Stage:
         self, layer: Any, *, is_new: bool = False, reveals: bool = False, was: Any = None
     ) -> None:
         viewer, dims, was = self._viewer, self._viewer.dims, was or self.subject
-        space, extent = space_of(layer), parking.own_extent(layer)
+        space, extent = space_of(layer), layer.extent.world
         assert space is not None
-        is_akin = was is not None and go_together(layer, was)
+        has_same_axes = was is not None and go_together(layer, was)
         # The view holds still for a new image of the same field.
-        stays = is_akin and not (
-            sticks_out(extent, parking.own_extent(was), layer.scale)
-            or sticks_out(parking.own_extent(was), extent, layer.scale)
+        stays = has_same_axes and not (
+            sticks_out(extent, was.extent.world, layer.scale)
+            or sticks_out(was.extent.world, extent, layer.scale)
         )
         stays = stays and (not is_new or scan_behind(layer) is scan_behind(was))
         index = None if stays else self._first_index(layer)
         with self._arranging():
-            self._lower_curtain_for(layer)
-            self._past = [*(one for one in self._past if one is not layer), layer]
+            self._history = [*(one for one in self._history if one is not layer), layer]
             self._make_room(layer, is_new)
-            if is_new:  # Leaving 3D redraws at once, so the units must agree by then.
-                self._park_the_hidden()
+            self._refresh()
             is_slow = guard.is_slow(layer.data, layer.metadata)
-            if not is_akin or (reveals and is_slow):
+            if not has_same_axes or (reveals and is_slow):
                 dims.ndisplay = 2 if space.spatial < 3 or is_slow else dims.ndisplay
                 dims.order = tuple(range(dims.ndim))
-            parking.unpark(layer)
-            self._park_the_hidden()
             fixed = dims.ndim - layer.ndim + space.leading * bool(space.spatial)
             dims.rollable = tuple(axis >= fixed for axis in range(dims.ndim))
             if index is not None:
                 sliders.move_to(viewer, layer, index)
             layer.visible = layer.visible or reveals
             self._bring_back(layer, is_new)
+            self._refresh()
             if not stays:
                 viewer.fit_to_view()
 
@@ -216,7 +195,7 @@ class Stage:
             if other is layer or not (other.visible or guard.is_waiting(other)):
                 continue
             are_compared = "compared" in layer.metadata and "compared" in other.metadata
-            is_wider = sticks_out(other.extent.world, parking.own_extent(layer), layer.scale)
+            is_wider = sticks_out(other.extent.world, layer.extent.world, layer.scale)
             if not go_together(other, layer):
                 self._displaced.add(other)
             elif are_compared or ON_TOP in other.metadata or not (is_new and is_wider):
@@ -232,20 +211,31 @@ class Stage:
                 is_slow = guard.is_slow(other.data, other.metadata)
                 is_wanted = not is_new or ON_TOP in other.metadata
                 if is_wanted and (guard.shows_slices(self._viewer) or not is_slow):
-                    parking.unpark(other)
                     other.visible = other.visible or other is not layer
 
-    def _park_the_hidden(self) -> None:
-        subject, layers = self.subject, self._viewer.layers
-        others = [one for one in self._ours() if one is not subject]
-        hidden = [one for one in others if not one.visible and not guard.is_waiting(one)]
-        world = layers.get_extent([subject, *(one for one in others if one not in hidden)])
-        for layer in hidden:
-            extent = parking.own_extent(layer)
-            if go_together(layer, subject) and not sticks_out(extent, world.world, world.step):
-                parking.unpark(layer)
+    def _refresh(self) -> None:
+        """Give hidden layers the units of those in view, and fit the sliders to the latter."""
+        if self.subject is None:
+            return
+        # First: a slider that appears redraws the canvas, which must not see the units half done.
+        self._fit_sliders()
+        shown = [layer for layer in self._in_view() if space_of(layer)]
+        units = max(map(layer_visibility.own_units, shown), key=len)
+        for layer in self._ours():
+            if layer in shown:
+                layer_visibility.restore_units(layer)
             else:
-                parking.park(layer, world.world, world.step, world.units or subject.units)
+                layer_visibility.borrow_units(layer, units)
+
+    def _fit_sliders(self, *_: Any) -> None:
+        """napari spreads them over all layers whenever one changes."""
+        if self.subject in self._viewer.layers:
+            layer_visibility.fit_sliders(self._viewer, self._in_view())
+
+    def _fit_camera(self, *_: Any) -> None:
+        """Redo napari's fit, which takes in the hidden layers."""
+        if self.subject in self._viewer.layers and len(self._in_view()) < len(self._viewer.layers):
+            layer_visibility.fit_camera(self._viewer)
 
     def _first_index(self, layer: Any) -> tuple[int, ...]:
         """Where `layer` was left, or its brightest place, in the frame last seen of its scan."""
@@ -292,6 +282,4 @@ class Stage:
             yield
         finally:
             self._is_arranging = before
-            if not before:
-                self._curtain.lift()
         self._moved()

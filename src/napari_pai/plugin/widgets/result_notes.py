@@ -14,7 +14,7 @@ from napari_pai.plugin.widgets.remarks import Remarks
 from napari_pai.plugin.widgets.result_layers import PINNED
 
 
-class Report:
+class ResultNotes:
     """`result` gives the layer that is spoken of, or None."""
 
     def __init__(self, remarks: Remarks, controls: Controls, result: Callable[[], Any]) -> None:
