@@ -250,10 +250,10 @@ def test_what_cannot_honour_a_tissue_refuses():
         (lambda: pai.BesselCoefficients.from_scan(scan), "has a tissue"),
         (
             lambda: pai.reconstruct(scan.replace(tissue=lossy), "iterative"),
-            "loss.*backprojection or",
+            "attenuation.*backprojection or",
         ),
         (lambda: pai.reconstruct(scan.replace(tissue=lossy), "delay-and-sum"), "loss"),
-        (lambda: pai.forward_operator(scan.replace(tissue=lossy), GRID), "loss"),
+        (lambda: pai.forward_operator(scan.replace(tissue=lossy), GRID), "attenuation"),
         (lambda: pai.reconstruct(stack), "need point detectors"),
         (lambda: pai.circular_means(stack), "need point detectors"),
         (lambda: pai.autofocus(stack), "no point detectors"),
