@@ -13,7 +13,8 @@ from napari_pai.numerics.threads import granted_threads, in_parallel
 from napari_pai.numerics.time_axis import RUN
 
 PADDING = 3
-_PIXELS_AT_ONCE = 4096
+# So many pixels stay in the processor's cache, in a kernel and in NumPy.
+_PIXELS_AT_ONCE, _NUMPY_PIXELS = 4096, 2**16
 # The columns of a tile, along y and x. Fewer would share less work, and more leave the cache.
 _TILE = 160
 # A fan's rows to the finest detail. An image then differs by a few 1e-4 from one read directly.
@@ -139,9 +140,9 @@ class DelayedSums:
         """
         (out, angles), ndim = np.zeros((2, *self._shape), self._dtype), len(self._shape)
         normals, length = normals / self._step ** (ndim - 1), tables.shape[-1]
-        depths = self._on_pixels("lengths", level_step)
+        depths = self._on_pixels("lengths", level_step, slice(None))
         for table, normal, (offsets, distances, delays) in zip(
-            tables, normals, self._rays(_SOFTENING), strict=True
+            tables, normals, self._rays(softening=_SOFTENING), strict=True
         ):
             weights = np.abs(_dot(offsets, normal))
             if lean is not None:
@@ -194,22 +195,6 @@ class DelayedSums:
         """`weighted` for a volume in one medium, whose finest `detail` is about so long."""
         return self.weighted(tables, normals)
 
-    def _beamformed_by_kernel(
-        self,
-        tables: np.ndarray,
-        normals: np.ndarray,
-        gains: np.ndarray,
-        aperture: tuple[float, float],
-        *,
-        takes_roots: bool,
-    ) -> np.ndarray:
-        add_beamformed = kernel("delays.add_beamformed")
-        weights = self._in_3d(normals), gains.astype(self._dtype), aperture, takes_roots
-        facts, sums = (padded(tables), self._first, self._places, *weights), self._zeros(4)
-        self._by_lines(lambda part: add_beamformed(*facts, *self._on(part), sums[part]))
-        return self._cropped(sums.swapaxes(0, 1))
-
-    @twin_of(_beamformed_by_kernel)
     def beamformed(
         self,
         tables: np.ndarray,
@@ -227,35 +212,41 @@ class DelayedSums:
         detector's gain as a raised cosine of the tangent of the angle to its unit normal.
         """
         sums, (f_number, edge) = np.zeros((4, *self._shape), self._dtype), aperture
-        for table, normal, gain, (offsets, distances, delays) in zip(
-            padded(tables), normals, gains.tolist(), self._rays(), strict=True
-        ):
-            samples = _interpolated(table, *self._split(distances + delays, len(table)))
-            ahead = _dot(offsets, normal) ** 2 + 1e-6
-            aside = 2 * f_number * np.sqrt(np.maximum(distances**2 - ahead, 0) / ahead)
-            window = edge + (1 - edge) * np.cos(np.pi / 2 * np.minimum(aside, 1)) ** 2
-            weights = gain * window * (aside <= 1)
-            values = weights * samples
-            if takes_roots:
-                sums += np.sign(values) * np.sqrt(abs(values)), abs(values), weights**0.5, weights
-            else:
-                sums[:3] += values, values * samples, weights
+        detectors = list(zip(padded(tables), normals, gains.tolist(), strict=True))
+
+        def fill(rows: slice) -> None:
+            for (table, normal, gain), ray in zip(detectors, self._rays(rows), strict=True):
+                offsets, distances, delays = ray
+                samples = _interpolated(table, *self._split(distances + delays, len(table)))
+                weights = gain * _apodization(distances, _dot(offsets, normal), f_number, edge)
+                values = weights * samples
+                terms: tuple[np.ndarray, ...] = values, values * samples, weights
+                if takes_roots:
+                    roots = np.copysign(np.sqrt(abs(values)), values)
+                    terms = roots, abs(values), np.sqrt(weights), weights
+                for total, term in zip(sums[:, rows], terms, strict=False):
+                    total += term
+
+        in_parallel(fill, self._shape[0], max(1, _NUMPY_PIXELS // math.prod(self._shape[1:])))
         return sums
 
-    def _rays(self, softening: float = 0.0) -> Iterator[tuple[list[np.ndarray], np.ndarray, Any]]:
-        """For each detector, in steps: the pixels' x, y[, z] from it, distances and delays."""
-        delays = self._on_pixels("delays", self._step)
+    def _rays(
+        self, rows: slice = slice(None), softening: float = 0.0
+    ) -> Iterator[tuple[list[np.ndarray], np.ndarray, Any]]:
+        """For each detector, in steps: the pixels' offsets from it, distances and delays."""
+        delays = self._on_pixels("delays", self._step, rows)
+        pixels = *self._pixels[:-1], self._pixels[-1][rows]
         for place in self._places:
-            offsets = [axis - at for axis, at in zip(self._pixels, place, strict=False)]
+            offsets = [axis - at for axis, at in zip(pixels, place, strict=False)]
             squares = sum((offset**2 for offset in offsets), softening)
             yield offsets, np.sqrt(squares), next(delays, 0)
 
-    def _on_pixels(self, name: str, unit: float | None) -> Iterator[np.ndarray]:
+    def _on_pixels(self, name: str, unit: float | None, rows: slice) -> Iterator[np.ndarray]:
         """Each detector's values of that `name` in the paths, if there are any."""
         if self._paths and unit:
-            matrices = self._paths.interpolators(self._shape)
+            first, *others = self._paths.interpolators(self._shape)
             for nodes in getattr(self._paths, name):
-                yield along_axes((nodes / unit).astype(self._dtype), matrices)
+                yield along_axes((nodes / unit).astype(self._dtype), [first[rows], *others])
 
     def _split(self, distances: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
         """The sample of a padded table before each distance, and the fraction beyond it."""
@@ -276,11 +267,11 @@ class DelayedSums:
     def _by_lines(self, work: Callable[[slice], None], batches: int = 1) -> None:
         in_parallel(work, len(self._lines), max(1, batches * _PIXELS_AT_ONCE // len(self._x)))
 
-    def _zeros(self, *count: int) -> np.ndarray:
-        return np.zeros((len(self._lines), *count, len(self._x)), self._dtype)
+    def _zeros(self) -> np.ndarray:
+        return np.zeros((len(self._lines), len(self._x)), self._dtype)
 
     def _cropped(self, lines: np.ndarray) -> np.ndarray:
-        return lines[..., : self._shape[-1]].reshape(*lines.shape[:-2], *self._shape)
+        return lines[:, : self._shape[-1]].reshape(self._shape)
 
     def _in_3d(self, vectors: np.ndarray) -> np.ndarray:
         filled = np.pad(vectors, [(0, 0), (0, 3 - vectors.shape[1])])
@@ -292,12 +283,20 @@ def _interpolated(table: np.ndarray, indices: np.ndarray, fractions: np.ndarray)
     return lower + fractions * (table.take(indices + 1) - lower)
 
 
+def _apodization(distances: np.ndarray, heights: np.ndarray, f_number: float, edge: float) -> Any:
+    if not f_number:
+        return 1.0
+    ahead = heights**2 + 1e-6
+    aside = 2 * f_number * np.sqrt(np.maximum(distances**2 - ahead, 0) / ahead)
+    return (edge + (1 - edge) * np.cos(np.pi / 2 * np.minimum(aside, 1)) ** 2) * (aside <= 1)
+
+
 def _dot(offsets: list[np.ndarray], vector: np.ndarray) -> Any:
     return sum(offset * part for offset, part in zip(offsets, vector.tolist(), strict=True))
 
 
 def columns_pay(shape: tuple[int, ...], spacing: tuple[float, ...], detail: float) -> bool:
-    """Whether such a volume fills half a run, and has twice as many columns as a fan has rows."""
+    """Whether such a volume fills half a SIMD vector, and has twice as many columns as a fan has rows."""
     counts = np.minimum(shape[1:], _TILE)
     rows = math.hypot(*counts * spacing[1:]) / detail * _ROWS_TO_A_DETAIL
     return len(shape) == 3 and 2 * shape[0] >= RUN and counts.prod() > 2 * rows

@@ -20,7 +20,6 @@ from napari_pai.numerics.kernels.vectors import (
     at_least,
     at_most,
     floor,
-    is_within,
     magnitude,
     neighbours,
     put,
@@ -156,62 +155,6 @@ def spread_delayed(
                 value, index = image[line, pixel], np.uint32(indices[pixel])
                 tables[detector, index] += value - value * fractions[pixel]
                 tables[detector, index + np.uint32(1)] += value * fractions[pixel]
-
-
-@inlined
-def _cosine(squared: Any) -> Any:
-    """cos(πu) from u², for |u| ≤ 1, to 1e-6."""
-    turn = np.pi**2 / 4 * squared
-    half = 1 - turn * (1 / 56 - turn * (1 / 5040))
-    half = 1 - turn * (1 / 12) * (1 - turn * (1 / 30) * half)
-    half = 1 - turn * (1 / 2) * half
-    return 2 * half * half - 1
-
-
-@compiled
-def add_beamformed(
-    tables: np.ndarray,
-    start: float,
-    positions: np.ndarray,
-    normals: np.ndarray,
-    gains: np.ndarray,
-    aperture: tuple[float, float],
-    takes_roots: bool,
-    delays: Nodes | None,
-    lines: np.ndarray,
-    x: np.ndarray,
-    sums: np.ndarray,
-) -> None:
-    later, length, width = _node_rows(x), tables.shape[1], len(x)
-    indices, fractions = np.empty(len(x), np.int32), np.empty_like(x)
-    narrowing, mean, swing = 4 * aperture[0] ** 2, (1 + aperture[1]) / 2, (1 - aperture[1]) / 2
-    for detector in range(len(positions)):
-        at_x, at_y, at_z = load(positions, 3 * detector, (0, 0, 0))
-        normal_x, normal_y, normal_z = load(normals, 3 * detector, (0, 0, 0))
-        for line in range(len(lines)):
-            dy, dz = lines[line, 0] - at_y, lines[line, 1] - at_z
-            if delays is not None:
-                _between_nodes(delays, detector, line, later)
-            _aim_line(indices, fractions, x, at_x, dy * dy + dz * dz, later, start, length)
-            for pixel in range(0, width, RUN):
-                sample = read_aimed(tables, detector * length, indices, fractions, pixel)
-                dx = run_of(x, pixel) - at_x
-                squared = dx * dx + (dy * dy + dz * dz)
-                height = dx * normal_x + (dy * normal_y + dz * normal_z)
-                ahead = height * height + 1e-6
-                aside = narrowing * at_least(squared - ahead, 0) / ahead
-                window = at_least(mean + swing * _cosine(at_most(aside, 1)), 0)
-                weight = gains[detector] * window * is_within(aside, 1)
-                value, first = weight * sample, 4 * line * width + pixel
-                if takes_roots:
-                    add_to(sums, first, root(magnitude(value)) * (1 - 2 * is_within(value, 0)))
-                    add_to(sums, first + width, magnitude(value))
-                    add_to(sums, first + 2 * width, root(weight))
-                    add_to(sums, first + 3 * width, weight)
-                else:
-                    add_to(sums, first, value)
-                    add_to(sums, first + width, value * sample)
-                    add_to(sums, first + 2 * width, weight)
 
 
 @compiled
