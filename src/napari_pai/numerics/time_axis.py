@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# Compiled kernels work on so many values at once.
-RUN = 8
-# Two runs, which an FFT takes as real and imaginary parts.
-BATCH = 2 * RUN
+# The width of the compiled kernels' SIMD vectors.
+LANES = 8
+# Two vectors, which an FFT takes as real and imaginary parts.
+BATCH = 2 * LANES
 
 
 @dataclass(frozen=True)

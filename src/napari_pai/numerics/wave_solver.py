@@ -12,13 +12,13 @@ medium. So the long steps cost no accuracy: callers move their signals from ω t
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 import scipy
 
 from napari_pai.numerics.dispatch import kernel, twin_of
 from napari_pai.numerics.sinc import windowed_sinc
-from napari_pai.numerics.sparse import sparse_rows
 from napari_pai.numerics.threads import granted_threads, in_parallel
 
 # The cells that the fastest sound crosses in a step. Beyond 2/π the steps would blow up.
@@ -85,14 +85,11 @@ class Stencils:
             slopes = (slopes * normals[..., None]).astype(np.float32)
             along = (np.where(axis[:, None], slopes, values) for axis in np.eye(ndim, dtype=bool))
             weights = functools.reduce(np.add, map(_outer, along))
+        rows = np.indices((*[2 * half] * (ndim - 1), 1)).reshape(ndim, -1)
         corners = np.ravel_multi_index(tuple(firsts.T), shape)
-        taps = np.ravel_multi_index(tuple(np.indices([2 * half] * ndim).reshape(ndim, -1)), shape)
-        # The matrix has a column only for each of the `cells` that some point reaches.
-        is_reached = np.zeros(math.prod(shape), bool)
-        is_reached[corners[:, None] + taps] = True
-        self.cells = np.flatnonzero(is_reached)
-        columns = (np.cumsum(is_reached) - 1)[corners[:, None] + taps]
-        self.matrix = sparse_rows(weights, columns, len(self.cells))
+        # The flat index at which each (point, row) begins, and its weights along the last axis.
+        self.starts = corners[:, None] + np.ravel_multi_index(tuple(rows), shape)
+        self.weights = weights.reshape(len(places), -1, 2 * half)
 
 
 def _outer(factors: np.ndarray) -> np.ndarray:
@@ -168,7 +165,8 @@ class WaveSolver:
         self.now, self.before = self.before, self.now
 
     def listen(self, points: Stencils, values: np.ndarray) -> None:
-        values[:] = points.matrix @ self.now.take(points.cells)
+        rows = np.lib.stride_tricks.sliding_window_view(self.now.ravel(), points.weights.shape[2])
+        values[:] = np.einsum("prt,prt->p", rows[points.starts], points.weights)
 
     def _across_layers(self, strip: slice) -> None:
         spectrum = scipy.fft.fft(_columns(self._spectrum, strip), axis=0)
@@ -181,7 +179,7 @@ class WaveSolver:
         for view, memory in zip(self._views, self._memories, strict=True):
             _add_pml(self.now.reshape(view), self._extra.reshape(view), _TAPS, self._keeps, memory)
         if sources:
-            self._extra.ravel()[sources.cells] += values @ sources.matrix
+            _add_sources(self._extra.ravel(), sources.starts, sources.weights, values)
 
     def _leap(self, layers: slice) -> None:
         force = _from_layers(self._spectrum[layers], self._shape)
@@ -222,6 +220,12 @@ def _add_pml(
     added = inner[:, 3:-4] @ memory[0]
     memory[1] = keeps[1] * memory[1] + (keeps[1] - 1) * (inner @ slopes + added)
     force[:, -layers:] += (added + memory[1]).reshape(layers, len(field), -1).swapaxes(0, 1)
+
+
+@twin_of(kernel("waves.add_sources"))
+def _add_sources(flat: np.ndarray, starts: np.ndarray, weights: np.ndarray, values: Any) -> None:
+    cells = starts[..., None] + np.arange(weights.shape[2])
+    np.add.at(flat, cells.ravel(), (values[:, None, None] * weights).ravel())
 
 
 def _columns(values: np.ndarray, strip: slice) -> np.ndarray:

@@ -3,11 +3,11 @@
 Lengths are in table steps. `positions` has rows of (x, y, z), and `lines` the (y, z) of each line
 of pixels. A table begins with one zero at the distance `start`, and ends in two.
 
-In a tissue, `delays` adds to the distances. With loss, a detector has several tables, and `levels`
-says between which of them to read. Both are None or `Nodes`.
+In a tissue, `delays` adds to the distances. With attenuation, a detector has several tables, and
+`levels` says between which of them to read. Both are None or `Nodes`.
 
-A line's pixels `x` come in whole runs. Finding the places and reading the tables have a loop each,
-since in one the processor would spend most of its time waiting for a root.
+A line's pixels `x` come in whole SIMD vectors. Finding the places and reading the tables have a
+loop each, since in one the processor would spend most of its time waiting for a square root.
 """
 
 from typing import Any
@@ -15,30 +15,34 @@ from typing import Any
 import numpy as np
 
 from napari_pai.numerics.kernels import compiled, inlined
-from napari_pai.numerics.kernels.lanes import load, multiply_add, store
-from napari_pai.numerics.kernels.vectors import (
-    at_least,
-    at_most,
+from napari_pai.numerics.kernels.simd import (
+    as_vector,
+    fabs,
     floor,
-    magnitude,
-    neighbours,
-    put,
-    root,
-    run_of,
-    whole,
+    gather_pairs,
+    load,
+    maximum,
+    minimum,
+    sqrt,
+    store,
+    to_indices,
 )
-from napari_pai.numerics.time_axis import RUN
+from napari_pai.numerics.time_axis import LANES
 
 # Values as (detector, z, y, x), a factor for them, each line's (z, y) among them, and the pixels
 # between them along x: 1 or 4.
 Nodes = tuple[np.ndarray, float, np.ndarray, int]
-_RUN = (0,) * RUN
+
+
+@inlined
+def xyz(rows: np.ndarray, row: int) -> tuple[float, float, float]:
+    return rows[row, 0], rows[row, 1], rows[row, 2]
 
 
 @inlined
 def _node_rows(x: np.ndarray) -> np.ndarray:
     """Room for `_between_nodes`, with some for a last four pixels."""
-    return np.zeros((2, len(x) + RUN), x.dtype)
+    return np.zeros((2, len(x) + LANES), x.dtype)
 
 
 @inlined
@@ -46,10 +50,10 @@ def _between_nodes(nodes: Nodes, detector: int, line: int, rows: np.ndarray) -> 
     """Interpolate `nodes` on one line of pixels, into the first of `rows`. It uses the second."""
     (values, factor, places, step), real = nodes, rows.dtype.type
     plane, row = np.uint32(places[line, 0]), np.uint32(places[line, 1])
-    deeper, lower = real(places[line, 0] - plane), real(places[line, 1] - row)
-    far, near = real(factor) * deeper, real(factor) * (real(1) - deeper)
+    further, lower = real(places[line, 0] - plane), real(places[line, 1] - row)
+    far, near = real(factor) * further, real(factor) * (real(1) - further)
     count, coarse = values.shape[3], 0 if step == 1 else 1
-    behind, below = np.uint32(plane + (deeper > 0)), np.uint32(row + 1)
+    behind, below = np.uint32(plane + (further > 0)), np.uint32(row + 1)
     for node in range(count):
         upper = (
             near * values[detector, plane, row, node] + far * values[detector, behind, row, node]
@@ -59,50 +63,52 @@ def _between_nodes(nodes: Nodes, detector: int, line: int, rows: np.ndarray) -> 
             + far * values[detector, behind, below, node]
         )
         rows[coarse, node] = upper + lower * (under - upper)
-    quarters = real(0), real(0.25), real(0.5), real(0.75)
+    quarters = as_vector((real(0), real(0.25), real(0.5), real(0.75)))
     for node in range((count - 1) * coarse):
         here = rows[1, node]
-        store(rows, 4 * node, multiply_add(quarters, rows[1, node + 1] - here, here))
+        store(rows, 4 * node, quarters * (rows[1, node + 1] - here) + here)
 
 
 @inlined
-def aim(indices: np.ndarray, fractions: np.ndarray, pixel: int, places: Any, length: int) -> None:
+def locate(
+    indices: np.ndarray, fractions: np.ndarray, pixel: int, places: Any, length: int
+) -> None:
     """Keep `places` in a table of that `length`, whose ends stand for all beyond them."""
-    within = at_most(at_least(places, 0), length - 2)
-    put(indices, pixel, whole(within))
-    put(fractions, pixel, within - floor(within))
+    within = minimum(maximum(places, 0), length - 2)
+    store(indices, pixel, to_indices(within))
+    store(fractions, pixel, within - floor(within))
 
 
 @inlined
-def read_aimed(
+def interpolate(
     tables: np.ndarray, first: int, indices: np.ndarray, fractions: np.ndarray, pixel: int
 ) -> Any:
     """What the table that begins at the flat index `first` holds there."""
-    lower, upper = neighbours(tables, first, load(indices, pixel, _RUN))
-    return lower + run_of(fractions, pixel) * (upper - lower)
+    lower, upper = gather_pairs(tables, first, load(indices, pixel))
+    return lower + load(fractions, pixel) * (upper - lower)
 
 
 @inlined
-def _aim_line(
+def _locate_line(
     indices: np.ndarray,
     fractions: np.ndarray,
     x: np.ndarray,
     at_x: float,
     across: float,
-    later: np.ndarray,
+    extra: np.ndarray,
     start: float,
     length: int,
 ) -> None:
-    """`aim` at each distance √((x − at_x)² + across), plus the first row of `later`."""
-    for pixel in range(0, len(x), RUN):
-        dx = run_of(x, pixel) - at_x
-        places = root(dx * dx + across) + (run_of(later, pixel) - start)
-        aim(indices, fractions, pixel, places, length)
+    """`locate` at each distance √((x − at_x)² + across), plus the first row of `extra`."""
+    for pixel in range(0, len(x), LANES):
+        dx = load(x, pixel) - at_x
+        places = sqrt(dx * dx + across) + (load(extra, pixel) - start)
+        locate(indices, fractions, pixel, places, length)
 
 
 @inlined
 def add_to(array: np.ndarray, start: int, values: Any) -> None:
-    put(array, start, run_of(array, start) + values)
+    store(array, start, load(array, start) + values)
 
 
 @compiled
@@ -116,17 +122,17 @@ def add_delayed(
     out: np.ndarray,
 ) -> None:
     """Add to out[l, i] each detector's table, read at its distance from that pixel."""
-    later, length = _node_rows(x), tables.shape[1]
+    extra, length = _node_rows(x), tables.shape[1]
     indices, fractions = np.empty(len(x), np.int32), np.empty_like(x)
     for detector in range(len(positions)):
-        at_x, at_y, at_z = load(positions, 3 * detector, (0, 0, 0))
+        at_x, at_y, at_z = xyz(positions, detector)
         for line in range(len(lines)):
             dy, dz = lines[line, 0] - at_y, lines[line, 1] - at_z
             if delays is not None:
-                _between_nodes(delays, detector, line, later)
-            _aim_line(indices, fractions, x, at_x, dy * dy + dz * dz, later, start, length)
-            for pixel in range(0, len(x), RUN):
-                value = read_aimed(tables, detector * length, indices, fractions, pixel)
+                _between_nodes(delays, detector, line, extra)
+            _locate_line(indices, fractions, x, at_x, dy * dy + dz * dz, extra, start, length)
+            for pixel in range(0, len(x), LANES):
+                value = interpolate(tables, detector * length, indices, fractions, pixel)
                 add_to(out, line * len(x) + pixel, value)
 
 
@@ -141,16 +147,16 @@ def spread_delayed(
     image: np.ndarray,
 ) -> None:
     """The adjoint of `add_delayed`: add each pixel to the tables, at its distances."""
-    later, length = _node_rows(x), tables.shape[1]
+    extra, length = _node_rows(x), tables.shape[1]
     indices, fractions = np.empty(len(x), np.int32), np.empty_like(x)
     filled = [line for line in range(len(lines)) if image[line].any()]
     for detector in range(len(positions)):
-        at_x, at_y, at_z = load(positions, 3 * detector, (0, 0, 0))
+        at_x, at_y, at_z = xyz(positions, detector)
         for line in filled:
             dy, dz = lines[line, 0] - at_y, lines[line, 1] - at_z
             if delays is not None:
-                _between_nodes(delays, detector, line, later)
-            _aim_line(indices, fractions, x, at_x, dy * dy + dz * dz, later, start, length)
+                _between_nodes(delays, detector, line, extra)
+            _locate_line(indices, fractions, x, at_x, dy * dy + dz * dz, extra, start, length)
             for pixel in range(len(x)):
                 value, index = image[line, pixel], np.uint32(indices[pixel])
                 tables[detector, index] += value - value * fractions[pixel]
@@ -173,49 +179,49 @@ def add_weighted(
     out: np.ndarray,
     angles: np.ndarray,
 ) -> None:
-    later, deeper, (_, count, length) = _node_rows(x), _node_rows(x), tables.shape
+    extra, depths, (_, count, length) = _node_rows(x), _node_rows(x), tables.shape
     indices, fractions = np.empty(len(x), np.int32), np.empty_like(x)
     weights, square = np.empty_like(x), spreading * (spreading - 1) / 2
     for detector in range(len(positions)):
-        at_x, at_y, at_z = load(positions, 3 * detector, (0, 0, 0))
-        normal_x, normal_y, normal_z = load(normals, 3 * detector, (0, 0, 0))
+        at_x, at_y, at_z = xyz(positions, detector)
+        normal_x, normal_y, normal_z = xyz(normals, detector)
         table = detector * count * length
         for line in range(len(lines)):
             dy, dz = lines[line, 0] - at_y, lines[line, 1] - at_z
             across, height = dy * dy + dz * dz + x.dtype.type(1e-3), dy * normal_y + dz * normal_z
             if delays is not None:
-                _between_nodes(delays, detector, line, later)
+                _between_nodes(delays, detector, line, extra)
             if levels is not None:
-                _between_nodes(levels, detector, line, deeper)
-            for pixel in range(0, len(x), RUN):
-                dx = run_of(x, pixel) - at_x
+                _between_nodes(levels, detector, line, depths)
+            for pixel in range(0, len(x), LANES):
+                dx = load(x, pixel) - at_x
                 squared = dx * dx + across
-                distance = root(squared)
-                weight = magnitude(dx * normal_x + height)
+                distance = sqrt(squared)
+                weight = fabs(dx * normal_x + height)
                 if leaning is not None:
-                    lean_x, lean_y, lean_z = load(leaning, 0, (0, 0, 0))
+                    lean_x, lean_y, lean_z = xyz(leaning, 0)
                     away = (dx * lean_x + (dy * lean_y + dz * lean_z)) / distance
-                    away = at_most(at_least(away, -1), 1)
+                    away = minimum(maximum(away, -1), 1)
                     weight = weight * (0.5 - away * (0.75 - 0.25 * away * away))
                 falling = squared * distance if is_volume else squared
                 add_to(angles, line * len(x) + pixel, weight / falling)
                 places = distance - start
                 if delays is not None:
-                    places = places + run_of(later, pixel)
-                    change = run_of(later, pixel) / (distance + 16)
+                    places = places + load(extra, pixel)
+                    change = load(extra, pixel) / (distance + 16)
                     weight = weight * (1 + change * (spreading + change * square))
-                aim(indices, fractions, pixel, places, length)
-                put(weights, pixel, weight)
+                locate(indices, fractions, pixel, places, length)
+                store(weights, pixel, weight)
                 if levels is not None:
-                    level = at_most(at_least(run_of(deeper, pixel), 0), count - 1.001)
-                    put(indices, pixel, run_of(indices, pixel) + whole(floor(level) * length))
-                    put(deeper, pixel, level - floor(level))
-            for pixel in range(0, len(x), RUN):
-                value = read_aimed(tables, table, indices, fractions, pixel)
+                    level = minimum(maximum(load(depths, pixel), 0), count - 1.001)
+                    store(indices, pixel, load(indices, pixel) + to_indices(floor(level) * length))
+                    store(depths, pixel, level - floor(level))
+            for pixel in range(0, len(x), LANES):
+                value = interpolate(tables, table, indices, fractions, pixel)
                 if levels is not None:
-                    upper = read_aimed(tables, table + length, indices, fractions, pixel)
-                    value = value + run_of(deeper, pixel) * (upper - value)
-                add_to(out, line * len(x) + pixel, run_of(weights, pixel) * value)
+                    upper = interpolate(tables, table + length, indices, fractions, pixel)
+                    value = value + load(depths, pixel) * (upper - value)
+                add_to(out, line * len(x) + pixel, load(weights, pixel) * value)
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""The kernel of `BatchedFft`: FFTs of sixteen rows side by side, as two runs of eight.
+"""The kernel of `BatchedFft`: FFTs of sixteen rows side by side, in SIMD lanes.
 
 The real parts of all sixteen are taken as the real and imaginary parts of eight complex rows, p,
 and so are their imaginary parts, q. With F the transform of p + iq and G that of p − iq laid out
@@ -11,126 +11,131 @@ from typing import Any
 
 import numpy as np
 
-from napari_pai.numerics.kernels import compiled
-from napari_pai.numerics.kernels.batches import Strides, give, take, times_i
-from napari_pai.numerics.kernels.vectors import batch_of, put
+from napari_pai.numerics.kernels import compiled, subroutine
+from napari_pai.numerics.kernels.batches import Strides, load_rows, store_rows, times_i
+from napari_pai.numerics.kernels.simd import load_batch, store
 from napari_pai.numerics.time_axis import BATCH
 
 # So many items stay in the processor's fastest cache.
-_CACHED_ITEMS, _STAGED_ITEMS = 320, 64
+_CACHED_ITEMS, _TILE_ITEMS = 320, 64
 _SIN_60 = math.sin(math.pi / 3)
 _COS_72, _SIN_72 = math.cos(math.tau / 5), math.sin(math.tau / 5)
 _COS_144, _SIN_144 = math.cos(2 * math.tau / 5), math.sin(2 * math.tau / 5)
 
 
-@compiled
-def _turned(values: Any, factor: complex) -> Any:
+@subroutine
+def _twiddle(values: Any, factor: complex) -> Any:
     return values * factor.real + times_i(values) * factor.imag
 
 
-@compiled
-def _split(
-    work: np.ndarray, start: int, stop: int, size: int, radix: int, turns: np.ndarray
+@subroutine
+def _butterflies(
+    work: np.ndarray, start: int, stop: int, size: int, radix: int, twiddles: np.ndarray
 ) -> None:
-    """Make each transform of `size` items into `radix` shorter ones, in place."""
-    gap, stride = BATCH * (size // radix), np.uint64(len(turns) // size)
+    """One pass of that `radix`, which splits each transform of `size` items in place."""
+    gap, stride = BATCH * (size // radix), np.uint64(len(twiddles) // size)
     for block in range(BATCH * start, BATCH * stop, BATCH * size):
         for number in range(size // radix):
             at, n = block + BATCH * number, np.uint64(number) * stride
-            a, b = batch_of(work, at), batch_of(work, at + gap)
+            a, b = load_batch(work, at), load_batch(work, at + gap)
             if radix == 4:
-                c, d = batch_of(work, at + 2 * gap), batch_of(work, at + 3 * gap)
+                c, d = load_batch(work, at + 2 * gap), load_batch(work, at + 3 * gap)
                 a, b, c, d = a + c, a - c, b + d, times_i(b - d)
-                put(work, at, a + c)
-                put(work, at + gap, _turned(b + d, turns[n]))
-                put(work, at + 2 * gap, _turned(a - c, turns[n + n]))
-                put(work, at + 3 * gap, _turned(b - d, turns[n + n + n]))
+                store(work, at, a + c)
+                store(work, at + gap, _twiddle(b + d, twiddles[n]))
+                store(work, at + 2 * gap, _twiddle(a - c, twiddles[n + n]))
+                store(work, at + 3 * gap, _twiddle(b - d, twiddles[n + n + n]))
             elif radix == 2:
-                put(work, at, a + b)
-                put(work, at + gap, _turned(a - b, turns[n]))
+                store(work, at, a + b)
+                store(work, at + gap, _twiddle(a - b, twiddles[n]))
             elif radix == 3:
-                c = batch_of(work, at + 2 * gap)
+                c = load_batch(work, at + 2 * gap)
                 even, odd = a - (b + c) * 0.5, times_i(b - c) * _SIN_60
-                put(work, at, a + (b + c))
-                put(work, at + gap, _turned(even + odd, turns[n]))
-                put(work, at + 2 * gap, _turned(even - odd, turns[n + n]))
+                store(work, at, a + (b + c))
+                store(work, at + gap, _twiddle(even + odd, twiddles[n]))
+                store(work, at + 2 * gap, _twiddle(even - odd, twiddles[n + n]))
             else:
-                c, d = batch_of(work, at + 2 * gap), batch_of(work, at + 3 * gap)
-                e = batch_of(work, at + 4 * gap)
+                c, d = load_batch(work, at + 2 * gap), load_batch(work, at + 3 * gap)
+                e = load_batch(work, at + 4 * gap)
                 b, c, d, e = b + e, c + d, times_i(c - d), times_i(b - e)
-                put(work, at, a + b + c)
+                store(work, at, a + b + c)
                 even, odd = a + b * _COS_72 + c * _COS_144, e * _SIN_72 + d * _SIN_144
-                put(work, at + gap, _turned(even + odd, turns[n]))
-                put(work, at + 4 * gap, _turned(even - odd, turns[n + n + n + n]))
+                store(work, at + gap, _twiddle(even + odd, twiddles[n]))
+                store(work, at + 4 * gap, _twiddle(even - odd, twiddles[n + n + n + n]))
                 even, odd = a + b * _COS_144 + c * _COS_72, e * _SIN_144 - d * _SIN_72
-                put(work, at + 2 * gap, _turned(even + odd, turns[n + n]))
-                put(work, at + 3 * gap, _turned(even - odd, turns[n + n + n]))
+                store(work, at + 2 * gap, _twiddle(even + odd, twiddles[n + n]))
+                store(work, at + 3 * gap, _twiddle(even - odd, twiddles[n + n + n]))
 
 
-@compiled
-def _transform(work: np.ndarray, radices: np.ndarray, turns: np.ndarray) -> None:
+@subroutine
+def _transform(work: np.ndarray, radices: np.ndarray, twiddles: np.ndarray) -> None:
     """Decimation in frequency, which leaves the bins with their digits reversed."""
-    size, done = len(turns), 0
+    size, done = len(twiddles), 0
     while size > _CACHED_ITEMS:
-        _split(work, np.int64(0), len(turns), size, radices[done], turns)
+        _butterflies(work, np.int64(0), len(twiddles), size, radices[done], twiddles)
         size, done = size // radices[done], done + 1
-    for start in range(0, len(turns), size):
+    for start in range(0, len(twiddles), size):
         smaller = size
         for number in range(done, len(radices)):
-            _split(work, start, start + size, smaller, radices[number], turns)
+            _butterflies(work, start, start + size, smaller, radices[number], twiddles)
             smaller //= radices[number]
 
 
-@compiled
-def _lay_out(
-    stage: np.ndarray, places: np.ndarray, factors: np.ndarray, second: int, work: np.ndarray
+@subroutine
+def _scatter(
+    tile: np.ndarray, places: np.ndarray, factors: np.ndarray, second: int, work: np.ndarray
 ) -> None:
     """Add p + iq to `work`, and p − iq backwards from the item `second` on, unless that is < 0."""
-    for item in range(len(stage)):
-        real, factor = batch_of(stage, BATCH * stage.shape[1] * item), factors[item]
+    for item in range(len(tile)):
+        real, factor = load_batch(tile, BATCH * tile.shape[1] * item), factors[item]
         p, q = real * factor.real, real * factor.imag
-        if stage.shape[1] == 2:
-            imaginary = batch_of(stage, BATCH * (2 * item + 1))
+        if tile.shape[1] == 2:
+            imaginary = load_batch(tile, BATCH * (2 * item + 1))
             p, q = p - imaginary * factor.imag, q + imaginary * factor.real
         ahead, back = BATCH * places[item, 0], BATCH * (second + places[item, 1])
-        put(work, ahead, batch_of(work, ahead) + p + times_i(q))
+        store(work, ahead, load_batch(work, ahead) + p + times_i(q))
         if second >= 0:
-            put(work, back, batch_of(work, back) + p - times_i(q))
+            store(work, back, load_batch(work, back) + p - times_i(q))
 
 
-@compiled
-def _pick(work: np.ndarray, bins: np.ndarray, second: int, stage: np.ndarray) -> None:
-    for item in range(len(stage)):
-        one = batch_of(work, BATCH * bins[item, 0])
-        if stage.shape[1] == 1:
-            put(stage, BATCH * item, one)
+@subroutine
+def _gather(work: np.ndarray, bins: np.ndarray, second: int, tile: np.ndarray) -> None:
+    for item in range(len(tile)):
+        one = load_batch(work, BATCH * bins[item, 0])
+        if tile.shape[1] == 1:
+            store(tile, BATCH * item, one)
         else:
-            other = batch_of(
+            other = load_batch(
                 work, BATCH * (bins[item, 1] if second < 0 else second + bins[item, 0])
             )
-            put(stage, BATCH * 2 * item, one + other)
-            put(stage, BATCH * (2 * item + 1), times_i(other - one))
+            store(tile, BATCH * 2 * item, one + other)
+            store(tile, BATCH * (2 * item + 1), times_i(other - one))
 
 
-@compiled
-def _weigh(picked: np.ndarray, firsts: np.ndarray, weights: np.ndarray, stage: np.ndarray) -> None:
+@subroutine
+def _interpolate(
+    picked: np.ndarray, firsts: np.ndarray, weights: np.ndarray, tile: np.ndarray
+) -> None:
     parts = picked.shape[1]
-    for item in range(len(stage)):
+    for item in range(len(tile)):
         # Four sums, so that no product waits for the one before.
-        a = b = c = d = 0 * batch_of(picked, 0)
+        a = b = c = d = 0 * load_batch(picked, 0)
         for tap in range(weights.shape[1]):
             weight, first = weights[item, tap], BATCH * parts * (firsts[item] + tap)
-            real, imaginary = batch_of(picked, first), batch_of(picked, first + BATCH * (parts - 1))
+            real, imaginary = (
+                load_batch(picked, first),
+                load_batch(picked, first + BATCH * (parts - 1)),
+            )
             a, b = a + real * weight.real, b + imaginary * weight.imag
             c, d = c + real * weight.imag, d + imaginary * weight.real
-        put(stage, BATCH * stage.shape[1] * item, a - b)
-        if stage.shape[1] == 2:
-            put(stage, BATCH * (2 * item + 1), c + d)
+        store(tile, BATCH * tile.shape[1] * item, a - b)
+        if tile.shape[1] == 2:
+            store(tile, BATCH * (2 * item + 1), c + d)
 
 
-@compiled
+@subroutine
 def _aligned(items: int, parts: int, dtype: np.dtype) -> np.ndarray:
-    """A stage whose batches begin on cache lines."""
+    """A tile whose batches begin on cache lines."""
     room = np.empty((items * parts + 1) * BATCH, dtype)
     first = -np.int64(room.ctypes.data) % 64 // room.itemsize
     return room[first : first + items * parts * BATCH].reshape(items, parts, BATCH)
@@ -147,29 +152,31 @@ def fft_rows(
     stop: int,
 ) -> None:
     """Of the rows from `start` to `stop`. `BatchedFft` describes the tables."""
-    (places, factors), (radices, turns, second) = before, plan
+    (places, factors), (radices, twiddles, second) = before, plan
     bins, firsts, weights, parts = after
     (rows_in, layout_in), (rows_out, layout_out) = source, target
     dtype, count = rows_out.dtype, len(firsts) or len(bins)
-    work = _aligned(len(turns) + max(second, 0), np.int64(1), dtype)
-    taken = _aligned(_STAGED_ITEMS, layout_in[2], dtype)
+    work = _aligned(len(twiddles) + max(second, 0), np.int64(1), dtype)
+    source_tile = _aligned(_TILE_ITEMS, layout_in[2], dtype)
     picked = _aligned(len(bins) if len(firsts) else 0, parts, dtype)
-    given = _aligned(_STAGED_ITEMS, layout_out[2], dtype)
+    target_tile = _aligned(_TILE_ITEMS, layout_out[2], dtype)
     for top in range(start, stop, BATCH):
         rows = min(BATCH, stop - top)
         work.reshape(-1).fill(0)
-        for first in range(0, len(places), _STAGED_ITEMS):
-            stage = taken[: len(places) - first]
-            take(rows_in, layout_in, top * layout_in[0] + first * layout_in[1], rows, stage)
-            _lay_out(stage, places[first:], factors[first:], second, work)
-        _transform(work, radices, turns)
+        for first in range(0, len(places), _TILE_ITEMS):
+            tile = source_tile[: len(places) - first]
+            load_rows(rows_in, layout_in, top * layout_in[0] + first * layout_in[1], rows, tile)
+            _scatter(tile, places[first:], factors[first:], second, work)
+        _transform(work, radices, twiddles)
         if second > 0:
-            _transform(work[second:], radices, turns)
-        _pick(work, bins, second, picked)
-        for first in range(0, count, _STAGED_ITEMS):
-            stage = given[: count - first]
+            _transform(work[second:], radices, twiddles)
+        _gather(work, bins, second, picked)
+        for first in range(0, count, _TILE_ITEMS):
+            tile = target_tile[: count - first]
             if len(firsts):
-                _weigh(picked, firsts[first:], weights[first:], stage)
+                _interpolate(picked, firsts[first:], weights[first:], tile)
             else:
-                _pick(work, bins[first:], second, stage)
-            give(stage, rows_out, layout_out, top * layout_out[0] + first * layout_out[1], rows)
+                _gather(work, bins[first:], second, tile)
+            store_rows(
+                tile, rows_out, layout_out, top * layout_out[0] + first * layout_out[1], rows
+            )

@@ -3,32 +3,40 @@
 `lanes` has an item for each column of the window's `table`.
 """
 
+from typing import Any
+
 import numpy as np
 
 from napari_pai.numerics.gridding import TABLE_STEPS
-from napari_pai.numerics.kernels import compiled
-from napari_pai.numerics.kernels.lanes import FOUR, Lanes, dot, load, multiply_add, store
+from napari_pai.numerics.kernels import compiled, subroutine
+from napari_pai.numerics.kernels.simd import (
+    FOUR,
+    Lanes,
+    as_tuple,
+    as_vector,
+    load_like,
+    reduce_add,
+    store,
+)
 
 _NODES_AT_ONCE = 64
 
 
-@compiled
-def window_at(
-    table: np.ndarray, position: float, lanes: Lanes
-) -> tuple[np.int64, tuple[float, ...]]:
+@subroutine
+def window_at(table: np.ndarray, position: float, lanes: Lanes) -> tuple[np.int64, Any]:
     """The first bin and the weights for a `position` of at least zero."""
     whole = np.uint64(np.int64(position * TABLE_STEPS))
     line = np.int64(whole % np.uint64(TABLE_STEPS)) * len(lanes)
-    lower = load(table, line, lanes)
-    rise = multiply_add(lower, -1, load(table, line + len(lanes), lanes))
+    lower = load_like(table, line, lanes)
+    rise = load_like(table, line + len(lanes), lanes) - lower
     blend = position * TABLE_STEPS - np.int64(whole)
-    return np.int64(whole // np.uint64(TABLE_STEPS)), multiply_add(rise, blend, lower)
+    return np.int64(whole // np.uint64(TABLE_STEPS)), lower + rise * blend
 
 
 @compiled
 def interpolate_both_signs(
     spectra: np.ndarray,
-    node_rows: np.ndarray,
+    picks: np.ndarray,
     bins: np.ndarray,
     weights: np.ndarray,
     table: np.ndarray,
@@ -46,10 +54,10 @@ def interpolate_both_signs(
         for place in range(0, len(mixed), 4):
             plus, minus = spectra[row, index(up)], spectra[row, index(down)]
             even, odd = plus + minus, plus - minus
-            store(mixed, place, (even.real, odd.imag, even.imag, odd.real))
+            store(mixed, place, as_vector((even.real, odd.imag, even.imag, odd.real)))
             up = up + 1 if up + 1 < length else 0
             down = down - 1 if down > 0 else length - 1
-        nodes = index(node_rows[row])
+        nodes = index(picks[row])
         # With the windows looked up beforehand, no sum waits for one.
         for start in range(0, bins.shape[1], _NODES_AT_ONCE):
             count = min(_NODES_AT_ONCE, bins.shape[1] - start)
@@ -63,18 +71,17 @@ def interpolate_both_signs(
                 if weight == 0:
                     out[row, index(start + n)] = 0
                     continue
-                sums = multiply_add(load(mixed, firsts[n], FOUR), windows[n, 0], 0)
+                sums = load_like(mixed, firsts[n], FOUR) * windows[n, 0]
                 for tap in range(1, taps):
-                    terms = load(mixed, firsts[n] + 4 * tap, FOUR)
-                    sums = multiply_add(terms, windows[n, tap], sums)
-                a, b, c, d = multiply_add(sums, (weight.real, weight.imag), 0)
+                    sums = sums + load_like(mixed, firsts[n] + 4 * tap, FOUR) * windows[n, tap]
+                a, b, c, d = as_tuple(sums * as_vector((weight.real, weight.imag)))
                 out[row, index(start + n)] = complex(a - b, c + d)
 
 
 @compiled
 def spread_both_signs(
     values: np.ndarray,
-    node_rows: np.ndarray,
+    picks: np.ndarray,
     bins: np.ndarray,
     weights: np.ndarray,
     table: np.ndarray,
@@ -85,20 +92,20 @@ def spread_both_signs(
     mixed, index = np.empty(4 * (length // 2 + 2 * taps + 2), table.dtype), np.uint32
     for row in range(spectra.shape[0]):
         mixed[:] = 0
-        nodes = index(node_rows[row])
+        nodes = index(picks[row])
         for node in range(bins.shape[1]):
             weight, value = weights[nodes, node], values[row, node]
             if weight == 0:
                 continue
             first, window = window_at(table, bins[nodes, node] + taps, lanes)
             real, imaginary = weight * value.real, weight * value.imag
-            parts = (real.real, -real.imag, imaginary.real, imaginary.imag)
+            parts = as_vector((real.real, -real.imag, imaginary.real, imaginary.imag))
             for tap in range(taps):
                 place = 4 * (first + tap)
-                store(mixed, place, multiply_add(parts, window[tap], load(mixed, place, FOUR)))
+                store(mixed, place, load_like(mixed, place, FOUR) + parts * as_tuple(window)[tap])
         up, down = -taps % length, taps % length
         for place in range(0, len(mixed), 4):
-            a, b, c, d = load(mixed, place, FOUR)
+            a, b, c, d = as_tuple(load_like(mixed, place, FOUR))
             spectra[row, index(up)] += complex(a + d, c + b)
             spectra[row, index(down)] += complex(a - d, c - b)
             up = up + 1 if up + 1 < length else 0
@@ -128,7 +135,7 @@ def interpolate_dispersion(
         count = len(across)
         while count and squared + across[count - 1] ** 2 > last**2:
             count -= 1
-        # A loop of its own for the roots, which is vectorised.
+        # A loop of its own for the square roots, which is vectorised.
         for node in range(np.uint64(count)):
             frequency = np.sqrt(squared + across[node] ** 2)
             first = np.floor(frequency + offset)
@@ -138,9 +145,9 @@ def interpolate_dispersion(
             cosines[node] = real(across[node]) / real(frequency)
         cosines[0] = 1 if along[row] == 0 else cosines[0]
         for node in range(np.uint64(count)):
-            lower, first = load(table, lines[node], lanes), np.int64(firsts[node])
-            rise = multiply_add(lower, -1, load(table, np.int64(lines[node]) + taps, lanes))
-            window = multiply_add(multiply_add(rise, blends[node], lower), cosines[node], 0)
-            one, other = load(parts, first, lanes), load(parts, width + first, lanes)
-            out[row, node] = complex(dot(one, window), dot(other, window))
+            lower, first = load_like(table, lines[node], lanes), np.int64(firsts[node])
+            rise = load_like(table, np.int64(lines[node]) + taps, lanes) - lower
+            window = (lower + rise * blends[node]) * cosines[node]
+            one, other = load_like(parts, first, lanes), load_like(parts, width + first, lanes)
+            out[row, node] = complex(reduce_add(one * window), reduce_add(other * window))
         out[row, count:] = 0

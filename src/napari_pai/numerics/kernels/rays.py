@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_pai.numerics.kernels import compiled
-from napari_pai.numerics.kernels.lanes import load
+from napari_pai.numerics.kernels import compiled, subroutine
 
 
-@compiled
+@subroutine
 def _clipped(
     start: float, run: float, low: float, high: float, entry: float, leave: float
 ) -> tuple[float, float]:
@@ -57,9 +56,8 @@ def integrate(
             kept = 0
             for slot in range(active):
                 index = int(live[slot])
-                dz, dy, dx, at, leave, before, last_step = load(
-                    rays, 8 * index, (0, 0, 0, 0, 0, 0, 0)
-                )
+                dz, dy, dx, at = rays[index, 0], rays[index, 1], rays[index, 2], rays[index, 3]
+                leave, before, last_step = rays[index, 4], rays[index, 5], rays[index, 6]
                 plane = int(min(max(z + at * dz, zero), last_z))
                 row = int(min(max(y + at * dy, zero), last_y))
                 column = int(min(max(x + at * dx, zero), last_x))

@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_pai.numerics.kernels import compiled
 from napari_pai.numerics.kernels.interpolation import window_at
-from napari_pai.numerics.kernels.lanes import FOUR, Lanes, load, multiply_add, prefetch, store
+from napari_pai.numerics.kernels.simd import FOUR, Lanes, as_tuple, load_like, prefetch, store
 
 # The points jump about in `values`, so each is prefetched this many points ahead.
 _AHEAD = 32
@@ -33,12 +33,13 @@ def spread_2d(
     rows, columns = tables
     for number in range(len(points)):
         prefetch(values, 4 * np.int64(points[min(number + _AHEAD, len(points) - 1)]))
-        row, heights = window_at(rows, places[number, 0], down)
+        row, window = window_at(rows, places[number, 0], down)
+        heights = as_tuple(window)
         column, terms = window_at(columns, places[number, 1], across)
-        terms = multiply_add(terms, load(values, 4 * np.int64(points[number]), FOUR), 0)
+        terms = terms * load_like(values, 4 * np.int64(points[number]), FOUR)
         for tap in range(len(down)):
             place = 4 * ((row - top + tap) * cells.shape[1] + column)
-            store(cells, place, multiply_add(terms, heights[tap], load(cells, place, across)))
+            store(cells, place, load_like(cells, place, across) + terms * heights[tap])
 
 
 @compiled
@@ -55,14 +56,15 @@ def interpolate_2d(
     """Set `values` to the adjoint of `spread_2d`."""
     (rows, columns), terms = tables, np.empty(len(across), cells.dtype)
     for number in range(len(points)):
-        row, heights = window_at(rows, places[number, 0], down)
+        row, window = window_at(rows, places[number, 0], down)
+        heights = as_tuple(window)
         column, widths = window_at(columns, places[number, 1], across)
         first, stride = 4 * ((row - top) * cells.shape[1] + column), 4 * cells.shape[1]
-        sums = multiply_add(load(cells, first, across), heights[0], 0)
+        sums = load_like(cells, first, across) * heights[0]
         for tap in range(1, len(down)):
-            sums = multiply_add(load(cells, first + tap * stride, across), heights[tap], sums)
-        store(terms, 0, multiply_add(sums, widths, 0))
-        total = load(terms, 0, FOUR)
+            sums = sums + load_like(cells, first + tap * stride, across) * heights[tap]
+        store(terms, 0, sums * widths)
+        total = load_like(terms, 0, FOUR)
         for tap in range(1, len(down)):
-            total = multiply_add(load(terms, 4 * tap, FOUR), 1, total)
+            total = total + load_like(terms, 4 * tap, FOUR)
         store(values, 4 * np.int64(points[number]), total)

@@ -69,3 +69,14 @@ def _copy(plane: np.ndarray, out: np.ndarray) -> None:
     for outer in range(plane.shape[0]):
         for inner in range(plane.shape[1]):
             out[outer * plane.shape[1] + inner] = plane[outer, inner]
+
+
+@compiled
+def add_sources(
+    flat: np.ndarray, starts: np.ndarray, weights: np.ndarray, values: np.ndarray
+) -> None:
+    for point in range(len(starts)):
+        for row in range(starts.shape[1]):
+            cells = flat[starts[point, row] :]
+            for tap in range(weights.shape[2]):
+                cells[tap] += values[point] * weights[point, row, tap]
