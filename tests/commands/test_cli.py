@@ -141,6 +141,17 @@ def test_a_small_job_does_without_dask(run):
     assert not {"napari", "dask", "pandas", "matplotlib", "zarr", "scipy.spatial"} & set(loaded)
 
 
+@pytest.mark.parametrize(("method", "compiles"), [("auto", False), ("delay-and-sum", True)])
+def test_a_small_fourier_job_does_without_numba(run, method, compiles):
+    pai.write(scan := scans.ring()[0], "scan.hdf5")
+    code = "import sys, napari_pai.cli; napari_pai.cli.main(sys.argv[1:]); print(*sys.modules)"
+    line = f"reconstruct scan.hdf5 -o out.h5 --no-preprocess --method {method}"
+    loaded = subprocess.check_output([sys.executable, "-c", code, *line.split()], text=True)
+    assert ("numba" in loaded.split()) == compiles
+    expected = pai.reconstruct(scan, method).data
+    np.testing.assert_allclose(pai.read_image("out.h5").data, expected, atol=1e-4 * expected.max())
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP", "SIGKILL"])
 def test_a_killed_run_leaves_the_earlier_result(run, tmp_path, name):

@@ -100,7 +100,7 @@ def test_row_transform(samples, start, dtype, oversampling, bound, random):
 
 
 @pytest.mark.parametrize("interpolation", ["nufft", "direct"])
-def test_nothing_is_heard_above_the_nyquist_limit(interpolation, random):
+def test_nothing_is_read_above_the_nyquist_limit(interpolation, random):
     record, traces = TimeAxis(64, 0.3, 0.5, np.dtype(float)), random.normal(size=(1, 64))
     wavenumbers = record.nyquist * np.array([0.99, 1.01, 3])
     rows = RowTransform(record, interpolation)

@@ -119,11 +119,11 @@ class AngularTransform:
         return modes
 
 
-def _even_arc(shares: np.ndarray, turns: np.ndarray, factors: np.ndarray) -> BatchedFft:
-    """For each of `turns`, its factor times Σ_j shares[j]·P[j]·exp(ij·turn), by nonuniform FFT."""
+def _even_arc(shares: np.ndarray, phases: np.ndarray, factors: np.ndarray) -> BatchedFft:
+    """For each of `phases`, its factor times Σ_j shares[j]·P[j]·exp(ij·phase), by a NUFFT."""
     # A record that starts a step after the pulse gives each sample the weight 1.
     grid = gridding(TimeAxis(len(shares), 1.0, 1.0, shares.dtype), "nufft", 1.5)
-    bins = np.mod(turns, math.tau) / grid.bin_width + (1 - grid.taps / 2)
+    bins = np.mod(phases, math.tau) / grid.bin_width + (1 - grid.taps / 2)
     return BinReader(
-        grid, bins, [(grid.table, factors * np.exp(1j * turns * grid.shift))], shares
+        grid, bins, [(grid.table, factors * np.exp(1j * phases * grid.shift))], shares
     ).read

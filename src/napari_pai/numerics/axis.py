@@ -32,9 +32,9 @@ class FourierSum:
     ) -> None:
         orders, outputs = np.arange(count), np.arange(len(coords))
         spacing = (coords[-1] - coords[0]) / (len(coords) - 1) if len(coords) > 1 else 0.0
-        turn, mask = step * spacing, None if kept is None or kept.all() else kept.astype(dtype)
+        phase, mask = step * spacing, None if kept is None or kept.all() else kept.astype(dtype)
         before = weights * np.exp(1j * (first + orders) * step * coords[0])
-        period = math.tau / turn if turn > 0 else math.inf
+        period = math.tau / phase if phase > 0 else math.inf
         length = fast_length(max(round(period), 1)) if period <= 3 * (count + len(coords)) else 0
         if abs(period - length) < 1e-6:
             self._steps = [
@@ -46,9 +46,9 @@ class FourierSum:
         length = fast_length(count + len(coords) - 1)
         bins = np.arange(length)
         lags = np.where(bins < len(coords), bins, bins - length)
-        chirp = scipy.fft.fft(np.exp(-0.5j * turn * lags**2), norm="forward")
-        before = before * np.exp(0.5j * turn * orders**2)
-        after = np.exp(1j * turn * outputs * (first + outputs / 2)) * (1 if mask is None else mask)
+        chirp = scipy.fft.fft(np.exp(-0.5j * phase * lags**2), norm="forward")
+        before = before * np.exp(0.5j * phase * orders**2)
+        after = np.exp(1j * phase * outputs * (first + outputs / 2)) * (1 if mask is None else mask)
         self._steps = [
             BatchedFft(length, orders, -bins, dtype, factors=before),
             BatchedFft(length, bins, outputs, dtype, factors=chirp, real=real, weights=after),
@@ -74,7 +74,7 @@ class FourierSum:
 def spread(count: int, pitch: float, travel: float, apertures: int) -> float:
     """How far along a row of detectors to follow sound that has gone `travel`.
 
-    Beyond some `apertures` from the detectors too little is heard to be worth the padding.
+    Beyond some `apertures` from the detectors too little is detected to be worth the padding.
     """
     return min(travel, pitch * max(apertures * count, 128))
 
@@ -141,7 +141,7 @@ class DetectorAxis:
             weights[1:-1] *= 2
         sampled = orders[: self.length // 2 + 1] if real else orders
         self.forward = BatchedFft(self.length, np.arange(count), -sampled, dtype)
-        is_heard = np.abs(coords) <= half + reach
+        is_reached = np.abs(coords) <= half + reach
         self.back = FourierSum(
             step,
             len(orders),
@@ -150,7 +150,7 @@ class DetectorAxis:
             first=first,
             real=real,
             weights=weights,
-            kept=is_heard,
+            kept=is_reached,
         )
 
     def repeated(self, rows: slice) -> list[np.ndarray]:

@@ -62,30 +62,30 @@ def _travel(record: TimeAxis) -> np.ndarray:
 
 def _slope_over_travel(traces: np.ndarray, record: TimeAxis) -> np.ndarray:
     """∂(p/τ). A cosine series has no jump at the record's ends, so none is differentiated."""
-    heard = (record.distances >= 0).astype(record.dtype)
+    after_pulse = (record.distances >= 0).astype(record.dtype)
     series = scipy.fft.dct(traces)
     series *= (-np.pi * np.arange(record.samples) / record.samples).astype(record.dtype)
     slopes = scipy.fft.idst(np.roll(series, -1, axis=-1))
     # Dividing first would make noise at the laser pulse so large that it rang through the record.
-    return (slopes - traces / _travel(record)) * (heard / _travel(record))
+    return (slopes - traces / _travel(record)) * (after_pulse / _travel(record))
 
 
-def _finer(traces: np.ndarray, gain: Gain, evening: np.ndarray) -> np.ndarray:
+def _finer(traces: np.ndarray, gain: Gain, envelope: np.ndarray) -> np.ndarray:
     """Interpolate `FINER` times, and make up in advance for the droop of straight lines.
 
-    Times `evening`, the traces are about as large at their start as later, and so do not ring.
+    Times `envelope`, the traces are about as large at their start as later, and so do not ring.
     """
     count = traces.shape[-1]
     droop = np.sinc(np.arange(count) / (2 * count * FINER)) ** 2
     shares = np.arange(count) / count
     # The very end of the band holds the ringing of the filters before this one.
     factors = FINER / droop * gain(np.pi * shares) * smooth_step((1 - shares) / 0.06)
-    series = scipy.fft.dct(traces * evening)
+    series = scipy.fft.dct(traces * envelope)
     series = series if factors.ndim == 1 else series[..., None, :]
     fine = scipy.fft.idct(series * factors.astype(traces.dtype), n=FINER * count)
     places = np.arange(finer_length(count)) / FINER
-    evening = np.exp(np.interp(places, np.arange(count), np.log(evening))).astype(traces.dtype)
-    return fine[..., FINER // 2 : FINER // 2 + len(places)] / evening
+    envelope = np.exp(np.interp(places, np.arange(count), np.log(envelope))).astype(traces.dtype)
+    return fine[..., FINER // 2 : FINER // 2 + len(places)] / envelope
 
 
 def finer_length(count: int) -> int:

@@ -112,11 +112,11 @@ class PolarSynthesis:
         )
         self._factors = phasor(middle, dtype) * np.concatenate(shares).astype(dtype)[:, None]
         if pixel is not None:
-            turns = np.maximum(np.abs(waves.imag) * pixel[0], np.abs(waves.real) * pixel[1])
-            self._factors[turns > np.pi] = 0
+            angles = np.maximum(np.abs(waves.imag) * pixel[0], np.abs(waves.real) * pixel[1])
+            self._factors[angles > np.pi] = 0
         spacing = [np.ptp(axis) / max(len(axis) - 1, 1) for axis in coords]
-        turns_y, turns_x = waves.imag * spacing[0], waves.real * spacing[1]
-        self._waves = PlaneWaves((turns_y, turns_x), (len(y), len(x)), dtype)
+        angles_y, angles_x = waves.imag * spacing[0], waves.real * spacing[1]
+        self._waves = PlaneWaves((angles_y, angles_x), (len(y), len(x)), dtype)
 
     def __call__(self, coefficients: np.ndarray) -> np.ndarray:
         """Take (wavenumber, order) to (y, x)."""

@@ -81,7 +81,7 @@ class TailedTransform(TimeTransform):
 
     Notes
     -----
-    A detector outside the object hears ∫ p dτ = 0, so the area of the missing tail is known, and
+    A detector outside the object records ∫ p dτ = 0, so the area of the missing tail is known, and
     it fades as 1/τ². Without it, a ring's image has an offset that falls only as the record's
     length squared.
 

@@ -9,8 +9,12 @@ from typing import Any
 import numpy as np
 
 from napari_pai.numerics.kernels import compiled, inlined
-from napari_pai.numerics.kernels.batches import take_columns
-from napari_pai.numerics.kernels.vectors import at_least, at_most, batch_of, magnitude, put
+from napari_pai.numerics.kernels.batches import load_columns as take_columns
+from napari_pai.numerics.kernels.simd import fabs as magnitude
+from napari_pai.numerics.kernels.simd import load_batch as batch_of
+from napari_pai.numerics.kernels.simd import maximum as at_least
+from napari_pai.numerics.kernels.simd import minimum as at_most
+from napari_pai.numerics.kernels.simd import store as put
 from napari_pai.numerics.time_axis import BATCH
 
 _ROUNDS = 8
