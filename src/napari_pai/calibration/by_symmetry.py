@@ -8,7 +8,7 @@ import scipy
 from napari_pai.calibration.search import Focus, Search, peak_of, rival_of
 from napari_pai.calibration.symmetry import FieldScore, FociScore, Traces
 from napari_pai.calibration.trial import without_edges
-from napari_pai.cleaning.spike import spike_end
+from napari_pai.signal_stats.spike import spike_end
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.arrays import Array, is_lazy
 from napari_pai.model.grid import Grid

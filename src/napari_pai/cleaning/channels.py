@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_pai.numerics.neighbours import nearest_to
 from napari_pai.numerics.ranks import median, quantile
+from napari_pai.signal_stats.noise import white_noise
 
 # A longer run is a gap in the array, which no interpolation can fill.
 _NEIGHBOURS = 8
@@ -37,19 +38,19 @@ def _nearest(packed: bytes, ndim: int, count: int) -> np.ndarray:
     return nearest_to(positions, positions, count)[1]
 
 
-def find_bad_channels(traces: np.ndarray, positions: np.ndarray) -> np.ndarray:
+def find_bad_channels(
+    traces: np.ndarray, positions: np.ndarray, noise: np.ndarray | None = None
+) -> np.ndarray:
     """The channels that are nearly silent, or far noisier, among neighbours that agree."""
     if len(traces) <= _NEIGHBOURS:
         return np.empty(0, int)
     near = nearest(positions, _NEIGHBOURS + 1)[:, 1:]
     swing = np.ptp(traces, axis=1)
-    # The median of five hundred steps is good to 5%, and the limits below are factors apart.
-    stride = max(1, traces.shape[1] // 500)
-    noise = median(np.abs(traces[:, 1::stride] - traces[:, :-1:stride]), axis=1)
+    noise = white_noise(traces) if noise is None else noise
     usual_swing = np.sort(swing[near])[:, int(0.3 * (_NEIGHBOURS - 1))]
     # Far from the object every channel is faint, and none is worth filling.
     matters = usual_swing > 0.02 * quantile(swing, 0.9)
-    # A dead channel may still carry its amplifier's noise, whose range is about 7 such steps.
+    # A dead channel may still carry its amplifier's noise, whose range is about 7 σ.
     only_noise = (swing < 10 * noise) & (swing < 0.3 * usual_swing)
     dead = (swing < 0.02 * usual_swing) | only_noise
     noisy = (noise > 5 * median(noise[near], axis=1)) & (noise > 0.02 * usual_swing)

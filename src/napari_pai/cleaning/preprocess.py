@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import operator
 from collections.abc import Mapping
 from typing import Any, Unpack
 
@@ -9,14 +10,9 @@ import numpy as np
 import scipy
 
 from napari_pai.cleaning import filters
-from napari_pai.cleaning.cleaning import (
-    Cleaning,
-    fault_doubts,
-    fault_steps,
-    plan_faults,
-    step_done,
-    with_shared_drift,
-)
+from napari_pai.cleaning.fault_notes import fault_steps, fault_warnings, step_done
+from napari_pai.cleaning.faults import FITTED_CHANNELS, Faults, FrameCleaner
+from napari_pai.execution.stage import as_working
 from napari_pai.cleaning.frames import at_mean_energy, averaged
 from napari_pai.cleaning.steps import STEPS, unused_steps
 from napari_pai.model.acquisition import acquisition_of
@@ -29,9 +25,16 @@ from napari_pai.model.settings import check_options
 from napari_pai.model.units import show
 from napari_pai.model.wording import in_python, keyword
 from napari_pai.numerics.threads import core_count, use_threads
-from napari_pai.signal_stats.traces import Frame, distinct_axes, frame_groups
+from napari_pai.signal_stats.sampling import (
+    READ_WHOLE,
+    Frame,
+    in_memory,
+    sample_frames,
+    sample_traces,
+)
 
 _CACHED_SAMPLES = 2**19
+_LARGEST_FILLED_FRAME = 2**26
 
 
 def preprocess(
@@ -44,8 +47,8 @@ def preprocess(
     """Clean measured signals. Dask signals stay lazy.
 
     Channel offset, drift, the trigger spike and bad channels are removed where they are detected,
-    and only where sound cannot explain them. Each wavelength is judged by itself.
-    ``metadata.steps`` of the result lists what was done.
+    and only where sound cannot explain them. They are measured in every frame.
+    ``metadata.steps`` of the result lists what was done; for a long dask series, in some frames.
 
     Parameters
     ----------
@@ -83,28 +86,44 @@ def preprocess_quietly(
     pulse_energies: np.ndarray | None = None,
 ) -> Scan:
     """`preprocess` for callers that show the notes themselves."""
-    acquisition_of(scan)
-    options = check_options("preprocess", STEPS, steps)
+    acquisition, options = acquisition_of(scan), check_options("preprocess", STEPS, steps)
     notes = unused_steps(scan, steps, impulse_response is not None, pulse_energies is not None)
+    filtering: list[Note] = []
+    gain = _plan_filters(scan, options, impulse_response, filtering)
+    cleaner = FrameCleaner(acquisition, options, *_kept_samples(scan, options), gain)
     with use_threads(core_count()):
-        groups = {one: plan_faults(scan, frames, options) for one, frames in frame_groups(scan)}
-    groups = with_shared_drift(groups)
-    done = fault_steps(scan, list(groups.values()), options)
-    notes += fault_doubts(scan, list(groups.values()), options)
-    gain = _plan_filters(scan, options, impulse_response, done)
+        signals, found = (_clean_lazily if is_lazy(scan.signals) else _clean_now)(scan, cleaner)
+    done = [*fault_steps(scan, found, options), *filtering]
     done += [step_done("inverted", "invert")] if options["invert"] else []
-    for group, cleaning in groups.items():
-        window = cleaning.window
-        if options["invert"]:
-            window = -(np.ones(scan.signals.shape[-1]) if window is None else window)
-        groups[group] = dataclasses.replace(cleaning, gain=gain, window=window)
+    notes += fault_warnings(scan, found, options)
+    if is_unseen := len(found) < math.prod(scan.leading_shape) and cleaner.is_automatic:
+        text = (
+            "Each frame is cleaned of its own faults when it is read. The steps that are listed "
+            f"are those of {len(found)} frames."
+        )
+        notes.append(Note(text, "automatic", "baseline"))
     if done or notes:
         metadata = dataclasses.replace(scan.metadata, steps=(*scan.metadata.steps, *done))
-        signals = _apply(scan, groups) if done else scan.signals
+        signals = signals if done or is_unseen else scan.signals
         scan = scan.replace(signals=signals, metadata=metadata.with_notes(notes))
     if options["correct_energy"] or pulse_energies is not None:
         scan = at_mean_energy(scan, pulse_energies)
     return averaged(scan) if options["average"] else scan
+
+
+def _kept_samples(scan: Scan, options: Mapping[str, Any]) -> tuple[float, float]:
+    """The first and last sample that the user does not mute."""
+    samples, rate, after = scan.signals.shape[-1], scan.sampling_rate, options["mute_after"]
+    first = max(0.0, (options["mute_before"] - scan.t0) * rate) if options["mute_before"] else 0.0
+    last = math.inf if after is None else (after - scan.t0) * rate
+    if min(last, samples) - first < 4:
+        covers = f"{show(scan.t0, 's')} to {show(scan.t0 + samples / rate, 's')}"
+        raise InputError(
+            f"Muting leaves nothing of the record, which covers {covers}. Check "
+            f"{keyword('mute_before')} and {keyword('mute_after')}"
+            f"{in_python('; Python takes seconds')}."
+        )
+    return first, last
 
 
 def _plan_filters(
@@ -147,25 +166,33 @@ def _plan_filters(
     return np.prod(gains, axis=0) if gains else None
 
 
-def _apply(scan: Scan, groups: dict[Frame, Cleaning]) -> Array:
-    signals, leading, distinct = scan.signals, len(scan.leading_shape), distinct_axes(scan)
-    dtype = working_dtype(signals)
+def _clean_now(scan: Scan, cleaner: FrameCleaner) -> tuple[np.ndarray, list[Faults]]:
+    cleaned = np.empty(scan.signals.shape, cleaner.acquisition.record.dtype)
+    frames = np.ndindex(scan.leading_shape)
+    return cleaned, [cleaner(scan.signals[frame], cleaned[frame]) for frame in frames]
 
-    def clean(block: np.ndarray, threads: int, block_info: Any = None) -> np.ndarray:
-        starts = (
-            [low for low, _ in block_info[0]["array-location"]] if block_info else [0] * leading
-        )
-        block, cleaned = np.asarray(block), np.empty(block.shape, dtype)
-        with use_threads(threads):
-            for index in np.ndindex(block.shape[:leading]):
-                group = np.multiply(np.add(index, starts[:leading]), distinct)
-                groups[tuple(group.tolist())](block[index], cleaned[index])
-        return cleaned
 
-    if not is_lazy(signals):
-        return clean(signals, core_count())
-    is_filled = any(cleaning.filling for cleaning in groups.values())
-    whole = range(leading if is_filled else signals.ndim - 1, signals.ndim)
+def _clean_lazily(scan: Scan, cleaner: FrameCleaner) -> tuple[Array, list[Faults]]:
+    """The lazy signals, and the faults of the frames that are looked at in advance."""
+    signals, leading, dtype = scan.signals, len(scan.leading_shape), working_dtype(scan.signals)
+    size = math.prod(signals.shape[leading:])
+    if size > _LARGEST_FILLED_FRAME and cleaner.fills_channels and scan.geometry.ndim == 3:
+        raise InputError("This volume is too large to search for bad channels. Leave that off.")
+    # A volume is cleaned block by block, so the faults of each one must be known beforehand.
+    is_split = (
+        scan.geometry.ndim == 3
+        and not cleaner.fills_channels
+        and (size > READ_WHOLE or not leading)
+    )
+    if is_split:
+        known = {
+            frame: cleaner.measure(as_working(sample_traces(scan, FITTED_CHANNELS, frame), dtype))
+            for frame in np.ndindex(scan.leading_shape)
+        }
+    else:
+        out = np.empty(signals.shape[leading:], dtype)
+        known = {frame: cleaner(in_memory(signals[frame]), out) for frame in sample_frames(scan)}
+    whole = range(signals.ndim - 1 if is_split else leading, signals.ndim)
     if any(signals.numblocks[axis] > 1 for axis in whole):
         signals = signals.rechunk(
             {axis: -1 if axis in whole else "auto" for axis in range(signals.ndim)}
@@ -175,4 +202,15 @@ def _apply(scan: Scan, groups: dict[Frame, Cleaning]) -> Array:
         few = max(1, _CACHED_SAMPLES * frames // signals.size)
         signals = signals.rechunk({0: min(few, signals.chunksize[0])}, method="tasks")
     threads = max(1, core_count() // signals.npartitions)
-    return signals.map_blocks(clean, threads, meta=np.empty((0,) * signals.ndim, dtype))
+
+    def clean(block: np.ndarray, block_info: Any = None) -> np.ndarray:
+        starts = [low for low, _ in block_info[0]["array-location"][:leading]]
+        block, cleaned = np.asarray(block), np.empty(block.shape, dtype)
+        with use_threads(threads):
+            for index in np.ndindex(block.shape[:leading]):
+                frame = tuple(map(operator.add, index, starts))
+                cleaner(block[index], cleaned[index], known.get(frame))
+        return cleaned
+
+    meta = np.empty((0,) * signals.ndim, dtype)
+    return signals.map_blocks(clean, meta=meta), list(known.values())

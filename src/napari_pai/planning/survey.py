@@ -12,7 +12,7 @@ from functools import cached_property, partial
 import cachetools
 import numpy as np
 
-from napari_pai.cleaning.spike import spike_end, starts_loudly
+from napari_pai.signal_stats.spike import spike_end, starts_loudly
 from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.arrays import Array, is_lazy
 from napari_pai.model.geometry.base import Geometry, Shape

@@ -9,11 +9,16 @@ from napari_pai.numerics.windows import smooth_step
 # No model of a loss or an element is better than this, so no gain is above half its inverse.
 _LEAST_SHARE = 0.02
 _MOST_TRACES = 512
+# The median of so many values is good to a tenth.
+_NOISE_SAMPLES = 128
 
 
 def white_noise(traces: np.ndarray) -> np.ndarray:
     """Each row's standard deviation, from its second differences, which sound hardly touches."""
-    return median(np.abs(np.diff(traces, 2, axis=1)), axis=1) / (0.6745 * np.sqrt(6))
+    stride = max(1, traces.shape[1] // _NOISE_SAMPLES)
+    middle = traces[:, 1:-1:stride]
+    bends = (traces[:, :-2:stride] - middle) + (traces[:, 2::stride] - middle)
+    return median(np.abs(bends), axis=1) / (0.6745 * np.sqrt(6))
 
 
 def noise_to_signal(signals: np.ndarray, turns: np.ndarray) -> np.ndarray:

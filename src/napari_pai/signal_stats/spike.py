@@ -21,7 +21,7 @@ _LONGEST = 5e-6
 # A burst stands this far above what the channels share around it.
 _CONTRAST = 6
 # No object fills a ring so evenly that its sound comes from nearer than this share of the radius.
-_GAP = 0.4
+GAP = 0.4
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def first_burst(traces: np.ndarray, acquisition: Acquisition[Geometry]) -> Burst
     record = acquisition.record
     rate, laser = acquisition.sound_speed / record.step, -record.start / record.step
     water, is_enclosed = water_path(acquisition)
-    latest = max(0 if is_enclosed else _LENS * rate, _GAP * water / record.step, 2)
+    latest = max(0 if is_enclosed else _LENS * rate, GAP * water / record.step, 2)
     longest = max(_LONGEST * rate, 16)
     first = max(0, int(laser))
     last = max(first, int(laser + latest + 2 * longest))
@@ -76,7 +76,7 @@ def first_burst(traces: np.ndarray, acquisition: Acquisition[Geometry]) -> Burst
         is_shell = _shared_swing(traces, echo - length, echo + length) > max(
             3 * after, 0.05 * common[peak]
         )
-        is_spike = since_onset <= latest and since_end * record.step < 1.5 * _GAP * water
+        is_spike = since_onset <= latest and since_end * record.step < 1.5 * GAP * water
         is_spike = is_spike and (since_onset <= _LENS * rate or not is_shell)
         is_spike = is_spike and after < common[peak] / 2
     elif _is_like_a_layer(pulse):
