@@ -25,6 +25,7 @@ MEMBERS = {
     "Grid": "shape spacing origin coords bounds center ndim size centered",
     "Image": "data grid settings axes name coordinates unit notes select to_layer to_xarray",
     "Note": "kind setting is_guess is_warning",
+    "Plan": "method grid settings notes apply",
     "Ring": "replace",
     "Profile": "distances values width",
     "Focus": "parameter best values scores doubt",
@@ -32,11 +33,25 @@ MEMBERS = {
     "largest to_image to_layer",
 }
 # These come from functions, so their constructors are not promised.
-RESULTS = ("BesselCoefficients", "CircularMeans", "Focus", "InputError", "InputWarning", "Profile")
+RESULTS = (
+    "BesselCoefficients",
+    "CircularMeans",
+    "Focus",
+    "InputError",
+    "InputWarning",
+    "Plan",
+    "Profile",
+)
 # Each name goes under the first topic that has a start of its module's name.
 TOPICS = {
     "Files": ("io",),
-    "Reconstructing": ("workflow.reconstruction", "workflow.grids", "cleaning", "calibration"),
+    "Reconstructing": (
+        "workflow.reconstruction",
+        "workflow.plan",
+        "workflow.grids",
+        "cleaning",
+        "calibration",
+    ),
     "Measuring and drawing": ("analysis", "workflow.oximetry", "model.spectra"),
     "Simulating": ("simulation", "workflow.simulating"),
     "Detectors": ("model.geometry", "model.detector"),

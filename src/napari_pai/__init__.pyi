@@ -46,6 +46,8 @@ from .model.tissue import Tissue as Tissue
 from .simulation.samples import sample as sample
 from .workflow.grids import fit_grid as fit_grid
 from .workflow.oximetry import measure_blood as measure_blood
+from .workflow.plan import Plan as Plan
+from .workflow.reconstruction import make_plan as make_plan
 from .workflow.reconstruction import reconstruct as reconstruct
 from .workflow.simulating import forward_operator as forward_operator
 from .workflow.simulating import simulate as simulate

@@ -61,6 +61,7 @@ def test_the_promised_attributes_exist():
         "Detector": pai.Detector(),
         "Grid": grid,
         "Image": pai.reconstruct(scan, grid=grid),
+        "Plan": pai.make_plan(scan, grid=grid),
         "Note": pai.Note(""),
         "Tissue": pai.Tissue(grid, np.ones(grid.shape, bool), 1550),
         "Ring": scan.geometry,

@@ -8,11 +8,11 @@ import scipy
 from napari_pai.calibration.search import Focus, Search, peak_of, rival_of
 from napari_pai.calibration.symmetry import FieldScore, FociScore, Traces
 from napari_pai.calibration.trial import without_edges
-from napari_pai.signal_stats.spike import spike_end
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.arrays import Array, is_lazy
 from napari_pai.model.grid import Grid
-from napari_pai.planning.advice import top_frequency
+from napari_pai.signal_stats.spike import spike_end
+from napari_pai.signal_stats.stats import SignalStats
 
 _MOST_DETECTORS = {2: 192, 3: 384}
 
@@ -67,5 +67,5 @@ def _some_detectors(search: Search, frame: Array) -> Traces:
     first = spike_end(values, acquisition)
     center = scan.geometry.middle(acquisition.detector_shape)
     values = without_edges(values, first, math.inf)
-    band = min(3 * top_frequency(scan), scan.sampling_rate / 2)
+    band = min(3 * SignalStats.of(scan).top_frequency, scan.sampling_rate / 2)
     return Traces(values, positions[rows] - center, center, scan.sampling_rate, band)

@@ -16,8 +16,8 @@ from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
 from napari_pai.model.wording import keyword
 from napari_pai.numerics.time_axis import TimeAxis
-from napari_pai.planning.survey import survey_of
-from napari_pai.signal_stats.traces import in_memory
+from napari_pai.signal_stats.sampling import in_memory
+from napari_pai.signal_stats.stats import SignalStats
 
 _MOST_DETECTORS = 768
 _SAMPLES_A_WIDTH = 3
@@ -54,7 +54,7 @@ class Envelopes:
             detector_shape=self.rows.shape,
             record=record,
         )
-        band = survey_of(traces, self.acquisition, thorough=True).band
+        band = SignalStats.of(scan).band
         self.width = max(band.width, record.step) if band else None
         self._length = 2 * scipy.fft.next_fast_len(record.samples, real=True)
         traces = without_edges(traces, -record.start / record.step, record.samples)

@@ -12,9 +12,9 @@ import scipy
 from napari_pai.cleaning import filters
 from napari_pai.cleaning.fault_notes import fault_steps, fault_warnings, step_done
 from napari_pai.cleaning.faults import FITTED_CHANNELS, Faults, FrameCleaner
-from napari_pai.execution.stage import as_working
 from napari_pai.cleaning.frames import at_mean_energy, averaged
 from napari_pai.cleaning.steps import STEPS, unused_steps
+from napari_pai.execution.stage import as_working
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.arrays import MOST_CHUNKS, Array, is_lazy, working_dtype
 from napari_pai.model.errors import InputError
@@ -27,7 +27,6 @@ from napari_pai.model.wording import in_python, keyword
 from napari_pai.numerics.threads import core_count, use_threads
 from napari_pai.signal_stats.sampling import (
     READ_WHOLE,
-    Frame,
     in_memory,
     sample_frames,
     sample_traces,

@@ -28,11 +28,16 @@ class Report:
             settings.update(self._settings, notes=notes)
             self._settings = settings
 
-    def add(self, values: Mapping[str, float], notes: Iterable[Note] = ()) -> None:
-        """Tell of one frame. Where frames differ, a value becomes their (lowest, highest)."""
+    def add(self, values: Mapping[str, float], notes: Iterable[Note] = ()) -> list[Note]:
+        """Tell of one frame, and return the notes that are new.
+
+        Where frames differ, a value becomes their (lowest, highest).
+        """
         with self._lock:
             for name, value in values.items():
                 seen = (value, *self._ranges.get(name, ()))
                 low, high = self._ranges[name] = min(seen), max(seen)
                 self._settings[name] = low if low == high else (low, high)
-            self._settings["notes"] = tuple(dict.fromkeys((*self._settings["notes"], *notes)))
+            new = [note for note in notes if note not in self._settings["notes"]]
+            self._settings["notes"] += tuple(new)
+        return new

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 
 import numpy as np
 
@@ -60,6 +61,24 @@ class Stage:
     def length(self) -> int:
         """How many independent items the stage has."""
         return 1 if self.axis_out is None else self.shape[self.axis_out]
+
+
+def iterating_stage(
+    label: str,
+    iterates: Iterates,
+    shape: tuple[int, ...],
+    dtype: np.dtype,
+    working_bytes: int,
+    report: Report | None = None,
+) -> Stage:
+    work = partial(_last_of, iterates)
+    return Stage(
+        label, work, shape, dtype, working_bytes=working_bytes, iterates=iterates, report=report
+    )
+
+
+def _last_of(iterates: Iterates, values: np.ndarray, _: slice) -> np.ndarray:
+    return last_iterate(iterates, values)
 
 
 def last_iterate(

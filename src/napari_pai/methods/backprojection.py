@@ -15,12 +15,14 @@ and as all of them inside a full ring or cylinder. An arc of more than half a tu
 directions twice, so there the detectors towards its middle count, and the others fade out.
 
 In a tissue, d in the last factor is how far sound would go in the coupling, in the time that it
-takes along the straight ray. With loss, each trace is restored for a few lengths in the tissue, and
-a pixel mixes the two nearest to its own.
+takes along the straight ray. With attenuation, each trace is restored for a few lengths in the
+tissue, and a pixel mixes the two nearest to its own.
 """
 
 import math
+from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -37,15 +39,10 @@ from napari_pai.numerics.angular import HANDOVER
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.delayed_sums import PADDING, columns_pay, padded
 from napari_pai.numerics.time_transform import as_2d_waves
-from napari_pai.planning.pixel_band import (
-    fading,
-    finest_detail,
-    finest_pixel,
-    shown_band,
-    volume_band,
-)
-from napari_pai.planning.survey import survey_of
-from napari_pai.signal_stats.noise import noise_to_signal
+from napari_pai.planning import decisions
+from napari_pai.planning.pixel_band import fading, finest_detail, volume_cutoff
+from napari_pai.signal_stats.spectrum import Spectrum
+from napari_pai.signal_stats.stats import SignalStats
 
 _LEVELS = 8
 
@@ -68,21 +65,18 @@ def _surface(
     return acquisition.positions, normals, least, favoured / fade
 
 
-def _band_end(acquisition: Acquisition[Geometry], grid: Grid, block: np.ndarray) -> float:
-    if len(shape := acquisition.detector_shape) > 1:
-        return volume_band(grid, acquisition.geometry.size(shape))
-    if shown_band(grid, acquisition.record.step / 2) == math.inf:
-        return math.inf
-    band = survey_of(block, acquisition).band
-    if band is None:
-        return math.inf
-    # Where there is only noise beyond the pixels' band, filtering costs nothing either.
-    return shown_band(grid, band.width if band.above(math.pi / finest_pixel(grid)) else 0)
+def decide(
+    acquisition: Acquisition[Geometry], grid: Grid, stats: SignalStats, given: Mapping[str, Any]
+) -> dict[str, float]:
+    if len(shape := acquisition.detector_shape) == 1:
+        return {"cutoff": decisions.cutoff_for(acquisition, grid, stats)}
+    limit = volume_cutoff(grid, acquisition.geometry.size(shape))
+    return {"cutoff": decisions.as_frequency(limit, acquisition)}
 
 
 @cached
 def _level_lengths(acquisition: Acquisition[Geometry], grid: Grid) -> np.ndarray:
-    """The lengths in the tissue for which the loss is undone."""
+    """The lengths in the tissue for which the attenuation is undone."""
     assert acquisition.medium is not None
     widest = acquisition.medium.widest(grid, acquisition.positions)
     return np.linspace(0, min(widest, 1.2 * acquisition.record.end), _LEVELS)
@@ -91,7 +85,7 @@ def _level_lengths(acquisition: Acquisition[Geometry], grid: Grid) -> np.ndarray
 def _restoring(
     acquisition: Acquisition[Geometry],
     lengths: np.ndarray,
-    signals: np.ndarray,
+    spectrum: Spectrum,
     gain: numerics.Gain,
     turns: np.ndarray,
 ) -> np.ndarray:
@@ -99,20 +93,25 @@ def _restoring(
     frequencies = turns / math.tau * acquisition.sound_speed / acquisition.record.step
     kept = np.exp(-np.minimum(lengths[:, None] * acquisition.medium.loss(frequencies), 30))
     # What is lost in the noise stays as it is, as it would without a tissue.
-    return np.maximum(wiener_gain(kept, noise_to_signal(signals, turns)), 1) * gain(turns)
+    return np.maximum(wiener_gain(kept, spectrum.noise_to_signal(turns)), 1) * gain(turns)
 
 
 def _filtered(
-    acquisition: Acquisition[Geometry], grid: Grid, block: np.ndarray, part: slice
+    acquisition: Acquisition[Geometry],
+    grid: Grid,
+    cutoff: float,
+    spectrum: Spectrum | None,
+    block: np.ndarray,
+    part: slice,
 ) -> np.ndarray:
     record = acquisition.record
     if acquisition.medium:
         places = acquisition.geometry.locate(acquisition.detector_shape)[part, ..., ::-1]
         slowness = acquisition.medium.slowness_at(places, acquisition.sound_speed)
         block = block * np.sqrt(slowness[..., None], dtype=block.dtype)
-    gain: numerics.Gain = partial(fading, end=_band_end(acquisition, grid, block) * record.step)
-    if acquisition.is_lossy:
-        gain = partial(_restoring, acquisition, _level_lengths(acquisition, grid), block, gain)
+    gain: numerics.Gain = partial(fading, end=cutoff * record.step)
+    if spectrum:
+        gain = partial(_restoring, acquisition, _level_lengths(acquisition, grid), spectrum, gain)
     if acquisition.geometry.ndim == 3:
         return padded(numerics.filter_for_surfaces(block, record, gain))
     traces = as_2d_waves(block, record) if acquisition.is_thin else block
@@ -165,7 +164,9 @@ def require_a_surface(name: str, acquisition: Acquisition[Geometry]) -> None:
         )
 
 
-def stages(acquisition: Acquisition[Geometry], grid: Grid) -> list[Stage]:
+def stages(
+    acquisition: Acquisition[Geometry], grid: Grid, cutoff: float, spectrum: Spectrum | None = None
+) -> list[Stage]:
     require_a_surface("backprojection", acquisition)
     record = acquisition.record
     shape = (
@@ -174,14 +175,14 @@ def stages(acquisition: Acquisition[Geometry], grid: Grid) -> list[Stage]:
         numerics.finer_length(_early(acquisition) + record.samples) + PADDING,
     )
     size, dtype = math.prod(shape) * record.dtype.itemsize, record.dtype
-    # The noise that limits the gain is judged on the whole frame, whatever the blocks.
-    by_rows = 0 if len(shape) > 2 and not acquisition.is_lossy else None
+    by_rows = 0 if len(acquisition.detector_shape) > 1 else None
+    limit = decisions.as_wavenumber(cutoff, acquisition) or math.inf
     filtering = 3 * size // (1 if by_rows is None else shape[0])
     summing = 2 * size + 64 * math.prod(grid.shape[1:]) * dtype.itemsize
     return [
         Stage(
             "Filtering",
-            partial(_filtered, acquisition, grid),
+            partial(_filtered, acquisition, grid, limit, spectrum),
             shape,
             dtype,
             working_bytes=filtering,
@@ -223,8 +224,10 @@ METHOD = Method(
     "Backprojection",
     "True amplitudes from point detectors anywhere. Slower than the Fourier methods.",
     geometries=(Geometry,),
-    settings=(),
+    settings=(decisions.CUTOFF,),
     stages=stages,
+    decide=decide,
+    uses_noise=lambda acquisition: acquisition.is_lossy,
     objection=needs_points,
     honours_tissue=True,
 )

@@ -1,18 +1,19 @@
 """Which method reconstructs a scan, on which side of the detectors, and on which grid."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from napari_pai.methods.method import Method
 from napari_pai.methods.table import METHODS, choose, fitting
-from napari_pai.model.arrays import is_lazy
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
 from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan
 from napari_pai.model.wording import keyword
+from napari_pai.planning.decisions import samples_every_wave
 from napari_pai.planning.field import FieldOfView, checked_field
 from napari_pai.planning.fitting import default_grid, fitted_grid
 from napari_pai.planning.limits import (
@@ -25,7 +26,6 @@ from napari_pai.planning.limits import (
 from napari_pai.planning.placement import Placement
 from napari_pai.planning.row_order import order_notes
 from napari_pai.planning.side import facing_forward, with_side
-from napari_pai.planning.survey import samples_every_wave, surveys_of, typical_frames
 from napari_pai.planning.tissue_notes import tissue_notes
 
 # What a point may lose of its height before a slower, sharper method is worth it.
@@ -46,15 +46,11 @@ def choice_for(
     name: str,
     scan: Scan,
     grid: Grid | None,
+    options: Collection[str] = (),
     *,
-    may_read: bool = True,
     checks_order: bool = True,
-    has_options: bool = False,
 ) -> Choice:
-    """All that is decided before a method runs. Given a grid, only `may_read` reads signals.
-
-    "auto" keeps to the geometry's own method if the caller `has_options` for that.
-    """
+    """ "auto" keeps to the geometry's own method if only that has all of the named `options`."""
     method, placement, notes = _sided(name, scan, grid)
     field = checked_field(placement, grid)
     if grid is None:
@@ -63,18 +59,21 @@ def choice_for(
         notes += more
     notes += tissue_notes(placement.acquisition, field.own, bends=method.bends)
     notes += [] if method.is_model_based else short_arc_notes(placement)
-    if may_read and checks_order and placement.geometry.has_point_detectors:
-        notes += order_notes(placement, next(typical_frames(placement)))
-    is_safe = not may_read or samples_every_wave(placement.acquisition)
-    if is_safe or not (surveys := surveys_of(placement)):
+    if checks_order and placement.geometry.has_point_detectors:
+        notes += order_notes(placement)
+    if samples_every_wave(placement.acquisition) or placement.stats.band is None:
         return Choice(method, placement, field, tuple(notes))
-    notes += offset_notes(surveys)
-    notes += [] if method.is_model_based else short_record_notes(surveys)
+    notes += offset_notes(placement)
+    notes += [] if method.is_model_based else short_record_notes(placement)
     sharper = METHODS["backprojection"]
-    if grid.ndim == 3 and method.blurs_volumes and (blur := blur_of(surveys)) > _MOST_BLUR:
+    if grid.ndim == 3 and method.blurs_volumes and (blur := blur_of(placement)) > _MOST_BLUR:
         pairs = math.prod(placement.acquisition.detector_shape) * field.own.size
         text = f"With so few detectors, {method.name} would blur small objects."
-        if name == "auto" and not has_options and pairs <= _MOST_PAIRS:
+        if (
+            name == "auto"
+            and set(options) <= {one.name for one in sharper.settings}
+            and pairs <= _MOST_PAIRS
+        ):
             method = sharper
             notes.append(Note(f"{text} {sharper.name} keeps them sharp.", "inferred", "method"))
         elif blur > 0.1:
@@ -82,7 +81,7 @@ def choice_for(
                 f"Give {sharper.name} as the {keyword('method')}, on a smaller grid if it is slow."
             )
             notes.append(Note(f"{text} {cure}", "limit", "method"))
-    return Choice(method, placement, field, (*notes, *ghost_notes(surveys)))
+    return Choice(method, placement, field, (*notes, *ghost_notes(placement)))
 
 
 def _sided(name: str, scan: Scan, grid: Grid | None) -> tuple[Method, Placement, list[Note]]:
@@ -116,12 +115,6 @@ def _is_fitted(grid: Grid | None, placement: Placement) -> bool:
         return False
     fitted = np.array(fitted_grid(placement).bounds)
     return bool(np.abs(fitted - grid.bounds).max() < 0.1 * np.ptp(fitted, axis=1).max())
-
-
-def is_read_in_advance(scan: Scan, grid: Grid | None) -> bool:
-    """A lazy series of images with a grid of its own is not touched until a frame is wanted."""
-    is_series = is_lazy(scan.signals) and math.prod(scan.leading_shape) > 1
-    return not (is_series and grid is not None and scan.geometry.ndim == 2)
 
 
 def offered_methods(scan: Scan) -> list[Method]:

@@ -14,8 +14,7 @@ object's radius. That is what backprojection does out to the ring's, so it is as
 streaks.
 """
 
-import dataclasses
-import math
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -25,6 +24,7 @@ from napari_pai.execution.report import Report
 from napari_pai.execution.stage import Stage
 from napari_pai.methods.method import Method
 from napari_pai.model.acquisition import Acquisition
+from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.cylinder import Cylinder
 from napari_pai.model.geometry.ring import Ring
 from napari_pai.model.geometry.round import Round, Stack
@@ -34,10 +34,10 @@ from napari_pai.model.settings import Setting
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.row_transform import Nodes, dispersion
 from napari_pai.numerics.time_transform import TimeTransform, time_transform
-from napari_pai.planning.pixel_band import shown_band
+from napari_pai.planning import decisions
 from napari_pai.planning.ring_slice import RingSlice, ring_inversion
 from napari_pai.planning.stack import StackTransform, angle_axis, each_angle, stack_working_bytes
-from napari_pai.planning.survey import NEGLIGIBLE_BLUR, Survey, survey_of
+from napari_pai.signal_stats.stats import SignalStats
 
 
 @cached
@@ -49,19 +49,7 @@ def _time_transform(acquisition: Acquisition[Round], ring: RingSlice) -> TimeTra
 def _ring(
     acquisition: Acquisition[Round], ring: RingSlice, signals: np.ndarray, _: slice
 ) -> np.ndarray:
-    ring = _suited(ring, survey_of(signals, acquisition))
     return ring_inversion(ring)(_time_transform(acquisition, ring.plain)(signals))
-
-
-def _suited(ring: RingSlice, survey: Survey) -> RingSlice:
-    """`ring` for one frame's objects, if its pixels or its detectors are too coarse for them."""
-    if ring.soft or survey.band is None:
-        return ring
-    if (shown := shown_band(ring.grid, survey.band.width)) < math.inf:
-        ring = dataclasses.replace(ring, limit=min(shown, ring.limit), soft=True)
-    if survey.band.lost_beyond(survey.sampled_round) < NEGLIGIBLE_BLUR:
-        return ring
-    return ring.sharp_for(survey.radius, survey.band.holding(0.99))
 
 
 @cached
@@ -90,13 +78,33 @@ def _cylinder_slices(ring: RingSlice, block: np.ndarray, _: slice) -> np.ndarray
     return np.stack([invert(spectra) for spectra in block.transpose(1, 2, 0)])
 
 
-def stages(acquisition: Acquisition[Any], grid: Grid, anti_alias: bool) -> list[Stage]:
+def decide(
+    acquisition: Acquisition[Geometry], grid: Grid, stats: SignalStats, given: Mapping[str, Any]
+) -> dict[str, float]:
+    """A cylinder that has too few detectors is left to backprojection, since z has too few too."""
+    cutoff = decisions.cutoff_for(acquisition, grid, stats) if grid.ndim == 2 else 0.0
+    is_asked = given["aliasing_radius"] or given["aliasing_band"]
+    if not is_asked and (grid.ndim == 3 or given["anti_alias"]):
+        return {"cutoff": cutoff, "aliasing_radius": 0.0, "aliasing_band": 0.0}
+    return {"cutoff": cutoff, **decisions.ring_aliasing(acquisition, stats, given)}
+
+
+def stages(
+    acquisition: Acquisition[Any],
+    grid: Grid,
+    anti_alias: bool,
+    cutoff: float,
+    aliasing_radius: float,
+    aliasing_band: float,
+) -> list[Stage]:
     geometry, record, count = acquisition.geometry, acquisition.record, acquisition.count("angle")
     ring = RingSlice.of(geometry, count, grid, record.nyquist, record.end, record.dtype)
     report = None
     if anti_alias and not (ring := ring.without_aliasing()).soft:
         reason = "here: the detectors sample all that this grid shows"
         report = Report(notes=[no_effect("anti_alias", reason)])
+    cutoff, band = (decisions.as_wavenumber(one, acquisition) for one in (cutoff, aliasing_band))
+    ring = ring.with_decisions(cutoff, aliasing_radius, band)
     if grid.ndim == 2:
         work, working = partial(_ring, acquisition, ring), ring.working_bytes
         return [
@@ -145,8 +153,12 @@ METHOD = Method(
             "It trades sharpness for fewer streaks.",
             default=False,
         ),
+        decisions.CUTOFF,
+        decisions.ALIASING_RADIUS,
+        decisions.ALIASING_BAND,
     ),
     stages=stages,
+    decide=decide,
     blurs_volumes=True,
     looks_outward=False,
 )

@@ -1,6 +1,6 @@
 """What a method declares."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,12 @@ class Method:
         Takes an `Acquisition`, a `Grid` and the settings as keywords, and returns the stages
         that make one frame. It refuses what it cannot do, and allocates nothing large. The
         geometry is upright and has no repeats. A stage's `report` tells what None stood for.
+    decide : callable
+        Takes an `Acquisition`, a `Grid`, the `SignalStats` and the settings, and returns values for
+        settings that were left to it. It runs once for a plan, and `stages` never sees statistics.
+    uses_noise : callable
+        Whether `stages` needs the signals' `Spectrum` for an acquisition, as the keyword
+        `spectrum`.
     objection : callable
         Says why an acquisition of a listed geometry does not fit after all, or returns None.
     iterates : bool
@@ -43,6 +49,8 @@ class Method:
     settings: tuple[Setting, ...]
     stages: Callable[..., Sequence[Stage]]
     objection: Callable[[Acquisition[Any]], str | None] = lambda acquisition: None
+    decide: Callable[..., Mapping[str, Any]] = lambda acquisition, grid, stats, given: {}
+    uses_noise: Callable[[Acquisition[Any]], bool] = lambda acquisition: False
     iterates: bool = False
     heeds_waves: bool = True
     blurs_volumes: bool = False

@@ -13,10 +13,11 @@ time, κ the wavenumber along the detectors, v the one in depth and ω = √(κ�
 Where a line's pitch is too coarse for its object, C is repeated along κ, as backprojection does.
 """
 
-import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -38,8 +39,9 @@ from napari_pai.numerics.row_transform import RowTransform, dispersion
 from napari_pai.numerics.threads import in_parallel
 from napari_pai.numerics.time_transform import as_2d_waves
 from napari_pai.numerics.windows import smooth_step
-from napari_pai.planning.pixel_band import fading, shown_band, volume_band
-from napari_pai.planning.survey import NEGLIGIBLE_BLUR, samples_every_wave, survey_of
+from napari_pai.planning import decisions
+from napari_pai.planning.pixel_band import FADED_AT, fading, volume_cutoff
+from napari_pai.signal_stats.stats import SignalStats
 
 # Past this, an object is lost among its ghosts anyway.
 _MOST_REPEATS = 12
@@ -53,9 +55,15 @@ class _Problem:
     interpolation: str
     oversampling: float
     taper: float
-    # How often the spectrum along a line is repeated, and the wavenumber at which the image's ends.
-    repeats: int = 1
-    limit: float = math.inf
+    # The wavenumber at which the image's spectrum ends, and that to which a line's is repeated.
+    limit: float
+    repeated_to: float
+
+    @property
+    def repeats(self) -> int:
+        highest = min(self.repeated_to, self.limit, math.pi / self.grid.spacing[1])
+        count = math.ceil(highest * self.geometry.pitches[0] / math.pi - 0.01)
+        return int(np.clip(count, 1, _MOST_REPEATS))
 
     @property
     def geometry(self) -> Flat:
@@ -116,15 +124,17 @@ class _Tables:
             )
             for axis, coords in enumerate(across)
         ]
+        along = self.axes[-1]
+        self.repeat_gains = along.repeat_gains * fading(along.wavenumbers, problem.repeated_to or 1)
         step, count = problem.depth_nodes()
         self.depth_wavenumbers = step * np.arange(count)
         weights = np.full(count, 4 / np.pi * step)
         weights[0] /= 2
         # The formula mirrors the object behind the detectors and knows nothing past the record.
         forward = geometry.facing * depths if geometry.facing else np.abs(depths)
-        is_heard = (forward >= -1e-6 * record.step) & (forward <= record.end + record.step)
+        is_reached = (forward >= -1e-6 * record.step) & (forward <= record.end + record.step)
         self.to_depth = FourierSum(
-            step, count, depths, record.dtype, weights=weights, kept=is_heard
+            step, count, depths, record.dtype, weights=weights, kept=is_reached
         )
         self._limit = problem.limit
         self._cosines = self._rows = None
@@ -151,42 +161,25 @@ class _Tables:
 _tables = cached(_Tables)
 
 
-def _suited(problem: _Problem, signals: np.ndarray) -> _Problem:
-    """`problem` for one frame's objects, if its pixels or its pitch are too coarse for them."""
-    acquisition = problem.acquisition
-    is_fine = shown_band(problem.grid, acquisition.record.step / 2) == math.inf
-    if is_fine and samples_every_wave(acquisition):
-        return problem
-    if (survey := survey_of(signals, acquisition)).band is None:
-        return problem
-    limit, repeats, (crossing,) = shown_band(problem.grid, survey.band.width), 1, survey.crossings
-    if crossing and crossing.lost > NEGLIGIBLE_BLUR:
-        highest = min(crossing.band.holding(0.99), limit, math.pi / problem.grid.spacing[1])
-        repeats = int(
-            np.clip(math.ceil(highest * crossing.pitch / math.pi - 0.01), 1, _MOST_REPEATS)
-        )
-    return dataclasses.replace(problem, repeats=repeats, limit=limit)
-
-
 def _line(problem: _Problem, signals: np.ndarray, _: slice) -> np.ndarray:
-    tables = _tables(_suited(problem, signals))
+    tables = _tables(problem)
     if problem.acquisition.waves == "3d":
         signals = as_2d_waves(signals, problem.acquisition.record)
     signals = problem.tapered(signals, slice(None))
     (along,) = tables.axes
-    record, heard = problem.acquisition.record, along.forward(tables.in_time(signals), 0)
-    spectra = np.empty((len(along.wavenumbers), len(tables.depth_wavenumbers)), heard.dtype)
+    record, recorded = problem.acquisition.record, along.forward(tables.in_time(signals), 0)
+    spectra = np.empty((len(along.wavenumbers), len(tables.depth_wavenumbers)), recorded.dtype)
 
     def focus(part: slice) -> None:
         first, *repeats = along.repeated(part)
-        tables.focus(heard[part], along.wavenumbers[first], spectra[part])
+        tables.focus(recorded[part], along.wavenumbers[first], spectra[part])
         values = np.empty_like(spectra[part])
         for number, orders in enumerate(repeats, 1):
-            tables.focus(heard[part], along.wavenumbers[orders], values)
-            values *= along.repeat_gains[orders, None].astype(record.dtype)
+            tables.focus(recorded[part], along.wavenumbers[orders], values)
+            values *= tables.repeat_gains[orders, None].astype(record.dtype)
             spectra[orders] = values.conj() if number % 2 else values
 
-    in_parallel(focus, len(heard), max(8, _BATCH_SAMPLES // record.samples))
+    in_parallel(focus, len(recorded), max(8, _BATCH_SAMPLES // record.samples))
     return tables.to_depth(along.back(spectra, 0).T, 0)
 
 
@@ -217,12 +210,25 @@ def _plane_slices(problem: _Problem, block: np.ndarray, _: slice) -> np.ndarray:
     return _tables(problem).axes[1].back(block.transpose(0, 2, 1), 2)
 
 
+def decide(
+    acquisition: Acquisition[Flat], grid: Grid, stats: SignalStats, given: Mapping[str, Any]
+) -> dict[str, float]:
+    if grid.ndim == 2:
+        band = decisions.line_aliasing(acquisition, stats)
+        return {"cutoff": decisions.cutoff_for(acquisition, grid, stats), "aliasing_band": band}
+    limit = volume_cutoff(grid, acquisition.geometry.size(acquisition.detector_shape))
+    is_needed = limit < FADED_AT * acquisition.record.nyquist
+    return {"cutoff": is_needed * decisions.as_frequency(limit, acquisition), "aliasing_band": 0.0}
+
+
 def stages(
     acquisition: Acquisition[Flat],
     grid: Grid,
     interpolation: str,
     oversampling: float | None,
     taper: float,
+    cutoff: float,
+    aliasing_band: float,
 ) -> list[Stage]:
     record, notes = acquisition.record, []
     if interpolation == "direct":
@@ -235,11 +241,11 @@ def stages(
         raise InputError(
             f"{keyword('oversampling')} is {oversampling:g}. Give nufft at least 1.25."
         )
-    problem = _Problem(acquisition, grid, interpolation, oversampling, taper)
-    if grid.ndim == 3:
-        limit = volume_band(grid, acquisition.geometry.size(acquisition.detector_shape))
-        if limit < 1.3 * record.nyquist:
-            problem = dataclasses.replace(problem, limit=limit)
+    if aliasing_band and grid.ndim == 3:
+        notes.append(no_effect("aliasing_band", "on a plane; backprojection keeps that sharp"))
+    limit = decisions.as_wavenumber(cutoff, acquisition) or math.inf
+    band = decisions.as_wavenumber(aliasing_band, acquisition) if grid.ndim == 2 else 0.0
+    problem = _Problem(acquisition, grid, interpolation, oversampling, taper, limit, band)
     report = Report({"oversampling": oversampling}, notes)
     real, complex_ = record.dtype, record.complex_dtype
     rows = problem.lateral_length(0) + grid.shape[1]
@@ -323,7 +329,10 @@ METHOD = Method(
             minimum=0,
             maximum=0.5,
         ),
+        decisions.CUTOFF,
+        decisions.ALIASING_BAND,
     ),
     stages=stages,
+    decide=decide,
     blurs_volumes=True,
 )

@@ -1,5 +1,7 @@
 """The list of methods."""
 
+import dataclasses
+
 from napari_pai.methods import (
     backprojection,
     delay_and_sum,
@@ -16,11 +18,12 @@ from napari_pai.model.errors import InputError
 from napari_pai.model.scan import Scan
 from napari_pai.model.settings import either
 from napari_pai.model.wording import keyword
+from napari_pai.planning.decisions import NOISE_LEVEL
 from napari_pai.planning.placement import Placement, place
 
 # "auto" takes the first that fits.
 METHODS: dict[str, Method] = {
-    method.name: method
+    method.name: dataclasses.replace(method, settings=(*method.settings, NOISE_LEVEL))
     for method in (
         planar_fourier.METHOD,
         fourier_hankel.METHOD,

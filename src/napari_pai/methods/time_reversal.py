@@ -8,18 +8,20 @@ Each detector is a dipole along its normal n, as strong as the surface dS that i
 
 At t = 0, u is the initial pressure inside a closed array. An open one is scaled as in
 backprojection, by the angle that it fills. On an arc of more than half a turn, ∂u/∂t tells the
-waves that go one way from those that go the other, and each is taken from the side that heard it.
+waves that go one way from those that go the other, and each is taken from the side that received
+it.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy
 
 from napari_pai.cleaning.filters import wiener_gain
-from napari_pai.execution.stage import Stage, last_iterate
+from napari_pai.execution.stage import Stage, iterating_stage
 from napari_pai.methods.backprojection import needs_points, require_a_surface
 from napari_pai.methods.method import Method
 from napari_pai.model.acquisition import Acquisition
@@ -31,9 +33,10 @@ from napari_pai.numerics.delayed_sums import PADDING, DelayedSums
 from napari_pai.numerics.sinc import along_axes, resampling
 from napari_pai.numerics.time_transform import ThinObjectTransform, TimeTransform
 from napari_pai.numerics.windows import smooth_step
+from napari_pai.planning import decisions
 from napari_pai.planning.pixel_band import finest_detail
-from napari_pai.planning.survey import survey_of
-from napari_pai.signal_stats.noise import noise_to_signal
+from napari_pai.signal_stats.spectrum import Spectrum
+from napari_pai.signal_stats.stats import SignalStats
 from napari_pai.simulation.wave_field import WaveField
 
 # The shares of an object's height within the solver's band, and below where that begins to fade.
@@ -47,12 +50,14 @@ def _widest_band(acquisition: Acquisition[Geometry], grid: Grid) -> float:
     return min(math.pi / finest_detail(grid, size), acquisition.record.nyquist)
 
 
-def _field_for(acquisition: Acquisition[Geometry], grid: Grid, signals: np.ndarray) -> WaveField:
+def decide(
+    acquisition: Acquisition[Geometry], grid: Grid, stats: SignalStats, given: Mapping[str, Any]
+) -> dict[str, float]:
     """The work grows as the third or fourth power of the band, so it ends with the signals'."""
-    limit, band = _widest_band(acquisition, grid), survey_of(signals, acquisition).band
+    limit, band = _widest_band(acquisition, grid), stats.band
     if band is not None:
         limit = min(limit, max(band.holding(_WHOLE) / _FADES_FROM, band.holding(_HELD), limit / 4))
-    return WaveField.around(acquisition, acquisition.positions, grid, limit)
+    return {"cutoff": decisions.as_frequency(limit, acquisition)}
 
 
 def _played(field: WaveField, grid: Grid, traces: np.ndarray) -> np.ndarray:
@@ -73,15 +78,16 @@ def _played(field: WaveField, grid: Grid, traces: np.ndarray) -> np.ndarray:
 
 
 def _restoring(
-    field: WaveField, grid: Grid, traces: np.ndarray, frequencies: np.ndarray
+    field: WaveField, grid: Grid, spectrum: Spectrum | None, frequencies: np.ndarray
 ) -> np.ndarray:
     """The negative loss, in nepers a metre, that gives a usual path the gain that noise allows."""
     acquisition = field.acquisition
     assert acquisition.medium is not None
+    assert spectrum is not None
     path = acquisition.medium.widest(grid, acquisition.positions) / (1 + grid.ndim / 2)
     turns = math.tau * frequencies.astype(float) * acquisition.record.step / acquisition.sound_speed
     kept = np.exp(-np.minimum(acquisition.medium.loss(frequencies) * path, 30))
-    gains = np.log(np.maximum(wiener_gain(kept, noise_to_signal(traces, turns)), 1))
+    gains = np.log(np.maximum(wiener_gain(kept, spectrum.noise_to_signal(turns)), 1))
     # Waves past the band are slow on the grid, and would have far longer to grow.
     return (
         -gains / path * smooth_step(8 * (1 - turns / (field.limit * acquisition.record.step)) + 1)
@@ -114,7 +120,7 @@ def _dipoles(acquisition: Acquisition[Geometry], grid: Grid) -> tuple[np.ndarray
     return normals, scale
 
 
-def _from_the_side_that_heard(field: WaveField, now: np.ndarray, rate: np.ndarray) -> np.ndarray:
+def _weighted_by_direction(field: WaveField, now: np.ndarray, rate: np.ndarray) -> np.ndarray:
     """`rate` is half the change of the field `now` from a step earlier to a step later."""
     acquisition, shape = field.acquisition, field.cells.shape
     ideal, ideal_shape = acquisition.geometry.fitted_geometry(acquisition.detector_shape)
@@ -131,17 +137,17 @@ def _from_the_side_that_heard(field: WaveField, now: np.ndarray, rate: np.ndarra
 
 
 def _fields(
-    acquisition: Acquisition[Geometry], grid: Grid, signals: np.ndarray
+    field: WaveField, grid: Grid, spectrum: Spectrum | None, signals: np.ndarray
 ) -> Iterator[tuple[np.ndarray, int]]:
     """The waves on `grid` as they run back. The last is the image."""
-    traces, field = signals.reshape(-1, signals.shape[-1]), _field_for(acquisition, grid, signals)
+    traces, acquisition = signals.reshape(-1, signals.shape[-1]), field.acquisition
     cell, size = field.cells.spacing[0], float(np.abs(traces).max()) or 1.0
     played = _played(field, grid, traces / size)
     peak = float(np.abs(played).max()) or 1.0
     played = np.ascontiguousarray(played / peak, np.float32)
     normals, scale = _dipoles(acquisition, grid)
     sources = field.stencils(acquisition.positions, -2 * normals / cell ** (grid.ndim - 1))
-    solver = field.solver(partial(_restoring, field, grid, traces))
+    solver = field.solver(partial(_restoring, field, grid, spectrum))
     axes = zip(field.cells.coords, grid.coords, strict=True)
     to_grid = [resampling(cells, cell, pixels).astype(np.float32) for cells, pixels in axes]
 
@@ -157,30 +163,20 @@ def _fields(
     if acquisition.geometry.favoured_direction(acquisition.detector_shape) is not None:
         later = solver.before.copy()
         solver.step(sources, played[0])
-        image = _from_the_side_that_heard(field, image, (later - solver.now) / 2)
+        image = _weighted_by_direction(field, image, (later - solver.now) / 2)
     yield on_grid(image), len(runs) + 1
 
 
-def _last(
-    acquisition: Acquisition[Geometry], grid: Grid, signals: np.ndarray, _: slice
-) -> np.ndarray:
-    return last_iterate(partial(_fields, acquisition, grid), signals)
-
-
-def stages(acquisition: Acquisition[Geometry], grid: Grid) -> list[Stage]:
+def stages(
+    acquisition: Acquisition[Geometry], grid: Grid, cutoff: float, spectrum: Spectrum | None = None
+) -> list[Stage]:
     require_a_surface("time-reversal", acquisition)
     positions = acquisition.positions
-    field = WaveField.around(acquisition, positions, grid, _widest_band(acquisition, grid))
-    return [
-        Stage(
-            "Reversing time",
-            partial(_last, acquisition, grid),
-            grid.shape,
-            acquisition.record.dtype,
-            working_bytes=field.working_bytes(len(positions)) + 32 * grid.size,
-            iterates=partial(_fields, acquisition, grid),
-        )
-    ]
+    limit = decisions.as_wavenumber(cutoff, acquisition) or _widest_band(acquisition, grid)
+    field = WaveField.around(acquisition, positions, grid, min(limit, acquisition.record.nyquist))
+    working = field.working_bytes(len(positions)) + 32 * grid.size
+    iterates, dtype = partial(_fields, field, grid, spectrum), acquisition.record.dtype
+    return [iterating_stage("Reversing time", iterates, grid.shape, dtype, working)]
 
 
 METHOD = Method(
@@ -188,8 +184,10 @@ METHOD = Method(
     "Time reversal",
     "Plays the signals back through a wave solver, so sound bends in a tissue. The slowest.",
     geometries=(Geometry,),
-    settings=(),
+    settings=(decisions.CUTOFF,),
     stages=stages,
+    decide=decide,
+    uses_noise=lambda acquisition: acquisition.is_lossy,
     objection=needs_points,
     honours_tissue=True,
     bends=True,

@@ -35,7 +35,7 @@ def averaged_fit(
     coefficient as large as the data.
     """
     if len(rows) > rows.shape[1]:
-        rows = np.linalg.qr(rows, mode="r")
+        rows = np.asarray(np.linalg.qr(rows, mode="r"))
     factors = np.linalg.cholesky(covariances)
     whitening = np.linalg.inv(factors)
     basis, triangle = np.linalg.qr(whitening @ terms)

@@ -26,7 +26,7 @@ from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.row import Row, require_row
 from napari_pai.model.wording import keyword
 from napari_pai.numerics.threads import in_parallel
-from napari_pai.signal_stats.noise import noise_to_signal
+from napari_pai.signal_stats.spectrum import Spectrum
 
 # A detector may be this share of a pitch off its place in an even row.
 _UNEVEN = 0.3
@@ -110,7 +110,9 @@ def _conjugate_gradients(
     return solution
 
 
-def as_points(acquisition: Acquisition[Geometry], signals: np.ndarray, _: Any = None) -> np.ndarray:
+def as_points(
+    acquisition: Acquisition[Geometry], spectrum: Spectrum, signals: np.ndarray, _: Any = None
+) -> np.ndarray:
     """One frame's signals, as point detectors would have recorded them."""
     if not (width := acquisition.detector.width):
         return signals
@@ -133,7 +135,7 @@ def as_points(acquisition: Acquisition[Geometry], signals: np.ndarray, _: Any = 
         height, acquisition.geometry.pitches[0] if height > 1 else 1
     )
     crossing = math.tau * scipy.fft.fftfreq(lattice.length, lattice.pitch)
-    noise = (noise_to_signal(signals, turns) ** 2).astype(np.float32)
+    noise = (spectrum.noise_to_signal(turns) ** 2).astype(np.float32)
     is_live = np.zeros(lattice.length, np.float32)
     is_live[lattice.places] = np.ptp(layers, axis=-1).any(axis=0)
 
@@ -163,12 +165,12 @@ def check_width(acquisition: Acquisition[Geometry]) -> None:
         _lattice(require_row(acquisition.geometry, acquisition.detector_shape, width), width)
 
 
-def width_stage(acquisition: Acquisition[Geometry]) -> Stage:
+def width_stage(acquisition: Acquisition[Geometry], spectrum: Spectrum) -> Stage:
     shape, dtype = (
         (*acquisition.detector_shape, acquisition.record.samples),
         acquisition.record.dtype,
     )
-    work = partial(as_points, acquisition)
+    work = partial(as_points, acquisition, spectrum)
     return Stage(
         "Undoing the elements' width", work, shape, dtype, working_bytes=24 * math.prod(shape)
     )

@@ -19,7 +19,7 @@ import numpy as np
 import scipy
 
 from napari_pai.model.acquisition import Acquisition
-from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.geometry.base import Geometry, distance_range
 from napari_pai.model.grid import Grid
 from napari_pai.model.tissue import speed_range
 from napari_pai.numerics.cache import cached
@@ -54,10 +54,9 @@ def _fine_grid(acquisition: Acquisition[Geometry], grid: Grid) -> Grid:
 
 def _distances(acquisition: Acquisition[Geometry], grid: Grid) -> TimeAxis:
     """The histogram's bins. Sound from beyond them does not come within the record."""
-    record, (low, high) = acquisition.record, np.array(grid.bounds[::-1]).T
-    below, above = low - acquisition.positions, acquisition.positions - high
-    nearest = np.linalg.norm(np.maximum(np.maximum(below, above), 0), axis=1).min()
-    furthest = np.linalg.norm(np.minimum(below, above), axis=1).max()
+    record = acquisition.record
+    near, far = distance_range(acquisition.positions, np.array(grid.bounds[::-1]).T)
+    nearest, furthest = near.min(), far.max()
     if medium := acquisition.medium:
         slowest, fastest = np.divide(speed_range(medium.tissue), acquisition.sound_speed)
         nearest, furthest = nearest / max(fastest, 1), furthest / min(slowest, 1)

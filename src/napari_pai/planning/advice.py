@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import scipy
 
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
@@ -11,21 +10,6 @@ from napari_pai.model.units import rough, show
 from napari_pai.model.wording import Message, keyword
 from napari_pai.planning.field import FieldOfView, fitting_grid
 from napari_pai.planning.placement import place
-from napari_pai.signal_stats.traces import some_traces
-
-_BAND_EDGE = 0.05
-
-
-def top_frequency(scan: Scan) -> float:
-    """Where the signals' mean spectrum sinks to a twentieth of its peak, or into the noise."""
-    traces = some_traces(scan).astype(float)
-    traces = traces[:, traces.shape[1] // 20 :]  # The trigger spike is not the object's.
-    traces = (traces - traces.mean(axis=1, keepdims=True)) * np.hanning(traces.shape[1]) ** 0.25
-    power = np.mean(np.abs(scipy.fft.rfft(traces)) ** 2, axis=0)
-    power = scipy.ndimage.uniform_filter1d(power, len(power) // 40 + 1)
-    noise = np.quantile(power, 0.05)
-    strong = np.flatnonzero(power > max(_BAND_EDGE**2 * power.max(), 2 * noise))
-    return scan.sampling_rate / 2 * ((strong[-1] + 1) / len(power) if len(strong) else 1)
 
 
 def advise(scan: Scan, grid: Grid | None = None, frequency: float | None = None) -> list[Message]:
@@ -34,7 +18,7 @@ def advise(scan: Scan, grid: Grid | None = None, frequency: float | None = None)
     geometry, shape = placement.acquisition.geometry, placement.acquisition.detector_shape
     field = FieldOfView.of(fitting_grid(placement, grid), placement.rotation)
     grid = field.grid
-    frequency = frequency or top_frequency(scan)
+    frequency = frequency or placement.stats.top_frequency
     half_wave = scan.sound_speed / frequency / 2
     lines = [
         f"The signals reach {rough(frequency, 'Hz')}, so expect a resolution of about "

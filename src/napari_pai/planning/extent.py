@@ -5,34 +5,38 @@ import itertools
 import numpy as np
 import scipy
 
-from napari_pai.model.geometry.base import Geometry, Shape
+from napari_pai.model.acquisition import Acquisition
+from napari_pai.model.geometry.base import Geometry, Shape, distance_range
 from napari_pai.model.grid import Grid
 from napari_pai.numerics.neighbours import nearest_others
-from napari_pai.planning.reach import ALL_ROUND, LOCAL
-from napari_pai.planning.survey import Survey
+from napari_pai.planning.reach import ALL_ROUND, LOCAL, object_radius
+from napari_pai.signal_stats.stats import SignalStats
 
 _CELLS = {2: 96, 3: 28}
 # This share of the detectors may have missed an object, as averted ones do.
-_DEAF = 0.03
+_MISSING = 0.03
 # The sine of the angle within which a wave counts as head-on.
 _HEAD_ON = 0.2
 
 
-def object_box(survey: Survey, field: Grid, rotation: np.ndarray | None) -> np.ndarray | None:
+def object_box(
+    stats: SignalStats, acquisition: Acquisition[Geometry], field: Grid, rotation: np.ndarray | None
+) -> np.ndarray | None:
     """Rows of lowest and highest (x, y[, z]) in the file's axes; None if the sound does not tell.
 
     Nothing lies nearer to a detector than its first sound, or further than its last. What is left
-    of `field`, in the geometry's own axes, then grows until it explains what each detector heard.
+    of `field`, in the geometry's own axes, then grows until it explains what each detector
+    recorded.
     """
-    arrivals, geometry = survey.arrivals, survey.acquisition.geometry
-    is_heard = ~np.isnan(arrivals.first)
-    if not arrivals.is_clear or is_heard.sum() < 2:
+    arrivals, geometry = stats.arrivals, acquisition.geometry
+    has_sound = ~np.isnan(arrivals.first)
+    if not arrivals.is_clear or has_sound.sum() < 2:
         return None
     positions, first, last = (
-        one[is_heard] for one in (survey.positions, arrivals.first, arrivals.last)
+        one[has_sound] for one in (stats.positions, arrivals.first, arrivals.last)
     )
-    ideal, shape = geometry.fitted_geometry(survey.acquisition.detector_shape)
-    record = survey.acquisition.record
+    ideal, shape = geometry.fitted_geometry(acquisition.detector_shape)
+    record, radius = stats.record, object_radius(stats, acquisition)
     # Late echoes are common, so all round an object its last sound only narrows the box.
     is_surrounded = (
         field.ndim == 2 and not ideal.looks_outward and ideal.coverage(shape) > ALL_ROUND
@@ -57,20 +61,19 @@ def object_box(survey: Survey, field: Grid, rotation: np.ndarray | None) -> np.n
         dissent = is_against.mean(axis=1)
         dissent += np.mean(distances < record.end, axis=1) < LOCAL
         if is_surrounded:
-            dissent += np.linalg.norm(places - ideal.middle(shape), axis=1) > survey.radius + slack
-        if not len(places) or dissent.min() > 0.5 or is_heard.mean() < 0.5:
-            # No one place is heard by most, as of a flat layer or a narrow beam.
+            dissent += np.linalg.norm(places - ideal.middle(shape), axis=1) > radius + slack
+        if not len(places) or dissent.min() > 0.5 or has_sound.mean() < 0.5:
+            # No one place reaches most detectors, as of a flat layer or a narrow beam.
             places, cell = np.array(list(itertools.product(*within.T))), 0 * cell
             break
-        places = places[dissent <= dissent.min() + _DEAF]
+        places = places[dissent <= dissent.min() + _MISSING]
         box = np.clip([places.min(axis=0) - cell, places.max(axis=0) + cell], *box)
     places = np.concatenate([places, _straight_ahead(ideal, shape, positions, first, last)])
     if rotation is not None:
         places, positions = (one @ rotation[::-1, ::-1].T for one in (places, positions))
     box = np.array([places.min(axis=0), places.max(axis=0)])
-    below, above = box[0] - positions, positions - box[1]
-    too_far = np.linalg.norm(np.maximum(np.maximum(below, above), 0), axis=1) - first
-    too_near = np.minimum(last, record.end) - np.linalg.norm(np.minimum(below, above), axis=1)
+    near, far = distance_range(positions, box)
+    too_far, too_near = near - first, np.minimum(last, record.end) - far
     # One detector alone may have had a glitch.
     unexplained = np.sort(np.maximum(too_far, too_near))[-2:][0]
     unexplained = np.quantile(too_far, 1 - LOCAL) if is_surrounded else unexplained
@@ -80,7 +83,7 @@ def object_box(survey: Survey, field: Grid, rotation: np.ndarray | None) -> np.n
 def _straight_ahead(
     geometry: Geometry, shape: Shape, positions: np.ndarray, *distances: np.ndarray
 ) -> np.ndarray:
-    """Where the waves come from that meet a probe head-on. Narrow elements hear little else."""
+    """Where the waves come from that meet a probe head-on. Narrow elements receive little else."""
     if geometry.depth_direction is not None:
         ahead = np.broadcast_to(geometry.depth_direction, positions.shape)
     elif geometry.looks_outward:
@@ -90,8 +93,8 @@ def _straight_ahead(
     count = min(len(positions), 2 * positions.shape[1] - 2)
     gaps, near = nearest_others(positions, count - 1)
     found = []
-    for heard in distances:
-        heard = np.where(np.isfinite(heard), heard, np.nan)
-        is_head_on = (np.abs(heard[near] - heard[:, None]) < _HEAD_ON * gaps).all(axis=1)
-        found.append((positions + ahead * heard[:, None])[is_head_on])
+    for reach in distances:
+        reach = np.where(np.isfinite(reach), reach, np.nan)
+        is_head_on = (np.abs(reach[near] - reach[:, None]) < _HEAD_ON * gaps).all(axis=1)
+        found.append((positions + ahead * reach[:, None])[is_head_on])
     return np.concatenate(found)

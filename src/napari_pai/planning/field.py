@@ -9,7 +9,7 @@ import numpy as np
 from napari_pai.execution.stage import Stage
 from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.errors import CHECK_UNITS, InputError
-from napari_pai.model.geometry.base import Geometry, box_around
+from napari_pai.model.geometry.base import Geometry, box_around, distance_range
 from napari_pai.model.grid import Grid
 from napari_pai.model.units import show
 from napari_pai.planning.placement import Placement
@@ -114,13 +114,10 @@ def _check_reach(acquisition: Acquisition[Geometry], field: FieldOfView) -> None
     )
     if blind_spot := geometry.blind_spot(grid):
         raise InputError(f"The grid ({where}) lies {blind_spot}")
-    low, high = np.array(grid.bounds[::-1]).T
     # Blunt for circles, whose every point listens, so their radius counts in their favour.
     slack = geometry.detector_radius
-    positions = acquisition.positions
-    below, above = low - positions, positions - high
-    nearest = np.linalg.norm(np.maximum(np.maximum(below, above), 0), axis=1).min() - slack
-    furthest = np.linalg.norm(np.minimum(below, above), axis=1).max() + slack
+    near, far = distance_range(acquisition.positions, np.array(grid.bounds[::-1]).T)
+    nearest, furthest = near.min() - slack, far.max() + slack
     if record.end < nearest or record.start > furthest:
         raise InputError(
             f"The record covers {show(record.start, 'm')} to {show(record.end, 'm')} of travel and "

@@ -10,8 +10,8 @@ from napari_pai.model.units import rough
 from napari_pai.model.wording import in_python, keyword
 from napari_pai.planning.extent import object_box
 from napari_pai.planning.field import covered_field, in_file_axes, named_grid, usual_grid
+from napari_pai.planning.foci import foci_of
 from napari_pai.planning.placement import Placement
-from napari_pai.planning.survey import Survey, surveys_of
 
 # The most pixels of a grid that we choose, and the fewest across one that is fitted.
 _LARGEST_GRID = {2: 1024**2, 3: 160**3}
@@ -22,13 +22,11 @@ _LEAST_KEPT, _AIM = 0.92, 0.95
 
 def fitted_grid(placement: Placement) -> Grid:
     """Round the objects, as finely as their band needs. Without any sound it is the usual grid."""
-    if not (surveys := surveys_of(placement)):
+    if (band := placement.stats.band) is None:
         return usual_grid(placement)
     box = _objects_box(placement)
     step, ndim = placement.acquisition.record.step, len(box.T)
-    pixel = min(
-        _pixel_for(_finest(surveys), ndim), np.ptp(box, axis=0).max() / _FEWEST_ACROSS[ndim]
-    )
+    pixel = min(_pixel_for(band.width, ndim), np.ptp(box, axis=0).max() / _FEWEST_ACROSS[ndim])
     return _grid_over(box, np.full(ndim, max(pixel, step / 2)))
 
 
@@ -41,10 +39,10 @@ def default_grid(placement: Placement) -> tuple[Grid, list[Note]]:
     if (
         named_grid(placement)
         or not (is_coarse or is_open)
-        or not (surveys := surveys_of(placement))
+        or (band := placement.stats.band) is None
     ):
         return usual, []
-    widths = _widths(surveys) if placement.rotation is None else [_finest(surveys)] * usual.ndim
+    widths = _widths(placement, band.width)
     bounds, box = np.array(usual.bounds[::-1]).T, _objects_box(placement) if is_open else None
     is_outside = box is not None and ((box[0] < bounds[0]) | (box[1] > bounds[1])).any()
     if _kept(usual, widths, step) >= _LEAST_KEPT and not is_outside:
@@ -81,17 +79,21 @@ def _has_no_field(placement: Placement) -> bool:
 
 def _objects_box(placement: Placement) -> np.ndarray:
     """Rows of lowest and highest (x, y[, z]), with a margin. The whole field if that is unclear."""
-    surveys = surveys_of(placement, thorough=True)
+    stats, acquisition, rotation = placement.stats, placement.acquisition, placement.rotation
+    assert stats.band is not None
     field = usual = covered_field(placement.acquisition)
     if _has_no_field(placement):
         width = np.multiply(field.shape, field.spacing) + 2 * placement.acquisition.record.end
         field = Grid.centered([2] * field.ndim, tuple(width), field.center)
-    boxes = [object_box(survey, field, placement.rotation) for survey in surveys]
-    found = np.array([box for box in boxes if box is not None])
-    if len(found) < max(len(boxes), 1):
+    if (box := object_box(stats, acquisition, field, rotation)) is None:
         return np.array(in_file_axes(placement, usual).bounds[::-1]).T
-    low, high = found[:, 0].min(axis=0), found[:, 1].max(axis=0)
-    margin = 0.06 * (high - low).max() + 5 * _finest(surveys)
+    (low, high), turn = box, np.eye(field.ndim) if rotation is None else rotation[::-1, ::-1]
+    for places, width in foci_of(stats, acquisition, field):
+        # A focus is known to about its size, so only one further out than that is a new object.
+        for place in places @ turn.T:
+            if (np.maximum(low - place, place - high) > width).any():
+                low, high = np.minimum(low, place - 2 * width), np.maximum(high, place + 2 * width)
+    margin = 0.06 * (high - low).max() + 5 * stats.band.width
     whole = np.array(in_file_axes(placement, field).bounds[::-1]).T
     return np.clip([low - margin, high + margin], *whole)
 
@@ -108,19 +110,15 @@ def _grid_over(box: np.ndarray, spacing: np.ndarray) -> Grid:
     return Grid((high - low + 1).tolist(), tuple(spacing), tuple(low * spacing))
 
 
-def _finest(surveys: list[Survey]) -> float:
-    return min(survey.band.width for survey in surveys if survey.band)
-
-
-def _widths(surveys: list[Survey]) -> list[float]:
-    """The σ of the finest object along each of ([z,] y, x)."""
-    geometry, finest = surveys[0].acquisition.geometry, _finest(surveys)
+def _widths(placement: Placement, finest: float) -> list[float]:
+    """The σ of the finest object along each of the file's ([z,] y, x)."""
+    geometry = placement.acquisition.geometry
     widths = [finest] * geometry.ndim
     # A stack's pitch is along z, and a flat array's along all axes but the first.
     first = 0 if geometry.depth_direction is None else 1
-    for axis, crossings in enumerate(zip(*(one.crossings for one in surveys), strict=True), first):
-        widths[axis] = min((one.width for one in crossings if one), default=math.inf)
-    return widths
+    for axis, along in enumerate(placement.stats.lateral_bands, first):
+        widths[axis] = along.width if along else math.inf
+    return widths if placement.rotation is None else [finest] * geometry.ndim
 
 
 def _kept(grid: Grid, widths: list[float], step: float) -> float:

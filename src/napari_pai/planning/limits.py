@@ -8,8 +8,8 @@ from napari_pai.model.notes import Note
 from napari_pai.model.units import rough
 from napari_pai.model.wording import in_python, keyword
 from napari_pai.planning.placement import Placement
-from napari_pai.planning.survey import Survey
-from napari_pai.signal_stats.band import Band
+from napari_pai.planning.reach import object_radius, sampled_wavenumber
+from napari_pai.signal_stats.spectrum import Band
 
 # With this share of an object's height in waves that make grating lobes, those show as ghosts. In
 # a volume they spread over more room.
@@ -18,34 +18,33 @@ _GHOSTLY = {2: 0.35, 3: 0.5}
 _USUAL_VIEW = math.radians(60)
 
 
-def _samplings(survey: Survey) -> list[tuple[Band, float]]:
+def _samplings(placement: Placement) -> list[tuple[Band, float]]:
     """For each way across the array, the band that crosses it, and how much of that it samples."""
-    acquisition = survey.acquisition
-    found = [(one.band, math.pi / one.pitch) for one in survey.crossings if one and one.is_aliased]
-    if survey.band is None:
-        return found
+    stats, acquisition = placement.stats, placement.acquisition
+    assert stats.band is not None
+    aliased = [one for one in stats.lateral_bands if one and one.aliasing > 0.6]
+    found = [(one.band, math.pi / one.pitch) for one in aliased]
     if not acquisition.geometry.pitches:
         pitches = acquisition.geometry.fitted_geometry(acquisition.detector_shape)[0].pitches
-        found += [(survey.band, math.pi / pitch) for pitch in pitches]
-    return [*found, (survey.band, survey.sampled_round)]
+        found += [(stats.band, math.pi / pitch) for pitch in pitches]
+    return [
+        *found,
+        (stats.band, sampled_wavenumber(acquisition, object_radius(stats, acquisition))),
+    ]
 
 
-def blur_of(surveys: list[Survey]) -> float:
-    """The most height that objects lose by a method which keeps only what the array samples."""
-    losses = [0.0]
-    for survey in surveys:
-        *straight, (band, sampled) = _samplings(survey)
-        along = sum(one.lost_in_view(k, _USUAL_VIEW) for one, k in straight)
-        losses.append(along + band.lost_in_view(sampled, math.pi / 2))
-    return max(losses)
+def blur_of(placement: Placement) -> float:
+    """The height that objects lose by a method which keeps only what the array samples."""
+    *straight, (band, sampled) = _samplings(placement)
+    along = sum(one.lost_in_view(k, _USUAL_VIEW) for one, k in straight)
+    return along + band.lost_in_view(sampled, math.pi / 2)
 
 
-def ghost_notes(surveys: list[Survey]) -> list[Note]:
+def ghost_notes(placement: Placement) -> list[Note]:
     """Past twice the sampled wavenumber, an array cannot tell even a head-on wave from another."""
     cuts = [
-        2 * sampled * survey.acquisition.sound_speed / math.tau
-        for survey in surveys
-        for band, sampled in _samplings(survey)
+        2 * sampled * placement.acquisition.sound_speed / math.tau
+        for band, sampled in _samplings(placement)
         if band.above(2 * sampled) > _GHOSTLY[band.ndim]
     ]
     if not cuts:
@@ -58,19 +57,19 @@ def ghost_notes(surveys: list[Survey]) -> list[Note]:
     return [Note(text, "limit", "high_cut")]
 
 
-def offset_notes(surveys: list[Survey]) -> list[Note]:
+def offset_notes(placement: Placement) -> list[Note]:
     text = (
         "The signals sit on an offset that is larger than their sound, and that spoils the image. "
         f"Clean them first{in_python(', with preprocess')}."
     )
-    return [Note(text, "limit", "baseline")] if any(one.has_offset for one in surveys) else []
+    return [Note(text, "limit", "baseline")] if placement.stats.has_offset else []
 
 
-def short_record_notes(surveys: list[Survey]) -> list[Note]:
+def short_record_notes(placement: Placement) -> list[Note]:
     """A point loses the share of its height that the detectors which never hear it stand for."""
-    acquisition = surveys[0].acquisition
+    acquisition = placement.acquisition
     ring, shape = acquisition.geometry.fitted_geometry(acquisition.detector_shape)
-    radius, end = ring.array_radius, acquisition.record.end
+    radius, end = ring.array_radius, placement.stats.record.end
     if (
         ring.ndim == 3
         or not radius
@@ -79,7 +78,7 @@ def short_record_notes(surveys: list[Survey]) -> list[Note]:
         or end > 2 * radius
     ):
         return []
-    reach = max(survey.radius for survey in surveys)
+    reach = object_radius(placement.stats, acquisition)
     lost = (
         math.acos(np.clip((end**2 - radius**2 - reach**2) / (2 * radius * reach), -1, 1)) / math.pi
     )

@@ -8,9 +8,10 @@ from napari_pai.model.grid import Grid
 from napari_pai.numerics.windows import smooth_step
 
 # The band fades out between what the pixels sample and this multiple of it.
-_FADED_AT = 1.3
-# A point whose σ is less than this share of a pixel keeps under half its height between two.
-_MISSED = 0.4
+FADED_AT = 1.3
+# A point whose σ is 0.4 of a pixel keeps half its height between two. The filter sets in round
+# that.
+_MISSED = 0.34, 0.5
 # A grid with fewer pixels across is a few places to read values at, and no picture.
 _FEWEST_ACROSS = 16
 # The detail of this many pixels across the array is cheap, in images and in volumes.
@@ -27,18 +28,23 @@ def finest_detail(grid: Grid, size: float) -> float:
     return min(finest_pixel(grid), size / CHEAP_PIXELS[grid.ndim])
 
 
-def shown_band(grid: Grid, width: float) -> float:
+def pixel_cutoff(grid: Grid, width: float) -> float:
     """The wavenumber to end at; infinite if `grid` cannot miss objects whose σ is `width`."""
     pixel = finest_pixel(grid)
-    is_missed = width < _MISSED * pixel and max(grid.shape) >= _FEWEST_ACROSS
-    return _FADED_AT * math.pi / pixel if is_missed else math.inf
+    # In steps, so that similar scans share their tables.
+    need = round(32 * float(np.interp(width / pixel, _MISSED, (1, 0)))) / 32
+    return (
+        FADED_AT * math.pi / pixel / need
+        if need and max(grid.shape) >= _FEWEST_ACROSS
+        else math.inf
+    )
 
 
-def volume_band(grid: Grid, size: float) -> float:
-    """`shown_band` for an array of `size` whose blocks cannot tell how fine the objects are."""
-    return max(shown_band(grid, 0), _FADED_AT * math.pi * CHEAP_PIXELS[3] / size)
+def volume_cutoff(grid: Grid, size: float) -> float:
+    """`pixel_cutoff` for any objects, before an array of `size` with two axes of detectors."""
+    return max(pixel_cutoff(grid, 0), FADED_AT * math.pi * CHEAP_PIXELS[3] / size)
 
 
 def fading(wavenumbers: np.ndarray, end: float) -> np.ndarray:
-    """The gain that fades out towards the `shown_band` `end`."""
-    return smooth_step((1 - wavenumbers / end) / (1 - 1 / _FADED_AT))
+    """The gain that fades out towards the cutoff `end`."""
+    return smooth_step((1 - wavenumbers / end) / (1 - 1 / FADED_AT))

@@ -21,13 +21,14 @@ from napari_pai.model.geometry.recognition import recognise
 from napari_pai.model.medium import Medium
 from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan
+from napari_pai.signal_stats.stats import SignalStats
 
 _Kind = TypeVar("_Kind", bound=Geometry)
 
 
 @dataclass(frozen=True)
-class Placement:
-    """A scan's detectors, made ready.
+class Arrangement:
+    """The detectors of a set-up, made ready.
 
     Attributes
     ----------
@@ -43,27 +44,41 @@ class Placement:
         On the side of the detectors that the object is taken to lie on.
     """
 
-    given: Scan
     geometry: Geometry
     acquisition: Acquisition[Geometry]
     rotation: np.ndarray | None
     layout: DetectorMapping | None
     notes: tuple[Note, ...] = ()
 
+    def arranged(self, scan: Scan) -> Scan:
+        """`scan` with the signals of `geometry`, and notes on what was done to them."""
+        if self.layout is None and not self.notes:
+            return scan
+        notes = [*(self.layout.notes if self.layout else ()), *self.notes]
+        if self.geometry.kind != scan.geometry.kind:
+            notes.insert(0, Note(f"The positions are a {self.geometry}.", "inferred", "geometry"))
+        return scan.replace(
+            signals=self.layout.arrange(scan.signals) if self.layout else scan.signals,
+            geometry=self.geometry,
+            detector=scan.detector and self.acquisition.detector,
+            metadata=scan.metadata.with_notes(notes),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Placement(Arrangement):
+    """The arrangement of a `given` scan, and the statistics of its signals in that order."""
+
+    given: Scan
+    stats: SignalStats
+
     @cached_property
     def scan(self) -> Scan:
-        """The signals of `geometry`, with notes on what was done to them."""
-        if self.layout is None and not self.notes:
-            return self.given
-        notes = [*(self.layout.notes if self.layout else ()), *self.notes]
-        if self.geometry.kind != self.given.geometry.kind:
-            notes.insert(0, Note(f"The positions are a {self.geometry}.", "inferred", "geometry"))
-        return self.given.replace(
-            signals=self.layout.arrange(self.given.signals) if self.layout else self.given.signals,
-            geometry=self.geometry,
-            detector=self.given.detector and self.acquisition.detector,
-            metadata=self.given.metadata.with_notes(notes),
-        )
+        return self.arranged(self.given)
+
+    @property
+    def arrangement(self) -> Arrangement:
+        return Arrangement(self.geometry, self.acquisition, self.rotation, self.layout, self.notes)
 
 
 def place(scan: Scan, *, recognising: bool = True) -> Placement:
@@ -86,7 +101,8 @@ def place(scan: Scan, *, recognising: bool = True) -> Placement:
     if given.medium and rotation is not None:
         medium = Medium(given.medium.tissue, tuple(map(tuple, rotation.tolist())))
         own = dataclasses.replace(own, medium=medium)
-    return Placement(scan, geometry, own, rotation, layout)
+    stats = SignalStats(scan, own, layout.arrange if layout else None)
+    return Placement(geometry, own, rotation, layout, given=scan, stats=stats)
 
 
 def own_axes(geometry: _Kind, shape: Shape) -> tuple[_Kind, np.ndarray | None]:

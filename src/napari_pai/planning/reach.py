@@ -5,30 +5,37 @@ import math
 
 import numpy as np
 
-from napari_pai.model.geometry.base import Geometry, Shape
+from napari_pai.model.acquisition import Acquisition
+from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.grid import Grid
 from napari_pai.signal_stats.arrivals import Arrivals
+from napari_pai.signal_stats.stats import SignalStats
 
 # Beyond this angle, every side of the objects is the nearest to some detector.
 ALL_ROUND = math.radians(225)
-# All round an object, what fewer than this share of the detectors hear is in the water beside them.
+# All round an object, what fewer than this share of the detectors record is in the water beside
+# them.
 LOCAL = 0.15
 _DIRECTIONS = np.exp(2j * np.pi * np.arange(128) / 128)[:, None]
 
 
-def object_radius(
-    geometry: Geometry,
-    shape: Shape,
-    positions: np.ndarray,
-    arrivals: Arrivals,
-    width: float,
-    end: float,
-) -> float:
-    """From the `arrivals` at some `positions`, for objects whose edges have that `width`.
+def sampled_wavenumber(acquisition: Acquisition[Geometry], radius: float) -> float:
+    """The wavenumber up to which the views round the middle sample objects within `radius`."""
+    geometry, shape = acquisition.geometry.fitted_geometry(acquisition.detector_shape)
+    if not geometry.array_radius:
+        return math.inf
+    around = Grid.centered([2] * geometry.ndim, 2 * radius, tuple(geometry.middle(shape)[::-1]))
+    views = geometry.angular_sampling(shape, around, 1.0)
+    return views.share if views else math.inf
 
-    The record goes to the distance `end`.
-    """
+
+def object_radius(stats: SignalStats, acquisition: Acquisition[Geometry]) -> float:
+    """From the arrivals. It is 0 for an array that is not round."""
+    geometry, shape = acquisition.geometry.fitted_geometry(acquisition.detector_shape)
+    arrivals, positions, end = stats.arrivals, stats.positions, stats.record.end
+    width = stats.band.width if stats.band else stats.record.step
     radius, first = geometry.array_radius, np.sort(arrivals.first[~np.isnan(arrivals.first)])
-    if geometry.looks_outward or not len(first):
+    if geometry.looks_outward or not radius or not len(first):
         return radius
     reach = radius - first[0]
     if geometry.ndim == 2:
@@ -49,11 +56,11 @@ def object_radius(
 
 def _carved_radii(places: np.ndarray, arrivals: Arrivals, slack: float) -> np.ndarray:
     """In each direction, the furthest place that is neither too near nor too far for any trace."""
-    is_heard = ~np.isnan(arrivals.first)
-    turned = places[is_heard] * _DIRECTIONS.conj()
+    has_sound = ~np.isnan(arrivals.first)
+    turned = places[has_sound] * _DIRECTIONS.conj()
 
     def half_chords(distances: np.ndarray) -> np.ndarray:
-        return np.sqrt(np.maximum(np.maximum(distances[is_heard], 0) ** 2 - turned.imag**2, 0))
+        return np.sqrt(np.maximum(np.maximum(distances[has_sound], 0) ** 2 - turned.imag**2, 0))
 
     nearest, furthest = half_chords(arrivals.first - slack), half_chords(arrivals.last + slack)
     radii = np.minimum((turned.real + furthest).min(axis=1, keepdims=True), abs(places).max())

@@ -14,7 +14,8 @@ from napari_pai.numerics.cache import cached
 from napari_pai.numerics.polar import radial_count, radial_nodes
 from napari_pai.numerics.ring_inversion import RingInversion
 from napari_pai.numerics.windows import smooth_step
-from napari_pai.planning.pixel_band import CHEAP_PIXELS, finest_pixel
+from napari_pai.planning.decisions import rounded_up
+from napari_pai.planning.pixel_band import CHEAP_PIXELS, fading, finest_pixel
 
 # The share of the limit at which a soft edge begins.
 _SOFT_FROM = 0.6
@@ -38,6 +39,8 @@ class RingSlice:
         The radius and the highest wavenumber of an object that the detectors are too few for.
     is_weighted : bool
         Whether an arc's directions are weighted.
+    cutoff : float
+        The wavenumber at which the spectrum has faded out for the pixels' sake.
     """
 
     geometry: Round
@@ -49,15 +52,16 @@ class RingSlice:
     soft: bool = False
     repeats: tuple[float, float] | None = None
     is_weighted: bool = True
+    cutoff: float = math.inf
 
     @classmethod
     def of(
         cls, geometry: Round, count: int, grid: Grid, nyquist: float, travel: float, dtype: np.dtype
     ) -> "RingSlice":
         # Rounding lets nearby sound speeds share their tables.
-        limit = min(band_limit(grid, geometry.radius), _rounded_up(nyquist))
+        limit = min(band_limit(grid, geometry.radius), rounded_up(nyquist))
         plane = Grid(grid.shape[-2:], grid.spacing[-2:], grid.origin[-2:])
-        return cls(geometry, count, plane, limit, _rounded_up(travel), dtype)
+        return cls(geometry, count, plane, limit, rounded_up(travel), dtype)
 
     def without_aliasing(self) -> "RingSlice":
         """Keep only the waves that the detectors sample finely enough all over the image."""
@@ -67,10 +71,12 @@ class RingSlice:
             return self
         return dataclasses.replace(self, limit=sampled, soft=True)
 
-    def sharp_for(self, radius: float, band: float) -> "RingSlice":
-        """Keep an object of that `radius` sharp up to the wavenumber `band`."""
-        # Coarse steps let the frames of a series share their tables.
-        return dataclasses.replace(self, repeats=(_rounded_up(radius, 8), _rounded_up(band, 4)))
+    def with_decisions(self, cutoff: float, radius: float, band: float) -> "RingSlice":
+        """Fade out towards `cutoff`, and keep an object of that `radius` sharp up to `band`."""
+        cutoff, repeats = cutoff or math.inf, (radius, band) if radius and band else None
+        return dataclasses.replace(
+            self, limit=min(self.limit, cutoff), cutoff=cutoff, repeats=repeats
+        )
 
     @property
     def plain(self) -> "RingSlice":
@@ -113,14 +119,11 @@ def band_limit(grid: Grid, radius: float) -> float:
     return math.pi / min(finest_pixel(plane), 2 * radius / CHEAP_PIXELS[grid.ndim])
 
 
-def _rounded_up(value: float, steps_an_octave: int = 16) -> float:
-    return 2 ** (math.ceil(steps_an_octave * math.log2(value)) / steps_an_octave)
-
-
 @cached
 def ring_inversion(ring: RingSlice) -> RingInversion:
     geometry, (y, x) = ring.geometry, ring.grid.coords
     wavenumbers, weights = ring.nodes
+    weights = weights * fading(wavenumbers, ring.cutoff)
     if ring.soft:
         weights = weights * smooth_step((1 - wavenumbers / ring.limit) / (1 - _SOFT_FROM))
     return RingInversion(

@@ -12,14 +12,13 @@ import math
 
 import numpy as np
 
-from napari_pai.model.arrays import Array, is_lazy
+from napari_pai.model.arrays import is_lazy
 from napari_pai.model.geometry.base import Geometry, Shape
 from napari_pai.model.notes import Note
 from napari_pai.model.wording import keyword
 from napari_pai.numerics.neighbours import nearest_others
 from napari_pai.numerics.ranks import median
 from napari_pai.planning.placement import Placement
-from napari_pai.planning.survey import survey_of
 from napari_pai.signal_stats.noise import white_noise
 
 # 1 − cos(kp) at kp = 1 is 0.46, and only a grazing wave at the band's very edge comes to that.
@@ -31,12 +30,13 @@ _MOST_WAVES = 32
 _MOST_ROWS = 4096
 
 
-def order_notes(placement: Placement, frame: Array) -> list[Note]:
-    acquisition = placement.acquisition
+def order_notes(placement: Placement) -> list[Note]:
+    acquisition, stats = placement.acquisition, placement.stats
+    frame = stats.frames[0]
     if is_lazy(frame) or not 16 <= math.prod(frame.shape[:-1]) <= _MOST_ROWS:
         return []
-    survey = survey_of(frame, acquisition)
-    traces = frame.reshape(-1, frame.shape[-1])[:, -survey.traces.shape[1] :][:, survey.span]
+    skipped = round((stats.record.start - acquisition.record.start) / stats.record.step)
+    traces = frame.reshape(-1, frame.shape[-1])[:, skipped:][:, stats.span]
     pairs, pitch = _neighbours(acquisition.geometry, acquisition.detector_shape)
     count = min(int(traces.shape[1] * acquisition.record.step / (np.pi * pitch)), _MOST_WAVES)
     if count < 4:

@@ -13,7 +13,7 @@ from napari_pai.model.wording import keyword
 from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.planning.field import check_record, named_grid
 from napari_pai.planning.placement import Placement
-from napari_pai.planning.survey import Survey, surveys_of
+from napari_pai.signal_stats.stats import SignalStats
 
 # A wavefront's centre lies at these multiples of the distance that it has come: further for the
 # near edge of a body, nearer for its far edge.
@@ -50,15 +50,15 @@ def with_side(placement: Placement, grid: Grid | None) -> Placement:
     check_record(placement.acquisition)
     if not is_short and placement.acquisition.record.end < 2 * ring.array_radius:
         return placement
-    surveys = surveys_of(placement, thorough=is_short)
-    clear = [one.arrivals for one in surveys if one.arrivals.is_clear]
-    firsts = [np.nanmin(arrivals.first, initial=np.inf) for arrivals in clear]
+    stats = placement.stats
+    is_clear = stats.band and stats.arrivals.is_clear
+    first = np.nanmin(stats.arrivals.first, initial=np.inf) if is_clear else 0
     # A record that itself starts so late has a wrong unit.
-    if placement.acquisition.record.start < 2 * ring.array_radius < min(firsts, default=0) < np.inf:
+    if placement.acquisition.record.start < 2 * ring.array_radius < first < np.inf:
         return _outward(placement, sides[1], "All sound comes too late for the inside. It starts")
     if not is_short:
         return placement
-    inside, outside = sum((_fits(one, sides) for one in surveys), np.zeros(2))
+    inside, outside = _fits(stats, ring, shape)
     if outside > _SURELY_OUTSIDE * inside:
         return _outward(placement, sides[1], "The wavefronts come from")
     if outside < _SURELY_INSIDE * inside:
@@ -97,26 +97,26 @@ def _outward(placement: Placement, outward: Geometry, evidence: str) -> Placemen
     )
 
 
-def _fits(survey: Survey, sides: tuple[Geometry, ...]) -> np.ndarray:
+def _fits(stats: SignalStats, ring: Geometry, shape: tuple[int, ...]) -> np.ndarray:
     """For each side, how well circles from it follow the strongest wavefronts of a few traces."""
-    record, positions = survey.acquisition.record, survey.positions
-    ring, shape = sides[0].fitted_geometry(survey.acquisition.detector_shape)
-    assert survey.band is not None
-    width = max(survey.band.width, record.step)
-    edges = scipy.ndimage.gaussian_filter1d(survey.traces, width / record.step / 1.5, order=2)
-    edges *= np.maximum(record.distances, 0) ** survey.spreading
-    heard = np.flatnonzero(~np.isnan(survey.arrivals.first))
+    if stats.band is None:
+        return np.zeros(2)
+    record, positions, traces = stats.record, stats.positions, stats.traces[stats.sounding[0]]
+    width = max(stats.band.width, record.step)
+    edges = scipy.ndimage.gaussian_filter1d(traces, width / record.step / 1.5, order=2)
+    edges *= np.maximum(record.distances, 0) ** stats.spreading
+    rows = np.flatnonzero(~np.isnan(stats.arrivals.first))
     totals = np.zeros(2)
     shares = np.linspace(0.2, 0.8, _WAVEFRONTS)
-    for row in np.unique(heard[(shares * len(heard)).astype(int)]) if len(heard) else ():
-        loudest = round((survey.arrivals.loudest[row] - record.start) / record.step)
+    for row in np.unique(rows[(shares * len(rows)).astype(int)]) if len(rows) else ():
+        loudest = round((stats.arrivals.loudest[row] - record.start) / record.step)
         near = np.clip(
             loudest + np.arange(-4, 5) * max(1, int(width / record.step / 2)), 0, record.samples - 1
         )
         sample = int(near[np.argmax(np.abs(edges[row, near]))])
         # Following this wavefront all along must count for more than crossing a stronger one.
-        likeness = np.clip(edges / (edges[row, sample] or 1), -1, 1)
-        front = _Wavefront(likeness, positions, row, sample, record)
+        relative = np.clip(edges / (edges[row, sample] or 1), -1, 1)
+        front = _Wavefront(relative, positions, row, sample, record)
         outward = math.atan2(*(positions[row] - ring.middle(shape))[::-1])
         count = int(np.clip(2 * np.ptp(positions, axis=0).max() / width, 32, 400))
         totals += [front.best_towards(angle, count) for angle in (outward + np.pi, outward)]

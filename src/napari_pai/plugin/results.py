@@ -62,14 +62,16 @@ def frames(
     """A 2D image, or a lazy series of them whose frame `index` is ready."""
     scan = cleaner.scan(raw, recipe)
     index = index_after_cleaning(raw, scan, index)
-    one = recipe.image(cleaner.frame(raw, recipe, index), progress=progress)
+    frame = cleaner.frame(raw, recipe, index)
+    plan = recipe.plan(scan if recipe.examines and math.prod(scan.leading_shape) > 1 else frame)
+    one = recipe.image(frame, plan=plan, progress=progress)
     if not scan.leading_shape:
         return Shown(one, one.data)
     if math.prod(scan.leading_shape) == 1:
         data = one.data.reshape(*scan.leading_shape, *one.grid.shape)
         labels: dict[str, Any] = {"axes": image_axes(scan), "coordinates": scan.coordinates}
         return Shown(dataclasses.replace(one, data=data, **labels), one.data)
-    series = dataclasses.replace(recipe, examines=False).image(scan)
+    series = recipe.image(scan, plan=plan)
     data = with_frame(series.data, index, one.data)
     notes = tuple(dict.fromkeys((*series.settings["notes"], *one.settings["notes"])))
     settings = {**series.settings, "notes": notes}
@@ -102,13 +104,15 @@ def iterated(
     if show is None:
         return result(plain.image(scan, progress=progress))
     # A lazy run costs nothing, and has the image's name, grid and settings.
-    blank = plain.image(scan.replace(signals=as_lazy(scan.signals)))
+    blank = plain.image(
+        scan.replace(signals=as_lazy(scan.signals)), plan=(plan := plain.plan(scan))
+    )
 
     def callback(values: np.ndarray) -> None:
         settings = {**blank.settings, "iterations": (count := next(counts))}
         show(*result(dataclasses.replace(blank, data=values, settings=settings), iterations=count))
 
-    return result(plain.image(scan, callback, progress=progress))
+    return result(plain.image(scan, callback, plan, progress=progress))
 
 
 def _only(image: Image, which: str) -> Image:

@@ -11,9 +11,11 @@ from napari_pai.model.scan import Scan
 from napari_pai.plugin.layers import LayerData, slider_labels
 from napari_pai.plugin.provenance import Origin, scan_behind
 from napari_pai.plugin.text import plain
-from napari_pai.signal_stats.traces import some_traces
+from napari_pai.signal_stats.sampling import sample_traces
 
 _MICROSECOND = 1e-6
+# So many traces set the contrast.
+_SAMPLED = 512
 # The height of the picture of the signals, over its width.
 _ASPECT = 0.7
 
@@ -23,7 +25,7 @@ def scan_layer_data(scan: Scan, origin: Origin | None = None, suffix: str = "sig
     start, step = scan.t0 / _MICROSECOND, 1 / scan.sampling_rate / _MICROSECOND
     attributes = {
         **_placement(scan.signals.shape, start, step, "µs", len(scan.leading_shape)),
-        **_looks(some_traces(scan)),
+        **_looks(sample_traces(scan, _SAMPLED)),
         "name": plain(f"{scan.metadata.name} {suffix}"),
         "axis_labels": slider_labels((*scan.axes[:-1], "time (µs)"), scan.coordinates),
         "metadata": {"scan": scan, "origin": origin},

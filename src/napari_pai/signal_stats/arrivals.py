@@ -1,4 +1,4 @@
-"""When each detector hears the objects first and last."""
+"""When the objects' sound reaches each detector first and last."""
 
 import functools
 import math
@@ -9,7 +9,7 @@ import scipy
 
 from napari_pai.numerics.time_axis import TimeAxis
 
-# What is fainter than this share of the strongest object does not count.
+# Ringing and echoes are commonly this strong beside their source. Focusing finds fainter objects.
 _FAINTEST = 0.07
 # Noise passes this many standard deviations once in tens of millions of samples.
 _BEYOND_NOISE = 5.5
@@ -32,6 +32,11 @@ class Arrivals:
     loudest: np.ndarray
     is_clear: bool
 
+    def joined(self, other: "Arrivals") -> "Arrivals":
+        """Of the objects of both."""
+        first, last = np.fmin(self.first, other.first), np.fmax(self.last, other.last)
+        return Arrivals(first, last, self.loudest, self.is_clear and other.is_clear)
+
 
 def arrivals_of(traces: np.ndarray, record: TimeAxis, slope: float, spreading: float) -> Arrivals:
     """Look for edges of several widths, which offsets, drift and the tails of waves have none of.
@@ -41,14 +46,12 @@ def arrivals_of(traces: np.ndarray, record: TimeAxis, slope: float, spreading: f
     samples = traces.shape[1]
     extra = scipy.fft.next_fast_len(samples, real=True) - samples
     series = scipy.fft.dct(np.hstack([traces, traces[:, : -extra - 1 : -1]]))
-    # What is muted has no noise to measure.
-    live = np.flatnonzero((traces[::4, 1:] != traces[::4, :-1]).any(axis=0))
     scales, white, is_clear = [], None, False
     for edge in _edge_filters(record, series.shape[1], slope, spreading):
         sizes = np.abs(scipy.fft.idct(series[:, : len(edge.gains)] * edge.gains))
         sizes = sizes[:, : len(edge.distances)] * edge.ends
         if white is None:
-            white = _noise_ceiling(sizes[:, live] if len(live) else sizes) / edge.noise_gain
+            white = _noise_ceiling(sizes) / edge.noise_gain
         noise = np.maximum(_noise_ceiling(sizes), white * edge.noise_gain)
         usual = _ranked(noise, 0.5)
         is_clear |= bool(usual < _HIDING * _ranked(sizes.max(axis=1), 0.75))
@@ -57,9 +60,9 @@ def arrivals_of(traces: np.ndarray, record: TimeAxis, slope: float, spreading: f
     top, strongest, its_edge = max(scales, key=lambda scale: scale[0])
     first = last = np.full(len(traces), np.nan)
     for _, heights, edge in scales:
-        is_heard = heights > _FAINTEST * top
-        early, late = edge.distances[[is_heard.argmax(1), -1 - is_heard[:, ::-1].argmax(1)]]
-        inward = np.where(is_heard.any(axis=1), np.minimum(edge.reach, (late - early) / 2), np.nan)
+        is_sound = heights > _FAINTEST * top
+        early, late = edge.distances[[is_sound.argmax(1), -1 - is_sound[:, ::-1].argmax(1)]]
+        inward = np.where(is_sound.any(axis=1), np.minimum(edge.reach, (late - early) / 2), np.nan)
         first, last = np.fmin(first, early + inward), np.fmax(last, late - inward)
     last[last > record.end - 0.03 * (record.end - record.start)] = np.inf
     return Arrivals(first, last, its_edge.distances[strongest.argmax(axis=1)], is_clear)

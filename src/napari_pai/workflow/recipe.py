@@ -12,7 +12,8 @@ from napari_pai.execution.run import Resources
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
 from napari_pai.model.scan import Scan, leading_names, one_frame
-from napari_pai.workflow.reconstruction import reconstruct_quietly
+from napari_pai.workflow.plan import Plan, apply_quietly
+from napari_pai.workflow.reconstruction import plan_for
 from napari_pai.workflow.source import adjusted
 
 # Steps that turn off what `preprocess` would do unasked.
@@ -37,7 +38,8 @@ class Recipe:
     frame : mapping or None
         The one frame to reconstruct, as an index for the name of each leading axis.
     examines : bool
-        Whether the signals are searched for what would mislead. It changes no pixel.
+        False while a slider is dragged. The viewer then plans from the frame in view alone, and
+        leaves out the slower checks.
     outline : str or None
         For a script, where a `Tissue` among the changes is from: a file's name, or `FOUND`.
     """
@@ -57,22 +59,21 @@ class Recipe:
         scan = adjusted(scan, self.changes)
         return scan if self.steps is None else preprocess_quietly(scan, self.steps)
 
+    def plan(self, cleaned: Scan) -> Plan:
+        facts = self.method, self.grid, self.options, self.element_width
+        return plan_for(cleaned, *facts, checks_order=self.examines)
+
     def image(
-        self, cleaned: Scan, callback: Callable[[np.ndarray], None] | None = None, **resources: Any
+        self,
+        cleaned: Scan,
+        callback: Callable[[np.ndarray], None] | None = None,
+        plan: Plan | None = None,
+        **resources: Any,
     ) -> Image:
         """Reconstruct what `cleaned` returned. The keywords are those of `reconstruct`."""
         if self.frame is not None:
             cleaned = one_frame(cleaned, tuple(self.frame.values()))
-        image = reconstruct_quietly(
-            cleaned,
-            self.method,
-            self.grid,
-            self.options,
-            Resources(**resources),
-            callback,
-            element_width=self.element_width,
-            may_read=self.examines,
-        )
+        image = apply_quietly(plan or self.plan(cleaned), cleaned, Resources(**resources), callback)
         return for_display(image, DISPLAY.check(self.display))
 
 

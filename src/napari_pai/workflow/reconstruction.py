@@ -1,30 +1,34 @@
 """The front door to all methods."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
 
-from napari_pai.execution.run import Resources, run
-from napari_pai.execution.stage import Stage
-from napari_pai.methods.choice import choice_for, is_read_in_advance
+from napari_pai.cleaning.preprocess import preprocess_quietly
+from napari_pai.cleaning.steps import STEPS
+from napari_pai.execution.run import Resources, as_lazy
+from napari_pai.methods.choice import Choice, choice_for
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.deferred import Progress
 from napari_pai.model.detector import overridden_detector
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
-from napari_pai.model.image import Image, with_work
-from napari_pai.model.notes import Note, as_notes, warn_of
+from napari_pai.model.image import Image
+from napari_pai.model.notes import Note, as_notes, no_effect
 from napari_pai.model.options import MethodName, MethodOptions
-from napari_pai.model.scan import Scan, facts_of, image_axes
+from napari_pai.model.scan import Scan
 from napari_pai.model.settings import check_options
-from napari_pai.model.units import times_metres
 from napari_pai.model.wording import keyword
 from napari_pai.numerics.threads import use_threads
-from napari_pai.operators.element_width import check_width, width_stage
+from napari_pai.operators.element_width import check_width
+from napari_pai.planning.field_check import FieldCheck
 from napari_pai.planning.placement import place
+from napari_pai.signal_stats.sampling import sample_frames
+from napari_pai.workflow.plan import Plan, apply_quietly, warn_of_new
 
 
 def reconstruct(
@@ -41,7 +45,8 @@ def reconstruct(
 ) -> Image:
     """Compute the initial pressure from a scan.
 
-    The signals are used as they are; `preprocess` cleans measured ones.
+    The signals are used as they are; `preprocess` cleans measured ones. A few frames are read
+    first, to make the one plan that serves them all: see `make_plan`.
 
     Parameters
     ----------
@@ -103,90 +108,102 @@ def reconstruct(
     >>> image.settings["method"], round(float(image.data[50, 75]), 1)
     ('fourier-hankel', 1.0)
     """
-    resources = Resources(memory_limit, scratch, progress)
-    may_read = isinstance(scan, Scan) and is_read_in_advance(scan, grid)
-    # Who names both the method and the grid has seen an image already, and wants speed.
-    checks_order = method == "auto" or grid is None
-    image = reconstruct_quietly(
-        scan,
-        method,
-        grid,
-        options,
-        resources,
-        callback,
-        element_width=element_width,
-        may_read=may_read,
-        checks_order=checks_order,
-    )
-    warn_of(
-        note for note in image.notes if note not in (*scan.metadata.notes, *scan.metadata.steps)
-    )
+    plan = plan_for(scan, method, grid, options, element_width, checks_order=_is_new(method, grid))
+    image = apply_quietly(plan, scan, Resources(memory_limit, scratch, progress), callback)
+    warn_of_new(image, scan)
     return image
 
 
-def reconstruct_quietly(
+def make_plan(
+    scan: Scan,
+    method: MethodName = "auto",
+    grid: Grid | None = None,
+    *,
+    clean: bool = False,
+    **options: Any,
+) -> Plan:
+    """Take every decision that `reconstruct` would, once, for all scans of this set-up.
+
+    Up to eight frames from all over `scan` are read, and more only to have every wavelength.
+
+    Parameters
+    ----------
+    scan, method, grid
+        As for `reconstruct`.
+    clean : bool
+        Whether `Plan.apply` is to `preprocess` the signals first.
+    **options
+        `element_width` and the method's settings, as for `reconstruct`. With `clean`, also the
+        steps of `preprocess`.
+
+    Returns
+    -------
+    Plan
+
+    Examples
+    --------
+    >>> scan, truth = pai.sample("two-cylinders")
+    >>> plan = pai.make_plan(scan, cutoff=1e6)
+    >>> plan.method, plan.settings["cutoff"]
+    ('fourier-hankel', 1000000.0)
+    """
+    given, width, steps = acquisition_of(scan), options.pop("element_width", None), None
+    if clean:
+        steps = {one.name: options.pop(one.name) for one in STEPS if one.name in options}
+        # Only the frames that the plan looks at are then cleaned.
+        is_long = len(sample_frames(scan)) < math.prod(scan.leading_shape)
+        scan = preprocess_quietly(
+            scan.replace(signals=as_lazy(scan.signals)) if is_long else scan, steps
+        )
+    plan = plan_for(
+        scan, method, grid, options, width, checks_order=_is_new(method, grid), serves_others=True
+    )
+    return dataclasses.replace(plan, _given=given, _steps=steps)
+
+
+def _is_new(method: str, grid: Grid | None) -> bool:
+    """Who names both the method and the grid has seen an image already, and wants speed."""
+    return method == "auto" or grid is None
+
+
+def plan_for(
     scan: Scan,
     method: str,
     grid: Grid | None,
     options: Mapping[str, Any],
-    resources: Resources,
-    callback: Callable[[np.ndarray], None] | None = None,
-    *,
     element_width: float | None = None,
-    may_read: bool = True,
+    *,
     checks_order: bool = True,
-) -> Image:
-    """`reconstruct` for callers that show the notes themselves."""
-    scan = _with_width(scan, element_width)
+    serves_others: bool = False,
+) -> Plan:
+    """A plan that `serves_others` than `scan` checks their frames for objects outside it."""
+    given, (scan, notes) = acquisition_of(scan), _with_width(scan, element_width)
     with use_threads(1):
-        choice = choice_for(
-            method,
-            scan,
-            grid,
-            may_read=may_read,
-            checks_order=checks_order,
-            has_options=bool(options),
-        )
-    chosen, field, acquisition = choice.method, choice.field, choice.placement.acquisition
-    options = check_options(chosen.name, chosen.settings, options)
-    stages = field.after(chosen.stages(acquisition, field.own, **options))
-    stages = _watched(stages, callback) if callback else stages
-    scan = choice.placement.scan
-    settings, unit = {"method": chosen.name, **options, **facts_of(scan)}, scan.metadata.unit
-    settings["notes"] += choice.notes
-    if width := acquisition.detector.width:
-        settings["element_width"] = width
-        stages = stages if chosen.models_detector else [width_stage(acquisition), *stages]
-    if acquisition.detector.has_response and not chosen.models_detector:
-        text = f"{chosen.name} does not undo the detector's frequency response; iterative does."
-        settings["notes"] += (Note(text, "remark", "method"),)
-    settings["notes"] += _of_hidden_noise(scan, width)
-    if acquisition.is_thin and chosen.heeds_waves:
-        unit = times_metres(unit)
-    elif acquisition.is_thin:
-        settings["notes"] += (
-            Note(f"{chosen.name} treats 3D waves like 2D ones.", "remark", "waves"),
-        )
-    data, work = run(stages, scan.signals, scan.leading_shape, resources, settings)
-    image = Image(
-        data,
-        field.grid,
-        settings,
-        axes=image_axes(scan),
-        name=f"{scan.metadata.name} {chosen.name}",
-        coordinates=scan.coordinates,
-        unit=unit,
-        sources=scan.metadata.sources,
+        choice = choice_for(method, scan, grid, options, checks_order=checks_order)
+        chosen, field, placement = choice.method, choice.field, choice.placement
+        acquisition, stats = placement.acquisition, placement.stats
+        used = check_options(chosen.name, chosen.settings, options)
+        decided = chosen.decide(acquisition, field.own, stats, used)
+        used |= {name: value for name, value in decided.items() if used.get(name) is None}
+        spectrum = check = None
+        if chosen.uses_noise(acquisition) or acquisition.detector.width:
+            if used["noise_level"] is None:
+                used["noise_level"] = math.sqrt(stats.spectrum.white)
+            spectrum = dataclasses.replace(stats.spectrum, white=used["noise_level"] ** 2)
+        if serves_others or len(sample_frames(scan)) < math.prod(scan.leading_shape):
+            check = FieldCheck.of(stats, acquisition, field.own, used.get("aliasing_radius", 0))
+    notes += [*choice.notes, *_notes_on(choice, options.get("noise_level"))]
+    return Plan(
+        chosen.name, tuple(notes), given, placement.arrangement, field, used, spectrum, check, None
     )
-    return with_work(image, work)
 
 
-def _with_width(scan: Scan, element_width: float | None) -> Scan:
+def _with_width(scan: Scan, element_width: float | None) -> tuple[Scan, list[Note]]:
     """`scan` with the width to undo. One that cannot be undone is an error only if it is given."""
-    if element_width is None and not acquisition_of(scan).detector.width:
-        return scan
-    detector = overridden_detector(acquisition_of(scan).detector, {"element_width": element_width})
-    scan = scan.replace(detector=detector)
+    own = acquisition_of(scan).detector
+    if element_width is None and not own.width:
+        return scan, []
+    scan = scan.replace(detector=overridden_detector(own, {"element_width": element_width}))
     try:
         check_width(place(scan).acquisition)
     except InputError:
@@ -196,30 +213,27 @@ def _with_width(scan: Scan, element_width: float | None) -> Scan:
             "The detector's width is not undone. That needs evenly spaced elements on a line, "
             "ring, arc or cylinder that is larger than they are."
         )
-        metadata = scan.metadata.with_notes([Note(text, "limit", "element_width")])
-        return _with_width(scan.replace(metadata=metadata), 0.0)
-    return scan
+        return _with_width(scan, 0.0)[0], [Note(text, "limit", "element_width")]
+    return scan, []
 
 
-def _of_hidden_noise(scan: Scan, element_width: float | None) -> tuple[Note, ...]:
-    """Both corrections measure the noise in the band that a low-pass has emptied."""
-    is_boosted = element_width or (scan.tissue is not None and scan.tissue.attenuation)
-    is_cut = any(step.setting == "high_cut" for step in as_notes(scan.metadata.steps))
-    text = (
-        f"After a {keyword('high_cut')} the noise cannot be measured, so the correction for loss "
-        "or wide elements may amplify it and leave the image worse. Leave out one or the other."
-    )
-    return (Note(text, "limit", "high_cut"),) if is_boosted and is_cut else ()
-
-
-def _watched(stages: list[Stage], callback: Callable[[np.ndarray], None]) -> list[Stage]:
-    first, *rest = stages
-    if (unwatched := first.iterates) is None:
-        raise InputError("This method has no iterates. Leave callback out, or use iterative.")
-
-    def iterates(signals: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
-        for values, most in unwatched(signals):
-            callback(run(rest, values, (), Resources())[0] if rest else values)
-            yield values, most
-
-    return [dataclasses.replace(first, iterates=iterates), *rest]
+def _notes_on(choice: Choice, noise_level: float | None) -> list[Note]:
+    """What the method leaves undone, and what it cannot know of the noise."""
+    method, acquisition, notes = choice.method, choice.placement.acquisition, []
+    if acquisition.detector.has_response and not method.models_detector:
+        text = f"{method.name} does not undo the detector's frequency response; iterative does."
+        notes.append(Note(text, "remark", "method"))
+    if acquisition.is_thin and not method.heeds_waves:
+        notes.append(Note(f"{method.name} treats 3D waves like 2D ones.", "remark", "waves"))
+    is_boosted = acquisition.detector.width or acquisition.is_lossy
+    if noise_level is not None and not (is_boosted or method.uses_noise(acquisition)):
+        notes.append(no_effect("noise_level", "without wide elements, attenuation or iterative"))
+    steps = as_notes(choice.placement.given.metadata.steps)
+    if noise_level is None and is_boosted and any(step.setting == "high_cut" for step in steps):
+        text = (
+            f"After a {keyword('high_cut')} the noise cannot be measured, so the correction for "
+            "attenuation or wide elements may amplify it and leave the image worse. Give the "
+            f"{keyword('noise_level')} from before the filter, or leave that out."
+        )
+        notes.append(Note(text, "limit", "high_cut"))
+    return notes

@@ -13,7 +13,7 @@ from napari_pai.model.arrays import Array
 from napari_pai.model.notes import Note
 from napari_pai.model.wording import keyword
 from napari_pai.signal_stats.noise import white_noise
-from napari_pai.signal_stats.traces import in_memory
+from napari_pai.signal_stats.sampling import in_memory
 
 # The ratio grows from 1 to this as the record ends closer behind the object.
 _NEAREST = 5

@@ -99,7 +99,7 @@ class BesselCoefficients:
             `support_radius` in metres, `min_frequency` and `max_frequency` in Hz, and `keep`.
         """
         method, placement = choose("fourier-bessel", scan)
-        band = check_options(method.name, method.settings, options)
+        band = check_options(method.name, fourier_bessel.SETTINGS, options)
         if math.prod(scan.leading_shape) > 1:
             raise InputError("The scan has several frames. Give one: scan.select(...).")
         keep, acquisition = (

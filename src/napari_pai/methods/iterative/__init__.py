@@ -11,9 +11,10 @@ import collections
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy
@@ -23,7 +24,7 @@ from napari_pai.cleaning.filters import wiener_gain
 from napari_pai.execution.eager import run_frame
 from napari_pai.execution.memory import Budget
 from napari_pai.execution.report import FOR_EACH_FRAME, Report
-from napari_pai.execution.stage import Stage, last_iterate
+from napari_pai.execution.stage import Stage, as_working, iterating_stage
 from napari_pai.methods import backprojection, fourier_hankel, planar_fourier, two_stage
 from napari_pai.methods.iterative import support
 from napari_pai.methods.method import Method
@@ -41,7 +42,9 @@ from napari_pai.operators.linear import Operator, diagonal
 from napari_pai.operators.propagation import is_by_points, propagation, unmodelled, working_bytes
 from napari_pai.planning.extent import object_box
 from napari_pai.planning.field import covered_field
-from napari_pai.planning.survey import survey_of
+from napari_pai.signal_stats.sampling import in_memory
+from napari_pai.signal_stats.spectrum import Spectrum
+from napari_pai.signal_stats.stats import SignalStats
 
 _MOST_QUICK_STEPS, _MOST_SLOW_STEPS = 100, 40
 # A step this small, as a share of the image, ends the run.
@@ -57,8 +60,13 @@ _FIRST_REGULARIZATION = 0.1
 
 @dataclass(frozen=True)
 class _Problem:
+    """The image on `grid` is cut from one on `solved`. `first` has the direct method's settings."""
+
     acquisition: Acquisition[Geometry]
     grid: Grid
+    solved: Grid
+    first: Mapping[str, Any]
+    spectrum: Spectrum
     iterations: int | None
     nonnegative: bool
     total_variation: float | None
@@ -83,31 +91,42 @@ def _deconvolved(acquisition: Acquisition[Geometry], signals: np.ndarray) -> np.
     return convolution(wiener_gain(spectrum / peak, _FIRST_REGULARIZATION) / peak)(signals)
 
 
-def _direct(
-    acquisition: Acquisition[Geometry], grid: Grid, signals: np.ndarray
-) -> np.ndarray | None:
-    geometry = acquisition.geometry
+def _direct_method(acquisition: Acquisition[Geometry]) -> Method:
     direct = (planar_fourier.METHOD, fourier_hankel.METHOD, two_stage.METHOD, backprojection.METHOD)
-    method = next(method for method in direct if method.refusal(acquisition) is None)
-    limit, radius = (
-        min(math.pi / min(grid.spacing[1:]), acquisition.record.nyquist),
-        geometry.array_radius,
-    )
+    return next(method for method in direct if method.refusal(acquisition) is None)
+
+
+def _direct_settings(
+    acquisition: Acquisition[Geometry], grid: Grid, stats: SignalStats
+) -> dict[str, Any]:
+    method = _direct_method(acquisition)
+    defaults = check_options(method.name, method.settings, {})
+    return {**defaults, **method.decide(acquisition, grid, stats, defaults)}
+
+
+def _first_image(
+    acquisition: Acquisition[Geometry], grid: Grid, settings: Mapping[str, Any], signals: np.ndarray
+) -> np.ndarray:
+    """By a direct method, or where no direct formula is stable, by the adjoint."""
+    geometry = acquisition.geometry
+    limit = min(math.pi / min(grid.spacing[1:]), acquisition.record.nyquist)
+    radius = geometry.array_radius
     if min(_FIRST_ZERO / limit, 0.99 * radius) < geometry.detector_radius < 2 * radius * (1 - 1e-9):
-        return None
-    stages = method.stages(acquisition, grid, **check_options(method.name, method.settings, {}))
-    return run_frame(stages, signals, Budget.for_stages(stages, None))
+        return _model(acquisition, grid, np.ones((), np.float32)).H(signals)
+    stages = _direct_method(acquisition).stages(acquisition, grid, **settings)
+    return _visible(acquisition, grid)(run_frame(stages, signals, Budget.for_stages(stages, None)))
 
 
 def _iterates(problem: _Problem, signals: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
     wanted, dtype = problem.grid, signals.dtype
     live = _live_channels(problem.acquisition, signals)
-    acquisition, signals, ideal, size = _normalised(problem.acquisition, wanted, signals * live)
-    box = _objects_box(acquisition, wanted, ideal, live)
-    grid = support.covering(wanted, box, acquisition.record.step)
+    acquisition, signals, ideal, size = _normalised(
+        problem.acquisition, wanted, problem.spectrum, signals * live
+    )
+    grid, noise = problem.solved, _noise_level(problem.acquisition, problem.spectrum) / size
     is_quick = grid.ndim == 2 or _is_underdetermined(acquisition, wanted)
     most = problem.iterations or (_MOST_QUICK_STEPS if is_quick else _MOST_SLOW_STEPS)
-    steps, smoothing = _solve(problem, acquisition, grid, live, signals, ideal)
+    steps, smoothing = _solve(problem, acquisition, live, signals, ideal, noise)
     recent: collections.deque[Iterate] = collections.deque(maxlen=5)
     for done, iterate in enumerate(itertools.islice(steps, most), 1):
         values = support.resampled(iterate.image, grid, wanted).astype(dtype) * size
@@ -118,23 +137,44 @@ def _iterates(problem: _Problem, signals: np.ndarray) -> Iterator[tuple[np.ndarr
             return
 
 
+def decide(
+    acquisition: Acquisition[Geometry], grid: Grid, stats: SignalStats, given: Mapping[str, Any]
+) -> dict[str, Any]:
+    backprojection.require_a_surface("iterative", acquisition)
+    acquisition = _facing(acquisition, grid)
+    if (margin := given["margin"]) is None:
+        margin = support.margin_for(grid, _objects_box(acquisition, grid, stats))
+    solved = support.covering(grid, margin, covered_field(acquisition), acquisition.record.step)
+    return {"margin": margin, "first": _direct_settings(acquisition, solved, stats)}
+
+
+def _facing(acquisition: Acquisition[Geometry], grid: Grid) -> Acquisition[Geometry]:
+    """An object behind the detectors would sound just like its mirror image."""
+    geometry = acquisition.geometry.orient_towards(grid.center[::-1])
+    return dataclasses.replace(acquisition, geometry=geometry)
+
+
 def _objects_box(
-    acquisition: Acquisition[Geometry], wanted: Grid, signals: np.ndarray, live: np.ndarray
+    acquisition: Acquisition[Geometry], wanted: Grid, stats: SignalStats
 ) -> np.ndarray:
-    """From a coarse image, or where that would be all streaks, from when the sound arrives."""
+    """From coarse images, or where those would be all streaks, from when the sound arrives."""
     field = covered_field(acquisition)
     if _is_underdetermined(acquisition, wanted):
         ends = np.concatenate([np.transpose(one.bounds) for one in (field, wanted)])
         both = Grid([2] * field.ndim, tuple(np.ptp(ends, axis=0)), tuple(ends.min(axis=0)))
-        box = object_box(survey_of(signals, acquisition, thorough=True), both, None)
-        if box is not None:
+        if (box := object_box(stats, acquisition, both, None)) is not None:
             return box[:, ::-1]
-    survey = support.survey_grid(field)
-    # Detail finer than the survey's pixels would only add to its noise.
-    blur = 0.4 * min(survey.spacing[-2:]) / acquisition.record.step
-    found = _direct(acquisition, survey, scipy.ndimage.gaussian_filter1d(signals, blur))
-    found = _model(acquisition, survey, live).H(signals) if found is None else found
-    return support.box_of(survey, found)
+    coarse, boxes = support.coarse_grid(field), []
+    settings = _direct_settings(acquisition, coarse, stats)
+    # Detail finer than the pixels would only add to their noise.
+    blur = 0.4 * min(coarse.spacing[-2:]) / acquisition.record.step
+    for frame in stats.frames:
+        signals = as_working(in_memory(frame), acquisition.record.dtype)
+        signals = signals * _live_channels(acquisition, signals)
+        plain, _, ideal, _ = _normalised(acquisition, wanted, stats.spectrum, signals)
+        smooth = scipy.ndimage.gaussian_filter1d(ideal, blur)
+        boxes.append(support.box_of(coarse, _first_image(plain, coarse, settings, smooth)))
+    return np.concatenate(boxes)
 
 
 def _is_underdetermined(acquisition: Acquisition[Geometry], grid: Grid) -> bool:
@@ -149,7 +189,7 @@ def _left_out(live: np.ndarray) -> list[Note]:
 
 
 def _normalised(
-    acquisition: Acquisition[Geometry], grid: Grid, signals: np.ndarray
+    acquisition: Acquisition[Geometry], grid: Grid, spectrum: Spectrum, signals: np.ndarray
 ) -> tuple[Acquisition[Geometry], np.ndarray, np.ndarray, float]:
     """2D waves with a peak near 1 in single precision, which is all that the steps reach.
 
@@ -158,7 +198,7 @@ def _normalised(
     record = dataclasses.replace(acquisition.record, dtype=np.dtype(np.float32))
     size, is_thin = float(np.abs(signals).max()) or 1.0, acquisition.is_thin
     signals = (signals / size).astype(np.float32)
-    points, detector = as_points(acquisition, signals), acquisition.detector
+    points, detector = as_points(acquisition, spectrum, signals), acquisition.detector
     if is_by_points(acquisition, grid):
         # This model would take a pass for each point of a face, so it fits the points' signals.
         signals, detector = points, detector.replace(width=None)
@@ -174,16 +214,15 @@ def _normalised(
 def _solve(
     problem: _Problem,
     acquisition: Acquisition[Geometry],
-    grid: Grid,
     live: np.ndarray,
     signals: np.ndarray,
     ideal: np.ndarray,
+    noise: float,
 ) -> tuple[Iterator[Iterate], float]:
     """The steps, and the total variation that they use."""
+    grid = problem.solved
     model, denoise = _model(acquisition, grid, live), Denoiser(grid.spacing, problem.nonnegative)
-    # Where no direct formula is stable, the adjoint gives the first image.
-    direct = _direct(acquisition, grid, ideal)
-    image = denoise(model.H(signals) if direct is None else _visible(acquisition, grid)(direct), 0)
+    image = denoise(_first_image(acquisition, grid, problem.first, ideal), 0)
     predicted_signals = model(image)
     if not energy(predicted_signals):
         return itertools.repeat(
@@ -194,7 +233,7 @@ def _solve(
     scale = max(float(predicted_signals.ravel() @ signals.ravel()) / energy(predicted_signals), 0.0)
     peak = scale * float(np.abs(image).max())
     if (share := problem.total_variation) is None:
-        noise = 1.3 * _noise_level(signals[live[..., 0] > 0]) / math.sqrt(gain)
+        noise = 1.3 * noise / math.sqrt(gain)
         share = noise / peak if noise > 1e-4 * peak > 0 else 0.0
         if _is_underdetermined(acquisition, problem.grid):
             share = max(share, _AGAINST_STREAKS)
@@ -224,16 +263,12 @@ def _live_channels(acquisition: Acquisition[Geometry], signals: np.ndarray) -> n
     return live.astype(np.float32).reshape(*signals.shape[:-1], 1)
 
 
-def _noise_level(traces: np.ndarray) -> float:
-    """The standard deviation of white noise, from the quietest part of the mean spectrum."""
-    window = np.hanning(traces.shape[1])
-    spectra = scipy.fft.rfft(traces[:: len(traces) // 512 + 1] * window)
-    power = np.mean(np.abs(spectra) ** 2, axis=0) / np.sum(window**2)
-    return math.sqrt(np.quantile(power, 0.25))
-
-
-def _last(problem: _Problem, signals: np.ndarray, _: slice) -> np.ndarray:
-    return last_iterate(partial(_iterates, problem), signals)
+def _noise_level(acquisition: Acquisition[Geometry], spectrum: Spectrum) -> float:
+    """In the signals that are fitted. 3D waves gain √(2πτ/k) as 2D ones, least at high k."""
+    record = acquisition.record
+    middle = (max(record.start, 0) + record.end) / 2
+    gain = math.tau * middle / (0.75 * record.nyquist) if acquisition.is_thin else 1
+    return math.sqrt(gain * spectrum.white)
 
 
 def stages(
@@ -242,29 +277,22 @@ def stages(
     iterations: int | None,
     nonnegative: bool,
     total_variation: float | None,
+    margin: float,
+    first: Mapping[str, Any],
+    spectrum: Spectrum,
 ) -> list[Stage]:
-    backprojection.require_a_surface("iterative", acquisition)
-    # An object behind the detectors would sound just like its mirror image.
-    geometry = acquisition.geometry.orient_towards(grid.center[::-1])
-    acquisition = dataclasses.replace(acquisition, geometry=geometry)
+    acquisition = _facing(acquisition, grid)
+    solved = support.covering(grid, margin, covered_field(acquisition), acquisition.record.step)
     given = {"iterations": iterations, "total_variation": total_variation}
     report = Report({name: FOR_EACH_FRAME for name, value in given.items() if value is None})
-    problem = _Problem(acquisition, grid, iterations, nonnegative, total_variation, report)
+    problem = _Problem(
+        acquisition, grid, solved, first, spectrum, iterations, nonnegative, total_variation, report
+    )
     dtype = acquisition.record.dtype
     signals = math.prod(acquisition.detector_shape) * acquisition.record.samples
     working = working_bytes(acquisition, grid) + dtype.itemsize * (8 * signals + 20 * grid.size)
-    work, iterates = partial(_last, problem), partial(_iterates, problem)
-    return [
-        Stage(
-            "Iterating",
-            work,
-            grid.shape,
-            dtype,
-            working_bytes=working,
-            iterates=iterates,
-            report=report,
-        )
-    ]
+    iterates = partial(_iterates, problem)
+    return [iterating_stage("Iterating", iterates, grid.shape, dtype, working, report)]
 
 
 METHOD = Method(
@@ -279,7 +307,7 @@ METHOD = Method(
             bool,
             "Allow no negative pressure.",
             default=True,
-            title="no negative pressure",
+            title="non-negative",
         ),
         Setting(
             "total_variation",
@@ -290,8 +318,19 @@ METHOD = Method(
             maximum=100,
             switch=True,
         ),
+        Setting(
+            "margin",
+            float,
+            "How far beyond the grid the image is fitted, within what the detectors cover. "
+            "Default: as far as there are objects.",
+            unit="m",
+            minimum=0,
+            maximum=100,
+        ),
     ),
     stages=stages,
+    decide=decide,
+    uses_noise=lambda acquisition: True,
     objection=unmodelled,
     iterates=True,
     is_model_based=True,

@@ -1,7 +1,7 @@
 """The grid that a model-based method solves on.
 
-All that the detectors heard must lie on it. On a smaller one, the solver would explain the waves of
-objects outside with false ones inside.
+All that the detectors recorded must lie on it. On a smaller one, the solver would explain the waves
+of objects outside with false ones inside.
 """
 
 import math
@@ -11,20 +11,20 @@ import scipy
 
 from napari_pai.model.grid import Grid
 
-_SURVEY_PIXELS = {2: 128, 3: 40}
+_COARSE_PIXELS = {2: 128, 3: 40}
 _SIGNIFICANT = 0.12
 
 
-def survey_grid(field: Grid) -> Grid:
+def coarse_grid(field: Grid) -> Grid:
     """A coarse grid over `field`, on which to look for objects."""
     extents = np.multiply(field.shape, field.spacing)
-    pixel = (np.prod(extents) / _SURVEY_PIXELS[field.ndim] ** field.ndim) ** (1 / field.ndim)
+    pixel = (np.prod(extents) / _COARSE_PIXELS[field.ndim] ** field.ndim) ** (1 / field.ndim)
     spacing = np.maximum(field.spacing, pixel)
     return Grid.centered(np.ceil(extents / spacing).tolist(), tuple(spacing), field.center)
 
 
-def box_of(survey: Grid, found: np.ndarray) -> np.ndarray:
-    """Rows of lowest and highest ([z,] y, x) of the objects `found` on `survey`; none without."""
+def box_of(coarse: Grid, found: np.ndarray) -> np.ndarray:
+    """Rows of lowest and highest ([z,] y, x) of the objects `found` on `coarse`; none without."""
     smooth = scipy.ndimage.gaussian_filter(found, 0.8)
     spread = 1.5 * np.median(np.abs(smooth[smooth != 0])) if smooth.any() else 0.0
     places = np.argwhere(
@@ -33,15 +33,23 @@ def box_of(survey: Grid, found: np.ndarray) -> np.ndarray:
     if not len(places):
         return places
     ends = [places.min(axis=0) - 2, places.max(axis=0) + 2]
-    return survey.origin + np.clip(ends, 0, np.subtract(survey.shape, 1)) * survey.spacing
+    return coarse.origin + np.clip(ends, 0, np.subtract(coarse.shape, 1)) * coarse.spacing
 
 
-def covering(wanted: Grid, box: np.ndarray, finest: float) -> Grid:
-    """Extend `wanted` over the objects' `box`.
+def margin_for(wanted: Grid, places: np.ndarray) -> float:
+    """How far rows of ([z,] y, x) lie beyond `wanted`."""
+    low, high = np.transpose(wanted.bounds)
+    return float(np.max(np.maximum(low - places, places - high), initial=0))
+
+
+def covering(wanted: Grid, margin: float, field: Grid, finest: float) -> Grid:
+    """Extend `wanted` by `margin`, but not beyond `field`.
 
     Pixels far below the `finest` that the signals resolve are replaced by ones of that size.
     """
-    ends = np.concatenate([np.transpose(wanted.bounds), box])
+    ends = np.transpose(wanted.bounds)
+    wider = np.clip(ends + np.array([[-margin], [margin]]), *np.transpose(field.bounds))
+    ends = np.concatenate([ends, wider]) if margin else ends
     low, high = ends.min(axis=0), ends.max(axis=0)
     shape, spacing, origin = [], [], []
     for step, start, begin, end in zip(wanted.spacing, wanted.origin, low, high, strict=True):

@@ -34,6 +34,13 @@ def box_around(places: np.ndarray, pixel: float) -> Grid:
     return Grid.centered(shape.tolist(), pixel, tuple((low + high) / 2))
 
 
+def distance_range(positions: np.ndarray, box: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From each position to the nearest and the furthest point of a `box` of two corners."""
+    below, above = box[0] - positions, positions - box[1]
+    nearest = np.linalg.norm(np.maximum(np.maximum(below, above), 0), axis=1)
+    return nearest, np.linalg.norm(np.minimum(below, above), axis=1)
+
+
 @dataclass(frozen=True)
 class AngularSampling:
     """How many views a field of `radius` needs, and the `share` of the band that `count` carry."""

@@ -1,6 +1,7 @@
-"""How fine the objects are, from the spectrum of their sound."""
+"""The spectra of sound and noise, and from them how fine the objects are."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +18,8 @@ _LEAKS = 0.005
 # Amplifiers and filters make noise at most this many times stronger at one frequency than another.
 _MOST_COLOUR = 30
 _STRETCHES = 10
+# No model of an attenuation or an element is better than this, which limits a Wiener filter's gain.
+_MODEL_ERROR = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,17 +57,37 @@ class Band:
         return float(shares @ np.arccos(np.minimum(sampled / k, 1)) / (np.pi / 2 * shares.sum()))
 
 
-def sound_power(traces: np.ndarray, span: slice, step: float) -> tuple[np.ndarray, np.ndarray]:
-    """Wavenumbers, and the mean power there in `span` of (trace, time); zero where it is noise."""
-    turns, quietest = _quietest_power(traces)
-    traces = traces[:, span]
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Variances of one sample of the whole record, at `turns` radians a sample.
+
+    `sound` is zero where noise could explain it. `excess` is the smoothed power less the `white`
+    noise, without that threshold.
+    """
+
+    turns: np.ndarray
+    sound: np.ndarray
+    excess: np.ndarray
+    white: float
+
+    def noise_to_signal(self, turns: np.ndarray) -> np.ndarray:
+        """The noise's amplitude over the sound's, for a Wiener filter."""
+        # Where there is no sound, the filter must not come to remove what the user has kept.
+        ratios = self.white / np.maximum(self.excess, self.white + 1e-300)
+        return np.interp(np.abs(turns), self.turns, np.sqrt(ratios + _MODEL_ERROR**2))
+
+
+def spectrum_of(traces: np.ndarray, span: slice) -> Spectrum:
+    """Of (trace, time) `traces` whose sound lies within `span`."""
+    coarse, quietest = _quietest_power(traces)
+    whole, traces = traces.shape[1], traces[:, span]
     count, samples = traces.shape
     edge = min(max(samples // 20, 8), samples // 2)
     fade = np.ones(samples, traces.dtype)
     fade[:edge] = fade[: -edge - 1 : -1] = smooth_step((np.arange(edge) + 0.5) / edge)
     length = scipy.fft.next_fast_len(max(samples, 64), real=True)
     spectra = scipy.fft.rfft((traces - (traces @ fade / fade.sum())[:, None]) * fade, length)[:, 1:]
-    power = np.mean(spectra.real**2 + spectra.imag**2, axis=0, dtype=float)
+    power = np.mean(spectra.real**2 + spectra.imag**2, axis=0, dtype=float) / (fade @ fade)
     bins = max(3, len(power) // 60) | 1
     smooth = np.convolve(
         np.r_[power[bins // 2 - 1 :: -1], power, power[: -(bins // 2) - 1 : -1]],
@@ -72,18 +95,17 @@ def sound_power(traces: np.ndarray, span: slice, step: float) -> tuple[np.ndarra
         "valid",
     )
     chance = 1 / math.sqrt(count * bins * samples / length)
-    wavenumbers = math.tau / (length * step) * np.arange(1, len(power) + 1)
+    turns = math.tau / length * np.arange(1, len(power) + 1)
     # Somewhere in the spectrum there is only noise, and the quietest stretch shows its colour.
     white = np.sort(smooth)[len(smooth) // 10] * (1 + min(1.3 * chance, 1))
-    coloured = np.interp(wavenumbers * step, turns, quietest) * (fade @ fade)
-    noise = np.clip(coloured, white, _MOST_COLOUR * white)
-    return wavenumbers, np.where(smooth > noise * (1 + 5 * chance), np.maximum(power - noise, 0), 0)
+    noise = np.clip(np.interp(turns, coarse, quietest), white, _MOST_COLOUR * white)
+    sound = np.where(smooth > noise * (1 + 5 * chance), np.maximum(power - noise, 0), 0)
+    filled = float(fade @ fade) / whole
+    return Spectrum(turns, filled * sound, filled * (smooth - white), float(white))
 
 
 def _quietest_power(traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Radians a sample, and the power a sample in the quietest of a few stretches."""
-    # What is muted says nothing about the noise.
-    traces = traces[:, np.argmax(traces[0] != traces[0, 0]) :]
     if (length := min(traces.shape[1] // _STRETCHES, 64)) < 16:
         return np.zeros(1), np.zeros(1)
     starts = np.linspace(0, traces.shape[1] - length, _STRETCHES).astype(int)
@@ -94,8 +116,16 @@ def _quietest_power(traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return math.tau * scipy.fft.rfftfreq(length), power.min(axis=0) * (1 + 2.5 / len(traces) ** 0.5)
 
 
-def band_of(wavenumbers: np.ndarray, power: np.ndarray, ndim: int, slope: float) -> Band | None:
-    """An image gets each wave's amplitude times k to the power `slope`. None if all is noise."""
-    shares = np.sqrt(power) * wavenumbers**slope
-    shares[shares < _LEAKS * shares.max()] = 0
-    return Band(wavenumbers, shares / shares.sum(), ndim) if shares.any() else None
+def band_of(spectra: Sequence[Spectrum], step: float, ndim: int, slope: float) -> Band | None:
+    """The band that holds the objects of all `spectra`. None if they have only noise.
+
+    An image gets each wave's amplitude times k to the power `slope`.
+    """
+    held = []
+    for spectrum in spectra:
+        shares = np.sqrt(spectrum.sound) * spectrum.turns**slope
+        shares[shares < _LEAKS * shares.max()] = 0
+        held += [np.cumsum(shares) / shares.sum()] if shares.any() else []
+    if not held:
+        return None
+    return Band(spectra[0].turns / step, np.diff(np.min(held, axis=0), prepend=0), ndim)

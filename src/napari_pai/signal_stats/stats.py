@@ -1,0 +1,257 @@
+"""What a scan's signals say of themselves, measured once over a few frames and traces."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from napari_pai.model.acquisition import Acquisition, acquisition_of
+from napari_pai.model.arrays import Array
+from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.scan import Scan
+from napari_pai.numerics.ranks import median, quantile
+from napari_pai.numerics.time_axis import TimeAxis
+from napari_pai.signal_stats.arrivals import Arrivals, arrivals_of
+from napari_pai.signal_stats.padding import cropped, recorded_span
+from napari_pai.signal_stats.sampling import (
+    READ_WHOLE,
+    in_memory,
+    read_traces,
+    sample_detectors,
+    sample_frames,
+)
+from napari_pai.signal_stats.spectrum import Band, Spectrum, band_of, spectrum_of
+from napari_pai.signal_stats.spike import spike_end, starts_loudly
+
+# So many traces tell the band and the arrivals, in an image and in a volume.
+_TRACES = {2: 32, 3: 48}
+# So many runs of three neighbours tell how the sound varies along each straight axis.
+_TRIPLES = 8
+# The signals' band ends where their amplitude sinks to this share of its peak.
+_BAND_EDGE = 0.05
+
+
+@dataclass(frozen=True)
+class LateralBand:
+    """The waves that differ from one detector to the next along a straight axis, `pitch` apart.
+
+    `width` is the σ of the finest object along that axis. `aliasing` goes from 0, where neighbours
+    are alike, to 1, where they are unrelated.
+    """
+
+    pitch: float
+    band: Band
+    width: float
+    aliasing: float
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """(frame, trace, time) `values` of the detectors `index`, on the time axis `record`.
+
+    They have no padding, no spike and nothing from before the laser pulse. Each trace ends at zero,
+    less its `levels`, and each frame has a peak of 1, in units of its entry in `sizes`.
+    """
+
+    values: np.ndarray
+    index: np.ndarray
+    record: TimeAxis
+    levels: np.ndarray
+    sizes: np.ndarray
+
+
+class SignalStats:
+    """Of frames spread through a scan, at all wavelengths. Nothing is read until it is wanted.
+
+    Parameters
+    ----------
+    acquisition : Acquisition
+        Of the detectors that `arrange` puts a frame's signals in the order of.
+
+    Attributes
+    ----------
+    spreading : float
+        The power of the distance by which a point's sound fades.
+    """
+
+    def __init__(
+        self,
+        scan: Scan,
+        acquisition: Acquisition[Geometry],
+        arrange: Callable[[Array], Array] | None = None,
+    ) -> None:
+        self._scan, self._acquisition, self._arrange = scan, acquisition, arrange
+        ndim = acquisition.geometry.ndim
+        self._slope = 1.0 if ndim == 3 else 0.0 if acquisition.is_thin else 0.5
+        self.spreading = 0.5 if self._slope == 0.5 else 1.0
+
+    @classmethod
+    def of(cls, scan: Scan) -> Self:
+        return cls(scan, acquisition_of(scan))
+
+    @cached_property
+    def frames(self) -> list[Array]:
+        """Their signals; in memory unless they are large."""
+        frames = [self._scan.signals[frame] for frame in sample_frames(self._scan)]
+        if len(frames) * frames[0].size <= READ_WHOLE:
+            frames = [in_memory(frame) for frame in frames]
+        return [self._arrange(frame) for frame in frames] if self._arrange else frames
+
+    def detectors(self, count: int | None = None) -> np.ndarray:
+        """The (axis, detector) index of up to `count` of them."""
+        acquisition = self._acquisition
+        geometry, samples = acquisition.geometry, acquisition.record.samples
+        count = count or _TRACES[geometry.ndim]
+        return sample_detectors(geometry, acquisition.detector_shape, count, samples)
+
+    def positions_of(self, index: np.ndarray) -> np.ndarray:
+        shape = self._acquisition.detector_shape
+        return self._acquisition.positions[np.ravel_multi_index(tuple(index), shape)]
+
+    def read(self, index: np.ndarray) -> Traces:
+        """The traces of the detectors with that (axis, detector) `index`."""
+        record = self._acquisition.record
+        rows = np.stack([read_traces(frame, index) for frame in self.frames], dtype=record.dtype)
+        if not np.isfinite(rows.min() + rows.max()):  # That is refused where the signals are used.
+            rows = np.zeros_like(rows)
+        span = recorded_span(rows.reshape(-1, record.samples))
+        pulse = min(int(-record.start / record.step), span.stop - 4)
+        span = slice(max(span.start, pulse), span.stop)
+        acquisition, levels = cropped(self._acquisition, span), rows[..., span.stop - 1]
+        rows = rows[..., span] - levels[..., None]
+        for frame in rows:
+            if starts_loudly(frame) and (end := spike_end(frame, acquisition)):
+                frame[:, :end] = frame[:, min(end, frame.shape[1] - 1), None]
+        sizes = np.maximum(rows.max(axis=(1, 2)), -rows.min(axis=(1, 2)))
+        scales = np.where(sizes > 0, sizes, 1)[:, None]
+        values = (rows / scales[..., None]).astype(np.float32, copy=False)
+        return Traces(values, index, acquisition.record, levels / scales, sizes.astype(float))
+
+    @cached_property
+    def _all(self) -> Traces:
+        """After the usual traces come runs of three neighbours along each straight axis."""
+        geometry, shape = self._acquisition.geometry, self._acquisition.detector_shape
+        wanted = [index := self.detectors()]
+        straight = [axis for axis, name in enumerate(geometry.detector_axes) if name != "angle"]
+        for axis in straight[: len(geometry.pitches)]:
+            middles = index[:, np.linspace(0, index.shape[1] - 1, _TRIPLES).round().astype(int)]
+            middles[axis] = np.clip(middles[axis], 1, max(shape[axis] - 2, 1))
+            step, last = np.eye(len(shape), dtype=int)[:, axis, None], np.array(shape)[:, None] - 1
+            wanted += [np.minimum(middles + side * step, last) for side in (-1, 0, 1)]
+        return self.read(np.concatenate(wanted, axis=1))
+
+    @cached_property
+    def positions(self) -> np.ndarray:
+        """Of the detectors that `traces` and `arrivals` are of."""
+        return self.positions_of(self.detectors())
+
+    @property
+    def record(self) -> TimeAxis:
+        return self._all.record
+
+    @property
+    def traces(self) -> np.ndarray:
+        """(frame, trace, time), as in `Traces`."""
+        return self._all.values[:, : len(self.positions)]
+
+    @cached_property
+    def _arrivals(self) -> list[Arrivals]:
+        return [self._arrivals_in(frame) for frame in self.traces]
+
+    def _arrivals_in(self, traces: np.ndarray) -> Arrivals:
+        found = arrivals_of(traces, self.record, self._slope, self.spreading)
+        if self._acquisition.geometry.depth_direction is None:
+            return found
+        # A flat layer's sound does not spread, so beside it every other object would seem faint.
+        rest = traces - np.sort(traces, axis=0)[len(traces) // 2]
+        if not 1e-3 < median(np.abs(rest).max(axis=1)) < 0.5:
+            return found
+        others = arrivals_of(rest, self.record, self._slope, self.spreading)
+        return dataclasses.replace(found.joined(others), is_clear=found.is_clear)
+
+    @cached_property
+    def span(self) -> slice:
+        """The samples that hold the sound, with room for its foot and tail."""
+        record, arrivals = self.record, functools.reduce(Arrivals.joined, self._arrivals)
+        if np.isnan(arrivals.first).all():
+            return slice(0, record.samples)
+        ends = np.nanmin(arrivals.first), min(np.nanmax(arrivals.last), record.end)
+        low, high = (np.array(ends) - record.start) / record.step
+        room = max(64, (high - low) / 4)
+        return slice(max(0, int(low - room)), min(int(high + room), record.samples))
+
+    @cached_property
+    def _spectra(self) -> list[Spectrum]:
+        return [spectrum_of(frame, self.span) for frame in self.traces]
+
+    @cached_property
+    def sounding(self) -> list[int]:
+        """The frames with more than noise, those whose sound stands clear of it first."""
+        frames = [number for number, one in enumerate(self._spectra) if one.sound.any()]
+        return sorted(frames, key=lambda number: self._spectra[number].white)
+
+    @cached_property
+    def arrivals(self) -> Arrivals:
+        """Of the objects of all frames. `loudest` is that of the first of `sounding`."""
+        return functools.reduce(Arrivals.joined, (self._arrivals[n] for n in self.sounding or [0]))
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        """The mean over the frames, in the signals' unit."""
+        powers = self._all.sizes**2 / len(self._spectra)
+        parts = zip(*((one.sound, one.excess, one.white) for one in self._spectra), strict=True)
+        sound, excess, white = (powers @ np.array(part) for part in parts)
+        return Spectrum(self._spectra[0].turns, sound, excess, float(white))
+
+    @cached_property
+    def band(self) -> Band | None:
+        """None if there is only noise, or the detectors are no points."""
+        has_points = self._acquisition.geometry.has_point_detectors
+        return self._band_of(self._spectra) if has_points else None
+
+    def _band_of(self, spectra: Sequence[Spectrum]) -> Band | None:
+        return band_of(spectra, self.record.step, self._acquisition.geometry.ndim, self._slope)
+
+    @property
+    def top_frequency(self) -> float:
+        """In Hz: where the mean spectrum sinks to `_BAND_EDGE`, or into the noise."""
+        spectrum, rate = self.spectrum, self._scan.sampling_rate
+        least = max(_BAND_EDGE**2 * spectrum.excess.max(), spectrum.white)
+        strong = spectrum.turns[spectrum.excess > least]
+        return rate * (strong[-1] if len(strong) else math.pi) / math.tau
+
+    @cached_property
+    def has_offset(self) -> bool:
+        """Whether most traces keep well to one side of zero, to which sound always returns."""
+        swings = quantile(np.abs(self.traces[..., ::8]), 0.95, axis=2)
+        is_off = np.abs(self._all.levels[:, : len(self.positions)]) > 2 * swings
+        return bool((is_off.mean(axis=1) > 0.5)[self.sounding].any())
+
+    @cached_property
+    def lateral_bands(self) -> list[LateralBand | None]:
+        """For each of the geometry's pitches; None where all detectors along it record the same."""
+        pitches, rows = (
+            self._acquisition.geometry.pitches,
+            self._all.values[:, len(self.positions) :],
+        )
+        runs = rows.reshape(len(rows), len(pitches), 3, _TRIPLES, self.record.samples)
+        return [self._lateral_band(pitch, runs[:, axis]) for axis, pitch in enumerate(pitches)]
+
+    def _lateral_band(self, pitch: float, runs: np.ndarray) -> LateralBand | None:
+        # Differences under a thousandth are rounding, or too faint to matter.
+        runs = runs[np.abs(runs[:, 2] - runs[:, 1]).max(axis=(1, 2)) > 1e-3]
+        slopes = [spectrum_of(after - middle, self.span) for _, middle, after in runs]
+        if (band := self._band_of(slopes)) is None:
+            return None
+        bends = [spectrum_of(np.diff(run, 2, axis=0)[0], self.span) for run in runs]
+        upper = (band.wavenumbers >= band.holding(0.5)) & (band.shares > 0)
+        bend, slope = (sum(one.sound[upper].sum() for one in part) for part in (bends, slopes))
+        # This is 3 for unrelated neighbours, and about 1.5 (pitch/σ)² for a smooth object.
+        ratio = max(float(bend / slope), 1e-9)
+        width = max(band.width, pitch * math.sqrt(1.5 / ratio) if ratio < 1.5 else 0)
+        return LateralBand(pitch, band, width, float(np.clip((ratio - 1.7) / 0.5, 0, 1)))
