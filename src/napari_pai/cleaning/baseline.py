@@ -19,6 +19,7 @@ from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.numerics.bayesian_fit import averaged_fit
 from napari_pai.numerics.ranks import median
+from napari_pai.signal_stats.noise import channel_gains
 
 _SEGMENTS, _FEWEST_SEGMENTS = 48, 12
 # The log prior against each Legendre term. 4.5 asks for three standard deviations, and the first
@@ -82,8 +83,7 @@ def fit_baseline(
     terms = _segment_means(_legendre(span.start, span.stop, span.stop, np.dtype(float)), edges).T
     peak = median(np.ptp(traces[:: len(traces) // 16 + 1, span], axis=1)) / size / 2
 
-    # A noisy channel counts for less.
-    weights = 1 / np.maximum(variances, 4 * median(variances) + (_HARMLESS * peak) ** 2 + 1e-30)
+    weights = channel_gains(traces[:, span], noise).astype(float) ** 2 + 1e-30
     weights /= weights.sum()
     mean, channels = weights @ levels, 1 / (weights @ weights)
     own = (levels - mean) * np.sqrt(weights)[:, None]

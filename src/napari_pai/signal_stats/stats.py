@@ -17,6 +17,7 @@ from napari_pai.model.scan import Scan
 from napari_pai.numerics.ranks import median, quantile
 from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.signal_stats.arrivals import Arrivals, arrivals_of
+from napari_pai.signal_stats.noise import channel_gains, white_noise
 from napari_pai.signal_stats.padding import cropped, recorded_span
 from napari_pai.signal_stats.sampling import (
     READ_WHOLE,
@@ -127,6 +128,7 @@ class SignalStats:
         for frame in rows:
             if starts_loudly(frame) and (end := spike_end(frame, acquisition)):
                 frame[:, :end] = frame[:, min(end, frame.shape[1] - 1), None]
+            frame *= channel_gains(frame, white_noise(frame))[:, None]
         sizes = np.maximum(rows.max(axis=(1, 2)), -rows.min(axis=(1, 2)))
         scales = np.where(sizes > 0, sizes, 1)[:, None]
         values = (rows / scales[..., None]).astype(np.float32, copy=False)
