@@ -27,7 +27,9 @@ def typed_dict(name, settings):
         kind = literal(setting.choices) if setting.choices else setting.kind.__name__
         return kind + (" | None" if setting.default is None else "")
 
-    fields = "".join(f"    {setting.name}: {hint(setting)}\n" for setting in settings)
+    fields = "".join(
+        f"    {setting.name}: {hint(setting)}\n" for setting in dict.fromkeys(settings)
+    )
     return f"class {name}(TypedDict, total=False):\n{fields}"
 
 

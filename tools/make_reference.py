@@ -11,6 +11,7 @@ from napari_pai.cli import build_parser
 from napari_pai.io.setup_file import OVERRIDES
 from napari_pai.methods.table import METHODS
 from napari_pai.model.units import show
+from napari_pai.planning.decisions import PLAN_SETTINGS
 from napari_pai.simulation.samples import SAMPLES
 from napari_pai.simulation.simulate import SETTINGS
 
@@ -157,9 +158,17 @@ def reference():
     ]
     for method in METHODS.values():
         parts += [f"### {method.name}", method.summary]
-        parts += [settings_table(method.settings)] if method.settings else []
+        own = [setting for setting in method.settings if setting not in PLAN_SETTINGS]
+        shared = ", ".join(f"`{one.name}`" for one in method.settings if one not in own)
+        parts += [
+            *([settings_table(own)] if own else []),
+            f"Of the [plan's settings](#plan) it takes {shared}.",
+        ]
     return [
         *parts,
+        "## Plan",
+        "These are [decided from the signals](defaults.md#the-plan) unless you give them.",
+        settings_table(PLAN_SETTINGS),
         "## Cleaning",
         settings_table(STEPS),
         "## Simulate",

@@ -34,6 +34,7 @@ from napari_pai.model.tissue import TISSUE_SETTINGS, Tissue, with_settings
 from napari_pai.model.units import parse
 from napari_pai.model.wording import keyword
 from napari_pai.numerics.dispatch import use_kernels
+from napari_pai.planning.decisions import PLAN_SETTINGS
 from napari_pai.workflow.oximetry import with_energies
 from napari_pai.workflow.recipe import NOTHING_UNASKED, Recipe
 from napari_pai.workflow.source import Source, adjusted
@@ -108,7 +109,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     flags.add_settings(cleaning, STEPS)
     for method in METHODS.values():
-        flags.add_settings(parser.add_argument_group(method.name, method.summary), method.settings)
+        own = [setting for setting in method.settings if setting not in PLAN_SETTINGS]
+        flags.add_settings(parser.add_argument_group(method.name, method.summary), own)
+    plan = parser.add_argument_group("plan", "These are decided from the signals unless given.")
+    flags.add_settings(plan, PLAN_SETTINGS)
     add = parser.add_argument_group("large volumes").add_argument
     size = flags.checked(lambda text: parse(text, "B"))
     add(

@@ -40,31 +40,20 @@ class MethodOptions(TypedDict, total=False):
     aliasing_band: float | None
     noise_level: float | None
     anti_alias: bool
-    cutoff: float | None
     aliasing_radius: float | None
-    aliasing_band: float | None
-    noise_level: float | None
     formula: Literal["hankel", "lhospital", "series", "quotient"] | None
     stage_two: Literal["fourier", "backprojection"]
-    noise_level: float | None
     support_radius: float | None
     min_frequency: float
     max_frequency: float | None
     keep: int | None
-    noise_level: float | None
-    cutoff: float | None
-    noise_level: float | None
     apodization: Literal["none", "hann", "hamming"]
     f_number: float | None
     weighting: Literal["none", "coherence", "dmas"]
-    noise_level: float | None
     iterations: int | None
     nonnegative: bool
     total_variation: float | None
     margin: float | None
-    noise_level: float | None
-    cutoff: float | None
-    noise_level: float | None
 
 
 class FourierBesselOptions(TypedDict, total=False):

@@ -50,6 +50,7 @@ NOISE_LEVEL = Setting(
     minimum=0,
     maximum=1e30,
 )
+PLAN_SETTINGS = (CUTOFF, ALIASING_RADIUS, ALIASING_BAND, NOISE_LEVEL)
 # A point may lose the first of these shares of its height before streaks are worth their cost.
 _BLUR = 0.025, 0.055
 
