@@ -89,9 +89,9 @@ def _objects_box(placement: Placement) -> np.ndarray:
         return np.array(in_file_axes(placement, usual).bounds[::-1]).T
     (low, high), turn = box, np.eye(field.ndim) if rotation is None else rotation[::-1, ::-1]
     for places, width in foci_of(stats, acquisition, field):
-        # A focus is known to about its size, so only one further out than that is a new object.
+        # A focus may be a side lobe of what is in the box, unless it lies further out.
         for place in places @ turn.T:
-            if (np.maximum(low - place, place - high) > width).any():
+            if (np.maximum(low - place, place - high) > 2.5 * width).any():
                 low, high = np.minimum(low, place - 2 * width), np.maximum(high, place + 2 * width)
     margin = 0.06 * (high - low).max() + 5 * stats.band.width
     whole = np.array(in_file_axes(placement, field).bounds[::-1]).T

@@ -21,8 +21,8 @@ from napari_pai.numerics.ranks import median
 from napari_pai.planning.placement import Placement
 from napari_pai.signal_stats.noise import white_noise
 
-# 1 − cos(kp) at kp = 1 is 0.46, and only a grazing wave at the band's very edge comes to that.
-_UNLIKE = 0.45
+# The pitch is taken a tenth too large, so kp ends at 0.91, where 1 − cos(kp) is 0.39.
+_UNLIKE = 0.4
 # A row's true neighbour is at least this many times more alike.
 _BETTER = 3
 _BEYOND_NOISE = 8
