@@ -1,4 +1,4 @@
-"""Answers that overrule a file are pointed out, and corrections to it are not."""
+"""Overrides that overrule a file are pointed out, and corrections to it are not."""
 
 import h5py
 import numpy as np

@@ -88,7 +88,7 @@ def test_a_drawn_line_gives_the_width(inspect, viewer, finish):
     profile = inspect(np.stack([BALL, BALL**4]), axes=("frame", "z", "y", "x")).profile
     reach = np.array([0, 1.2, 1.9])
     draw(viewer, profile.draw_button, "line", CENTRE - reach, CENTRE + reach)
-    assert finish(profile) == "Width at half maximum: 0.942 mm"
+    assert finish(profile) == "FWHM: 0.942 mm"
     distances, values = profile.plot.canvas.listDataItems()[0].getData()
     assert distances[values.argmax()] == pytest.approx(np.hypot(1.2, 1.9), abs=0.03)
     viewer.dims.set_point(0, 1)

@@ -87,13 +87,13 @@ def test_notes_stay_with_their_result(viewer, qt, open_scan, press, finish, tmp_
     press(widget := open_scan(scan, scans.RING_GRID))
     guessed, widget.pin.value = viewer.layers[-1], True
     widget.script_button.native.click()
-    assert "is assumed" in widget.remarks.beside("sound_speed")
+    assert "is assumed" in widget.note_labels.beside("sound_speed")
     widget.sound_speed.value = 1501
-    qt.waitUntil(lambda: not widget.remarks.beside("sound_speed"), timeout=20_000)
-    assert "laser pulse" in widget.remarks.beside("t0")
-    assert "2D" in widget.remarks.beside("waves")
+    qt.waitUntil(lambda: not widget.note_labels.beside("sound_speed"), timeout=20_000)
+    assert "laser pulse" in widget.note_labels.beside("t0")
+    assert "2D" in widget.note_labels.beside("waves")
     viewer.layers.selection.active = guessed
-    assert "is assumed" in widget.remarks.beside("sound_speed")
+    assert "is assumed" in widget.note_labels.beside("sound_speed")
 
 
 def test_open_scan_starts_afresh_for_each_file(viewer, press, finish, tmp_path):

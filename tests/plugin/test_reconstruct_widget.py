@@ -37,7 +37,7 @@ def test_the_mouse_takes_one_press(viewer, qt, press, mouse_file):
     widget = viewer.window.dock_widgets["Reconstruct (napari-pai)"]
     assert (widget.sound_speed.value, widget.method.value) == (1468, "fourier-hankel")
     press(widget)
-    assert "trigger spike" in widget.remarks.beside("baseline")
+    assert "trigger spike" in widget.note_labels.beside("baseline")
     expected = np.asarray(pai.reconstruct(pai.preprocess(pai.read(mouse_file))))
     assert error(viewer.layers[-1].data, expected) < 1e-5
     assert viewer.dims.axis_labels == ("frame", "wavelength 700 nm", "y", "x")
@@ -63,11 +63,11 @@ def test_a_convex_probe_takes_one_press(viewer, open_scan, press):
     assert widget.method.choices[0] == widget.method.value == "backprojection"
     assert "fourier-hankel" not in widget.method.choices
     press(widget)
-    assert "convex probe" in widget.remarks.beside("side")
+    assert "convex probe" in widget.note_labels.beside("side")
     assert viewer.layers[-1].data.max() > 0.4
     widget.focus.side.value = "outside"
     press(widget)
-    assert not widget.remarks.beside("side")
+    assert not widget.note_labels.beside("side")
     names = {"scan": viewer.layers[0].metadata["scan"]}
     exec(viewer.layers[-1].metadata["script"], names)
     assert error(names["image"], viewer.layers[-1].data) < 1e-5
@@ -323,9 +323,9 @@ def test_guesses_and_idle_options_are_shown_in_the_forms_words(viewer, open_scan
     with pytest.warns(pai.InputWarning):
         scan = pai.read(tmp_path / "a.npy", geometry=pai.Ring(10 * MM), sampling_rate=10e6)
     widget = open_scan(scan, scans.RING_GRID, "Fourier-Bessel")
-    assert "1500 m/s is assumed" in widget.remarks.beside("sound_speed")
+    assert "1500 m/s is assumed" in widget.note_labels.beside("sound_speed")
     widget.sound_speed.value = 1501
     widget.own_settings.forms["fourier-bessel"].fields["max_frequency"].widget.value = "90"
     press(widget)
-    assert "“max frequency” has no effect" in widget.remarks.beside("max_frequency")
-    assert not widget.remarks.beside("sound_speed")
+    assert "“max frequency” has no effect" in widget.note_labels.beside("max_frequency")
+    assert not widget.note_labels.beside("sound_speed")

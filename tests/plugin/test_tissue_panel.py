@@ -45,7 +45,7 @@ def test_find_repaint_and_tune(viewer, body, widget, press, settle):
         labels,
         "backprojection",
     )
-    assert "% of its outline is clear" in widget.remarks.beside("tissue")
+    assert "% of its outline is clear" in widget.note_labels.beside("tissue")
     names = {"scan": scan.replace(tissue=None)}
     exec(widget._result().metadata["script"], names)
     assert error(names["image"], found.data) < 1e-5

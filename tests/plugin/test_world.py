@@ -152,7 +152,7 @@ def test_each_scan_keeps_its_own_slider(viewer, open_scan, press, toasts):
     widget.own_settings.forms["iterative"].fields["iterations"].widget.value = "2"
     widget.pin.value = True
     press(widget)
-    assert "Only wavelength 900 nm" in widget.remarks.beside("method")
+    assert "Only wavelength 900 nm" in widget.note_labels.beside("method")
     assert viewer.layers[-1].name.endswith("wavelength 900 nm")
     assert viewer.layers[-1].data.max() > 2
     first.visible = True

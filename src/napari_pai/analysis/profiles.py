@@ -35,7 +35,7 @@ class Profile:
 
     @property
     def width(self) -> float:
-        """The highest peak's full width at half maximum, in metres; in decibels, 6 dB down.
+        """The highest peak's full width at half maximum (FWHM) in metres; in decibels, at -6 dB.
 
         Raises
         ------
@@ -83,7 +83,7 @@ def profile(
     Returns
     -------
     Profile
-        With `distances`, `values` and `width`, the full width at half maximum.
+        With `distances`, `values` and `width`, the full width at half maximum (FWHM).
 
     Examples
     --------

@@ -22,17 +22,17 @@ TOTAL = "HbT"
 THRESHOLD = Setting(
     "threshold",
     float,
-    "The least total haemoglobin that gets a saturation. Default: more than noise reaches.",
+    "The total haemoglobin (HbT) below which sO2 is left out. Default: the noise floor.",
     minimum=0,
-    title="least blood",
+    title="HbT threshold",
 )
 # Noise passes this many standard deviations in 3 of 100000 pixels. Streaks do so more often.
-_BEYOND_NOISE = 4
+_NOISE_SIGMAS = 4
 # An exact reconstruction still leaves ripples of this share of its peak.
 _RIPPLES = 3e-3
-# With a smaller share of the pixels negative or zero, there is no ground to measure noise on.
-_GROUND = 0.05
-_MOST_LOOKED_AT = 2**15
+# With a smaller share of the pixels negative or zero, there is no background to measure noise on.
+_BACKGROUND = 0.05
+_MOST_SAMPLED = 2**15
 
 
 def total_haemoglobin(unmixed: Image) -> Image:
@@ -65,8 +65,8 @@ def oxygen_saturation(unmixed: Image, threshold: float | None = None) -> Image:
     unmixed : Image
         From `unmix`. A lazy one stays lazy.
     threshold : float, optional
-        The least total haemoglobin, in the unit of `unmixed`. The default is what the noise of each
-        frame or slice reaches. No blood is negative, so the negative pixels show that noise.
+        The HbT threshold, in the unit of `unmixed`. The default is the noise floor of each
+        frame or slice. No blood is negative, so the negative pixels show that noise.
 
     Returns
     -------
@@ -88,7 +88,7 @@ def oxygen_saturation(unmixed: Image, threshold: float | None = None) -> Image:
     ends = (min(used), max(used)) if used else None
     found = FOR_EACH_FRAME if ends is None else ends[0] if ends[0] == ends[1] else ends
     text = (
-        "Saturation is left out where noise alone could give as much blood. Give "
+        "Saturation is left out where HbT is below the noise floor. Give "
         f"{keyword('threshold')} to change that."
     )
     notes = [Note(text, "automatic", "threshold")] if threshold is None else []
@@ -134,7 +134,7 @@ def _saturation(
     saturation = np.full_like(total, np.nan)
     for index in np.ndindex(total.shape[:-2]):
         blood, oxy = total[index], values[(index[0], pair[0], *index[2:])]
-        least = _noise_ceiling(blood) if threshold is None else threshold
+        least = _noise_floor(blood) if threshold is None else threshold
         np.divide(oxy, blood, out=saturation[index], where=(blood > least) & (blood < np.inf))
         if used is not None:
             used.append(least)
@@ -146,19 +146,19 @@ def _extended(pair: tuple[int, int], threshold: float | None, values: np.ndarray
     return np.concatenate([values, *more], axis=1)
 
 
-def _noise_ceiling(blood: np.ndarray) -> float:
+def _noise_floor(blood: np.ndarray) -> float:
     """Of one plane, so that it does not depend on how a volume is cut into blocks."""
-    some = blood.ravel()[:: blood.size // _MOST_LOOKED_AT | 1]
+    some = blood.ravel()[:: blood.size // _MOST_SAMPLED | 1]
     some, peak = some[np.isfinite(some)], float(np.max(blood, initial=0, where=np.isfinite(blood)))
     negative, noise = -some[some < 0], 0.0
-    if len(negative) > _GROUND * np.count_nonzero(some):
+    if len(negative) > _BACKGROUND * np.count_nonzero(some):
         # A smooth haze has no such tail as noise has, and is no larger above zero than below.
         middle, most = np.quantile(negative, [0.5, 0.99]).tolist()
-        noise = min(middle / 0.6745, 1.4 * most / _BEYOND_NOISE)
+        noise = min(middle / 0.6745, 1.4 * most / _NOISE_SIGMAS)
     elif not len(negative):
         # A non-negative fit has left noise as specks between zeros, and blood has no such pixels.
         inner, is_zero = blood[:, 2:-2], blood == 0
         specks = inner[(inner > 0) & is_zero[:, :-4] & is_zero[:, 4:]]
-        if len(specks) > _GROUND / 5 * np.count_nonzero(blood):
+        if len(specks) > _BACKGROUND / 5 * np.count_nonzero(blood):
             noise = float(np.median(specks)) / 0.6745
-    return max(_BEYOND_NOISE * noise, _RIPPLES * peak)
+    return max(_NOISE_SIGMAS * noise, _RIPPLES * peak)

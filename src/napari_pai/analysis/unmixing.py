@@ -19,7 +19,7 @@ from napari_pai.model.units import times_metres
 from napari_pai.model.wording import in_python, keyword
 from napari_pai.numerics.least_squares import MOST_NONNEGATIVE, solved
 
-NONNEGATIVE = Setting("nonnegative", bool, "Allow no negative amounts.", default=False)
+NONNEGATIVE = Setting("nonnegative", bool, "Use non-negative least squares (NNLS).", default=False)
 # Pulse energies and the light in tissue differ by a few percent between wavelengths. Times this,
 # that is as large as the result.
 _ILL_CONDITIONED = 30
@@ -48,7 +48,7 @@ def unmix(
     wavelengths : sequence of float, optional
         Use only these of the image's, in metres.
     nonnegative : bool
-        Allow no negative amounts. Noise then biases small ones upward.
+        Use non-negative least squares (NNLS). Noise then biases small concentrations upward.
 
     Returns
     -------
@@ -108,8 +108,8 @@ def unmix_quietly(
 def unmixing_residual(image: Image, unmixed: Image) -> Image:
     """What the fit leaves unexplained: its root mean square over the wavelengths that were used.
 
-    Where it stands above the noise, something else absorbs, or the light's colour has changed. It
-    is zero with no more wavelengths than chromophores, unless the fit was non-negative.
+    Where it stands above the noise, something else absorbs, or the fluence varies with wavelength.
+    It is zero with no more wavelengths than chromophores, unless the fit was non-negative.
 
     Parameters
     ----------
@@ -130,7 +130,7 @@ def unmixing_residual(image: Image, unmixed: Image) -> Image:
     """
     used, matrix = fitted_spectra(unmixed)
     listed, nonnegative = wavelengths_of(image), bool(unmixed.settings.get("nonnegative_amounts"))
-    work = partial(_misfit, matrix, picked(listed, np.unique(used).tolist()), nonnegative)
+    work = partial(_residual, matrix, picked(listed, np.unique(used).tolist()), nonnegative)
     settings = derived_settings(unmixed, {}, [])
     return across(image, WAVELENGTH, work, None, name=f"{image.name} residual", settings=settings)
 
@@ -180,7 +180,7 @@ def _amounts(
     return found.reshape(len(values), -1, *values.shape[2:])
 
 
-def _misfit(
+def _residual(
     matrix: np.ndarray, picks: np.ndarray, nonnegative: bool, values: np.ndarray
 ) -> np.ndarray:
     amounts = _amounts(matrix, picks, nonnegative, values)
@@ -196,8 +196,8 @@ def _separation_notes(matrix: np.ndarray, names: list[str], used: np.ndarray) ->
         raise InputError(
             f"{names[np.argmin(sizes)]} absorbs nothing at {in_nanometres(used)}. Leave it out."
         )
-    _, strengths, directions = np.linalg.svd(matrix / sizes)
-    condition = strengths[0] / strengths[-1] if strengths[-1] else math.inf
+    _, singular, directions = np.linalg.svd(matrix / sizes)
+    condition = singular[0] / singular[-1] if singular[-1] else math.inf
     if condition <= _ILL_CONDITIONED:
         return []
     alike = either(np.compress(np.abs(directions[-1]) > 0.15, names)).replace(" or ", " and ")

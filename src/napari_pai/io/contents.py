@@ -20,7 +20,7 @@ MOST_NESTING = 32
 MOST_TEXT_BYTES = 2**30
 
 
-class NeedsAnswer(InputError):
+class NeedsOverride(InputError):
     """The file is sound, but its signals cannot be shown until the user has chosen something."""
 
 
@@ -42,14 +42,14 @@ class OneTrace(InputError):
 class Clock:
     """Even values that may be the samples' times, in a unit that is still to be settled.
 
-    `doubt` is the share by which `step` may be off, and `unit` is as the file writes it.
+    `uncertainty` is the share by which `step` may be off, and `unit` is as the file writes it.
     """
 
     name: str
     length: int
     start: float
     step: float
-    doubt: float = 0.0
+    uncertainty: float = 0.0
     is_named_time: bool = False
     unit: str = ""
 
@@ -102,12 +102,12 @@ class Contents:
 class Written:
     """A file of ours: a "scan" or an "image", and the names of what others have added to it.
 
-    It `is_in_doubt` if it has no mark, and only could be one that version 1 wrote.
+    It `is_uncertain` if it has no mark, and only could be one that version 1 wrote.
     """
 
     kind: str
     additions: Sequence[str] = ()
-    is_in_doubt: bool = False
+    is_uncertain: bool = False
 
 
 def outermost(paths: Iterable[str]) -> list[str]:

@@ -1,6 +1,6 @@
 """Telling a damaged file from a bug of ours, and from a file that only cannot be read now.
 
-Parsers answer a damaged file with nearly every kind of error, so the kind tells nothing. Where the
+Parsers raise nearly every kind of error on a damaged file, so the kind tells nothing. Where the
 error was raised does: only what comes out of a parser, or is raised as `Damaged`, is the file's.
 """
 

@@ -14,10 +14,10 @@ from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note
 from napari_pai.model.settings import either
 
-Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+PathOrPaths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
-def as_paths(given: Paths) -> list[Path]:
+def as_paths(given: PathOrPaths) -> list[Path]:
     try:
         words = [given] if isinstance(given, str | os.PathLike) else list(given)
         paths = [Path(name) for word in words for name in expanded(os.fspath(word))]
@@ -30,7 +30,7 @@ def as_paths(given: Paths) -> list[Path]:
     return paths
 
 
-def scan_name(given: Paths) -> str:
+def scan_name(given: PathOrPaths) -> str:
     """The file's name without its extension; of several files, that of their folder."""
     paths = [Path(given)] if isinstance(given, str | os.PathLike) else list(map(Path, given))
     path = Path(os.path.abspath(paths[0]))  # noqa: PTH100 (".." is resolved, and links are not)

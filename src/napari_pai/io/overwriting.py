@@ -54,7 +54,7 @@ def check_ours(target: Path, kind: str) -> bool:
             f"{target} has gained {', '.join(found.additions[:3])} since it was written, and that "
             f"would be lost. {_CURE}"
         )
-    return found.is_in_doubt
+    return found.is_uncertain
 
 
 def _is_text(path: Path) -> bool:

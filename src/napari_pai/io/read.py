@@ -12,11 +12,11 @@ import numpy as np
 
 from napari_pai.io.contents import Contents
 from napari_pai.io.damage import reading
-from napari_pai.io.gathering import Paths, as_paths, gather, scan_name
-from napari_pai.io.infer.colours import at_wavelengths
+from napari_pai.io.gathering import PathOrPaths, as_paths, gather, scan_name
 from napari_pai.io.infer.draft import Draft, draft
 from napari_pai.io.infer.series import as_series
 from napari_pai.io.infer.several import as_detectors, as_traces, require_alike
+from napari_pai.io.infer.wavelengths import at_wavelengths
 from napari_pai.io.opening import has_layout, image_levels, open_file
 from napari_pai.io.setup_file import OVERRIDES, load_setup, named_file
 from napari_pai.io.side_files import places_from
@@ -33,7 +33,7 @@ _LARGEST_TRACE_FILE = 2**23
 
 
 def read(
-    path: Paths,
+    path: PathOrPaths,
     *,
     geometry: Geometry | None = None,
     sampling_rate: float | None = None,
@@ -161,7 +161,7 @@ class Opened:
     notes: list[Note]
 
 
-def open_scan(given: Paths, overrides: Mapping[str, Any]) -> Opened:
+def open_scan(given: PathOrPaths, overrides: Mapping[str, Any]) -> Opened:
     positions = overrides.get("positions")
     beside = [Path(positions)] if isinstance(positions, str | Path) else []
     files, notes = gather(as_paths(given), has_layout(overrides), beside)
@@ -203,7 +203,7 @@ def _naming(path: Path) -> Iterator[None]:
 
 
 def read_draft(
-    given: Paths,
+    given: PathOrPaths,
     overrides: Mapping[str, Any],
     opened: Opened | None = None,
     *,

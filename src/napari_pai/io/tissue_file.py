@@ -60,7 +60,7 @@ def read_tissue(path: str | Path, sound_speed: float | None = None) -> Tissue:
 
 
 def overridden_tissue(own: Tissue | None, overrides: Mapping[str, Any]) -> Tissue | None:
-    """A scan's `own` tissue, or the one that `overrides` give, with their speed and loss."""
+    """A scan's `own` tissue, or the one that `overrides` give, with speed and attenuation."""
     given = None if overrides.get("tissue") == FROM_MAP else overrides.get("tissue")
     if isinstance(given, str | Path):
         own = None if given == NO_TISSUE else read_tissue(given, overrides.get("tissue_speed"))

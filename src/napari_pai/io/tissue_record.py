@@ -36,8 +36,8 @@ def restored_tissue(stored: Mapping[str, Any], grid: Grid) -> Tissue:
         confidence, int | float | None
     ):
         raise Damaged("its record's tissue is not valid")
-    loss: list[Any] = [stored.get("attenuation"), stored.get("power")]
-    return Tissue(grid, mask, speed, *loss, confidence=confidence)
+    power_law: list[Any] = [stored.get("attenuation"), stored.get("power")]
+    return Tissue(grid, mask, speed, *power_law, confidence=confidence)
 
 
 def _packed(values: np.ndarray) -> str:

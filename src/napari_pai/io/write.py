@@ -94,11 +94,11 @@ def write_with(
         if not _holds_these_signals(path, scan_or_image):
             raise
     aside = path.with_name(f"{path.name}.kept-{uuid.uuid4().hex[:8]}")
-    is_in_doubt = check_ours(path, kind)
-    with replacing(path, aside if is_in_doubt else None) as partial:
+    is_uncertain = check_ours(path, kind)
+    with replacing(path, aside if is_uncertain else None) as partial:
         writer(scan_or_image, partial, progress)
     notes = writing_notes(scan_or_image, path) if isinstance(scan_or_image, Scan) else []
-    if is_in_doubt:
+    if is_uncertain:
         text = f"The earlier file of this name may be no result, and is kept as {aside.name}."
         notes.append(Note(text, "unused"))
     warn_of(notes, f"{path.name}: ", depth=4)

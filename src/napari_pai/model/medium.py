@@ -28,7 +28,7 @@ class Medium:
     rotation: tuple[tuple[float, ...], ...] | None = None
 
     def loss(self, frequencies: np.ndarray) -> np.ndarray:
-        """In nepers a metre."""
+        """The attenuation, in nepers a metre."""
         tissue = self.tissue
         return tissue.attenuation * _NEPERS_A_METRE * (np.abs(frequencies) / 1e6) ** tissue.power
 

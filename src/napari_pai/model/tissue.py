@@ -1,4 +1,4 @@
-"""A body whose sound speed and loss differ from those of the coupling round it."""
+"""A body whose sound speed and attenuation differ from those of the coupling round it."""
 
 import dataclasses
 import hashlib
@@ -27,18 +27,16 @@ TISSUE_SPEED = Setting(
 ATTENUATION = Setting(
     "attenuation",
     float,
-    "The tissue's loss in dB/(MHz^power cm), which is undone as far as the noise allows.",
+    "The tissue's attenuation in dB/(MHz^power cm), which is undone as far as the noise allows.",
     minimum=0,
     maximum=100,
-    title="loss",
 )
 POWER = Setting(
     "attenuation_power",
     float,
-    "The power of the frequency by which that loss grows: 1 to 1.5 in soft tissue.",
+    "The exponent of the attenuation's power law in frequency: 1 to 1.5 in soft tissue.",
     minimum=0,
     maximum=3,
-    title="loss power",
 )
 # What may stand for a tissue in place of a file's name.
 FROM_MAP, NO_TISSUE = "map", "none"
@@ -59,7 +57,7 @@ _ARGUMENTS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tissue:
-    """Where sound has another speed and a loss. Elsewhere it has the scan's own speed. Immutable.
+    """A region with its own sound speed and attenuation, in the scan's coupling. Immutable.
 
     Parameters
     ----------
@@ -70,13 +68,13 @@ class Tissue:
     sound_speed : float or array
         In m/s: one number, or a map on `grid`, of which only the masked part is used.
     attenuation : float
-        The loss of amplitude, in dB/(MHz^power cm).
+        The attenuation of amplitude, in dB/(MHz^power cm).
     power : float
-        The power of the frequency by which the loss grows.
+        The exponent of the attenuation's power law in frequency.
     confidence : float or None
         From `find_tissue`: how sure it is, from 0 to 1.
     notes : tuple of Note
-        How it was found, and any doubts. They pass to the images made with it.
+        How it was found, and any warnings. They pass to the images made with it.
 
     Examples
     --------
@@ -97,15 +95,15 @@ class Tissue:
         if not isinstance(self.grid, Grid):
             raise InputError(f"grid is {self.grid!r}. Give the Grid that the tissue's mask is on.")
         mask = _checked_mask(self.mask, self.grid)
-        if (loss := finite("attenuation", self.attenuation)) < 0:
+        if (given := finite("attenuation", self.attenuation)) < 0:
             raise InputError(
-                f"{keyword('attenuation')} is {loss:g}, which would amplify sound. Give the loss "
+                f"{keyword('attenuation')} is {given:g}, which would amplify sound. Give it "
                 "as a positive number of dB/(MHz^power cm), or 0."
             )
         checked = {
             "mask": mask,
             "sound_speed": _checked_speed(self.sound_speed, mask),
-            "attenuation": ATTENUATION.check(loss),
+            "attenuation": ATTENUATION.check(given),
             "power": dataclasses.replace(POWER, name="power").check(finite("power", self.power)),
             "notes": as_notes(self.notes),
         }
@@ -127,7 +125,7 @@ class Tissue:
         return dataclasses.replace(self, **unsaid | changes)
 
     def to_image(self) -> Image:
-        """The sound speed in the tissue and 0 elsewhere, with the loss among its settings.
+        """The sound speed in the tissue and 0 elsewhere, with the attenuation among its settings.
 
         Examples
         --------

@@ -19,14 +19,14 @@ from napari_pai.plugin.provenance import Origin
 from napari_pai.plugin.scan_layers import scan_layer_data
 from napari_pai.workflow.source import Source, location_of
 
-# The answers that change what is read from the disk, and how several files are put together.
+# The overrides that change what is read from the disk, and how several files are put together.
 _OPENING = ("dtype", "raw_shape", "offset", "positions", "t0", "sampling_rate", "sound_speed")
 _MOST_LISTED = 200
 
 
 @dataclass(frozen=True)
 class Inspection:
-    """What is known with the answers so far. Without a `draft` there is a `problem`."""
+    """What is known with the overrides so far. Without a `draft` there is a `problem`."""
 
     variables: dict[str, tuple[int, ...]] = field(default_factory=dict)
     draft: Draft | None = None

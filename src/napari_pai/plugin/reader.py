@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from napari_pai.io.claims import may_be_ours
-from napari_pai.io.contents import NeedsAnswer, OneTrace
+from napari_pai.io.contents import NeedsOverride, OneTrace
 from napari_pai.io.formats.ome_zarr import stored_contrast
 from napari_pai.io.opening import image_levels
 from napari_pai.io.read import is_few_traces, read_draft
@@ -74,7 +74,7 @@ def _layers_of(paths: list[Path], viewer: Any) -> list[LayerData]:
         return [layer for path in paths for layer in _layers_of([path], viewer)]
     try:
         draft = read_draft(paths, {})
-    except (NeedsAnswer, OneTrace) as error:
+    except (NeedsOverride, OneTrace) as error:
         if viewer is None or (isinstance(error, OneTrace) and len(paths) > 1):
             raise
         if isinstance(error, OneTrace) or is_few_traces(paths):

@@ -128,5 +128,5 @@ def _is_ramp(column: np.ndarray, loosely: bool = False) -> bool:
     if loosely or ramp is None:
         return ramp is not None or (loosely and is_monotonic(column))
     # A few samples fall in line by chance, but not exactly, and from zero or one.
-    is_exact = ramp.doubt < 1e-6 and (ramp.start == 0 or ramp.start == ramp.step == 1)
+    is_exact = ramp.uncertainty < 1e-6 and (ramp.start == 0 or ramp.start == ramp.step == 1)
     return is_exact or len(column) >= _SURE

@@ -20,7 +20,7 @@ class Ramp:
 
     start: float
     step: float
-    doubt: float
+    uncertainty: float
 
 
 def even_ramp(values: np.ndarray) -> Ramp | None:
@@ -67,10 +67,10 @@ def _fit(values: np.ndarray) -> tuple[Ramp, float] | None:
     return Ramp(start, step, 2 * misfit / abs(step * count)), misfit
 
 
-def rate_of(step: float, doubt: float = 0.0) -> float:
-    """1 / `step`. Of the rates within `doubt`, clocks have one that is round, or whose step is."""
+def rate_of(step: float, uncertainty: float = 0.0) -> float:
+    """1 / `step`, moved by up to `uncertainty` to a round rate or a round step, as clocks have."""
     for digits in range(9):
         for rate in (float(f"{1 / step:.{digits}e}"), 1 / float(f"{step:.{digits}e}")):
-            if math.isclose(rate * step, 1, rel_tol=max(doubt, 1e-9)):
+            if math.isclose(rate * step, 1, rel_tol=max(uncertainty, 1e-9)):
                 return float(f"{rate:.12g}")
     return 1 / step

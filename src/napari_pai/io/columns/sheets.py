@@ -39,8 +39,8 @@ def contents_of(
 
 def _joined(tables: dict[str, Table]) -> dict[str, Table]:
     """Like tables with numbered names are acquisitions, which follow one another."""
-    likeness = {(family_of(name), one.values.shape, one.timing) for name, one in tables.items()}
-    if len(tables) < 2 or len(likeness) > 1:
+    kinds = {(family_of(name), one.values.shape, one.timing) for name, one in tables.items()}
+    if len(tables) < 2 or len(kinds) > 1:
         return tables
     (name, first), *_, (last, _) = tables.items()
     is_timed = first.timing or signals_in(_copied(first), "").time_axis == 0

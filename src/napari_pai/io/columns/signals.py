@@ -58,8 +58,8 @@ def signals_in(table: Table, format: str, name: str = "table") -> Contents:
     _read_places(down, "column", None if period else 1, contents)
     _read_places(across, "row", 0, contents)
     values = _without(values, columns)
-    _doubt_order("columns", headings, contents)
-    _doubt_order("rows", row_names, contents)
+    _warn_of_order("columns", headings, contents)
+    _warn_of_order("rows", row_names, contents)
     contents.channels = row_names if contents.time_axis == 1 else headings
     _in_one_unit(values.T if contents.time_axis == 1 else values, contents)
     contents.variables[name] = _as_segments(values, period, contents) if period else values
@@ -174,7 +174,7 @@ def _in_one_unit(columns: np.ndarray, contents: Contents) -> None:
         contents.notes.append(Note(text, "inferred"))
 
 
-def _doubt_order(kind: str, labels: list[str], contents: Contents) -> None:
+def _warn_of_order(kind: str, labels: list[str], contents: Contents) -> None:
     """A spreadsheet sorts ch10 before ch2, but a lab may also have wired its channels so."""
     if any(name.endswith("angles_rad") for name in contents.variables):
         return

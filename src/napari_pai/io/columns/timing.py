@@ -15,11 +15,13 @@ SLOWEST_STEP = 1e-4
 # An unnamed ramp with steps below this can only be seconds.
 _SURELY_SECONDS = 1e-5
 # A rate that is off by this share moves the end of a usual record by a few samples.
-_MOST_DOUBT = 2e-3
+_MOST_UNCERTAINTY = 2e-3
 
 
-def take_timing(start: float, step: float, doubt: float, source: str, contents: Contents) -> None:
-    contents.facts["sampling_rate"] = rate_of(step, doubt)
+def take_timing(
+    start: float, step: float, uncertainty: float, source: str, contents: Contents
+) -> None:
+    contents.facts["sampling_rate"] = rate_of(step, uncertainty)
     contents.facts["t0"] = float(f"{start:.12g}")
     text = f"{source} gives the sampling rate and {keyword('t0')}."
     contents.notes.append(Note(text, "inferred", "sampling_rate"))
@@ -86,19 +88,23 @@ def _read_named(margin: Margin, ramp: Ramp, kind: str, contents: Contents) -> bo
         text = f"{source.capitalize()} goes in steps of {ramp.step * (size or 0):.3g} s, too slow"
         contents.notes.append(Note(f"{text} for sound, and is left out.", "inferred"))
         return False
-    if ramp.doubt > _MOST_DOUBT and not even_ramp(margin.values):
+    if ramp.uncertainty > _MOST_UNCERTAINTY and not even_ramp(margin.values):
         if "t0" not in contents.facts:
-            _doubt_rounded(margin.values[0] * (size or 1), source, contents)
+            _warn_of_rounding(margin.values[0] * (size or 1), source, contents)
     elif size:
-        take_timing(ramp.start * size, ramp.step * size, ramp.doubt, source.capitalize(), contents)
+        take_timing(
+            ramp.start * size, ramp.step * size, ramp.uncertainty, source.capitalize(), contents
+        )
     elif "t0" not in contents.facts:
         unit = margin.heading.unit
-        clock = Clock(source, len(margin.values), ramp.start, ramp.step, ramp.doubt, True, unit)
+        clock = Clock(
+            source, len(margin.values), ramp.start, ramp.step, ramp.uncertainty, True, unit
+        )
         contents.clocks.append(clock)
     return True
 
 
-def _doubt_rounded(start: float, source: str, contents: Contents) -> None:
+def _warn_of_rounding(start: float, source: str, contents: Contents) -> None:
     text = f"{source.capitalize()} has too few digits to give"
     contents.notes.append(Note(f"{text} the sampling rate.", "guess", "sampling_rate"))
     if start:

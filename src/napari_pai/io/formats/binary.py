@@ -16,7 +16,7 @@ from napari_pai.io.contents import (
     MOST_VARIABLES,
     ArraySource,
     Contents,
-    NeedsAnswer,
+    NeedsOverride,
     OnDisk,
     Written,
     is_numeric,
@@ -70,8 +70,8 @@ class Bounded(io.BufferedReader):
         return super().read(size and min(size, self._size))
 
 
-def needs_layout(path: Path) -> NeedsAnswer:
-    return NeedsAnswer(
+def needs_layout(path: Path) -> NeedsOverride:
+    return NeedsOverride(
         f"{path.name} is raw binary of {path.stat().st_size:,} bytes, which does not say how to "
         f"read it. Give its {keyword('dtype')} and {keyword('raw_shape')}, and the "
         f"{keyword('offset')} past any header."
@@ -169,7 +169,7 @@ def written(path: Path) -> Written | None:
         file.seek(-len(_MARK), io.SEEK_END)
         if file.read() == _MARK or (is_numeric(dtype) and len(shape) < 2):
             return Written("image")
-    return Written("image", is_in_doubt=True) if dtype.kind == "f" else None
+    return Written("image", is_uncertain=True) if dtype.kind == "f" else None
 
 
 def write_npy(image: Image, path: Path, progress: Progress | None) -> None:

@@ -64,7 +64,7 @@ def _as_one_array(contents: Contents, poses: np.ndarray) -> Contents:
     """The detectors in all their poses, as one device."""
     name, facts = str(contents.signals), dict(contents.facts)
     signals = as_array(contents.variables[name], contents.order or (), (0, 1))
-    _, colours, _, samples = signals.shape
+    _, n_wavelengths, _, samples = signals.shape
     signals = signals.reshape(-1, len(poses), *signals.shape[1:]).swapaxes(1, 2)
     is_degrees = np.abs(poses[:, 3:]).max() > 1.05 * math.tau
     turns = scipy.spatial.transform.Rotation.from_rotvec(poses[:, 3:], is_degrees).as_matrix()
@@ -87,7 +87,10 @@ def _as_one_array(contents: Contents, poses: np.ndarray) -> Contents:
         notes.append(Note(text, "guess"))
     return dataclasses.replace(
         contents,
-        variables={**contents.variables, name: signals.reshape(len(signals), colours, -1, samples)},
+        variables={
+            **contents.variables,
+            name: signals.reshape(len(signals), n_wavelengths, -1, samples),
+        },
         order=(0, 1, 2, 3),
         facts=facts,
         notes=contents.notes + notes,

@@ -42,12 +42,12 @@ def write_scan(scan: Scan, path: Path, progress: Progress | None) -> None:
     signals, energies = scan.signals, np.array(scan.metadata.pulse_energies, float)
     is_whole = energies.size == math.prod(scan.leading_shape) and (energies >= 0).all()
     energies = energies.reshape(scan.leading_shape) if is_whole else np.empty(0)
-    colours, inner = 1, len(scan.leading_shape) - 1
+    n_wavelengths, inner = 1, len(scan.leading_shape) - 1
     if WAVELENGTH in (names := leading_names(scan)):
         axis = names.index(WAVELENGTH)
-        signals, colours = np.moveaxis(signals, axis, inner), scan.leading_shape[axis]
+        signals, n_wavelengths = np.moveaxis(signals, axis, inner), scan.leading_shape[axis]
         energies = np.moveaxis(energies, axis, inner) if is_whole else energies
-    shape = (len(positions), samples, colours, math.prod(scan.leading_shape) // colours)
+    shape = (len(positions), samples, n_wavelengths, math.prod(scan.leading_shape) // n_wavelengths)
     with h5py.File(path, "w") as file, pieces(signals, progress) as stream:
         chunks = (min(shape[0], max(1, 2**18 // samples)), samples, 1, 1)
         dataset = file.create_dataset(SIGNALS, shape, scan.signals.dtype, chunks=chunks)
@@ -55,10 +55,14 @@ def write_scan(scan: Scan, path: Path, progress: Progress | None) -> None:
         for piece in stream:
             for plane in piece:
                 frame, first = divmod(written, shape[0])
-                dataset[first : first + len(plane), :, frame % colours, frame // colours] = plane
+                dataset[
+                    first : first + len(plane), :, frame % n_wavelengths, frame // n_wavelengths
+                ] = plane
                 written += len(plane)
         device = str(uuid.uuid4())
-        for name, value in _acquisition(scan, shape, energies.reshape(-1, colours), device).items():
+        for name, value in _acquisition(
+            scan, shape, energies.reshape(-1, n_wavelengths), device
+        ).items():
             file[f"meta_data/{name}"] = value
         file.create_group("meta_data/regions_of_interest")
         file.create_group("meta_data_device/illuminators")

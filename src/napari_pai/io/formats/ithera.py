@@ -61,12 +61,12 @@ def open_msot(path: Path, overrides: Mapping[str, Any]) -> Contents:
         rate * (1e6 if rate < 1e4 else 1) for rate in _quantities(root, ".//{*}SAMPLING-FREQUENCY")
     ]
     shots = _first(root, "ScanFrames").findall(".//{*}DataModelScanFrame")
-    colours = max(len(wavelengths), 1)
-    frames, spare = divmod(len(shots), colours)
+    n_wavelengths = max(len(wavelengths), 1)
+    frames, spare = divmod(len(shots), n_wavelengths)
     if not frames:
         raise InputError(f"{path.name} lists no whole sweep of its wavelengths. Give a full scan.")
-    source = Mapped(samples, (frames, colours, len(positions), int(length[0])), "<u2")
-    response, shots = _beside(path, ".irf"), shots[: frames * colours]
+    source = Mapped(samples, (frames, n_wavelengths, len(positions), int(length[0])), "<u2")
+    response, shots = _beside(path, ".irf"), shots[: frames * n_wavelengths]
     energies = (_of_each(shots, tag) for tag in ("POWER", "OverallCorrectionFactor"))
     facts = {
         **scanner_facts(np.array(positions), _field_width(root)),
@@ -74,7 +74,7 @@ def open_msot(path: Path, overrides: Mapping[str, Any]) -> Contents:
         "wavelengths": wavelengths,
         "impulse_response": _response(response, root, int(length[0])),
         "pulse_energies": first_whole(*energies),
-        "coordinates": {FRAME: _times(shots[::colours])},
+        "coordinates": {FRAME: _times(shots[::n_wavelengths])},
     }
     contents = Contents("iThera", {"data": source}, "data", (0, 1, 2, 3), facts=facts)
     if spare:
@@ -84,7 +84,7 @@ def open_msot(path: Path, overrides: Mapping[str, Any]) -> Contents:
         text = f"{response.name} is not as long as a trace, and is not used."
         contents.notes.append(Note(text, "unused"))
     contents.files = [samples, *filter(None, [response])]
-    return in_slices(contents, _of_each(shots[::colours], "Z-POS"))
+    return in_slices(contents, _of_each(shots[::n_wavelengths], "Z-POS"))
 
 
 def _first(root: Element, tag: str) -> Element:

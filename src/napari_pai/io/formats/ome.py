@@ -7,7 +7,7 @@ from napari_pai.model.image import Image
 
 
 def ome_axes(image: Image) -> dict[str, int]:
-    """The OME axes and their sizes. Leading axes merge into t, but for a last one of colours."""
+    """The OME axes and their sizes. Leading axes merge into t, but for a last one of channels."""
     leading = list(image.data.shape[: -image.grid.ndim])
     has_channels = image.axes[: len(leading)][-1:] in ((WAVELENGTH,), (CHROMOPHORE,))
     channels = {"c": leading.pop()} if has_channels else {}

@@ -106,9 +106,9 @@ def choose_detector_axis(
     candidates = [axis for axis in others if shape[axis] >= _FEWEST_DETECTORS]
     if len(candidates) < 2:
         return longest
-    likeness = {axis: repetition(source, axis, time_axis) for axis in candidates}
-    least, runner_up = sorted(candidates, key=likeness.__getitem__)[:2]
-    if likeness[runner_up] - likeness[least] > 0.25:
+    similarity = {axis: repetition(source, axis, time_axis) for axis in candidates}
+    least, runner_up = sorted(candidates, key=similarity.__getitem__)[:2]
+    if similarity[runner_up] - similarity[least] > 0.25:
         text = f"The detectors are axis {least}: along the others, traces repeat."
         finder.note(text, "inferred", "detector_axis")
         return least

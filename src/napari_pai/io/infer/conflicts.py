@@ -1,4 +1,4 @@
-"""Answers that overrule what a file says of itself, as another rig's set-up would."""
+"""Overrides that overrule what a file says of itself, as another rig's set-up would."""
 
 from collections.abc import Mapping
 from typing import Any

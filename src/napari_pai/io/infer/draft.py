@@ -23,8 +23,8 @@ from napari_pai.io.infer.conflicts import array_conflicts, rate_conflicts
 from napari_pai.io.infer.facts import Clocks, defaults, find_facts
 from napari_pai.io.infer.finder import Finder
 from napari_pai.io.infer.placement import (
+    angle_warnings,
     at_listed_angles,
-    doubt_angles,
     field_grid,
     find_positions,
     layout_of,
@@ -160,7 +160,7 @@ def draft(
     elif geometry is not None and time_axis is not None and signals.ndim > detector_axes:
         shape = signals.shape[-1 - detector_axes : -1]
         geometry = at_listed_angles(geometry, shape, overrides, finder)
-        finder.notes += doubt_angles(geometry, own.get("named_angles"))
+        finder.notes += angle_warnings(geometry, own.get("named_angles"))
         finder.notes += array_conflicts(own, geometry, shape)
     if own.get("raster") and detector_axes == 1 and positions is None:
         finder.notes.append(_RASTER)

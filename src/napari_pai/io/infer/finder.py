@@ -92,14 +92,14 @@ class Finder:
             is_fit = is_vector(values) and values.size in shape
             if is_fit and (ramp := even_ramp(values.ravel())) and ramp.step > 0:
                 clock = Clock(
-                    name, values.size, ramp.start, ramp.step, ramp.doubt, True, unit or ""
+                    name, values.size, ramp.start, ramp.step, ramp.uncertainty, True, unit or ""
                 )
                 candidates.append(clock)
         return {
             clock.name: (
                 clock.length,
                 clock.start * size,
-                1 / rate_of(clock.step * size, clock.doubt),
+                1 / rate_of(clock.step * size, clock.uncertainty),
             )
             for clock in candidates
             if (size := self._clock_unit(clock, rate))

@@ -61,7 +61,7 @@ def find_positions(
 
 
 def _likely_unit(rows: np.ndarray, samples: int, step: float, finder: Finder) -> str:
-    """The largest unit in which the array fits a bench, and neighbours hear the same things."""
+    """The largest unit in which the array fits a bench, and neighbouring traces correlate."""
     size, travel = float(np.ptp(rows, axis=0).max()), samples * step
     widest = max(1.0, 10 * travel)
     if not size > widest:
@@ -114,7 +114,7 @@ def at_listed_angles(
     return listed
 
 
-def doubt_angles(geometry: Geometry, degrees: np.ndarray | None) -> list[Note]:
+def angle_warnings(geometry: Geometry, degrees: np.ndarray | None) -> list[Note]:
     """Names are too loose to place detectors by, but they can show a full turn to be wrong."""
     if degrees is None or geometry.has_own_angles:
         return []

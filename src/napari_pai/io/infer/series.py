@@ -41,13 +41,13 @@ def as_series(
     labels = [f"{one or 'ideal'}{'' if one == detectors[0] else ' instead'}" for one in detectors]
     require_alike(paths, labels, "their detector's response or width", cure)
     facts, notes = common_timing(paths, [one.facts for one in drafts])
-    colours = [one.metadata.wavelengths for one in drafts]
-    arrays, wavelengths = [one.signals for one in drafts], colours[0]
-    if len(set(colours)) == len(drafts) and set(map(len, colours)) == {1}:
-        wavelengths, along = tuple(colour for (colour,) in colours), WAVELENGTH
+    per_file = [one.metadata.wavelengths for one in drafts]
+    arrays, wavelengths = [one.signals for one in drafts], per_file[0]
+    if len(set(per_file)) == len(drafts) and set(map(len, per_file)) == {1}:
+        wavelengths, along = tuple(only for (only,) in per_file), WAVELENGTH
     else:
         listed = [
-            ", ".join(f"{one * 1e9:.5g} nm" for one in colour) or "none" for colour in colours
+            ", ".join(f"{one * 1e9:.5g} nm" for one in listed) or "none" for listed in per_file
         ]
         require_alike(paths, listed, "their wavelengths", cure)
         along = FRAME

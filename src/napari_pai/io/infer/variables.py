@@ -16,7 +16,7 @@ from napari_pai.io.contents import (
     MOST_SAMPLES,
     ArraySource,
     Contents,
-    NeedsAnswer,
+    NeedsOverride,
     OneTrace,
     is_vector,
     load,
@@ -63,7 +63,7 @@ def choose_variable(contents: Contents, wanted: str | None) -> tuple[str, list[N
         )
     if len(candidates) > 1:
         listed = listed_variables({name: variables[name] for name in candidates})
-        raise NeedsAnswer(
+        raise NeedsOverride(
             f"The signals could be {listed}. Give {keyword('variable')} to choose one."
         )
     name, source = candidates[0], variables[candidates[0]]

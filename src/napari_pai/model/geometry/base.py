@@ -232,7 +232,7 @@ class Geometry:
         raise NotImplementedError
 
     def favoured_direction(self, shape: Shape) -> np.ndarray | None:
-        """For an arc that hears only some directions twice: the unit vector to its middle."""
+        """For an arc that records only some directions twice: the unit vector to its middle."""
         return None
 
     @property
@@ -273,7 +273,7 @@ class Geometry:
         return None
 
     def enough_detectors(self, grid: Grid) -> Shape:
-        """How many detectors hear all of an object on `grid`."""
+        """How many detectors sample an object on `grid` without aliasing."""
         raise InputError(f"Give the number of the {self.kind}'s {keyword('detectors')}.")
 
     @classmethod
@@ -283,7 +283,7 @@ class Geometry:
 
     @classmethod
     def object_grid(cls, shape: Shape, pixel: float) -> Grid:
-        """Where a picture of `shape` is put to be heard."""
+        """Where a picture of `shape` is put for a simulation."""
         return Grid.centered(shape, pixel)
 
     def clear_of(self, grid: Grid) -> Self:

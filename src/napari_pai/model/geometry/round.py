@@ -172,7 +172,7 @@ class Round(Regular):
         if not len(gaps) or self.coverage(shape) <= math.pi:
             return None
         middle, half = gaps[np.argmax(gaps[:, 1])]
-        # Scattered gaps leave no side that is heard whole.
+        # Scattered gaps leave no side that is fully sampled.
         if half < gaps[:, 1].sum() / 2:
             return None
         return -np.array([math.cos(middle), math.sin(middle), 0.0][: self.ndim])
@@ -187,7 +187,7 @@ class Round(Regular):
         return f"outside the {self}. {CHECK_UNITS}" if math.hypot(*gaps[:2]) > self.radius else None
 
     def covered_radius(self, record: TimeAxis) -> float:
-        """A record that starts late and ends early hears only the middle."""
+        """A record that starts late and ends early covers only the middle."""
         radius = self.radius
         return min(radius, max(radius - record.start, record.end - radius, radius / 10))
 

@@ -68,7 +68,7 @@ class Panel(Container):
         body.native.layout().addStretch(1)
         if growing is not None:
             body.native.layout().setStretchFactor(growing.native, 100)
-        body.native.layout().setSpacing(4)
+        body.native.layout().setSpacing(3)
         body.margins = (6, 4, 6, 4)
         self.append(body)
         area = QScrollArea()

@@ -11,9 +11,9 @@ from napari_pai.model.scan import SOUND_SPEED, T0, WAVES, Scan
 from napari_pai.model.units import SHOWN
 from napari_pai.plugin.tuning import Tuning
 from napari_pai.plugin.widgets.fields import Field, Menu
+from napari_pai.plugin.widgets.note_labels import NoteLabels
 from napari_pai.plugin.widgets.parts import Dial, button, column, row
 from napari_pai.plugin.widgets.plot import BLUE, Plot
-from napari_pai.plugin.widgets.remarks import Remarks
 from napari_pai.plugin.widgets.tissue_panel import TissuePanel
 
 _LABELS = {name: OVERRIDES[name].label for name in PARAMETERS}
@@ -25,7 +25,7 @@ class FocusPanel:
     """`first` has what is most often a guess, each with its notes. `body` has the rest."""
 
     def __init__(
-        self, autofocus: Callable[[], None], remarks: Remarks, tissue: TissuePanel
+        self, autofocus: Callable[[], None], note_labels: NoteLabels, tissue: TissuePanel
     ) -> None:
         self.tissue = tissue
         cuts = [dataclasses.replace(s, help=f"{s.help} 0 is off.") for s in (LOW_CUT, HIGH_CUT)]
@@ -41,15 +41,15 @@ class FocusPanel:
         self.first = column(
             column(speed.row),
             speed.slider,
-            remarks.place(["sound_speed"]),
+            note_labels.place(["sound_speed"]),
             row(self.parameter, self.button),
             self.plot,
             column(self.dials["t0"].row),
-            remarks.place(["t0"]),
+            note_labels.place(["t0"]),
             column(self.waves.widget),
-            remarks.place(["waves"]),
+            note_labels.place(["waves"]),
             column(self.side.widget),
-            remarks.place(["side"]),
+            note_labels.place(["side"]),
             labels=False,
         )
         self.body = column(*(self.dials[name].row for name in ("radius", "low_cut", "high_cut")))
@@ -106,7 +106,7 @@ class FocusPanel:
         return {name: self.dials[name].value or None for name in ("low_cut", "high_cut")}
 
     def show(self, focus: Focus) -> None:
-        """Draw the score curve, and take its best value unless that is in doubt."""
+        """Draw the score curve, and take its best value unless that comes with a warning."""
         unit, size = SHOWN[PARAMETERS[focus.parameter]]
         curve = focus.values / size, focus.scores, BLUE
         mark = None if focus.doubt else focus.best / size

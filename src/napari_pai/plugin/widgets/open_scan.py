@@ -18,8 +18,8 @@ from napari_pai.plugin import view
 from napari_pai.plugin.layers import LayerData
 from napari_pai.plugin.opening import Candidate, Inspection
 from napari_pai.plugin.text import with_labels
-from napari_pai.plugin.widgets.answers_panel import AnswersPanel
 from napari_pai.plugin.widgets.base import Panel
+from napari_pai.plugin.widgets.overrides_panel import OverridesPanel
 from napari_pai.plugin.widgets.parts import button, column, paragraph, row
 from napari_pai.plugin.widgets.thumbnail import Thumbnail, thumbnail_of
 
@@ -41,21 +41,21 @@ class OpenScanWidget(Panel):
         self.layer = self.layer_choice("or layer", _is_bare_image, blank="none")
         self.layer.tooltip = "An image layer to declare a scan. The scan takes its place."
         self.preview = Thumbnail()
-        self.overrides = AnswersPanel(self.refresh)
+        self.overrides = OverridesPanel(self.refresh)
         self.notes = paragraph()
         self.open_button = button("Open", "Add the scan as a layer.", self.open)
         self._last_overrides: dict[str, Any] = {}
         self.reuse_button = button(
-            "Use the last scan's answers",
+            "Use the last scan's settings",
             "Fill the form in as it was for the last scan that was opened here.",
             lambda: self.overrides.fill(self._last_overrides),
         )
         self.reuse_button.visible = False
         setups = row(
-            button("Load set-up", "Take the answers from a TOML file.", self.load_setup),
+            button("Load set-up", "Take the settings from a TOML file.", self.load_setup),
             button(
                 "Save set-up",
-                "Keep these answers for other files, and for scripts.",
+                "Keep these settings for other files, and for scripts.",
                 self.save_setup,
             ),
         )
@@ -76,7 +76,7 @@ class OpenScanWidget(Panel):
         self.layer.changed.connect(self._layer_changed)
 
     def choose(self, *paths: Path, overrides: Mapping[str, Any] | None = None) -> None:
-        """Look into a scan, with no answers but those given."""
+        """Look into a scan, with no overrides but those given."""
         with self.file.changed.blocked():
             self.file.value = paths[0] if len(paths) == 1 else paths[0].parent
         self.layer.value = None

@@ -75,6 +75,6 @@ class ProfilePanel:
             self.status.fail(error)
         else:
             curves.append(([first / MM, last / MM], [level, level], ORANGE))
-            self.status.say(f"Width at half maximum: {(last - first) / MM:.3g} mm")
+            self.status.say(f"FWHM: {(last - first) / MM:.3g} mm")
         unit = f"{plain(found.unit)} against " if found.unit else ""
         self.plot.draw(f"{unit}distance along the line (mm)", curves)

@@ -26,8 +26,8 @@ from napari_pai.plugin.widgets.grid_panel import GridPanel
 from napari_pai.plugin.widgets.jobs import Jobs
 from napari_pai.plugin.widgets.live import Live
 from napari_pai.plugin.widgets.method_panel import MethodPanel
+from napari_pai.plugin.widgets.note_labels import NoteLabels
 from napari_pai.plugin.widgets.parts import Fold, button, column, paragraph, row
-from napari_pai.plugin.widgets.remarks import Remarks
 from napari_pai.plugin.widgets.result_layers import is_whole
 from napari_pai.plugin.widgets.result_notes import ResultNotes
 from napari_pai.plugin.widgets.saving import Saving
@@ -45,8 +45,8 @@ class ReconstructWidget(ScanPanel):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
-        self.remarks = Remarks()
-        self.focus = FocusPanel(self.autofocus, self.remarks, TissuePanel(self))
+        self.note_labels = NoteLabels()
+        self.focus = FocusPanel(self.autofocus, self.note_labels, TissuePanel(self))
         self.field = GridPanel(self.draw_detectors, self.zoom)
         names = [self.only_method] if self.only_method else METHODS
         self.own_settings = MethodPanel(names, self.show_intermediate)
@@ -58,7 +58,7 @@ class ReconstructWidget(ScanPanel):
         self.method, self.display, self.clean = controls.method, controls.display, controls.clean
         self.sound_speed, self.live = self.focus.dials["sound_speed"].widget, self._live.box
         self.advice, self.saving = paragraph(), Saving(self.viewer, self._result)
-        self._notes = ResultNotes(self.remarks, controls, self._result)
+        self._notes = ResultNotes(self.note_labels, controls, self._result)
         self.pin, self.outdated = self._notes.pin, self._notes.outdated
         self._make_buttons()
         self._lay_out()
@@ -95,7 +95,7 @@ class ReconstructWidget(ScanPanel):
 
     def _lay_out(self) -> None:
         def fold(title: str, settings: list[str], *widgets: Any) -> Fold:
-            notes = self.remarks.place(settings, lambda: made.set_open(True))
+            notes = self.note_labels.place(settings, lambda: made.set_open(True))
             made = Fold(title, column(*widgets, notes, labels=False))
             return made
 
@@ -124,14 +124,14 @@ class ReconstructWidget(ScanPanel):
         steps = [step.name for step in STEPS if step.name not in self.focus.dials]
         self.lay_out(
             column(self.layer, self.method),
-            self.remarks.place(["method"]),
+            self.note_labels.place(["method"]),
             actions,
             self.outdated,
             self.focus.first,
             self.clean,
-            self.remarks.place(steps),
+            self.note_labels.place(steps),
             self.status,
-            self.remarks.others,
+            self.note_labels.others,
             self.reopen_button,
             row(self.signals_button, self.inspect_button, self.unmix_button, self.volume_button),
             self.saving.body,
@@ -285,7 +285,7 @@ class ReconstructWidget(ScanPanel):
         self._notes.compare(origin)
         source = origin.source if origin else None
         is_file = isinstance(source, Source) and source.sample_name is None
-        self.reopen_button.visible = is_file and bool(self.remarks.others.value)
+        self.reopen_button.visible = is_file and bool(self.note_labels.others.value)
         self.saving.buttons.enabled = self._result() is not None
 
     def _edited(self, *_: Any) -> None:

@@ -10,16 +10,20 @@ from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note, as_notes, still_standing
 from napari_pai.plugin.provenance import Origin, made_of
 from napari_pai.plugin.widgets.controls import Controls
-from napari_pai.plugin.widgets.remarks import Remarks
+from napari_pai.plugin.widgets.note_labels import NoteLabels
 from napari_pai.plugin.widgets.result_layers import PINNED
 
 
 class ResultNotes:
     """`result` gives the layer that is spoken of, or None."""
 
-    def __init__(self, remarks: Remarks, controls: Controls, result: Callable[[], Any]) -> None:
-        self._remarks, self._controls, self._result = remarks, controls, result
-        self.outdated = remarks.warning("The image was made with other values. Press Reconstruct.")
+    def __init__(
+        self, note_labels: NoteLabels, controls: Controls, result: Callable[[], Any]
+    ) -> None:
+        self._note_labels, self._controls, self._result = note_labels, controls, result
+        self.outdated = note_labels.warning(
+            "The image was made with other values. Press Reconstruct."
+        )
         self.pin = CheckBox(text="pin", tooltip="Keep this result when reconstructing again.")
         self.pin.changed.connect(self._pin)
 
@@ -34,7 +38,9 @@ class ResultNotes:
             notes = (*cleaning, *as_notes(settings["notes"]))
         elif origin is not None:
             notes = still_standing(origin.raw.metadata.notes, self._controls.focus.own_changes())
-        self._remarks.show(n for n in notes if n.is_warning or n.is_guess or n.kind == "automatic")
+        self._note_labels.show(
+            n for n in notes if n.is_warning or n.is_guess or n.kind == "automatic"
+        )
         self.pin.enabled = layer is not None
         with self.pin.changed.blocked():
             self.pin.value = layer is not None and bool(layer.metadata.get(PINNED))

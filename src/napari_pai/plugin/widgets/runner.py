@@ -108,7 +108,7 @@ class Runner(QObject):
         with suppress(Cancelled, *FAULTS):
             try:
                 result = job.work(progress)
-            finally:  # However the work ends, the widget hears of it.
+            finally:  # However the work ends, the widget is told.
                 self.post(partial(self._finish, job, result, sys.exception()))
 
     def _finish(self, job: _Job, result: Any, error: BaseException | None) -> None:

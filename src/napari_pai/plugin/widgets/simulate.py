@@ -43,10 +43,12 @@ class SimulateWidget(Panel):
         self.phantom = ComboBox(choices=list(SAMPLES), name="phantom", tooltip="A sample's object.")
         geometry = dataclasses.replace(GEOMETRY, default="ring")
         self.scanner = Form([PIXEL_SIZE, geometry, *GEOMETRY_SETTINGS, DETECTORS])
-        self.hearing = Form([s for s in SETTINGS if s.name in _USUAL], {"center_frequency": "all"})
+        self.acquisition = Form(
+            [s for s in SETTINGS if s.name in _USUAL], {"center_frequency": "all"}
+        )
         self.timing = Form([setting for setting in SETTINGS if setting.name not in _USUAL])
         self.outline = self.layer_choice("tissue", is_labels, blank="none")
-        self.outline.tooltip = "Labels over a body that has another sound speed, and a loss."
+        self.outline.tooltip = "Labels over a body that has another sound speed, and attenuation."
         usual = {"tissue_speed": USUAL_SPEED, "attenuation": 0.0, "attenuation_power": 1.0}
         self.tissue = Form(
             dataclasses.replace(s, default=usual[s.name]) for s in TISSUE_SETTINGS[1:]
@@ -54,7 +56,7 @@ class SimulateWidget(Panel):
         self.run_button = button("Simulate", "Add the signals as a layer.", self.simulate)
         forms = (
             self.scanner,
-            self.hearing,
+            self.acquisition,
             Fold("Timing, waves and elements", self.timing),
             Fold("Tissue", column(column(self.outline), self.tissue, labels=False)),
         )
@@ -74,7 +76,7 @@ class SimulateWidget(Panel):
             source = (
                 self.phantom.value if layer is None else _image(layer, pixel, overrides["geometry"])
             )
-            options = self.hearing.values() | self.timing.values()
+            options = self.acquisition.values() | self.timing.values()
             if self.outline.value is not None:
                 ndim = len(REGULAR[overrides["geometry"]].detector_axes) + 1
                 tissue = Tissue(*outline_in(self.outline.value, ndim), USUAL_SPEED)

@@ -23,9 +23,9 @@ from napari_pai.plugin.spectra_results import Unmixed
 from napari_pai.plugin.text import plain
 from napari_pai.plugin.widgets.base import LayerPanel
 from napari_pai.plugin.widgets.fields import Field
+from napari_pai.plugin.widgets.note_labels import NoteLabels
 from napari_pai.plugin.widgets.parts import Fold, button, column, row
 from napari_pai.plugin.widgets.regions_panel import RegionsPanel
-from napari_pai.plugin.widgets.remarks import Remarks
 from napari_pai.plugin.widgets.result_layers import PINNED, ResultLayers
 from napari_pai.plugin.widgets.saving import Saving
 from napari_pai.plugin.world.manager import manager_of
@@ -43,17 +43,17 @@ class SpectraWidget(LayerPanel):
         self.result: Unmixed | None = None
         self._layers: dict[str, Any] = {}
         self._own: str | None = None
-        self._results, self.remarks = ResultLayers(self.viewer, self.status), Remarks()
-        self.layer = self.layer_choice("image", _has_colours)
+        self._results, self.note_labels = ResultLayers(self.viewer, self.status), NoteLabels()
+        self.layer = self.layer_choice("image", _has_wavelengths)
         self.layer.tooltip = "A reconstruction at several wavelengths."
         self.boxes = {name: CheckBox(text=name, value=name in (OXY, DEOXY)) for name in KNOWN}
         self.own_box = CheckBox(text="own", value=True, visible=False)
         self.own_button = button("Own spectra…", "A table: nm, and a column each.", self.choose_own)
         self.wavelengths = LineEdit(label="use (nm)", tooltip="Only these, such as 700, 850.")
         self.threshold = Field(THRESHOLD, "above the noise")
-        self.nonnegative = CheckBox(text="no negative amounts")
+        self.nonnegative = CheckBox(text="non-negative")
         self.corrects = CheckBox(text="correct pulse energy", value=True)
-        self.run_button = button("Unmix", "Show the saturation over the blood.", self.unmix)
+        self.run_button = button("Unmix", "Show the saturation over total haemoglobin.", self.unmix)
         self.regions = RegionsPanel(self, lambda: self.result, self._top)
         self.saving = Saving(self.viewer, self._saved)
         self.statuses += [self.regions.status, self.saving.status]
@@ -74,7 +74,7 @@ class SpectraWidget(LayerPanel):
             column(self.layer),
             self.run_button,
             self.status,
-            self.remarks.others,
+            self.note_labels.others,
             self.fold,
             self.regions.body,
             self.saving.body,
@@ -140,7 +140,7 @@ class SpectraWidget(LayerPanel):
         manager.move_to(top, tuple(frame.get(n, at) for n, at in zip(names, index, strict=True)))
         self.viewer.layers.selection.active = top
         own = [note for note in top.metadata["image"].notes if note not in result.image.notes]
-        self.remarks.show(own)
+        self.note_labels.show(own)
         is_corrected = any(step.setting == "correct_energy" for step in result.image.notes)
         used = describe_values(WAVELENGTH, result.amounts.settings["unmixed_at"], 6)
         self.status.say(f"Unmixed at {used}{', corrected for pulse energy' * is_corrected}.")
@@ -164,7 +164,7 @@ class SpectraWidget(LayerPanel):
         self.corrects.visible = bool(image and "pulse_energy_spread" in image.settings)
 
 
-def _has_colours(layer: Any) -> bool:
+def _has_wavelengths(layer: Any) -> bool:
     """Also one whose leading axis lacks its values, so that Unmix can say how to give them."""
     image = layer.metadata.get("image")
     if not isinstance(image, Image) or COMPANION in layer.metadata:

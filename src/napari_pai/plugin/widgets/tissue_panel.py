@@ -1,4 +1,4 @@
-"""The controls for a scan's tissue: its outline, its speed and its loss."""
+"""The controls for a scan's tissue: its outline, its speed and its attenuation."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -12,7 +12,7 @@ from napari_pai.model.tissue import ATTENUATION, NO_TISSUE, POWER, TISSUE_SPEED,
 from napari_pai.plugin.outlines import SOURCE, TISSUE, is_labels, outline_in
 from napari_pai.plugin.widgets.base import Panel
 from napari_pai.plugin.widgets.fields import Field, Menu
-from napari_pai.plugin.widgets.parts import Dial, column, row
+from napari_pai.plugin.widgets.parts import Dial, column
 
 # Where the slider starts for an outline that has only just been drawn: a mean of soft tissues.
 USUAL_SPEED = 1560.0
@@ -34,18 +34,17 @@ class TissuePanel:
         self.outline = Menu(self._choices, label="outline")
         self.outline.tooltip = "Where the body is. Any labels layer will do; repaint it freely."
         self.speed = Dial(TISSUE_SPEED)
-        self.loss = Field(dataclasses.replace(ATTENUATION, default=0.0))
+        self.attenuation = Field(dataclasses.replace(ATTENUATION, default=0.0))
         self.power = Field(dataclasses.replace(POWER, default=1.0))
         self._fields = {
             "tissue_speed": self.speed,
-            "attenuation": self.loss,
+            "attenuation": self.attenuation,
             "attenuation_power": self.power,
         }
         self.speed.row.remove(self.speed.slider)
-        losses = row(self.loss.widget, self.power.widget, label="loss (dB/cm), power")
-        self.values = column(
-            column(self.speed.row), self.speed.slider, column(losses), labels=False
-        )
+        self.attenuation.widget.label = "attenuation (dB/cm)"
+        power_law = column(self.attenuation.widget, self.power.widget)
+        self.values = column(column(self.speed.row), self.speed.slider, power_law, labels=False)
         self.body = column(column(self.outline), self.values, labels=False)
         self._pause = QTimer(panel.native)
         self._pause.setSingleShot(True)

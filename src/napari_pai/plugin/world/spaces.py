@@ -36,8 +36,12 @@ class Space:
         shared = list(zip(self.names[::-1], other.names[::-1], strict=False))
         if self.record != other.record or any(one != two for one, two in shared):
             return False
-        colours = [space.coordinates.get(WAVELENGTH) for space in (self, other)]
-        if (WAVELENGTH, WAVELENGTH) in shared and all(colours) and colours[0] != colours[1]:
+        wavelengths = [space.coordinates.get(WAVELENGTH) for space in (self, other)]
+        if (
+            (WAVELENGTH, WAVELENGTH) in shared
+            and all(wavelengths)
+            and wavelengths[0] != wavelengths[1]
+        ):
             return False
         return not is_strict or self.spatial == other.spatial
 

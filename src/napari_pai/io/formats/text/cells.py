@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 # A table is gone through several times, so that it never has to be held as text.
 Lines = Callable[[], Iterator[str]]
-Row = tuple[int, str]
+NumberedLine = tuple[int, str]
 
 PIECE = 2**16
 _NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?|nan|inf)", re.I)
@@ -18,7 +18,7 @@ _ONE_DECIMAL = re.compile(r"([-+]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?")
 _MISSING = re.compile(r"(?i)n/?a|null|none|err(or)?|over(load|range|flow)?|missing|true|false")
 
 
-def rows_of(lines: Lines) -> Iterator[Row]:
+def rows_of(lines: Lines) -> Iterator[NumberedLine]:
     """The lines that are neither blank nor comments, each with its number."""
     for number, line in enumerate(lines(), 1):
         if line[:1].isdigit() or (line.strip(' \t,;|"') and not COMMENT.match(line)):

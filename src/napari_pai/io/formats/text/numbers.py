@@ -11,7 +11,7 @@ import numpy as np
 from napari_pai.execution.memory import require_memory
 from napari_pai.io.columns.table import Table
 from napari_pai.io.damage import Damaged
-from napari_pai.io.formats.text.cells import PIECE, Lines, Row, pieces, rows_of, split
+from napari_pai.io.formats.text.cells import PIECE, Lines, NumberedLine, pieces, rows_of, split
 from napari_pai.io.formats.text.layout import TextLayout, find_layout
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note
@@ -51,7 +51,7 @@ def parse_table(lines: Lines, name: str, delimiter: str | None = None) -> Table:
     return table
 
 
-def _blocks(lines: Lines, layout: TextLayout) -> Iterator[list[Row]]:
+def _blocks(lines: Lines, layout: TextLayout) -> Iterator[list[NumberedLine]]:
     block, letters = [], 0
     for row in itertools.islice(
         (one for one in rows_of(lines) if one[0] >= layout.first), layout.count
@@ -64,7 +64,9 @@ def _blocks(lines: Lines, layout: TextLayout) -> Iterator[list[Row]]:
         yield block
 
 
-def _plain_block(block: list[Row], layout: TextLayout, commas: str | None) -> np.ndarray | None:
+def _plain_block(
+    block: list[NumberedLine], layout: TextLayout, commas: str | None
+) -> np.ndarray | None:
     """NumPy's parser is several times as fast, for rows of nothing but plain numbers."""
     if layout.columns[-1] >= len(layout.columns):
         return None
@@ -129,7 +131,9 @@ def _mixed(with_comma: str, with_point: str, name: str) -> InputError:
     )
 
 
-def _as_numbers(cells: list[str], commas: str | None, block: list[Row], name: str) -> np.ndarray:
+def _as_numbers(
+    cells: list[str], commas: str | None, block: list[NumberedLine], name: str
+) -> np.ndarray:
     joined = "\n".join(cells).replace("D", "e").replace("d", "e")
     if commas == "decimal":
         for cell in cells if "." in joined else ():

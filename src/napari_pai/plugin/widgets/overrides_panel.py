@@ -23,7 +23,7 @@ _RAW = ("dtype", "raw_shape", "offset")
 _FROM_POSITIONS = "positions"
 
 
-class AnswersPanel:
+class OverridesPanel:
     def __init__(self, on_edit: Callable[[], None]) -> None:
         self._on_edit = on_edit
         self._variables: dict[str, tuple[int, ...]] = {}
@@ -64,7 +64,7 @@ class AnswersPanel:
         self.body.visible = False
 
     def reset_for_file(self, is_raw: bool) -> None:
-        """Forget all answers: one left over would override what the new file says."""
+        """Forget all overrides: one left over would override what the new file says."""
         self._is_raw, self._known = is_raw, None
         self.fill({})
         self.body.visible = True
@@ -132,7 +132,7 @@ class AnswersPanel:
                 "start_angle": 0.0,
                 "angle_step": "full turn",
                 "pitch_y": "as pitch",
-                "side": "as heard",
+                "side": "as the signals show",
             }.get(name)
             self._hint(name, known if isinstance(known, float | str) else usual)
         is_2d = kind is None or len(kind.detector_axes) == 1
@@ -147,9 +147,9 @@ class AnswersPanel:
 
     def _has_positions(self) -> bool:
         notes = self._draft.metadata.notes if self._draft else ()
-        is_in_doubt = any(note.setting == "positions_unit" for note in notes)
+        is_guessed = any(note.setting == "positions_unit" for note in notes)
         is_given = self.form.fields["positions_unit"].value is not None
-        return self.geometry.value == _FROM_POSITIONS or is_in_doubt or is_given
+        return self.geometry.value == _FROM_POSITIONS or is_guessed or is_given
 
     def _hint(self, name: str, value: Any) -> None:
         field = self.form.fields[name]

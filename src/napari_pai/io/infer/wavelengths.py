@@ -34,7 +34,7 @@ def at_wavelengths(found: Draft, given: Any) -> Draft:
     axis = WAVELENGTH if WAVELENGTH in fitting or not fitting else fitting[-1]
     notes = []
     if WAVELENGTH not in fitting and len(fitting) > 1 and len(values) > 1:
-        spreads = [_loudness_spread(found.signals, len(shape), names.index(n)) for n in fitting]
+        spreads = [_amplitude_spread(found.signals, len(shape), names.index(n)) for n in fitting]
         axis = fitting[len(fitting) - 1 - int(np.argmax(spreads[::-1]))]
         text = (
             f"{len(fitting)} of the axes {shape} before the detectors are as long as the "
@@ -62,7 +62,7 @@ def at_wavelengths(found: Draft, given: Any) -> Draft:
     )
 
 
-def _loudness_spread(signals: Array, leading: int, axis: int) -> float:
+def _amplitude_spread(signals: Array, leading: int, axis: int) -> float:
     """Frames differ by the laser's jitter, and wavelengths by the absorbers' spectra too."""
     picks = tuple(slice(None) if number == axis else 0 for number in range(leading))
     some = signals[picks][..., :: max(1, signals.shape[-2] // 16), :]

@@ -10,8 +10,8 @@ from napari_pai.plugin.widgets.parts import paragraph
 _WARNING, _QUIET = "color: #e0a030; font-size: 8pt;", "color: #8f98a3; font-size: 8pt;"
 
 
-class Remarks:
-    """`others` has the notes that no control here answers."""
+class NoteLabels:
+    """`others` has the notes that no control here overrides."""
 
     def __init__(self) -> None:
         self._places: dict[str | None, Any] = {}
