@@ -163,13 +163,18 @@ def test_a_phantom_is_simulated_under_a_line(viewer, press):
     assert (len(scan.signals), scan.geometry.center[1]) == (100, pytest.approx(-10.2e-3))
 
 
-@pytest.mark.parametrize("how", ["one by one", "stacked", "folder"])
+@pytest.mark.parametrize("how", ["one by one", "by an event", "stacked", "folder"])
 def test_a_drop_of_single_traces_is_one_scan(how, viewer, qt, press, finish, tmp_path):
     paths = [tmp_path / f"angle_{3 * number}.csv" for number in range(120)]
     for path, trace in zip(paths, SIGNALS, strict=True):
         np.savetxt(path, np.c_[np.arange(168) / 10, trace], delimiter=",", header="t (us),CH1")
     dropped = tmp_path if how == "folder" else sorted(paths)
-    viewer.open(dropped, plugin="napari-pai", stack=how == "stacked")
+    if how == "by an event":  # As a real drop is, while the event loop runs.
+        from qtpy.QtCore import QTimer
+
+        QTimer.singleShot(0, lambda: viewer.open(dropped, plugin="napari-pai"))
+    else:
+        viewer.open(dropped, plugin="napari-pai", stack=how == "stacked")
     qt.waitUntil(lambda: "Open scan (napari-pai)" in viewer.window.dock_widgets, timeout=20_000)
     widget = viewer.window.dock_widgets["Open scan (napari-pai)"]
     assert finish(widget) == "Still needed: geometry."

@@ -46,9 +46,7 @@ def as_series(
     if len(set(per_file)) == len(drafts) and set(map(len, per_file)) == {1}:
         wavelengths, along = tuple(only for (only,) in per_file), WAVELENGTH
     else:
-        listed = [
-            ", ".join(f"{one * 1e9:.5g} nm" for one in listed) or "none" for listed in per_file
-        ]
+        listed = [", ".join(f"{one * 1e9:.5g} nm" for one in own) or "none" for own in per_file]
         require_alike(paths, listed, "their wavelengths", cure)
         along = FRAME
     is_inner = along in first.metadata.leading_axes and (has_frames or along == WAVELENGTH)
