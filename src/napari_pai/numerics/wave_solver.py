@@ -19,7 +19,7 @@ import scipy
 
 from napari_pai.numerics.dispatch import kernel, twin_of
 from napari_pai.numerics.sinc import windowed_sinc
-from napari_pai.numerics.threads import granted_threads, in_parallel
+from napari_pai.numerics.threads import granted_threads
 
 # The cells that the fastest sound crosses in a step. Beyond 2/π the steps would blow up.
 COURANT = 0.6
@@ -37,8 +37,6 @@ _ARMS = np.arange(4) + 0.5
 _TAPS = np.linalg.solve(
     [2 * _ARMS, _ARMS**3, _ARMS**5, 2 * np.sin(np.pi * _ARMS)], [1, 0, 0, 1.75]
 ).astype(np.float32)
-# A step has two halves, each in pieces of about this size, which stay in a core's cache.
-_VALUES_AT_ONCE = 2**16
 # With fewer cells, waking another thread takes longer than it saves.
 _CELLS_A_THREAD = 2**17
 
@@ -107,8 +105,8 @@ class WaveSolver:
     ----------
     speeds : ndarray
         In cells a step. The last `BORDER` cells of each axis absorb.
-    loss : (ndarray, ndarray, float), optional
-        The share of each cell that is lossy; the nepers that each of `magnitudes_of` loses a cell
+    attenuation : (ndarray, ndarray, float), optional
+        The share of each cell that attenuates; the nepers that each of `magnitudes_of` loses a cell
         there, negative for a gain; and the speed there.
 
     Attributes
@@ -120,10 +118,10 @@ class WaveSolver:
     def __init__(
         self,
         speeds: np.ndarray,
-        loss: tuple[np.ndarray, np.ndarray, float] | None = None,
+        attenuation: tuple[np.ndarray, np.ndarray, float] | None = None,
         pressure: np.ndarray | None = None,
     ) -> None:
-        self._shape = shape = speeds.shape
+        shape = speeds.shape
         self._squares = np.square(speeds, dtype=np.float32)
         self._laplacian = -(magnitudes_of(shape) ** 2)
         self.now, self.before = np.zeros((2, *shape), np.float32)
@@ -143,51 +141,28 @@ class WaveSolver:
         self._memories = [np.zeros((2, thickness, a * b), np.float32) for a, _, b in self._views]
         # What the PML and the sources add to the Laplacian.
         self._extra = np.zeros(shape, np.float32)
-        # The field's transform along all axes but the first, which then becomes its Laplacian's.
-        self._spectrum = _within_layers(self.now)
-        self._attenuation = _Attenuation(*loss, self._squares, self.before) if loss else None
-        columns = self._spectrum[0].size
-        self._threads = min(granted_threads(), self.now.size // _CELLS_A_THREAD or 1)
-        size = min(-(-columns // self._threads), max(_VALUES_AT_ONCE // shape[0], 16))
-        self._strips = [slice(start, start + size) for start in range(0, columns, size)]
+        self._attenuation = None
+        if attenuation:
+            self._attenuation = _Attenuation(*attenuation, self._squares, self.before)
 
     def step(self, sources: Stencils | None = None, values: np.ndarray | None = None) -> None:
-        def first_half(part: slice) -> None:
-            self._across_layers(self._strips[part.start])
-            if part.start == 0:
-                self._add_extra(sources, values)
-
-        with scipy.fft.set_workers(self._threads):
-            in_parallel(first_half, len(self._strips), most=1)
-            in_parallel(
-                self._leap, len(self.now), max(_VALUES_AT_ONCE // self._spectrum[0].size, 1)
-            )
+        for view, memory in zip(self._views, self._memories, strict=True):
+            _add_pml(self.now.reshape(view), self._extra.reshape(view), _TAPS, self._keeps, memory)
+        if sources:
+            _add_sources(self._extra.ravel(), sources.starts, sources.weights, values)
+        with scipy.fft.set_workers(min(granted_threads(), self.now.size // _CELLS_A_THREAD or 1)):
+            spectrum = scipy.fft.rfftn(self.now)
+            if self._attenuation:
+                self._extra -= self._attenuation.force(spectrum)
+            spectrum *= self._laplacian
+            force = _inverse(spectrum, self.now.shape)
+        arrays = force, self.now, self.before, self._squares, self._extra
+        _leapfrog(*(one.ravel() for one in arrays))
         self.now, self.before = self.before, self.now
 
     def listen(self, points: Stencils, values: np.ndarray) -> None:
         rows = np.lib.stride_tricks.sliding_window_view(self.now.ravel(), points.weights.shape[2])
         values[:] = np.einsum("prt,prt->p", rows[points.starts], points.weights)
-
-    def _across_layers(self, strip: slice) -> None:
-        spectrum = scipy.fft.fft(_columns(self._spectrum, strip), axis=0)
-        if self._attenuation:
-            self._attenuation.across_layers(spectrum, strip)
-        spectrum *= _columns(self._laplacian, strip)
-        _columns(self._spectrum, strip)[...] = scipy.fft.ifft(spectrum, axis=0, overwrite_x=True)
-
-    def _add_extra(self, sources: Stencils | None, values: np.ndarray | None) -> None:
-        for view, memory in zip(self._views, self._memories, strict=True):
-            _add_pml(self.now.reshape(view), self._extra.reshape(view), _TAPS, self._keeps, memory)
-        if sources:
-            _add_sources(self._extra.ravel(), sources.starts, sources.weights, values)
-
-    def _leap(self, layers: slice) -> None:
-        force = _from_layers(self._spectrum[layers], self._shape)
-        if self._attenuation:
-            force -= self._attenuation.force(layers)
-        arrays = self.now, self.before, self._squares, self._extra
-        _leapfrog(force.ravel(), *(one[layers].ravel() for one in arrays))
-        self._spectrum[layers] = _within_layers(self.before[layers])
 
 
 @twin_of(kernel("waves.leapfrog"))
@@ -228,16 +203,9 @@ def _add_sources(flat: np.ndarray, starts: np.ndarray, weights: np.ndarray, valu
     np.add.at(flat, cells.ravel(), (values[:, None, None] * weights).ravel())
 
 
-def _columns(values: np.ndarray, strip: slice) -> np.ndarray:
-    return values.reshape(len(values), -1)[:, strip]
-
-
-def _within_layers(values: np.ndarray) -> np.ndarray:
-    return scipy.fft.rfft(values) if values.ndim == 2 else scipy.fft.rfft2(values)
-
-
-def _from_layers(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    rows = spectrum if spectrum.ndim == 2 else scipy.fft.ifft(spectrum, axis=1, overwrite_x=True)
+def _inverse(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """`irfftn`, which overwrites `spectrum` instead of copying it."""
+    rows = scipy.fft.ifftn(spectrum, axes=range(len(shape) - 1), overwrite_x=True)
     return scipy.fft.irfft(rows, shape[-1])
 
 
@@ -257,14 +225,9 @@ class _Attenuation:
         strength = -np.expm1(-2 * nepers * speed / np.cos(omegas / 2))
         self._strength, self._cosines = (one.astype("f4") for one in (strength, np.cos(omegas)))
         self._shares, self._before = (shares / squares).astype("f4"), scipy.fft.rfftn(before)
-        self._spectrum = np.empty_like(self._before)
 
-    def across_layers(self, spectrum: np.ndarray, strip: slice) -> None:
+    def force(self, spectrum: np.ndarray) -> np.ndarray:
         # For a travelling wave this is the centred difference, without the step to come.
-        rate = _columns(self._cosines, strip) * spectrum - _columns(self._before, strip)
-        _columns(self._before, strip)[...] = spectrum
-        rate *= _columns(self._strength, strip)
-        _columns(self._spectrum, strip)[...] = scipy.fft.ifft(rate, axis=0, overwrite_x=True)
-
-    def force(self, layers: slice) -> np.ndarray:
-        return self._shares[layers] * _from_layers(self._spectrum[layers], self._shares.shape)
+        rate = self._strength * (self._cosines * spectrum - self._before)
+        self._before[...] = spectrum
+        return self._shares * _inverse(rate, self._shares.shape)
