@@ -1,7 +1,6 @@
 """The compiled side of `DelayedSums`: its arrays as the kernels want them, and its threads."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -55,12 +54,6 @@ class DelayedKernels:
         self._first, self._step, self._paths = start / step - 1, step, paths
         self._line_places = paths.line_places(self._shape) if paths else np.empty(0)
 
-    def _plain(self, tables: np.ndarray) -> np.ndarray:
-        add_delayed = kernel("delays.add_delayed")
-        facts, out = (padded(tables), self._first, self._places), self._zeros()
-        self._by_lines(lambda part: add_delayed(*facts, *self._on(part), out[part]))
-        return self._cropped(out)
-
     def _spread(self, image: np.ndarray, samples: int) -> np.ndarray:
         tables = np.zeros((len(self._places), samples + PADDING), self._dtype)
         rows = self._zeros()
@@ -76,14 +69,15 @@ class DelayedKernels:
     def _weighted(
         self,
         tables: np.ndarray,
-        normals: np.ndarray,
+        normals: np.ndarray | None,
         lean: np.ndarray | None = None,
         level_step: float | None = None,
         spreading: float = 0.0,
     ) -> tuple[np.ndarray, np.ndarray]:
         add_weighted = kernel("delays.add_weighted")
         tables = np.ascontiguousarray(tables if level_step else tables[:, None])
-        directions = self._in_3d(normals / self._step ** (len(self._shape) - 1))
+        area = self._step ** (len(self._shape) - 1)
+        directions = None if normals is None else self._in_3d(normals / area)
         leaning = None if lean is None else self._in_3d(lean[None])
         facts = tables, self._first, self._places, directions, len(self._shape) == 3, leaning
         out, angles = self._zeros(), self._zeros()
@@ -96,8 +90,10 @@ class DelayedKernels:
             add_weighted(*facts, delays, levels, spreading, *pixels, out[part], angles[part])
 
         # Each batch of pixels loads all tables into the cache anew.
-        self._by_lines(fill, tables.shape[1])
-        return self._cropped(out), self._cropped(angles)
+        lines = max(1, tables.shape[1] * _PIXELS_AT_ONCE // len(self._x))
+        in_parallel(fill, len(self._lines), lines)
+        out, angles = (one[:, : self._shape[-1]].reshape(self._shape) for one in (out, angles))
+        return out, angles
 
     def _columns(
         self, tables: np.ndarray, normals: np.ndarray, detail: float
@@ -137,14 +133,8 @@ class DelayedKernels:
         in_3d = values.reshape(len(values), -1, *values.shape[-2:])
         return in_3d, factor, self._line_places[lines], self._paths.steps[-1]
 
-    def _by_lines(self, work: Callable[[slice], None], batches: int = 1) -> None:
-        in_parallel(work, len(self._lines), max(1, batches * _PIXELS_AT_ONCE // len(self._x)))
-
     def _zeros(self) -> np.ndarray:
         return np.zeros((len(self._lines), len(self._x)), self._dtype)
-
-    def _cropped(self, lines: np.ndarray) -> np.ndarray:
-        return lines[:, : self._shape[-1]].reshape(self._shape)
 
     def _in_3d(self, vectors: np.ndarray) -> np.ndarray:
         filled = np.pad(vectors, [(0, 0), (0, 3 - vectors.shape[1])])

@@ -22,7 +22,10 @@ _SOFTENING = 1e-3
 class DelayedSums(DelayedKernels):
     """The sums for one block of pixels. Beyond its ends, a table counts as zero."""
 
-    @twin_of(DelayedKernels._plain)
+    def _plain_by_kernel(self, tables: np.ndarray) -> np.ndarray:
+        return self._weighted(padded(tables), None)[0]
+
+    @twin_of(_plain_by_kernel)
     def plain(self, tables: np.ndarray) -> np.ndarray:
         """Each pixel's sum of the (detector, sample) `tables`, interpolated linearly."""
         out = np.zeros(self._shape, self._dtype)

@@ -89,51 +89,8 @@ def interpolate(
 
 
 @inlined
-def _locate_line(
-    indices: np.ndarray,
-    fractions: np.ndarray,
-    x: np.ndarray,
-    at_x: float,
-    across: float,
-    extra: np.ndarray,
-    start: float,
-    length: int,
-) -> None:
-    """`locate` at each distance √((x − at_x)² + across), plus the first row of `extra`."""
-    for pixel in range(0, len(x), LANES):
-        dx = load(x, pixel) - at_x
-        places = sqrt(dx * dx + across) + (load(extra, pixel) - start)
-        locate(indices, fractions, pixel, places, length)
-
-
-@inlined
 def add_to(array: np.ndarray, start: int, values: Any) -> None:
     store(array, start, load(array, start) + values)
-
-
-@compiled
-def add_delayed(
-    tables: np.ndarray,
-    start: float,
-    positions: np.ndarray,
-    delays: Nodes | None,
-    lines: np.ndarray,
-    x: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Add to out[l, i] each detector's table, read at its distance from that pixel."""
-    extra, length = _node_rows(x), tables.shape[1]
-    indices, fractions = np.empty(len(x), np.int32), np.empty_like(x)
-    for detector in range(len(positions)):
-        at_x, at_y, at_z = xyz(positions, detector)
-        for line in range(len(lines)):
-            dy, dz = lines[line, 0] - at_y, lines[line, 1] - at_z
-            if delays is not None:
-                _between_nodes(delays, detector, line, extra)
-            _locate_line(indices, fractions, x, at_x, dy * dy + dz * dz, extra, start, length)
-            for pixel in range(0, len(x), LANES):
-                value = interpolate(tables, detector * length, indices, fractions, pixel)
-                add_to(out, line * len(x) + pixel, value)
 
 
 @compiled
@@ -146,7 +103,7 @@ def spread_delayed(
     x: np.ndarray,
     image: np.ndarray,
 ) -> None:
-    """The adjoint of `add_delayed`: add each pixel to the tables, at its distances."""
+    """Add each pixel to the tables: the adjoint of `add_weighted` without normals."""
     extra, length = _node_rows(x), tables.shape[1]
     indices, fractions = np.empty(len(x), np.int32), np.empty_like(x)
     filled = [line for line in range(len(lines)) if image[line].any()]
@@ -156,7 +113,10 @@ def spread_delayed(
             dy, dz = lines[line, 0] - at_y, lines[line, 1] - at_z
             if delays is not None:
                 _between_nodes(delays, detector, line, extra)
-            _locate_line(indices, fractions, x, at_x, dy * dy + dz * dz, extra, start, length)
+            for pixel in range(0, len(x), LANES):
+                dx = load(x, pixel) - at_x
+                places = sqrt(dx * dx + (dy * dy + dz * dz)) + (load(extra, pixel) - start)
+                locate(indices, fractions, pixel, places, length)
             for pixel in range(len(x)):
                 value, index = image[line, pixel], np.uint32(indices[pixel])
                 tables[detector, index] += value - value * fractions[pixel]
@@ -168,7 +128,7 @@ def add_weighted(
     tables: np.ndarray,
     start: float,
     positions: np.ndarray,
-    normals: np.ndarray,
+    normals: np.ndarray | None,
     is_volume: bool,
     leaning: np.ndarray | None,
     delays: Nodes | None,
@@ -179,16 +139,19 @@ def add_weighted(
     out: np.ndarray,
     angles: np.ndarray,
 ) -> None:
+    """`DelayedSums.weighted`. numba leaves out the branches of the arguments that are None."""
     extra, depths, (_, count, length) = _node_rows(x), _node_rows(x), tables.shape
     indices, fractions = np.empty(len(x), np.int32), np.empty_like(x)
     weights, square = np.empty_like(x), spreading * (spreading - 1) / 2
     for detector in range(len(positions)):
         at_x, at_y, at_z = xyz(positions, detector)
-        normal_x, normal_y, normal_z = xyz(normals, detector)
         table = detector * count * length
         for line in range(len(lines)):
             dy, dz = lines[line, 0] - at_y, lines[line, 1] - at_z
-            across, height = dy * dy + dz * dz + x.dtype.type(1e-3), dy * normal_y + dz * normal_z
+            across = dy * dy + dz * dz
+            if normals is not None:
+                normal_x, normal_y, normal_z = xyz(normals, detector)
+                across, height = across + x.dtype.type(1e-3), dy * normal_y + dz * normal_z
             if delays is not None:
                 _between_nodes(delays, detector, line, extra)
             if levels is not None:
@@ -197,6 +160,12 @@ def add_weighted(
                 dx = load(x, pixel) - at_x
                 squared = dx * dx + across
                 distance = sqrt(squared)
+                places = distance - start
+                if delays is not None:
+                    places = places + load(extra, pixel)
+                locate(indices, fractions, pixel, places, length)
+                if normals is None:
+                    continue
                 weight = fabs(dx * normal_x + height)
                 if leaning is not None:
                     lean_x, lean_y, lean_z = xyz(leaning, 0)
@@ -205,12 +174,9 @@ def add_weighted(
                     weight = weight * (0.5 - away * (0.75 - 0.25 * away * away))
                 falling = squared * distance if is_volume else squared
                 add_to(angles, line * len(x) + pixel, weight / falling)
-                places = distance - start
                 if delays is not None:
-                    places = places + load(extra, pixel)
                     change = load(extra, pixel) / (distance + 16)
                     weight = weight * (1 + change * (spreading + change * square))
-                locate(indices, fractions, pixel, places, length)
                 store(weights, pixel, weight)
                 if levels is not None:
                     level = minimum(maximum(load(depths, pixel), 0), count - 1.001)
@@ -221,7 +187,9 @@ def add_weighted(
                 if levels is not None:
                     upper = interpolate(tables, table + length, indices, fractions, pixel)
                     value = value + load(depths, pixel) * (upper - value)
-                add_to(out, line * len(x) + pixel, load(weights, pixel) * value)
+                if normals is not None:
+                    value = value * load(weights, pixel)
+                add_to(out, line * len(x) + pixel, value)
 
 
 @compiled
