@@ -5,10 +5,8 @@ import math
 import numpy as np
 import scipy
 
-from napari_pai.numerics.batched_fft import BatchedFft
-from napari_pai.numerics.gridding import BinReader, gridding
-from napari_pai.numerics.nufft import SharedNufft
-from napari_pai.numerics.time_axis import TimeAxis, complex_of
+from napari_pai.numerics.gridding import fourier_series
+from napari_pai.numerics.time_axis import complex_of
 from napari_pai.numerics.windows import smooth_step
 
 # One side of an arc takes over from the other within this angle either way. A quicker change
@@ -96,12 +94,14 @@ class AngularTransform:
         is_even = np.allclose(angles, angles[0] + step * places, rtol=0, atol=1e-9)
         self._shares = (arc_shares(angles) / math.tau).astype(dtype)
         self._columns = int(np.sign(step)) * self.orders % count
-        self._scattered = None if is_even else SharedNufft(-angles, len(self.orders), dtype)
+        self._scattered = None if is_even else fourier_series(len(self.orders), angles, dtype)
         self._arc = None
         if is_even:
             factors *= np.exp(-1j * self.orders * angles[0])
             if abs(abs(step) * count - math.tau) > 1e-9:
-                self._arc = _even_arc(self._shares, -step * self.orders, factors)
+                phases = -step * self.orders
+                centred = factors * np.exp(1j * phases * (count // 2))
+                self._arc = fourier_series(count, phases, dtype, centred, self._shares).forward
             factors = factors / count
         self._factors = factors.astype(complex_of(dtype))
 
@@ -112,18 +112,8 @@ class AngularTransform:
         if self._arc:
             return self._arc.only(wanted)(values)
         if self._scattered:
-            modes = self._scattered(values * self._shares)[:, wanted]
+            modes = self._scattered.adjoint(values * self._shares)[:, wanted]
         else:  # An even, full turn.
             modes = scipy.fft.fft(values).take(self._columns[wanted], axis=-1)
         modes *= self._factors[wanted]
         return modes
-
-
-def _even_arc(shares: np.ndarray, phases: np.ndarray, factors: np.ndarray) -> BatchedFft:
-    """For each of `phases`, its factor times Σ_j shares[j]·P[j]·exp(ij·phase), by a NUFFT."""
-    # A record that starts a step after the pulse gives each sample the weight 1.
-    grid = gridding(TimeAxis(len(shares), 1.0, 1.0, shares.dtype), "nufft", 1.5)
-    bins = np.mod(phases, math.tau) / grid.bin_width + (1 - grid.taps / 2)
-    return BinReader(
-        grid, bins, [(grid.table, factors * np.exp(1j * phases * grid.shift))], shares
-    ).read

@@ -1,7 +1,6 @@
 """Fourier sums along one axis, evaluated on any evenly spaced coordinates."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 import scipy
@@ -62,13 +61,9 @@ class FourierSum:
         return self._steps[-1](coefficients, axis, out)
 
     def adjoint(self, sums: np.ndarray, axis: int = -1) -> np.ndarray:
-        for step in self._adjoints:
-            sums = step(sums, axis)
+        for step in reversed(self._steps):
+            sums = step.adjoint(sums, axis)
         return sums
-
-    @cached_property
-    def _adjoints(self) -> list[BatchedFft]:
-        return [step.adjoint() for step in reversed(self._steps)]
 
 
 def spread(count: int, pitch: float, travel: float, apertures: int) -> float:
@@ -158,6 +153,5 @@ class DetectorAxis:
         first = np.arange(rows.start, rows.stop)
         return [(n + 1) // 2 * self.length + (-1) ** n * first for n in range(self._repeats)]
 
-    @cached_property
-    def forward_adjoint(self) -> BatchedFft:
-        return self.forward.adjoint(real=self._real)
+    def forward_adjoint(self, spectrum: np.ndarray, axis: int) -> np.ndarray:
+        return self.forward.adjoint(spectrum, axis, real=self._real)

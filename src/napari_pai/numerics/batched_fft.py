@@ -66,6 +66,7 @@ class BatchedFft:
         self._dtype, self._real, complex_ = np.dtype(dtype), real, complex_of(dtype)
         self._radices, self._twiddles, order = _plan(length, complex_)
         self._given = places, bins, factors, weights
+        self._adjoints: dict[bool, BatchedFft] = {}
         # The kernel adds two transforms, the second of them mirrored.
         halves = np.broadcast_to(np.divide(factors, 2), len(places)).astype(complex_)
         self._before = np.outer(places, [1, -1]) % length, halves
@@ -88,18 +89,22 @@ class BatchedFft:
         part._firsts, part._weights = self._firsts[wanted], self._weights[wanted]
         return part
 
-    def adjoint(self, *, real: bool = False) -> "BatchedFft":
+    def adjoint(
+        self, sums: np.ndarray, axis: int = -1, out: np.ndarray | None = None, *, real: bool = False
+    ) -> np.ndarray:
         """Of one without `firsts`. Give `real` if this one's rows are."""
-        places, bins, factors, weights = self._given
-        return BatchedFft(
-            len(self._twiddles),
-            -bins,
-            places,
-            self._dtype,
-            factors=1.0 if weights is None else weights.conj(),
-            real=real,
-            weights=np.broadcast_to(np.conj(factors), len(places)),
-        )
+        if real not in self._adjoints:
+            places, bins, factors, weights = self._given
+            self._adjoints[real] = BatchedFft(
+                len(self._twiddles),
+                -bins,
+                places,
+                self._dtype,
+                factors=1.0 if weights is None else weights.conj(),
+                real=real,
+                weights=np.broadcast_to(np.conj(factors), len(places)),
+            )
+        return self._adjoints[real](sums, axis, out)
 
     def __call__(
         self, values: np.ndarray, axis: int = -1, out: np.ndarray | None = None

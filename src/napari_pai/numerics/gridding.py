@@ -3,16 +3,19 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import scipy
 
-from napari_pai.numerics.batched_fft import BatchedFft, fast_length
+from napari_pai.numerics.batched_fft import BatchedFft, fast_length, in_batches
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.sparse import sparse_rows
 from napari_pai.numerics.time_axis import TimeAxis, phasor
 
 TABLE_STEPS = 2048
+# Rows go through in batches of about this many samples, to stay in the processor's cache.
+BATCH_SAMPLES = 2**18
 # Half-width of the truncated sinc, in bins of the FFT before oversampling: the planar paper's K.
 SINC_REACH = 2
 
@@ -75,18 +78,10 @@ class Gridding:
         """The distance τ of the sample at index 0."""
         return self.record.start + self.shift * self.record.step
 
-    def padded(self, traces: np.ndarray) -> np.ndarray:
-        """Scale (trace, time), and lay it out for the FFT."""
-        out = np.zeros((len(traces), self.length), np.result_type(traces, self.scale))
-        early, late = self.length - self.shift, self.record.samples - self.shift
-        np.multiply(traces[:, : self.shift], self.scale[: self.shift], out=out[:, early:])
-        np.multiply(traces[:, self.shift :], self.scale[self.shift :], out=out[:, :late])
-        return out
-
-    def unpadded(self, padded: np.ndarray) -> np.ndarray:
-        """The adjoint of `padded`."""
-        early, late = self.length - self.shift, self.record.samples - self.shift
-        return np.concatenate([padded[..., early:], padded[..., :late]], axis=-1) * self.scale
+    def fft(self, bins: np.ndarray, gains: np.ndarray | float = 1.0, **window: Any) -> BatchedFft:
+        """The oversampled FFT at these `bins`, of samples times their `scale` and `gains`."""
+        places, factors = np.arange(self.record.samples) - self.shift, self.scale * gains
+        return BatchedFft(self.length, places, bins, self.record.dtype, factors=factors, **window)
 
     def bins(self, wavenumbers: np.ndarray) -> np.ndarray:
         """For each wavenumber: its first bin, plus its offset into `table` as the fraction."""
@@ -103,11 +98,10 @@ class Gridding:
 @cached
 def gridding(record: TimeAxis, window: str = "nufft", oversampling: float = 2.0) -> Gridding:
     """Set up the named `window`: "nufft" (Kaiser-Bessel), "nearest", "linear" or "sinc"."""
-    length = math.ceil(oversampling * record.samples)
+    length = fast_length(math.ceil(oversampling * record.samples))
     shift = 0 if window in ("nearest", "linear") else record.samples // 2
     scale = record.weights
     if window == "nufft":
-        length = fast_length(length)
         bell = kaiser_bessel(oversampling, record.dtype)
         table = bell.table
         scale = scale * bell.correction((np.arange(record.samples) - shift) / length)
@@ -120,7 +114,7 @@ def gridding(record: TimeAxis, window: str = "nufft", oversampling: float = 2.0)
     return Gridding(record, length, shift, scale.astype(record.dtype), table.astype(record.dtype))
 
 
-class BinReader:
+class Nufft:
     """The nonuniform FFT of a `Gridding`, at wavenumbers that all rows share.
 
     Parameters
@@ -132,6 +126,11 @@ class BinReader:
         factor for each wavenumber.
     gains : ndarray
         A real factor for each sample.
+
+    Attributes
+    ----------
+    forward : BatchedFft
+        Takes (row, sample) to (row, wavenumber).
     """
 
     def __init__(
@@ -144,24 +143,36 @@ class BinReader:
         firsts, record = np.floor(positions).astype(int), grid.record
         weights = [window_at(table, positions) * factors[:, None] for table, factors in terms]
         self._weights = np.sum(weights, axis=0).astype(record.complex_dtype)
-        self._firsts = firsts - firsts.min()
-        places = np.arange(record.samples) - grid.shift
-        bins = np.arange(firsts.min(), firsts.max() + grid.taps)
-        self._fft = partial(
-            BatchedFft, grid.length, places, bins, record.dtype, factors=grid.scale * gains
-        )
-        self.read = self._fft(weights=self._weights, firsts=self._firsts)
+        self._firsts, self._samples = firsts - firsts.min(), record.samples
+        self._fft = partial(grid.fft, np.arange(firsts.min(), firsts.max() + grid.taps), gains)
+        self.forward = self._fft(weights=self._weights, firsts=self._firsts)
 
-    def adjoint(self, values: np.ndarray, out: np.ndarray) -> None:
-        """Take (wavenumber, row) to the real (row, sample) `out`."""
-        spreading, fft = self._adjoints
-        fft(spreading @ values, 0, out.T)
+    def adjoint(self, values: np.ndarray, *, real: bool = False) -> np.ndarray:
+        """Take (row, wavenumber) to (row, sample), or to its `real` part."""
+        (spreading, fft), dtype = self._steps, self._weights.real.dtype
+        rows = np.empty((len(values), self._samples), dtype if real else self._weights.dtype)
+
+        def transform(part: slice) -> None:
+            columns = np.ascontiguousarray(values[part].T, self._weights.dtype)
+            fft.adjoint(spreading @ columns, 0, rows[part].T, real=real)
+
+        in_batches(transform, len(rows), BATCH_SAMPLES // self._samples)
+        return rows
 
     @cached_property
-    def _adjoints(self) -> tuple["scipy.sparse.csr_array", BatchedFft]:
-        plain, taps = self._fft(), self._firsts[:, None] + np.arange(self._weights.shape[1])
-        spreading = sparse_rows(self._weights.conj(), taps, plain.count).T.tocsr()
-        return spreading, plain.adjoint(real=True)
+    def _steps(self) -> tuple["scipy.sparse.csr_array", BatchedFft]:
+        fft, taps = self._fft(), self._firsts[:, None] + np.arange(self._weights.shape[1])
+        return sparse_rows(self._weights.conj(), taps, fft.count).T.tocsr(), fft
+
+
+def fourier_series(
+    count: int, angles: np.ndarray, dtype: np.dtype, factors: Any = 1.0, gains: Any = 1.0
+) -> Nufft:
+    """For each of `angles` θ, its factor times Σ_n gains[n]·x[n]·exp(i(n − count // 2)θ)."""
+    # A record that starts a step after the pulse gives each sample the weight 1.
+    grid = gridding(TimeAxis(count, 1.0, 1.0, np.dtype(dtype)), "nufft", 1.5)
+    bins = np.mod(angles, math.tau) / grid.bin_width + (1 - grid.taps / 2)
+    return Nufft(grid, bins, [(grid.table, np.broadcast_to(factors, len(bins)))], gains)
 
 
 def window_at(table: np.ndarray, positions: np.ndarray) -> np.ndarray:

@@ -6,7 +6,6 @@ slower at the forward sum.
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -81,11 +80,11 @@ class PlaneWaves:
         return self._along_y(rows, 0)
 
     def _interpolate(self, image: np.ndarray) -> np.ndarray:
-        from_y, from_x = self._adjoints
-        rows, values = from_y(image, 0), np.empty((len(self._points), 2), complex_of(self._dtype))
+        rows = self._along_y.adjoint(image, 0)
+        values = np.empty((len(self._points), 2), complex_of(self._dtype))
 
         def along_x(part: slice) -> None:
-            cells = from_x(rows[part.start : part.stop + self._taps])
+            cells = self._along_x.adjoint(rows[part.start : part.stop + self._taps])
             kernel("spreading.interpolate_2d")(
                 *self._arguments(values, part.start, part.stop, cells)
             )
@@ -113,10 +112,6 @@ class PlaneWaves:
         plan = finufft.Plan(kind, self._shape, 1, eps, sign, nthreads=1, upsampfac=2.0)
         plan.setpts(np.repeat(y, 2), np.outer(x, [1, -1]).ravel())
         return plan
-
-    @cached_property
-    def _adjoints(self) -> tuple[BatchedFft, BatchedFft]:
-        return self._along_y.adjoint(), self._along_x.adjoint()
 
     def _in_strips(self, work: Callable[[slice], None]) -> None:
         in_parallel(work, self._rows, max(8 * self._taps, _STRIP_CELLS // self._lengths[1]))

@@ -41,15 +41,16 @@ def radial_nodes(limit: float, reach: float) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True)
 class _Band:
+    """Some `rows`. `to_circles` gives the waves of their `points`, and then those opposite."""
+
     rows: slice
     points: slice
     highest: int
     to_circles: BatchedFft
-    gains: np.ndarray
 
     def of(self, values: np.ndarray) -> np.ndarray:
-        """Its part of the (wave, mirror) `values`, as (row, direction, mirror)."""
-        return values[self.points].reshape(self.rows.stop - self.rows.start, -1, 2)
+        """Its part of the (wave, mirror) `values`, with a row for each circle."""
+        return values[self.points].reshape(self.rows.stop - self.rows.start, -1)
 
 
 class PolarSynthesis:
@@ -100,9 +101,12 @@ class PolarSynthesis:
             half = fast_length((kept + visible) // 2 + 1)
             steps = np.arange(half // 2 + 1)
             points = slice(used, used := used + len(steps) * len(rows))
-            factors = (gains or np.ones_like)(np.pi * np.arange(2 * half) / half).astype(dtype)
-            fft = BatchedFft(2 * half, np.arange(-kept, kept + 1), np.arange(2 * half), dtype)
-            self._bands.append(_Band(slice(rows[0], rows[-1] + 1), points, kept, fft, factors))
+            # Directions up to a quarter turn, each beside its mirror image, and those opposite.
+            near = np.column_stack([steps, half - steps]).ravel()
+            bins = np.concatenate([near, near + half])
+            weights = gains(np.pi * bins / half) if gains else None
+            fft = BatchedFft(2 * half, np.arange(-kept, kept + 1), bins, dtype, weights=weights)
+            self._bands.append(_Band(slice(rows[0], rows[-1] + 1), points, kept, fft))
             circles.append(np.outer(wavenumbers[rows], np.exp(1j * np.pi * steps / half)))
             # Along an axis, a wave and its mirror image are one.
             shares.append(np.tile(np.where(2 * steps % half, 0.5, 0.25) / half, len(rows)))
@@ -131,7 +135,7 @@ class PolarSynthesis:
             (band,) = self._bands[::-1][part]  # The longest first, so that threads end together.
             circles = band.to_circles(coefficients(band.rows, band.highest))
             # The image is real, so opposite waves fold into one and half the points suffice.
-            _fold_opposites(circles, band.gains, band.of(self._factors), band.of(values))
+            _fold_opposites(circles, band.of(self._factors), band.of(values))
 
         in_parallel(fill, len(self._bands), most=1)
         image = self._waves(values)
@@ -143,31 +147,13 @@ class PolarSynthesis:
         zero = self._highest
         coefficients = np.zeros((self._bands[-1].rows.stop, 2 * zero + 1), values.dtype)
         for band in self._bands:
-            pairs, kept, half = band.of(values), band.highest, len(band.gains) // 2
-            folded = np.zeros((len(pairs), half + 1), values.dtype)
-            folded[:, : pairs.shape[1]] = pairs[..., 0]
-            folded[:, : -pairs.shape[1] - 1 : -1] += pairs[..., 1]
-            folded[:, 0] += folded[:, half].conj()
-            folded = folded[:, :half]
-            circle = np.hstack([folded, folded.conj()])
-            modes = scipy.fft.fft(circle * band.gains)
-            coefficients[band.rows, zero : zero + kept + 1] = modes[:, : kept + 1]
-            coefficients[band.rows, zero - kept : zero] = modes[:, 2 * half - kept :]
+            folded = band.of(values)
+            wanted = coefficients[band.rows, zero - band.highest : zero + band.highest + 1]
+            band.to_circles.adjoint(np.hstack([folded, folded.conj()]), 1, wanted)
         return coefficients
 
 
-@twin_of(kernel("circles.fold_opposites"))
-def _fold_opposites(
-    circles: np.ndarray, gains: np.ndarray, factors: np.ndarray, out: np.ndarray
-) -> None:
-    """Add to each direction the conjugate of that opposite, both times their `gains`.
-
-    The sums, times `factors`, go to the (row, direction, mirror) `out`: for the directions up to a
-    quarter turn, and for their mirror images, which are as far short of half a turn.
-    """
-    half = circles.shape[1] // 2
-    near = np.outer(np.arange(out.shape[1]), [1, -1]) + np.array([0, half])
-    far = (near + half) % (2 * half)
-    out[:] = (
-        circles.take(near, 1) * gains[near] + circles.take(far, 1).conj() * gains[far]
-    ) * factors
+@twin_of(kernel("spreading.fold_opposites"))
+def _fold_opposites(circles: np.ndarray, factors: np.ndarray, out: np.ndarray) -> None:
+    near, far = np.hsplit(circles, 2)
+    out[:] = (near + far.conj()) * factors

@@ -8,11 +8,10 @@ models look it up there. So do lines and planes, where `cosine_transform` does n
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
+from napari_pai.numerics.batched_fft import in_batches
 from napari_pai.numerics.dispatch import kernel, twin_of
 from napari_pai.numerics.gridding import gridding, interpolation_matrix
-from napari_pai.numerics.threads import in_parallel
 from napari_pai.numerics.time_axis import TimeAxis, phasor
 
 _BATCH_SAMPLES = 2**16
@@ -43,6 +42,8 @@ class RowTransform:
         self.record = record
         direct = interpolation == "direct"
         self._gridding = None if direct else gridding(record, interpolation, oversampling)
+        if self._gridding:
+            self._fft = self._gridding.fft(np.arange(self._gridding.length))
 
     def nodes(self, frequencies: np.ndarray, weights: np.ndarray) -> Nodes:
         record = self.record
@@ -69,12 +70,12 @@ class RowTransform:
                 for nodes, out in zip(node_sets, results[:, part], strict=True):
                     out[:] = _summed_directly(weighted, nodes, picks[part])
                 return
-            spectra = scipy.fft.ifft(grid.padded(rows[part]), norm="forward", overwrite_x=True)
+            spectra = self._fft(rows[part])
             for nodes, out in zip(node_sets, results[:, part], strict=True):
                 where = picks[part], nodes.positions, nodes.weights
                 _interpolate(spectra, *where, grid.table, (0,) * grid.taps, out)
 
-        in_parallel(transform, len(rows), max(1, _BATCH_SAMPLES // self.record.samples))
+        in_batches(transform, len(rows), _BATCH_SAMPLES // self.record.samples)
         return results
 
     def adjoint(
@@ -90,9 +91,9 @@ class RowTransform:
             spectra = np.zeros((part.stop - part.start, grid.length), values.dtype)
             where = picks[part], nodes.positions, nodes.weights
             _spread(values[part], *where, grid.table, (0,) * grid.taps, spectra)
-            rows[part] = grid.unpadded(scipy.fft.fft(spectra, overwrite_x=True))
+            self._fft.adjoint(spectra, 1, rows[part])
 
-        in_parallel(transform, len(rows), max(1, _BATCH_SAMPLES // self.record.samples))
+        in_batches(transform, len(rows), _BATCH_SAMPLES // self.record.samples)
         return rows
 
 

@@ -1,25 +1,46 @@
 """From traces to their spectra at wavenumbers that all traces share."""
 
-from functools import cached_property
+import itertools
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from napari_pai.numerics.batched_fft import BatchedFft, fast_length, in_batches
 from napari_pai.numerics.cache import cached
-from napari_pai.numerics.dispatch import kernel, twin_of
-from napari_pai.numerics.gridding import BinReader, gridding, kaiser_bessel
-from napari_pai.numerics.sparse import sparse_rows
-from napari_pai.numerics.time_axis import BATCH, TimeAxis, complex_of
+from napari_pai.numerics.gridding import BATCH_SAMPLES, Nufft, gridding, kaiser_bessel
+from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.numerics.windows import smooth_step
 
-# Traces go through in batches of about this many samples, to stay in the processor's cache.
-_BATCH_SAMPLES = 2**18
 # With k·τ at the record's end above this, two terms of H₁'s expansion replace the function.
 _FAR_FIELD = 120.0
-_NEAR_STEPS = 320
+# Below that, the kernel is a polynomial through so many nodes in each piece of the record.
+_NEAR_PIECES, _NEAR_NODES = 16, 12
 # A step at the end of a record fades over this share of its length.
 _STEP_FADES = 0.08
+
+
+@dataclass(frozen=True)
+class _LowRank:
+    """A term of the first few wavenumbers' P that depends on a few sums over the trace.
+
+    Each of the `pieces` of the record is multiplied by its rows of the (sample, sum) `weights`. The
+    (wavenumber, sum) `kernel` takes all those sums to P.
+    """
+
+    pieces: list[slice]
+    weights: np.ndarray
+    kernel: np.ndarray
+
+    def __call__(self, traces: np.ndarray) -> np.ndarray:
+        """Take (trace, time) to (wavenumber, trace)."""
+        sums = np.hstack([traces[:, piece] @ self.weights[piece] for piece in self.pieces])
+        return np.dot(self.kernel, sums.T.astype(self.kernel.dtype))
+
+    def adjoint(self, spectra: np.ndarray) -> np.ndarray:
+        sums = (spectra[: len(self.kernel)].T @ self.kernel.conj()).real.astype(self.weights.dtype)
+        pairs = zip(np.hsplit(sums, len(self.pieces)), self.pieces, strict=True)
+        return np.hstack([some @ self.weights[piece].T for some, piece in pairs])
 
 
 class TimeTransform:
@@ -33,12 +54,13 @@ class TimeTransform:
         self._oversampling = 1.25 if record.dtype == np.float32 else 1.5
         self._gridding = grid = gridding(record, "nufft", self._oversampling)
         terms = self._terms(wavenumbers, grid.phases(wavenumbers))
-        self._reader = BinReader(grid, grid.bins(wavenumbers), terms, gains)
+        self._nufft = Nufft(grid, grid.bins(wavenumbers), terms, gains)
+        self._added: _LowRank | None = None
 
     def _terms(
         self, wavenumbers: np.ndarray, phases: np.ndarray
     ) -> list[tuple[np.ndarray, np.ndarray]]:
-        """What P is the sum of, for a `BinReader`."""
+        """What P is the sum of, for a `Nufft`."""
         return [(self._gridding.table, phases)]
 
     def __call__(self, traces: np.ndarray) -> np.ndarray:
@@ -48,24 +70,20 @@ class TimeTransform:
         def transform(part: slice) -> None:
             self.fill(traces[part], spectra[:, part].T)
 
-        in_batches(transform, len(traces), _BATCH_SAMPLES // self.record.samples)
+        in_batches(transform, len(traces), BATCH_SAMPLES // self.record.samples)
         return spectra
 
     def fill(self, traces: np.ndarray, out: np.ndarray) -> None:
         """Take a few (trace, time) to the (trace, wavenumber) `out`."""
-        self._reader.read(traces, 1, out)
+        self._nufft.forward(traces, 1, out)
+        if self._added:
+            out.T[: len(self._added.kernel)] += self._added(traces)
 
     def adjoint(self, spectra: np.ndarray) -> np.ndarray:
-        traces = np.empty((spectra.shape[1], self.record.samples), self.record.dtype)
-
-        def transform(part: slice) -> None:
-            self._fill_adjoint(spectra[:, part].astype(self.record.complex_dtype), traces[part])
-
-        in_batches(transform, len(traces), _BATCH_SAMPLES // self.record.samples)
+        traces = self._nufft.adjoint(spectra.T, real=True)
+        if self._added:
+            traces += self._added.adjoint(spectra)
         return traces
-
-    def _fill_adjoint(self, values: np.ndarray, out: np.ndarray) -> None:
-        self._reader.adjoint(values, out)
 
 
 def tail_spectrum(record: TimeAxis, wavenumbers: np.ndarray) -> np.ndarray:
@@ -91,24 +109,17 @@ class TailedTransform(TimeTransform):
 
     def __init__(self, record: TimeAxis, wavenumbers: np.ndarray, *, is_cut: bool = False) -> None:
         super().__init__(record, wavenumbers)
-        self._tail = tail_spectrum(record, wavenumbers).astype(record.complex_dtype)[:, None]
-        self._weights = record.weights.astype(record.dtype)
-        self._step: tuple[np.ndarray, np.ndarray] | None = None
+        tail = tail_spectrum(record, wavenumbers)
+        weights, kernel = [record.weights], [-tail]
         if is_cut:
             end, count = record.end + record.step / 2, max(2, record.samples // 200)
             length = _STEP_FADES * end
             fade = np.exp(1j * wavenumbers * end) / (1 / length - 1j * wavenumbers)
-            fade = np.where(wavenumbers > record.nyquist, 0, fade)[:, None] - length * self._tail
+            kernel.append(np.where(wavenumbers > record.nyquist, 0, fade) - length * tail)
             last = (np.arange(record.samples) >= record.samples - count) / count
-            height = (last + record.weights / end) / (1 - _STEP_FADES)
-            self._step = fade.astype(record.complex_dtype), height.astype(record.dtype)
-
-    def fill(self, traces: np.ndarray, out: np.ndarray) -> None:
-        super().fill(traces, out)
-        values = out.T
-        values -= self._tail * (traces @ self._weights)
-        if self._step:
-            values += self._step[0] * (traces @ self._step[1])
+            weights.append((last + record.weights / end) / (1 - _STEP_FADES))
+        columns = np.array(kernel, record.complex_dtype).T
+        self._added = _LowRank([slice(None)], np.array(weights, record.dtype).T, columns)
 
 
 class ThinObjectTransform(TimeTransform):
@@ -128,7 +139,7 @@ class ThinObjectTransform(TimeTransform):
         self._far_share = smooth_step(2 * wavenumbers * record.end / _FAR_FIELD - 1)
         super().__init__(record, wavenumbers, np.sqrt(distances) / (distances + self._guard))
         near = wavenumbers[wavenumbers < min(_FAR_FIELD / record.end, record.nyquist)]
-        self._near = _NearField(record, near, 1 - self._far_share[: len(near)])
+        self._added = _near_field(record, near, 1 - self._far_share[: len(near)])
 
     def _terms(
         self, wavenumbers: np.ndarray, phases: np.ndarray
@@ -140,65 +151,33 @@ class ThinObjectTransform(TimeTransform):
             (slopes, leading * -1j / grid.bin_width),
         ]
 
-    def fill(self, traces: np.ndarray, out: np.ndarray) -> None:
-        super().fill(traces, out)
-        near = self._near(traces)
-        out[:, : near.shape[1]] += near
 
-    def _fill_adjoint(self, values: np.ndarray, out: np.ndarray) -> None:
-        super()._fill_adjoint(values, out)
-        out += self._near.adjoint(values)
-
-
-class _NearField:
+def _near_field(record: TimeAxis, wavenumbers: np.ndarray, shares: np.ndarray) -> _LowRank:
     """∫ −πτ H₁(kτ) p(τ) dτ times `shares`, at a few low `wavenumbers`.
 
-    The kernel is smooth, so cubics join it up from a few distances. That spares most of the
+    The kernel is smooth, so it is interpolated from Chebyshev nodes. That spares most of the
     products, and most of the Bessel functions that each new sound speed needs.
     """
-
-    def __init__(self, record: TimeAxis, wavenumbers: np.ndarray, shares: np.ndarray) -> None:
-        first = max(record.start, record.step * 1e-6)
-        step = max(record.end - first, record.step) / _NEAR_STEPS
-        travel = first + step * np.arange(_NEAR_STEPS + 1)[:, None]
-        phases = travel * wavenumbers
-        hankel = -np.pi * travel * (scipy.special.j1(phases) + 1j * scipy.special.y1(phases))
-        # The kernel tends to 2i/k. True signals integrate to zero and never feel that pole, but the
-        # smallest offset would, so it is taken out of waves longer than the record.
-        hankel -= 2j / wavenumbers * np.exp(-((wavenumbers * record.end) ** 2))
-        # Real and imaginary parts lie side by side.
-        self._kernel = (hankel * shares).astype(record.complex_dtype).view(record.dtype)
-        places = np.maximum(record.distances - first, 0) / step
-        self._pieces = np.clip(places.astype(int) - 1, 0, _NEAR_STEPS - 3)
-        self._ends = np.searchsorted(self._pieces, np.arange(_NEAR_STEPS - 1)).astype(np.uint32)
-        cubics = np.vander(places - self._pieces, 4) @ np.linalg.inv(np.vander(np.arange(4), 4))
-        self._weights = (cubics * record.weights[:, None]).astype(record.dtype)
-
-    def __call__(self, traces: np.ndarray) -> np.ndarray:
-        return (self._on_nodes(traces) @ self._kernel).view(complex_of(self._kernel.dtype))
-
-    def _on_nodes_by_kernel(self, traces: np.ndarray) -> np.ndarray:
-        count, dtype = len(traces), self._kernel.dtype
-        nodes = np.empty((len(self._kernel), count + -count % BATCH), dtype)
-        traces = np.require(traces, dtype, ["C", "W"])
-        kernel("cubics.spread_cubic")(traces, self._weights, self._ends, nodes)
-        return nodes[:, :count].T
-
-    @twin_of(_on_nodes_by_kernel)
-    def _on_nodes(self, traces: np.ndarray) -> np.ndarray:
-        return traces.astype(self._kernel.dtype, copy=False) @ self._cubics()
-
-    def _cubics(self) -> "scipy.sparse.csr_array":
-        return sparse_rows(self._weights, self._pieces[:, None] + np.arange(4), len(self._kernel))
-
-    def adjoint(self, spectra: np.ndarray) -> np.ndarray:
-        """Take the first rows of (wavenumber, trace) to (trace, time)."""
-        near = np.ascontiguousarray(spectra[: self._kernel.shape[1] // 2].T)
-        return near.view(self._kernel.dtype) @ self._joined.T
-
-    @cached_property
-    def _joined(self) -> np.ndarray:
-        return self._cubics() @ self._kernel
+    first = max(record.start, 0)
+    length = max(record.end - first, record.step) / _NEAR_PIECES
+    places = np.maximum(record.distances - first, 0) / length
+    numbers = np.minimum(places.astype(int), _NEAR_PIECES - 1)
+    ends = np.searchsorted(numbers, np.arange(_NEAR_PIECES + 1))
+    nodes, vander = (
+        np.polynomial.chebyshev.chebpts1(_NEAR_NODES),
+        np.polynomial.chebyshev.chebvander,
+    )
+    weights = vander(2 * (places - numbers) - 1, _NEAR_NODES - 1) * record.weights[:, None]
+    weights = weights @ np.linalg.inv(vander(nodes, _NEAR_NODES - 1))
+    travel = first + length * np.add.outer(range(_NEAR_PIECES), (nodes + 1) / 2).reshape(-1, 1)
+    phases = travel * wavenumbers
+    hankel = -np.pi * travel * (scipy.special.j1(phases) + 1j * scipy.special.y1(phases))
+    # The kernel tends to 2i/k. True signals integrate to zero and never feel that pole, but the
+    # smallest offset would, so it is taken out of waves longer than the record.
+    hankel -= 2j / wavenumbers * np.exp(-((wavenumbers * record.end) ** 2))
+    kernel = (hankel * shares).T.astype(record.complex_dtype)
+    pieces = list(itertools.starmap(slice, itertools.pairwise(ends)))
+    return _LowRank(pieces, weights.astype(record.dtype), kernel)
 
 
 def time_transform(
@@ -222,7 +201,7 @@ def as_2d_waves(traces: np.ndarray, record: TimeAxis) -> np.ndarray:
         back(spectra.T, 1, waves[part])
         waves[part] *= float(record.step)
 
-    in_batches(convert, len(traces), _BATCH_SAMPLES // transform.count)
+    in_batches(convert, len(traces), BATCH_SAMPLES // transform.count)
     return waves
 
 

@@ -21,7 +21,7 @@ from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.geometry.round import Round
 from napari_pai.model.grid import Grid
 from napari_pai.numerics.bessel import bessel_table, highest_order
-from napari_pai.numerics.nufft import SharedNufft
+from napari_pai.numerics.gridding import fourier_series
 from napari_pai.numerics.polar import PolarSynthesis, radial_nodes
 from napari_pai.numerics.row_transform import RowTransform, dispersion
 from napari_pai.numerics.threads import in_parallel
@@ -62,13 +62,13 @@ class _Amplitudes(Operator):
         ]
         self._polar = PolarSynthesis(k, highest, (y, x), support, record.dtype, pixel)
         angles = geometry.detector_angles(acquisition.count("angle"))
-        self._angular = SharedNufft(-angles, 2 * highest + 1, record.dtype)
+        self._angular = fourier_series(2 * highest + 1, angles, record.dtype)
 
     def __call__(self, image: np.ndarray) -> np.ndarray:
-        return self._angular.adjoint(self._polar.adjoint(image) * self._table).real
+        return self._angular.forward(self._polar.adjoint(image) * self._table).real
 
     def adjoint(self, amplitudes: np.ndarray) -> np.ndarray:
-        return self._polar(self._angular(amplitudes) * self._table.conj())
+        return self._polar(self._angular.adjoint(amplitudes) * self._table.conj())
 
 
 class StackWaves(Operator):

@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from napari_pai.numerics.kernels import inlined, subroutine
+from napari_pai.numerics.kernels import subroutine
 from napari_pai.numerics.kernels.simd import address, load_batch, shuffle, store
 from napari_pai.numerics.time_axis import BATCH, LANES
 
@@ -96,15 +96,6 @@ def load_rows(flat: np.ndarray, layout: Strides, first: int, rows: int, tile: np
         for row in range(BATCH):
             at = np.uint64(first + row * down + item * along + part)
             tile[item, part, row] = flat[at] if row < rows else 0
-
-
-@inlined
-def load_columns(rows: np.ndarray, top: int, first: int, tile: np.ndarray) -> None:
-    """`load_rows` from contiguous real `rows`, from the row `top` and the column `first` on."""
-    width, one = rows.shape[1], np.int64(1)
-    load_rows(
-        rows.ravel(), (width, one, one), top * width + first, min(BATCH, len(rows) - top), tile
-    )
 
 
 @subroutine

@@ -68,3 +68,11 @@ def interpolate_2d(
         for tap in range(1, len(down)):
             total = total + load_like(terms, 4 * tap, FOUR)
         store(values, 4 * np.int64(points[number]), total)
+
+
+@compiled
+def fold_opposites(circles: np.ndarray, factors: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(out)):
+        near, far = circles[row], circles[row, out.shape[1] :]
+        for wave in range(out.shape[1]):
+            out[row, wave] = (near[wave] + far[wave].conjugate()) * factors[row, wave]
