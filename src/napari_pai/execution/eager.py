@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_pai.execution.memory import Budget
-from napari_pai.execution.stage import Stage, as_working, cut, last_iterate
+from napari_pai.execution.stage import Stage, as_working, cut
 from napari_pai.model.deferred import Progress
 from napari_pai.numerics.threads import granted_threads, in_parallel
 
@@ -61,20 +61,17 @@ def _run_stage(
 ) -> np.ndarray:
     if progress:
         progress(stage.label, 0, stage.length)
-    if load_as is not None and stage.axis_in is None:
-        values, load_as = as_working(values, load_as), None
-    if stage.iterates:
-        return last_iterate(stage.iterates, values, stage.label, progress)
     if stage.axis_out is None:
-        return np.ascontiguousarray(stage.compute(values, slice(None)))
+        return np.ascontiguousarray(stage.apply(values, slice(None), load_as, progress))
+    if load_as is not None and stage.axis_in is None:  # Once for all blocks.
+        values, load_as = as_working(values, load_as), None
     result = np.empty(stage.shape, stage.dtype)
     size = budget.block_length(stage, values.nbytes)
     finished = itertools.count(size, size)
 
     def fill(part: slice) -> None:
         block = values[cut(stage.axis_in, part)]
-        block = block if load_as is None else as_working(block, load_as)
-        result[cut(stage.axis_out, part)] = stage.compute(block, part)
+        result[cut(stage.axis_out, part)] = stage.apply(block, part, load_as)
         if progress:
             progress(stage.label, min(next(finished), stage.length), stage.length)
 

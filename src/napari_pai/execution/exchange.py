@@ -38,6 +38,12 @@ def from_tasks(
     return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
 
 
+def in_slabs(values: np.ndarray, axis: int | None = None, size: int = 1) -> Array:
+    """Wrap an array for dask, without hashing or copying it."""
+    regions = slices_from_chunks(chunks := slabs(values.shape, axis, size))
+    return from_tasks("held", chunks, values.dtype, lambda n: (np.asarray, values[regions[n]]))
+
+
 def blocks_of(array: Array) -> list[TaskRef]:
     return [TaskRef(key) for key in flatten(array.__dask_keys__())]
 

@@ -14,7 +14,7 @@ from napari_pai.execution.eager import run_frames
 from napari_pai.execution.memory import Budget
 from napari_pai.execution.scheduler import active_client, compute
 from napari_pai.execution.scratch import Scratch, Store
-from napari_pai.execution.stage import Stage, as_working, last_iterate, parts
+from napari_pai.execution.stage import Stage, parts
 from napari_pai.model.arrays import MOST_CHUNKS, Array
 from napari_pai.model.axes import Index
 from napari_pai.model.deferred import Progress
@@ -60,15 +60,16 @@ class LazyRun:
         label = self._stages[0].label
         axis = last.axis_in
         first = self._shared[0]
+        size = self._budget.block_length(last, first.nbytes)
         others = tuple(index for index in range(first.ndim) if index != axis)
         energy = da.square(abs(first)).sum(axis=others)
         stores: list[Store] = []
         try:
             if axis is None or self._budget.holds(first.nbytes * len(self._shared)):
                 energy, *held = compute([energy, *self._shared], label, progress, self.threads)
-                kept = [self._from_memory(values) for values in held]
+                kept = [exchange.in_slabs(values, axis, size) for values in held]
             else:
-                pairs = [self._to_scratch(values, axis, stores) for values in self._shared]
+                pairs = [self._to_scratch(values, axis, size, stores) for values in self._shared]
                 kept, written = ([pair[side] for pair in pairs] for side in (0, 1))
                 energy = compute([energy, *written], label, progress, self.threads)[0]
         except BaseException:
@@ -89,18 +90,10 @@ class LazyRun:
         part._shared = [self._shared[number] for number in numbers[index].flat if self._shared]
         return part
 
-    def _from_memory(self, values: np.ndarray) -> Array:
-        last = self._stages[-1]
-        size = self._budget.block_length(last, values.nbytes)
-        chunks = exchange.slabs(values.shape, last.axis_in, size)
-        regions = da.core.slices_from_chunks(chunks)
-        return exchange.from_tasks(
-            "held", chunks, values.dtype, lambda number: (np.asarray, values[regions[number]])
-        )
-
-    def _to_scratch(self, values: Array, axis: int, stores: list[Store]) -> tuple[Array, Array]:
+    def _to_scratch(
+        self, values: Array, axis: int, size: int, stores: list[Store]
+    ) -> tuple[Array, Array]:
         """Return `values` as read from a store that lives as long as they do, and its writing."""
-        size = self._budget.block_length(self._stages[-1], values.nbytes)
         values, chunks = exchange.aligned(values, axis, size)
         folder = Scratch(Scratch.inside(self._scratch.path.parent).path)
         store = Store(folder.open("kept", values.shape, chunks, values.dtype).path, owned=True)
@@ -112,8 +105,6 @@ class LazyRun:
 
     def _finish(self, frames: Sequence[Array]) -> Array:
         volumes = [self._apply(self._stages[-1], values) for values in frames]
-        if not self._leading:
-            return volumes[0]
         for size in reversed(self._leading):
             volumes = [da.stack(volumes[part]) for part in parts(len(volumes), size)]
         return volumes[0]
@@ -167,8 +158,7 @@ def _run_block(
     stage: Stage, part: slice, load_as: np.dtype | None, threads: int, block: np.ndarray
 ) -> np.ndarray:
     with use_threads(threads):
-        block = block if load_as is None else as_working(block, load_as)
-        return last_iterate(stage.iterates, block) if stage.iterates else stage.compute(block, part)
+        return stage.apply(block, part, load_as)
 
 
 def _run_frames(

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from napari_pai.execution.eager import run_frames
 from napari_pai.execution.memory import Budget, require_memory
 from napari_pai.execution.scheduler import compute
@@ -62,11 +60,9 @@ def run(
 
     from napari_pai.execution.lazy import LazyRun
 
-    scratch = Scratch.inside(resources.scratch)
+    work = LazyRun(stages, as_lazy(signals), leading, budget, Scratch.inside(resources.scratch))
     if is_lazy(signals):
-        work = LazyRun(stages, signals, leading, budget, scratch)
         return work.array, work
-    work = LazyRun(stages, as_lazy(signals), leading, budget, scratch)
     try:
         return compute([work.array], last.label, resources.progress, work.threads)[0], None
     finally:
@@ -75,12 +71,9 @@ def run(
 
 def as_lazy(signals: Array) -> Array:
     """Wrap an array for dask in one chunk, without hashing or copying it."""
-    from napari_pai.execution.exchange import from_tasks, slabs
+    from napari_pai.execution.exchange import in_slabs
 
-    if is_lazy(signals):
-        return signals
-    chunks = slabs(signals.shape, None, 1)
-    return from_tasks("signals", chunks, signals.dtype, lambda _: (np.asarray, signals))
+    return signals if is_lazy(signals) else in_slabs(signals)
 
 
 def compute_for(

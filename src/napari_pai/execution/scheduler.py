@@ -1,7 +1,5 @@
 """Computing dask arrays with progress, on local threads or on the active cluster."""
 
-import collections
-import contextlib
 import contextvars
 import queue
 import sys
@@ -31,125 +29,97 @@ def active_client() -> Any:
         return None
 
 
-class _Background:
-    """Runs dask's scheduler off the caller's thread, and brings its progress back there.
-
-    Ctrl-C may land on any line of the main thread. Inside one of dask's locks, it would leave the
-    workers waiting for good.
-    """
-
-    def __init__(self, progress: Progress | None, threads: int | None) -> None:
-        self.pool = ThreadPoolExecutor(threads or core_count())
-        self._schedulers, self._progress = ThreadPoolExecutor(2), progress
-        self._news: queue.SimpleQueue = queue.SimpleQueue()
-        self._finished: set[Future] = set()
-        self._is_stopped = False
-
-    def start(self, work: Callable[..., Any], *arguments: Any) -> Future:
-        future = self._schedulers.submit(contextvars.copy_context().run, work, *arguments)
-        future.add_done_callback(self._news.put)
-        return future
-
-    def report(self, label: str, done: int, total: int) -> None:
-        if self._is_stopped:
-            raise CancelledError
-        if self._progress:
-            self._news.put(partial(self._progress, label, done, total))
-
-    def result(self, future: Future) -> Any:
-        while future not in self._finished:
-            try:
-                news = self._news.get(timeout=0.1)  # Windows cannot interrupt an endless wait.
-            except queue.Empty:
-                continue
-            if isinstance(news, Future):
-                self._finished.add(news)
-            else:
-                news()
-        self._finished.remove(future)
-        return future.result()
-
-    def close(self) -> None:
-        """Wait for running tasks, so that none writes to files being removed."""
-        self._is_stopped = True
-        self._schedulers.shutdown()
-        self.pool.shutdown()
-
-
 def compute(
     arrays: Sequence[Array], label: str, progress: Progress | None, threads: int | None = None
 ) -> list[np.ndarray]:
     """Compute `arrays` together. If `progress` raises, the work stops and the error passes on."""
-    with contextlib.closing(_Background(progress, threads)) as back:
-        return back.result(back.start(_computed, arrays, label, back.report, back.pool))
+    (values,) = computed_in_turn([list(arrays)], label, progress, threads)
+    return values
 
 
 def computed_in_turn(
-    arrays: Sequence[Array], label: str, progress: Progress | None, threads: int | None = None
-) -> Generator[np.ndarray]:
-    """Yield each of `arrays`. The next starts as one nears its end, so that no worker idles."""
-    lock, shares = threading.Lock(), [0] * len(arrays)
-    may_start = [threading.Event() for _ in range(len(arrays) + 1)]
+    items: Sequence[Any], label: str, progress: Progress | None, threads: int | None = None
+) -> Generator[Any]:
+    """Yield each array, or list of them. The next starts as one nears its end, so no worker idles.
+
+    Dask's scheduler runs off the caller's thread, and its progress is brought back there. Ctrl-C
+    may land on any line of the main thread, and inside one of dask's locks it would leave the
+    workers waiting for good.
+    """
+    # The number of each item that has ended, or None for progress.
+    news: queue.SimpleQueue[int | None] = queue.SimpleQueue()
+    shares, ended, is_stopped = [0] * len(items), set(), False
+    may_start = [threading.Event() for _ in range(len(items) + 1)]
     may_start[0].set()
     # A cluster may have more workers than one array has tasks.
     nearly = 0 if active_client() else _NEARLY_DONE
 
-    def report(number: int, label: str, done: int, total: int) -> None:
-        with lock:
-            shares[number] = 100 * done // total
-            back.report(label, sum(shares), 100 * len(arrays))
-            if shares[number] >= nearly:
-                may_start[number + 1].set()
-
-    def work(number: int) -> np.ndarray:
-        may_start[number].wait()
-        try:
-            report(number, label, 0, 1)
-            return _computed([arrays[number]], label, partial(report, number), back.pool)[0]
-        finally:
+    def advance(number: int, done: int, total: int) -> None:
+        if is_stopped:
+            raise CancelledError
+        shares[number] = 100 * done // total
+        news.put(None)
+        if shares[number] >= nearly:
             may_start[number + 1].set()
 
-    with contextlib.closing(_Background(progress, threads)) as back:
-        running = collections.deque(back.start(work, n) for n in range(len(arrays))[:2])
-        for later in range(2, len(arrays) + 2):
-            values = back.result(running.popleft())
-            running.extend([back.start(work, later)] if later < len(arrays) else [])
-            yield values
+    def work(number: int) -> Any:
+        may_start[number].wait()
+        try:
+            advance(number, 0, 1)
+            return _computed(items[number], partial(advance, number), pool)
+        finally:
+            may_start[number + 1].set()
+            news.put(number)
+
+    def start(numbers: range) -> list[Future]:
+        return [schedulers.submit(contextvars.copy_context().run, work, n) for n in numbers]
+
+    # Leaving these waits for running tasks, so that none writes to files being removed.
+    with ThreadPoolExecutor(threads or core_count()) as pool, ThreadPoolExecutor(2) as schedulers:
+        try:
+            running = start((numbers := range(len(items)))[:2])
+            for number in numbers:
+                while number not in ended:
+                    try:  # Windows cannot interrupt an endless wait.
+                        ended.add(news.get(timeout=0.1))
+                    except queue.Empty:
+                        continue
+                    if progress:
+                        progress(label, sum(shares), 100 * len(items))
+                values = running.pop(0).result()
+                running += start(numbers[number + 2 : number + 3])
+                yield values
+        finally:
+            is_stopped = True
 
 
-def _computed(
-    arrays: Sequence[Array], label: str, report: Progress, pool: ThreadPoolExecutor
-) -> list[np.ndarray]:
+def _computed(item: Any, advance: Callable[[int, int], None], pool: ThreadPoolExecutor) -> Any:
     if (client := active_client()) is not None:
-        return _on_cluster(client, arrays, label, report)
+        return _on_cluster(client, item, advance)
     import dask.threaded
 
     def after_task(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
         done = len(state["finished"])
-        report(
-            label, done, done + sum(len(state[kind]) for kind in ("ready", "waiting", "running"))
-        )
+        advance(done, done + sum(len(state[kind]) for kind in ("ready", "waiting", "running")))
 
     callbacks = [(None, None, None, after_task, None)]
     # Named by a word, the scheduler would have dask import its cluster, for a fifth of a second.
-    return list(dask.compute(*arrays, scheduler=dask.threaded.get, pool=pool, callbacks=callbacks))
+    return dask.compute(item, scheduler=dask.threaded.get, pool=pool, callbacks=callbacks)[0]
 
 
-def _on_cluster(
-    client: Any, arrays: Sequence[Array], label: str, report: Progress
-) -> list[np.ndarray]:
+def _on_cluster(client: Any, item: Any, advance: Callable[[int, int], None]) -> Any:
     from distributed import futures_of
 
-    started = client.persist(list(arrays))
+    started = client.persist(item)
     futures = futures_of(started)
     try:
         while (done := sum(future.done() for future in futures)) < len(futures):
             for future in futures:
                 if future.status in ("error", "cancelled"):
                     future.result()
-            report(label, done, len(futures))
+            advance(done, len(futures))
             time.sleep(0.05)
-        return list(client.gather(client.compute(started)))
+        return client.gather(client.compute(started))
     except BaseException:
         client.cancel(futures)
         raise

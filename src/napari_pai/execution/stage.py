@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass
-from functools import partial
 
 import numpy as np
 
@@ -22,7 +21,7 @@ class Stage:
     ----------
     label : str
         What a progress bar says.
-    compute : callable
+    compute : callable or None
         Takes a block of the input and the slice of `axis_out` that it is to fill. It is pickled
         for clusters, so it carries no tables; it gets them from the cache.
     shape, dtype
@@ -35,14 +34,14 @@ class Stage:
     most : int
         The longest block, short enough for a viewer to wait for.
     iterates : callable, optional
-        For a single block: yields ever better results, each with the most steps that there may
-        be. `compute` gives the last of them.
+        In place of `compute`, for a single block: yields ever better results, each with the most
+        steps that there may be.
     report : Report, optional
-        The values used for settings that were left to the method, and notes on the others.
+        Notes on the settings, and the values of those that a plan cannot decide.
     """
 
     label: str
-    compute: Callable[[np.ndarray, slice], np.ndarray]
+    compute: Callable[[np.ndarray, slice], np.ndarray] | None
     shape: tuple[int, ...]
     dtype: np.dtype
     _: KW_ONLY
@@ -62,34 +61,23 @@ class Stage:
         """How many independent items the stage has."""
         return 1 if self.axis_out is None else self.shape[self.axis_out]
 
-
-def iterating_stage(
-    label: str,
-    iterates: Iterates,
-    shape: tuple[int, ...],
-    dtype: np.dtype,
-    working_bytes: int,
-    report: Report | None = None,
-) -> Stage:
-    work = partial(_last_of, iterates)
-    return Stage(
-        label, work, shape, dtype, working_bytes=working_bytes, iterates=iterates, report=report
-    )
-
-
-def _last_of(iterates: Iterates, values: np.ndarray, _: slice) -> np.ndarray:
-    return last_iterate(iterates, values)
-
-
-def last_iterate(
-    iterates: Iterates, values: np.ndarray, label: str = "", progress: Progress | None = None
-) -> np.ndarray:
-    latest = values
-    for done, (iterate, most) in enumerate(iterates(values), 1):
-        latest = iterate
-        if progress:
-            progress(label, done, most)
-    return latest
+    def apply(
+        self,
+        block: np.ndarray,
+        part: slice,
+        load_as: np.dtype | None = None,
+        progress: Progress | None = None,
+    ) -> np.ndarray:
+        """Compute one `part`. A `block` of raw signals is first loaded as that dtype."""
+        block = block if load_as is None else as_working(block, load_as)
+        if self.iterates is None:
+            assert self.compute is not None
+            return self.compute(block, part)
+        for done, (iterate, most) in enumerate(self.iterates(block), 1):
+            block = iterate
+            if progress:
+                progress(self.label, done, most)
+        return block
 
 
 def cut(axis: int | None, part: slice) -> tuple[slice, ...]:

@@ -21,11 +21,11 @@ import numpy as np
 import scipy
 
 from napari_pai.cleaning.filters import wiener_gain
-from napari_pai.execution.stage import Stage, iterating_stage
+from napari_pai.execution.stage import Stage
 from napari_pai.methods.backprojection import needs_points, require_a_surface
 from napari_pai.methods.method import Method
 from napari_pai.model.acquisition import Acquisition
-from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.geometry.base import Geometry, distance_range
 from napari_pai.model.grid import Grid
 from napari_pai.numerics import wave_solver
 from napari_pai.numerics.angular import direction_shares
@@ -63,8 +63,8 @@ def decide(
 def _played(field: WaveField, grid: Grid, traces: np.ndarray) -> np.ndarray:
     """(step, detector): the traces at the solver's frequencies, from the laser pulse on."""
     acquisition, step = field.acquisition, field.step
-    record, corners = acquisition.record, np.array(grid.bounds[::-1]).T
-    furthest = np.linalg.norm(np.abs(acquisition.positions[:, None] - corners).max(axis=1), axis=1)
+    record = acquisition.record
+    furthest = distance_range(acquisition.positions, np.array(grid.bounds[::-1]).T)[1]
     # Later sound never reaches the grid, but for the tails of 2D waves.
     end = min(record.end, (1.5 if grid.ndim == 2 else 1.2) * furthest.max())
     length = 2 * scipy.fft.next_fast_len(math.ceil(record.end / step) + 8, real=True)
@@ -175,8 +175,10 @@ def stages(
     limit = decisions.as_wavenumber(cutoff, acquisition) or _widest_band(acquisition, grid)
     field = WaveField.around(acquisition, positions, grid, min(limit, acquisition.record.nyquist))
     working = field.working_bytes(len(positions)) + 32 * grid.size
-    iterates, dtype = partial(_fields, field, grid, spectrum), acquisition.record.dtype
-    return [iterating_stage("Reversing time", iterates, grid.shape, dtype, working)]
+    fields, dtype = partial(_fields, field, grid, spectrum), acquisition.record.dtype
+    return [
+        Stage("Reversing time", None, grid.shape, dtype, working_bytes=working, iterates=fields)
+    ]
 
 
 METHOD = Method(

@@ -10,7 +10,7 @@ import numpy as np
 from napari_pai.execution.memory import require_memory
 from napari_pai.model.detector import DETECTOR_SETTINGS, Detector
 from napari_pai.model.errors import CHECK_UNITS, InputError, one_per_axis, positive
-from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.geometry.base import Geometry, distance_range
 from napari_pai.model.grid import Grid
 from napari_pai.model.notes import Note, no_effect
 from napari_pai.model.scan import SAMPLING_RATE, SOUND_SPEED, T0, WAVES, WAVES_IN_A_VOLUME, Scan
@@ -71,10 +71,7 @@ def blank_scan(
     shape = tuple(map(int, counts))
     geometry.check_shape(shape)
     start, step = speed * options["t0"], speed / rate
-    positions = geometry.locate(shape).reshape(-1, 1, geometry.ndim)
-    furthest = np.linalg.norm(
-        np.abs(positions - np.array(grid.bounds[::-1]).T).max(axis=1), axis=1
-    ).max()
+    furthest = distance_range(geometry.rows(shape), np.array(grid.bounds[::-1]).T)[1].max()
     furthest += geometry.detector_radius + (options["element_width"] or 0) / 2
     if isinstance(tissue, Tissue):
         furthest *= max(1, speed / speed_range(tissue)[0])

@@ -24,7 +24,7 @@ from napari_pai.cleaning.filters import wiener_gain
 from napari_pai.execution.eager import run_frame
 from napari_pai.execution.memory import Budget
 from napari_pai.execution.report import FOR_EACH_FRAME, Report
-from napari_pai.execution.stage import Stage, as_working, iterating_stage
+from napari_pai.execution.stage import Stage, as_working
 from napari_pai.methods import backprojection, fourier_hankel, planar_fourier, two_stage
 from napari_pai.methods.iterative import support
 from napari_pai.methods.method import Method
@@ -291,8 +291,8 @@ def stages(
     dtype = acquisition.record.dtype
     signals = math.prod(acquisition.detector_shape) * acquisition.record.samples
     working = working_bytes(acquisition, grid) + dtype.itemsize * (8 * signals + 20 * grid.size)
-    iterates = partial(_iterates, problem)
-    return [iterating_stage("Iterating", iterates, grid.shape, dtype, working, report)]
+    stage = partial(Stage, "Iterating", None, grid.shape, dtype, working_bytes=working)
+    return [stage(iterates=partial(_iterates, problem), report=report)]
 
 
 METHOD = Method(
