@@ -37,7 +37,7 @@ _EDGES = {"none": 1.0, "hann": 0.0, "hamming": 0.08}
 @dataclass(frozen=True)
 class _Beam:
     apodization: str
-    f_number: float | None
+    f_number: float
     weighting: str
 
 
@@ -86,14 +86,14 @@ def _summed(
     record = acquisition.record
     traces = signals.reshape(-1, record.samples)
     sums = acquisition.delayed_sums(grid, part, record.start, record.step)
-    if beam == _Beam("none", None, "none"):
+    if beam == _Beam("none", 0.0, "none"):
         return sums.plain(traces) / len(traces)
     # Squares of very large or very small signals would leave single precision.
     size = np.abs(traces).max() or 1
     first, second, third, fourth = sums.beamformed(
         traces / size,
         *_elements(acquisition, beam, grid.center[::-1]),
-        (beam.f_number or 0.0, _EDGES[beam.apodization]),
+        (beam.f_number, _EDGES[beam.apodization]),
         takes_roots=beam.weighting == "dmas",
     )
     if beam.weighting == "dmas":
@@ -113,7 +113,7 @@ def stages(
     acquisition: Acquisition[Geometry],
     grid: Grid,
     apodization: str,
-    f_number: float | None,
+    f_number: float,
     weighting: str,
 ) -> list[Stage]:
     record, notes, count = acquisition.record, [], math.prod(acquisition.detector_shape)
@@ -127,17 +127,13 @@ def stages(
         text = f"The {weighting} weighting is not linear: heights in this image are not to scale."
         notes.append(Note(text, "remark", "weighting"))
     values = count * record.samples + 32 * math.prod(grid.shape[1:])
-    work = partial(_summed, acquisition, grid, _Beam(apodization, f_number or None, weighting))
+    work = partial(_summed, acquisition, grid, _Beam(apodization, f_number, weighting))
     working = 3 * values * record.dtype.itemsize
-    return [
-        summing_stage(
-            work, acquisition, grid, working, Report({"f_number": f_number or 0.0}, notes)
-        )
-    ]
+    return [summing_stage(work, acquisition, grid, working, Report(notes=notes))]
 
 
 def _objection(acquisition: Acquisition[Geometry]) -> str | None:
-    lossy = "delay-and-sum filters nothing, so it cannot undo the tissue's loss."
+    lossy = "delay-and-sum filters nothing, so it cannot undo the tissue's attenuation."
     return needs_points(acquisition) or (lossy if acquisition.is_lossy else None)
 
 
@@ -173,6 +169,7 @@ METHOD = Method(
         ),
     ),
     stages=stages,
+    decide=lambda acquisition, grid, stats, given: {"f_number": 0.0},
     objection=_objection,
     heeds_waves=False,
     honours_tissue=True,

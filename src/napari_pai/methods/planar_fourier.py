@@ -213,30 +213,31 @@ def _plane_slices(problem: _Problem, block: np.ndarray, _: slice) -> np.ndarray:
 def decide(
     acquisition: Acquisition[Flat], grid: Grid, stats: SignalStats, given: Mapping[str, Any]
 ) -> dict[str, float]:
+    oversampling = 1.0 if given["interpolation"] == "direct" else 2.0
+    if given["interpolation"] == "nufft" and acquisition.record.dtype == np.float32:
+        oversampling = 1.25
     if grid.ndim == 2:
         band = decisions.line_aliasing(acquisition, stats)
-        return {"cutoff": decisions.cutoff_for(acquisition, grid, stats), "aliasing_band": band}
-    limit = volume_cutoff(grid, acquisition.geometry.size(acquisition.detector_shape))
-    is_needed = limit < FADED_AT * acquisition.record.nyquist
-    return {"cutoff": is_needed * decisions.as_frequency(limit, acquisition), "aliasing_band": 0.0}
+        cutoff = decisions.cutoff_for(acquisition, grid, stats)
+    else:
+        limit = volume_cutoff(grid, acquisition.geometry.size(acquisition.detector_shape))
+        is_needed = limit < FADED_AT * acquisition.record.nyquist
+        band, cutoff = 0.0, is_needed * decisions.as_frequency(limit, acquisition)
+    return {"oversampling": oversampling, "cutoff": cutoff, "aliasing_band": band}
 
 
 def stages(
     acquisition: Acquisition[Flat],
     grid: Grid,
     interpolation: str,
-    oversampling: float | None,
+    oversampling: float,
     taper: float,
     cutoff: float,
     aliasing_band: float,
 ) -> list[Stage]:
     record, notes = acquisition.record, []
-    if interpolation == "direct":
-        if oversampling not in (None, 1):
-            notes.append(no_effect("oversampling", "on the direct sum"))
-        oversampling = 1.0
-    elif oversampling is None:
-        oversampling = 1.25 if record.dtype == np.float32 and interpolation == "nufft" else 2.0
+    if interpolation == "direct" and oversampling != 1:
+        notes.append(no_effect("oversampling", "on the direct sum"))
     if interpolation == "nufft" and oversampling < 1.25:
         raise InputError(
             f"{keyword('oversampling')} is {oversampling:g}. Give nufft at least 1.25."
@@ -246,8 +247,7 @@ def stages(
     limit = decisions.as_wavenumber(cutoff, acquisition) or math.inf
     band = decisions.as_wavenumber(aliasing_band, acquisition) if grid.ndim == 2 else 0.0
     problem = _Problem(acquisition, grid, interpolation, oversampling, taper, limit, band)
-    report = Report({"oversampling": oversampling}, notes)
-    real, complex_ = record.dtype, record.complex_dtype
+    real, complex_, report = record.dtype, record.complex_dtype, Report(notes=notes)
     rows = problem.lateral_length(0) + grid.shape[1]
     working = 8 * real.itemsize * rows * (record.samples + problem.depth_nodes()[1] + grid.shape[0])
     if grid.ndim == 2:

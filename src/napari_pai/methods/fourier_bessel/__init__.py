@@ -1,7 +1,9 @@
 """Rings and spheres, as a Fourier-Bessel series. `basis` has the paper and the formulas."""
 
 import math
+from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +26,7 @@ from napari_pai.numerics.row_transform import Nodes, RowTransform
 from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.numerics.time_transform import as_2d_waves, tail_spectrum
 from napari_pai.planning.ring_slice import band_limit
+from napari_pai.signal_stats.stats import SignalStats
 
 SETTINGS = (
     Setting(
@@ -171,6 +174,15 @@ def _series(expansion: Expansion, grid: Grid, padded: np.ndarray, part: slice) -
     return basis.image(padded[: len(basis.orders), : len(basis.factors.T)], grid, part)
 
 
+def decide(
+    acquisition: Acquisition[Ring | Sphere],
+    grid: Grid,
+    stats: SignalStats,
+    given: Mapping[str, Any],
+) -> dict[str, float]:
+    return band_of(expansion_of_scan(acquisition, grid, **given), acquisition.sound_speed)
+
+
 def stages(
     acquisition: Acquisition[Ring | Sphere], grid: Grid, keep: int | None, **band: float | None
 ) -> list[Stage]:
@@ -181,16 +193,12 @@ def stages(
     else:
         fitting = 48 * shape[0] * (expansion.count + 2 * shape[0])
         summing = 400 * shape[0] * shape[1] + 2000 * math.prod(grid.shape[1:])
+    highest, notes = band_of(expansion, acquisition.sound_speed)["max_frequency"], []
+    if (band["max_frequency"] or 0) > highest * (1 + 1e-9):
+        reason = f"above the {show(highest, 'Hz')} that the record and the pixels hold"
+        notes.append(no_effect("max_frequency", reason))
     # The basis, which may take seconds to build, gives the true count when the work is done.
-    used = {**band_of(expansion, acquisition.sound_speed), "keep": keep or 2 * math.prod(shape)}
-    used |= {name: v for name, v in band.items() if v and math.isclose(v, used[name])}
-    notes = []
-    if (band["max_frequency"] or 0) > used["max_frequency"] * (1 + 1e-9):
-        highest = show(used["max_frequency"], "Hz")
-        notes.append(
-            no_effect("max_frequency", f"above the {highest} that the record and the pixels hold")
-        )
-    report = Report(used, notes)
+    report = Report({"keep": keep or 2 * math.prod(shape)}, notes)
     analysis = partial(_coefficients, acquisition, expansion, keep, report)
     return [
         Stage(
@@ -220,6 +228,7 @@ METHOD = Method(
     geometries=(Ring, Sphere),
     settings=SETTINGS,
     stages=stages,
+    decide=decide,
     blurs_volumes=True,
     looks_outward=False,
     objection=lambda acquisition: coverage_gap(acquisition.geometry, acquisition.detector_shape[0]),

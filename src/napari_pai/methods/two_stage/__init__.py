@@ -18,7 +18,6 @@ from functools import partial
 
 import numpy as np
 
-from napari_pai.execution.report import Report
 from napari_pai.execution.stage import Stage
 from napari_pai.methods.method import Method
 from napari_pai.methods.two_stage.stage_one import (
@@ -26,6 +25,7 @@ from napari_pai.methods.two_stage.stage_one import (
     MeansProblem,
     choose_formula,
     means_block,
+    stable_formulas,
 )
 from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.geometry.round import Round, Stack
@@ -83,7 +83,6 @@ def first_stage(
         + 24 * steps * problem.node_count,
         axis_in=angle_axis(acquisition),
         axis_out=0,
-        report=Report({"formula": problem.formula}),
     )
     return stage, means
 
@@ -151,5 +150,8 @@ METHOD = Method(
     geometries=(Stack,),
     settings=(FORMULA, STAGE_TWO),
     stages=stages,
+    decide=lambda acquisition, grid, stats, given: {
+        "formula": next(iter(stable_formulas(acquisition.geometry)), None)
+    },
     blurs_volumes=True,
 )

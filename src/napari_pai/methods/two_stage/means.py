@@ -11,6 +11,7 @@ from napari_pai.execution.run import Resources, run
 from napari_pai.execution.stage import Stage
 from napari_pai.methods import two_stage
 from napari_pai.methods.table import choose
+from napari_pai.methods.two_stage.stage_one import choose_formula
 from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.arrays import working_dtype
 from napari_pai.model.axes import LeadingAxes
@@ -97,12 +98,11 @@ def circular_means(
     placement = choose("two-stage", scan)[1]
     field, scan = checked_field(placement, grid), placement.scan
     acquisition = cast(Acquisition[Stack], placement.acquisition)
-    stage, means_grid = two_stage.first_stage(
-        acquisition, field.own, two_stage.FORMULA.check(formula)
-    )
-    settings = {"method": "two-stage", "formula": formula, **facts_of(scan)}
+    chosen = choose_formula(two_stage.FORMULA.check(formula), acquisition.geometry)
+    stage, means_grid = two_stage.first_stage(acquisition, field.own, chosen)
+    settings = {"method": "two-stage", "formula": chosen, **facts_of(scan)}
     resources = Resources(memory_limit, None, progress)
-    data, work = run([stage], scan.signals, scan.leading_shape, resources, settings)
+    data, work = run([stage], scan.signals, scan.leading_shape, resources)
     means = CircularMeans(
         data,
         means_grid,

@@ -38,19 +38,20 @@ FORMULAS = ("hankel", "lhospital", "series", "quotient")
 _DAMPING = 0.02
 
 
+def stable_formulas(geometry: Round) -> tuple[str, ...]:
+    """Those that the radii allow, the best first."""
+    if geometry.detector_radius >= 2 * geometry.radius * (1 - 1e-9):
+        return "hankel", "lhospital"
+    return ("series",) if geometry.detector_radius < geometry.radius else ()
+
+
 def choose_formula(formula: str | None, geometry: Round) -> str:
     """Return `formula`, or the best one, if the radii allow it."""
-    circles = geometry.detector_radius
-    if circles >= 2 * geometry.radius * (1 - 1e-9):
-        allowed, cure = ("hankel", "lhospital"), "Use hankel or lhospital"
-    elif circles < geometry.radius:
-        allowed, cure = ("series", "series"), "Use series"
-    else:
-        allowed = ("", "")
-        cure = "Between those, only the unstable quotient applies: ask for it by name"
-    chosen = formula or allowed[0]
-    if chosen == "quotient" or (chosen and chosen in allowed):
+    circles, allowed = geometry.detector_radius, stable_formulas(geometry)
+    if (chosen := formula or next(iter(allowed), "")) in (*allowed, "quotient"):
         return chosen
+    unstable = "Between those, only the unstable quotient applies: ask for it by name"
+    cure = f"Use {' or '.join(allowed)}" if allowed else unstable
     raise InputError(
         f"{formula or 'No stable formula'} {'does not allow' if formula else 'allows'} a detector "
         f"radius of {show(circles, 'm')} on a radius of {show(geometry.radius, 'm')}: hankel and "
