@@ -70,8 +70,7 @@ def test_waves_through_the_pml(shape):
         solver = WaveSolver(speeds)
         for step in range(70):
             solver.step(points, np.float32([1, -2, 0.5]) * np.float32(np.sin(step)))
-        solver.listen(points, at_points := np.empty(3, np.float32))
-        return np.r_[solver.now.ravel(), at_points]
+        return np.r_[solver.now.ravel(), solver.sample(points)]
 
     assert_alike(field, 1e-4)
 

@@ -11,7 +11,7 @@ solid angle that the detectors fill as seen from x::
     3D:  f(x) = −(2/Ω) ∫ n·(x − s) ∂τ(p/τ)|_d / d ds
 
 Ω is taken as at least half of all directions, which is its value for an endless line or plane,
-and as all of them inside a full ring or cylinder. An arc of more than half a turn hears some
+and as all of them inside a full ring or cylinder. An arc of more than half a turn records some
 directions twice, so there the detectors towards its middle count, and the others fade out.
 
 In a tissue, d in the last factor is how far sound would go in the coupling, in the time that it
@@ -91,7 +91,8 @@ def _restoring(
 ) -> np.ndarray:
     assert acquisition.medium is not None
     frequencies = turns / math.tau * acquisition.sound_speed / acquisition.record.step
-    kept = np.exp(-np.minimum(lengths[:, None] * acquisition.medium.loss(frequencies), 30))
+    nepers = lengths[:, None] * acquisition.medium.attenuation(frequencies)
+    kept = np.exp(-np.minimum(nepers, 30))
     # What is lost in the noise stays as it is, as it would without a tissue.
     return np.maximum(wiener_gain(kept, spectrum.noise_to_signal(turns)), 1) * gain(turns)
 
@@ -200,7 +201,7 @@ def summing_stage(
     working: int,
     report: Report | None = None,
 ) -> Stage:
-    """A stage in which every block of rows or slices hears all detectors."""
+    """A stage in which every block of rows or slices sums over all detectors."""
     most, rays = 128 if grid.ndim == 2 else 8, acquisition.rays(grid)
     return Stage(
         "Summing",

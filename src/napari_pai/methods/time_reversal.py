@@ -80,13 +80,13 @@ def _played(field: WaveField, grid: Grid, traces: np.ndarray) -> np.ndarray:
 def _restoring(
     field: WaveField, grid: Grid, spectrum: Spectrum | None, frequencies: np.ndarray
 ) -> np.ndarray:
-    """The negative loss, in nepers a metre, that gives a usual path the gain that noise allows."""
+    """The negative attenuation, in Np/m, that gives a usual path the gain that noise allows."""
     acquisition = field.acquisition
     assert acquisition.medium is not None
     assert spectrum is not None
     path = acquisition.medium.widest(grid, acquisition.positions) / (1 + grid.ndim / 2)
     turns = math.tau * frequencies.astype(float) * acquisition.record.step / acquisition.sound_speed
-    kept = np.exp(-np.minimum(acquisition.medium.loss(frequencies) * path, 30))
+    kept = np.exp(-np.minimum(acquisition.medium.attenuation(frequencies) * path, 30))
     gains = np.log(np.maximum(wiener_gain(kept, spectrum.noise_to_signal(turns)), 1))
     # Waves past the band are slow on the grid, and would have far longer to grow.
     return (

@@ -112,8 +112,8 @@ def _checked_pick(name: str, pick: Any, size: int) -> int | slice:
 
 def usual_names(shape: tuple[int, ...], wavelengths: int) -> tuple[str, ...]:
     """Names for axes that have none. One that alone is as long as the wavelengths holds them."""
-    has_colours = wavelengths > 1 and shape.count(wavelengths) == 1
-    names = [WAVELENGTH if has_colours and size == wavelengths else "" for size in shape]
+    is_spectral = wavelengths > 1 and shape.count(wavelengths) == 1
+    names = [WAVELENGTH if is_spectral and size == wavelengths else "" for size in shape]
     if "" in names:
         names[names.index("")] = FRAME
     return tuple(name or f"axis {axis}" for axis, name in enumerate(names))

@@ -107,11 +107,11 @@ class Image:
         """
         axes = self._leading_axes()
         index = axes.index(picks)
-        left, colours = axes[index], axes.values_at(WAVELENGTH, index)
+        left, taken = axes[index], axes.values_at(WAVELENGTH, index)
         image = dataclasses.replace(
             self,
             data=self.data[index],
-            settings=settings_with(self, {"wavelengths": colours} if colours else {}),
+            settings=settings_with(self, {"wavelengths": taken} if taken else {}),
             axes=(*left.names, *self.axes[len(index) :]),
             coordinates=left.coordinates,
         )

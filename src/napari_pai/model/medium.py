@@ -27,8 +27,8 @@ class Medium:
     tissue: Tissue
     rotation: tuple[tuple[float, ...], ...] | None = None
 
-    def loss(self, frequencies: np.ndarray) -> np.ndarray:
-        """The attenuation, in nepers a metre."""
+    def attenuation(self, frequencies: np.ndarray) -> np.ndarray:
+        """In nepers a metre."""
         tissue = self.tissue
         return tissue.attenuation * _NEPERS_A_METRE * (np.abs(frequencies) / 1e6) ** tissue.power
 

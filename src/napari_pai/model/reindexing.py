@@ -35,7 +35,7 @@ def names_after(
     names = tuple(axes.names[axis] for axis in kept[-1])
     text = (
         f"The axes that are left of {', '.join(axes.names)} are assumed to be {', '.join(names)}."
-        + in_python(" Use select to leave no doubt.")
+        + in_python(" Use select to name them.")
     )
     return names, [Note(text, "guess", "leading_axes")] if len(kept) > 1 else []
 

@@ -7,7 +7,7 @@ With P_m(k) the mean of P·exp(−imφ) over a ring of radius R, the object's 2D
     f̂(k, ψ) = Σ_m (−i)^|m| · 4 P_m(k) / (k H_|m|(kR)) · exp(imψ)
 
 The detectors towards ψ give that, and those opposite give it again as its conjugate. On an arc each
-wave is taken from the side that heard it.
+wave is taken from the side that recorded it.
 """
 
 import numpy as np

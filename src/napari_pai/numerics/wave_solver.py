@@ -160,9 +160,9 @@ class WaveSolver:
         _leapfrog(*(one.ravel() for one in arrays))
         self.now, self.before = self.before, self.now
 
-    def listen(self, points: Stencils, values: np.ndarray) -> None:
+    def sample(self, points: Stencils) -> np.ndarray:
         rows = np.lib.stride_tricks.sliding_window_view(self.now.ravel(), points.weights.shape[2])
-        values[:] = np.einsum("prt,prt->p", rows[points.starts], points.weights)
+        return np.einsum("prt,prt->p", rows[points.starts], points.weights)
 
 
 @twin_of(kernel("waves.leapfrog"))

@@ -47,9 +47,9 @@ class _Made:
     pulse_energies: tuple[float, ...] = ()
 
     def image(self, name: str, unit: str = "") -> Image:
-        colours = {WAVELENGTH: self.wavelengths} if self.wavelengths else {}
-        axes = (*colours, *"zyx"[-self.grid.ndim :])
-        return Image(self.truth, self.grid, axes=axes, name=name, coordinates=colours, unit=unit)
+        values = {WAVELENGTH: self.wavelengths} if self.wavelengths else {}
+        axes = (*values, *"zyx"[-self.grid.ndim :])
+        return Image(self.truth, self.grid, axes=axes, name=name, coordinates=values, unit=unit)
 
 
 def _sample_of(
@@ -162,7 +162,7 @@ def _oximetry() -> _Made:
     energies = np.array([0.86, 1.02, 1.13, 1.1, 0.99, 0.9])
     grid, arc = Grid.centered((221, 221), 0.1 * MM), Ring(30 * MM, -np.pi / 4, 1.5 * np.pi / 319)
     oxy, deoxy = (absorption(name, wavelengths) / absorption(OXY, 800e-9) for name in (OXY, DEOXY))
-    colours = np.column_stack([share * oxy + (1 - share) * deoxy for share in (0.97, 0.6)])
+    spectra = np.column_stack([share * oxy + (1 - share) * deoxy for share in (0.97, 0.6)])
     trees = [
         phantoms.vessel_tree(
             (x, 0), (4.5 * MM, 9 * MM), (0.14 * MM, 0.19 * MM, 0.26 * MM), twigs=150, seed=seed
@@ -172,11 +172,11 @@ def _oximetry() -> _Made:
 
     def signals() -> np.ndarray:
         travel = np.arange(480) * 0.1 * MM
-        heard = [sources.signals(tree, arc, (320,), travel) for tree in trees]
-        clean = np.tensordot(energies[:, None] * colours, heard, 1)
+        traces = [sources.signals(tree, arc, (320,), travel) for tree in trees]
+        clean = np.tensordot(energies[:, None] * spectra, traces, 1)
         return clean + 0.01 * clean.max() * np.random.default_rng(0).standard_normal(clean.shape)
 
-    truth = np.tensordot(colours, [sources.picture(tree, grid) for tree in trees], 1).astype("f4")
+    truth = np.tensordot(spectra, [sources.picture(tree, grid) for tree in trees], 1).astype("f4")
     return _Made(
         signals, arc, 15e6, truth, grid, _SPEED, None, wavelengths, tuple(energies.tolist())
     )

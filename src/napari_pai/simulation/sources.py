@@ -74,7 +74,7 @@ def picture(phantom: Sequence[Sources], grid: Grid) -> np.ndarray:
 def signals(
     phantom: Sequence[Sources], geometry: Geometry, shape: tuple[int, ...], travel: np.ndarray
 ) -> np.ndarray:
-    """What `shape` detectors hear after sound has gone each of the distances `travel`."""
+    """What `shape` detectors record after sound has gone each of the distances `travel`."""
     positions = geometry.rows(shape)
     circle = geometry.detector_radius
     traces = np.sum([_traces(sources, positions, circle, travel) for sources in phantom], axis=0)
@@ -98,7 +98,7 @@ def _traces(
     cosines = np.cos(np.pi * (np.arange(count) + 0.5) / count)
     traces = np.empty((len(positions), len(travel)), np.float32)
 
-    def listen(part: slice) -> None:
+    def fill(part: slice) -> None:
         squared = scipy.spatial.distance.cdist(positions[part], sources.centers, "sqeuclidean")
         squared = squared[..., None]
         if circle:
@@ -114,5 +114,5 @@ def _traces(
         used = slice(lower.min(), lower.max() + 2)
         traces[part] = counts.reshape(-1, bins)[:, used].astype(np.float32) @ table[used]
 
-    in_parallel(listen, len(positions), max(1, 2**17 // max(len(sources.centers) * count, bins)))
+    in_parallel(fill, len(positions), max(1, 2**17 // max(len(sources.centers) * count, bins)))
     return traces

@@ -90,16 +90,16 @@ class WaveField:
         return speeds * np.float32(in_coupling / coupling), shares
 
     def solver(
-        self, loss: Callable[[np.ndarray], np.ndarray], pressure: np.ndarray | None = None
+        self, attenuation: Callable[[np.ndarray], np.ndarray], pressure: np.ndarray | None = None
     ) -> WaveSolver:
-        """`loss` gives the nepers a metre at frequencies, and counts in a lossy tissue."""
+        """`attenuation` gives the nepers a metre at frequencies, if the tissue has any."""
         speeds, shares = self.speeds_and_shares()
         if shares is None or not self.acquisition.is_lossy or not shares.any():
             return WaveSolver(speeds, None, pressure)
         speed = float(np.sum(speeds * shares, dtype=float) / np.sum(shares, dtype=float))
         turns = speed * wave_solver.magnitudes_of(self.cells.shape)
         frequencies = turns / math.tau * self.acquisition.sound_speed / self.step
-        nepers = loss(frequencies) * self.cells.spacing[0]
+        nepers = attenuation(frequencies) * self.cells.spacing[0]
         return WaveSolver(speeds, (shares, nepers, speed), pressure)
 
 
@@ -140,12 +140,12 @@ def solved_signals(
     cell, size = field.cells.spacing[0], float(np.abs(image).max()) or 1.0
     axes = zip(grid.coords, grid.spacing, field.cells.coords, strict=True)
     pressure = along_axes((image / size).astype(np.float32), [resampling(*a, cell) for a in axes])
-    solver, points = field.solver(medium.loss, pressure), field.stencils(positions)
+    solver, points = field.solver(medium.attenuation, pressure), field.stencils(positions)
     traces = np.empty((math.ceil(record.end / field.step) + 2 * _RUN_OUT, len(positions)), "f4")
     for done, row in enumerate(traces):
         if progress and done % 8 == 0:
             progress("Simulating", done, len(traces))
-        solver.listen(points, row)
+        row[:] = solver.sample(points)
         solver.step()
     traces[-_RUN_OUT:] *= smooth_step(np.linspace(1, 0, _RUN_OUT))[:, None]
     return size * _in_true_time(field, traces.T)
