@@ -59,7 +59,9 @@ def test_the_command_takes_a_scheduler(cluster, tmp_path):
     assert error(np.load(tmp_path / "out.npy"), pai.reconstruct(scan).data) < 1e-4
 
 
-def test_a_series_comes_out_as_on_one_machine(cluster, tmp_path):
+def test_a_series_comes_out_as_on_one_machine(cluster, tmp_path, monkeypatch):
+    # A small job would run the twins here and the kernels there, which round differently.
+    monkeypatch.setattr("napari_pai.commands.reconstruct._FEW_SAMPLES", 0)
     scan, rng = scans.ring()[0], np.random.default_rng(0)
     frames = rng.uniform(0.5, 2, (21, 1, 1)) * scan.signals + rng.normal(3, 0.01, (21, 1, 1))
     pai.write(scan.replace(signals=frames.astype(np.float32)), tmp_path / "series.hdf5")
