@@ -138,8 +138,8 @@ def row_transform(record):
     rows, values = noise(len(frequencies), record.samples), noise(*frequencies.shape)
     middle = record.distances[record.samples // 2]
     # Each row's frequencies ascend, and finufft is spared those past the Nyquist limit.
-    heard = frequencies <= record.nyquist * (1 + 1e-9)
-    halves, counts = weights * np.exp(1j * frequencies * middle) / 2 * heard, heard.sum(axis=1)
+    sampled = frequencies <= record.nyquist * (1 + 1e-9)
+    halves, counts = weights * np.exp(1j * frequencies * middle) / 2 * sampled, sampled.sum(axis=1)
     in_time = record.weights.astype(record.dtype)
 
     def theirs(kind, dtype=np.complex64, **options):

@@ -16,10 +16,10 @@ def _under(geometry, positions: np.ndarray, samples: int, waves: str) -> Work:
     center = (*[7.3 * pitch] * len(counts), min(counts) / 5 * pitch)
     packet, travel = Packet(center, 5 * pitch, 1.1 / pitch), pitch * np.arange(samples)
     rows = positions.reshape(-1, len(center))
-    heard = [
+    traces = [
         getattr(packet, waves)(part, travel) for part in np.array_split(rows, len(rows) // 512)
     ]
-    signals = np.concatenate(heard, dtype=np.float32).reshape(*counts, samples)
+    signals = np.concatenate(traces, dtype=np.float32).reshape(*counts, samples)
     grid = pai.Grid((samples, *counts), pitch, (0, *[-(n - 1) / 2 * pitch for n in counts]))
     return pai.Scan(signals, geometry, SPEED / pitch), grid, packet.on(grid)
 

@@ -72,7 +72,7 @@ def test_three_quarters_of_a_cylinder(method, bound):
     assert error(pai.reconstruct(scan, method, scans.ROD_GRID), rod.on(scans.ROD_GRID)) < bound
 
 
-def test_a_small_gap_still_averages_noise_where_both_sides_hear():
+def test_a_small_gap_still_averages_noise_where_both_sides_record():
     directions = np.radians(np.arange(360.0))
     shares = direction_shares(np.radians(np.arange(5, 356.0)), directions)
     np.testing.assert_allclose(shares + np.roll(shares, 180), 1)

@@ -91,8 +91,8 @@ def test_simulate_makes_such_signals(geometry, in_tissue):
     tissue = pai.Tissue(grid, points(grid)[..., 0] > 0, 1500) if in_tissue else None
     options = {"element_width": 2 * MM, "sampling_rate": wanted.sampling_rate, "samples": 170}
     source = pai.Image(sources.picture(phantom, grid), grid)
-    heard = pai.simulate(source, geometry, 20, tissue=tissue, **options)
-    assert error(heard.signals, wanted.signals) < 0.01
+    simulated = pai.simulate(source, geometry, 20, tissue=tissue, **options)
+    assert error(simulated.signals, wanted.signals) < 0.01
 
 
 def test_what_is_refused():

@@ -28,8 +28,11 @@ def test_the_adjoint_matches(seed, ndim, in_tissue, waves):
     scan = pai.Scan(np.zeros((9, 70)), detectors, 10e6, t0=t0, waves=waves, tissue=tissue)
     model = pai.forward_operator(scan, grid)
     image, signals = (random.standard_normal(size) for size in model.shape[::-1])
-    heard = model @ image
-    assert abs(heard @ signals - image @ model.rmatvec(signals)) < 1e-9 * np.linalg.norm(heard) * 25
+    simulated = model @ image
+    assert (
+        abs(simulated @ signals - image @ model.rmatvec(signals))
+        < 1e-9 * np.linalg.norm(simulated) * 25
+    )
 
 
 @pytest.mark.parametrize("blobs", [scans.BLOBS, scans.BALLS])
@@ -40,8 +43,8 @@ def test_it_gives_exact_waves_on_an_uneven_grid(blobs):
     positions *= np.linspace(8, 11, 11)[:, None] * MM / np.linalg.norm(positions, axis=1)[:, None]
     wanted = sum((one.waves_2d if ndim == 2 else one.waves_3d)(positions, travel) for one in blobs)
     source = pai.Image(scans.total(blobs, grid), grid)
-    heard = pai.simulate(source, pai.Points(positions), samples=130, **timing)
-    assert error(heard.signals, wanted) < 5e-3
+    simulated = pai.simulate(source, pai.Points(positions), samples=130, **timing)
+    assert error(simulated.signals, wanted) < 5e-3
 
 
 @pytest.mark.parametrize(

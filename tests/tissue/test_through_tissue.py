@@ -17,12 +17,16 @@ from napari_pai.model.medium import Medium, Rays
 METHODS = ["backprojection", "time-reversal"]
 
 
-def ball(grid, center, radius, speed=1580, **loss):
-    return pai.Tissue(grid, np.linalg.norm(points(grid) - center, axis=-1) < radius, speed, **loss)
+def ball(grid, center, radius, speed=1580, **attenuation):
+    return pai.Tissue(
+        grid, np.linalg.norm(points(grid) - center, axis=-1) < radius, speed, **attenuation
+    )
 
 
-def everywhere(ndim, speed, **loss):
-    return pai.Tissue(pai.Grid([2] * ndim, MM, 0.0), np.ones([2] * ndim, bool), speed, **loss)
+def everywhere(ndim, speed, **attenuation):
+    return pai.Tissue(
+        pai.Grid([2] * ndim, MM, 0.0), np.ones([2] * ndim, bool), speed, **attenuation
+    )
 
 
 @given(st.integers(0, 10**6), st.sampled_from([2, 3]))
@@ -81,9 +85,9 @@ def test_the_solver_refracts_as_the_exact_ball_does():
     grid = pai.Grid.centered((17, 17, 17), 0.3 * MM, (0.4 * MM, -0.6 * MM, MM))
     source = pai.Image(Blob((MM, -0.6 * MM, 0.4 * MM), 0.5 * MM).on(grid), grid)
     few = pai.Points(scan.geometry.positions[::50])
-    heard = pai.simulate(source, few, tissue=scan.tissue, sampling_rate=10e6, samples=100)
-    assert heard.tissue is scan.tissue
-    assert error(heard.signals, scan.signals[::50]) < 0.04
+    simulated = pai.simulate(source, few, tissue=scan.tissue, sampling_rate=10e6, samples=100)
+    assert simulated.tissue is scan.tissue
+    assert error(simulated.signals, scan.signals[::50]) < 0.04
 
 
 @pytest.mark.parametrize("waves", ["2d", "3d"])
@@ -94,10 +98,10 @@ def test_the_solver_in_one_speed_gives_exact_waves_of_a_large_object(waves):
     options = {"sampling_rate": 10e6, "samples": 220, "t0": 1e-6, "waves": waves}
     # The spreading out of the plane goes by the coupling's speed.
     coupling = 1450 if waves == "2d" else SPEED
-    heard = pai.simulate(
+    simulated = pai.simulate(
         source, ring, 16, tissue=everywhere(2, SPEED), sound_speed=coupling, **options
     )
-    assert error(heard.signals, pai.simulate(source, ring, 16, **options).signals) < 4e-3
+    assert error(simulated.signals, pai.simulate(source, ring, 16, **options).signals) < 4e-3
 
 
 @functools.cache
@@ -116,7 +120,7 @@ def lossy_sphere():
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_loss_is_undone(method):
+def test_attenuation_is_undone(method):
     scan, grid, truth = lossy_sphere()
     assert error(pai.reconstruct(scan, method, grid), truth) < 0.05
     assert error(pai.reconstruct(scan.replace(tissue=None), grid=grid), truth) > 0.18
@@ -126,12 +130,12 @@ def test_the_solver_loses_as_the_power_law_says():
     scan, grid, truth = lossy_sphere()
     few, rate = pai.Points(scan.geometry.positions[::100]), scan.sampling_rate
     source = pai.Image(truth, grid)
-    heard = pai.simulate(source, few, tissue=scan.tissue, sampling_rate=rate, samples=96)
-    assert error(heard.signals, scan.signals[::100]) < 0.03
+    simulated = pai.simulate(source, few, tissue=scan.tissue, sampling_rate=rate, samples=96)
+    assert error(simulated.signals, scan.signals[::100]) < 0.03
 
 
 @pytest.mark.parametrize("noise", [0.02, 0.3])
-def test_undoing_loss_does_no_harm_in_noise(noise):
+def test_undoing_attenuation_does_no_harm_in_noise(noise):
     scan, grid, truth = lossy_sphere()
     scan = scans.noisy(scan, noise)
     left = pai.reconstruct(scan.replace(tissue=scan.tissue.replace(attenuation=0)), grid=grid)
@@ -191,14 +195,14 @@ def test_frames_and_volumes_go_through_dask(method):
         assert error(np.asarray(lazy.data[1]) / -2, pai.reconstruct(scan, method, grid).data) < 1e-4
 
 
-def test_a_radius_that_grows_much_inside_a_tissue_is_doubted():
+def test_a_radius_that_grows_much_inside_a_tissue_is_warned_of():
     scan, _ = body()
     small = scan.replace(geometry=scan.geometry.replace(radius=0.012))
     with pytest.warns(pai.InputWarning, match="without the tissue"):
         assert pai.autofocus(small, "radius", (0.012, 0.015)).best == pytest.approx(0.013, abs=3e-5)
 
 
-def test_a_loss_per_metre_is_pointed_out():
+def test_an_attenuation_per_metre_is_pointed_out():
     scan, _ = body()
     with pytest.warns(pai.InputWarning, match="per cm, and not per metre"):
         pai.reconstruct(scan.replace(tissue=scan.tissue.replace(attenuation=50)))
@@ -252,7 +256,7 @@ def test_what_cannot_honour_a_tissue_refuses():
             lambda: pai.reconstruct(scan.replace(tissue=lossy), "iterative"),
             "attenuation.*backprojection or",
         ),
-        (lambda: pai.reconstruct(scan.replace(tissue=lossy), "delay-and-sum"), "loss"),
+        (lambda: pai.reconstruct(scan.replace(tissue=lossy), "delay-and-sum"), "attenuation"),
         (lambda: pai.forward_operator(scan.replace(tissue=lossy), GRID), "attenuation"),
         (lambda: pai.reconstruct(stack), "need point detectors"),
         (lambda: pai.circular_means(stack), "need point detectors"),
