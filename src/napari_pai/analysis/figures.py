@@ -63,7 +63,7 @@ def write_figure(
             raise InputError(f"contrast_limits is {limits}. Give a lower and a higher value.")
         look = dataclasses.replace(look, limits=limits)
     suffix = check_figure_name(Path(path))
-    write_with(partial(draw, look, suffix), require_image(image), Path(path), progress)
+    write_with(partial(draw, suffix, look), require_image(image), Path(path), progress)
 
 
 def check_figure_name(path: Path) -> str:

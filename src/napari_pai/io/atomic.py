@@ -8,6 +8,7 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
+from napari_pai.io.damage import reading
 from napari_pai.model.errors import InputError
 from napari_pai.model.units import show
 
@@ -33,6 +34,18 @@ def check_target(path: Path, nbytes: int = 0) -> None:
             f"{path.name} needs {show(nbytes, 'B')} and the disk has {show(free, 'B')} free. "
             "Use a smaller grid or another disk."
         )
+
+
+def check_text_target(path: Path, what: str, start: re.Pattern[bytes], most: int) -> None:
+    """Refuse to replace a file unless its first `most` bytes match how we `start` such files."""
+    check_target(path)
+    if path.is_file() and path.stat().st_size:
+        with reading(path), path.open("rb") as file:
+            if not start.match(file.read(most)):
+                raise InputError(
+                    f"{path} is not a {what} as napari-pai saves them, so it is not replaced. "
+                    "Choose another name, or remove it yourself."
+                )
 
 
 def is_zarr(path: Path) -> bool:

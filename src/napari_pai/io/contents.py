@@ -1,7 +1,7 @@
 """What a format's reader finds in a file, before anything is decided."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
@@ -11,13 +11,18 @@ import numpy as np
 from napari_pai.execution.memory import require_memory
 from napari_pai.io.damage import reading
 from napari_pai.model.errors import InputError
-from napari_pai.model.notes import Note
+from napari_pai.model.notes import Note, NoteKind
+from napari_pai.model.wording import keyword
 
 # Limits far above any real scan. Past them a file is refused before anything is allocated.
 MOST_SAMPLES = 2**40
 MOST_VARIABLES = 500_000
 MOST_NESTING = 32
 MOST_TEXT_BYTES = 2**30
+
+# What the user says of a scan, by the names of the settings, and what its file says.
+Overrides = Mapping[str, Any]
+Facts = Mapping[str, Any]
 
 
 class NeedsOverride(InputError):
@@ -96,6 +101,21 @@ class Contents:
     channels: list[str] = field(default_factory=list)
     parts: dict[str, "Contents"] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
+
+    def note(self, text: str, kind: NoteKind = "remark", setting: str | None = None) -> None:
+        self.notes.append(Note(text, kind, setting))
+
+    def add_parts(self, parts: dict[str, "Contents"]) -> None:
+        """Each part gets the variables so far, and its signals join them."""
+        for part in parts.values():
+            part.variables = self.variables | part.variables
+        self.variables |= {name: part.variables[name] for name, part in parts.items()}
+        self.parts = parts
+
+
+def assumption(text: str, setting: str, kind: NoteKind = "guess") -> Note:
+    """A note that ends by naming the setting which overrides it."""
+    return Note(f"{text} Give {keyword(setting)} to change that.", kind, setting)
 
 
 @dataclass(frozen=True)
@@ -186,8 +206,10 @@ class Stacked:
         return np.stack([part[region[1:]] for part in self.parts[region[0]]], dtype=self.dtype)
 
 
-def too_large(what: str, limit: int) -> InputError:
-    return InputError(f"{what} is past the limit of {limit:,}. Save the signals in a plainer file.")
+def check_limit(what: str, value: int, limit: int) -> None:
+    if value > limit:
+        cure = "Save the signals in a plainer file."
+        raise InputError(f"{what} is past the limit of {limit:,}. {cure}")
 
 
 def as_rows(values: np.ndarray, counts: tuple[int, ...] | None) -> np.ndarray | None:

@@ -11,9 +11,9 @@ import re
 import struct
 import traceback
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from types import TracebackType
-from typing import Any
 
 from napari_pai.model.errors import Cancelled, InputError
 
@@ -57,48 +57,47 @@ class Locked(InputError):
     """Another program is writing the file."""
 
 
-class reading:
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[None]:
     """Turn the errors that are the fault of the file at `path` into an `InputError`."""
+    try:
+        yield
+    except (InputError, Cancelled, Warning):
+        raise
+    except MemoryError:
+        raise InputError(
+            f"There is not enough memory to read {path.name}. Close other programs, or save it as "
+            ".npy or HDF5, which are read in pieces."
+        ) from None
+    except Exception as error:
+        is_parsers = _came_from_a_parser(error.__traceback__)
+        if isinstance(error, OSError):
+            _blame_the_system(error, path, is_parsers)
+        if not is_parsers and not isinstance(error, (Damaged, *_PARSER_ERRORS)):
+            raise
+        refuse_impostor(path)
+        _refuse_headless(path)
+        detail = " ".join(str(error).split())[:150] or type(error).__name__
+        raise DamagedFile(
+            f"{path.name} is damaged, cut off or not what its extension says ({detail}). "
+            "Copy or export it again."
+        ) from error
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
 
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, _: Any, error: BaseException | None, trace: TracebackType | None) -> None:
-        if not isinstance(error, Exception) or isinstance(error, InputError | Cancelled | Warning):
-            return
-        path, is_parsers = self._path, _came_from_a_parser(trace)
-        if isinstance(error, OSError) and _HDF5_LOCK.search(str(error)):
-            raise Locked(
-                f"{path.name} is open for writing in another program, such as a notebook. Close "
-                "it there, or read a copy."
-            ) from None
-        if (
-            isinstance(error, OSError)
-            and error.errno
-            and (error.filename or not is_parsers or _is_refusal(error))
-        ):
-            # Windows says the same of a file that a spreadsheet has open.
-            rights = "its rights, and that no other program has it open"
-            raise InputError(
-                f"Cannot open {error.filename or path}: {os.strerror(error.errno)}. Check "
-                f"{rights if isinstance(error, PermissionError) else 'the path'}."
-            ) from None
-        if isinstance(error, MemoryError):
-            raise InputError(
-                f"There is not enough memory to read {path.name}. Close other programs, or save "
-                "it as .npy or HDF5, which are read in pieces."
-            ) from None
-        if is_parsers or isinstance(error, (Damaged, *_PARSER_ERRORS)):
-            refuse_impostor(path)
-            _refuse_headless(path)
-            detail = " ".join(str(error).split())[:150] or type(error).__name__
-            raise DamagedFile(
-                f"{path.name} is damaged, cut off or not what its extension says ({detail}). "
-                "Copy or export it again."
-            ) from error
+def _blame_the_system(error: OSError, path: Path, is_parsers: bool) -> None:
+    if _HDF5_LOCK.search(str(error)):
+        raise Locked(
+            f"{path.name} is open for writing in another program, such as a notebook. Close it "
+            "there, or read a copy."
+        ) from None
+    is_refusal = isinstance(error, FileNotFoundError | PermissionError)
+    if error.errno and (error.filename or is_refusal or not is_parsers):
+        # Windows says the same of a file that a spreadsheet has open.
+        rights = "its rights, and that no other program has it open"
+        raise InputError(
+            f"Cannot open {error.filename or path}: {os.strerror(error.errno)}. Check "
+            f"{rights if isinstance(error, PermissionError) else 'the path'}."
+        ) from None
 
 
 def _start_of(path: Path) -> bytes:
@@ -131,10 +130,6 @@ def refuse_impostor(path: Path) -> None:
         if start.startswith(mark) and path.suffix.lower() not in suffixes:
             ends = " or ".join(suffixes[:2])
             raise InputError(f"{path.name} is really {kind}. End its name in {ends}.") from None
-
-
-def _is_refusal(error: OSError) -> bool:
-    return isinstance(error, FileNotFoundError | PermissionError)
 
 
 def _came_from_a_parser(trace: TracebackType | None) -> bool:

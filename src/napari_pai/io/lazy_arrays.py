@@ -17,11 +17,12 @@ def is_one_chunk(source: ArraySource) -> bool:
     return math.prod(source.shape) * source.dtype.itemsize <= _CHUNK_BYTES
 
 
-def as_array(source: ArraySource, order: tuple[int, ...], cut: tuple[int, ...]) -> Array:
+def as_array(source: ArraySource, order: tuple[int, ...] = (), cut: tuple[int, ...] = ()) -> Array:
     """Return `source` with its axes in `order`; lazily, unless it is in memory already.
 
     Chunks are cut only along the axes `cut` of the result, the first of them most finely.
     """
+    order = order or tuple(range(len(source.shape)))
     source = source.whole() if hasattr(source, "whole") else source
     if isinstance(source, np.ndarray) or is_lazy(source):
         return np.transpose(source, order)  # type: ignore[arg-type]
@@ -40,10 +41,8 @@ def as_array(source: ArraySource, order: tuple[int, ...], cut: tuple[int, ...]) 
     if inside := interleaved_axes(*lengths):
         # Each read passes over all frames that lie side by side, so it takes many and parts them.
         axis = stored_order[inside[-1]]
-        read[axis], sizes[axis] = (
-            _LONGER_READS * sizes[axis],
-            max(1, sizes[axis] // _SHORTER_CHUNKS),
-        )
+        read[axis] = _LONGER_READS * sizes[axis]
+        sizes[axis] = max(1, sizes[axis] // _SHORTER_CHUNKS)
     array = da.from_array(
         _Indexed(source),
         tuple(read),
@@ -78,5 +77,4 @@ class _Indexed:
 
 def image_array(source: ArraySource) -> Array:
     """A stored image, in chunks of whole planes."""
-    axes = tuple(range(len(source.shape)))
-    return as_array(source, axes, axes[:-2])
+    return as_array(source, cut=tuple(range(len(source.shape) - 2)))

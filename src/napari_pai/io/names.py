@@ -89,6 +89,11 @@ def match(kind: Spelling, name: str) -> tuple[bool, str | None]:
     return (True, found["unit"]) if found else (False, None)
 
 
+def by_number(name: str) -> tuple[list[int], str]:
+    """A key for sorting that puts ch10 after ch9."""
+    return [int(digits) for digits in re.findall(r"\d{1,18}", name)], name
+
+
 def leaf(name: str) -> str:
     """The last part of a variable's path."""
     return re.split(r"[/.@]", name)[-1]

@@ -1,11 +1,9 @@
 """Handing one file to the reader of its format."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from napari_pai.io.atomic import is_zarr
-from napari_pai.io.contents import Contents
+from napari_pai.io.contents import Contents, Overrides
 from napari_pai.io.damage import reading, refuse_impostor
 from napari_pai.io.formats.decoding import is_binary
 from napari_pai.io.table import RAW, TEXT, format_of, suffixes
@@ -16,7 +14,7 @@ from napari_pai.model.settings import either, whole_numbers
 from napari_pai.model.wording import keyword
 
 
-def has_layout(overrides: Mapping[str, Any]) -> bool:
+def has_layout(overrides: Overrides) -> bool:
     return overrides.get("raw_shape") is not None or overrides.get("dtype") is not None
 
 
@@ -26,7 +24,7 @@ def is_raw(path: Path) -> bool:
     return path.is_file() and (entry in (None, RAW) or (entry is TEXT and is_binary(path)))
 
 
-def open_file(path: Path, overrides: Mapping[str, Any]) -> Contents:
+def open_file(path: Path, overrides: Overrides) -> Contents:
     with reading(path):
         if not path.stat().st_size and path.is_file():
             raise InputError(f"{path.name} is empty. Copy or export it again.")

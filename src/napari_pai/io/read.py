@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,13 +10,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from napari_pai.io.contents import Contents
+from napari_pai.io.contents import Contents, Overrides
 from napari_pai.io.damage import reading
 from napari_pai.io.gathering import PathOrPaths, as_paths, gather, scan_name
 from napari_pai.io.infer.draft import Draft, draft
 from napari_pai.io.infer.series import as_series
 from napari_pai.io.infer.several import as_detectors, as_traces, require_alike
-from napari_pai.io.infer.wavelengths import at_wavelengths
+from napari_pai.io.infer.wavelengths import assign_wavelengths
 from napari_pai.io.opening import has_layout, image_levels, open_file
 from napari_pai.io.setup_file import OVERRIDES, load_setup, named_file
 from napari_pai.io.side_files import places_from
@@ -106,26 +106,10 @@ def read(
     >>> [note.setting for note in scan.metadata.notes if note.is_guess]
     ['waves', 't0']
     """
-    keywords = {
-        "geometry": geometry,
-        "sampling_rate": sampling_rate,
-        "sound_speed": sound_speed,
-        "t0": t0,
-        "waves": waves,
-        "variable": variable,
-        "time_axis": time_axis,
-        "detector_axis": detector_axis,
-        "positions": positions,
-        "positions_unit": OVERRIDES["positions_unit"].check(positions_unit),
-        "dtype": dtype,
-        "raw_shape": shape,
-        "offset": offset,
-        "tissue": tissue,
-        "wavelengths": wavelengths,
-        "element_width": element_width,
-        "center_frequency": center_frequency,
-        "bandwidth": bandwidth,
-    }
+    keywords = dict(locals())  # Before any other local is bound: the arguments, by name.
+    del keywords["path"], keywords["setup"]
+    keywords["raw_shape"] = keywords.pop("shape")
+    OVERRIDES["positions_unit"].check(positions_unit)
     if geometry is not None and not isinstance(geometry, Geometry):
         raise InputError(f"geometry is {geometry!r}. Give one such as Ring(radius) or Line(pitch).")
     paths = as_paths(path)
@@ -135,7 +119,7 @@ def read(
     return scan
 
 
-def with_setup(overrides: Mapping[str, Any], setup: str | Path | None) -> dict[str, Any]:
+def with_setup(overrides: Overrides, setup: str | Path | None) -> dict[str, Any]:
     """The set-up file's values, overridden by those of `overrides` that are set."""
     given = {name: value for name, value in overrides.items() if value is not None}
     stored = {} if setup is None else load_setup(setup)
@@ -144,9 +128,8 @@ def with_setup(overrides: Mapping[str, Any], setup: str | Path | None) -> dict[s
             stored.pop(setting.name, None)
     if "positions" in given:
         stored.pop("positions_unit", None)
-    if "positions" in given or given.get("geometry", stored.get("geometry")) != stored.get(
-        "geometry"
-    ):
+    is_other_kind = "geometry" in given and given["geometry"] != stored.get("geometry")
+    if "positions" in given or is_other_kind:
         for name in ("geometry", "positions", *(setting.name for setting in GEOMETRY_SETTINGS)):
             stored.pop(name, None)
     return stored | given
@@ -161,7 +144,7 @@ class Opened:
     notes: list[Note]
 
 
-def open_scan(given: PathOrPaths, overrides: Mapping[str, Any]) -> Opened:
+def open_scan(given: PathOrPaths, overrides: Overrides) -> Opened:
     positions = overrides.get("positions")
     beside = [Path(positions)] if isinstance(positions, str | Path) else []
     files, notes = gather(as_paths(given), has_layout(overrides), beside)
@@ -204,7 +187,7 @@ def _naming(path: Path) -> Iterator[None]:
 
 def read_draft(
     given: PathOrPaths,
-    overrides: Mapping[str, Any],
+    overrides: Overrides,
     opened: Opened | None = None,
     *,
     loads_small: bool = False,
@@ -220,19 +203,17 @@ def read_draft(
         found = as_series(opened.files, _drafts(opened, name, overrides), overrides)
     if not found.missing:
         found.facts["tissue"] = overridden_tissue(found.facts.get("tissue"), overrides)
-        found = at_wavelengths(found, overrides.get("wavelengths"))
+        assign_wavelengths(found, overrides.get("wavelengths"))
     sources = [*opened.files, *(path for contents in opened.contents for path in contents.files)]
     sources += [Path(positions)] if isinstance(positions, str | Path) else []
     sources += [Path(outline)] if (outline := named_file("tissue", overrides)) else []
-    found.new_notes = (*opened.notes, *found.new_notes)
-    found.metadata = dataclasses.replace(
-        found.metadata.with_notes(opened.notes),
-        sources=tuple(str(path.absolute()) for path in sources),
-    )
+    found.add_notes(opened.notes)
+    names = tuple(str(path.absolute()) for path in sources)
+    found.metadata = dataclasses.replace(found.metadata, sources=names)
     return found
 
 
-def _drafts(opened: Opened, name: str, overrides: Mapping[str, Any]) -> list[Draft]:
+def _drafts(opened: Opened, name: str, overrides: Overrides) -> list[Draft]:
     """The first file settles which axis is time, so that a faint frame cannot differ."""
     drafts: list[Draft] = []
     for path, contents in zip(opened.files, opened.contents, strict=True):

@@ -39,6 +39,11 @@ def image_record(image: Image) -> dict[str, Any]:
     )
 
 
+def image_json(image: Image) -> str:
+    """For a comment in a file's header, where the record has to name itself."""
+    return json.dumps({KEY: image_record(image)})
+
+
 def scan_record(scan: Scan) -> dict[str, Any]:
     names = ["geometry", "coordinates", "tissue", "detector", *(s.name for s in SCAN_SETTINGS)]
     facts, metadata = {name: getattr(scan, name) for name in names}, scan.metadata
@@ -115,11 +120,8 @@ def _first_unit(settings: Mapping[str, Any]) -> str:
     if not isinstance(geometry := settings.get("geometry"), Geometry):
         return ""
     is_thin = geometry.ndim == 2 and settings.get("waves") == "3d"
-    return (
-        times_metres(ARBITRARY)
-        if is_thin and settings.get("method") != "delay-and-sum"
-        else ARBITRARY
-    )
+    is_integral = is_thin and settings.get("method") != "delay-and-sum"
+    return times_metres(ARBITRARY) if is_integral else ARBITRARY
 
 
 def scan_facts(record: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,8 +4,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from napari_pai.io.atomic import check_target, replacing
-from napari_pai.io.damage import reading
+from napari_pai.io.atomic import check_text_target, replacing
 from napari_pai.model.axes import FRAME, SLICE, WAVELENGTH
 from napari_pai.model.errors import InputError
 
@@ -20,21 +19,14 @@ _SHOWN = {
     (SLICE, "m"): ("mm", 1e-3),
     (FRAME, "s"): ("s", 1.0),
 }
-_AS_WRITTEN = re.compile(r"\ufeff(.*,)?label,.*size[^,]*,mean,std,min,max(,unit)?\r\n")
+_AS_WRITTEN = re.compile(rb"\xef\xbb\xbf(.*,)?label,.*size[^,\n]*,mean,std,min,max(,unit)?\r\n")
 
 
 def check_table_target(path: Path) -> None:
     """Refuse to replace anything but a table as we write it: another may be raw signals."""
     if path.suffix.lower() != ".csv":
         raise InputError(f"Cannot save a table as {path.name!r}. End the name in .csv.")
-    check_target(path)
-    if path.is_file() and path.stat().st_size:
-        with reading(path), path.open("rb") as file:
-            if not _AS_WRITTEN.fullmatch(file.readline(2**12).decode(errors="replace")):
-                raise InputError(
-                    f"{path} is not a table as napari-pai saves them, so it is not replaced. "
-                    "Choose another name, or remove it yourself."
-                )
+    check_text_target(path, "table", _AS_WRITTEN, 2**12)
 
 
 def write_table(table: "pd.DataFrame", path: Path) -> None:

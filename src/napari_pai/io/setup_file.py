@@ -3,12 +3,11 @@
 import json
 import re
 import tomllib
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from napari_pai.io.atomic import check_target, replacing
-from napari_pai.io.contents import too_large
+from napari_pai.io.atomic import check_text_target, replacing
+from napari_pai.io.contents import Overrides, check_limit
 from napari_pai.io.damage import reading
 from napari_pai.io.formats.decoding import decode
 from napari_pai.io.record import require_version
@@ -75,15 +74,14 @@ OVERRIDES = {
 _MOST_BYTES = 2**20
 # Earlier releases read all set-ups but those with a tissue or detector, whose keys they refuse.
 _VERSION = 1
-_AS_SAVED = re.compile(rb'format_version = \d+\r?\n(\w+ = (".*"|[-+.\w]+)\r?\n)*')
+_AS_SAVED = re.compile(rb'format_version = \d+\r?\n(\w+ = (".*"|[-+.\w]+)\r?\n)*\Z')
 
 
 def load_setup(path: str | Path) -> dict[str, Any]:
     """Read a set-up file's overrides, in SI units."""
     path = Path(path)
     with reading(path):
-        if path.stat().st_size > _MOST_BYTES:
-            raise too_large(f"The size of {path.name} in bytes", _MOST_BYTES)
+        check_limit(f"The size of {path.name} in bytes", path.stat().st_size, _MOST_BYTES)
         try:
             text = decode(path.read_bytes())
             stored = tomllib.loads(re.sub(r"\r\n?", "\n", text))
@@ -101,14 +99,12 @@ def load_setup(path: str | Path) -> dict[str, Any]:
             overrides[name] = OVERRIDES[name].parse(text)
         except InputError as error:
             raise InputError(f"{name} in {path.name}: {error}") from None
-    return overrides | {
-        name: str(path.parent / overrides[name])
-        for name in overrides
-        if named_file(name, overrides)
-    }
+        if named_file(name, overrides):
+            overrides[name] = str(path.parent / overrides[name])
+    return overrides
 
 
-def named_file(name: str, overrides: Mapping[str, Any]) -> str | None:
+def named_file(name: str, overrides: Overrides) -> str | None:
     """The override `name`, if it is the name of another file."""
     value = overrides.get(name)
     if name not in ("positions", "tissue") or not isinstance(value, str | Path):
@@ -116,7 +112,7 @@ def named_file(name: str, overrides: Mapping[str, Any]) -> str | None:
     return None if name == "tissue" and value in (FROM_MAP, NO_TISSUE) else str(value)
 
 
-def save_setup(overrides: Mapping[str, Any], path: str | Path) -> None:
+def save_setup(overrides: Overrides, path: str | Path) -> None:
     """Write the overrides that are set. Other files are named from the set-up's own folder."""
     path = Path(path)
     lines = [f"format_version = {_VERSION}"]
@@ -144,11 +140,4 @@ def _as_toml(value: Any) -> str:
 
 def check_setup_target(path: Path) -> None:
     """Refuse to replace anything but a set-up as `save_setup` wrote it, with no comment to lose."""
-    check_target(path)
-    if path.is_file() and path.stat().st_size:
-        with reading(path), path.open("rb") as file:
-            if not _AS_SAVED.fullmatch(file.read(_MOST_BYTES)):
-                raise InputError(
-                    f"{path} is not a set-up as napari-pai saves them, so it is not replaced. "
-                    "Choose another name, or remove it yourself."
-                )
+    check_text_target(path, "set-up", _AS_SAVED, _MOST_BYTES)

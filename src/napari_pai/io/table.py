@@ -1,12 +1,12 @@
 """The list of formats."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from napari_pai.io.columns.table import Table
-from napari_pai.io.contents import Contents, Written
+from napari_pai.io.contents import Contents, Overrides, Written
 from napari_pai.io.formats import (
     binary,
     figure,
@@ -40,7 +40,7 @@ class Format:
     """
 
     suffixes: tuple[str, ...]
-    open: Callable[[Path, Mapping[str, Any]], Contents] | None = None
+    open: Callable[[Path, Overrides], Contents] | None = None
     read_image: Callable[[Path], list[Image]] | None = None
     write_image: Callable[[Image, Path, Progress | None], None] | None = None
     write_scan: Callable[[Scan, Path, Progress | None], None] | None = None
@@ -84,10 +84,14 @@ FORMATS = (
     Format((".xlsx", ".xlsm"), workbook.open_workbook, read_tables=workbook.read_tables),
     Format((".tdms",), tdms.open_tdms, read_tables=tdms.read_tables),
     Format((".png",), write_image=png.write_image, written=png.written),
-    Format((".pdf",), write_image=figure.writer(".pdf"), written=figure.written),
-    Format((".svg",), write_image=figure.writer(".svg"), written=figure.written),
     *(
-        Format((end,), None, nifti.read_image, nifti.writer(end != ".nii"), written=nifti.written)
+        Format((end,), write_image=partial(figure.draw, end, figure.Look()), written=figure.written)
+        for end in (".pdf", ".svg")
+    ),
+    *(
+        Format(
+            (end,), None, nifti.read_image, partial(nifti.write_image, end), written=nifti.written
+        )
         for end in (".nii", ".nii.gz")
     ),
     RAW,

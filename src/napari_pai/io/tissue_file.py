@@ -1,12 +1,11 @@
 """A tissue as an image file: its sound speed where it is, and zero elsewhere."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from napari_pai.execution.run import loaded
+from napari_pai.io.contents import Overrides
 from napari_pai.io.opening import image_levels
 from napari_pai.model.errors import InputError
 from napari_pai.model.tissue import FROM_MAP, NO_TISSUE, Tissue, with_settings
@@ -59,7 +58,7 @@ def read_tissue(path: str | Path, sound_speed: float | None = None) -> Tissue:
     return with_settings(tissue, image.settings)
 
 
-def overridden_tissue(own: Tissue | None, overrides: Mapping[str, Any]) -> Tissue | None:
+def overridden_tissue(own: Tissue | None, overrides: Overrides) -> Tissue | None:
     """A scan's `own` tissue, or the one that `overrides` give, with speed and attenuation."""
     given = None if overrides.get("tissue") == FROM_MAP else overrides.get("tissue")
     if isinstance(given, str | Path):

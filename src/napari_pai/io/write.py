@@ -59,7 +59,9 @@ def write(
     if hasattr(scan_or_image, "to_csv"):
         return write_table(scan_or_image, Path(path))
     if isinstance(scan_or_image, Tissue):
-        check_tissue_name(Path(path))
+        if not (entry := format_of(Path(path))) or not entry.read_image:
+            name = Path(path).name
+            raise InputError(f"{name} would not keep the tissue's grid. End the name in .ome.tif.")
         scan_or_image = scan_or_image.to_image()
     if not isinstance(scan_or_image, Scan | Image):
         raise InputError(
@@ -67,13 +69,6 @@ def write(
         )
     kind = "scan" if isinstance(scan_or_image, Scan) else "image"
     write_with(writer_for(Path(path), kind), scan_or_image, Path(path), progress)
-
-
-def check_tissue_name(path: Path) -> None:
-    if not getattr(format_of(path), "read_image", None) or not getattr(
-        format_of(path), "write_image", None
-    ):
-        raise InputError(f"{path.name} would not keep the tissue's grid. End the name in .ome.tif.")
 
 
 def write_with(

@@ -10,10 +10,10 @@ from napari_pai.io.columns.headings import Heading, as_quantities, heading_of
 from napari_pai.io.columns.margins import is_numbering
 from napari_pai.io.columns.ramps import even_ramp
 from napari_pai.io.columns.table import Table
+from napari_pai.io.contents import assumption
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note
 from napari_pai.model.unit_names import size_of
-from napari_pai.model.wording import keyword
 
 _STATED_UNIT = re.compile(r"(?i)(?:\bunits?\W+|\bin +|[(\[])([^\W\d]+)")
 _CURE = "Head the columns x, y and z, or angle and radius, with their units."
@@ -61,7 +61,8 @@ def places_in(table: Table) -> Places:
     numbers = next(
         (named[role] for role in ("channel", "detector", "index") if role in named), None
     )
-    wiring = [one for one in columns if not one[0].role and one[0].text and _is_shuffled(one[1])]
+    unknown = [one for one in columns if not one[0].role and one[0].text]
+    wiring = [one for one in unknown if _is_count(one[1]) and (np.diff(one[1]) < 0).any()]
     if wiring and "channel" not in named and not any(wiring[0] is one for one in named.values()):
         numbers = wiring[0]
         text = f"The column {numbers[0].text!r} is assumed to give each detector's trace."
@@ -82,10 +83,6 @@ def _is_count(numbers: np.ndarray) -> bool:
     return bool(
         is_numbering(numbers) and np.ptp(numbers) == len(numbers) - 1 and numbers.min() <= 1
     )
-
-
-def _is_shuffled(numbers: np.ndarray) -> bool:
-    return _is_count(numbers) and bool((np.diff(numbers) < 0).any())
 
 
 def _by_role(columns: list[Column]) -> dict[str, Column]:
@@ -180,6 +177,5 @@ def in_radians(angles: np.ndarray, heading: Heading, notes: list[Note]) -> np.nd
     is_degrees = np.ptp(angles) > 1.05 * math.tau
     unit = "degrees" if is_degrees else "radians"
     text = f"{heading.text} has no known unit, and is taken as {unit}."
-    cure = f"Give {keyword('angle_step')} to change that."
-    notes.append(Note(f"{text} {cure}", "likely" if is_degrees else "guess", "angle_step"))
+    notes.append(assumption(text, "angle_step", "likely" if is_degrees else "guess"))
     return np.radians(angles, dtype=float) if is_degrees else angles.astype(float)

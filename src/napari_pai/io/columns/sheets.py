@@ -29,12 +29,9 @@ def contents_of(
         else:
             signals[name] = table
     parts = {name: signals_in(table, format, name) for name, table in _joined(signals).items()}
-    for part in parts.values():
-        part.variables = shared | part.variables
-    if len(parts) == 1:
-        return next(iter(parts.values()))
-    variables = shared | {name: part.variables[name] for name, part in parts.items()}
-    return Contents(format, variables, parts=parts)
+    contents = Contents(format, shared)
+    contents.add_parts(parts)
+    return next(iter(parts.values())) if len(parts) == 1 else contents
 
 
 def _joined(tables: dict[str, Table]) -> dict[str, Table]:
@@ -43,13 +40,10 @@ def _joined(tables: dict[str, Table]) -> dict[str, Table]:
     if len(tables) < 2 or len(kinds) > 1:
         return tables
     (name, first), *_, (last, _) = tables.items()
-    is_timed = first.timing or signals_in(_copied(first), "").time_axis == 0
+    trial = dataclasses.replace(first, values=first.values.copy())
+    is_timed = first.timing or signals_in(trial, "").time_axis == 0
     if not is_timed or any(table.headings != first.headings for table in tables.values()):
         return tables
     values = np.concatenate([table.values for table in tables.values()])
     joined = dataclasses.replace(first, values=values, segment=first.segment or len(first.values))
     return {f"{name} to {last}": dataclasses.replace(joined, row_names=[])}
-
-
-def _copied(table: Table) -> Table:
-    return dataclasses.replace(table, values=table.values.copy())

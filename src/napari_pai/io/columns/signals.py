@@ -15,7 +15,6 @@ from napari_pai.io.columns.table import Table, stated_numbers
 from napari_pai.io.columns.timing import read_times, restart_period, take_timing
 from napari_pai.io.contents import Contents
 from napari_pai.model.errors import InputError
-from napari_pai.model.notes import Note
 
 _NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)")
 _PLACES = ("angle", "x", "y", "z", "radius")
@@ -32,7 +31,7 @@ def signals_in(table: Table, format: str, name: str = "table") -> Contents:
     contents = Contents(format, {**stated_numbers(table.preamble)}, name, notes=list(table.notes))
     values, headings, row_names = table.values, table.headings, table.row_names
     if row_names:
-        contents.notes.append(Note("The first column names the rows.", "inferred"))
+        contents.note("The first column names the rows.", "inferred")
     if table.timing:
         take_timing(*table.timing, _PRINTED, "The header", contents)
         contents.time_axis = 0
@@ -120,7 +119,7 @@ def _as_segments(values: np.ndarray, period: int, contents: Contents) -> np.ndar
     segments = values.reshape(count, period, -1).swapaxes(1, 2)
     is_single = segments.shape[1] == 1
     text = f"The {count} acquisitions that follow one another are"
-    contents.notes.append(Note(f"{text} {'detectors' if is_single else 'frames'}.", "inferred"))
+    contents.note(f"{text} {'detectors' if is_single else 'frames'}.", "inferred")
     contents.time_axis, contents.channels = 1 if is_single else 2, []
     return segments[:, 0] if is_single else segments
 
@@ -133,12 +132,12 @@ def _read_places(
         name = f"The {kind} {margin.heading.text!r}" if margin.heading.text else f"The first {kind}"
         if margin.role == "monotonic":
             text = f"{name} never turns back, and is assumed to be no signal. If it is time,"
-            contents.notes.append(Note(f"{text} it is uneven: resample the signals.", "guess"))
+            contents.note(f"{text} it is uneven: resample the signals.", "guess")
         elif margin.role == "detector" and (np.diff(margin.values) < 0).any():
             text = f"{name} is out of order, and the file's order is assumed to be right. If it"
-            contents.notes.append(Note(f"{text} is not, sort the table by it.", "guess"))
+            contents.note(f"{text} is not, sort the table by it.", "guess")
         elif margin.role == "reading":
-            contents.notes.append(Note(f"{name} is no detector's, and is left out.", "inferred"))
+            contents.note(f"{name} is no detector's, and is left out.", "inferred")
         elif margin.role == "ramp" and _may_be_degrees(margin.values):
             contents.variables[f"the first {kind}/angles"] = margin.values.copy()
         elif margin.role == "angle":
@@ -150,7 +149,7 @@ def _read_places(
     placed = [margin for margin in margins if margin.role in _PLACES]
     if any(margin.is_guess for margin in placed):
         text = f"The first two {kind}s lie on a circle, and are taken as the detectors' x and y."
-        contents.notes.append(Note(f"{text} If they are signals, give them headings.", "guess"))
+        contents.note(f"{text} If they are signals, give them headings.", "guess")
     if {"x"} <= (roles := {margin.role for margin in placed}) or {"angle", "radius"} <= roles:
         columns = np.column_stack([margin.values for margin in placed])
         places = places_in(Table(columns, [margin.heading.text for margin in placed]))
@@ -171,7 +170,7 @@ def _in_one_unit(columns: np.ndarray, contents: Contents) -> None:
     if len(set(sizes)) > 1:
         columns *= np.round(np.divide(sizes, min(sizes)))
         text = f"The channels' units differ, and all are converted to {_VOLTS[min(sizes)]}."
-        contents.notes.append(Note(text, "inferred"))
+        contents.note(text, "inferred")
 
 
 def _warn_of_order(kind: str, labels: list[str], contents: Contents) -> None:
@@ -185,5 +184,5 @@ def _warn_of_order(kind: str, labels: list[str], contents: Contents) -> None:
                 f"{earlier[0]!r} comes before {later[0]!r}, and the file's order is assumed to be "
                 f"right. If it is not, sort the {kind} by number."
             )
-            contents.notes.append(Note(text, "guess"))
+            contents.note(text, "guess")
             return

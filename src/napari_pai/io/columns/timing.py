@@ -4,9 +4,8 @@ import numpy as np
 
 from napari_pai.io.columns.margins import Margin
 from napari_pai.io.columns.ramps import Ramp, even_ramp, rate_of, rounded_ramp
-from napari_pai.io.contents import Clock, Contents
+from napari_pai.io.contents import Clock, Contents, assumption
 from napari_pai.model.errors import InputError
-from napari_pai.model.notes import Note
 from napari_pai.model.units import show
 from napari_pai.model.wording import keyword
 
@@ -24,7 +23,7 @@ def take_timing(
     contents.facts["sampling_rate"] = rate_of(step, uncertainty)
     contents.facts["t0"] = float(f"{start:.12g}")
     text = f"{source} gives the sampling rate and {keyword('t0')}."
-    contents.notes.append(Note(text, "inferred", "sampling_rate"))
+    contents.note(text, "inferred", "sampling_rate")
 
 
 def read_times(margins: list[Margin], kind: str, contents: Contents) -> bool:
@@ -41,7 +40,7 @@ def read_times(margins: list[Margin], kind: str, contents: Contents) -> bool:
         if 0 < ramp.step < _SURELY_SECONDS:
             return _read_named(margin, ramp, kind, contents)
         text = f"A {kind} that goes in steps of {ramp.step:.4g} is no signal."
-        contents.notes.append(Note(text, "inferred"))
+        contents.note(text, "inferred")
         if ramp.step > 0 and abs(ramp.step - 1) > 1e-6:
             length = len(margin.values)
             contents.clocks.append(Clock(f"the first {kind}", length, ramp.start, ramp.step))
@@ -86,7 +85,7 @@ def _read_named(margin: Margin, ramp: Ramp, kind: str, contents: Contents) -> bo
     size, source = margin.heading.size("s"), f"the time {kind}"
     if ramp.step * (size or 0) > SLOWEST_STEP:
         text = f"{source.capitalize()} goes in steps of {ramp.step * (size or 0):.3g} s, too slow"
-        contents.notes.append(Note(f"{text} for sound, and is left out.", "inferred"))
+        contents.note(f"{text} for sound, and is left out.", "inferred")
         return False
     if ramp.uncertainty > _MOST_UNCERTAINTY and not even_ramp(margin.values):
         if "t0" not in contents.facts:
@@ -106,11 +105,11 @@ def _read_named(margin: Margin, ramp: Ramp, kind: str, contents: Contents) -> bo
 
 def _warn_of_rounding(start: float, source: str, contents: Contents) -> None:
     text = f"{source.capitalize()} has too few digits to give"
-    contents.notes.append(Note(f"{text} the sampling rate.", "guess", "sampling_rate"))
+    contents.note(f"{text} the sampling rate.", "guess", "sampling_rate")
     if start:
         contents.facts["t0"] = float(start)
-        cure = f"{show(start, 's')} is assumed. Give {keyword('t0')} to change that."
-        contents.notes.append(Note(f"{text} the exact start, and {cure}", "guess", "t0"))
+        text = f"{text} the exact start, and {show(start, 's')} is assumed."
+        contents.notes.append(assumption(text, "t0"))
 
 
 def restart_period(times: np.ndarray) -> int | None:

@@ -3,7 +3,7 @@
 import io
 import math
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,9 +18,10 @@ from napari_pai.io.contents import (
     Contents,
     NeedsOverride,
     OnDisk,
+    Overrides,
     Written,
+    check_limit,
     is_numeric,
-    too_large,
 )
 from napari_pai.io.damage import Damaged, reading
 from napari_pai.io.listing import is_clutter
@@ -78,11 +79,11 @@ def needs_layout(path: Path) -> NeedsOverride:
     )
 
 
-def open_raw(path: Path, overrides: Mapping[str, Any]) -> Contents:
+def open_raw(path: Path, overrides: Overrides) -> Contents:
     if overrides.get("dtype") is None or overrides.get("shape") is None:
         raise needs_layout(path)
     try:
-        dtype = np.dtype(overrides["dtype"])
+        dtype: np.dtype = np.dtype(overrides["dtype"])
     except (TypeError, ValueError, SyntaxError):
         dtype = np.dtype(object)
     if not is_numeric(dtype):
@@ -100,7 +101,7 @@ def open_raw(path: Path, overrides: Mapping[str, Any]) -> Contents:
             f"{source.spare_bytes:,} bytes are left after the samples. If the signals look like "
             f"noise or lean over, {keyword('raw_shape')} or {keyword('offset')} is wrong."
         )
-        contents.notes.append(Note(text, "unused"))
+        contents.note(text, "unused")
     return contents
 
 
@@ -112,7 +113,7 @@ def npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     return header
 
 
-def open_npy(path: Path, overrides: Mapping[str, Any]) -> Contents:
+def open_npy(path: Path, overrides: Overrides) -> Contents:
     with path.open("rb") as file:
         shape, fortran, dtype = npy_header(file)
         offset = file.tell()
@@ -146,13 +147,12 @@ class _Member:
         return self.whole()[region]
 
 
-def open_npz(path: Path, overrides: Mapping[str, Any]) -> Contents:
+def open_npz(path: Path, overrides: Overrides) -> Contents:
     variables: dict[str, ArraySource] = {}
     notes = []
     with zipfile.ZipFile(path) as archive:
         names = [name for name in archive.namelist() if name.endswith(".npy")]
-        if len(names) > MOST_VARIABLES:
-            raise too_large("The number of variables", MOST_VARIABLES)
+        check_limit("The number of variables", len(names), MOST_VARIABLES)
         for name in (name for name in names if not is_clutter(Path(name))):
             with archive.open(name) as file:
                 shape, _, dtype = npy_header(file)

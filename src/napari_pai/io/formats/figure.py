@@ -2,9 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -47,11 +45,7 @@ class _Panel:
     values: np.ndarray
 
 
-def writer(suffix: str) -> Callable[[Image, Path, Progress | None], None]:
-    return partial(draw, Look(), suffix)
-
-
-def draw(look: Look, suffix: str, image: Image, path: Path, progress: Progress | None) -> None:
+def draw(suffix: str, look: Look, image: Image, path: Path, progress: Progress | None) -> None:
     from matplotlib import colormaps, colors
     from matplotlib.figure import Figure
 
@@ -61,10 +55,8 @@ def draw(look: Look, suffix: str, image: Image, path: Path, progress: Progress |
     panels, depths = _panels(image, look, progress)
     everything = np.concatenate([panel.values.ravel() for panel in panels])
     limits = look.limits or image.settings.get(CONTRAST) or contrast_limits(everything, image.unit)
-    levels, lengths = (
-        colors.Normalize(limits[0], limits[1], clip=True),
-        np.multiply(image.grid.shape, image.grid.spacing),
-    )
+    levels = colors.Normalize(limits[0], limits[1], clip=True)
+    lengths = np.multiply(image.grid.shape, image.grid.spacing)
     shapes = [
         np.clip(np.divide(*lengths[list(one.axes)]), 1 / _MOST_ASPECT, _MOST_ASPECT)
         for one in panels

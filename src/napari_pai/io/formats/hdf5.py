@@ -2,13 +2,11 @@
 
 import json
 import re
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from napari_pai.execution.stream import fill, image_pieces
 from napari_pai.io import record
-from napari_pai.io.contents import Contents, Written, outermost
+from napari_pai.io.contents import Contents, Overrides, Written, outermost
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats import ipasc, ipasc_writer, kwave, patato, simpa
 from napari_pai.io.formats.hdf5_tree import Tree, open_file
@@ -20,7 +18,7 @@ _RECORD = f"image@{record.KEY}"
 _PARTS = rf"image(@({record.KEY}|spacing_m|origin_m|element_size_um))?"
 
 
-def open_hdf5(path: Path, overrides: Mapping[str, Any]) -> Contents:
+def open_hdf5(path: Path, overrides: Overrides) -> Contents:
     tree = Tree(path)
     if _RECORD in tree.texts:
         raise record.holds_an_image()
@@ -65,9 +63,6 @@ def write_image(image: Image, path: Path, progress: Progress | None) -> None:
         dataset = file.create_dataset("image", image.data.shape, image.data.dtype)
         fill(dataset, stream)
         dataset.attrs[record.KEY] = json.dumps(record.image_record(image))
-        dataset.attrs["spacing_m"], dataset.attrs["origin_m"] = (
-            image.grid.spacing,
-            image.grid.origin,
-        )
+        dataset.attrs.update(spacing_m=image.grid.spacing, origin_m=image.grid.origin)
         # The pixel size as Fiji and ilastik look for it.
         dataset.attrs["element_size_um"] = [1.0, *(s * 1e6 for s in image.grid.spacing)][-3:]

@@ -11,8 +11,8 @@ from napari_pai.io.contents import (
     MOST_NESTING,
     MOST_VARIABLES,
     OnDisk,
+    check_limit,
     is_numeric,
-    too_large,
 )
 from napari_pai.io.formats.lookup import Lookup
 from napari_pai.io.mapping import (
@@ -68,13 +68,6 @@ def _plain_offset(dataset: Any, path: Path) -> int | None:
     )
 
 
-def _lies_elsewhere(item: Any) -> bool:
-    import h5py
-
-    layout = item.get_create_plist()
-    return bool(layout.get_external_count() or layout.get_layout() == h5py.h5d.VIRTUAL)
-
-
 def open_file(path: Path) -> Any:
     import h5py
 
@@ -109,17 +102,15 @@ class Tree(Lookup):
     def _group(self, group: Any, prefix: str, depth: int) -> None:
         import h5py
 
-        if depth > MOST_NESTING:
-            raise too_large("The file's nesting", MOST_NESTING)
-        self._counted(len(group))
+        check_limit("The file's nesting", depth, MOST_NESTING)
+        self._count += len(group)
+        check_limit("The number of variables", self._count, MOST_VARIABLES)
         if h5py.h5a.get_num_attrs(group):
             self._attributes(h5py.Group(group), prefix.rstrip("/"))
         # h5py's own objects take half a millisecond each, and IPASC has several a detector.
         for stored in group:
-            name, kind = (
-                prefix + stored.decode(errors="replace"),
-                group.links.get_info(stored).type,
-            )
+            name = prefix + stored.decode(errors="replace")
+            kind = group.links.get_info(stored).type
             if kind != h5py.h5l.TYPE_HARD:
                 # A soft link's target is reached by its own name, if it is in this file.
                 self.skipped += [name] if kind == h5py.h5l.TYPE_EXTERNAL else []
@@ -132,44 +123,34 @@ class Tree(Lookup):
             elif info.type == h5py.h5o.TYPE_DATASET:
                 self._dataset(h5py.h5d.open(group, stored), name)
 
-    def _counted(self, more: int) -> None:
-        self._count += more
-        if self._count > MOST_VARIABLES:
-            raise too_large("The number of variables", MOST_VARIABLES)
-
     def _dataset(self, item: Any, name: str) -> None:
         import h5py
 
         if (shape := item.shape) is None:
             return
-        if _lies_elsewhere(item):
+        storage = item.get_create_plist()
+        if storage.get_external_count() or storage.get_layout() == h5py.h5d.VIRTUAL:
             self.skipped.append(name)
             return
         if h5py.h5a.get_num_attrs(item):
             self._attributes(h5py.Dataset(item), name)
-        dtype = item.dtype
-        is_few = math.prod(shape) <= _SMALL and sorted((0, 0, *shape))[-2] < 4
+        dtype, size = item.dtype, math.prod(shape)
+        is_few = size <= _SMALL and sorted((0, 0, *shape))[-2] < 4
         if is_few and is_numeric(dtype):
             self.variables[name] = values = np.zeros(shape, dtype)
             if values.size:
                 item.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
-        elif math.prod(shape) == 1 and h5py.check_string_dtype(dtype):
+        elif size == 1 and h5py.check_string_dtype(dtype):
             item.read(h5py.h5s.ALL, h5py.h5s.ALL, values := np.zeros(shape, dtype))
             self._value(name, values)
-        else:
-            self._other_dataset(h5py.Dataset(item), dtype, name)
-
-    def _other_dataset(self, dataset: Any, dtype: np.dtype, name: str) -> None:
-        import h5py
-
-        if is_numeric(_number_type(dtype)):
-            self.variables[name] = Dataset(self.path, name, dataset)
-        elif dtype.kind == "b" and dataset.size == 1:
-            self.flags[name] = bool(dataset[()])
-        elif h5py.check_ref_dtype(dtype) is h5py.Reference and dataset.size <= MOST_VARIABLES:
+        elif is_numeric(_number_type(dtype)):
+            self.variables[name] = Dataset(self.path, name, h5py.Dataset(item))
+        elif dtype.kind == "b" and size == 1:
+            self.flags[name] = bool(h5py.Dataset(item)[()])
+        elif h5py.check_ref_dtype(dtype) is h5py.Reference and size <= MOST_VARIABLES:
             self._targets[name] = [
-                h5py.h5o.get_info(h5py.h5r.dereference(reference, dataset.id)).addr
-                for reference in dataset[()].ravel()
+                h5py.h5o.get_info(h5py.h5r.dereference(reference, item)).addr
+                for reference in h5py.Dataset(item)[()].ravel()
                 if reference
             ]
 

@@ -1,6 +1,5 @@
 """IPASC, the exchange format of the International Photoacoustic Standardisation Consortium."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,9 @@ from napari_pai.io.contents import ArraySource, Contents, as_rows, load
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.hdf5_tree import Tree
 from napari_pai.io.formats.ipasc_edits import with_edits
-from napari_pai.io.formats.ipasc_poses import with_poses
+from napari_pai.io.formats.ipasc_poses import apply_poses
 from napari_pai.io.formats.lookup import Lookup
-from napari_pai.io.names import leaf
+from napari_pai.io.names import by_number, leaf
 from napari_pai.model.axes import FRAME, WAVELENGTH
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note, NoteKind
@@ -84,17 +83,16 @@ def parse(file: Lookup) -> Contents | None:
     }
     facts["depth_axis"] = _depth_axis(file.variables, facts, notes)
     contents = Contents(
-        "IPASC", file.variables, name, order, facts=facts, notes=notes, searchable=False
+        "IPASC", dict(file.variables), name, order, facts=facts, notes=notes, searchable=False
     )
-    return with_poses(contents, fields)
+    apply_poses(contents, fields)
+    return contents
 
 
 def _positions(variables: dict[str, ArraySource], shape: tuple[int, ...]) -> np.ndarray | None:
     """From one table, or from a field for each detector."""
     names = [name for name in variables if leaf(name) == "detector_position"]
-    # detection_element_10 comes after detection_element_9.
-    names.sort(key=lambda name: ([int(digits) for digits in re.findall(r"\d{1,18}", name)], name))
-    rows = [load(variables[name]).squeeze() for name in names]
+    rows = [load(variables[name]).squeeze() for name in sorted(names, key=by_number)]
     if len(rows) == 1 and rows[0].ndim == 2:
         return as_rows(rows[0], shape)
     if len({row.shape for row in rows}) > 1:

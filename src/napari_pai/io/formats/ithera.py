@@ -3,14 +3,12 @@
 import base64
 import binascii
 import math
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from napari_pai.io.contents import MOST_TEXT_BYTES, Contents, too_large
+from napari_pai.io.contents import MOST_TEXT_BYTES, Contents, Overrides, check_limit
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.binary import Mapped
 from napari_pai.io.formats.msot import first_whole, in_slices, scanner_facts
@@ -18,7 +16,6 @@ from napari_pai.io.formats.xml import parse_xml
 from napari_pai.io.listing import is_clutter
 from napari_pai.model.axes import FRAME
 from napari_pai.model.errors import InputError
-from napari_pai.model.notes import Note
 
 _PREFIXES = {"G": 1e9, "M": 1e6, "k": 1e3, "c": 1e-2, "m": 1e-3, "u": 1e-6, "n": 1e-9}
 
@@ -37,9 +34,8 @@ def _beside(path: Path, suffix: str) -> Path | None:
     return companion(path, suffix) or (alike[0] if len(scans) == len(alike) == 1 else None)
 
 
-def open_msot(path: Path, overrides: Mapping[str, Any]) -> Contents:
-    if path.stat().st_size > MOST_TEXT_BYTES:
-        raise too_large(f"The size of {path.name} in bytes", MOST_TEXT_BYTES)
+def open_msot(path: Path, overrides: Overrides) -> Contents:
+    check_limit(f"The size of {path.name} in bytes", path.stat().st_size, MOST_TEXT_BYTES)
     root = parse_xml(path.read_bytes())
     positions = [
         [_number(value.text) for value in projection.findall(".//{*}VALUE")]
@@ -79,10 +75,10 @@ def open_msot(path: Path, overrides: Mapping[str, Any]) -> Contents:
     contents = Contents("iThera", {"data": source}, "data", (0, 1, 2, 3), facts=facts)
     if spare:
         text = f"The last {spare} shots are an unfinished sweep, and are left out."
-        contents.notes.append(Note(text, "unused"))
+        contents.note(text, "unused")
     if response and facts["impulse_response"] is None:
         text = f"{response.name} is not as long as a trace, and is not used."
-        contents.notes.append(Note(text, "unused"))
+        contents.note(text, "unused")
     contents.files = [samples, *filter(None, [response])]
     return in_slices(contents, _of_each(shots[::n_wavelengths], "Z-POS"))
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pai.io.contents import ArraySource, Contents, load
+from napari_pai.io.contents import ArraySource, Contents, assumption, load
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.hdf5_tree import Tree
 from napari_pai.io.formats.lookup import Lookup
@@ -32,7 +32,7 @@ def from_tree(tree: Tree) -> Contents | None:
         return None
     shape = [int(size or 0) for size in sizes][: 2 if sizes[2] == 1 else 3]
     # A list of sensors is (1, time, sensor), and a cuboid of them (time, z, y, x).
-    stored = as_array(source, tuple(range(len(source.shape))), ())
+    stored = as_array(source)
     signals = stored[0].T if len(source.shape) == 3 else np.moveaxis(stored, 0, -1)
     signals = signals.reshape(-1, signals.shape[-1])
     facts: dict[str, Any] = {
@@ -43,11 +43,10 @@ def from_tree(tree: Tree) -> Contents | None:
         "unit": "Pa",
     }
     text = "The sound speed is c_ref, which in a medium that is not uniform is the highest."
-    notes = [Note(f"{text} Give {keyword('sound_speed')} to change that.", "likely", "sound_speed")]
+    notes = [assumption(text, "sound_speed", "likely")]
     if steps < (tree.number("Nt") or 0):
-        notes.append(
-            Note(f"The simulation stopped after {steps:g} steps; the rest is zeros.", "limit")
-        )
+        text = f"The simulation stopped after {steps:g} steps; the rest is zeros."
+        notes.append(Note(text, "limit"))
     spacing = [float(f"{tree.number(f'd{axis}') or 0:.7g}") for axis in "xyz"[: len(shape)]]
     if (points := _recorded_points(tree, shape)) is not None and all(spacing):
         facts |= _placed(points, shape, spacing)
@@ -98,16 +97,14 @@ def add_sensors(contents: Contents) -> None:
     if not fitting:
         return
     text = f"The traces are in the column-wise order of {name}."
-    if (
-        mask.ndim == 2
-        and (by_angle := _order_if_sorted(points, mask.shape, fitting[0])) is not None
-    ):
+    by_angle = _order_if_sorted(points, mask.shape, fitting[0]) if mask.ndim == 2 else None
+    if by_angle is not None:
         points = points[by_angle]
         text = (
             "The traces are taken as sorted by angle, as reorderSensorData leaves them: in the "
             f"order of {name}, neighbours would differ more."
         )
-    contents.notes.append(Note(text, "inferred"))
+    contents.note(text, "inferred")
     contents.facts["waves"] = f"{mask.ndim}d"
     by_leaf = Lookup({leaf(key): source for key, source in variables.items()}, {})
     spacing = [by_leaf.number(f"d{axis}", "dx") or 0.0 for axis in "xyz"[: mask.ndim]]
@@ -115,7 +112,7 @@ def add_sensors(contents: Contents) -> None:
         contents.facts |= _placed(points, mask.shape, spacing)
     elif mask.ndim == 2:
         text = f"{name} is not used for positions, since the grid's dx is not in the file."
-        contents.notes.append(Note(text, "guess", "geometry"))
+        contents.note(text, "guess", "geometry")
     if mask.ndim == 2 and np.ptp(points, axis=0).all():
         # A ring that the user describes gets its angles from these.
         x, y = (points - _centre_of(points)).T

@@ -1,6 +1,5 @@
 """What iThera's own files share with PATATO's, whose data comes from those scanners."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from napari_pai.io.contents import Contents
 from napari_pai.io.lazy_arrays import as_array
 from napari_pai.model.axes import FRAME, SLICE, WAVELENGTH
-from napari_pai.model.notes import Note
 
 # The pixel that these scanners' own software uses; it suits their band of about 7 MHz.
 _PIXEL = 75e-6
@@ -31,9 +29,15 @@ def first_whole(*candidates: np.ndarray | None) -> Any:
     return next(whole, ())
 
 
+def as_slices(contents: Contents, places: np.ndarray, text: str) -> None:
+    """Make each index of the first axis a slice, at its place in metres."""
+    contents.facts |= {"leading_axes": (SLICE, WAVELENGTH), "coordinates": {SLICE: places}}
+    contents.note(text, "inferred")
+
+
 def in_slices(contents: Contents, heights: np.ndarray | None) -> Contents:
     """Tell slices from repetitions in (sweep, wavelength, ...), by each sweep's height in mm."""
-    name, facts = str(contents.signals), dict(contents.facts)
+    name, facts = str(contents.signals), contents.facts
     source = contents.variables[name]
     if heights is None or heights.shape != source.shape[:1] or not np.isfinite(heights).all():
         return contents
@@ -46,22 +50,17 @@ def in_slices(contents: Contents, heights: np.ndarray | None) -> Contents:
     times = np.asarray(facts.get("coordinates", {}).get(FRAME, ()))
     text = f"The sweeps lie at {len(lowest)} heights, from {ranked[0]:g} to {ranked[-1]:g} mm"
     if len(sweeps[0]) == 1 or len(set(map(len, sweeps))) > 1:
-        facts |= {"leading_axes": (SLICE, WAVELENGTH), "coordinates": {SLICE: heights * 1e-3}}
-        note = Note(f"{text}, and are read as slices.", "inferred")
-        return dataclasses.replace(contents, facts=facts, notes=[*contents.notes, note])
+        as_slices(contents, heights * 1e-3, f"{text}, and are read as slices.")
+        return contents
     index = np.array(sweeps)
-    signals = as_array(source, (0, 1, 2, 3), (0, 1))[index.ravel()]
+    signals = as_array(source, cut=(0, 1))[index.ravel()]
     facts["leading_axes"] = SLICE, FRAME, WAVELENGTH
     facts["coordinates"] = {SLICE: heights[index[:, 0]] * 1e-3}
     if len(times) == len(heights):
         facts["coordinates"][FRAME] = times[index[0]]
     if np.size(facts["pulse_energies"]) == len(heights) * source.shape[1]:
         facts["pulse_energies"] = np.reshape(facts["pulse_energies"], source.shape[:2])[index]
-    note = Note(f"{text}, and are read as slices of {index.shape[1]} frames each.", "inferred")
-    return dataclasses.replace(
-        contents,
-        variables={**contents.variables, name: signals.reshape(*index.shape, *source.shape[1:])},
-        order=(0, 1, 2, 3, 4),
-        facts=facts,
-        notes=[*contents.notes, note],
-    )
+    contents.variables[name] = signals.reshape(*index.shape, *source.shape[1:])
+    contents.order = 0, 1, 2, 3, 4
+    contents.note(f"{text}, and are read as slices of {index.shape[1]} frames each.", "inferred")
+    return contents

@@ -8,8 +8,6 @@ import dataclasses
 import gzip
 import json
 import math
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -33,10 +31,6 @@ _METRES = {"meter": 1.0, "mm": 1e-3, "micron": 1e-6}
 _LONGEST_IN_VERSION_1 = 2**15 - 1
 
 
-def writer(is_packed: bool) -> Callable[[Image, Path, Progress | None], None]:
-    return partial(_write, is_packed)
-
-
 def _affine(image: Image) -> np.ndarray:
     """From a voxel's index to its place in mm. A flat image lies in the plane of its own axes."""
     grid, names = image.grid, spatial_axes(image)[::-1]
@@ -49,26 +43,23 @@ def _affine(image: Image) -> np.ndarray:
     return affine
 
 
-def _write(is_packed: bool, image: Image, path: Path, progress: Progress | None) -> None:
+def write_image(suffix: str, image: Image, path: Path, progress: Progress | None) -> None:
     import nibabel
 
     leading = image.data.shape[: -image.grid.ndim]
     shape = [*image.grid.shape[::-1], 1][:3] + [math.prod(leading)] * bool(leading)
-    header = (
-        nibabel.Nifti1Header if max(shape) <= _LONGEST_IN_VERSION_1 else nibabel.Nifti2Header
-    )()
-    dtype = np.dtype(
-        {"b1": "u1", "f2": "f4"}.get(image.data.dtype.str[1:], image.data.dtype.str[1:])
-    )
+    is_short, kind = max(shape) <= _LONGEST_IN_VERSION_1, image.data.dtype.str[1:]
+    header = nibabel.Nifti1Header() if is_short else nibabel.Nifti2Header()
+    dtype = np.dtype({"b1": "u1", "f2": "f4"}.get(kind, kind))
     header.set_data_dtype(dtype)
     header.set_data_shape(shape)
     header.set_xyzt_units("mm")
     header.set_qform(_affine(image), "scanner")
     header.set_sform(_affine(image), "scanner")
-    text = json.dumps({record.KEY: record.image_record(image)}).encode()
+    text = record.image_json(image).encode()
     header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", text))
     with (
-        gzip.open(path, "wb", compresslevel=1) if is_packed else path.open("wb") as file,
+        gzip.open(path, "wb", compresslevel=1) if suffix == ".nii.gz" else path.open("wb") as file,
         image_pieces(image, progress) as stream,
     ):
         header.write_to(file)
@@ -113,10 +104,8 @@ def read_image(path: Path) -> list[Image]:
     if stored and math.prod(record.shape_of(stored)) == data.size:
         ours = record.image_from(stored, data)
         # Another program may have moved it, and left our record in the header.
-        if (
-            np.allclose(_affine(ours), file.affine, 1e-5, 1e-6)
-            and data.shape[-2:] == ours.grid.shape[-2:]
-        ):
+        is_in_place = np.allclose(_affine(ours), file.affine, 1e-5, 1e-6)
+        if is_in_place and data.shape[-2:] == ours.grid.shape[-2:]:
             return [ours]
     name = path.name.removesuffix(".gz").removesuffix(".nii")
     return [dataclasses.replace(_placed(data, file, path), name=name)]
@@ -136,9 +125,7 @@ def _placed(data: Any, file: Any, path: Path) -> Image:
     steps, origin, sizes = steps[::-1], shift[::-1, 0], np.array(data.shape[lead:])
     data = data[(..., *(slice(None, None, int(np.sign(step))) for step in steps))]
     origin = np.minimum(origin, origin + steps * (sizes - 1))
-    notes = (
-        () if unit in _METRES else (Note("The file names no unit, and mm is assumed.", "guess"),)
-    )
+    no_unit = {"notes": (Note("The file names no unit, and mm is assumed.", "guess"),)}
     axes = (*["frame", *(f"axis {n}" for n in range(1, lead))][:lead], *"zyx")
     grid = Grid(sizes.tolist(), tuple(np.abs(steps)), tuple(origin))
-    return Image(data, grid, {"notes": notes} if notes else {}, axes=axes)
+    return Image(data, grid, {} if unit in _METRES else no_unit, axes=axes)

@@ -16,7 +16,7 @@ from napari_pai.execution.memory import require_memory
 from napari_pai.io.columns.sheets import contents_of
 from napari_pai.io.columns.table import Table
 from napari_pai.io.columns.timing import SLOWEST_STEP
-from napari_pai.io.contents import Contents
+from napari_pai.io.contents import Contents, Overrides
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.binary import Bounded
 from napari_pai.model.errors import InputError
@@ -27,7 +27,7 @@ from napari_pai.model.unit_names import size_of
 _SHORTEST_SEGMENT = 16
 
 
-def open_tdms(path: Path, overrides: Mapping[str, Any]) -> Contents:
+def open_tdms(path: Path, overrides: Overrides) -> Contents:
     tables, properties = _read(path)
     return contents_of(tables, "TDMS", {name: np.array(v) for name, v in properties.items()})
 

@@ -5,14 +5,21 @@ import html
 import json
 import math
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from napari_pai.execution.memory import require_memory
 from napari_pai.execution.stream import image_pieces
 from napari_pai.io import record
-from napari_pai.io.contents import MOST_VARIABLES, Contents, Stacked, Written, is_numeric, too_large
+from napari_pai.io.contents import (
+    MOST_VARIABLES,
+    Contents,
+    Overrides,
+    Stacked,
+    Written,
+    check_limit,
+    is_numeric,
+)
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.binary import Mapped
 from napari_pai.io.formats.ome import channel_names, ome_axes
@@ -62,7 +69,7 @@ def _samples(path: Path, file: Any, series: Any) -> Any:
     return series.asarray()
 
 
-def open_tiff(path: Path, overrides: Mapping[str, Any]) -> Contents:
+def open_tiff(path: Path, overrides: Overrides) -> Contents:
     with _open(path) as file:
         if _stored_record(file):
             raise record.holds_an_image()
@@ -85,8 +92,7 @@ def _appended(path: Path, file: Any, series: list[Any]) -> Contents:
     """Each write that appends to a file starts another series, or goes uncounted by ImageJ's."""
     import tifffile
 
-    if len(file.pages) > MOST_VARIABLES:
-        raise too_large("The number of pages", MOST_VARIABLES)
+    check_limit("The number of pages", len(file.pages), MOST_VARIABLES)
     if len({one.shape for one in series}) > 1 or len(series) == 1:
         pages = (page.aspage() for page in file.pages)
         series = [
@@ -117,12 +123,9 @@ def is_picture(path: Path) -> bool:
 
 def read_image(path: Path) -> list[Image]:
     with _open(path) as file:
-        stored = _stored_record(file)
-        return (
-            [record.image_from(stored, image_array(_samples(path, file, _series(file))))]
-            if stored
-            else []
-        )
+        if not (stored := _stored_record(file)):
+            return []
+        return [record.image_from(stored, image_array(_samples(path, file, _series(file))))]
 
 
 def written(path: Path) -> Written | None:
@@ -133,10 +136,6 @@ def written(path: Path) -> Written | None:
         return Written("image", [f"{spare} pages"] if spare > 0 else [])
 
 
-def _description(image: Image) -> str:
-    return json.dumps({record.KEY: record.image_record(image)})
-
-
 def write_image(image: Image, path: Path, progress: Progress | None) -> None:
     import tifffile
 
@@ -144,7 +143,7 @@ def write_image(image: Image, path: Path, progress: Progress | None) -> None:
     names = "ZYX"[-grid.ndim :]
     metadata: dict[str, Any] = {
         "axes": "".join(axes).upper(),
-        "Description": (before := _description(image)),
+        "Description": (before := record.image_json(image)),
     }
     if channels := channel_names(image):
         # XML has no control codes.
@@ -172,7 +171,7 @@ def write_image(image: Image, path: Path, progress: Progress | None) -> None:
             metadata={**metadata, "Plane": places},
         )
     # Computing a lazy image may have filled in its settings.
-    if (after := _description(image)) != before:
+    if (after := record.image_json(image)) != before:
         head, _, tail = re.split("</?Description>", tifffile.tiffcomment(path), maxsplit=2)
         xml = f"{head}<Description>{html.escape(after, quote=False)}</Description>{tail}"
         tifffile.tiffcomment(path, xml.encode())

@@ -51,14 +51,8 @@ def parse(file: Lookup) -> Contents | None:
         return values.ravel().tolist()
 
     groups: dict[tuple[float, ...], set[int]] = collections.defaultdict(set)
-    listed = (
-        ("startSample", 0),
-        ("endSample", 0),
-        ("bufnum", 1),
-        ("decimSampleRate", 0),
-        ("startDepth", 0),
-    )
-    for start, end, buffer, rate, depth in zip(*(each(*one) for one in listed), strict=True):
+    usual = {"startSample": 0, "endSample": 0, "bufnum": 1, "decimSampleRate": 0, "startDepth": 0}
+    for start, end, buffer, rate, depth in zip(*map(each, usual, usual.values()), strict=True):
         groups[buffer, end - start + 1, rate, depth].add(int(start) - 1)
     buffers, parts = _buffers(file, len({key[0] for key in groups})), {}
     for (number, length, rate, depth), rows in groups.items():
@@ -68,20 +62,16 @@ def parse(file: Lookup) -> Contents | None:
             )
             signals = _split(buffers[int(number)], sorted(rows), int(length))
             parts[name] = _described(name, signals, rate, depth, fields)
-    if len(parts) < 2:
-        return next(iter(parts.values()), None)
-    return Contents(
-        _FORMAT, {name: part.variables[name] for name, part in parts.items()}, parts=parts
-    )
+    contents = Contents(_FORMAT, {})
+    contents.add_parts(parts)
+    return contents if len(parts) > 1 else next(iter(parts.values()), None)
 
 
 def _buffers(file: Lookup, count: int) -> dict[int, Array]:
     """Each as (frame, channel, row), by its number."""
 
     def as_frames(source: ArraySource) -> Array:
-        array = as_array(
-            source, tuple(range(len(source.shape)))[::-1], (0,) if len(source.shape) > 2 else ()
-        )
+        array = as_array(source, cut=(len(source.shape) - 1,) if len(source.shape) > 2 else ()).T
         return array[None] if array.ndim == 2 else array
 
     found: dict[int, Array] = {}
@@ -89,7 +79,7 @@ def _buffers(file: Lookup, count: int) -> dict[int, Array]:
         if (match := _BUFFER.fullmatch(name)) and 2 <= len(source.shape) <= 4:
             # Buffers of one size have been stacked along an axis shorter than any record.
             if len(source.shape) > 2 and 1 < source.shape[0] <= max(count, 8):
-                stacked = as_array(source, tuple(range(len(source.shape))), (0,))
+                stacked = as_array(source, cut=(0,))
                 found |= {n + 1: as_frames(stacked[n]) for n in range(source.shape[0])}
             elif len(source.shape) < 4:
                 found[int(match[1] or 1)] = as_frames(source)
@@ -131,12 +121,10 @@ def _described(name: str, signals: Array, rate: float, depth: float, fields: Loo
         wired = channels.ravel().astype(int) - 1
         if len(set(wired)) == len(wired) > 1 and wired.tolist() != list(range(signals.shape[2])):
             signals = signals[:, :, wired]
-            notes.append(
-                Note("The channels are put in the elements' order, by Trans.Connector.", "inferred")
-            )
-    facts["positions"] = _positions(
-        fields, signals.shape[2], (speed or 1540) / (frequency * 1e6) if frequency else None, notes
-    )
+            text = "The channels are put in the elements' order, by Trans.Connector."
+            notes.append(Note(text, "inferred"))
+    wavelength = (speed or 1540) / (frequency * 1e6) if frequency else None
+    facts["positions"] = _positions(fields, signals.shape[2], wavelength, notes)
     return Contents(_FORMAT, {name: signals}, name, (0, 1, 2, 3), facts=facts, notes=notes)
 
 

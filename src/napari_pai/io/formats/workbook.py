@@ -2,7 +2,7 @@
 
 import re
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 from napari_pai.execution.memory import require_memory
 from napari_pai.io.columns.sheets import contents_of
 from napari_pai.io.columns.table import Table, stated_numbers
-from napari_pai.io.contents import MOST_TEXT_BYTES, Contents, too_large
+from napari_pai.io.contents import MOST_TEXT_BYTES, Contents, Overrides, check_limit
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.text.numbers import parse_table
 from napari_pai.model.errors import InputError
@@ -22,7 +22,7 @@ _FEWEST_CELLS = 256
 _CURE = "Save the signals as CSV."
 
 
-def open_workbook(path: Path, overrides: Mapping[str, Any]) -> Contents:
+def open_workbook(path: Path, overrides: Overrides) -> Contents:
     tables, remarks = _read(path)
     return contents_of(tables, "workbook", stated_numbers(remarks))
 
@@ -68,8 +68,11 @@ def _check_size(path: Path) -> None:
     """The parser fills in the whole rectangle round a sheet's cells, and aborts if it cannot."""
     with zipfile.ZipFile(path) as archive:
         members = [one for one in archive.infolist() if one.filename.endswith(".xml")]
-        if sum(member.file_size for member in members) > MOST_TEXT_BYTES:
-            raise too_large(f"The size of {path.name} once unpacked", MOST_TEXT_BYTES)
+        check_limit(
+            f"The size of {path.name} once unpacked",
+            sum(member.file_size for member in members),
+            MOST_TEXT_BYTES,
+        )
         cells = 0
         for member in members:
             column, row, rest = b"", 0, b""

@@ -2,7 +2,6 @@
 
 import itertools
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +17,11 @@ from napari_pai.io.contents import (
     ArraySource,
     Contents,
     OnDisk,
+    Overrides,
     Written,
+    check_limit,
     is_numeric,
     outermost,
-    too_large,
 )
 from napari_pai.io.damage import Damaged
 from napari_pai.io.listing import is_clutter
@@ -87,7 +87,7 @@ def complete_array(folder: Path) -> ZarrArray:
     return _WholeArray(folder, array)
 
 
-def open_zarr(path: Path, overrides: Mapping[str, Any]) -> Contents:
+def open_zarr(path: Path, overrides: Overrides) -> Contents:
     root = open_store(path)
     if record.KEY in root.attrs:
         stored = record.parse_record(root.attrs[record.KEY])
@@ -104,10 +104,8 @@ def open_zarr(path: Path, overrides: Mapping[str, Any]) -> Contents:
 
 
 def _collect(folder: Path, name: str, variables: dict[str, ArraySource], depth: int) -> None:
-    if depth > MOST_NESTING:
-        raise too_large("The store's nesting", MOST_NESTING)
-    if len(variables) > MOST_VARIABLES:
-        raise too_large("The number of variables", MOST_VARIABLES)
+    check_limit("The store's nesting", depth, MOST_NESTING)
+    check_limit("The number of variables", len(variables), MOST_VARIABLES)
     node = open_store(folder)
     for key, value in node.attrs.items():
         try:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pai.io.contents import ArraySource
+from napari_pai.io.contents import ArraySource, Clock, Overrides, assumption
 from napari_pai.io.infer.finder import Finder
 from napari_pai.io.infer.time_axis import find_time_axis
 from napari_pai.model.errors import InputError
@@ -32,7 +32,7 @@ def _checked_axis(name: str, given: Any, shape: tuple[int, ...], allowed: Sequen
 
 
 def overridden_order(
-    order: tuple[int, ...], shape: tuple[int, ...], overrides: Mapping[str, Any], count: int | None
+    order: tuple[int, ...], shape: tuple[int, ...], overrides: Overrides, count: int | None
 ) -> tuple[int, ...]:
     """A format's `order`, in which any axis that `overrides` name changes places with the format's.
 
@@ -55,10 +55,10 @@ def overridden_order(
 
 def choose_time_axis(
     source: ArraySource,
-    overrides: Mapping[str, Any],
+    overrides: Overrides,
     marked: int | None,
     count: int | None,
-    clocks: Mapping[str, tuple[int, float, float]],
+    clocks: Mapping[str, Clock],
     detector_axes: int,
 ) -> tuple[int | None, str]:
     shape, given = source.shape, overrides.get("time_axis")
@@ -66,9 +66,9 @@ def choose_time_axis(
         return _checked_axis("time_axis", given, shape, range(len(shape))), "as given"
     if marked is not None:
         return marked, "the file labels it so"
-    for name, (length, _, _) in clocks.items():
-        if shape.count(length) == 1 and length != count:
-            return shape.index(length), f"it is as long as {name}"
+    for name, clock in clocks.items():
+        if shape.count(clock.length) == 1 and clock.length != count:
+            return shape.index(clock.length), f"it is as long as {name}"
     if count is not None and shape.count(count) == 1:
         others = sorted((size, axis) for axis, size in enumerate(shape) if size != count)
         longest, runner_up = others[-1][0], others[-2][0] if len(others) > 1 else 0
@@ -112,11 +112,8 @@ def choose_detector_axis(
         text = f"The detectors are axis {least}: along the others, traces repeat."
         finder.note(text, "inferred", "detector_axis")
         return least
-    text = (
-        f"The detectors are assumed to be axis {longest} of {shape}, and the rest frames. Give "
-        f"{keyword('detector_axis')} to change that."
-    )
-    finder.note(text, "guess", "detector_axis")
+    text = f"The detectors are assumed to be axis {longest} of {shape}, and the rest frames."
+    finder.notes.append(assumption(text, "detector_axis"))
     return longest
 
 

@@ -1,10 +1,10 @@
 """Overrides that overrule what a file says of itself, as another rig's set-up would."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from napari_pai.io.contents import Facts, Overrides
 from napari_pai.model.geometry.base import Geometry, Shape
 from napari_pai.model.notes import Note
 from napari_pai.model.units import show
@@ -15,7 +15,7 @@ _OTHER_RATE, _OTHER_ARRAY = 0.01, 0.1
 _CURE = "If the file is right, leave out {}, also from any set-up file."
 
 
-def rate_conflicts(own: Mapping[str, Any], overrides: Mapping[str, Any]) -> list[Note]:
+def rate_conflicts(own: Facts, overrides: Overrides) -> list[Note]:
     """Only where the format defines one: a variable's unit may be why a rate is given."""
     given, stated = overrides.get("sampling_rate"), own.get("sampling_rate")
     if not (given and stated) or abs(given / stated - 1) < _OTHER_RATE:
@@ -24,7 +24,7 @@ def rate_conflicts(own: Mapping[str, Any], overrides: Mapping[str, Any]) -> list
     return [Note(f"{text} {_CURE.format(keyword('sampling_rate'))}", "unused", "sampling_rate")]
 
 
-def array_conflicts(own: Mapping[str, Any], geometry: Geometry, shape: Shape) -> list[Note]:
+def array_conflicts(own: Facts, geometry: Geometry, shape: Shape) -> list[Note]:
     """`geometry` may move, turn or mirror the file's detectors. Another shape is another array."""
     theirs: Any = own.get("positions")
     if geometry.detector_count not in (None, np.prod(shape)):

@@ -2,14 +2,14 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from napari_pai.io import names
-from napari_pai.io.contents import ArraySource, Contents, load
+from napari_pai.io.contents import ArraySource, Clock, Contents, Facts, Overrides, load
 from napari_pai.io.damage import Damaged
 from napari_pai.io.infer.axes import (
     choose_detector_axis,
@@ -20,7 +20,7 @@ from napari_pai.io.infer.axes import (
     scan_order,
 )
 from napari_pai.io.infer.conflicts import array_conflicts, rate_conflicts
-from napari_pai.io.infer.facts import Clocks, defaults, find_facts
+from napari_pai.io.infer.facts import defaults, find_facts
 from napari_pai.io.infer.finder import Finder
 from napari_pai.io.infer.placement import (
     angle_warnings,
@@ -49,11 +49,7 @@ from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.table import build_geometry
 from napari_pai.model.metadata import Metadata
 from napari_pai.model.notes import Note, as_notes, still_standing
-from napari_pai.model.scan import (
-    WAVES_IN_A_VOLUME,
-    Scan,
-    leading_axes,
-)
+from napari_pai.model.scan import WAVES_IN_A_VOLUME, Scan, leading_axes
 from napari_pai.model.tissue import FROM_MAP
 from napari_pai.model.units import ARBITRARY
 from napari_pai.model.wording import keyword
@@ -79,13 +75,17 @@ class Draft:
     facts: dict[str, Any]
     metadata: Metadata
     coordinates: Coordinates
-    new_notes: tuple[Note, ...]
+    new_notes: tuple[Note, ...] = ()
 
     @property
     def missing(self) -> list[str]:
         known = {"geometry": self.geometry, "sampling_rate": self.facts.get("sampling_rate")}
         known["time_axis"] = self.time_axis
         return [name for name, value in known.items() if value is None]
+
+    def add_notes(self, notes: Sequence[Note]) -> None:
+        self.metadata = self.metadata.with_notes(notes)
+        self.new_notes = tuple(dict.fromkeys((*self.new_notes, *notes)))
 
     def to_scan(self) -> Scan:
         if self.geometry is None or self.missing:
@@ -104,7 +104,7 @@ class Draft:
 
 
 def draft(
-    contents: Contents, name: str, overrides: Mapping[str, Any], *, loads_small: bool = False
+    contents: Contents, name: str, overrides: Overrides, *, loads_small: bool = False
 ) -> Draft:
     """Combine `contents` with `overrides`, which override it.
 
@@ -194,27 +194,21 @@ def draft(
         grid=grid,
         notes=still_standing(own.get("notes", ()), settled),
     )
-    return Draft(
-        variable,
-        time_axis,
-        signals,
-        geometry,
-        facts,
-        metadata.with_notes(notes),
-        own.get("coordinates", {}),
-        tuple(notes),
-    )
+    coordinates = own.get("coordinates", {})
+    found = Draft(variable, time_axis, signals, geometry, facts, metadata, coordinates)
+    found.add_notes(notes)
+    return found
 
 
 def _order(
     contents: Contents,
     variable: str,
     source: ArraySource,
-    overrides: Mapping[str, Any],
+    overrides: Overrides,
     finder: Finder,
     geometry: Geometry | None,
     count: int | None,
-    clocks: Clocks,
+    clocks: dict[str, Clock],
 ) -> tuple[tuple[int, ...], int | None]:
     """The axes of `source` as (leading, detectors, time), and the time axis if it is known."""
     if contents.order and len(contents.order) == len(source.shape):
@@ -237,9 +231,7 @@ def _order(
     return scan_order(source.shape, time_axis, count, detector_axis), time_axis
 
 
-def _in_recorded_shape(
-    signals: Array, own: Mapping[str, Any], is_in_order: bool, as_rows: bool
-) -> Array:
+def _in_recorded_shape(signals: Array, own: Facts, is_in_order: bool, as_rows: bool) -> Array:
     """Give one of our files its axes back. Signals wanted `as_rows` get one for all detectors."""
     if not is_in_order:
         raise InputError(
@@ -258,7 +250,7 @@ def _in_recorded_shape(
     return signals.reshape((*shape[:first], -1, shape[-1]) if as_rows else shape)
 
 
-def _metadata(own: Mapping[str, Any], finder: Finder, leading: tuple[int, ...]) -> Metadata:
+def _metadata(own: Facts, finder: Finder, leading: tuple[int, ...]) -> Metadata:
     wavelengths = tuple(own.get("wavelengths") or finder.wavelengths())
     if len(axes := tuple(own.get("leading_axes", ()))) != len(leading):
         usual = usual_names(leading, len(wavelengths))

@@ -1,10 +1,10 @@
 """A scan's timing and sound speed: as given, as its format says, or as its variables suggest."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 from napari_pai.io import names
-from napari_pai.io.contents import Contents
+from napari_pai.io.contents import Clock, Contents, Facts, Overrides, assumption
 from napari_pai.io.infer.finder import Finder
 from napari_pai.io.infer.speed_map import SpeedMap
 from napari_pai.model.errors import positive
@@ -14,18 +14,15 @@ from napari_pai.model.tissue import FROM_MAP
 from napari_pai.model.units import show
 from napari_pai.model.wording import keyword
 
-# The length, first time and step of each time vector, by its name.
-Clocks = dict[str, tuple[int, float, float]]
-
 
 def find_facts(
     contents: Contents,
-    own: Mapping[str, Any],
-    overrides: Mapping[str, Any],
+    own: Facts,
+    overrides: Overrides,
     finder: Finder,
     shape: tuple[int, ...],
     speed_map: SpeedMap | None = None,
-) -> tuple[dict[str, Any], Clocks]:
+) -> tuple[dict[str, Any], dict[str, Clock]]:
     given = {s.name: overrides.get(s.name) for s in SCAN_SETTINGS}
     facts = {name: own.get(name) if value is None else value for name, value in given.items()}
     stated = {} if facts["sampling_rate"] is not None else finder.stated_rates()
@@ -43,7 +40,7 @@ def find_facts(
 
 
 def _start(
-    own: Mapping[str, Any], finder: Finder, clocks: Clocks, rate: float | None
+    own: Facts, finder: Finder, clocks: dict[str, Clock], rate: float | None
 ) -> float | None:
     late = own.get("first_sample") or finder.first_sample()
     if late and rate:
@@ -66,23 +63,18 @@ def _beside_a_map(found: SpeedMap, known: float | None, finder: Finder) -> float
         return known or mean
     text = f"{name} is a map of sound speeds, from {low:.5g} to {show(high, 'm/s')}"
     if known is None:
-        cure = f"Give {keyword('sound_speed')} to change that."
-        finder.note(
-            f"{text}; its mean, {show(mean, 'm/s')}, is used. {cure}", "guess", "sound_speed"
-        )
+        text = f"{text}; its mean, {show(mean, 'm/s')}, is used."
+        finder.notes.append(assumption(text, "sound_speed"))
     else:
         finder.note(f"{text}, and is not used: one speed is.", "unused", "sound_speed")
     return mean if known is None else known
 
 
-def defaults(facts: Mapping[str, Any]) -> Iterator[Note]:
+def defaults(facts: Facts) -> Iterator[Note]:
     """Notes on the facts that neither the file nor the user gave."""
     if facts["sound_speed"] is None:
-        text = (
-            f"The file gives no sound speed, so {show(SOUND_SPEED.default, 'm/s')} is assumed. "
-            f"Give {keyword('sound_speed')} to change that."
-        )
-        yield Note(text, "guess", "sound_speed")
+        text = f"The file gives no sound speed, so {show(SOUND_SPEED.default, 'm/s')} is assumed."
+        yield assumption(text, "sound_speed")
     if facts["waves"] is None:
         yield assumed_waves(WAVES.default)
     if facts["t0"] is None:

@@ -1,5 +1,6 @@
 """Finding facts among a file's variables by their names."""
 
+import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -9,7 +10,7 @@ from napari_pai.io import names
 from napari_pai.io.columns.headings import Heading
 from napari_pai.io.columns.positions import in_radians
 from napari_pai.io.columns.ramps import even_ramp, rate_of
-from napari_pai.io.contents import ArraySource, Clock, as_rows, is_vector, load
+from napari_pai.io.contents import ArraySource, Clock, as_rows, assumption, is_vector, load
 from napari_pai.io.names import Spelling
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note, NoteKind
@@ -47,11 +48,8 @@ class Finder:
             if low <= abs(size) <= high:
                 if index and kind is not names.LIGHT:
                     shown = {"mhz": "MHz", "mmus": "mm/µs"}[likely]
-                    self.note(
-                        f"{name} = {size:g} has no unit, and is taken as {shown}.",
-                        "guess",
-                        kind.setting,
-                    )
+                    text = f"{name} = {size:g} has no unit, and is taken as {shown}."
+                    self.note(text, "guess", kind.setting)
                 return kind.units[likely]
         self.note(f"{name} = {size:g} is not used: its unit is unclear.", "unused", kind.setting)
         return None
@@ -82,8 +80,8 @@ class Finder:
 
     def clocks(
         self, shape: tuple[int, ...], rate: float | None, known: Sequence[Clock] = ()
-    ) -> dict[str, tuple[int, float, float]]:
-        """The length, first time and step of each even time vector that fits `shape`.
+    ) -> dict[str, Clock]:
+        """Each even time vector that fits `shape`, in seconds, by its name.
 
         A sampling `rate` that is known from elsewhere tells their unit.
         """
@@ -95,15 +93,12 @@ class Finder:
                     name, values.size, ramp.start, ramp.step, ramp.uncertainty, True, unit or ""
                 )
                 candidates.append(clock)
-        return {
-            clock.name: (
-                clock.length,
-                clock.start * size,
-                1 / rate_of(clock.step * size, clock.uncertainty),
-            )
-            for clock in candidates
-            if (size := self._clock_unit(clock, rate))
-        }
+        found = {}
+        for clock in candidates:
+            if size := self._clock_unit(clock, rate):
+                step = 1 / rate_of(clock.step * size, clock.uncertainty)
+                found[clock.name] = dataclasses.replace(clock, start=clock.start * size, step=step)
+        return found
 
     def _clock_unit(self, clock: Clock, rate: float | None) -> float | None:
         if clock.unit in names.TIMES:
@@ -134,10 +129,8 @@ class Finder:
         steps = self._scalars(names.STEP)
         return self._scalars(names.RATE) | {name: 1 / step for name, step in steps.items() if step}
 
-    def sampling_rate(
-        self, stated: dict[str, float], clocks: Mapping[str, tuple[int, float, float]]
-    ) -> float | None:
-        timed = {name: 1 / step for name, (_, _, step) in clocks.items()}
+    def sampling_rate(self, stated: dict[str, float], clocks: Mapping[str, Clock]) -> float | None:
+        timed = {name: 1 / clock.step for name, clock in clocks.items()}
         rate = self._agreed("sampling_rate", stated | timed, "Hz")
         if rate and stated and rate < _SLOWEST_RATE:
             text = f"{show(rate, 'Hz')} is slow for photoacoustics, so its unit may be mistaken."
@@ -151,8 +144,8 @@ class Finder:
                 text = f"{name} = {value:g} is not used: its meaning is unclear. {cure}"
                 self.note(text, "unused", kind.setting)
 
-    def t0(self, clocks: Mapping[str, tuple[int, float, float]]) -> float | None:
-        starts = {name: start for name, (_, start, _) in clocks.items() if start}
+    def t0(self, clocks: Mapping[str, Clock]) -> float | None:
+        starts = {name: clock.start for name, clock in clocks.items() if clock.start}
         return self._agreed("t0", self._scalars(names.START) or starts, "s")
 
     def first_sample(self) -> float | None:
@@ -175,7 +168,7 @@ class Finder:
             return None
         ((name, value),) = found.items()
         text = f"The {setting} is taken as {show(value, 'm')}, from {name}."
-        self.note(f"{text} Give {keyword(setting)} to change that.", "guess", setting)
+        self.notes.append(assumption(text, setting))
         return value
 
     def angles(self, count: int) -> tuple[str, np.ndarray] | None:

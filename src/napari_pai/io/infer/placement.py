@@ -1,13 +1,11 @@
 """Where a file puts its detectors and its field of view."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from napari_pai.io.columns.positions import Places
-from napari_pai.io.contents import as_rows
+from napari_pai.io.contents import Facts, Overrides, as_rows, assumption
 from napari_pai.io.infer.finder import Finder
 from napari_pai.io.names import LENGTHS
 from napari_pai.model.errors import InputError, positive
@@ -22,18 +20,18 @@ from napari_pai.model.scan import SOUND_SPEED
 from napari_pai.model.wording import keyword
 
 
-def sample_travel(facts: Mapping[str, Any]) -> float:
+def sample_travel(facts: Facts) -> float:
     """Roughly how far sound goes in one sample; zero while the rate is unknown."""
     rate = facts["sampling_rate"]
     return 0.0 if rate is None else SOUND_SPEED.default / positive("sampling_rate", rate)
 
 
 def find_positions(
-    own: Mapping[str, Any],
-    overrides: Mapping[str, Any],
+    own: Facts,
+    overrides: Overrides,
     finder: Finder,
     shape: tuple[int, ...],
-    facts: Mapping[str, Any],
+    facts: Facts,
 ) -> np.ndarray | None:
     places: Places | None = overrides.get("positions")
     unit = overrides.get("positions_unit")
@@ -69,15 +67,12 @@ def _likely_unit(rows: np.ndarray, samples: int, step: float, finder: Finder) ->
     pitch = float(np.median(np.linalg.norm(neighbour_steps(np.unique(rows, axis=0), 1), axis=-1)))
     is_too_sparse = 0 < 2 * travel < pitch * 1e-3 and pitch * 1e-6 > step
     unit = "um" if size * 1e-3 > widest or is_too_sparse else "mm"
-    text = (
-        f"The positions span {size:g} with no unit, and are taken as {unit.replace('u', 'µ')}. "
-        f"Give {keyword('positions_unit')} to change that."
-    )
-    finder.note(text, "guess", "positions_unit")
+    text = f"The positions span {size:g} with no unit, and are taken as {unit.replace('u', 'µ')}."
+    finder.notes.append(assumption(text, "positions_unit"))
     return unit
 
 
-def named_geometry(overrides: Mapping[str, Any], finder: Finder) -> Geometry | None:
+def named_geometry(overrides: Overrides, finder: Finder) -> Geometry | None:
     """The geometry that `overrides` give. A length that they leave out may be in the file."""
     geometry, places = overrides.get("geometry"), overrides.get("positions")
     has_only_angles = places is not None and places.rows is None
@@ -86,17 +81,14 @@ def named_geometry(overrides: Mapping[str, Any], finder: Finder) -> Geometry | N
     geometry = geometry or ("ring" if has_only_angles else None)
     if geometry is None or isinstance(geometry, Geometry):
         return geometry
-    needed = [
-        name
-        for name, is_needed in REGULAR[GEOMETRY.check(geometry)].arguments().items()
-        if is_needed
-    ]
+    arguments = REGULAR[GEOMETRY.check(geometry)].arguments()
+    needed = [name for name, is_needed in arguments.items() if is_needed]
     found = {name: finder.length(name) for name in needed if overrides.get(name) is None}
     return build_geometry({**overrides, **found, "geometry": geometry})
 
 
 def at_listed_angles(
-    geometry: Geometry, shape: tuple[int, ...], overrides: Mapping[str, Any], finder: Finder
+    geometry: Geometry, shape: tuple[int, ...], overrides: Overrides, finder: Finder
 ) -> Geometry:
     """Put the detectors of a geometry that has no angles of its own at those that a file lists."""
     places = overrides.get("positions")
@@ -128,9 +120,7 @@ def angle_warnings(geometry: Geometry, degrees: np.ndarray | None) -> list[Note]
     return [Note(text, "guess", "angle_step")]
 
 
-def layout_of(
-    positions: np.ndarray, traces: int, facts: Mapping[str, Any], own: Mapping[str, Any]
-) -> DetectorMapping:
+def layout_of(positions: np.ndarray, traces: int, facts: Facts, own: Facts) -> DetectorMapping:
     if len(positions) != traces:
         raise InputError(
             f"There are {len(positions)} positions and {traces} traces. Check "

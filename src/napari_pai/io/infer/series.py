@@ -2,17 +2,17 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from napari_pai.io.contents import Overrides
 from napari_pai.io.infer.axes import repetition
 from napari_pai.io.infer.draft import Draft
 from napari_pai.io.infer.several import common_timing, require_alike
 from napari_pai.io.listing import numbering_notes
-from napari_pai.model.arrays import is_lazy
 from napari_pai.model.axes import FRAME, WAVELENGTH, usual_names
 from napari_pai.model.notes import Note
 from napari_pai.model.wording import keyword
@@ -21,9 +21,8 @@ from napari_pai.model.wording import keyword
 _ALIKE, _UNLIKE = 0.7, 0.3
 
 
-def as_series(
-    paths: Sequence[Path], drafts: Sequence[Draft], overrides: Mapping[str, Any]
-) -> Draft:
+def as_series(paths: Sequence[Path], drafts: Sequence[Draft], overrides: Overrides) -> Draft:
+    """The first of `drafts`, with the others joined to it."""
     first, cure = drafts[0], "Leave those out."
     detector_axes = len(first.geometry.detector_axes) if first.geometry else 1
     leading = first.signals.shape[: -1 - detector_axes]
@@ -33,10 +32,8 @@ def as_series(
     shapes = [str(one.signals.shape[has_frames:]) for one in drafts]
     require_alike(paths, shapes, "the shape of their signals", cure)
     geometries = [one.geometry for one in drafts]
-    distinct = [one for n, one in enumerate(geometries) if n == 0 or one != geometries[0]]
-    if len(distinct) > 1:
-        labels = [f"{one}{'' if one == geometries[0] else ' elsewhere'}" for one in geometries]
-        require_alike(paths, labels, "their detectors", f"Give one {keyword('geometry')} for all.")
+    labels = [f"{one}{'' if one == geometries[0] else ' elsewhere'}" for one in geometries]
+    require_alike(paths, labels, "their detectors", f"Give one {keyword('geometry')} for all.")
     detectors = [one.facts.get("detector") for one in drafts]
     labels = [f"{one or 'ideal'}{'' if one == detectors[0] else ' instead'}" for one in detectors]
     require_alike(paths, labels, "their detector's response or width", cure)
@@ -59,11 +56,10 @@ def as_series(
             along,
             *(f"axis {n}" if name == along else name for n, name in enumerate(names, 1)),
         )
-    signals = _joined(arrays, axis)
-    coordinates = dict(first.coordinates)
+    signals = np.concatenate(arrays, axis)  # Lazy if any of them is.
     if along == FRAME:
         times = [np.ravel(one.coordinates.get(FRAME, ())) for one in drafts]
-        coordinates[FRAME] = np.concatenate(times)
+        first.coordinates = {**first.coordinates, FRAME: np.concatenate(times)}
     energies = [one.metadata.pulse_energies for one in drafts]
     shapes_before = [array.shape[: -1 - detector_axes] for array in arrays]
     joined_energies: Any = ()
@@ -83,31 +79,18 @@ def as_series(
         )
     notes = [Note(text, "inferred"), *notes, *numbering_notes(paths)]
     notes += [note for one in drafts[1:] for note in one.new_notes if note.is_warning]
-    metadata = dataclasses.replace(
+    first.metadata = dataclasses.replace(
         first.metadata,
         leading_axes=names,
         wavelengths=wavelengths,
         pulse_energies=tuple(np.ravel(joined_energies).tolist()),
     )
-    return dataclasses.replace(
-        first,
-        signals=signals,
-        facts=facts,
-        metadata=metadata.with_notes(notes),
-        coordinates=coordinates,
-        new_notes=tuple(dict.fromkeys((*first.new_notes, *notes))),
-    )
+    first.signals, first.facts = signals, facts
+    first.add_notes(notes)
+    return first
 
 
-def _joined(arrays: Sequence[Any], axis: int) -> Any:
-    if not any(map(is_lazy, arrays)):
-        return np.concatenate(arrays, axis)
-    import dask.array as da
-
-    return da.concatenate(arrays, axis)
-
-
-def _are_shots(first: Draft, signals: Any, overrides: Mapping[str, Any]) -> bool:
+def _are_shots(first: Draft, signals: Any, overrides: Overrides) -> bool:
     """Whether each file holds repeated shots of one detector, and not one shot of many."""
     is_free = (
         first.geometry is None

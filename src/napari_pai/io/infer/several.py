@@ -13,7 +13,14 @@ from napari_pai.execution.memory import require_memory
 from napari_pai.io import names
 from napari_pai.io.columns.signals import signals_in
 from napari_pai.io.columns.table import Table
-from napari_pai.io.contents import ArraySource, Contents, is_vector, load
+from napari_pai.io.contents import (
+    ArraySource,
+    Contents,
+    Overrides,
+    assumption,
+    is_vector,
+    load,
+)
 from napari_pai.io.infer.facts import find_facts
 from napari_pai.io.infer.finder import Finder
 from napari_pai.io.infer.variables import tables_in, traces_in
@@ -92,11 +99,8 @@ def common_timing(
     rate = max(one["sampling_rate"] or 0.0 for one in facts)
     rates = shown("sampling_rate", "Hz", _SAME_RATE * rate)
     require_alike(paths, rates, "sampling rate", "Leave those out, or resample them.")
-    facts = (
-        [{**one, "t0": one["t0"] or 0.0} for one in facts]
-        if any(one["t0"] for one in facts)
-        else facts
-    )
+    if any(one["t0"] for one in facts):
+        facts = [{**one, "t0": one["t0"] or 0.0} for one in facts]
     cure = f"Leave those out, or give {keyword('t0')} for all."
     require_alike(paths, shown("t0", "s", 1 / rate if rate else 0), "their start", cure)
     common, notes = dict(facts[0]), []
@@ -106,9 +110,7 @@ def common_timing(
         notes.append(Note(text, "inferred", "t0"))
     if len({one["sound_speed"] for one in facts}) > 1:
         text = f"The files give several sound speeds, and that of {paths[0].name} is used."
-        notes.append(
-            Note(f"{text} Give {keyword('sound_speed')} to change that.", "guess", "sound_speed")
-        )
+        notes.append(assumption(text, "sound_speed"))
     if len({one.get("tissue") for one in facts}) > 1:
         text = f"The files differ in their tissue, and all are given that of {paths[0].name}."
         notes.append(Note(text, "guess", "tissue"))
@@ -118,7 +120,7 @@ def common_timing(
 def as_detectors(
     paths: Sequence[Path],
     files: Sequence[tuple[Contents, dict[str, np.ndarray]]],
-    overrides: Mapping[str, Any],
+    overrides: Overrides,
 ) -> Contents:
     """One row of signals for each file. A number that differs between them becomes a list."""
     first, first_traces = files[0]
@@ -147,12 +149,7 @@ def as_detectors(
     facts, notes = common_timing(paths, found)
     facts["unit"] = _in_one_unit([contents for contents, _ in files], variables)
     given = {name for name, value in overrides.items() if value is not None}
-    notes = [
-        *first.notes,
-        *still_standing(finders[0].notes, given),
-        *notes,
-        *numbering_notes(paths),
-    ]
+    notes = [*first.notes, *still_standing(finders[0].notes, given), *notes]
     text = f"Each of {len(paths)} files is one detector, from {paths[0].name} to {paths[-1].name}."
     return Contents(
         f"{len(paths)} {first.format} files",
@@ -161,7 +158,7 @@ def as_detectors(
         (0, 1),
         facts={name: value for name, value in facts.items() if value}
         | {"raster": raster_of(paths), "named_angles": angles_of(paths)},
-        notes=[Note(text, "inferred"), *notes],
+        notes=[Note(text, "inferred"), *notes, *numbering_notes(paths)],
     )
 
 

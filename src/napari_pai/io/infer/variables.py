@@ -18,9 +18,9 @@ from napari_pai.io.contents import (
     Contents,
     NeedsOverride,
     OneTrace,
+    check_limit,
     is_vector,
     load,
-    too_large,
 )
 from napari_pai.io.infer.time_axis import NOISE, traits_along
 from napari_pai.io.listing import family_of
@@ -69,8 +69,7 @@ def choose_variable(contents: Contents, wanted: str | None) -> tuple[str, list[N
     name, source = candidates[0], variables[candidates[0]]
     if source.dtype.kind == "c":
         raise InputError(f"{name} is complex. Save the real pressure, not a spectrum or IQ.")
-    if math.prod(source.shape) > MOST_SAMPLES:
-        raise too_large(f"The size of {name}, {source.shape},", MOST_SAMPLES)
+    check_limit(f"The size of {name}, {source.shape},", math.prod(source.shape), MOST_SAMPLES)
     note = Note(f"The signals are from {name}{reason}.", "inferred", "variable")
     return name, [] if name == contents.signals else [note]
 
@@ -131,7 +130,7 @@ def with_joined_traces(contents: Contents) -> Contents:
             families[family_of(name), variables[name].shape].append(name)
     joined, notes = {}, []
     for group in (group for group in families.values() if len(group) > 3):
-        group.sort(key=lambda name: [int(digits) for digits in re.findall(r"\d{1,18}", name)])
+        group.sort(key=names.by_number)
         title = f"{group[0]} to {group[-1]}"
         joined[title] = np.stack([load(variables[name]).ravel() for name in group])
         notes.append(Note(f"Each of {title} is one detector.", "inferred"))

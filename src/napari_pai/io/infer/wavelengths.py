@@ -14,14 +14,14 @@ from napari_pai.model.spectra import as_wavelengths, wavelengths_in
 from napari_pai.model.wording import keyword
 
 
-def at_wavelengths(found: Draft, given: Any) -> Draft:
+def assign_wavelengths(found: Draft, given: Any) -> None:
     """They go to the axis of that name, or else to one that is as long."""
     if found.geometry is None:
-        return found
+        return
     shape = found.signals.shape[: -1 - len(found.geometry.detector_axes)]
     names, own = found.metadata.leading_axes, found.metadata.wavelengths
     if given is None and (WAVELENGTH in names or len(own) < 2 or shape.count(len(own)) < 2):
-        return found
+        return
     given = own if given is None else given
     values = wavelengths_in(given) if isinstance(given, str) else as_wavelengths(given, "The scan")
     names = names if len(names) == len(shape) else usual_names(shape, 0)
@@ -32,7 +32,6 @@ def at_wavelengths(found: Draft, given: Any) -> Draft:
             f"the shape {shape}. Give one for each index of one of them."
         )
     axis = WAVELENGTH if WAVELENGTH in fitting or not fitting else fitting[-1]
-    notes = []
     if WAVELENGTH not in fitting and len(fitting) > 1 and len(values) > 1:
         spreads = [_amplitude_spread(found.signals, len(shape), names.index(n)) for n in fitting]
         axis = fitting[len(fitting) - 1 - int(np.argmax(spreads[::-1]))]
@@ -41,25 +40,19 @@ def at_wavelengths(found: Draft, given: Any) -> Draft:
             f"wavelengths. Number {names.index(axis)}, from 0, is taken, since the signals' size "
             "changes most along it. To be sure, save another number of frames."
         )
-        notes.append(Note(text, "guess", "leading_axes"))
+        found.add_notes([Note(text, "guess", "leading_axes")])
         others = [name for name in names if name != axis]
         if axis == FRAME and all(name.startswith("axis ") for name in others):
             names = tuple({FRAME: WAVELENGTH, others[0]: FRAME}.get(n, n) for n in names)
             axis = WAVELENGTH
     # A file may have had an axis for its one wavelength, beside the one that is meant.
     renamed = {WAVELENGTH: "axis"} | {axis: WAVELENGTH}
-    metadata = dataclasses.replace(
+    found.metadata = dataclasses.replace(
         found.metadata,
         leading_axes=tuple(renamed.get(name, name) for name in names),
         wavelengths=tuple(map(float, values)),
     )
-    coordinates = {k: v for k, v in found.coordinates.items() if k not in (axis, WAVELENGTH)}
-    return dataclasses.replace(
-        found,
-        metadata=metadata.with_notes(notes),
-        coordinates=coordinates,
-        new_notes=(*found.new_notes, *notes),
-    )
+    found.coordinates = {k: v for k, v in found.coordinates.items() if k not in (axis, WAVELENGTH)}
 
 
 def _amplitude_spread(signals: Array, leading: int, axis: int) -> float:

@@ -9,9 +9,8 @@ little more. An offset gives −1 there. Detectors that pass only a band have no
 
 import numpy as np
 
+from napari_pai.io.contents import assumption
 from napari_pai.model.arrays import Array
-from napari_pai.model.notes import Note
-from napari_pai.model.wording import keyword
 from napari_pai.signal_stats.noise import white_noise
 from napari_pai.signal_stats.sampling import in_memory
 
@@ -19,12 +18,8 @@ from napari_pai.signal_stats.sampling import in_memory
 _NEAREST = 5
 _BEYOND_CHANCE = 5
 
-LIKE_2D = Note(
-    "The waves are taken as 2D: the signals end in the fading tail that only those have. "
-    f"Give {keyword('waves')} to change that.",
-    "likely",
-    "waves",
-)
+_TAILS = "The waves are taken as 2D: the signals end in the fading tail that only those have."
+LIKE_2D = assumption(_TAILS, "waves", "likely")
 
 
 def has_2d_tails(signals: Array) -> bool:

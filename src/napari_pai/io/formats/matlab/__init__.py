@@ -1,7 +1,6 @@
 """MATLAB files: v4 and v5 to v7 through SciPy, and v7.3, which is HDF5 with the axes reversed."""
 
 import contextlib
-import dataclasses
 import json
 import warnings
 from collections.abc import Mapping
@@ -15,7 +14,8 @@ from napari_pai.io import record
 from napari_pai.io.columns.positions import names_places, places_in
 from napari_pai.io.columns.signals import signals_in
 from napari_pai.io.columns.table import Table
-from napari_pai.io.contents import Contents, Written
+from napari_pai.io.contents import Contents, Overrides, Written
+from napari_pai.io.contents import Facts as Facts
 from napari_pai.io.damage import Damaged, reading
 from napari_pai.io.formats import ipasc, kwave, verasonics
 from napari_pai.io.formats.binary import Bounded
@@ -27,11 +27,11 @@ from napari_pai.model.axes import WAVELENGTH
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
-from napari_pai.model.notes import Note
+from napari_pai.model.notes import Note as Note
 from napari_pai.model.wording import keyword
 
 
-def open_mat(path: Path, overrides: Mapping[str, Any]) -> Contents:
+def open_mat(path: Path, overrides: Overrides) -> Contents:
     import h5py
 
     flattener = Flattener()
@@ -54,18 +54,15 @@ def open_mat(path: Path, overrides: Mapping[str, Any]) -> Contents:
             contents.variables |= {} if name.startswith("__") else flattener.of_value(name, value)
     if objects:
         _add_objects(path, objects, may_load, flattener, contents)
-    if flattener.tables:
-        contents = _with_tables(contents, flattener.tables)
+    _add_tables(flattener.tables, contents)
     file = Lookup(contents.variables, flattener.texts)
     # PACFISH saves IPASC data as a nested struct too. Only positions tell its axes' order.
     if (standard := ipasc.parse(file)) and standard.facts["positions"] is not None:
         return standard
     if scanner := verasonics.parse(file):
-        return (
-            dataclasses.replace(scanner, variables=contents.variables | scanner.variables)
-            if scanner.signals
-            else scanner
-        )
+        if scanner.signals:
+            scanner.variables = contents.variables | scanner.variables
+        return scanner
     contents.notes += [verasonics.NO_RECEIVE] if verasonics.has_buffers(file) else []
     kwave.add_sensors(contents)
     return contents
@@ -98,30 +95,32 @@ def _add_objects(
                 f"{name} is a kWaveGrid object that cannot be read. Give "
                 f"{keyword('sampling_rate')} as 1/{name}.dt."
             )
-            contents.notes.append(Note(text, "guess", "sampling_rate"))
+            contents.note(text, "guess", "sampling_rate")
         elif name not in loaded:
-            contents.notes.append(Note(f"{name} holds a {kind} object that cannot be read."))
+            contents.note(f"{name} holds a {kind} object that cannot be read.")
 
 
-def _with_tables(contents: Contents, tables: dict[str, Table]) -> Contents:
+def _add_tables(tables: dict[str, Table], contents: Contents) -> None:
     parts = {}
     for name, table in tables.items():
         if names_places(table):
             contents.variables |= places_in(table).as_variables(name)
         elif min(table.values.shape) > 0 and max(table.values.shape) >= 16:
             parts[name] = signals_in(table, contents.format, name)
-    for part in parts.values():
-        part.variables = contents.variables | part.variables
-    contents.variables |= {name: part.variables[name] for name, part in parts.items()}
-    return dataclasses.replace(contents, parts=parts)
+    contents.add_parts(parts)
+
+
+def _is_version_5(path: Path) -> bool:
+    """Whether it is of the version that we write. A damaged one is refused."""
+    with path.open("rb") as file:
+        if file.read(10) != b"MATLAB 5.0":
+            return False
+    check_elements(path)
+    return True
 
 
 def read_image(path: Path) -> list[Image]:
-    with path.open("rb") as file:
-        if not file.read(10).startswith(b"MATLAB 5.0"):
-            return []
-    check_elements(path)
-    if record.KEY not in _load(path, [record.KEY]):
+    if not _is_version_5(path) or record.KEY not in _load(path, [record.KEY]):
         return []
     stored = _load(path)
     if "image" not in stored or stored[record.KEY].size != 1:
@@ -130,11 +129,7 @@ def read_image(path: Path) -> list[Image]:
 
 
 def written(path: Path) -> Written | None:
-    with path.open("rb") as file:
-        if not file.read(10).startswith(b"MATLAB 5.0"):
-            return None
-        check_elements(path)
-        names = {name for name, _, _ in scipy.io.whosmat(file)}
+    names = {name for name, _, _ in scipy.io.whosmat(path)} if _is_version_5(path) else set()
     ours = {record.KEY, "image", WAVELENGTH, *"xyz"}
     return Written("image", sorted(names - ours)) if record.KEY in names else None
 

@@ -10,7 +10,7 @@ import zlib
 from pathlib import Path
 
 from napari_pai.execution.memory import available_memory, require_memory
-from napari_pai.io.contents import MOST_NESTING, MOST_VARIABLES, too_large
+from napari_pai.io.contents import MOST_NESTING, MOST_VARIABLES, check_limit
 from napari_pai.io.damage import Damaged, refuse_impostor
 
 _HEADER = 128
@@ -35,14 +35,14 @@ def check_elements(path: Path) -> dict[str, str]:
     if bytes(data[_HEADER - 2 : _HEADER]) not in (b"IM", b"MI"):
         raise Damaged("it has no MATLAB header")
     order = "<" if data[_HEADER - 2] == ord("I") else ">"
-    room, walk = available_memory() // 3, _Walk(order)
+    room, unpacked, walk = available_memory() // 3, 0, _Walk(order)
     objects: dict[str, str] = {}
     for kind, body in walk.counted(_elements(data[_HEADER:], order)):
         elements = [(kind, body)]
         if kind == _COMPRESSED:
             (stated,) = struct.unpack(order + "4xI", zlib.decompressobj().decompress(body, 8))
-            if (room := room - stated) < 0:
-                raise too_large(f"The size of {path.name} once unpacked", available_memory() // 3)
+            unpacked += stated
+            check_limit(f"The size of {path.name} once unpacked", unpacked, room)
             unpacker = zlib.decompressobj()
             elements = _elements(memoryview(unpacker.decompress(body, stated + 16)), order)
             if not unpacker.eof:
@@ -63,8 +63,8 @@ def _elements(data: memoryview, order: str) -> list[tuple[int, memoryview]]:
             kind, size, start, end = kind & 0xFFFF, kind >> 16, place + 4, place + 8
         if start + size > min(len(data), end):
             raise Damaged("a variable is cut off")
-        if len(elements) > MOST_VARIABLES + 8:
-            raise too_large("The number of variables", MOST_VARIABLES)
+        # Up to eight elements are a variable's header.
+        check_limit("The number of variables", len(elements) - 8, MOST_VARIABLES)
         elements.append((kind, data[start : start + size]))
         place = end
     return elements
@@ -78,14 +78,12 @@ class _Walk:
 
     def counted(self, elements: list[_Element]) -> list[_Element]:
         self._count += len(elements)
-        if self._count > MOST_VARIABLES:
-            raise too_large("The number of variables", MOST_VARIABLES)
+        check_limit("The number of variables", self._count, MOST_VARIABLES)
         return elements
 
     def check(self, kind: int, body: memoryview, depth: int) -> tuple[str, list[str]]:
         """Return the variable's name, and the classes of the objects in it."""
-        if depth > MOST_NESTING:
-            raise too_large("The file's nesting", MOST_NESTING)
+        check_limit("The file's nesting", depth, MOST_NESTING)
         if kind != _MATRIX:
             raise Damaged("a variable has an unknown type")
         if not len(body):

@@ -1,6 +1,7 @@
 """MATLAB's structs, cells and objects as one flat list of numeric arrays under dotted names."""
 
 import collections
+import math
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,9 @@ from napari_pai.io.contents import (
     ArraySource,
     Reversed,
     Stacked,
+    check_limit,
     is_numeric,
     load,
-    too_large,
 )
 from napari_pai.io.formats.hdf5_tree import Tree
 
@@ -91,14 +92,10 @@ class Flattener:
             cells = [self._of_node(tree, one, name, depth + 1) for one in tree.references[path]]
             return _gather(name, cells)
         if (rows := tree.number(f"{path}@MATLAB_sparse")) and f"{path}/data" in tree.variables:
-            parts = [
-                load(tree.variables[f"{path}/{part}"]).ravel()
-                for part in ("data", "ir", "jc")
-                if f"{path}/{part}" in tree.variables
-            ]
-            return self.of_value(
-                name, scipy.sparse.csc_array(tuple(parts), (int(rows), len(parts[-1]) - 1))
-            )
+            stored = (tree.variables.get(f"{path}/{part}") for part in ("data", "ir", "jc"))
+            parts = tuple(load(one).ravel() for one in stored if one is not None)
+            shape = int(rows), len(parts[-1]) - 1
+            return self.of_value(name, scipy.sparse.csc_array(parts, shape))
         if path not in tree.variables:
             members = {one: f"{name}.{one.rpartition('/')[2]}" for one in self._members[path]}
             found = (self._of_node(tree, *member, depth + 1) for member in members.items())
@@ -120,10 +117,8 @@ class Flattener:
     def _visit(self, depth: int) -> None:
         """References may go in circles, or lead to the same place in very many ways."""
         self._visits += 1
-        if depth > 2 * MOST_NESTING:
-            raise too_large("The file's nesting", MOST_NESTING)
-        if self._visits > 4 * MOST_VARIABLES:
-            raise too_large("The number of variables", MOST_VARIABLES)
+        check_limit("The file's nesting", math.ceil(depth / 2), MOST_NESTING)
+        check_limit("The number of variables", math.ceil(self._visits / 4), MOST_VARIABLES)
 
 
 def _is_handle(value: np.ndarray) -> bool:

@@ -1,13 +1,12 @@
 """Tables of numbers as text: CSV, TSV, columns between spaces, and instruments' exports."""
 
-from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from napari_pai.io.columns.signals import signals_in
 from napari_pai.io.columns.table import Table
-from napari_pai.io.contents import MOST_TEXT_BYTES, Contents, too_large
+from napari_pai.io.contents import MOST_TEXT_BYTES, Contents, Overrides, check_limit
+from napari_pai.io.contents import Facts as Facts
 from napari_pai.io.damage import refuse_impostor
 from napari_pai.io.formats.binary import needs_layout
 from napari_pai.io.formats.decoding import is_binary, text_lines
@@ -15,7 +14,7 @@ from napari_pai.io.formats.text import labview
 from napari_pai.io.formats.text.numbers import parse_table
 
 
-def open_text(path: Path, overrides: Mapping[str, Any]) -> Contents:
+def open_text(path: Path, overrides: Overrides) -> Contents:
     return signals_in(read_tables(path)["table"], "text")
 
 
@@ -23,8 +22,7 @@ def read_tables(path: Path) -> dict[str, Table]:
     if is_binary(path):
         refuse_impostor(path)
         raise needs_layout(path)
-    if path.stat().st_size > MOST_TEXT_BYTES:
-        raise too_large(f"The size of {path.name} in bytes", MOST_TEXT_BYTES)
+    check_limit(f"The size of {path.name} in bytes", path.stat().st_size, MOST_TEXT_BYTES)
     lines = partial(text_lines, path)
     first = next(lines(), "")
     if not first.startswith("#"):  # Octave's text is a table like any other.
