@@ -6,6 +6,7 @@ import nibabel
 import numpy as np
 import pytest
 import scans
+from buttons import button
 from exact import MM, error
 from qtpy.QtCore import QPointF, Qt
 from qtpy.QtWidgets import QFileDialog
@@ -71,14 +72,14 @@ def test_the_views_and_the_sliders_are_linked(inspect, viewer, qt, finish):
 def test_projections_become_layers_in_their_place(inspect, viewer, press):
     widget = inspect()
     widget.axis.value = "y"
-    press(widget, widget.project_button)
+    press(widget, button(widget, "Project"))
     volume, side = viewer.layers
     np.testing.assert_array_equal(side.data, BALL.max(axis=1))
     np.testing.assert_allclose(np.array(viewer.dims.range)[1:, :2].T, [[2, 1], [8, 8.5]])
     assert (viewer.dims.axis_labels[1:], volume.visible) == (("z", "x"), False)
     widget.layer.value = volume
     widget.axis.value = "z"
-    press(widget, widget.depth_button)
+    press(widget, button(widget, "Colour by depth"))
     depth = viewer.layers[-2]
     assert (depth.data[16, 30], depth.colorbar.visible) == (pytest.approx(5.6), True)
     assert depth.contrast_limits == pytest.approx([2, 8])
@@ -87,7 +88,7 @@ def test_projections_become_layers_in_their_place(inspect, viewer, press):
 def test_a_drawn_line_gives_the_width(inspect, viewer, finish):
     profile = inspect(np.stack([BALL, BALL**4]), axes=("frame", "z", "y", "x")).profile
     reach = np.array([0, 1.2, 1.9])
-    draw(viewer, profile.draw_button, "line", CENTRE - reach, CENTRE + reach)
+    draw(viewer, button(profile, "Draw line"), "line", CENTRE - reach, CENTRE + reach)
     assert finish(profile) == "FWHM: 0.942 mm"
     distances, values = profile.plot.canvas.listDataItems()[0].getData()
     assert distances[values.argmax()] == pytest.approx(np.hypot(1.2, 1.9), abs=0.03)
@@ -98,16 +99,16 @@ def test_a_drawn_line_gives_the_width(inspect, viewer, finish):
 def test_what_cannot_be_measured_says_why(inspect, viewer, press, finish):
     widget = inspect()
     profile = widget.profile
-    assert "There is no line" in press(profile, profile.measure_button)
+    assert "There is no line" in press(profile, button(profile, "Measure"))
     for end, words in (([5.6, -1.4, 20], "leaves the image"), ([5.6, -1.4, 7], "no width")):
-        draw(viewer, profile.draw_button, "line", CENTRE, end)
+        draw(viewer, button(profile, "Draw line"), "line", CENTRE, end)
         assert words in finish(profile)
     widget.box.ends[1][0].value = widget.box.ends[1][1].value = 30
-    assert "The box is empty" in press(widget, widget.box.crop_button)
-    assert "signals are unknown" in press(widget, widget.box.refine_button)
+    assert "The box is empty" in press(widget, button(widget, "Crop"))
+    assert "signals are unknown" in press(widget, button(widget, "Reconstruct finer"))
     viewer.add_image(np.ones((4, 5)), name="photo", units=("mm", "mm"))
-    assert "photo is no reconstruction" in press(widget, widget.project_button)
-    assert "photo is no reconstruction" in press(widget.saving, widget.saving.save_button)
+    assert "photo is no reconstruction" in press(widget, button(widget, "Project"))
+    assert "photo is no reconstruction" in press(widget.saving, button(widget.saving, "Save…"))
     assert [layer.name for layer in viewer.layers] == ["ball", "profile line", "photo"]
 
 
@@ -115,12 +116,12 @@ def test_a_box_is_cropped_and_reconstructed_finer(viewer, open_scan, press):
     scan, grid, _ = scans.ring()
     press(open_scan(scan, grid))
     widget, overview = view.dock(viewer, "Inspect"), viewer.layers[-1]
-    draw(viewer, widget.box.draw_button, "rectangle", (-2.5, 0.5), (0, 4))
-    press(widget, widget.box.crop_button)
+    draw(viewer, button(widget, "Draw box"), "rectangle", (-2.5, 0.5), (0, 4))
+    press(widget, button(widget, "Crop"))
     part = pai.crop(overview.metadata["image"], (-2.5 * MM, 0.5 * MM), (0, 4 * MM))
     np.testing.assert_array_equal(viewer.layers[-1].data, part.data)
     widget.box.factor.value = 3
-    press(widget, widget.box.refine_button)
+    press(widget, button(widget, "Reconstruct finer"))
     fine = viewer.layers[-1].metadata["image"]
     assert fine.grid == pai.finer_grid(part.grid, 3)
     assert error(fine, scans.total(scans.BLOBS, fine.grid)) < 3e-3
@@ -142,14 +143,14 @@ def test_a_lazy_volume_is_worked_on_in_the_background(how, inspect, viewer, qt, 
     gate.set()
     widget = inspect(da.from_array(BALL, (1, -1, -1)).map_blocks(slab, meta=BALL[:0]))
     layer = viewer.layers[0]
-    press(widget, widget.project_button)
+    press(widget, button(widget, "Project"))
     np.testing.assert_array_equal(viewer.layers[-1].data, BALL.max(axis=0))
     viewer.layers.pop()
     widget.layer.value = layer
     finish(widget.views)
     gate.clear()
     threads.clear()
-    widget.project_button.native.click()
+    button(widget, "Project").native.click()
     qt.waitUntil(lambda: bool(threads))
     assert widget.status.cancel_button.native.isVisible()
     widget.status.cancel_button.native.click() if how == "cancel" else viewer.layers.remove(layer)
@@ -166,13 +167,13 @@ def test_save_keeps_the_place_and_the_contrast(
     viewer.layers[0].contrast_limits = 0.125, 0.25
     for kind, suffix in enumerate((".ome.tif", ".nii.gz", ".zarr", ".mat", ".h5")):
         answer(tmp_path / "a", kind)
-        assert press(saving, saving.save_button) == f"Saved a{suffix}."
+        assert press(saving, button(saving, "Save…")) == f"Saved a{suffix}."
         (back,) = viewer.open(tmp_path / f"a{suffix}", plugin="napari-pai")
         np.testing.assert_allclose(back.extent.world, viewer.layers[0].extent.world, atol=1e-5)
         assert back.contrast_limits == [0.125, 0.25]
     place = nibabel.load(tmp_path / "a.nii.gz").affine @ [30, 16, 12, 1]
     np.testing.assert_allclose(place[2::-1], CENTRE, atol=1e-4)
-    assert "a.h5 exists" in press(saving, saving.save_button)
+    assert "a.h5 exists" in press(saving, button(saving, "Save…"))
     monkeypatch.setattr("napari_pai.plugin.reader._LOADED_BYTES", 0)
     assert viewer.open(tmp_path / "a.zarr", plugin="napari-pai")[0].contrast_limits == [0.125, 0.25]
 
@@ -181,7 +182,7 @@ def test_a_folder_that_cannot_be_written(inspect, press, answer, tmp_path):
     saving = inspect().saving
     (tmp_path / "file").write_text("mine")
     answer(tmp_path / "file" / "a.h5")
-    assert "folder" in press(saving, saving.save_button)
+    assert "folder" in press(saving, button(saving, "Save…"))
     assert saving.status.has_error
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
@@ -193,14 +194,14 @@ def test_a_figure_shows_what_the_panel_does(inspect, press, answer, tmp_path):
 
     def figure():
         answer(tmp_path / "a.svg")
-        assert press(widget.saving, widget.saving.figure_button) == "Saved a.svg."
+        assert press(widget.saving, button(widget.saving, "Export figure…")) == "Saved a.svg."
         return (tmp_path / "a.svg").read_text()
 
     text = figure()
     assert all(words in text for words in ("800 nm", "z = 5.60 mm", "x (mm)", "Pa"))
     widget.views.mode.value = "maxima"
     assert "z = 5.60 mm" not in figure()
-    press(widget, widget.depth_button)
+    press(widget, button(widget, "Colour by depth"))
     assert all(words in figure() for words in ("800 nm", "z (mm)"))
 
 

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 import scans
+from buttons import button
 from exact import MM, error
 from magicgui.widgets import Container
 from napari.layers._layer_actions import _duplicate_layer
@@ -86,7 +87,7 @@ def test_notes_stay_with_their_result(viewer, qt, open_scan, press, finish, tmp_
         scan = pai.read(tmp_path / "a.npy", geometry=pai.Ring(10 * MM), sampling_rate=10e6)
     press(widget := open_scan(scan, scans.RING_GRID))
     guessed, widget.pin.value = viewer.layers[-1], True
-    widget.script_button.native.click()
+    button(widget, "Copy as script").native.click()
     assert "is assumed" in widget.note_labels.beside("sound_speed")
     widget.sound_speed.value = 1501
     qt.waitUntil(lambda: not widget.note_labels.beside("sound_speed"), timeout=20_000)
@@ -193,7 +194,7 @@ def test_a_live_change_is_not_hidden_by_a_crop(viewer, open_scan, press, finish)
     press(widget := open_scan(*scans.ring()[:2]))
     inspect = view.dock(viewer, "Inspect")
     inspect.box.ends[2][0].value = 1
-    press(inspect, inspect.box.crop_button)
+    press(inspect, button(inspect, "Crop"))
     widget.sound_speed.value = 1515
     finish(widget)
     assert (viewer.layers[-1].visible, speed_of(viewer.layers[-1])) == (True, 1515)
@@ -203,7 +204,7 @@ def test_a_volume_is_not_saved_behind_its_live_slice(viewer, open_scan, press, f
     press(widget := open_scan(*scans.stack()[:2]))
     widget.live.value, widget.sound_speed.value = True, 1540
     finish(widget)
-    assert "Only the live slice" in press(widget.saving, widget.saving.save_button)
+    assert "Only the live slice" in press(widget.saving, button(widget.saving, "Save…"))
     widget.live.value = False
     assert (len(viewer.layers), widget.outdated.visible) == (2, True)
     press(widget)

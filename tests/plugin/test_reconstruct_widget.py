@@ -5,6 +5,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import scans
+from buttons import button
 from exact import MM, Blob, error, record
 
 import napari_pai as pai
@@ -26,7 +27,7 @@ def held(monkeypatch):
         finally:
             ended.set()
 
-    monkeypatch.setattr(results, "frames", frames)
+    monkeypatch.setattr(results.Request, "frames", frames)
     yield began, ended
     ended.set()
 
@@ -78,7 +79,7 @@ def test_each_methods_widget(name, viewer, open_scan, press):
     make = {"planar-fourier": scans.line, "two-stage": scans.stack}.get(name, scans.ring)
     scan, grid, _ = make()
     widget = open_scan(scan, grid, METHODS[name].title)
-    assert set(widget.own_settings.forms[name].fields) == {s.name for s in METHODS[name].settings}
+    assert set(widget.forms[name].fields) == {s.name for s in METHODS[name].settings}
     press(widget)
     assert error(viewer.layers[-1].data, pai.reconstruct(scan, name, grid).data) < 1e-4
     np.testing.assert_allclose(viewer.layers[-1].translate, np.divide(grid.origin, MM))
@@ -104,18 +105,18 @@ def test_typed_values_reach_the_script(viewer, open_scan, press, qapp):
     scan = scans.ring()[0]
     widget = open_scan(scan)
     widget.method.value = "fourier-bessel"
-    widget.own_settings.forms["fourier-bessel"].fields["max_frequency"].widget.value = "1,5"
+    widget.forms["fourier-bessel"].fields["max_frequency"].widget.value = "1,5"
     widget.sound_speed.value = 1540
-    widget.field.form.fields["pixels"].widget.value = "31 41"
-    widget.field.form.fields["pixel_size"].widget.value = "0,298"
-    widget.field.form.fields["center"].widget.value = "0.5, -1 mm"
+    widget.field.fields["pixels"].widget.value = "31 41"
+    widget.field.fields["pixel_size"].widget.value = "0,298"
+    widget.field.fields["center"].widget.value = "0.5, -1 mm"
     press(widget)
     grid = pai.Grid.centered((31, 41), 0.298 * MM, (0.5 * MM, -MM))
     expected = pai.reconstruct(
         scan.replace(sound_speed=1540), "fourier-bessel", grid, max_frequency=1.5e6
     )
     assert error(viewer.layers[-1].data, expected.data) < 1e-5
-    widget.script_button.native.click()
+    button(widget, "Copy as script").native.click()
     names = {"scan": scan}
     exec(qapp.clipboard().text(), names)
     assert error(names["image"], viewer.layers[-1].data) < 1e-6
@@ -179,11 +180,11 @@ def test_autofocus_sets_the_speed_and_draws_its_curve(open_scan, press):
 def test_detectors_and_zoom_to_a_rectangle(viewer, open_scan, press):
     scan, grid, _ = scans.ring()
     widget = open_scan(scan, grid)
-    press(widget, widget.field.detectors_button)
+    press(widget, button(widget, "Show detectors"))
     np.testing.assert_allclose(viewer.layers[-2].data[30], (10, 0), atol=1e-9)
-    assert "no rectangle" in press(widget, widget.field.zoom_button)
+    assert "no rectangle" in press(widget, button(widget, "Zoom to rectangle"))
     viewer.add_shapes([[[-2.5, 0.5], [0, 4]]], shape_type="rectangle", units=("mm", "mm"))
-    press(widget, widget.field.zoom_button)
+    press(widget, button(widget, "Zoom to rectangle"))
     image = viewer.layers[-1].metadata["image"]
     np.testing.assert_allclose(np.divide(image.grid.bounds, MM), [[-2.5, 0], [0.5, 4]], atol=0.02)
     assert image.grid.spacing[0] < grid.spacing[0] / 4
@@ -227,11 +228,11 @@ def test_an_error_in_the_worker_is_shown_and_the_widget_goes_on(
         raise RuntimeError("<b>finufft</b>")
 
     with monkeypatch.context() as patch:
-        patch.setattr(results, "frames", fail)
+        patch.setattr(results.Request, "frames", fail)
         assert "RuntimeError: <b>finufft</b>" in press(widget)
-    widget.field.form.fields["pixels"].widget.value = "900000"
+    widget.field.fields["pixels"].widget.value = "900000"
     assert "of memory" in press(widget)
-    widget.field.form.fields["pixels"].widget.value = ""
+    widget.field.fields["pixels"].widget.value = ""
     press(widget)
     assert len(viewer.layers) == 2
 
@@ -282,7 +283,7 @@ def test_a_volume_runs_stage_one_once_and_never_whole_on_the_gui_thread(
 )
 def test_the_step_between_as_a_layer(make, title, axis, viewer, open_scan, press):
     widget = open_scan(*make()[:2], title)
-    press(widget, widget.own_settings.intermediate_button)
+    press(widget, widget.intermediate_button)
     assert viewer.layers[-1].axis_labels[-1] == axis
     assert "mm" not in viewer.dims.axis_labels[0]
 
@@ -306,7 +307,7 @@ def test_iterates_are_shown_and_cancel_keeps_the_latest(viewer, qt, open_scan, p
         signals=np.stack([scan.signals[:60]] * 2), geometry=pai.Ring(10 * MM, 0, np.pi / 60)
     )
     widget = open_scan(half, grid, "Iterative")
-    widget.own_settings.forms["iterative"].fields["iterations"].widget.value = "100000"
+    widget.forms["iterative"].fields["iterations"].widget.value = "100000"
     widget.run_button.native.click()
     qt.waitUntil(lambda: len(viewer.layers) == 2, timeout=30_000)
     layer = viewer.layers[-1]
@@ -325,7 +326,7 @@ def test_guesses_and_idle_options_are_shown_in_the_forms_words(viewer, open_scan
     widget = open_scan(scan, scans.RING_GRID, "Fourier-Bessel")
     assert "1500 m/s is assumed" in widget.note_labels.beside("sound_speed")
     widget.sound_speed.value = 1501
-    widget.own_settings.forms["fourier-bessel"].fields["max_frequency"].widget.value = "90"
+    widget.forms["fourier-bessel"].fields["max_frequency"].widget.value = "90"
     press(widget)
     assert "“max frequency” has no effect" in widget.note_labels.beside("max_frequency")
     assert not widget.note_labels.beside("sound_speed")

@@ -1,4 +1,5 @@
 import pytest
+from buttons import button
 
 import napari_pai as pai
 from napari_pai.plugin import view
@@ -15,7 +16,7 @@ def test_two_presses_give_a_saturation_and_regions_follow_it(viewer, open_scan, 
     sides = (truth.data[3] > 0.3 * truth.data[3].max()) * (1 + (truth.grid.coords[1] > 0))
     place = {"scale": top.scale[-2:], "translate": top.translate[-2:], "units": ("mm", "mm")}
     panel.regions.layer.value = viewer.add_labels(sides, **place)
-    press(panel.regions, panel.regions.measure_button)
+    press(panel.regions, button(panel.regions, "Measure"))
     for has_melanin in (True, False):
         panel.boxes["melanin"].value = has_melanin
         press(panel)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.io
+from buttons import button
 from exact import MM, error
 from qtpy.QtWidgets import QFileDialog
 
@@ -63,7 +64,7 @@ def test_find_repaint_and_tune(viewer, body, widget, press, settle):
 
 def test_draw_focus_save_and_open(viewer, body, widget, press, settle, tmp_path, monkeypatch):
     scan, truth = body
-    press(widget, widget.tissue.draw_button)
+    press(widget, button(widget.tissue, "Draw"))
     viewer.layers[-1].data = scan.tissue.mask.astype(np.uint8)
     settle(widget)
     widget.focus.parameter.value = "tissue_speed"
@@ -72,10 +73,10 @@ def test_draw_focus_save_and_open(viewer, body, widget, press, settle, tmp_path,
     assert "First save the tissue" in widget._result().metadata["script"]
     for dialog in ("getSaveFileName", "getOpenFileName"):
         monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(tmp_path / "a.ome.tif"), ""))
-    press(widget, widget.tissue.save_button)
+    press(widget, button(widget.tissue, "Save…"))
     widget.focus.tissue.outline.value = "none"
     assert "tissue" not in settle(widget).settings
-    press(widget, widget.tissue.open_button)
+    press(widget, button(widget.tissue, "Open…"))
     assert error(settle(widget), drawn.data) < 1e-5
     names = {"scan": scan.replace(tissue=None)}
     exec(widget._result().metadata["script"], names)

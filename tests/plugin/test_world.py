@@ -6,6 +6,7 @@ import napari.layers
 import numpy as np
 import pytest
 import scans
+from buttons import button
 from exact import MM
 from napari.components import ViewerModel
 from napari.utils.notifications import notification_manager
@@ -119,7 +120,7 @@ def test_the_signals_are_one_click_away(how, viewer, open_scan, press, toasts):
     assert viewer.dims.axis_labels[0] == f"z {grid.coords[0][3] / MM:+.2f} mm"
     for shown, hidden in ((signals, volume), (volume, signals)):
         if how == "button":
-            widget.signals_button.native.click()
+            button(widget, "Signals").native.click()
         else:
             shown.visible = True
         assert (shown.visible, hidden.visible) == (True, False)
@@ -149,7 +150,7 @@ def test_each_scan_keeps_its_own_slider(viewer, open_scan, press, toasts):
         assert viewer.dims.axis_labels[0].startswith(label)
     viewer.layers.selection.active = first
     widget.method.value = "iterative"
-    widget.own_settings.forms["iterative"].fields["iterations"].widget.value = "2"
+    widget.forms["iterative"].fields["iterations"].widget.value = "2"
     widget.pin.value = True
     press(widget)
     assert "Only wavelength 900 nm" in widget.note_labels.beside("method")
@@ -171,7 +172,7 @@ def test_a_new_scan_ends_the_3d_view_quietly(viewer, open_scan, press, toasts):
 def test_a_hidden_image_is_saved_in_its_own_place(viewer, open_scan, press, tmp_path):
     scan, grid, _ = scans.ring()
     press(widget := open_scan(scan, grid))
-    widget.signals_button.native.click()
+    button(widget, "Signals").native.click()
     viewer.layers[-1].save(str(tmp_path / "a.h5"))
     assert pai.read_image(tmp_path / "a.h5").grid == grid
 

@@ -21,13 +21,12 @@ from napari_pai.io.write import write, writer_for, writing_notes
 from napari_pai.model.errors import InputError, InputWarning
 from napari_pai.model.geometry.table import GEOMETRY, GEOMETRY_SETTINGS
 from napari_pai.model.image import Image
-from napari_pai.model.settings import whole_numbers
 from napari_pai.model.tissue import TISSUE, TISSUE_SETTINGS
 from napari_pai.simulation.samples import SAMPLES, phantom_image
 from napari_pai.simulation.simulate import SETTINGS
 from napari_pai.workflow.simulating import simulate
 from napari_pai.workflow.source import SAMPLE_PREFIX
-from napari_pai.workflow.staging import DETECTORS, PIXEL_SIZE, geometry_around, placed
+from napari_pai.workflow.staging import DETECTORS, PIXEL_SIZE, placed, scanner_around
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,25 +53,18 @@ def run(arguments: argparse.Namespace) -> int:
     outputs.check_free(target, "scan", [arguments.source], arguments.overwrite)
     image = _object(arguments)
     tissue = overridden_tissue(None, flags.given(arguments, TISSUE_SETTINGS))
-    geometry = geometry_around(image.grid, flags.given(arguments, [GEOMETRY, *GEOMETRY_SETTINGS]))
-    detectors = arguments.detectors and whole_numbers("detectors", arguments.detectors)
+    given = flags.given(arguments, [GEOMETRY, *GEOMETRY_SETTINGS, DETECTORS])
+    scanner, options = scanner_around(image.grid, given), flags.given(arguments, SETTINGS)
     # The notes say what the warnings would.
     with (
         progress_bar() as progress,
         warnings.catch_warnings(action="ignore", category=InputWarning),
     ):
-        scan = simulate(
-            image,
-            geometry,
-            detectors,
-            tissue=tissue,
-            progress=progress,
-            **flags.given(arguments, SETTINGS),
-        )
+        scan = simulate(image, *scanner, tissue=tissue, progress=progress, **options)
         outputs.check_may_replace(target, arguments.overwrite)
         write(scan, target, progress=progress)
     tell([*scan.metadata.notes, *writing_notes(scan, target)])
-    say(f"Wrote {target}: signals of shape {scan.signals.shape} on a {geometry}.")
+    say(f"Wrote {target}: signals of shape {scan.signals.shape} on a {scan.geometry}.")
     return 0
 
 

@@ -87,6 +87,20 @@ def placement(grid: Grid, ndim: int) -> dict[str, Any]:
     }
 
 
+def grid_of(layer: Any, shape: tuple[int, ...], unit: float = MM) -> Grid:
+    """Where the last axes of any `layer` lie, if its scale is in `unit`."""
+    if not np.allclose(layer.rotate, np.eye(layer.ndim)) or min(layer.scale) <= 0:
+        raise InputError(f"{layer.name} is rotated or flipped. Reset its transform.")
+    spacing, origin = unit * np.array([layer.scale, layer.translate])[:, -len(shape) :]
+    return Grid(shape, tuple(spacing), tuple(origin))
+
+
+def unless_moved(known: Grid, grid: Grid) -> Grid:
+    """`known` if `grid` differs from it only by the rounding of a layer's millimetres."""
+    is_same = grid.shape == known.shape and np.allclose(grid.bounds, known.bounds, 1e-9, 1e-12)
+    return known if is_same else grid
+
+
 def image_of(data: Any, attributes: Mapping[str, Any]) -> Image | None:
     """The image that a layer of ours shows now, after any cropping or moving; else None."""
     image = attributes.get("metadata", {}).get("image")
@@ -95,9 +109,7 @@ def image_of(data: Any, attributes: Mapping[str, Any]) -> Image | None:
     data = data[0] if attributes.get("multiscale") else data
     count = min(image.grid.ndim, data.ndim)
     spacing, origin = (np.array(attributes[key][-count:]) * MM for key in ("scale", "translate"))
-    grid = Grid(data.shape[-count:], tuple(spacing), tuple(origin))
-    if grid.shape == image.grid.shape and np.allclose(grid.bounds, image.grid.bounds, 1e-9, 1e-12):
-        grid = image.grid
+    grid = unless_moved(image.grid, Grid(data.shape[-count:], tuple(spacing), tuple(origin)))
     axes = image.axes if data.ndim == image.data.ndim else ()
     name = image.name if attributes["name"] == plain(image.name) else attributes["name"]
     shown = dataclasses.replace(image, data=data, grid=grid, axes=axes, name=name, coordinates={})

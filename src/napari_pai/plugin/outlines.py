@@ -9,7 +9,7 @@ from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
 from napari_pai.model.scan import image_axes
 from napari_pai.model.tissue import Tissue
-from napari_pai.plugin.layers import MM, placement
+from napari_pai.plugin.layers import grid_of, placement, unless_moved
 from napari_pai.plugin.provenance import Origin
 from napari_pai.plugin.text import plain
 from napari_pai.plugin.world.spaces import COMPANION, ON_TOP
@@ -46,19 +46,10 @@ def labels_in(layer: Any, ndim: int) -> Image:
     """What `layer` has in any of its frames. The viewer's unit is the millimetre."""
     if layer.ndim < ndim or layer.multiscale:
         raise InputError(f"{layer.name} is no plain {ndim}D layer. Press Draw for one that is.")
-    if not np.allclose(layer.rotate, np.eye(layer.ndim)) or min(layer.scale) <= 0:
-        raise InputError(f"{layer.name} is rotated or flipped. Reset its transform.")
     values = np.asarray(layer.data).max(axis=tuple(range(layer.ndim - ndim)))
-    spacing, origin = (tuple(MM * np.array(one[-ndim:])) for one in (layer.scale, layer.translate))
-    return Image(values, Grid(values.shape, spacing, origin))
+    return Image(values, grid_of(layer, values.shape))
 
 
 def outline_in(layer: Any, ndim: int) -> tuple[Grid, np.ndarray]:
     labels, known = labels_in(layer, ndim), layer.metadata.get(TISSUE)
-    grid = labels.grid
-    is_unmoved = (
-        known
-        and known.grid.shape == grid.shape
-        and np.allclose(known.grid.bounds, grid.bounds, 1e-9, 1e-12)
-    )
-    return known.grid if is_unmoved else grid, labels.data != 0
+    return unless_moved(known.grid, labels.grid) if known else labels.grid, labels.data != 0

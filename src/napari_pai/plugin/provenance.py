@@ -37,6 +37,10 @@ class Made:
     recipe: Recipe
     is_derived: bool = False
 
+    @property
+    def derived(self) -> "Made":
+        return dataclasses.replace(self, is_derived=True)
+
     def is_by(self, recipe: Recipe) -> bool:
         """Whether `recipe` would give the same values, on whatever grid and frame."""
         return self.recipe == dataclasses.replace(

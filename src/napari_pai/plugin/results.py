@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 
 from napari_pai.analysis.display import DISPLAY, for_display
+from napari_pai.calibration.autofocus import find_focus
+from napari_pai.calibration.search import Focus
+from napari_pai.calibration.tissue import find_tissue_quietly
 from napari_pai.execution.exchange import with_frame
 from napari_pai.execution.memory import available_memory, require_memory
 from napari_pai.execution.run import as_lazy, loaded
@@ -21,6 +24,7 @@ from napari_pai.model.deferred import Progress
 from napari_pai.model.image import Image, settings_with
 from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan, image_axes, one_frame
+from napari_pai.model.tissue import Tissue
 from napari_pai.plugin.layers import Shown, ready_to_slice
 from napari_pai.workflow.recipe import Recipe, index_after_cleaning
 from napari_pai.workflow.source import adjusted
@@ -56,63 +60,98 @@ class Cleaner:
         return adjusted(self._frame[1], recipe.changes)
 
 
-def frames(
-    cleaner: Cleaner, raw: Scan, recipe: Recipe, index: tuple[int, ...], progress: Progress
-) -> Shown:
-    """A 2D image, or a lazy series of them whose frame `index` is ready."""
-    scan = cleaner.scan(raw, recipe)
-    index = index_after_cleaning(raw, scan, index)
-    frame = cleaner.frame(raw, recipe, index)
-    plan = recipe.plan(scan if recipe.examines and math.prod(scan.leading_shape) > 1 else frame)
-    one = recipe.image(frame, plan=plan, progress=progress)
-    if not scan.leading_shape:
-        return Shown(one, one.data)
-    if math.prod(scan.leading_shape) == 1:
-        data = one.data.reshape(*scan.leading_shape, *one.grid.shape)
-        labels: dict[str, Any] = {"axes": image_axes(scan), "coordinates": scan.coordinates}
-        return Shown(dataclasses.replace(one, data=data, **labels), one.data)
-    series = recipe.image(scan, plan=plan)
-    data = with_frame(series.data, index, one.data)
-    notes = tuple(dict.fromkeys((*series.settings["notes"], *one.settings["notes"])))
-    settings = {**series.settings, "notes": notes}
-    return Shown(dataclasses.replace(series, data=data, settings=settings), one.data)
+@dataclasses.dataclass
+class Request:
+    """What `recipe` is to make of `raw`, whose frame `index` is in view."""
 
+    cleaner: Cleaner
+    raw: Scan
+    recipe: Recipe
+    index: tuple[int, ...]
 
-def iterated(
-    cleaner: Cleaner,
-    raw: Scan,
-    recipe: Recipe,
-    index: tuple[int, ...],
-    show: Callable[[Recipe, Shown], None] | None,
-    progress: Progress,
-) -> tuple[Recipe, Shown]:
-    """One frame by a slow method. `show` gets each iterate, and its recipe."""
-    scan = cleaner.scan(raw, recipe)
-    index = index_after_cleaning(raw, scan, index)
-    frame = dict(zip(scan.axes, index, strict=False)) or None
-    which = name_frame(scan.axes, scan.leading_shape, scan.coordinates, index)
-    is_one_of_many = math.prod(scan.leading_shape) > 1
-    require_memory(2 * scan.signals[index].nbytes, "This frame", "Use a direct method.")
-    scan, counts = cleaner.frame(raw, recipe, index), itertools.count(1)
-    plain = dataclasses.replace(recipe, display="pressure")
+    def focus(self, parameter: str, progress: Progress) -> Focus:
+        return find_focus(one_frame(*self._cleaned()), parameter, None, progress)
 
-    def result(image: Image, **options: int) -> tuple[Recipe, Shown]:
-        made = dataclasses.replace(recipe, options={**recipe.options, **options}, frame=frame)
-        shown = in_memory(image, progress, recipe.display)
-        return made, shown._replace(image=_only(shown.image, which)) if is_one_of_many else shown
+    def tissue(self, progress: Progress) -> Tissue:
+        return find_tissue_quietly(one_frame(*self._cleaned()), progress)
 
-    if show is None:
-        return result(plain.image(scan, progress=progress))
-    # A lazy run costs nothing, and has the image's name, grid and settings.
-    blank = plain.image(
-        scan.replace(signals=as_lazy(scan.signals)), plan=(plan := plain.plan(scan))
-    )
+    def intermediate(self, progress: Progress) -> Shown:
+        """The step between one frame's signals and its image, for a method in `INTERMEDIATES`."""
+        _, make = INTERMEDIATES[self.recipe.method]
+        return in_memory(make(one_frame(*self._cleaned()), self.recipe), progress)
 
-    def callback(values: np.ndarray) -> None:
-        settings = {**blank.settings, "iterations": (count := next(counts))}
-        show(*result(dataclasses.replace(blank, data=values, settings=settings), iterations=count))
+    def frames(self, progress: Progress) -> Shown:
+        """A 2D image, or a lazy series of them whose frame in view is ready."""
+        (scan, index), recipe = self._cleaned(), self.recipe
+        frame, count = self.cleaner.frame(self.raw, recipe, index), math.prod(scan.leading_shape)
+        plan = recipe.plan(scan if recipe.examines and count > 1 else frame)
+        one = recipe.image(frame, plan=plan, progress=progress)
+        if not scan.leading_shape:
+            return Shown(one, one.data)
+        if count == 1:
+            data = one.data.reshape(*scan.leading_shape, *one.grid.shape)
+            labels: dict[str, Any] = {"axes": image_axes(scan), "coordinates": scan.coordinates}
+            return Shown(dataclasses.replace(one, data=data, **labels), one.data)
+        series = recipe.image(scan, plan=plan)
+        data = with_frame(series.data, index, one.data)
+        notes = tuple(dict.fromkeys((*series.settings["notes"], *one.settings["notes"])))
+        settings = {**series.settings, "notes": notes}
+        return Shown(dataclasses.replace(series, data=data, settings=settings), one.data)
 
-    return result(plain.image(scan, callback, plan, progress=progress))
+    def single_frame(
+        self, show: Callable[[Recipe, Shown], None] | None, progress: Progress
+    ) -> Shown:
+        """One frame by a slow method, which `recipe` then names. `show` gets each iterate."""
+        (scan, index), recipe = self._cleaned(), self.recipe
+        frame = dict(zip(scan.axes, index, strict=False)) or None
+        self.recipe = dataclasses.replace(recipe, frame=frame)
+        which = name_frame(scan.axes, scan.leading_shape, scan.coordinates, index)
+        is_one_of_many = math.prod(scan.leading_shape) > 1
+        require_memory(2 * scan.signals[index].nbytes, "This frame", "Use a direct method.")
+        scan, counts = self.cleaner.frame(self.raw, recipe, index), itertools.count(1)
+        plain = dataclasses.replace(recipe, display="pressure")
+
+        def result(image: Image) -> Shown:
+            shown = in_memory(image, progress, recipe.display)
+            return shown._replace(image=_only(shown.image, which)) if is_one_of_many else shown
+
+        if show is None:
+            return result(plain.image(scan, progress=progress))
+        plan = plain.plan(scan)
+        # A lazy run costs nothing, and has the image's name, grid and settings.
+        blank = plain.image(scan.replace(signals=as_lazy(scan.signals)), plan=plan)
+
+        def callback(values: np.ndarray) -> None:
+            done = {"iterations": next(counts)}
+            image = dataclasses.replace(blank, data=values, settings={**blank.settings, **done})
+            show(
+                dataclasses.replace(self.recipe, options={**recipe.options, **done}), result(image)
+            )
+
+        return result(plain.image(scan, callback, plan, progress=progress))
+
+    def volume(self, whole: bool, progress: Progress) -> Shown:
+        """A volume whose slices are computed as they are viewed, unless it is wanted `whole`."""
+        cleaned, display = self.cleaner.scan(self.raw, self.recipe), self.recipe.display
+        image = dataclasses.replace(self.recipe, display="pressure").image(cleaned)
+        if whole or display in ("envelope", "decibels"):
+            return in_memory(image, progress, display)
+        assert image._deferred is not None
+        data, index = image._deferred.prepare(progress)
+        image = for_display(dataclasses.replace(image, data=data), DISPLAY.check(display))
+        for _ in range(2):  # The first may have had tables to build.
+            progress("Making a slice", 0, 1)
+            started = time.perf_counter()
+            values = np.asarray(image.data[(*[0] * len(cleaned.leading_shape), index)])
+            if time.perf_counter() - started <= _SLOW_SECONDS:
+                return Shown(image, values, index)
+        fits = 4 * image.data.nbytes < available_memory()
+        return in_memory(image, progress) if fits else Shown(image, values, index)
+
+    def _cleaned(self) -> tuple[Scan, tuple[int, ...]]:
+        """The cleaned scan, and the frame in view as an index into that."""
+        scan = self.cleaner.scan(self.raw, self.recipe)
+        return scan, index_after_cleaning(self.raw, scan, self.index)
 
 
 def _only(image: Image, which: str) -> Image:
@@ -122,46 +161,11 @@ def _only(image: Image, which: str) -> Image:
     return dataclasses.replace(image, name=f"{image.name}, {which}", settings=settings)
 
 
-def volume(cleaner: Cleaner, raw: Scan, recipe: Recipe, whole: bool, progress: Progress) -> Shown:
-    """A volume whose slices are computed as they are viewed, unless it is wanted `whole`."""
-    cleaned = cleaner.scan(raw, recipe)
-    image = dataclasses.replace(recipe, display="pressure").image(cleaned)
-    if whole or recipe.display in ("envelope", "decibels"):
-        return in_memory(image, progress, recipe.display)
-    assert image._deferred is not None
-    data, index = image._deferred.prepare(progress)
-    image = for_display(dataclasses.replace(image, data=data), DISPLAY.check(recipe.display))
-    place, seconds = (*[0] * len(cleaned.leading_shape), index), math.inf
-    for _ in range(2):  # The first may have had tables to build.
-        if seconds > _SLOW_SECONDS:
-            progress("Making a slice", 0, 1)
-            started = time.perf_counter()
-            values = np.asarray(image.data[place])
-            seconds = time.perf_counter() - started
-    if seconds > _SLOW_SECONDS and 4 * image.data.nbytes < available_memory():
-        return in_memory(image, progress)
-    return Shown(image, values, index)
-
-
 def in_memory(image: Image, progress: Progress, display: str = "pressure") -> Shown:
     """All of `image` as a NumPy array."""
     if is_lazy(image.data):
         image = dataclasses.replace(image, data=loaded(image, progress))
     return ready_to_slice(for_display(image, DISPLAY.check(display)), None)
-
-
-def intermediate(
-    cleaner: Cleaner, raw: Scan, recipe: Recipe, index: tuple[int, ...], progress: Progress
-) -> Shown:
-    """The step between one frame's signals and its image, for a method in `INTERMEDIATES`."""
-    scan = lazy_frame(cleaner, raw, recipe, index)
-    return in_memory(INTERMEDIATES[recipe.method][1](scan, recipe), progress)
-
-
-def lazy_frame(cleaner: Cleaner, raw: Scan, recipe: Recipe, index: tuple[int, ...]) -> Scan:
-    """The cleaned frame that `index` into `raw` stands for."""
-    scan = cleaner.scan(raw, recipe)
-    return one_frame(scan, index_after_cleaning(raw, scan, index))
 
 
 def _means(scan: Scan, recipe: Recipe) -> Image:

@@ -21,7 +21,13 @@ from napari_pai.numerics.least_squares import solved
 from napari_pai.plugin.layers import Shown
 from napari_pai.plugin.provenance import Made
 from napari_pai.workflow.oximetry import Unmixing, measure_blood, with_energies
-from napari_pai.workflow.script import as_command, as_python, spectra_flags, spectra_python
+from napari_pai.workflow.script import (
+    as_command,
+    as_python,
+    spectra_flags,
+    spectra_python,
+    with_command,
+)
 from napari_pai.workflow.source import Source
 
 if TYPE_CHECKING:
@@ -50,17 +56,14 @@ class Unmixed:
             first = f"import napari_pai as pai\n\nimage = viewer.layers[{self.image.name!r}]"
             return f"{first}.metadata['image']\n{spectra_python(*facts)}\n"
         source, recipe = made.origin.source, made.recipe
-        python = f"{as_python(source, recipe)}\n{spectra_python(*facts)}\n"
+        python = f"{as_python(source, recipe)}\n{spectra_python(*facts)}"
         if not isinstance(source, Source):
-            return python
+            return f"{python}\n"
         if "pulse_energy_spread" in self.image.settings:
-            recipe = dataclasses.replace(
-                recipe, steps={**(recipe.steps or {}), "correct_energy": False}
-            )
-        command = as_command(
-            source, recipe, f"{source.name}-spectra.ome.tif", spectra_flags(*facts)
-        )
-        return f"{python}\n# The same as a command:\n# {' '.join(command.splitlines())}\n"
+            steps = {**(recipe.steps or {}), "correct_energy": False}
+            recipe = dataclasses.replace(recipe, steps=steps)
+        output = f"{source.name}-spectra.ome.tif"
+        return with_command(python, as_command(source, recipe, output, spectra_flags(*facts)))
 
 
 def unmixed(

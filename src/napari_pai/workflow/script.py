@@ -26,6 +26,19 @@ _GEOMETRY_NAMES = tuple(setting.name for setting in GEOMETRY_SETTINGS)
 _UNSAVED, _TABLE = "tissue.ome.tif", "regions.csv"
 
 
+def as_script(source: Source | str, recipe: Recipe, ending: str) -> str:
+    """The Python and, for a file or a sample, the command, whose result's name has `ending`."""
+    if isinstance(source, str):
+        return f"{as_python(source, recipe)}\n"
+    command = as_command(source, recipe, f"{source.name}-{ending}")
+    return with_command(as_python(source, recipe), command)
+
+
+def with_command(python: str, command: str) -> str:
+    comment = "".join(f"# {line}\n" for line in command.splitlines())
+    return f"{python}\n\n# The same as a command:\n{comment}"
+
+
 def as_python(source: Source | str, recipe: Recipe) -> str:
     """`source` may also be a Python expression that gives the scan."""
     lines = ["import napari_pai as pai", ""]
@@ -109,9 +122,8 @@ def spectra_flags(unmixing: Unmixing, has_blood: bool, regions: str | None) -> l
     if unmixing.wavelengths:
         words += ["--unmix-at", ",".join(f"{1e9 * one:.12g}nm" for one in unmixing.wavelengths)]
     words += ["--unmix-nonnegative"] * unmixing.nonnegative
-    words += ["--threshold", str(unmixing.threshold)] * (
-        has_blood and unmixing.threshold is not None
-    )
+    if has_blood and unmixing.threshold is not None:
+        words += ["--threshold", str(unmixing.threshold)]
     return words + (["--regions", regions, "--table", _TABLE] if regions else [])
 
 
@@ -141,11 +153,10 @@ def as_command(source: Source, recipe: Recipe, output: str, more: Iterable[str] 
 def geometry_code(geometry: Geometry) -> str:
     """The call that makes `geometry`, without its defaults."""
     values = {
-        field.name: value.tolist() if hasattr(value, "tolist") else value
+        field.name: value
         for field in dataclasses.fields(geometry)
-        if (value := getattr(geometry, field.name)) is not None
-        and (field.name == "positions" or value != field.default)
-        and (field.name != "center" or any(value))
+        if (value := getattr(geometry, field.name)) != field.default
+        and (field.name != "center" or any(value or ()))
     }
     return _call(f"pai.{type(geometry).__name__}", [], _reprs(values))
 
@@ -170,7 +181,7 @@ def _read_keywords(overrides: dict[str, Any]) -> tuple[dict[str, str], dict[str,
 
 
 def _overridden(overrides: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Another tissue comes with its own speed and loss."""
+    """Another tissue comes with its own speed and attenuation."""
     gone = {setting.name: None for setting in TISSUE_SETTINGS if changes.get("tissue")}
     return _set({**overrides, **gone, **_set(changes)})
 

@@ -81,7 +81,9 @@ class Panel(Container):
         self.native.layout().addWidget(area, 1)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         for box in body.native.findChildren(QComboBox):
-            narrow(box)
+            # A long name is not to widen the dock.
+            box.setSizeAdjustPolicy(box.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+            box.setMinimumContentsLength(8)
         # magicgui aligns labels by their width in a smaller font than napari's.
         for label in body.native.findChildren(QLabel):
             label.setMinimumWidth(round(1.1 * label.minimumWidth()))
@@ -101,10 +103,13 @@ class Panel(Container):
             return [(blank, None), *layers] if blank else layers
 
         box = Menu(choices, label=label, name=label.replace(" ", "_"))
+        self.keep_current(box)
+        return box
+
+    def keep_current(self, menu: Menu) -> None:
         events = self.viewer.layers.events
         for event in (events.inserted, events.removed, events.renamed):
-            self.watch(event, box.reset_choices)
-        return box
+            self.watch(event, menu.reset_choices)
 
 
 class LayerPanel(Panel):
@@ -112,19 +117,27 @@ class LayerPanel(Panel):
 
     layer: Menu
 
+    def chosen(self) -> Any:
+        return self.layer.value
+
     def start(self) -> None:
         """Fill the widget in for the newest layer that fits, or the selected one."""
         if self.layer.choices:
             self.layer.value = self.layer.choices[-1]
         self._follow_selection()
         self.watch(self.viewer.layers.selection.events.active, self._follow_selection)
+        # A list that empties does not say that its value has changed.
+        self.watch(self.viewer.layers.events.removed, self._follow_selection)
         self.layer.changed.connect(self._layer_changed)
 
     def _follow_selection(self, *_: Any) -> None:
         self.layer.reset_choices()
-        if (active := self.viewer.layers.selection.active) in self.layer.choices:
-            self.layer.value = active
+        if found := [layer for layer in self._preferred() if layer in self.layer.choices]:
+            self.layer.value = found[0]
         self._layer_changed()
+
+    def _preferred(self) -> list[Any]:
+        return [self.viewer.layers.selection.active]
 
     def _layer_changed(self) -> None:
         raise NotImplementedError
@@ -138,11 +151,6 @@ class ScanPanel(LayerPanel):
         self.layer = self.layer_choice("scan", lambda layer: has_scan(layer.data, layer.metadata))
         self.layer.tooltip = "The signals. Drop a file on the viewer, or open a sample."
         self._filled_for: Any = ()
-
-    def start(self) -> None:
-        super().start()
-        # A list that empties does not say that its value has changed.
-        self.watch(self.viewer.layers.events.removed, self._follow_selection)
 
     def fill_in(self, origin: Origin | None) -> None:
         """Show the facts of a newly chosen scan."""
@@ -177,9 +185,3 @@ def _listen(callbacks: list[tuple[Any, Any]], is_on: bool) -> None:
     for event, reference in callbacks:
         if callback := reference():
             (event.connect if is_on else event.disconnect)(callback)
-
-
-def narrow(box: QComboBox) -> None:
-    """Keep a long name from widening the dock."""
-    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    box.setMinimumContentsLength(8)

@@ -11,8 +11,8 @@ from napari_pai.model.places import spatial_axes
 from napari_pai.plugin.drawing import drawn_on, start_drawing
 from napari_pai.plugin.layers import MM
 from napari_pai.plugin.text import plain
-from napari_pai.plugin.widgets.parts import button, column, row
-from napari_pai.plugin.widgets.status import Status
+from napari_pai.plugin.widgets.base import LayerPanel
+from napari_pai.plugin.widgets.parts import action, button_row, column, row
 
 _FARTHEST_MM = 1e5
 
@@ -20,24 +20,12 @@ _FARTHEST_MM = 1e5
 class BoxPanel:
     """A drawn rectangle sets the two axes that it spans, and leaves the third as it is."""
 
-    def __init__(
-        self,
-        viewer: Any,
-        chosen: Callable[[], Any],
-        status: Status,
-        crop: Callable[[], None],
-        refine: Callable[[], None],
-    ) -> None:
-        self._viewer, self._chosen, self._status = viewer, chosen, status
+    def __init__(self, panel: LayerPanel, *actions: Callable[[], None]) -> None:
+        self._viewer, self._chosen, self.status = panel.viewer, panel.chosen, panel.status
         self.ends = [(_length(), _length()) for _ in range(3)]
         self._rows = [row(*pair, label="z (mm)") for pair in self.ends]
         self.factor = FloatSpinBox(value=2, min=1, max=16, step=0.5, label="finer by")
-        self.draw_button = button("Draw box", "Then drag over the image.", self.draw)
-        self.crop_button = button("Crop", "Add the pixels in the box as a layer.", crop)
-        self.refine_button = button(
-            "Reconstruct finer", "Reconstruct the box again from the signals.", refine
-        )
-        buttons = row(self.draw_button, self.crop_button, self.refine_button)
+        buttons = button_row(self.draw, *actions)
         self.body = column(column(*self._rows, self.factor), buttons, labels=False)
         self._count = 3
 
@@ -52,21 +40,21 @@ class BoxPanel:
     def corners(self) -> np.ndarray:
         return np.array([[end.value for end in pair] for pair in self.ends[-self._count :]]).T * MM
 
+    @action("Draw box", "Then drag over the image.")
     def draw(self) -> None:
-        with self._status.catching():
-            shapes = start_drawing(self._viewer, self._chosen(), "rectangle")
-            shapes.events.data.connect(self._drawn)
-            self._status.say("Drag a box in the viewer.")
+        shapes = start_drawing(self._viewer, self._chosen(), "rectangle")
+        shapes.events.data.connect(self._drawn)
+        self.status.say("Drag a box in the viewer.")
 
     def _drawn(self, event: Any) -> None:
         if event.action not in ("added", "changed"):
             return
-        with self._status.catching():
+        with self.status.catching():
             corners = drawn_on(self._viewer, self._chosen(), "rectangle")
             for axis in (shown - self._viewer.dims.ndim for shown in self._viewer.dims.displayed):
                 if axis >= -self._count:
                     self._set(self._count + axis, (corners[:, axis].min(), corners[:, axis].max()))
-            self._status.say("")
+            self.status.say("")
 
     def _set(self, axis: int, ends: tuple[float, float], margin: float = 0.0) -> None:
         """`margin` keeps the outermost pixels in, whatever the boxes round away."""

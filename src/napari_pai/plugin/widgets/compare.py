@@ -12,7 +12,7 @@ from napari_pai.plugin.provenance import Origin
 from napari_pai.plugin.text import with_labels
 from napari_pai.plugin.tuning import tuning_of
 from napari_pai.plugin.widgets.base import ScanPanel
-from napari_pai.plugin.widgets.parts import button, column
+from napari_pai.plugin.widgets.parts import action, button_for, column
 from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import COMPANION
 from napari_pai.workflow.comparison import Entry, compare
@@ -28,7 +28,7 @@ class CompareWidget(ScanPanel):
         self.truth.tooltip = (
             "The true object. It sets the grid, and errors are measured against it."
         )
-        self.run_button = button("Compare", "Run every method that fits.", self.compare)
+        self.run_button = button_for(self.compare)
         self.lay_out(column(self.layer, self.truth), self.run_button, self.status)
         self.watch(self.viewer.layers.events.inserted, self._find_truth)
         self.start()
@@ -39,26 +39,23 @@ class CompareWidget(ScanPanel):
         self.truth.value = None
         self._find_truth()
 
+    @action("Compare", "Run every method that fits.")
     def compare(self) -> None:
-        with self.status.catching():
-            origin, layer = self.origin(), self.truth.value
-            truth = layer and image_of(*layer.as_layer_data_tuple()[:2])
-            tuning, frame = tuning_of(origin), view.current_frame(self.viewer, origin)
-            steps = {**(origin.steps or {}), **tuning.band}
-            recipe = Recipe(tuning.changes, {k: v for k, v in steps.items() if v is not None})
-            self.status.cancel()
-            self.status.run(
-                "Comparing", partial(compare, origin.raw, recipe, frame, truth), self._show
-            )
+        origin, layer = self.origin(), self.truth.value
+        truth = layer and image_of(*layer.as_layer_data_tuple()[:2])
+        tuning, frame = tuning_of(origin), view.current_frame(self.viewer, origin)
+        steps = {**(origin.steps or {}), **tuning.band}
+        recipe = Recipe(tuning.changes, {k: v for k, v in steps.items() if v is not None})
+        self.status.cancel()
+        self.status.run("Comparing", partial(compare, origin.raw, recipe, frame, truth), self._show)
 
     def _find_truth(self, *_: Any) -> None:
         if self.layer.value is not None and self.truth.value is None:
             name = self.layer.value.metadata["scan"].metadata.name
             self.truth.reset_choices()
-            matches = [
-                one for one in self.truth.choices if one and one.metadata.get("truth_of") == name
-            ]
-            self.truth.value = matches[-1] if matches else None
+            for layer in filter(None, self.truth.choices):
+                if layer.metadata.get("truth_of") == name:
+                    self.truth.value = layer
 
     def _show(self, entries: list[Entry]) -> None:
         self.status.say(

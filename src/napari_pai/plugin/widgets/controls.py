@@ -1,7 +1,7 @@
 """The controls of the Reconstruct widget, and the recipe that they stand for."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 from magicgui.widgets import CheckBox
 
@@ -16,35 +16,33 @@ from napari_pai.model.scan import Scan
 from napari_pai.planning.advice import advise
 from napari_pai.planning.field import fitting_grid, named_grid, usual_grid
 from napari_pai.planning.placement import place
+from napari_pai.plugin.flag import Flag
 from napari_pai.plugin.provenance import Origin
 from napari_pai.plugin.text import name_of, with_labels
 from napari_pai.plugin.tuning import Tuning, retune, tuning_of
 from napari_pai.plugin.widgets.fields import Field, Form, Menu
 from napari_pai.plugin.widgets.focus_panel import FocusPanel
-from napari_pai.plugin.widgets.grid_panel import GridPanel
-from napari_pai.plugin.widgets.method_panel import MethodPanel
+from napari_pai.plugin.widgets.grid_panel import GridForm
 from napari_pai.workflow.grids import fit_grid
 from napari_pai.workflow.recipe import NOTHING_UNASKED, Recipe
 from napari_pai.workflow.source import adjusted
 
 
 class Controls:
-    """Offers the methods that fit the scan, unless `own_settings` has the form of only one."""
+    """Offers those of the methods `names` that fit the scan, or a lone one in any case."""
 
-    def __init__(self, focus: FocusPanel, field: GridPanel, own_settings: MethodPanel) -> None:
-        self._names = list(own_settings.forms)
-        self.focus, self.field, self.own_settings = focus, field, own_settings
-        self.method = Menu(self._methods, name="method")
-        self.display, self.element_width = (
-            Field(DISPLAY),
-            Form([ELEMENT_WIDTH], {"element_width": "points"}),
-        )
+    def __init__(self, focus: FocusPanel, names: Sequence[str]) -> None:
+        self.focus, self.field, self._names = focus, GridForm(), list(names)
+        self.forms = {name: Form(METHODS[name].settings) for name in names}
+        self.method, self.display = Menu(self._methods, name="method"), Field(DISPLAY)
+        self.element_width = Form([ELEMENT_WIDTH], {"element_width": "points"})
         self.clean = CheckBox(value=True, text="clean signals")
         self.clean.tooltip = "Remove offset, drift, the trigger spike and bad channels, if found."
         self.method.changed.connect(self._show_method)
         self._fitted: tuple[object, Grid | None] | None = None
         self._origin: Origin | None = None
-        self._is_filling = False
+        self.filling = Flag()
+        self._show_method()
         self._tissue_kind: tuple[bool, bool] | None = None
         focus.on_edit(self._follow_tissue)
         focus.on_edit(self.share_focus)
@@ -53,43 +51,31 @@ class Controls:
         """Call back for what the user changes, and not for what is filled in."""
 
         def edited() -> None:
-            if not self._is_filling:
+            if not self.filling:
                 callback()
 
-        for panel in (self.focus, self.field.form, self.own_settings, self.element_width):
-            panel.on_edit(edited)
+        self.focus.on_edit(edited)
+        for form in (self.field, *self.forms.values(), self.element_width):
+            form.on_edit(edited)
         for widget in (self.method, self.display.widget, self.clean):
             widget.changed.connect(edited)
-
-    @contextmanager
-    def filling(self) -> Iterator[None]:
-        before, self._is_filling = self._is_filling, True
-        try:
-            yield
-        finally:
-            self._is_filling = before
 
     def fill_in(self, origin: Origin | None) -> None:
         self._origin, self._tissue_kind = origin, None
         if origin is None:
             return
         scan = origin.raw
-        with self.filling():
+        with self.filling:
             self.focus.fill_in(scan, dict(origin.steps or {}))
             self.follow_tuning()
             self.field.fill_in(self._first_grid(origin) or usual_grid(place(scan)))
             self.clean.visible = origin.steps is None
             acquisition = place(scan).acquisition
             self.element_width.fill({})
-            width = acquisition.detector.width
-            self.element_width.fields["element_width"].hint(
-                f"{1e3 * width:.6g}" if width else "points"
-            )
-            self.element_width.visible = (
-                acquisition.geometry.row(acquisition.detector_shape) is not None
-            )
+            self.element_width.fields["element_width"].hint(acquisition.detector.width or "points")
+            has_rows = acquisition.geometry.row(acquisition.detector_shape) is not None
+            self.element_width.visible = has_rows
             self._offer_methods(origin)
-            self._show_method()
 
     def _offer_methods(self, origin: Origin, keeps_choice: bool = False) -> None:
         """Those that fit the scan with the tissue that is chosen. The first is that of "auto"."""
@@ -97,7 +83,7 @@ class Controls:
         acquisition = acquisition_of(scan)
         kind = acquisition.medium is not None, acquisition.is_lossy
         self.focus.parameter.reset_choices()
-        if len(self.own_settings.forms) == 1 or (keeps_choice and kind == self._tissue_kind):
+        if len(self.forms) == 1 or (keeps_choice and kind == self._tissue_kind):
             return
         was_automatic, self._tissue_kind = self.method.value == self._names[0], kind
         self._names = [method.name for method in offered_methods(scan)] or self._names
@@ -106,13 +92,13 @@ class Controls:
             self.method.value = self._names[0]
 
     def _follow_tissue(self) -> None:
-        if self._origin and not self._is_filling:
-            with self.filling(), suppress(InputError):  # Reconstructing tells of a bad value.
+        if self._origin and not self.filling:
+            with self.filling, suppress(InputError):  # Reconstructing tells of a bad value.
                 self._offer_methods(self._origin, keeps_choice=True)
 
     def follow_tuning(self, *_: object) -> None:
         if self._origin and (tuning := tuning_of(self._origin)) != self.focus.tuning():
-            with self.filling():
+            with self.filling:
                 self.focus.tune(tuning)
                 if self._tissue_kind is not None:
                     self._offer_methods(self._origin, keeps_choice=True)
@@ -120,7 +106,7 @@ class Controls:
     def take(self, origin: Origin, recipe: Recipe) -> None:
         """Show what made a result."""
         steps = recipe.steps or {}
-        with self.filling():
+        with self.filling:
             self.focus.tune(
                 Tuning(recipe.changes, {cut: steps.get(cut) for cut in self.focus.band()})
             )
@@ -128,11 +114,11 @@ class Controls:
             self.element_width.fill({"element_width": recipe.element_width})
             if recipe.method in self._names:
                 self.method.value = recipe.method
-                self.own_settings.forms[recipe.method].fill(recipe.options)
+                self.forms[recipe.method].fill(recipe.options)
             self.display.value = recipe.display
             if origin.steps is None:
                 self.clean.value = recipe.steps is not None and "baseline" not in steps
-            self.field.form.fill({})
+            self.field.fill({})
             if recipe.grid and recipe.grid != self.grid(origin):
                 self.field.take(recipe.grid)
         self.share_focus()
@@ -150,7 +136,7 @@ class Controls:
             changes=changes,
             steps=steps,
             method=self.method.value,
-            options=self.own_settings.values(),
+            options=self.forms[self.method.value].values(),
             grid=grid,
             display=self.display.value,
             outline=self.focus.tissue.source(self.focus.own_changes()),
@@ -187,9 +173,10 @@ class Controls:
     def _show_method(self) -> None:
         if self.method.value is not None:
             self.method.tooltip = METHODS[self.method.value].summary
-            self.own_settings.show(self.method.value)
+            for name, form in self.forms.items():
+                form.visible = name == self.method.value and bool(form.fields)
 
     def share_focus(self) -> None:
-        if self._origin and not self._is_filling:
+        if self._origin and not self.filling:
             with suppress(InputError):  # Reconstructing tells of a bad value.
                 retune(self._origin, self.focus.tuning())

@@ -26,6 +26,11 @@ class Menu(ComboBox):
         self._listed: tuple[tuple[str, Any], ...] = ()
         super().__init__(choices=lambda _: list(choices()), **options)
 
+    def choose(self, value: Any) -> None:
+        """Also one that is too new to be listed yet."""
+        self.reset_choices()
+        self.value = value
+
     def reset_choices(self, *_: Any) -> None:
         if (listed := tuple(self._list())) == self._listed:
             return
@@ -66,10 +71,8 @@ class Field:
             box = LineEdit()
             box.native.setPlaceholderText(blank)
             return box
-        low, high = (
-            max(setting.minimum / self._size, -_LARGEST),
-            min(setting.maximum / self._size, _LARGEST),
-        )
+        low = max(setting.minimum / self._size, -_LARGEST)
+        high = min(setting.maximum / self._size, _LARGEST)
         if setting.kind is int:
             return SpinBox(value=setting.default, min=int(low), max=int(high))
         box = FloatSpinBox(step=1 if self._unit else 0.05)
@@ -82,8 +85,10 @@ class Field:
         automatic = [(self.blank, None)] if self.setting.default is None else []
         return [*automatic, *((name_of(one), one) for one in self.setting.choices)]
 
-    def hint(self, text: str) -> None:
-        """Say what an empty box, or a list's first choice, stands for."""
+    def hint(self, text: str | float) -> None:
+        """Say what an empty box, or a list's first choice, stands for. A number is in SI units."""
+        if isinstance(text, float | int):
+            text = f"{text / self._size:.6g}"
         if isinstance(self.widget, LineEdit):
             self.widget.native.setPlaceholderText(text)
         else:

@@ -12,7 +12,7 @@ from napari_pai.model.units import SHOWN
 from napari_pai.plugin.tuning import Tuning
 from napari_pai.plugin.widgets.fields import Field, Menu
 from napari_pai.plugin.widgets.note_labels import NoteLabels
-from napari_pai.plugin.widgets.parts import Dial, button, column, row
+from napari_pai.plugin.widgets.parts import Dial, button_for, column, row
 from napari_pai.plugin.widgets.plot import BLUE, Plot
 from napari_pai.plugin.widgets.tissue_panel import TissuePanel
 
@@ -34,7 +34,7 @@ class FocusPanel:
         self.waves, self.side = Field(WAVES), Field(OVERRIDES["side"], "as the signals show")
         self._own_band: dict[str, float | None] = {}
         self.parameter = Menu(self._parameters, tooltip="What Autofocus looks for.")
-        self.button = button("Autofocus", "Find this value from the signals.", autofocus)
+        self.button = button_for(autofocus)
         self.plot = Plot(height=110)
         speed = self.dials["sound_speed"]
         speed.row.remove(speed.slider)

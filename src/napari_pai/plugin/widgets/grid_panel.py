@@ -2,14 +2,12 @@
 
 import dataclasses
 import re
-from collections.abc import Callable
 
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
 from napari_pai.model.settings import Setting, whole_numbers
 from napari_pai.plugin.layers import MM
 from napari_pai.plugin.widgets.fields import Form, typed
-from napari_pai.plugin.widgets.parts import button, column, row
 from napari_pai.workflow.grids import grid_from
 
 _EACH = "One value, or one for each of [z,] y, x with spaces between."
@@ -20,38 +18,27 @@ _SETTINGS = (
 )
 
 
-class GridPanel:
+class GridForm(Form):
     """Empty boxes show the grid that the viewer starts from, in grey."""
 
-    def __init__(self, draw_detectors: Callable[[], None], zoom: Callable[[], None]) -> None:
-        self.form = Form(_SETTINGS)
-        self.detectors_button = button(
-            "Show detectors",
-            "Draw the detectors, the first in orange, and the field.",
-            draw_detectors,
-        )
-        self.zoom_button = button(
-            "Zoom to rectangle",
-            "Reconstruct a rectangle of a Shapes layer, with finer pixels.",
-            zoom,
-        )
-        self.body = column(self.form, row(self.detectors_button, self.zoom_button), labels=False)
+    def __init__(self) -> None:
+        super().__init__(_SETTINGS)
 
     def fill_in(self, usual: Grid) -> None:
-        self.form.fill({})
+        self.fill({})
         lengths = [
             [round(value / MM, 4) + 0 for value in each] for each in (usual.spacing, usual.center)
         ]
-        for field, values in zip(self.form.fields.values(), (usual.shape, *lengths), strict=True):
-            field.widget.native.setPlaceholderText("  ".join(f"{value:g}" for value in values))
+        for field, values in zip(self.fields.values(), (usual.shape, *lengths), strict=True):
+            field.hint("  ".join(f"{value:g}" for value in values))
 
     def take(self, grid: Grid) -> None:
         lengths = ([f"{value / MM:.12g}" for value in each] for each in (grid.spacing, grid.center))
         texts = map(" ".join, (map(str, grid.shape), *lengths))
-        self.form.fill(dict(zip(self.form.fields, texts, strict=True)))
+        self.fill(dict(zip(self.fields, texts, strict=True)))
 
     def grid(self, scan: Scan, usual: Grid | None) -> Grid | None:
-        texts = self.form.values()
+        texts = self.values()
         shape = whole_numbers("pixels", texts["pixels"]) if "pixels" in texts else None
         spacing, center = (_lengths(setting, texts.get(setting.name)) for setting in _SETTINGS[1:])
         return grid_from(scan, shape, spacing, center, usual=usual)

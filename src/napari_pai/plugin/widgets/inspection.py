@@ -17,11 +17,17 @@ from napari_pai.model.image import Image
 from napari_pai.model.places import spatial_axes
 from napari_pai.plugin.layers import MM, Shown, image_in, ready_to_slice
 from napari_pai.plugin.provenance import made_of
-from napari_pai.plugin.widgets.base import Panel
+from napari_pai.plugin.widgets.base import LayerPanel
 from napari_pai.plugin.widgets.box_panel import BoxPanel
 from napari_pai.plugin.widgets.fields import Menu
 from napari_pai.plugin.widgets.jobs import Jobs
-from napari_pai.plugin.widgets.parts import Fold, button, column, row
+from napari_pai.plugin.widgets.parts import (
+    Fold,
+    action,
+    button_for,
+    column,
+    row,
+)
 from napari_pai.plugin.widgets.profile_panel import ProfilePanel
 from napari_pai.plugin.widgets.result_layers import PINNED
 from napari_pai.plugin.widgets.saving import Saving
@@ -30,7 +36,7 @@ from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import COMPANION, is_signals
 
 
-class InspectWidget(Panel):
+class InspectWidget(LayerPanel):
     """Looks into, measures, crops and saves the chosen image."""
 
     def __init__(self, napari_viewer: Any) -> None:
@@ -38,37 +44,27 @@ class InspectWidget(Panel):
         viewer = self.viewer
         self.layer = self.layer_choice("image", _is_picture)
         self._followed: Any = ()
-        self._jobs = Jobs(viewer, self.status, lambda: None)
+        self._jobs = Jobs(viewer, self.status)
         self.views = ViewsPanel(viewer, lambda: self.is_in_front)
-        self.profile = ProfilePanel(viewer, self._chosen)
-        self.box = BoxPanel(viewer, self._chosen, self.status, self.crop, self.refine)
-        self.saving = Saving(viewer, self._chosen, self.views.figure_options)
+        self.profile = ProfilePanel(viewer, self.chosen)
+        self.box = BoxPanel(self, self.crop, self.refine)
+        self.saving = Saving(viewer, self.chosen, self.views.figure_options)
         self.statuses += [self.views.status, self.profile.status, self.saving.status]
         self.axis = Menu(self._axes, tooltip="The axis to look along.")
-        self.project_button = button("Project", "Add the maximum as a layer.", self.project)
-        self.depth_button = button(
-            "Colour by depth", "Add the maximum, coloured by where it lies.", self.colour_by_depth
-        )
-        self._projecting = row(self.axis, self.project_button, self.depth_button)
-        self.box_fold = Fold("Crop, or reconstruct a box finer", self.box.body)
+        self._projecting = row(self.axis, *map(button_for, (self.project, self.colour_by_depth)))
         self.lay_out(
             column(self.layer),
             self.views.body,
             self._projecting,
             self.profile.body,
-            self.box_fold,
+            Fold("Crop, or reconstruct a box finer", self.box.body),
             self.status,
             self.saving.body,
             growing=self.views.body,
         )
-        self.layer.changed.connect(self._layer_changed)
-        self.watch(viewer.layers.selection.events.active, self._follow_selection)
-        self.watch(viewer.layers.events.removed, self._follow_selection)
         self.watch(viewer.layers.events, self._layer_event)
         self.watch(manager_of(viewer).moved, self._point_moved)
-        if self.layer.choices:
-            self.layer.value = self.layer.choices[-1]
-        self._follow_selection()
+        self.start()
 
     def came_to_front(self) -> None:
         self.views.refresh()
@@ -76,44 +72,44 @@ class InspectWidget(Panel):
     def load(self, layer: Any) -> None:
         self._jobs.results.load(layer)
 
+    @action("Project", "Add the maximum as a layer.")
     def project(self) -> None:
         self._derive("Projecting", partial(_projections, self.axis.value, False), self._add)
 
+    @action("Colour by depth", "Add the maximum, coloured by where it lies.")
     def colour_by_depth(self) -> None:
         self._derive("Projecting", partial(_projections, self.axis.value, True), self._add_depth)
 
+    @action("Crop", "Add the pixels in the box as a layer.")
     def crop(self) -> None:
         self._derive("Cropping", partial(_cropped, self.box.corners()), self._add)
 
+    @action("Reconstruct finer", "Reconstruct the box again from the signals.")
     def refine(self) -> None:
-        with self.status.catching():
-            image, made = image_in(layer := self._chosen()), made_of(layer)
-            if made is None or image.grid.ndim != made.origin.raw.geometry.ndim:
-                raise InputError(
-                    f"{layer.name} is not what a Reconstruct panel made, so its signals are "
-                    "unknown. Open the scan, press Reconstruct, and choose that result."
-                )
-            grid = finer_grid(crop(image, *self.box.corners()).grid, self.box.factor.value)
-            if (overview := self._jobs.results.latest(made.origin)) is not None:
-                overview.metadata[PINNED] = True
-            layer.metadata[PINNED] = True
-            recipe = dataclasses.replace(made.recipe, grid=grid, examines=True)
-            self._jobs.reconstruct(made.origin, recipe, about=layer)
+        image, made = image_in(layer := self.chosen()), made_of(layer)
+        if made is None or image.grid.ndim != made.origin.raw.geometry.ndim:
+            raise InputError(
+                f"{layer.name} is not what a Reconstruct panel made, so its signals are "
+                "unknown. Open the scan, press Reconstruct, and choose that result."
+            )
+        grid = finer_grid(crop(image, *self.box.corners()).grid, self.box.factor.value)
+        if (overview := self._jobs.results.latest(made.origin)) is not None:
+            overview.metadata[PINNED] = True
+        layer.metadata[PINNED] = True
+        recipe = dataclasses.replace(made.recipe, grid=grid, examines=True)
+        self._jobs.reconstruct(made.origin, recipe, about=layer)
 
     def _derive(
         self, label: str, work: Callable[[Image, Progress], Any], done: Callable[..., None]
     ) -> None:
-        with self.status.catching():
-            image = image_in(layer := self._chosen())
-            self.status.run(label, partial(work, image), partial(done, layer, image), layer)
+        image = image_in(layer := self.chosen())
+        self.status.run(label, partial(work, image), partial(done, layer, image), layer)
 
     def _add(self, source: Any, image: Image, results: list[Shown], **looks: Any) -> Any:
         made, manager = made_of(source), manager_of(self.viewer)
         frame = manager.index_of(source)[: -image.grid.ndim]
-        derived = made and dataclasses.replace(made, is_derived=True)
-        layer = self._jobs.results.add(
-            results[0], derived, **{"colormap": source.colormap, **looks}
-        )
+        looks.setdefault("colormap", source.colormap)
+        layer = self._jobs.results.add(results[0], made and made.derived, **looks)
         manager.move_to(layer, (*frame, *manager.index_of(layer)[len(frame) :]))
         self.status.say(f"{layer.name}: {results[0].image.grid}.")
         return layer
@@ -130,21 +126,13 @@ class InspectWidget(Panel):
         self._add(source, volume, results, **looks)
         self.status.say(f"Brightness is the maximum, and colour its {name} in mm.")
 
-    def _chosen(self) -> Any:
-        return self.layer.value
-
     def _axes(self) -> list[tuple[str, str]]:
         image = self.layer.value and self.layer.value.metadata.get("image")
         names = spatial_axes(image) if isinstance(image, Image) else "zyx"
         return [(f"along {name}", name) for name in names]
 
-    def _follow_selection(self, *_: Any) -> None:
-        self.layer.reset_choices()
-        subject = manager_of(self.viewer).subject
-        wanted = (self.viewer.layers.selection.active, self._followed, subject)
-        if found := [layer for layer in wanted if layer in self.layer.choices]:
-            self.layer.value = found[0]
-        self._layer_changed()
+    def _preferred(self) -> list[Any]:
+        return [*super()._preferred(), self._followed, manager_of(self.viewer).subject]
 
     def _layer_changed(self) -> None:
         if (layer := self.layer.value) is self._followed:
@@ -164,7 +152,7 @@ class InspectWidget(Panel):
         if not any(source is self._followed for source in event.sources):
             return
         if event.type == "data":
-            self.views.follow_data()
+            self.views.follow(self.views.layer)
             self.profile.follow_data()
         elif event.type in ("contrast_limits", "colormap", "gamma"):
             self.views.recolour()

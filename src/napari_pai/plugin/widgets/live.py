@@ -55,7 +55,7 @@ class Live:
 
     def hold(self, grid: Grid) -> None:
         """Keep to `grid` until another field of view is typed."""
-        self._held = self._controls.field.form.values(), grid
+        self._held = self._controls.field.values(), grid
         self._slice = self._slice_in_view()
 
     def _switched(self, is_on: bool) -> None:
@@ -75,7 +75,7 @@ class Live:
             return
         with self._panel.status.catching():
             origin, controls = self._panel.origin(), self._controls
-            if self._held is None or self._held[0] != controls.field.form.values():
+            if self._held is None or self._held[0] != controls.field.values():
                 self.hold(controls.grid(origin))
             self._slice = self._slice_in_view()
             recipe = dataclasses.replace(controls.recipe(origin, self._slice), examines=examines)
@@ -105,4 +105,4 @@ class Live:
     def _layer_removed(self, event: Any) -> None:
         """A live slice that has been deleted is not to come back with the next step."""
         if COMPANION in event.value.metadata and made_of(event.value):
-            self.box.value = self.box.value and self._jobs.results.is_adding
+            self.box.value = self.box.value and bool(self._jobs.results.is_adding)

@@ -1,6 +1,6 @@
 """The Open scan widget."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ import napari.layers
 from magicgui.widgets import FileEdit
 from qtpy.QtWidgets import QFileDialog
 
+from napari_pai.io.contents import Overrides
 from napari_pai.io.gathering import gather
 from napari_pai.io.opening import is_raw
 from napari_pai.io.setup_file import OVERRIDES, load_setup, save_setup
@@ -20,7 +21,14 @@ from napari_pai.plugin.opening import Candidate, Inspection
 from napari_pai.plugin.text import with_labels
 from napari_pai.plugin.widgets.base import Panel
 from napari_pai.plugin.widgets.overrides_panel import OverridesPanel
-from napari_pai.plugin.widgets.parts import button, column, paragraph, row
+from napari_pai.plugin.widgets.parts import (
+    action,
+    button,
+    button_for,
+    button_row,
+    column,
+    paragraph,
+)
 from napari_pai.plugin.widgets.thumbnail import Thumbnail, thumbnail_of
 
 _SETUP_FILTER = "Set-up (*.toml)"
@@ -34,16 +42,14 @@ class OpenScanWidget(Panel):
         super().__init__(napari_viewer)
         self._candidate: Candidate | None = None
         self.file = FileEdit(mode="r", name="file", nullable=True, value=None)
-        self.file.choose_btn.text, self.file.tooltip = (
-            "Browse",
-            "A file of signals. Type or drop a folder for a scan in many files.",
-        )
+        self.file.choose_btn.text = "Browse"
+        self.file.tooltip = "A file of signals. Type or drop a folder for a scan in many files."
         self.layer = self.layer_choice("or layer", _is_bare_image, blank="none")
         self.layer.tooltip = "An image layer to declare a scan. The scan takes its place."
         self.preview = Thumbnail()
         self.overrides = OverridesPanel(self.refresh)
         self.notes = paragraph()
-        self.open_button = button("Open", "Add the scan as a layer.", self.open)
+        self.open_button = button_for(self.open)
         self._last_overrides: dict[str, Any] = {}
         self.reuse_button = button(
             "Use the last scan's settings",
@@ -51,31 +57,22 @@ class OpenScanWidget(Panel):
             lambda: self.overrides.fill(self._last_overrides),
         )
         self.reuse_button.visible = False
-        setups = row(
-            button("Load set-up", "Take the settings from a TOML file.", self.load_setup),
-            button(
-                "Save set-up",
-                "Keep these settings for other files, and for scripts.",
-                self.save_setup,
-            ),
-        )
-        sources = column(self.file, self.layer)
         self.lay_out(
-            sources,
+            column(self.file, self.layer),
             self.preview,
             self.overrides.body,
             self.reuse_button,
             self.open_button,
             self.status,
             self.notes,
-            setups,
+            button_row(self.load_setup, self.save_setup),
         )
         self.preview.draw(None)
         self.status.say("Choose a file, or drop one on the viewer.")
         self.file.changed.connect(self._file_changed)
         self.layer.changed.connect(self._layer_changed)
 
-    def choose(self, *paths: Path, overrides: Mapping[str, Any] | None = None) -> None:
+    def choose(self, *paths: Path, overrides: Overrides | None = None) -> None:
         """Look into a scan, with no overrides but those given."""
         with self.file.changed.blocked():
             self.file.value = paths[0] if len(paths) == 1 else paths[0].parent
@@ -91,25 +88,25 @@ class OpenScanWidget(Panel):
                     None, partial(_inspect, candidate, self.overrides.values()), self._show
                 )
 
+    @action("Open", "Add the scan as a layer.")
     def open(self) -> None:
-        with self.status.catching():
-            if (candidate := self._candidate) is None:
-                raise InputError("There is nothing to open. Choose a file or a layer.")
-            overrides = self.overrides.values()
-            done = partial(self._add, candidate, overrides, self.layer.value)
-            self.status.run("Opening", lambda _: candidate.layer_data(overrides), done)
+        if (candidate := self._candidate) is None:
+            raise InputError("There is nothing to open. Choose a file or a layer.")
+        overrides = self.overrides.values()
+        done = partial(self._add, candidate, overrides, self.layer.value)
+        self.status.run("Opening", lambda _: candidate.layer_data(overrides), done)
 
+    @action("Load set-up", "Take the settings from a TOML file.")
     def load_setup(self, path: str | Path | None = None) -> None:
         if path := path or QFileDialog.getOpenFileName(self.native, filter=_SETUP_FILTER)[0]:
-            with self.status.catching():
-                self.overrides.fill(load_setup(path))
+            self.overrides.fill(load_setup(path))
 
+    @action("Save set-up", "Keep these settings for other files, and for scripts.")
     def save_setup(self, path: str | Path | None = None) -> None:
         dialog = partial(QFileDialog.getSaveFileName, self.native, "Save set-up", "setup.toml")
         if path := path or dialog(_SETUP_FILTER)[0]:
-            with self.status.catching():
-                save_setup(self.overrides.values(), path)
-                self.status.say(f"Saved {Path(path).name}. Scripts take it as setup, or --setup.")
+            save_setup(self.overrides.values(), path)
+            self.status.say(f"Saved {Path(path).name}. Scripts take it as setup, or --setup.")
 
     def _file_changed(self, path: Path | None) -> None:
         if path is not None and path.exists():
@@ -162,9 +159,7 @@ class OpenScanWidget(Panel):
         view.dock(viewer, "Reconstruct")
 
 
-def _inspect(
-    candidate: Candidate, overrides: dict[str, Any], _: Progress
-) -> tuple[Inspection, Any]:
+def _inspect(candidate: Candidate, overrides: Overrides, _: Progress) -> tuple[Inspection, Any]:
     inspection = candidate.inspect(overrides)
     return inspection, inspection.draft and thumbnail_of(inspection.draft.signals)
 

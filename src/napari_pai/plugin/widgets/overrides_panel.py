@@ -13,7 +13,7 @@ from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.table import GEOMETRY_SETTINGS, REGULAR
 from napari_pai.model.scan import SCAN_SETTINGS
 from napari_pai.model.tissue import TISSUE_SETTINGS
-from napari_pai.model.units import SHOWN
+from napari_pai.plugin.flag import Flag
 from napari_pai.plugin.opening import Inspection
 from napari_pai.plugin.text import name_of
 from napari_pai.plugin.widgets.fields import Form, Menu
@@ -21,6 +21,12 @@ from napari_pai.plugin.widgets.parts import column
 
 _RAW = ("dtype", "raw_shape", "offset")
 _FROM_POSITIONS = "positions"
+_USUAL = {
+    "start_angle": 0.0,
+    "angle_step": "full turn",
+    "pitch_y": "as pitch",
+    "side": "as the signals show",
+}
 
 
 class OverridesPanel:
@@ -30,7 +36,7 @@ class OverridesPanel:
         self._shape: tuple[int, ...] = ()
         self._known: Geometry | None = None
         self._draft: Draft | None = None
-        self._is_raw = self._is_filling = False
+        self._is_raw, self._is_filling = False, Flag()
         # A set-up's tissue passes through. Its controls are in Reconstruct.
         self._tissue: dict[str, Any] = {}
         self.variable = Menu(self._variable_choices, label="signals")
@@ -42,19 +48,9 @@ class OverridesPanel:
             name: getattr(self, name) for name in ("variable", "time_axis", "geometry", "positions")
         }
         facts = [dataclasses.replace(setting, default=None) for setting in SCAN_SETTINGS]
-        raw = [OVERRIDES[name] for name in _RAW]
-        self.form = Form(
-            [
-                *raw,
-                OVERRIDES["positions_unit"],
-                OVERRIDES["detector_axis"],
-                *GEOMETRY_SETTINGS,
-                *facts,
-                *DETECTOR_SETTINGS,
-                WAVELENGTHS,
-            ],
-            {"dtype": "needed", "raw_shape": "needed"},
-        )
+        first = [OVERRIDES[name] for name in (*_RAW, "positions_unit", "detector_axis")]
+        settings = [*first, *GEOMETRY_SETTINGS, *facts, *DETECTOR_SETTINGS, WAVELENGTHS]
+        self.form = Form(settings, {"dtype": "needed", "raw_shape": "needed"})
         for place, (name, picker) in enumerate(self._pickers.items(), len(_RAW)):
             picker.tooltip = OVERRIDES[name].help
             picker.changed.connect(self._edited)
@@ -77,15 +73,11 @@ class OverridesPanel:
             overrides["positions"] = overrides["positions"] and str(overrides["positions"])
         else:
             del overrides["positions"]
-        return (
-            {name: value for name, value in overrides.items() if value is not None}
-            | self.form.values()
-            | self._tissue
-        )
+        picked = {name: value for name, value in overrides.items() if value is not None}
+        return picked | self.form.values() | self._tissue
 
     def fill(self, overrides: Mapping[str, Any]) -> None:
-        self._is_filling = True
-        try:
+        with self._is_filling:
             self._is_raw = self._is_raw or "raw_shape" in overrides
             for name in ("variable", "time_axis"):
                 picker, value = self._pickers[name], overrides.get(name)
@@ -100,8 +92,6 @@ class OverridesPanel:
             self._tissue = {
                 s.name: overrides[s.name] for s in TISSUE_SETTINGS if s.name in overrides
             }
-        finally:
-            self._is_filling = False
         self._edited()
 
     def show(self, inspection: Inspection) -> None:
@@ -128,13 +118,7 @@ class OverridesPanel:
         arguments = kind.arguments() if kind else {}
         for name in arguments.keys() & self.form.fields.keys():
             known = None if chosen else getattr(self._known, name, None)
-            usual = {
-                "start_angle": 0.0,
-                "angle_step": "full turn",
-                "pitch_y": "as pitch",
-                "side": "as the signals show",
-            }.get(name)
-            self._hint(name, known if isinstance(known, float | str) else usual)
+            self._hint(name, known if isinstance(known, float | str) else _USUAL.get(name))
         is_2d = kind is None or len(kind.detector_axes) == 1
         facts = [s.name for s in SCAN_SETTINGS if s.name != "waves" or is_2d]
         facts += [setting.name for setting in DETECTOR_SETTINGS]
@@ -152,13 +136,7 @@ class OverridesPanel:
         return self.geometry.value == _FROM_POSITIONS or is_guessed or is_given
 
     def _hint(self, name: str, value: Any) -> None:
-        field = self.form.fields[name]
-        text = (
-            f"{value / SHOWN[field.setting.unit][1]:.6g}"
-            if isinstance(value, float | int)
-            else value
-        )
-        field.hint(text or "needed")
+        self.form.fields[name].hint("needed" if value is None else value)
 
     def _edited(self) -> None:
         if not self._is_filling:
@@ -177,11 +155,8 @@ class OverridesPanel:
 
     def _geometry_choices(self) -> list[tuple[str, str | None]]:
         automatic = self._automatic("geometry", self._known and self._known.kind)
-        return [
-            automatic,
-            *((name_of(kind), kind) for kind in REGULAR),
-            ("positions from a file", _FROM_POSITIONS),
-        ]
+        kinds = [(name_of(kind), kind) for kind in REGULAR]
+        return [automatic, *kinds, ("positions from a file", _FROM_POSITIONS)]
 
     def _automatic(self, name: str, found: Any) -> tuple[str, None]:
         """The first choice of a list. What was found is known only while nothing overrides it."""

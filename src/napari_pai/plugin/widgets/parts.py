@@ -1,8 +1,9 @@
 """Small pieces that the widgets are built from."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from magicgui.widgets import Container, Label, PushButton, Slider
 from qtpy.QtCore import Qt
@@ -12,6 +13,7 @@ from napari_pai.model.settings import Setting
 from napari_pai.plugin.widgets.fields import Field
 
 _TICKS = 2000
+_Method = TypeVar("_Method", bound=Callable[..., None])
 
 
 def column(*widgets: Any, labels: bool = True) -> Container:
@@ -28,10 +30,33 @@ def row(*widgets: Any, label: str = "") -> Container:
     return container
 
 
-def button(text: str, tooltip: str, action: Callable[[], None]) -> PushButton:
+def button(text: str, tooltip: str, callback: Callable[[], None]) -> PushButton:
     made = PushButton(text=text, tooltip=tooltip)
-    made.changed.connect(action, max_args=0)
+    made.changed.connect(callback, max_args=0)
     return made
+
+
+def action(text: str, tooltip: str) -> Callable[[_Method], _Method]:
+    """Declare the method behind a button. Its owner's `status` shows any bad input."""
+
+    def declare(method: _Method) -> _Method:
+        @functools.wraps(method)
+        def guarded(self: Any, *arguments: Any, **keywords: Any) -> None:
+            with self.status.catching():
+                method(self, *arguments, **keywords)
+
+        vars(guarded).update(text=text, tooltip=tooltip)
+        return cast(_Method, guarded)
+
+    return declare
+
+
+def button_for(declared: Any) -> PushButton:
+    return button(declared.text, declared.tooltip, declared)
+
+
+def button_row(*actions: Callable[[], None]) -> Container:
+    return row(*map(button_for, actions))
 
 
 def paragraph() -> Label:

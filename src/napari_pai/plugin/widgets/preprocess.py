@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -18,6 +17,7 @@ from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.deferred import Progress
 from napari_pai.model.scan import Scan
 from napari_pai.plugin import view
+from napari_pai.plugin.flag import Flag
 from napari_pai.plugin.layers import LayerData
 from napari_pai.plugin.provenance import Origin
 from napari_pai.plugin.scan_layers import scan_layer_data
@@ -25,7 +25,7 @@ from napari_pai.plugin.text import with_labels
 from napari_pai.plugin.tuning import tuning_of
 from napari_pai.plugin.widgets.base import ScanPanel
 from napari_pai.plugin.widgets.fields import Form
-from napari_pai.plugin.widgets.parts import Fold, button, column
+from napari_pai.plugin.widgets.parts import Fold, action, button_for, column
 from napari_pai.plugin.widgets.plot import BLUE, GREY, Plot
 from napari_pai.workflow.recipe import index_after_cleaning
 from napari_pai.workflow.source import adjusted
@@ -34,11 +34,8 @@ _USUAL = ("baseline", "mute_before", "mute_after", "low_cut", "high_cut")
 _OFF_WHEN_EMPTY = dict.fromkeys(("mute_after", "low_cut", "high_cut", "pulse_length"), "off")
 
 
-@dataclass(frozen=True)
-class _Preview:
-    cleaned: Scan
-    before: np.ndarray
-    after: np.ndarray
+# The cleaned scan, and one trace before and after.
+_Preview = tuple[Scan, np.ndarray, np.ndarray]
 
 
 class PreprocessWidget(ScanPanel):
@@ -50,8 +47,8 @@ class PreprocessWidget(ScanPanel):
         self.more = Form([step for step in STEPS if step.name not in _USUAL], _OFF_WHEN_EMPTY)
         self.channel = Slider(min=0, max=1, name="channel", tooltip="The trace that is drawn.")
         self.trace, self.spectrum = Plot(), Plot()
-        self.run_button = button("Apply", "Add the cleaned signals as a layer.", self.apply)
-        self._is_filling = False
+        self.run_button = button_for(self.apply)
+        self._is_filling = Flag()
         rows = column(self.layer, self.channel)
         plots = (self.trace, self.spectrum)
         self.lay_out(
@@ -72,14 +69,11 @@ class PreprocessWidget(ScanPanel):
             "correct_energy": bool(metadata.pulse_energies),
             "average": frame_count(scan) > 1,
         }
-        self._is_filling = True
-        try:
+        with self._is_filling:
             self.more.use_only(name for name in self.more.fields if has_use.get(name, True))
             for form in (self.usual, self.more):
                 form.fill(origin.steps or {})
             self.channel.max = math.prod(acquisition_of(scan).detector_shape) - 1
-        finally:
-            self._is_filling = False
         self.preview()
 
     def steps(self) -> dict[str, Any]:
@@ -95,29 +89,25 @@ class PreprocessWidget(ScanPanel):
             work = partial(_preview, raw, self.steps(), frame, self.channel.value)
             self.status.run(None, work, self._draw)
 
+    @action("Apply", "Add the cleaned signals as a layer.")
     def apply(self) -> None:
-        with self.status.catching():
-            origin = self.origin()
-            work = partial(_cleaned_layer, dataclasses.replace(origin, steps=self.steps()))
-            self.status.run("Cleaning", work, self._add, self.layer.value)
+        origin = self.origin()
+        work = partial(_cleaned_layer, dataclasses.replace(origin, steps=self.steps()))
+        self.status.run("Cleaning", work, self._add, self.layer.value)
 
     def _draw(self, preview: _Preview) -> None:
-        scan, traces = preview.cleaned, ((preview.before, GREY), (preview.after, BLUE))
-        times = (scan.t0 + np.arange(len(preview.before)) / scan.sampling_rate) * 1e6
+        scan, before, after = preview
+        times = (scan.t0 + np.arange(len(before)) / scan.sampling_rate) * 1e6
         # The echo sets the scale. A spike or an offset may be a hundred times its size.
-        reach, level = 1.3 * float(np.abs(preview.after).max()) or 1.0, np.median(preview.before)
+        reach, level = 1.3 * float(np.abs(after).max()) or 1.0, np.median(before)
         is_lifted = abs(level) > reach
-        before = preview.before - level * is_lifted
         label = f"time (µs); grey is before{', less its offset' * bool(is_lifted)}, blue after"
-        curves = [(times, before, GREY), (times, preview.after, BLUE)]
+        curves = [(times, before - level * is_lifted, GREY), (times, after, BLUE)]
         self.trace.draw(label, curves, heights=(-reach, reach))
         frequencies = scipy.fft.rfftfreq(len(times), 1e6 / scan.sampling_rate)[1:]
-        peak = _amplitudes(preview.after).max() or 1
-        spectra = [(_amplitudes(trace) / peak, colour) for trace, colour in traces]
-        curves = [
-            (frequencies, 20 * np.log10(np.maximum(y, 1e-5)), colour) for y, colour in spectra
-        ]
-        self.spectrum.draw("dB against MHz", curves)
+        peak = _amplitudes(after).max() or 1
+        old, new = (20 * np.log10(np.maximum(_amplitudes(y) / peak, 1e-5)) for y in (before, after))
+        self.spectrum.draw("dB against MHz", [(frequencies, old, GREY), (frequencies, new, BLUE)])
         steps, names = "; ".join(scan.metadata.steps), {step.name for step in STEPS}
         said = [with_labels(note) for note in scan.metadata.notes if note.setting in names]
         self.status.say(
@@ -138,8 +128,8 @@ def _preview(
     cleaned = preprocess_quietly(raw.replace(signals=as_lazy(raw.signals)), steps)
     detector = np.unravel_index(channel, acquisition_of(raw).detector_shape)
     after = index_after_cleaning(raw, cleaned, frame)
-    traces = raw.signals[(*frame, *detector)], cleaned.signals[(*after, *detector)]
-    return _Preview(cleaned, *(np.asarray(trace, float) for trace in traces))
+    before = np.asarray(raw.signals[(*frame, *detector)], float)
+    return cleaned, before, np.asarray(cleaned.signals[(*after, *detector)], float)
 
 
 def _amplitudes(trace: np.ndarray) -> np.ndarray:

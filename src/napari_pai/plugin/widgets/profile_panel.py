@@ -9,7 +9,7 @@ from napari_pai.model.errors import InputError
 from napari_pai.plugin.drawing import drawn_on, start_drawing
 from napari_pai.plugin.layers import MM, frame_at, image_in
 from napari_pai.plugin.text import plain
-from napari_pai.plugin.widgets.parts import button, column, row
+from napari_pai.plugin.widgets.parts import action, button_row, column
 from napari_pai.plugin.widgets.plot import BLUE, ORANGE, Plot
 from napari_pai.plugin.widgets.status import Status
 from napari_pai.plugin.world.manager import manager_of
@@ -19,44 +19,36 @@ class ProfilePanel:
     def __init__(self, viewer: Any, chosen: Callable[[], Any]) -> None:
         self._viewer, self._chosen = viewer, chosen
         self.status, self.plot = Status(), Plot()
-        self.draw_button = button("Draw line", "Then drag across an object.", self.draw)
-        self.measure_button = button(
-            "Measure", "Plot the selected line of any Shapes layer.", self.measure
-        )
-        buttons = row(self.draw_button, self.measure_button)
+        buttons = button_row(self.draw, self.measure)
         self.body = column(buttons, self.plot, self.status, labels=False)
         self._frame: tuple[int, ...] | None = None
 
     def clear(self) -> None:
-        self.status.cancel(reason="")
-        self.status.say("")
+        self.status.clear()
         self.plot.visible, self._frame = False, None
 
+    @action("Draw line", "Then drag across an object.")
     def draw(self) -> None:
-        with self.status.catching():
-            self.clear()
-            shapes = start_drawing(self._viewer, self._chosen(), "line")
-            shapes.events.data.connect(self._drawn)
-            self.status.say("Drag across an object in the viewer.")
+        self.clear()
+        shapes = start_drawing(self._viewer, self._chosen(), "line")
+        shapes.events.data.connect(self._drawn)
+        self.status.say("Drag across an object in the viewer.")
 
+    @action("Measure", "Plot the selected line of any Shapes layer.")
     def measure(self) -> None:
-        with self.status.catching():
-            self.plot.visible = False
-            image, manager = image_in(layer := self._chosen()), manager_of(self._viewer)
-            manager.show(layer)
-            start, end = drawn_on(self._viewer, layer, "line")
-            self._frame = manager.index_of(layer)[: -image.grid.ndim]
-            work = partial(profile, frame_at(image, self._frame), start, end)
-            self.status.cancel(reason="")
-            self.status.run("Measuring", lambda report: work(progress=report), self._show, layer)
+        self.plot.visible = False
+        image, manager = image_in(layer := self._chosen()), manager_of(self._viewer)
+        manager.show(layer)
+        start, end = drawn_on(self._viewer, layer, "line")
+        self._frame = manager.index_of(layer)[: -image.grid.ndim]
+        work = partial(profile, frame_at(image, self._frame), start, end)
+        self.status.cancel(reason="")
+        self.status.run("Measuring", lambda report: work(progress=report), self._show, layer)
 
     def follow_frame(self, *_: Any) -> None:
         """Measure again when a slider has brought another frame."""
-        layer = self._chosen()
-        if (
-            self._frame
-            and manager_of(self._viewer).index_of(layer)[: len(self._frame)] != self._frame
-        ):
+        index = self._frame and manager_of(self._viewer).index_of(self._chosen())
+        if index and self._frame and index[: len(self._frame)] != self._frame:
             self.follow_data()
 
     def follow_data(self) -> None:

@@ -14,20 +14,28 @@ from napari_pai.model.errors import InputError
 from napari_pai.model.tissue import TISSUE_SETTINGS
 from napari_pai.plugin import view
 from napari_pai.plugin.drawing import drawn_rectangle
+from napari_pai.plugin.layers import Shown
 from napari_pai.plugin.overlays import overlay_layer_data
 from napari_pai.plugin.provenance import Origin, made_of, scan_behind
+from napari_pai.plugin.results import INTERMEDIATES, Request
 from napari_pai.plugin.scan_layers import origin_of
 from napari_pai.plugin.text import with_labels
 from napari_pai.plugin.tuning import retuned
 from napari_pai.plugin.widgets.base import ScanPanel
 from napari_pai.plugin.widgets.controls import Controls
 from napari_pai.plugin.widgets.focus_panel import FocusPanel
-from napari_pai.plugin.widgets.grid_panel import GridPanel
 from napari_pai.plugin.widgets.jobs import Jobs
 from napari_pai.plugin.widgets.live import Live
-from napari_pai.plugin.widgets.method_panel import MethodPanel
 from napari_pai.plugin.widgets.note_labels import NoteLabels
-from napari_pai.plugin.widgets.parts import Fold, button, column, paragraph, row
+from napari_pai.plugin.widgets.parts import (
+    Fold,
+    action,
+    button_for,
+    button_row,
+    column,
+    paragraph,
+    row,
+)
 from napari_pai.plugin.widgets.result_layers import is_whole
 from napari_pai.plugin.widgets.result_notes import ResultNotes
 from napari_pai.plugin.widgets.saving import Saving
@@ -47,10 +55,9 @@ class ReconstructWidget(ScanPanel):
         super().__init__(napari_viewer)
         self.note_labels = NoteLabels()
         self.focus = FocusPanel(self.autofocus, self.note_labels, TissuePanel(self))
-        self.field = GridPanel(self.draw_detectors, self.zoom)
-        names = [self.only_method] if self.only_method else METHODS
-        self.own_settings = MethodPanel(names, self.show_intermediate)
-        self._controls = controls = Controls(self.focus, self.field, self.own_settings)
+        names = [self.only_method] if self.only_method else list(METHODS)
+        self._controls = controls = Controls(self.focus, names)
+        self.field, self.forms = controls.field, controls.forms
         self._jobs = Jobs(self.viewer, self.status, self._show_result)
         self.tissue = TissueActions(self, controls, self._jobs, self.reconstruct)
         self.element_width = controls.element_width.fields["element_width"].widget
@@ -60,10 +67,15 @@ class ReconstructWidget(ScanPanel):
         self.advice, self.saving = paragraph(), Saving(self.viewer, self._result)
         self._notes = ResultNotes(self.note_labels, controls, self._result)
         self.pin, self.outdated = self._notes.pin, self._notes.outdated
-        self._make_buttons()
+        self.run_button, self.unmix_button = button_for(self.reconstruct), button_for(self.unmix)
+        self.volume_button = button_for(self.show_volume)
+        self.reopen_button = button_for(self.reopen)
+        self.intermediate_button = button_for(self.show_intermediate)
         self._lay_out()
         self.folds["Advice"].heading.changed.connect(self._advise)
-        self.field.form.on_edit(self._advise)
+        self.field.on_edit(self._advise)
+        self.method.changed.connect(self._offer_intermediate)
+        self._offer_intermediate()
         self.watch(retuned, controls.follow_tuning)
         self.watch(retuned, self._edited)
         controls.on_edit(self._edited)
@@ -72,50 +84,26 @@ class ReconstructWidget(ScanPanel):
         self.watch(self.viewer.layers.events.removed, self._result_removed)
         self.watch(self.viewer.layers.events.renamed, self._show_result)
 
-    def _make_buttons(self) -> None:
-        self.run_button = button(
-            "Reconstruct", "Make the image. It replaces the last, unless pinned.", self.reconstruct
-        )
-        self.volume_button = button("3D", "Compute every slice, then render.", self.show_volume)
-        self.signals_button = button(
-            "Signals", "Switch between the signals and the image.", self.switch_view
-        )
-        self.inspect_button = button(
-            "Inspect", "Measure, project and crop.", partial(view.dock, self.viewer, "Inspect")
-        )
-        self.unmix_button = button("Unmix", "Show the oxygen saturation.", self.unmix)
-        self.reopen_button = button(
-            "Change how the file is read", "Go back to Open scan.", self.reopen
-        )
-        self.script_button = button(
-            "Copy as script",
-            "Copy the Python and the command that make this layer.",
-            self.copy_script,
-        )
-
     def _lay_out(self) -> None:
         def fold(title: str, settings: list[str], *widgets: Any) -> Fold:
             notes = self.note_labels.place(settings, lambda: made.set_open(True))
             made = Fold(title, column(*widgets, notes, labels=False))
             return made
 
-        forms = self.own_settings.forms.values()
+        tissue, forms = [s.name for s in TISSUE_SETTINGS], self.forms.values()
+        field = self.field, button_row(self.draw_detectors, self.zoom)
         self.folds = {
-            "Tissue": fold(
-                "Tissue",
-                [s.name for s in TISSUE_SETTINGS],
-                self.tissue.body,
-                self.focus.tissue.body,
-            ),
+            "Tissue": fold("Tissue", tissue, self.tissue.body, self.focus.tissue.body),
             "Focus": fold("Radius and band", ["radius", "low_cut", "high_cut"], self.focus.body),
             "Settings": fold(
                 "Settings",
                 [name for form in forms for name in form.fields],
-                self.own_settings.body,
+                *forms,
+                self.intermediate_button,
                 self._controls.element_width,
                 column(self.display.widget),
             ),
-            "Field of view": fold("Field of view", ["grid", "shape", "spacing"], self.field.body),
+            "Field of view": fold("Field of view", ["grid", "shape", "spacing"], *field),
             "Advice": Fold("Sampling advice and all notes", self.advice),
         }
         self.folds["Settings"].set_open(self.only_method is not None)
@@ -133,10 +121,14 @@ class ReconstructWidget(ScanPanel):
             self.status,
             self.note_labels.others,
             self.reopen_button,
-            row(self.signals_button, self.inspect_button, self.unmix_button, self.volume_button),
+            row(
+                *map(button_for, (self.switch_view, self.inspect)),
+                self.unmix_button,
+                self.volume_button,
+            ),
             self.saving.body,
             *self.folds.values(),
-            self.script_button,
+            button_for(self.copy_script),
         )
 
     def fill_in(self, origin: Origin | None) -> None:
@@ -162,88 +154,100 @@ class ReconstructWidget(ScanPanel):
     def came_to_front(self) -> None:
         self._show_result()
 
+    @action("Reconstruct", "Make the image. It replaces the last, unless pinned.")
     def reconstruct(self, whole: bool = False, lead: str = "") -> None:
         """A volume that is wanted `whole` is shown in 3D. `lead` starts the closing message."""
-        with self.status.catching():
-            origin = self.origin()
-            recipe = self._controls.recipe(origin)
-            self._live.hold(self._controls.grid(origin))
-            self.status.cancel()
-            self._jobs.reconstruct(origin, recipe, whole=whole, lead=lead, about=self.layer.value)
+        origin = self.origin()
+        recipe = self._controls.recipe(origin)
+        self._live.hold(self._controls.grid(origin))
+        self.status.cancel()
+        self._jobs.reconstruct(origin, recipe, whole=whole, lead=lead, about=self.layer.value)
 
+    @action("3D", "Compute every slice, then render.")
     def show_volume(self) -> None:
-        with self.status.catching():
-            origin, layer = self.origin(), self._result()
-            made = made_of(layer)
-            if not made or made.recipe != self._controls.recipe(origin):
-                self.reconstruct(whole=True)
-            elif is_lazy(layer.data):
-                self._jobs.results.load(layer, in_3d=True)
-            else:
-                view.show_in_3d(self.viewer, layer)
+        origin, layer = self.origin(), self._result()
+        made = made_of(layer)
+        if not made or made.recipe != self._controls.recipe(origin):
+            self.reconstruct(whole=True)
+        elif is_lazy(layer.data):
+            self._jobs.results.load(layer, in_3d=True)
+        else:
+            view.show_in_3d(self.viewer, layer)
 
+    @action("Inspect", "Measure, project and crop.")
+    def inspect(self) -> None:
+        view.dock(self.viewer, "Inspect")
+
+    @action("Unmix", "Show the oxygen saturation.")
     def unmix(self) -> None:
-        with self.status.catching():
-            if (layer := self._result()) is None:
-                raise InputError("There is no image to unmix. Press Reconstruct first.")
-            self.viewer.layers.selection.active = layer
-            view.dock(self.viewer, "Spectra").unmix()
+        if (layer := self._result()) is None:
+            raise InputError("There is no image to unmix. Press Reconstruct first.")
+        self.viewer.layers.selection.active = layer
+        view.dock(self.viewer, "Spectra").unmix()
 
+    @action("Signals", "Switch between the signals and the image.")
     def switch_view(self) -> None:
-        with self.status.catching():
-            manager, scan = manager_of(self.viewer), self.origin().opened
-            is_on_signals = manager.subject is self.layer.value and self.layer.value.visible
-            image = manager.last_image_of(scan) if is_on_signals else None
-            manager.show(image or self.layer.value)
-            self.viewer.layers.selection.active = manager.subject
+        manager, scan = manager_of(self.viewer), self.origin().opened
+        is_on_signals = manager.subject is self.layer.value and self.layer.value.visible
+        image = manager.last_image_of(scan) if is_on_signals else None
+        manager.show(image or self.layer.value)
+        self.viewer.layers.selection.active = manager.subject
 
+    @action("Change how the file is read", "Go back to Open scan.")
     def reopen(self) -> None:
-        with self.status.catching():
-            if isinstance(source := self.origin().source, Source):
-                view.dock(self.viewer, "Open scan").choose(
-                    *source.paths, overrides=source.overrides
-                )
+        if isinstance(source := self.origin().source, Source):
+            view.dock(self.viewer, "Open scan").choose(*source.paths, overrides=source.overrides)
 
+    @action("Zoom to rectangle", "Reconstruct a rectangle of a Shapes layer, with finer pixels.")
     def zoom(self) -> None:
-        with self.status.catching():
-            grid = zoomed(self._controls.grid(self.origin()), drawn_rectangle(self.viewer))
-            self.pin.value = True
-            with self._controls.filling():
-                self.field.take(grid)
-            self.reconstruct()
+        grid = zoomed(self._controls.grid(self.origin()), drawn_rectangle(self.viewer))
+        self.pin.value = True
+        with self._controls.filling:
+            self.field.take(grid)
+        self.reconstruct()
 
+    @action("Show detectors", "Draw the detectors, the first in orange, and the field.")
     def draw_detectors(self) -> None:
-        with self.status.catching():
-            origin, viewer = self.origin(), self.viewer
-            scan, grid = self._controls.scan(origin), self._controls.grid(origin)
-            for layer in [layer for layer in viewer.layers if "overlay" in layer.metadata]:
-                viewer.layers.remove(layer)
-            if (result := self._result()) is not None:
-                manager_of(viewer).show(result)
-            for data, attributes, kind in overlay_layer_data(scan, grid):
-                getattr(viewer, f"add_{kind}")(data, **attributes)
-            view.show_scale_bar(viewer)
-            viewer.fit_to_view()
+        origin, viewer = self.origin(), self.viewer
+        scan, grid = self._controls.scan(origin), self._controls.grid(origin)
+        for layer in [layer for layer in viewer.layers if "overlay" in layer.metadata]:
+            viewer.layers.remove(layer)
+        if (result := self._result()) is not None:
+            manager_of(viewer).show(result)
+        for data, attributes, kind in overlay_layer_data(scan, grid):
+            getattr(viewer, f"add_{kind}")(data, **attributes)
+        view.show_scale_bar(viewer)
+        viewer.fit_to_view()
 
+    @action("Autofocus", "Find this value from the signals.")
     def autofocus(self) -> None:
-        with self.status.catching():
-            origin, done = self.origin(), partial(self._focused, self.layer.value)
-            self._jobs.autofocus(
-                origin, self._controls.recipe(origin), self.focus.parameter.value, done
-            )
+        work = partial(self._request().focus, self.focus.parameter.value)
+        self.status.run("Focusing", work, partial(self._focused, self.layer.value))
 
+    @action("Show", "Add this step as a layer.")
     def show_intermediate(self) -> None:
-        with self.status.catching():
-            origin = self.origin()
-            self._jobs.intermediate(origin, self._controls.recipe(origin))
+        self.status.run("Computing", self._request().intermediate, self._add_intermediate)
 
+    @action("Copy as script", "Copy the Python and the command that make this layer.")
     def copy_script(self) -> None:
         layers = [self.viewer.layers.selection.active, *reversed(self.viewer.layers)]
         layer = next((one for one in layers if one and "script" in one.metadata), None)
         if layer is None:
-            return self.status.fail(InputError("There is no result to copy. Reconstruct first."))
+            raise InputError("There is no result to copy. Reconstruct first.")
         QApplication.clipboard().setText(layer.metadata["script"])
         self.status.say(f"Copied the script for {layer.name}.")
+
+    def _request(self) -> Request:
+        return self._jobs.request(origin := self.origin(), self._controls.recipe(origin))
+
+    def _offer_intermediate(self) -> None:
+        self.intermediate_button.visible = self.method.value in INTERMEDIATES
+        if self.method.value in INTERMEDIATES:
+            self.intermediate_button.text = f"Show {INTERMEDIATES[self.method.value][0]}"
+
+    def _add_intermediate(self, result: Shown) -> None:
+        layer, (*_, down, across) = self._jobs.results.add(result), result.image.axes
+        self.status.say(f"{layer.name}: {down} runs down, and {across} to the right.")
 
     def _result(self) -> Any:
         return self._jobs.results.latest(self.origin()) if self.has_scan() else None
@@ -261,11 +265,8 @@ class ReconstructWidget(ScanPanel):
 
     def _result_removed(self, event: Any) -> None:
         is_ours = self.has_scan() and scan_behind(event.value) is self.origin().opened
-        if (
-            is_ours
-            and is_whole(made_of(event.value), event.value.metadata)
-            and not self._jobs.results.is_adding
-        ):
+        is_result = is_whole(made_of(event.value), event.value.metadata)
+        if is_ours and is_result and not self._jobs.results.is_adding:
             with self.status.catching():
                 self._take_result(any_result=True)
         self._show_result()
@@ -297,7 +298,7 @@ class ReconstructWidget(ScanPanel):
     def _focused(self, layer: Any, focus: Focus) -> None:
         if layer is not self.layer.value:
             return self.status.say("")
-        with self._controls.filling():
+        with self._controls.filling:
             self.focus.show(focus)
         if focus.doubt:
             return self.status.say(with_labels(focus.doubt), is_error=True)

@@ -21,7 +21,7 @@ from napari_pai.plugin.spectra_results import Unmixed
 from napari_pai.plugin.text import plain
 from napari_pai.plugin.widgets.base import Panel
 from napari_pai.plugin.widgets.fields import Menu
-from napari_pai.plugin.widgets.parts import button, column, row
+from napari_pai.plugin.widgets.parts import action, button_row, column, row
 from napari_pai.plugin.widgets.plot import BLUE, GREY, ORANGE, Plot
 from napari_pai.plugin.widgets.status import Status
 from napari_pai.plugin.world.manager import manager_of
@@ -48,9 +48,6 @@ class RegionsPanel:
         self.status, self.spectrum, self.course = Status(), Plot(115), Plot(115)
         self.layer = panel.layer_choice("regions", has_regions)
         self.layer.tooltip = "Any labels or shapes layer."
-        self.draw_button = button("Draw", "Then outline regions on the image.", self.draw)
-        self.measure_button = button("Measure", "Measure the regions as they are.", self.measure)
-        self.save_button = button("Save table…", "Every region in every frame, as CSV.", self.save)
         self.region = Menu(lambda: [(plain(name), n) for n, (name, _) in self._regions.items()])
         self.name = LineEdit(tooltip="Type a name for this region.")
         self.name.native.setPlaceholderText("rename")
@@ -60,54 +57,49 @@ class RegionsPanel:
         self._outcome = column(
             self.table, row(self.region, self.name), self.spectrum, self.course, labels=False
         )
-        buttons = row(self.draw_button, self.measure_button, self.save_button)
+        buttons = button_row(self.draw, self.measure, self.save)
         self.body = column(column(self.layer), buttons, self.status, self._outcome, labels=False)
         self._outcome.visible = False
         self.region.changed.connect(self._plot)
         self.name.native.editingFinished.connect(self._rename)
         panel.watch(manager_of(self._viewer).moved, self._moved)
 
+    @action("Draw", "Then outline regions on the image.")
     def draw(self) -> None:
-        with self.status.catching():
-            self._current()
-            shapes = start_drawing(self._viewer, self._top(), "polygon_lasso")
-            shapes.events.data.connect(self._drawn)
-            self.layer.reset_choices()
-            self.layer.value = shapes
-            self.status.say("Drag round each region in the viewer.")
+        self._current()
+        shapes = start_drawing(self._viewer, self._top(), "polygon_lasso")
+        shapes.events.data.connect(self._drawn)
+        self.layer.choose(shapes)
+        self.status.say("Drag round each region in the viewer.")
 
+    @action("Measure", "Measure the regions as they are.")
     def measure(self) -> None:
-        with self.status.catching():
-            result, self.found, self.saved_as = self._current(), None, None
-            self._outcome.visible = False
-            regions = regions_in(self._viewer, self.layer.value, result.image.grid)
-            work = partial(spectra_results.table_of, result, dict(regions.values()))
-            self.status.cancel(reason="")
-            self.status.run("Measuring", work, partial(self._measured, regions))
+        result = self._current()
+        self.forget()
+        regions = regions_in(self._viewer, self.layer.value, result.image.grid)
+        work = partial(spectra_results.table_of, result, dict(regions.values()))
+        self.status.run("Measuring", work, partial(self._measured, regions))
 
     def forget(self) -> bool:
         """Drop the table, which is of another result. Says whether there was one."""
         had_table, self.found, self.saved_as = self.found is not None, None, None
         self._outcome.visible = False
-        self.status.cancel(reason="")
-        self.status.say("")
+        self.status.clear()
         return had_table
 
+    @action("Save table…", "Every region in every frame, as CSV.")
     def save(self) -> None:
-        with self.status.catching():
-            if self.found is None:
-                raise InputError("There is no table. Draw regions, or press Measure.")
-            text = QFileDialog.getSaveFileName(
-                self.body.native, "Save table", "table.csv", "*.csv"
-            )[0]
-            if text:
-                path = Path(text if Path(text).suffix else f"{text}.csv")
-                check_table_target(path)
-                beside, masks = path.with_suffix(".regions.ome.tif"), dict(self._regions.values())
-                write(spectra_results.masks_image(masks, self._current().image), beside)
-                write(self.found, path)
-                self.saved_as = str(beside)
-                self.status.say(f"Saved {path.name}, and its regions as {beside.name}.")
+        if self.found is None:
+            raise InputError("There is no table. Draw regions, or press Measure.")
+        text, _ = QFileDialog.getSaveFileName(self.body.native, "Save table", "table.csv", "*.csv")
+        if text:
+            path = Path(text if Path(text).suffix else f"{text}.csv")
+            check_table_target(path)
+            beside, masks = path.with_suffix(".regions.ome.tif"), dict(self._regions.values())
+            write(spectra_results.masks_image(masks, self._current().image), beside)
+            write(self.found, path)
+            self.saved_as = str(beside)
+            self.status.say(f"Saved {path.name}, and its regions as {beside.name}.")
 
     def _current(self) -> Unmixed:
         if (result := self._result()) is None or self._top() is None:
@@ -156,11 +148,8 @@ class RegionsPanel:
         """Those of the frame in view, and of all the others `along` one axis."""
         is_kept = np.ones(len(self.found), bool)
         axes = result.amounts.axes[: -result.amounts.grid.ndim]
-        quantities = self.found[QUANTITY].nunique()
-        shape = [
-            quantities if n == CHROMOPHORE else s
-            for n, s in zip(axes, result.amounts.data.shape, strict=False)
-        ]
+        sizes = dict(zip(axes, result.amounts.data.shape, strict=False))
+        shape = (sizes | {CHROMOPHORE: self.found[QUANTITY].nunique()}).values()
         places = np.indices((len(self._regions), *shape)).reshape(len(shape) + 1, -1)[1:]
         for name, at in zip(axes, places, strict=True):
             is_kept &= at == self._frame[name] if name in self._frame and name != along else True
@@ -191,15 +180,9 @@ class RegionsPanel:
         rows, times = rows[rows[QUANTITY] == quantity], np.arange(sizes[along], dtype=float)
         if is_timed := along == FRAME and rows[along].dtype.kind == "f":
             times = rows[along].to_numpy()[: len(times)] - rows[along].iloc[0]
-        names = sorted(rows["label"].unique(), key=lambda name: name == chosen)
-        curves = [
-            (
-                times,
-                rows["mean"][rows["label"] == name].to_numpy(),
-                BLUE if name == chosen else GREY,
-            )
-            for name in names
-        ]
+        means = {name: own.to_numpy() for name, own in rows.groupby("label", sort=False)["mean"]}
+        curves = [(times, own, GREY) for name, own in means.items() if name != chosen]
+        curves.append((times, means[chosen], BLUE))
         label = f"{quantity} against {f'time ({AXIS_UNITS[FRAME]})' if is_timed else along}"
         self.course.draw(plain(label), curves, times[self._frame[along]])
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_pai.plugin import results, view
+from napari_pai.plugin.flag import Flag
 from napari_pai.plugin.layers import LayerData, Shown, image_layer_data, slider_labels
 from napari_pai.plugin.provenance import Made, Origin, made_of
 from napari_pai.plugin.text import plain
@@ -18,12 +19,11 @@ from napari_pai.plugin.world.events import connect_first
 from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import COMPANION
 from napari_pai.workflow.recipe import Recipe
-from napari_pai.workflow.script import as_command, as_python
-from napari_pai.workflow.source import Source
+from napari_pai.workflow.script import as_script
 
 # The key, in a result's metadata, that keeps it from being replaced.
 PINNED = "pinned"
-_being_named: set[Any] = set()
+_naming = Flag()
 # A user's duplicate has the same metadata, and is not ours to replace.
 _added: weakref.WeakSet[Any] = weakref.WeakSet()
 
@@ -34,7 +34,7 @@ class ResultLayers:
         self._run: object = None
         self._iterated: Any = None
         self._data = DataSwap(viewer, status.native)
-        self.is_adding = False
+        self.is_adding = Flag()
 
     def latest(self, origin: Origin, with_slices: bool = False) -> Any:
         """The scan's selected result or else its top one, from whichever panel; None without."""
@@ -56,13 +56,10 @@ class ResultLayers:
         )
         if outdated:
             attributes.update(colormap=outdated[0].colormap, gamma=outdated[0].gamma)
-        self.is_adding = True
-        try:
+        with self.is_adding:
             layer = view.add(self._viewer, (data, attributes | options, kind), _added.add)
             for old in outdated:
                 self._viewer.layers.remove(old)
-        finally:
-            self.is_adding = False
         _name(layer, attributes["name"])
         connect_first(layer.events.name, _pin_renamed)
         if (finite := result.values[np.isfinite(result.values)]).size:
@@ -79,7 +76,8 @@ class ResultLayers:
         if before and is_slice and layer.data.shape[-3] > 1:
             # One slice cannot stand in for its volume, so it goes on top.
             looks = {"contrast_limits": layer.contrast_limits, "metadata": {COMPANION: True}}
-            self.add(result._replace(image=_renamed(image, "live")), made, **looks)
+            live = dataclasses.replace(image, name=f"{image.name} live")
+            self.add(result._replace(image=live), made, **looks)
         elif not before or not self._may_change(layer, made) or layer.ndim != image.data.ndim:
             self.add(result, made)
         else:
@@ -165,19 +163,14 @@ def is_whole(made: Made | None, metadata: dict[str, Any]) -> bool:
 
 
 def _name(layer: Any, name: str) -> None:
-    _being_named.add(layer)
-    layer.name = name
-    _being_named.discard(layer)
+    with _naming:
+        layer.name = name
 
 
 def _pin_renamed(event: Any) -> None:
     """Whoever names a result means to keep it."""
-    if event.source not in _being_named:
+    if not _naming:
         event.source.metadata[PINNED] = True
-
-
-def _renamed(image: Any, suffix: str) -> Any:
-    return dataclasses.replace(image, name=f"{image.name} {suffix}")
 
 
 def _layer_data(result: Shown, made: Made | None) -> LayerData:
@@ -187,19 +180,9 @@ def _layer_data(result: Shown, made: Made | None) -> LayerData:
     if made:
         attributes["metadata"]["made"] = made
     if made and not made.is_derived:
-        attributes["metadata"]["script"] = _script(made.origin.source, made.recipe, image.grid.ndim)
+        ending = "image.zarr" if image.grid.ndim == 3 else "image.ome.tif"
+        attributes["metadata"]["script"] = as_script(made.origin.source, made.recipe, ending)
     return data, attributes, kind
-
-
-def _script(source: Source | str, recipe: Recipe, ndim: int) -> str:
-    python = as_python(source, recipe)
-    if isinstance(source, str):
-        return f"{python}\n"
-    command = as_command(
-        source, recipe, f"{source.name}-image.{'zarr' if ndim == 3 else 'ome.tif'}"
-    )
-    comment = "\n".join(f"# {line}" for line in command.splitlines())
-    return f"{python}\n\n# The same as a command:\n{comment}\n"
 
 
 def _kind(recipe: Recipe) -> tuple[Any, ...]:

@@ -14,8 +14,8 @@ from napari_pai.io.write import write
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.plugin.layers import frame_at, image_in
-from napari_pai.plugin.provenance import made_of
-from napari_pai.plugin.widgets.parts import button, column, row
+from napari_pai.plugin.provenance import made_of, scan_behind
+from napari_pai.plugin.widgets.parts import action, button_row, column
 from napari_pai.plugin.widgets.status import Status
 from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import COMPANION
@@ -42,34 +42,28 @@ class Saving:
         self._viewer, self._chosen, self._look = viewer, chosen, look
         self._folder = Path()
         self.status = Status()
-        self.save_button = button(
-            "Save…", "Write the image with its scale and settings.", self.save
-        )
-        self.figure_button = button(
-            "Export figure…", "Draw it with axes in mm, a scale bar and a colour bar.", self.export
-        )
-        self.buttons = row(self.save_button, self.figure_button)
+        self.buttons = button_row(self.save, self.export)
         self.body = column(self.buttons, self.status, labels=False)
 
+    @action("Save…", "Write the image with its scale and settings.")
     def save(self) -> None:
-        with self.status.catching():
-            image = image_in(self._current())
-            if path := self._ask("Save", image, _RESULTS):
-                self._run(path, partial(write, image, path))
+        image = image_in(self._current())
+        if path := self._ask("Save", image, _RESULTS):
+            self._run(path, partial(write, image, path))
 
+    @action("Export figure…", "Draw it with axes in mm, a scale bar and a colour bar.")
     def export(self) -> None:
-        with self.status.catching():
-            layer = self._current()
-            whole = image_in(layer)
-            look: dict[str, Any] = {
-                "contrast_limits": tuple(layer.contrast_limits),
-                "colormap": _colours(layer),
-            }
-            if coloured := layer.metadata.get("depth_of"):
-                whole, look = coloured[0], {"depth": coloured[1]}
-            image = frame_at(whole, manager_of(self._viewer).index_of(layer))
-            if path := self._ask("Export figure", image, _FIGURES):
-                self._run(path, partial(write_figure, image, path, **look, **self._look()))
+        layer = self._current()
+        whole = image_in(layer)
+        look: dict[str, Any] = {
+            "contrast_limits": layer.contrast_limits,
+            "colormap": _colours(layer),
+        }
+        if coloured := layer.metadata.get("depth_of"):
+            whole, look = coloured[0], {"depth": coloured[1]}
+        image = frame_at(whole, manager_of(self._viewer).index_of(layer))
+        if path := self._ask("Export figure", image, _FIGURES):
+            self._run(path, partial(write_figure, image, path, **look, **self._look()))
 
     def forget(self) -> None:
         """Clear the message about an earlier image."""
@@ -80,12 +74,8 @@ class Saving:
         made = made_of(layer := self._chosen())
         for other in self._viewer.layers:
             live = made_of(other) if COMPANION in other.metadata and other.visible else None
-            if (
-                made
-                and live
-                and live.origin.opened is made.origin.opened
-                and not made.is_by(live.recipe)
-            ):
+            is_same_scan = made and scan_behind(other) is made.origin.opened
+            if made and live and is_same_scan and not made.is_by(live.recipe):
                 raise InputError(
                     "Only the live slice has the new values. Press Reconstruct to give them to the "
                     "whole volume, and then save."

@@ -9,26 +9,23 @@ import numpy as np
 from magicgui.widgets import ComboBox
 
 from napari_pai.model.deferred import Progress
-from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.table import GEOMETRY, GEOMETRY_SETTINGS, REGULAR
-from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
-from napari_pai.model.settings import whole_numbers
 from napari_pai.model.tissue import TISSUE_SETTINGS, Tissue, with_settings
 from napari_pai.plugin import view
-from napari_pai.plugin.layers import LayerData, image_layer_data, placement
+from napari_pai.plugin.layers import LayerData, grid_of, image_layer_data, placement
 from napari_pai.plugin.outlines import is_labels, outline_in
 from napari_pai.plugin.scan_layers import scan_layer_data
 from napari_pai.plugin.widgets.base import Panel
 from napari_pai.plugin.widgets.fields import Form
-from napari_pai.plugin.widgets.parts import Fold, button, column
+from napari_pai.plugin.widgets.parts import Fold, action, button_for, column
 from napari_pai.plugin.widgets.tissue_panel import USUAL_SPEED
 from napari_pai.plugin.world.layer_visibility import own_units
 from napari_pai.plugin.world.spaces import is_signals
 from napari_pai.simulation.samples import SAMPLES, phantom_image
 from napari_pai.simulation.simulate import SETTINGS
 from napari_pai.workflow.simulating import simulate
-from napari_pai.workflow.staging import DETECTORS, PIXEL_SIZE, geometry_around, placed
+from napari_pai.workflow.staging import DETECTORS, PIXEL_SIZE, placed, scanner_around
 
 _USUAL = ("center_frequency", "bandwidth", "noise", "seed")
 
@@ -53,7 +50,7 @@ class SimulateWidget(Panel):
         self.tissue = Form(
             dataclasses.replace(s, default=usual[s.name]) for s in TISSUE_SETTINGS[1:]
         )
-        self.run_button = button("Simulate", "Add the signals as a layer.", self.simulate)
+        self.run_button = button_for(self.simulate)
         forms = (
             self.scanner,
             self.acquisition,
@@ -67,22 +64,20 @@ class SimulateWidget(Panel):
             self.layer.value = active
         self._arrange()
 
+    @action("Simulate", "Add the signals as a layer.")
     def simulate(self) -> None:
-        with self.status.catching():
-            layer, overrides = self.layer.value, {"geometry": "ring", **self.scanner.values()}
-            pixel = PIXEL_SIZE.check(overrides.pop("pixel_size", None))
-            text = overrides.pop("detectors", None)
-            detectors = text and whole_numbers("detectors", text)
-            source = (
-                self.phantom.value if layer is None else _image(layer, pixel, overrides["geometry"])
-            )
-            options = self.acquisition.values() | self.timing.values()
-            if self.outline.value is not None:
-                ndim = len(REGULAR[overrides["geometry"]].detector_axes) + 1
-                tissue = Tissue(*outline_in(self.outline.value, ndim), USUAL_SPEED)
-                options["tissue"] = with_settings(tissue, self.tissue.values())
-            work = partial(_simulate, source, overrides, detectors, options)
-            self.status.run("Simulating", work, partial(self._add, layer))
+        layer, overrides = self.layer.value, {"geometry": "ring", **self.scanner.values()}
+        pixel = PIXEL_SIZE.check(overrides.pop("pixel_size", None))
+        source = (
+            self.phantom.value if layer is None else _image(layer, pixel, overrides["geometry"])
+        )
+        options = self.acquisition.values() | self.timing.values()
+        if self.outline.value is not None:
+            ndim = len(REGULAR[overrides["geometry"]].detector_axes) + 1
+            tissue = Tissue(*outline_in(self.outline.value, ndim), USUAL_SPEED)
+            options["tissue"] = with_settings(tissue, self.tissue.values())
+        work = partial(_simulate, source, overrides, options)
+        self.status.run("Simulating", work, partial(self._add, layer))
 
     def _arrange(self) -> None:
         kind, layer = REGULAR[self.scanner.fields["geometry"].value], self.layer.value
@@ -111,17 +106,11 @@ class SimulateWidget(Panel):
 
 
 def _simulate(
-    source: Image | str,
-    overrides: dict[str, Any],
-    detectors: Any,
-    options: dict[str, Any],
-    progress: Progress,
+    source: Image | str, overrides: dict[str, Any], options: dict[str, Any], progress: Progress
 ) -> tuple[Image, LayerData]:
     image = phantom_image(source) if isinstance(source, str) else source
-    scan = simulate(
-        image, geometry_around(image.grid, overrides), detectors, progress=progress, **options
-    )
-    return image, scan_layer_data(scan)
+    scanner = scanner_around(image.grid, overrides)
+    return image, scan_layer_data(simulate(image, *scanner, progress=progress, **options))
 
 
 def _is_object(layer: Any) -> bool:
@@ -144,13 +133,8 @@ def _image(layer: Any, pixel: float, kind: str) -> Image:
     image = placed(values, pixel, kind, layer.name)
     if (unit := _metres(layer)) is None:
         return image
-    ndim = image.grid.ndim
-    if not np.allclose(layer.rotate, np.eye(layer.ndim)) or min(layer.scale) <= 0:
-        raise InputError(f"{layer.name} is rotated or flipped. Reset its transform.")
-    spacing, origin = (
-        tuple(unit * np.array(one[-ndim:])) for one in (layer.scale, layer.translate)
-    )
-    grid, known = Grid(image.grid.shape, spacing, origin), layer.metadata.get("image")
+    ndim, known = image.grid.ndim, layer.metadata.get("image")
+    grid = grid_of(layer, image.grid.shape, unit)
     if isinstance(known, Image) and (known.data.shape, known.grid.ndim) == (values.shape, ndim):
         return dataclasses.replace(known, data=values, grid=grid, name=layer.name)
     return Image(values, grid, name=layer.name)

@@ -1,6 +1,5 @@
 """The Spectra widget."""
 
-import dataclasses
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,7 +23,13 @@ from napari_pai.plugin.text import plain
 from napari_pai.plugin.widgets.base import LayerPanel
 from napari_pai.plugin.widgets.fields import Field
 from napari_pai.plugin.widgets.note_labels import NoteLabels
-from napari_pai.plugin.widgets.parts import Fold, button, column, row
+from napari_pai.plugin.widgets.parts import (
+    Fold,
+    action,
+    button_for,
+    column,
+    row,
+)
 from napari_pai.plugin.widgets.regions_panel import RegionsPanel
 from napari_pai.plugin.widgets.result_layers import PINNED, ResultLayers
 from napari_pai.plugin.widgets.saving import Saving
@@ -48,23 +53,19 @@ class SpectraWidget(LayerPanel):
         self.layer.tooltip = "A reconstruction at several wavelengths."
         self.boxes = {name: CheckBox(text=name, value=name in (OXY, DEOXY)) for name in KNOWN}
         self.own_box = CheckBox(text="own", value=True, visible=False)
-        self.own_button = button("Own spectra…", "A table: nm, and a column each.", self.choose_own)
         self.wavelengths = LineEdit(label="use (nm)", tooltip="Only these, such as 700, 850.")
         self.threshold = Field(THRESHOLD, "above the noise")
         self.nonnegative = CheckBox(text="non-negative")
         self.corrects = CheckBox(text="correct pulse energy", value=True)
-        self.run_button = button("Unmix", "Show the saturation over total haemoglobin.", self.unmix)
+        self.run_button = button_for(self.unmix)
         self.regions = RegionsPanel(self, lambda: self.result, self._top)
         self.saving = Saving(self.viewer, self._saved)
         self.statuses += [self.regions.status, self.saving.status]
-        self.script_button = button(
-            "Copy as script", "Copy the Python and the command for these steps.", self.copy_script
-        )
         boxes = list(self.boxes.values())
         settings = column(
             row(*boxes[:3]),
             row(*boxes[3:]),
-            row(self.own_button, self.own_box),
+            row(button_for(self.choose_own), self.own_box),
             column(self.wavelengths, self.threshold.widget),
             row(self.nonnegative, self.corrects),
             labels=False,
@@ -78,32 +79,33 @@ class SpectraWidget(LayerPanel):
             self.fold,
             self.regions.body,
             self.saving.body,
-            self.script_button,
+            button_for(self.copy_script),
         )
         self.start()
 
+    @action("Unmix", "Show the saturation over total haemoglobin.")
     def unmix(self) -> None:
-        with self.status.catching():
-            if (layer := self.layer.value) is None:
-                raise InputError("There is no image of several wavelengths. Reconstruct one first.")
-            wavelengths_of(image := image_in(layer))
-            frame = dict(zip(image.axes, manager_of(self.viewer).index_of(layer), strict=False))
-            facts = image, made_of(layer), self._unmixing(), self.corrects.value, frame
-            self.status.cancel()
-            work = partial(spectra_results.unmixed, *facts)
-            self.status.run("Unmixing", work, partial(self._show, frame), layer)
+        if (layer := self.layer.value) is None:
+            raise InputError("There is no image of several wavelengths. Reconstruct one first.")
+        wavelengths_of(image := image_in(layer))
+        frame = dict(zip(image.axes, manager_of(self.viewer).index_of(layer), strict=False))
+        facts = image, made_of(layer), self._unmixing(), self.corrects.value, frame
+        self.status.cancel()
+        work = partial(spectra_results.unmixed, *facts)
+        self.status.run("Unmixing", work, partial(self._show, frame), layer)
 
+    @action("Own spectra…", "A table: nm, and a column each.")
     def choose_own(self) -> None:
         tables = "Tables (*.csv *.txt *.tsv *.xlsx)"
         if path := QFileDialog.getOpenFileName(self.native, "Open spectra", "", tables)[0]:
-            with self.status.catching():
-                names = [one.name for one in read_spectra(Path(path))]
-                self._own, self.own_box.value, self.own_box.visible = path, True, True
-                self.own_box.text = plain(", ".join(names))[:30].replace("&", "&&")
+            names = [one.name for one in read_spectra(Path(path))]
+            self._own, self.own_box.value, self.own_box.visible = path, True, True
+            self.own_box.text = plain(", ".join(names))[:30].replace("&", "&&")
 
+    @action("Copy as script", "Copy the Python and the command for these steps.")
     def copy_script(self) -> None:
         if self.result is None:
-            return self.status.fail(InputError("There is no result to copy. Unmix first."))
+            raise InputError("There is no result to copy. Unmix first.")
         QApplication.clipboard().setText(self.result.script(self.regions.saved_as))
         self.status.say("Copied the script.")
 
@@ -119,7 +121,7 @@ class SpectraWidget(LayerPanel):
         is_same_place = self.result is not None and self.result.image.grid == result.image.grid
         was_measured = self.regions.forget()
         self.result, self._layers = result, {}
-        made = result.made and dataclasses.replace(result.made, is_derived=True)
+        made = result.made and result.made.derived
         for layer in earlier.values():
             if layer in self.viewer.layers and not layer.metadata.get(PINNED):
                 self.viewer.layers.remove(layer)

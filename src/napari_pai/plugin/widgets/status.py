@@ -55,6 +55,11 @@ class Status(Container):
         self._reason = reason
         self.runner.cancel()
 
+    def clear(self) -> None:
+        """Stop the work without a word, and remove the message."""
+        self.cancel(reason="")
+        self.say("")
+
     def layer_removed(self, layer: Any) -> None:
         if layer is self._about:
             self.cancel(f"{layer.name} was deleted, so the work on it was stopped.")

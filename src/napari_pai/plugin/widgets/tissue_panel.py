@@ -36,11 +36,7 @@ class TissuePanel:
         self.speed = Dial(TISSUE_SPEED)
         self.attenuation = Field(dataclasses.replace(ATTENUATION, default=0.0))
         self.power = Field(dataclasses.replace(POWER, default=1.0))
-        self._fields = {
-            "tissue_speed": self.speed,
-            "attenuation": self.attenuation,
-            "attenuation_power": self.power,
-        }
+        self._fields = {one.setting.name: one for one in (self.speed, self.attenuation, self.power)}
         self.speed.row.remove(self.speed.slider)
         self.attenuation.widget.label = "attenuation (dB/cm)"
         power_law = column(self.attenuation.widget, self.power.widget)
@@ -49,11 +45,10 @@ class TissuePanel:
         self._pause = QTimer(panel.native)
         self._pause.setSingleShot(True)
         self._pause.timeout.connect(self._repainted)
-        self._status, self._watched = panel.status, None
+        self._status = panel.status
+        self._watched: list[Any] = []
         self.outline.changed.connect(self._chosen)
-        events = self._viewer.layers.events
-        for event in (events.inserted, events.removed, events.renamed):
-            panel.watch(event, self.outline.reset_choices)
+        panel.keep_current(self.outline)
 
     def on_edit(self, callback: Callable[[], None]) -> None:
         self._callbacks.append(callback)
@@ -64,11 +59,6 @@ class TissuePanel:
         self._scan = scan
         self.speed.reset(USUAL_SPEED, _SPEEDS)
         self.tune({})
-
-    def choose(self, layer: Any) -> None:
-        """Use a layer of ours, with the speed that it came with."""
-        self.outline.reset_choices()
-        self.outline.value = layer
 
     def changes(self) -> dict[str, Any]:
         """What differs from the scan's own tissue, as in a `Recipe`."""
@@ -139,11 +129,12 @@ class TissuePanel:
 
     def _show(self, changes: Mapping[str, Any]) -> None:
         """Fill in the values of the chosen outline, and follow its layer."""
-        if self._watched is not None:
-            for event in _painting(self._watched):
-                event.disconnect(self._wait)
-        self._watched = self.outline.value if is_labels(self.outline.value) else None
-        for event in _painting(self._watched) if self._watched is not None else ():
+        for event in self._watched:
+            event.disconnect(self._wait)
+        events = self.outline.value.events if is_labels(self.outline.value) else None
+        # Undo tells only by redrawing.
+        self._watched = [] if events is None else [events.paint, events.data, events.set_data]
+        for event in self._watched:
             event.connect(self._wait)
         self.values.visible = self.is_used
         self._announced = tissue = self._outline()
@@ -185,8 +176,3 @@ def _values_of(tissue: Tissue) -> dict[str, float]:
         "attenuation": tissue.attenuation,
         "attenuation_power": tissue.power,
     }
-
-
-def _painting(layer: Any) -> tuple[Any, ...]:
-    """Undo tells only by redrawing."""
-    return layer.events.paint, layer.events.data, layer.events.set_data

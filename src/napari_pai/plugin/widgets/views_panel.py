@@ -36,46 +36,43 @@ class ViewsPanel:
         self.mode.changed.connect(self.refresh)
         self.body = column(column(self.mode), self.views, self.status, labels=False)
         self.body.native.layout().setStretchFactor(self.views.native, 1)
-        self._layer: Any = None
+        self.layer: Any = None
         self._planes: dict[_Key, np.ndarray] = {}
         self._asked: list[_Key] = []
 
     def follow(self, layer: Any) -> None:
         """Show `layer`. None for what is no volume."""
         self.status.cancel(reason="")
-        self._layer, self._planes, self._asked = layer, {}, []
+        self.layer, self._planes, self._asked = layer, {}, []
         self.body.visible, self.views.visible = layer is not None, False
         self.refresh()
 
-    def follow_data(self) -> None:
-        self.follow(self._layer)
-
     def crosshair(self) -> np.ndarray:
-        grid = image_in(self._layer).grid
-        return grid.origin + np.multiply(self._manager.index_of(self._layer)[-3:], grid.spacing)
+        grid = image_in(self.layer).grid
+        return grid.origin + np.multiply(self._manager.index_of(self.layer)[-3:], grid.spacing)
 
     def figure_options(self) -> dict[str, Any]:
-        has_slices = self._layer is not None and self.mode.value == "slices"
+        has_slices = self.layer is not None and self.mode.value == "slices"
         return {"through": tuple(self.crosshair())} if has_slices else {}
 
     def refresh(self, *_: Any) -> None:
-        if self._layer is None or not self._is_seen():
+        if self.layer is None or not self._is_seen():
             return
-        index, has_slices = self._manager.index_of(self._layer), self.mode.value == "slices"
+        index, has_slices = self._manager.index_of(self.layer), self.mode.value == "slices"
         keys = [(index[:-3], axis, index[axis - 3] if has_slices else None) for axis in range(3)]
         self._mark()
         if keys != self._asked:
-            self._asked, frame = keys, frame_at(image_in(self._layer), index)
+            self._asked, frame = keys, frame_at(image_in(self.layer), index)
             known = {key: self._planes[key] for key in keys if key in self._planes}
             is_slow = not isinstance(frame.data, np.ndarray)
             if is_slow:
                 self.status.cancel(reason="")
             work = partial(_planes, frame, keys, known)
             done = partial(self._draw, frame)
-            self.status.run("Computing the views" if is_slow else None, work, done, self._layer)
+            self.status.run("Computing the views" if is_slow else None, work, done, self.layer)
 
     def recolour(self, *_: Any) -> None:
-        if (layer := self._layer) is not None:
+        if (layer := self.layer) is not None:
             table = layer.colormap.map(np.linspace(0, 1, 256) ** layer.gamma)
             self.views.colour(layer.contrast_limits, table)
 
@@ -87,16 +84,16 @@ class ViewsPanel:
         self._mark()
 
     def _mark(self) -> None:
-        point, names = self.crosshair(), map(plain, spatial_axes(image_in(self._layer)))
+        point, names = self.crosshair(), map(plain, spatial_axes(image_in(self.layer)))
         lines = (f"{name} {at / MM:+.2f} mm" for name, at in zip(names, point, strict=True))
         self.views.mark(point, "<br>".join(lines))
 
     def _move(self, places: dict[int, float]) -> None:
-        self._manager.show(self._layer)
-        point, index = self.crosshair(), self._manager.index_of(self._layer)
+        self._manager.show(self.layer)
+        point, index = self.crosshair(), self._manager.index_of(self.layer)
         point[list(places)] = list(places.values())
-        voxel = nearest_index(point, image_in(self._layer).grid)
-        self._manager.move_to(self._layer, (*index[:-3], *voxel))
+        voxel = nearest_index(point, image_in(self.layer).grid)
+        self._manager.move_to(self.layer, (*index[:-3], *voxel))
         self._mark()
 
 

@@ -5,11 +5,10 @@ meanwhile. Other people's layers are left alone.
 """
 
 import weakref
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from napari_pai.model.scan import Scan
+from napari_pai.plugin.flag import Flag
 from napari_pai.plugin.provenance import scan_behind
 from napari_pai.plugin.world import guard, layer_visibility, sliders
 from napari_pai.plugin.world.events import connect_first
@@ -38,7 +37,7 @@ class ViewManager:
         from napari.utils.events import EventEmitter
 
         self.moved = EventEmitter(type_name="moved")
-        self._viewer, self._is_arranging, self._ndisplay = viewer, False, viewer.dims.ndisplay
+        self._viewer, self._is_arranging, self._ndisplay = viewer, Flag(), viewer.dims.ndisplay
         self._history: list[Any] = []
         self._indices: weakref.WeakKeyDictionary[Any, tuple[int, ...]] = weakref.WeakKeyDictionary()
         self._displaced: weakref.WeakSet[Any] = weakref.WeakSet()
@@ -171,7 +170,7 @@ class ViewManager:
         )
         stays = stays and (not is_new or scan_behind(layer) is scan_behind(was))
         index = None if stays else self._first_index(layer)
-        with self._arranging():
+        with self._is_arranging:
             self._history = [*(one for one in self._history if one is not layer), layer]
             self._make_room(layer, is_new)
             self._refresh()
@@ -188,6 +187,7 @@ class ViewManager:
             self._refresh()
             if not stays:
                 viewer.fit_to_view()
+        self._moved()
 
     def _make_room(self, layer: Any, is_new: bool) -> None:
         """Hide what has other axes and, for a new layer, what would widen the world."""
@@ -274,12 +274,3 @@ class ViewManager:
         viewer, subject = self._viewer, self.subject
         is_open = subject is not None and subject in viewer.layers
         return is_open and not self._is_arranging and subject.ndim <= viewer.dims.ndim
-
-    @contextmanager
-    def _arranging(self) -> Iterator[None]:
-        before, self._is_arranging = self._is_arranging, True
-        try:
-            yield
-        finally:
-            self._is_arranging = before
-        self._moved()
