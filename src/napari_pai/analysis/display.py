@@ -77,10 +77,8 @@ def _positive(data: Array) -> Array:
 def _envelopes(
     spacing: tuple[float, ...], normal: tuple[float, ...] | None, decibels: bool, data: Array
 ) -> Array:
-    data, work = (
-        data.astype(working_dtype(data), copy=False),
-        partial(_frames, spacing, normal, decibels),
-    )
+    data = data.astype(working_dtype(data), copy=False)
+    work = partial(_frames, spacing, normal, decibels)
     if not is_lazy(data):
         return work(data)
     whole = dict.fromkeys(range(data.ndim - len(spacing), data.ndim), -1)

@@ -17,7 +17,8 @@ from napari_pai.model.places import require_image
 if TYPE_CHECKING:
     import pandas as pd
 
-_COLUMNS = ("label", "size", "mean", "std", "min", "max")
+STATISTICS = ("mean", "std", "min", "max")
+_COLUMNS = ("label", "size", *STATISTICS)
 
 
 def measure(image: Image, labels: Any, *, progress: Progress | None = None) -> "pd.DataFrame":
@@ -57,12 +58,13 @@ def measure(image: Image, labels: Any, *, progress: Progress | None = None) -> "
     if clashes := [name for name in axes if name in _COLUMNS or axes.count(name) > 1]:
         raise InputError(f"The axis {clashes[0]!r} would share its column's name. Rename it.")
     totals = _Totals(len(regions.names), math.prod(leading))
-    with image_pieces(image, _as_measuring(progress)) as stream:
+    measuring = progress and (lambda _, done, total: progress("Measuring", done, total))
+    with image_pieces(image, measuring) as stream:
         planes = (plane for piece in stream for plane in piece)
         members = _members(regions, image.data.shape[:-2])
         for number, (plane, groups) in enumerate(zip(planes, members, strict=True)):
             for group in groups:
-                totals.add(number // math.prod(grid.shape[:-2]), plane.ravel(), *group)
+                totals.add(number // math.prod(grid.shape[:-2]), plane.ravel(), group)
     which, *index = np.indices((len(regions.names), *leading)).reshape(len(leading) + 1, -1)
     columns: dict[str, Any] = {"label": [regions.names[number] for number in which]}
     for name, size, at in zip(axes, leading, index, strict=True):
@@ -72,13 +74,9 @@ def measure(image: Image, labels: Any, *, progress: Progress | None = None) -> "
     table.attrs["units"] = {
         **{name: unit for name, unit in units.items() if table[name].dtype.kind == "f"},
         "size": "m²" if grid.ndim == 2 else "m³",
-        **dict.fromkeys(_COLUMNS[2:], image.unit),
+        **dict.fromkeys(STATISTICS, image.unit),
     }
     return table
-
-
-def _as_measuring(progress: Progress | None) -> Progress | None:
-    return progress and (lambda _, done, total: progress("Measuring", done, total))
 
 
 # Some regions' rows, their pixels one region after another, and where each region's pixels start.
@@ -115,14 +113,8 @@ class _Totals:
         self._counts, self._means, self._squares = np.zeros((3, regions, frames))
         self._lows, self._highs = np.full((2, regions, frames), np.nan)
 
-    def add(
-        self,
-        frame: int,
-        plane: np.ndarray,
-        rows: np.ndarray,
-        pixels: np.ndarray,
-        starts: np.ndarray,
-    ) -> None:
+    def add(self, frame: int, plane: np.ndarray, group: _Group) -> None:
+        rows, pixels, starts = group
         values, at = plane[pixels].astype(float), (rows, frame)
         self._lows[at] = np.fmin(self._lows[at], np.fmin.reduceat(values, starts))
         self._highs[at] = np.fmax(self._highs[at], np.fmax.reduceat(values, starts))
@@ -133,23 +125,15 @@ class _Totals:
             means = np.add.reduceat(values, starts) / np.maximum(counts, 1)
             values -= np.repeat(means, lengths)
             values[is_left_out] = 0
-            shares, gaps = (
-                counts / np.maximum(self._counts[at] + counts, 1),
-                means - self._means[at],
-            )
-            self._squares[at] += (
-                np.add.reduceat(values**2, starts) + gaps**2 * shares * self._counts[at]
-            )
+            shares = counts / np.maximum(self._counts[at] + counts, 1)
+            gaps = means - self._means[at]
+            self._squares[at] += np.add.reduceat(values**2, starts)
+            self._squares[at] += gaps**2 * shares * self._counts[at]
             self._means[at] += gaps * shares
         self._counts[at] += counts
 
     def columns(self, pixel: float) -> dict[str, np.ndarray]:
         counts = np.where(self._counts > 0, self._counts, np.nan)
-        values = (
-            self._counts * pixel,
-            self._means + 0 * counts,
-            np.sqrt(self._squares / counts),
-            self._lows,
-            self._highs,
-        )
+        means, deviations = self._means + 0 * counts, np.sqrt(self._squares / counts)
+        values = self._counts * pixel, means, deviations, self._lows, self._highs
         return {name: one.ravel() for name, one in zip(_COLUMNS[1:], values, strict=True)}

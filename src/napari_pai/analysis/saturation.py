@@ -7,16 +7,15 @@ import numpy as np
 
 from napari_pai.analysis.across import across, derived_settings
 from napari_pai.execution.report import FOR_EACH_FRAME
+from napari_pai.io.contents import assumption
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.axes import CHROMOPHORE
 from napari_pai.model.display import SATURATION
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image, with_work
-from napari_pai.model.notes import Note
 from napari_pai.model.places import require_image
 from napari_pai.model.settings import Setting
 from napari_pai.model.spectra import DEOXY, OXY, usual_name
-from napari_pai.model.wording import keyword
 
 TOTAL = "HbT"
 THRESHOLD = Setting(
@@ -87,20 +86,19 @@ def oxygen_saturation(unmixed: Image, threshold: float | None = None) -> Image:
     )
     ends = (min(used), max(used)) if used else None
     found = FOR_EACH_FRAME if ends is None else ends[0] if ends[0] == ends[1] else ends
-    text = (
-        "Saturation is left out where HbT is below the noise floor. Give "
-        f"{keyword('threshold')} to change that."
-    )
-    notes = [Note(text, "automatic", "threshold")] if threshold is None else []
+    text = "Saturation is left out where HbT is below the noise floor."
+    notes = [assumption(text, "threshold", "automatic")] if threshold is None else []
     facts = {"threshold": found if threshold is None else threshold}
     settings = derived_settings(unmixed, facts, notes)
     return with_work(dataclasses.replace(image, settings=settings), image._deferred)
 
 
 def has_haemoglobins(unmixed: Image) -> bool:
-    return {OXY, DEOXY} <= {
-        usual_name(str(one)) for one in unmixed.coordinates.get(CHROMOPHORE, ())
-    }
+    return {OXY, DEOXY} <= set(_chromophores(unmixed))
+
+
+def _chromophores(unmixed: Image) -> list[str | None]:
+    return [usual_name(str(one)) for one in unmixed.coordinates.get(CHROMOPHORE, ())]
 
 
 def with_blood(unmixed: Image, threshold: float | None) -> Image:
@@ -115,7 +113,7 @@ def _haemoglobins(unmixed: Image) -> tuple[int, int]:
         raise InputError(
             f"{unmixed.name} has no {OXY} and {DEOXY} along a chromophore axis. Unmix into both."
         )
-    names = [usual_name(str(one)) for one in unmixed.coordinates[CHROMOPHORE]]
+    names = _chromophores(unmixed)
     return names.index(OXY), names.index(DEOXY)
 
 

@@ -4,8 +4,8 @@ import argparse
 import dataclasses
 import math
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -97,7 +97,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--save-setup",
         metavar="TOML",
-        help="Keep the answers, and what was found, for --setup. An outline is saved beside it.",
+        help="Keep the overrides, and what was found, for --setup. An outline is saved beside it.",
     )
     flags.add_settings(parser, [DISPLAY])
     flags.add_overrides(parser)
@@ -127,7 +127,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     files, overrides = flags.files_of(arguments.files), flags.overrides_of(arguments)
-    _bounds(arguments)
+    arguments.bounds = _bounds(arguments)
     if arguments.find_tissue and arguments.autofocus not in (None, "tissue_speed"):
         raise InputError(
             "A tissue found at a wrong speed, delay or radius takes up that fault, and misleads "
@@ -137,7 +137,6 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("--find-tissue and --tissue both give the outline. Leave one out.")
     # These wait for the outline that is to be found.
     later = {s.name: overrides.pop(s.name, None) for s in TISSUE_SETTINGS if arguments.find_tissue}
-    later["tissue"] = None
     sources = [Source(file, overrides) for file in files]
     if len(files) > 1 and outputs.is_one_file(arguments.output):
         sources = [Source(tuple(files), overrides)]
@@ -146,18 +145,16 @@ def run(arguments: argparse.Namespace) -> int:
     analysis = spectra.Analysis(arguments, inputs)
     figures = _figures(arguments, sources, targets)
     _check_setup(arguments, inputs, [*targets, *figures.values()])
-    failed, used = [], {}
+    one, failed, used = partial(_one, arguments, inputs, later, analysis, len(sources)), [], {}
     with _cluster(arguments.scheduler):
         for number, (source, target) in enumerate(zip(sources, targets, strict=True), 1):
-            outs = target, figures.get(target)
-            work = partial(_one, source, *outs, inputs, later, analysis, arguments, len(sources))
-            if len(sources) == 1:
-                used[target] = work()
-                continue
-            say(f"[{number}/{len(files)}] {source.location}")
+            if len(sources) > 1:
+                say(f"[{number}/{len(files)}] {source.location}")
             try:
-                used[target] = work()
+                used[target] = one(source, target, figures.get(target))
             except FAULTS as error:  # Whatever one file does, the others get their turn.
+                if len(sources) == 1:
+                    raise
                 complain(f"{source.location}: {with_flags(explained(error))}")
                 failed.append(source.words[0])
     if rows := analysis.finish():
@@ -198,7 +195,7 @@ def _check_setup(arguments: argparse.Namespace, inputs: list[str], results: list
     check_setup_target(path)
     if any(path.resolve().is_relative_to(result.resolve()) for result in results):
         raise InputError(f"The set-up and a result would both be {path}. Choose another name.")
-    # A set-up that we saved may be brought up to date, since all its answers carry over.
+    # A set-up that we saved may be brought up to date, since all its values carry over.
     check_no_input(path, [name for name in inputs if name != arguments.setup])
     outputs.check_may_replace(path, arguments.overwrite)
     if arguments.find_tissue:
@@ -211,14 +208,14 @@ def _outline_of(arguments: argparse.Namespace) -> Path:
 
 
 def _one(
-    source: Source,
-    target: Path,
-    figure: Path | None,
+    arguments: argparse.Namespace,
     inputs: list[str],
     tissue_settings: Mapping[str, Any],
     analysis: spectra.Analysis,
-    arguments: argparse.Namespace,
     scans: int,
+    source: Source,
+    target: Path,
+    figure: Path | None,
 ) -> dict[str, Any]:
     """Reconstruct one of so many `scans`, and return what was found from its signals."""
     started = time.perf_counter()
@@ -227,11 +224,8 @@ def _one(
         outputs.check_free(path, "image", inputs, arguments.overwrite)
     scan = source.open(loads_small=True)
     check_no_input(target, scan.metadata.sources)
-    if (
-        arguments.scheduler
-        or math.prod(scan.leading_shape) > _FEW_FRAMES
-        or scan.geometry.ndim == 3
-    ):
+    is_large = math.prod(scan.leading_shape) > _FEW_FRAMES or scan.geometry.ndim == 3
+    if arguments.scheduler or is_large:
         # A lazy result reaches the disk piece by piece.
         scan = scan.replace(signals=as_lazy(scan.signals))
     recipe = with_energies(_recipe(arguments), scan) if analysis.unmixing else _recipe(arguments)
@@ -241,7 +235,7 @@ def _one(
             found["tissue"] = with_settings(find_tissue_quietly(cleaned, progress), tissue_settings)
             cleaned = adjusted(cleaned, found)
         if arguments.autofocus:
-            found |= _focus(cleaned, arguments.autofocus, _bounds(arguments), progress)
+            found |= _focus(cleaned, arguments, progress)
             cleaned = adjusted(cleaned, found)
         resources = {"memory_limit": arguments.memory_limit, "scratch": arguments.scratch}
         if arguments.frame is not None:
@@ -301,10 +295,8 @@ def _bounds(arguments: argparse.Namespace) -> tuple[float, float] | None:
     return low, high
 
 
-def _focus(
-    scan: Scan, parameter: str, bounds: tuple[float, float] | None, progress: Progress
-) -> dict[str, Any]:
-    focus = find_focus(scan, parameter, bounds, progress)
+def _focus(scan: Scan, arguments: argparse.Namespace, progress: Progress) -> dict[str, Any]:
+    focus = find_focus(scan, parameter := arguments.autofocus, arguments.bounds, progress)
     if focus.doubt:
         raise InputError(
             f"{focus.doubt.marked} Or give {keyword(parameter)} instead of --autofocus."
@@ -313,11 +305,9 @@ def _focus(
     return {parameter: focus.best}
 
 
-@contextmanager
-def _cluster(address: str | None) -> Iterator[None]:
+def _cluster(address: str | None) -> AbstractContextManager[Any]:
     if address is None:
-        yield
-        return
+        return nullcontext()
     try:
         from distributed import Client
     except ImportError:
@@ -325,10 +315,8 @@ def _cluster(address: str | None) -> Iterator[None]:
             "--scheduler needs dask.distributed. Install the extra 'cluster'."
         ) from None
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS)
+        return Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError):
         raise InputError(
             f"No scheduler answers at {address}. Start one, and give its address as tcp://host:port."
         ) from None
-    with client:
-        yield

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from napari_pai.analysis.measuring import measure
+from napari_pai.analysis.measuring import STATISTICS, measure
 from napari_pai.analysis.saturation import THRESHOLD, oxygen_saturation
 from napari_pai.commands import flags, outputs
 from napari_pai.commands.simulate import picture_in
@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="Nnm,Nnm",
         help="Use only these wavelengths.",
     )
-    add("--unmix-nonnegative", action="store_true", help="Allow no negative amounts.")
+    add("--unmix-nonnegative", action="store_true", help="Use non-negative least squares (NNLS).")
     flags.add_settings(group, [THRESHOLD])
     add("--regions", metavar="FILE", help="Labels for --table. Default: the whole image.")
     add("--table", metavar="CSV", help="Measure the regions of every result, into one table.")
@@ -72,7 +72,10 @@ class Analysis:
             check_no_input(Path(arguments.table), inputs)
             check_table_target(Path(arguments.table))
             outputs.check_may_replace(Path(arguments.table), arguments.overwrite)
-        self._labels = _labels_in(Path(arguments.regions)) if arguments.regions else None
+        self._labels: Any = None
+        if arguments.regions:  # With their grid if the file has one.
+            path = Path(arguments.regions)
+            self._labels = levels[0] if (levels := image_levels(path)) else picture_in(path)
 
     def result(self, image: Image, progress: Progress) -> tuple[Image, "pd.DataFrame | None"]:
         """What is to be written, and its rows of the table."""
@@ -87,9 +90,9 @@ class Analysis:
                 table = measure_blood(image, labels, arguments.threshold, progress=progress)
             else:
                 table = measure(image, labels, progress=progress).assign(unit=image.unit)
-        return oxygen_saturation(
-            image, arguments.threshold
-        ) if arguments.saturation else image, table
+        if arguments.saturation:
+            image = oxygen_saturation(image, arguments.threshold)
+        return image, table
 
     def add(self, name: str, table: "pd.DataFrame | None") -> None:
         if table is not None:
@@ -102,13 +105,8 @@ class Analysis:
         import pandas as pd
 
         table = pd.concat(self._tables, ignore_index=True)
-        last = [name for name in table if name.startswith("size")] + [
-            "mean",
-            "std",
-            "min",
-            "max",
-            "unit",
-        ]
+        sizes = [name for name in table if name.startswith("size")]
+        last = [*sizes, *STATISTICS, "unit"]
         middle = [name for name in table if name not in ("file", *last)]
         outputs.check_may_replace(Path(self._arguments.table), self._arguments.overwrite)
         write_table(table[["file", *middle, *last]], Path(self._arguments.table))
@@ -127,9 +125,3 @@ def _unmixing(arguments: argparse.Namespace) -> Unmixing | None:
     for name in names:
         _ = read_spectra(Path(name)) if Path(name).suffix else published(name)
     return Unmixing(names, arguments.unmix_at, arguments.unmix_nonnegative, arguments.threshold)
-
-
-def _labels_in(path: Path) -> Any:
-    """With their grid if the file has one."""
-    levels = image_levels(path)
-    return levels[0] if levels else picture_in(path)

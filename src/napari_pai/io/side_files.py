@@ -27,7 +27,7 @@ def places_from(given: Any) -> Places:
     with reading(path):
         if entry is None or entry.read_tables is None:
             return _among_variables(open_file(path, {}))
-        tables = entry.read_tables(path)
+        tables = entry.read_tables(path).tables
         named = [table for table in tables.values() if names_places(table)]
         if len(tables) > 1 and len(named) != 1:
             raise InputError(

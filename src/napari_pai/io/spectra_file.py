@@ -22,7 +22,7 @@ def read_spectra(path: Path) -> list[Spectrum]:
         path.stat()
         if entry is None or entry.read_tables is None:
             raise InputError(f"{path.name} is no table. Give the spectra as CSV, or in a workbook.")
-        tables = list(entry.read_tables(path).values())
+        tables = list(entry.read_tables(path).tables.values())
     if len(tables) != 1:
         raise InputError(f"{path.name} has {len(tables)} sheets of numbers. Keep the spectra's.")
     values, headings = tables[0].values, [text.strip() for text in tables[0].headings]

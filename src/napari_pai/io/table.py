@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from napari_pai.io.columns.table import Table
+from napari_pai.io.columns.sheets import Sheets, contents_of
 from napari_pai.io.contents import Contents, Overrides, Written
 from napari_pai.io.formats import (
     binary,
@@ -45,14 +45,16 @@ class Format:
     write_image: Callable[[Image, Path, Progress | None], None] | None = None
     write_scan: Callable[[Scan, Path, Progress | None], None] | None = None
     written: Callable[[Path], Written | None] | None = None
-    read_tables: Callable[[Path], dict[str, Table]] | None = None
+    read_tables: Callable[[Path], Sheets] | None = None
     scan_notes: Callable[[Scan], list[Note]] | None = None
 
 
+def _tabular(read: Callable[[Path], Sheets], *suffixes: str) -> Format:
+    return Format(suffixes, lambda path, _: contents_of(read(path)), read_tables=read)
+
+
 RAW = Format((".bin", ".raw"), binary.open_raw)
-TEXT = Format(
-    (".csv", ".tsv", ".txt", ".dat", ".asc", ".lvm"), text.open_text, read_tables=text.read_tables
-)
+TEXT = _tabular(text.read_tables, ".csv", ".tsv", ".txt", ".dat", ".asc", ".lvm")
 FORMATS = (
     Format(
         (".hdf5", ".h5", ".hdf"),
@@ -81,8 +83,8 @@ FORMATS = (
     Format((".npz",), binary.open_npz),
     Format((".msot",), ithera.open_msot),
     TEXT,
-    Format((".xlsx", ".xlsm"), workbook.open_workbook, read_tables=workbook.read_tables),
-    Format((".tdms",), tdms.open_tdms, read_tables=tdms.read_tables),
+    _tabular(workbook.read_tables, ".xlsx", ".xlsm"),
+    _tabular(tdms.read_tables, ".tdms"),
     Format((".png",), write_image=png.write_image, written=png.written),
     *(
         Format((end,), write_image=partial(figure.draw, end, figure.Look()), written=figure.written)

@@ -1,7 +1,8 @@
-"""A file of several tables: a workbook's sheets, or the groups of a TDMS file."""
+"""A file of tables: one as text, a workbook's sheets, or the groups of a TDMS file."""
 
 import dataclasses
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,10 +13,15 @@ from napari_pai.io.contents import ArraySource, Contents
 from napari_pai.io.listing import family_of
 
 
-def contents_of(
-    tables: Mapping[str, Table], format: str, facts: Mapping[str, ArraySource]
-) -> Contents:
-    """Tables of positions, and `facts`, go with whichever of the others holds the signals."""
+class Sheets(NamedTuple):
+    format: str
+    tables: Mapping[str, Table]
+    facts: Mapping[str, ArraySource]
+
+
+def contents_of(sheets: Sheets) -> Contents:
+    """Tables of positions, and the facts, go with whichever of the others holds the signals."""
+    format, tables, facts = sheets
     shared, signals = dict(facts), {}
     for name, table in tables.items():
         if len(tables) > 1 and names_places(table):

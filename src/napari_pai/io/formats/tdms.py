@@ -13,10 +13,9 @@ from typing import Any
 import numpy as np
 
 from napari_pai.execution.memory import require_memory
-from napari_pai.io.columns.sheets import contents_of
+from napari_pai.io.columns.sheets import Sheets
 from napari_pai.io.columns.table import Table
 from napari_pai.io.columns.timing import SLOWEST_STEP
-from napari_pai.io.contents import Contents, Overrides
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.binary import Bounded
 from napari_pai.model.errors import InputError
@@ -27,16 +26,7 @@ from napari_pai.model.unit_names import size_of
 _SHORTEST_SEGMENT = 16
 
 
-def open_tdms(path: Path, overrides: Overrides) -> Contents:
-    tables, properties = _read(path)
-    return contents_of(tables, "TDMS", {name: np.array(v) for name, v in properties.items()})
-
-
-def read_tables(path: Path) -> dict[str, Table]:
-    return _read(path)[0]
-
-
-def _read(path: Path) -> tuple[dict[str, Table], dict[str, float]]:
+def read_tables(path: Path) -> Sheets:
     from nptdms import TdmsFile
 
     # Given a path, the library would trust a .tdms_index beside it, which may be stale.
@@ -64,7 +54,7 @@ def _read(path: Path) -> tuple[dict[str, Table], dict[str, float]]:
             tables[group.name] = _table(channels, writes[group.name] > 1)
     if not tables:
         raise InputError(f"{path.name} has no channels of numbers. Give a file with signals.")
-    return tables, properties
+    return Sheets("TDMS", tables, {name: np.array(value) for name, value in properties.items()})
 
 
 @contextlib.contextmanager

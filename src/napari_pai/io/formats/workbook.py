@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from napari_pai.execution.memory import require_memory
-from napari_pai.io.columns.sheets import contents_of
-from napari_pai.io.columns.table import Table, stated_numbers
-from napari_pai.io.contents import MOST_TEXT_BYTES, Contents, Overrides, check_limit
+from napari_pai.io.columns.sheets import Sheets
+from napari_pai.io.columns.table import stated_numbers
+from napari_pai.io.contents import MOST_TEXT_BYTES, check_limit
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.text.numbers import parse_table
 from napari_pai.model.errors import InputError
@@ -22,17 +22,8 @@ _FEWEST_CELLS = 256
 _CURE = "Save the signals as CSV."
 
 
-def open_workbook(path: Path, overrides: Overrides) -> Contents:
-    tables, remarks = _read(path)
-    return contents_of(tables, "workbook", stated_numbers(remarks))
-
-
-def read_tables(path: Path) -> dict[str, Table]:
-    return _read(path)[0]
-
-
-def _read(path: Path) -> tuple[dict[str, Table], list[str]]:
-    """The sheets that are tables of numbers, and the lines of the small ones."""
+def read_tables(path: Path) -> Sheets:
+    """The sheets that are tables of numbers, and what the lines of the small ones state."""
     tables, remarks, refusal = {}, [], None
     for name, sheet in _sheets(path).items():
         lines, is_small = partial(_lines, sheet), sheet.height * sheet.width < _FEWEST_CELLS
@@ -45,7 +36,7 @@ def _read(path: Path) -> tuple[dict[str, Table], list[str]]:
                 raise
     if not tables:
         raise refusal or InputError(f"{path.name} has no sheet with cells. Give one with signals.")
-    return tables, remarks
+    return Sheets("workbook", tables, stated_numbers(remarks))
 
 
 def _sheets(path: Path) -> dict[str, Any]:

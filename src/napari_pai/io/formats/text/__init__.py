@@ -3,9 +3,8 @@
 from functools import partial
 from pathlib import Path
 
-from napari_pai.io.columns.signals import signals_in
-from napari_pai.io.columns.table import Table
-from napari_pai.io.contents import MOST_TEXT_BYTES, Contents, Overrides, check_limit
+from napari_pai.io.columns.sheets import Sheets
+from napari_pai.io.contents import MOST_TEXT_BYTES, check_limit
 from napari_pai.io.contents import Facts as Facts
 from napari_pai.io.damage import refuse_impostor
 from napari_pai.io.formats.binary import needs_layout
@@ -14,11 +13,7 @@ from napari_pai.io.formats.text import labview
 from napari_pai.io.formats.text.numbers import parse_table
 
 
-def open_text(path: Path, overrides: Overrides) -> Contents:
-    return signals_in(read_tables(path)["table"], "text")
-
-
-def read_tables(path: Path) -> dict[str, Table]:
+def read_tables(path: Path) -> Sheets:
     if is_binary(path):
         refuse_impostor(path)
         raise needs_layout(path)
@@ -28,4 +23,4 @@ def read_tables(path: Path) -> dict[str, Table]:
     if not first.startswith("#"):  # Octave's text is a table like any other.
         refuse_impostor(path)
     parse = labview.parse_measurement if first.startswith(labview.MARK) else parse_table
-    return {"table": parse(lines, path.name)}
+    return Sheets("text", {"table": parse(lines, path.name)}, {})
