@@ -4,7 +4,7 @@ import scans
 from exact import MM, Blob, line_positions, record, ring_positions
 
 import napari_pai as pai
-from napari_pai.calibration import opposite
+from napari_pai.calibration import opposite, sharpness
 from napari_pai.simulation import phantoms, sources
 
 RING, LINE = pai.Ring(15 * MM), pai.Line(0.2 * MM)
@@ -108,12 +108,13 @@ def living(speed):
 
 
 def test_two_scores_that_agree_leave_no_doubt(monkeypatch):
-    asked, second = [], opposite.with_second_opinion
+    asked, score = [], sharpness.Sharpness.__call__
     monkeypatch.setattr(
-        opposite, "with_second_opinion", lambda *all_: asked.append(1) or second(*all_)
+        sharpness.Sharpness, "__call__", lambda *all_: asked.append(1) or score(*all_)
     )
     focus = pai.autofocus(living(1570))
-    assert (asked, focus.doubt) == ([1], None)
+    assert asked
+    assert focus.doubt is None
     assert focus.best == pytest.approx(1500, rel=0.005)
 
 

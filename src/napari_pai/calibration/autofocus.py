@@ -1,23 +1,27 @@
 """The front door for focusing."""
 
-from functools import partial
-from typing import Literal, cast
+import dataclasses
+from typing import Literal
 
-from napari_pai.calibration.by_symmetry import by_symmetry
 from napari_pai.calibration.envelopes import Envelopes
-from napari_pai.calibration.in_tissue import in_tissue
-from napari_pai.calibration.opposite import by_opposite_views, goes_round
+from napari_pai.calibration.opposite import OppositeViews, goes_round
 from napari_pai.calibration.search import Focus, Search
+from napari_pai.calibration.sharpness import Sharpness, in_tissue
+from napari_pai.calibration.symmetry import FieldSymmetry
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
-from napari_pai.model.geometry.round import Round
-from napari_pai.model.notes import warn_of
+from napari_pai.model.notes import Note, warn_of
 from napari_pai.model.scan import Scan, one_frame
 from napari_pai.numerics.threads import core_count, use_threads
 from napari_pai.planning.field import checked_field
 from napari_pai.planning.fitting import fitted_grid
 from napari_pai.planning.placement import place
 from napari_pai.planning.side import with_side
+
+# Views through uniform water agree at least this well, and those through a living body less.
+_AGREEING = 0.4
+# Two foci are the same within this fraction of the radius, about the speed's spread in a body.
+_SAME_FOCUS = 0.015
 
 
 def autofocus(
@@ -72,9 +76,26 @@ def find_focus(
         scan = scan.replace(geometry=geometry)
         search = Search(scan, parameter, bounds, progress)
         if goes_round(geometry, placement.acquisition.detector_shape):
-            return by_opposite_views(
-                search, cast(Round, geometry), scan.signals, partial(fitted_grid, place(scan))
-            )
+            focus = search.run(views := OppositeViews(search))
+            if focus.scores.max() >= _AGREEING * views.at_best or geometry.ndim == 3:
+                return focus
+            sharpness = Sharpness(search, Envelopes(scan), fitted_grid(place(scan)))
+            return _reconciled(search, focus, search.run(sharpness))
         if geometry.detector_radius > geometry.array_radius / 10:
             raise InputError("These circles do not go round far enough to focus. Set it by eye.")
-        return by_symmetry(search, field.own, scan.signals)
+        return search.run(FieldSymmetry(search, field.own))
+
+
+def _reconciled(search: Search, views: Focus, sharpest: Focus) -> Focus:
+    """The mean of two foci that agree; or else the `sharpest`, with a warning."""
+    if sharpest.doubt:
+        return views
+    radius = search.scan.geometry.array_radius
+    apart = search.shift(radius) * abs(sharpest.best - views.best) / (search.high - search.low)
+    if apart <= _SAME_FOCUS * radius / search.scan.sound_speed:
+        return dataclasses.replace(views, best=(views.best + sharpest.best) / 2, doubt=None)
+    text = (
+        f"The two scores disagree: the image is sharpest at {sharpest}, and opposite views agree "
+        f"best, though weakly, at {views}. The former is the likelier. Compare them by eye."
+    )
+    return dataclasses.replace(sharpest, doubt=Note(text, "limit", search.parameter))

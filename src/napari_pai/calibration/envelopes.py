@@ -6,30 +6,25 @@ import math
 import numpy as np
 import scipy
 
-from napari_pai.calibration.trial import without_edges
+from napari_pai.calibration.traces import Subarray
 from napari_pai.cleaning.preprocess import preprocess_quietly
-from napari_pai.model.acquisition import Acquisition, acquisition_of
+from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.points import Points
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
 from napari_pai.model.wording import keyword
-from napari_pai.numerics.time_axis import TimeAxis
-from napari_pai.signal_stats.sampling import in_memory
-from napari_pai.signal_stats.stats import SignalStats
 
 _MOST_DETECTORS = 768
 _SAMPLES_A_WIDTH = 3
 
 
-class Envelopes:
+class Envelopes(Subarray):
     """Of a `scan` of one frame, raw or cleaned, in the file's axes.
 
     Attributes
     ----------
-    acquisition : Acquisition
-        Of the detectors that are used, as bare positions.
     width : float or None
         The σ of the finest objects; None if there is only noise.
     """
@@ -40,25 +35,11 @@ class Envelopes:
                 f"A {scan.geometry.kind} has no point detectors, which a tissue needs. Leave "
                 f"{keyword('tissue')} out."
             )
-        scan = preprocess_quietly(scan, {})
-        whole = acquisition_of(scan)
-        count = math.prod(whole.detector_shape)
-        # At random, since every few of a plane's rows could line up.
-        self.rows = np.sort(np.random.default_rng(0).permutation(count)[:_MOST_DETECTORS])
-        traces = in_memory(scan.signals.reshape(count, -1)[self.rows]).astype(float)
-        traces = (traces / (np.abs(traces).max() or 1)).astype(np.float32)
-        record = dataclasses.replace(whole.record, dtype=traces.dtype)
-        self.acquisition: Acquisition[Geometry] = dataclasses.replace(
-            whole,
-            geometry=Points(whole.positions[self.rows]),
-            detector_shape=self.rows.shape,
-            record=record,
-        )
-        band = SignalStats.of(scan).band
+        super().__init__(preprocess_quietly(scan, {}), _MOST_DETECTORS)
+        record, band = self.acquisition.record, self.stats.band
         self.width = max(band.width, record.step) if band else None
         self._length = 2 * scipy.fft.next_fast_len(record.samples, real=True)
-        traces = without_edges(traces, -record.start / record.step, record.samples)
-        traces *= np.sqrt(np.maximum(record.distances, 0) / record.end)
+        traces = self.traces * np.sqrt(np.maximum(record.distances, 0) / record.end)
         self._spectra = scipy.fft.rfft(traces.astype(np.float32), self._length)
 
     def of_detail(self, width: float) -> "Detail":
@@ -96,11 +77,3 @@ class Detail:
             )
         sums = acquisition.delayed_sums(grid, slice(None), record.start, self.stride * record.step)
         return sums.plain(traces.real) + 1j * sums.plain(traces.imag)
-
-
-def retimed(acquisition: Acquisition[Geometry], speed: float, t0: float) -> Acquisition[Geometry]:
-    old = acquisition.record
-    record = TimeAxis(
-        old.samples, speed * t0, old.step * speed / acquisition.sound_speed, old.dtype
-    )
-    return dataclasses.replace(acquisition, record=record, sound_speed=speed)

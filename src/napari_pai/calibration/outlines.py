@@ -25,7 +25,7 @@ from napari_pai.numerics.windows import smooth_step
 _PIXELS = 256
 _SECTORS = 24
 _SPOKES = 240
-# Nearer to the detectors than this share of their radius, they hear each other and their housing.
+# Beyond this fraction of their radius, the detectors pick up each other and their housing.
 _REACH = 0.93
 # A round object of fewer widths of the finest detail across its radius is a vessel, and no body.
 SMALLEST = 8
@@ -167,10 +167,10 @@ class Surrounded:
             image += part * smooth_step(1.3 - np.abs(direction))
             if self.has_gap:
                 facing_away = smooth_step(1.3 - np.pi + np.abs(direction))
-                image += part.conj() * facing_away * self._unheard(places, -towards)
+                image += part.conj() * facing_away * self._leaves_by_gap(places, -towards)
         return np.abs(image)
 
-    def _unheard(self, places: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    def _leaves_by_gap(self, places: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """From 0 to 1: whether a wave from each of `places` would leave through a gap."""
         starts, units = places - self._center, directions / (np.abs(directions) + 1e-30)
         along, radius = (starts / units).real, self._reach / _REACH
@@ -209,7 +209,7 @@ def under_probe(envelopes: Envelopes, look: np.ndarray, radius: float) -> Outlin
         skin = scipy.interpolate.make_interp_spline(x[::2], y[0] + pixel * edge.places, k=1)
         loud, places = np.nan_to_num(image) ** 2, _places(whole) * turn
         stray = float(loud[y[:, None] < skin(x) - _RIM * pixel].sum() / (loud.sum() or 1))
-        # Towards its ends, a probe hears no skin that curves away.
+        # Towards its ends, a probe detects no skin that curves away.
         clear = float(edge.is_clear[len(x) // 12 : len(x) * 5 // 12].mean())
         return skin(x), Outline(whole, places.imag > skin(places.real), clear, stray, half * clear)
 

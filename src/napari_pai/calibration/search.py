@@ -1,17 +1,14 @@
-"""The walk along one parameter's range, and its result."""
+"""The one search for the value of a parameter at which a score of focus peaks."""
 
 import dataclasses
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
-from napari_pai.calibration.trial import Score, Trial
-from napari_pai.execution.scheduler import compute
-from napari_pai.execution.stage import as_working
 from napari_pai.model.acquisition import acquisition_of
-from napari_pai.model.arrays import Array, is_lazy
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError, finite, one_per_axis
 from napari_pai.model.notes import Note
@@ -22,7 +19,10 @@ from napari_pai.model.wording import keyword
 
 # What can be found, with its unit.
 PARAMETERS = {"sound_speed": "m/s", "radius": "m", "t0": "s", "tissue_speed": "m/s"}
-_LABEL = "Focusing"
+_FEWEST_TRIALS, _FINE_TRIALS, _MOST_REFINEMENTS = 13, 13, 3
+# A peak is clear if its prominence is this many times what noise moves the score, which the best of
+# some hundred trials on pure noise does not reach, and this many times the rise of any other peak.
+_OVER_NOISE, _OVER_RIVAL = 3.0, 1.3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,11 +46,49 @@ class Focus:
     doubt: Note | None = None
 
     def __repr__(self) -> str:
-        doubt = f", doubt={self.doubt!r}" if self.doubt else ""
-        return f"Focus({self.parameter}={self.best:.6g}{doubt})"
+        warning = f", doubt={self.doubt!r}" if self.doubt else ""
+        return f"Focus({self.parameter}={self.best:.6g}{warning})"
 
     def __str__(self) -> str:
         return f"{self.parameter.replace('_', ' ')} {show(self.best, PARAMETERS[self.parameter])}"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One set of values to score. `scale` multiplies the detectors' distances from their centre."""
+
+    sound_speed: float
+    t0: float
+    scale: float = 1.0
+    tissue_speed: float | None = None
+
+
+class Score(ABC):
+    """A measure of focus. Higher is better.
+
+    Attributes
+    ----------
+    distance, width : float
+        The peak is as wide as moves the arrivals from `distance` metres by `width` seconds.
+    most_trials : int
+        How many it can afford across the range.
+    """
+
+    distance: float
+    width: float
+    most_trials: int
+    is_finest = True
+
+    @abstractmethod
+    def __call__(self, trial: Trial) -> float: ...
+
+    @abstractmethod
+    def noise(self, height: float) -> float:
+        """By how much noise alone moves a score of that `height`."""
+
+    def finer(self, trial: Trial) -> "Score":
+        """The score with which to refine a peak near `trial`."""
+        return self
 
 
 def focusable(scan: Scan) -> list[str]:
@@ -74,7 +112,7 @@ def usual_bounds(scan: Scan, parameter: str) -> tuple[float, float]:
 
 
 class Search:
-    """One parameter's range, and the walk along it."""
+    """One parameter's range, for a `scan` of one frame."""
 
     def __init__(
         self, scan: Scan, parameter: str, bounds: tuple[float, float] | None, progress: Progress
@@ -93,60 +131,77 @@ class Search:
             raise InputError(f"bounds is {bounds!r}. Give (low, high) of {parameter}, in SI units.")
 
     def trial(self, value: float) -> Trial:
-        own = Trial(self.scan.sound_speed, self.scan.t0, 1.0)
+        own = Trial(self.scan.sound_speed, self.scan.t0)
         if self.parameter == "radius":
             return dataclasses.replace(own, scale=value / self.scan.geometry.array_radius)
         return dataclasses.replace(own, **{self.parameter: value})
 
     def shift(self, distance: float) -> float:
         """By how many seconds the arrival from `distance` moves between the bounds."""
-        first, last = map(self.trial, (self.low, self.high))
-        return abs(np.diff([distance * t.scale / t.sound_speed - t.t0 for t in (first, last)])[0])
+        first, last = (
+            distance * one.scale / (one.tissue_speed or one.sound_speed) - one.t0
+            for one in map(self.trial, (self.low, self.high))
+        )
+        return abs(last - first)
 
-    def load(self, traces: Array) -> np.ndarray:
-        """`traces` in memory, with a peak of 1."""
-        traces = compute([traces], "Reading", self.progress)[0] if is_lazy(traces) else traces
-        traces = as_working(traces, np.dtype(float))
-        return traces / (np.abs(traces).max() or 1)
+    def run(self, score: Score) -> Focus:
+        """Sample the range a peak's width apart, judge the highest peak, and refine a clear one."""
+        count = np.clip(self.shift(score.distance) / score.width, _FEWEST_TRIALS, score.most_trials)
+        values = np.linspace(self.low, self.high, int(count))
+        scores = self._scores(score, values)
+        best, warning = _peak(values, scores), self._warning(score, scores)
+        reach = 1.5 * (values[1] - values[0])
+        for _ in range(0 if warning else _MOST_REFINEMENTS):
+            score = score.finer(self.trial(best))
+            near = best + reach * np.linspace(-1, 1, _FINE_TRIALS)
+            smooth = scipy.ndimage.gaussian_filter1d(self._scores(score, near), 1, mode="nearest")
+            if near[0] < (best := _peak(near, smooth)) < near[-1]:
+                if score.is_finest:
+                    break
+                reach /= 1.5
+        return Focus(self.parameter, min(max(best, self.low), self.high), values, scores, warning)
 
-    def scores(self, score: Score, values: np.ndarray) -> np.ndarray:
-        found: list[float] = []
-        for value in values:
-            self.progress(_LABEL, len(found), len(values))
-            found.append(score(self.trial(float(value))))
-        return np.array(found)
+    def _scores(self, score: Score, values: np.ndarray) -> np.ndarray:
+        """From the middle outward, so that a score can follow objects as they move."""
+        scores = np.empty(len(values))
+        for done, index in enumerate(np.argsort(np.abs(values - values.mean()))):
+            self.progress("Focusing", done, len(values))
+            scores[index] = score(self.trial(float(values[index])))
+        return scores
 
-    def result(self, best: float, values: np.ndarray, scores: np.ndarray, is_clear: bool) -> Focus:
+    def _warning(self, score: Score, scores: np.ndarray) -> Note | None:
         unit, name = PARAMETERS[self.parameter], self.parameter.replace("_", " ")
         span = f"{show(self.low, unit)} to {show(self.high, unit)}"
-        text = ""
-        if not is_clear:
-            text = (
-                f"There is no clear peak of focus for a {name} from {span}. Widen the range "
-                f"({keyword('bounds')}), clean the signals, or check the geometry."
-            )
         if scores.any() and np.argmax(scores) in (0, len(scores) - 1):
             text = (
                 f"The best {name} lies at the edge of the range, {span}, so there is no clear "
                 f"peak. Widen the range ({keyword('bounds')})."
             )
-        doubt = Note(text, "limit", "bounds") if text else None
-        return Focus(
-            self.parameter, float(np.clip(best, self.low, self.high)), values, scores, doubt
-        )
+        elif not _is_clear(score, scores):
+            text = (
+                f"There is no clear peak of focus for a {name} from {span}. Widen the range "
+                f"({keyword('bounds')}), clean the signals, or check the geometry."
+            )
+        else:
+            return None
+        return Note(text, "limit", "bounds")
 
 
-def peak_of(values: np.ndarray, scores: np.ndarray) -> float:
-    """The top of the curve, between its samples."""
+def _is_clear(score: Score, scores: np.ndarray) -> bool:
+    top = int(np.argmax(scores))
+    # Measured from the higher side, a slope or a shoulder is no peak.
+    rise = scores - max(scores[: top + 1].min(), scores[top:].min())
+    # Another peak is a rival once the curve has fallen halfway between them.
+    peaks = scipy.ndimage.label(rise > rise[top] / 2)[0]
+    rival = rise[peaks != peaks[top]].max(initial=0)
+    return bool(rise[top] > max(_OVER_NOISE * score.noise(scores[top]), _OVER_RIVAL * rival))
+
+
+def _peak(values: np.ndarray, scores: np.ndarray) -> float:
+    """The top of a Gaussian through the highest sample and its neighbours."""
     top = int(np.argmax(scores))
     if top in (0, len(scores) - 1):
         return float(values[top])
     before, at, after = np.log(np.maximum(scores[top - 1 : top + 2], 1e-300))
     offset = (before - after) / (2 * (before - 2 * at + after)) if at > min(before, after) else 0
     return float(values[top] + offset * (values[1] - values[0]))
-
-
-def rival_of(scores: np.ndarray) -> float:
-    """The highest score beyond the slopes of the main peak."""
-    peaks = np.flatnonzero(scores == scipy.ndimage.maximum_filter1d(scores, 5))
-    return float(np.sort(scores[peaks])[-2]) if len(peaks) > 1 else 0.0

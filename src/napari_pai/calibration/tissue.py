@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from napari_pai.calibration.envelopes import Envelopes
-from napari_pai.calibration.in_tissue import in_tissue, is_pointed
 from napari_pai.calibration.outlines import SMALLEST, Outline, Surrounded, under_probe
 from napari_pai.calibration.search import Focus, Search
+from napari_pai.calibration.sharpness import in_tissue, is_pointed
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.sphere import fit_sphere
@@ -62,7 +62,7 @@ def find_tissue(scan: Scan, *, progress: Progress | None = None) -> Tissue:
     -------
     Tissue
         Its `confidence` is the share of the outline that shows a clear edge, and at most a half
-        if there is any doubt. Doubts are among its `notes`, and are an `InputWarning`. Where there
+        if there is any warning. Those are among its `notes`, and are an `InputWarning`. Where there
         is no body its mask is empty, so that it changes no image.
 
     Examples
@@ -92,7 +92,7 @@ def find_tissue_quietly(scan: Scan, progress: Progress | None) -> Tissue:
     with use_threads(core_count()):
         report("Finding the outline", 0, 1)
         envelopes = Envelopes(scan)
-        if envelopes.width is None or len(envelopes.rows) < 8:
+        if envelopes.width is None or len(envelopes.traces) < 8:
             return _no_body(scan, field, "The signals hold only noise, or are too few")
         finder = _finder(placement, envelopes)
         outline = finder if isinstance(finder, Outline) else finder.outline()
@@ -104,8 +104,10 @@ def find_tissue_quietly(scan: Scan, progress: Progress | None) -> Tissue:
             return _no_body(scan, field, _NO_SKIN)
 
         def focus_in(outline: Outline) -> Focus:
-            trial = scan.replace(tissue=Tissue(outline.grid, outline.mask, scan.sound_speed))
-            return in_tissue(Search(trial, "tissue_speed", None, report), envelopes, outline.grid)
+            outlined = scan.replace(tissue=Tissue(outline.grid, outline.mask, scan.sound_speed))
+            return in_tissue(
+                Search(outlined, "tissue_speed", None, report), envelopes, outline.grid
+            )
 
         focus = focus_in(outline)
         if isinstance(finder, Surrounded) and finder.has_gap and not focus.doubt:
@@ -114,11 +116,11 @@ def find_tissue_quietly(scan: Scan, progress: Progress | None) -> Tissue:
     # Separate objects can be joined up into some outline, but then nothing lies between them.
     if outline.clear < _MOST and (focus.doubt or _gain(focus, scan.sound_speed) < _TELLING):
         return _no_body(scan, field, _NO_SKIN)
-    doubts = _doubts_of_view(envelopes, isinstance(finder, Surrounded))
-    return _judged(outline, focus, scan.sound_speed, envelopes.width, doubts)
+    warnings = _warnings_of_view(envelopes, isinstance(finder, Surrounded))
+    return _judged(outline, focus, scan.sound_speed, envelopes.width, warnings)
 
 
-def _doubts_of_view(envelopes: Envelopes, is_closed: bool) -> list[str]:
+def _warnings_of_view(envelopes: Envelopes, is_closed: bool) -> list[str]:
     positions = envelopes.acquisition.positions
     if len(positions) < _ENOUGH_DETECTORS:
         return [f"With so few detectors, streaks can pass for a skin. {_CHECK}"]
@@ -159,32 +161,34 @@ def _gain(focus: Focus, coupling: float) -> float:
 def _judged(
     outline: Outline, focus: Focus, coupling: float, width: float, of_view: list[str]
 ) -> Tissue:
-    """Where the speed is in doubt it stays the coupling's, which does no harm."""
-    speed, doubts = round(focus.best, 1), list(of_view)
+    """Where the speed is uncertain it stays the coupling's, which does no harm."""
+    speed, warnings = round(focus.best, 1), list(of_view)
     contrast, gain = abs(speed / coupling - 1), _gain(focus, coupling)
     is_weak = gain < _TELLING and not is_pointed(focus.scores)
     if focus.doubt or (is_weak and contrast > _SLIGHT):
         speed = coupling
-        doubts.append(
+        warnings.append(
             f"Nothing inside the outline comes to a clear focus, so it keeps the coupling's speed. "
             f"Check {keyword('sound_speed')}, or set {keyword('tissue_speed')} by eye."
         )
     elif contrast * outline.size < _SAME * width:
         speed = coupling
-        doubts.append(
+        warnings.append(
             "Sound is as fast inside the outline as round it, so there is no body to correct for."
         )
     elif is_weak:
-        doubts.append(
+        warnings.append(
             f"The tissue's speed raises the sharpness by only {gain - 1:.0%}, so it is uncertain. "
             "Compare the images with and without it."
         )
     if abs(speed / coupling - 1) > _LIKELY_CONTRAST:
-        doubts.append(f"No soft tissue has such a speed, so the skin may be a false one. {_CHECK}")
+        warnings.append(
+            f"No soft tissue has such a speed, so the skin may be a false one. {_CHECK}"
+        )
     if outline.clear < _MOST:
-        doubts.append(f"Much of the outline shows no clear edge. {_CHECK}")
+        warnings.append(f"Much of the outline shows no clear edge. {_CHECK}")
     if outline.stray > _STRAY:
-        doubts.append(
+        warnings.append(
             f"{outline.stray:.0%} of the sound comes from outside the outline, as from a second "
             f"body or a holder. {_CHECK}"
         )
@@ -193,6 +197,6 @@ def _judged(
         f"{show(coupling, 'm/s')}; {outline.clear:.0%} of its outline is clear."
     )
     text += " An edge further out is taken for a membrane, a holder or ringing." * outline.is_held
-    notes = (Note(text, "likely", "tissue"), *(Note(one, "limit", "tissue") for one in doubts))
-    confidence = round(min(outline.clear, 0.5 if doubts else 1), 2)
+    notes = (Note(text, "likely", "tissue"), *(Note(one, "limit", "tissue") for one in warnings))
+    confidence = round(min(outline.clear, 0.5 if warnings else 1), 2)
     return Tissue(outline.grid, outline.mask, speed, confidence=confidence, notes=notes)
