@@ -19,6 +19,7 @@ takes along the straight ray. With attenuation, each trace is restored for a few
 tissue, and a pixel mixes the two nearest to its own.
 """
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from functools import partial
@@ -42,6 +43,7 @@ from napari_pai.numerics.time_transform import as_2d_waves
 from napari_pai.planning import decisions
 from napari_pai.planning.pixel_band import fading, finest_detail, volume_cutoff
 from napari_pai.signal_stats.spectrum import Spectrum
+from napari_pai.signal_stats.spike import water_path
 from napari_pai.signal_stats.stats import SignalStats
 
 _LEVELS = 8
@@ -106,6 +108,7 @@ def _filtered(
     part: slice,
 ) -> np.ndarray:
     record = acquisition.record
+    block = block if block.shape[-1] == record.samples else numerics.with_tail(block, record)
     if acquisition.medium:
         places = acquisition.geometry.locate(acquisition.detector_shape)[part, ..., ::-1]
         slowness = acquisition.medium.slowness_at(places, acquisition.sound_speed)
@@ -169,7 +172,12 @@ def stages(
     acquisition: Acquisition[Geometry], grid: Grid, cutoff: float, spectrum: Spectrum | None = None
 ) -> list[Stage]:
     require_a_surface("backprojection", acquisition)
-    record = acquisition.record
+    record, (radius, is_enclosed) = acquisition.record, water_path(acquisition)
+    if is_enclosed and grid.ndim == 2 and not acquisition.is_thin and record.end < 1.9 * radius:
+        # The sound that a short record misses would leave the image with an offset.
+        samples = math.ceil((2.5 * radius - record.start) / record.step)
+        record = dataclasses.replace(record, samples=samples)
+        acquisition = dataclasses.replace(acquisition, record=record)
     shape = (
         *acquisition.detector_shape,
         *[_LEVELS] * acquisition.is_lossy,

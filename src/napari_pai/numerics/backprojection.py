@@ -50,6 +50,19 @@ def filter_for_curves(traces: np.ndarray, record: TimeAxis, gain: Gain) -> np.nd
     return _finer(filtered, gain, np.maximum(distances, 2).astype(record.dtype) ** 1.5)
 
 
+def with_tail(traces: np.ndarray, record: TimeAxis) -> np.ndarray:
+    """2D waves that were cut at T, continued to fill `record` by a(T/τ)² + b(T/τ)¹².
+
+    That goes on from the last samples, and makes ∫ p dτ zero as it is outside any object.
+    """
+    count, powers = traces.shape[1], np.array([2, 12])
+    end = record.start + (count - 0.5) * record.step
+    last, area = traces[:, -max(2, count // 200) :].mean(axis=1), traces @ record.weights[:count]
+    sizes = np.linalg.solve([[1, 1], 1 / (powers - 1)], [last, -area / end])
+    tails = sizes.T @ (end / record.distances[count:]) ** powers[:, None]
+    return np.hstack([traces, tails.astype(traces.dtype)])
+
+
 def early_samples(record: TimeAxis) -> int:
     """How many samples would fit between the laser pulse and the record."""
     return max(0, int(record.start / record.step))
