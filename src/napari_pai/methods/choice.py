@@ -15,7 +15,7 @@ from napari_pai.model.scan import Scan
 from napari_pai.model.wording import keyword
 from napari_pai.planning.decisions import samples_every_wave
 from napari_pai.planning.field import FieldOfView, checked_field
-from napari_pai.planning.fitting import default_grid, fitted_grid
+from napari_pai.planning.fitting import default_grid
 from napari_pai.planning.limits import (
     blur_of,
     ghost_notes,
@@ -88,8 +88,8 @@ def _sided(name: str, scan: Scan, grid: Grid | None) -> tuple[Method, Placement,
     method, placement = choose(name, scan)
     sided = with_side(placement, grid)
     # The box round a tilted line's objects reaches behind it, where their mirror images are.
-    if _is_tilted(sided) and _is_fitted(grid, facing_forward(sided)):
-        sided = facing_forward(sided)
+    if _is_tilted(sided) and _lies_in_front(grid, forward := facing_forward(sided)):
+        sided = forward
     if method.refusal(sided.acquisition) is None:
         return method, sided, []
     if name == "auto":
@@ -109,12 +109,14 @@ def _is_tilted(placement: Placement) -> bool:
     return bool(abs(normal).max() < 1 - 1e-6)
 
 
-def _is_fitted(grid: Grid | None, placement: Placement) -> bool:
-    """To a tenth of its size, since it may have been fitted before the signals were cleaned."""
-    if not isinstance(grid, Grid) or grid.ndim != placement.geometry.ndim:
+def _lies_in_front(grid: Grid | None, placement: Placement) -> bool:
+    """Whether the grid's centre does, by more than a pixel."""
+    acquisition = placement.acquisition
+    if not isinstance(grid, Grid) or grid.ndim != acquisition.geometry.ndim:
         return False
-    fitted = np.array(fitted_grid(placement).bounds)
-    return bool(np.abs(fitted - grid.bounds).max() < 0.1 * np.ptp(fitted, axis=1).max())
+    center = grid.center if placement.rotation is None else placement.rotation.T @ grid.center
+    offset = np.flip(center) - acquisition.geometry.middle(acquisition.detector_shape)
+    return bool(offset @ acquisition.geometry.depth_direction > max(grid.spacing))
 
 
 def offered_methods(scan: Scan) -> list[Method]:

@@ -6,7 +6,7 @@ from napari_pai.numerics.ranks import median
 
 # The median of so many values is good to a tenth.
 _NOISE_SAMPLES = 128
-# Noise below this share of the signals' range swamps nothing.
+# Noise below this share of a trace's range swamps nothing.
 _HARMLESS = 2e-3
 
 
@@ -20,5 +20,9 @@ def white_noise(traces: np.ndarray) -> np.ndarray:
 
 def channel_gains(traces: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Factors of at most 1 that keep a channel with far more `noise` from swamping the others."""
-    usual = 2 * median(noise) + _HARMLESS * median(np.ptp(traces[:: len(traces) // 16 + 1], axis=1))
-    return np.divide(usual, noise, out=np.ones_like(noise), where=noise > usual)
+    usual, gains = 2 * median(noise), np.ones_like(noise)
+    rows = np.flatnonzero(noise > usual)
+    # In a narrow beam a few traces are far louder than the rest, and their sound passes for noise.
+    allowed = usual + _HARMLESS * np.ptp(traces[rows], axis=1)
+    gains[rows] = np.minimum(allowed, noise[rows]) / noise[rows]
+    return gains

@@ -5,6 +5,7 @@ burst counts only where it is too early for either, and is soon over. All limits
 the laser pulse, and none depends on the record's length.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +27,7 @@ GAP = 0.4
 
 @dataclass(frozen=True)
 class Burst:
-    """What all channels hear at once, from sample `onset` to just before `end`."""
+    """What all channels record at once, from sample `onset` to just before `end`."""
 
     onset: int
     end: int
@@ -72,7 +73,7 @@ def first_burst(traces: np.ndarray, acquisition: Acquisition[Geometry]) -> Burst
     if is_enclosed:
         length, echo = end - onset, int(laser + 2 * water / record.step - since_peak)
         after = _shared_swing(window, end, end + length)
-        # A shell round the middle is heard again from its far side.
+        # A shell round the middle sounds again from its far side.
         is_shell = _shared_swing(traces, echo - length, echo + length) > max(
             3 * after, 0.05 * common[peak]
         )
@@ -120,6 +121,7 @@ def spike_end(traces: np.ndarray, acquisition: Acquisition[Geometry]) -> int:
     return burst.end if burst and burst.is_spike else 0
 
 
+@functools.lru_cache(8)
 def water_path(acquisition: Acquisition[Geometry]) -> tuple[float, bool]:
     """How far the detectors are from their middle, and whether they go half round it or more."""
     geometry, positions = acquisition.geometry, acquisition.positions
