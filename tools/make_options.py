@@ -7,7 +7,7 @@ from pathlib import Path
 from napari_pai.analysis.display import DISPLAY
 from napari_pai.cleaning.steps import STEPS
 from napari_pai.methods import fourier_bessel, two_stage
-from napari_pai.methods.table import METHODS
+from napari_pai.methods.table import ALL_SETTINGS, METHODS
 from napari_pai.simulation.samples import SAMPLES
 from napari_pai.simulation.simulate import SETTINGS
 
@@ -42,7 +42,7 @@ def module():
         "StageTwo": two_stage.STAGE_TWO.choices,
     }
     options = {
-        "MethodOptions": [setting for method in METHODS.values() for setting in method.settings],
+        "MethodOptions": ALL_SETTINGS,
         "FourierBesselOptions": fourier_bessel.SETTINGS,
         "CleaningSteps": STEPS,
         "SimulationOptions": SETTINGS,

@@ -9,7 +9,7 @@ import napari_pai as pai
 from napari_pai.cleaning.steps import STEPS
 from napari_pai.cli import build_parser
 from napari_pai.io.setup_file import OVERRIDES
-from napari_pai.methods.table import METHODS
+from napari_pai.methods.table import ALL_SETTINGS, METHODS
 from napari_pai.model.units import show
 from napari_pai.planning.decisions import PLAN_SETTINGS
 from napari_pai.simulation.samples import SAMPLES
@@ -132,7 +132,7 @@ def api():
 
 def commands():
     """A table for each command, of the flags that no table of settings has."""
-    groups = [STEPS, *(method.settings for method in METHODS.values())]
+    groups = [STEPS, ALL_SETTINGS]
     for name, parser in build_parser()._subparsers._group_actions[0].choices.items():
         tables = [OVERRIDES.values(), *([SETTINGS] if name == "simulate" else groups)]
         listed = {"-h", *(setting.flag for settings in tables for setting in settings)}
@@ -162,12 +162,13 @@ def reference():
         shared = ", ".join(f"`{one.name}`" for one in method.settings if one not in own)
         parts += [
             *([settings_table(own)] if own else []),
-            f"Of the [plan's settings](#plan) it takes {shared}.",
+            *([f"The [plan](#plan) also sets its {shared}."] if shared else []),
         ]
     return [
         *parts,
         "## Plan",
-        "These are [decided from the signals](defaults.md#the-plan) unless you give them.",
+        "These are [decided from the signals](defaults.md#the-plan) unless you give them. "
+        "Those that no method above names go with any.",
         settings_table(PLAN_SETTINGS),
         "## Cleaning",
         settings_table(STEPS),

@@ -13,6 +13,7 @@ from napari_pai.cleaning.steps import STEPS
 from napari_pai.cli import build_parser
 from napari_pai.io.setup_file import OVERRIDES
 from napari_pai.methods.table import METHODS
+from napari_pai.planning.decisions import SIGNAL_SETTINGS
 from napari_pai.simulation.samples import SAMPLES
 from napari_pai.simulation.simulate import SETTINGS
 
@@ -33,6 +34,7 @@ def surface():
     yield from (f"sample {name}" for name in SAMPLES)
     groups = {f"method {name}": method.settings for name, method in METHODS.items()}
     groups |= {"preprocess": STEPS, "simulate": SETTINGS, "set-up": OVERRIDES.values()}
+    groups |= {"any method": SIGNAL_SETTINGS}
     for owner, settings in groups.items():
         yield owner
         for setting in settings:

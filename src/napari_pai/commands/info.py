@@ -12,7 +12,7 @@ from napari_pai.io.opening import image_levels
 from napari_pai.io.read import open_scan, read_draft
 from napari_pai.io.setup_file import OVERRIDES
 from napari_pai.methods.choice import choice_for, offered_methods
-from napari_pai.methods.table import METHODS
+from napari_pai.methods.table import ALL_SETTINGS
 from napari_pai.model.axes import AXIS_UNITS, WAVELENGTH, Coordinates, describe_values
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
@@ -23,11 +23,7 @@ from napari_pai.planning.advice import advise
 from napari_pai.workflow.source import Source
 
 _MOST_LISTED = 20
-_UNITS = {
-    setting.name: setting.unit
-    for settings in (OVERRIDES.values(), *(method.settings for method in METHODS.values()))
-    for setting in settings
-}
+_UNITS = {setting.name: setting.unit for setting in (*OVERRIDES.values(), *ALL_SETTINGS)}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

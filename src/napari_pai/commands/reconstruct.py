@@ -24,10 +24,11 @@ from napari_pai.io.opening import image_levels
 from napari_pai.io.overwriting import check_no_input
 from napari_pai.io.setup_file import check_setup_target, save_setup
 from napari_pai.io.write import write
-from napari_pai.methods.table import METHODS, fitting
+from napari_pai.methods.table import ALL_SETTINGS, METHODS, fitting
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import FAULTS, InputError, explained
+from napari_pai.model.geometry.row import ELEMENT_WIDTH
 from napari_pai.model.scan import Scan, one_frame
 from napari_pai.model.settings import whole_numbers
 from napari_pai.model.tissue import TISSUE_SETTINGS, Tissue, with_settings
@@ -274,13 +275,11 @@ def _recipe(arguments: argparse.Namespace) -> Recipe:
     steps: dict[str, object] | None = flags.given(arguments, STEPS)
     if arguments.no_preprocess:
         steps = {**NOTHING_UNASKED, **steps} if steps else None
-    settings = [setting for method in METHODS.values() for setting in method.settings]
     return Recipe(
         steps=steps,
         method=arguments.method,
-        options=flags.given(arguments, settings),
+        options=flags.given(arguments, (*ALL_SETTINGS, ELEMENT_WIDTH)),
         display=DISPLAY.check(arguments.display),
-        element_width=arguments.element_width,
     )
 
 

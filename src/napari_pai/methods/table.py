@@ -1,7 +1,5 @@
 """The list of methods."""
 
-import dataclasses
-
 from napari_pai.methods import (
     backprojection,
     delay_and_sum,
@@ -18,12 +16,12 @@ from napari_pai.model.errors import InputError
 from napari_pai.model.scan import Scan
 from napari_pai.model.settings import either
 from napari_pai.model.wording import keyword
-from napari_pai.planning.decisions import NOISE_LEVEL
+from napari_pai.planning.decisions import SIGNAL_SETTINGS
 from napari_pai.planning.placement import Placement, place
 
 # "auto" takes the first that fits.
 METHODS: dict[str, Method] = {
-    method.name: dataclasses.replace(method, settings=(*method.settings, NOISE_LEVEL))
+    method.name: method
     for method in (
         planar_fourier.METHOD,
         fourier_hankel.METHOD,
@@ -35,6 +33,7 @@ METHODS: dict[str, Method] = {
         time_reversal.METHOD,
     )
 }
+ALL_SETTINGS = (*(one for method in METHODS.values() for one in method.settings), *SIGNAL_SETTINGS)
 
 
 def fitting(scan: Scan) -> list[Method]:

@@ -37,7 +37,7 @@ class Acquisition(Generic[_Kind]):
 
     @property
     def is_thin(self) -> bool:
-        """Whether a line or ring heard 3D waves, so that its image is an integral across it."""
+        """Whether a line or ring records 3D waves, so that its image is an integral across it."""
         return self.geometry.ndim == 2 and self.waves == "3d"
 
     @property

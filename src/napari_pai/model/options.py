@@ -38,7 +38,6 @@ class MethodOptions(TypedDict, total=False):
     taper: float
     cutoff: float | None
     aliasing_band: float | None
-    noise_level: float | None
     anti_alias: bool
     aliasing_radius: float | None
     formula: Literal["hankel", "lhospital", "series", "quotient"] | None
@@ -54,6 +53,8 @@ class MethodOptions(TypedDict, total=False):
     nonnegative: bool
     total_variation: float | None
     margin: float | None
+    noise_level: float | None
+    record_end: float | None
 
 
 class FourierBesselOptions(TypedDict, total=False):

@@ -47,12 +47,12 @@ T0 = Setting(
 WAVES = Setting(
     "waves",
     str,
-    "What a line or ring heard: 3d for point detectors and a thin object, as in most scanners; "
+    "What a line or ring records: 3d for point detectors and a thin object, as in most scanners; "
     "2d for tall objects, line detectors and 2D simulations.",
     default="2d",
     choices=("2d", "3d"),
 )
-WAVES_IN_A_VOLUME = no_effect("waves", "on a volume, which always hears 3D waves")
+WAVES_IN_A_VOLUME = no_effect("waves", "on a volume, which always records 3D waves")
 SCAN_SETTINGS = (SAMPLING_RATE, SOUND_SPEED, T0, WAVES)
 
 
@@ -74,8 +74,8 @@ class Scan:
     t0 : float
         Time of the first sample after the laser pulse, in seconds.
     waves : {"2d", "3d"}
-        "3d" says that a line or ring of point detectors heard a thin object. The image is then
-        the object's integral across the imaging plane. Volumes always hear 3D waves.
+        "3d" says that a line or ring of point detectors scanned a thin object. The image is then
+        the object's integral across the imaging plane. Volumes always record 3D waves.
     metadata : Metadata
         Names, wavelengths, notes and the cleaning done so far.
     coordinates : mapping
@@ -220,10 +220,10 @@ class Scan:
 
 
 def assumed_waves(waves: Waves) -> Note:
-    heard = (
+    source = (
         "point detectors and a thin object" if waves == "3d" else "a tall object or a 2D simulation"
     )
-    text = f"The waves are taken as {waves.upper()}, as from {heard}."
+    text = f"The waves are taken as {waves.upper()}, as from {source}."
     return Note(f"{text} Give {keyword('waves')} to change that.", "convention", "waves")
 
 

@@ -11,11 +11,16 @@ from typing import Any
 import numpy as np
 
 from napari_pai.model.acquisition import Acquisition
+from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
+from napari_pai.model.scan import Scan
 from napari_pai.model.settings import Setting
+from napari_pai.model.units import show
+from napari_pai.model.wording import keyword
 from napari_pai.planning.pixel_band import FADED_AT, pixel_cutoff
 from napari_pai.planning.reach import object_radius, sampled_wavenumber
+from napari_pai.signal_stats.sampling import sample_traces
 from napari_pai.signal_stats.stats import SignalStats
 
 _FREQUENCY: dict[str, Any] = {"unit": "Hz", "minimum": 0, "maximum": 1e12}
@@ -50,7 +55,18 @@ NOISE_LEVEL = Setting(
     minimum=0,
     maximum=1e30,
 )
-PLAN_SETTINGS = (CUTOFF, ALIASING_RADIUS, ALIASING_BAND, NOISE_LEVEL)
+RECORD_END = Setting(
+    "record_end",
+    float,
+    "Leave out the samples from this time after the laser pulse on; 0 keeps all. Default: where "
+    "zero padding begins.",
+    unit="s",
+    minimum=0,
+    maximum=1,
+)
+# These go with any method. The plan acts on them, and the method never sees them.
+SIGNAL_SETTINGS = (NOISE_LEVEL, RECORD_END)
+PLAN_SETTINGS = (CUTOFF, ALIASING_RADIUS, ALIASING_BAND, *SIGNAL_SETTINGS)
 # A point may lose the first of these shares of its height before streaks are worth their cost.
 _BLUR = 0.025, 0.055
 
@@ -70,6 +86,21 @@ def as_frequency(wavenumber: float, acquisition: Acquisition[Geometry]) -> float
 def as_wavenumber(frequency: float, acquisition: Acquisition[Geometry]) -> float:
     # Without the last digits, every sound speed gets back the same number.
     return float(f"{math.tau * frequency / acquisition.sound_speed:.10g}")
+
+
+def recorded_samples(scan: Scan, record_end: float | None) -> int:
+    """How many samples are used. A step down to padding would be imaged as an edge."""
+    samples = scan.signals.shape[-1]
+    if record_end is None and not sample_traces(scan, 1)[:, -1].any():
+        record_end = (SignalStats.of(scan).record.end / scan.sound_speed) + 0.5 / scan.sampling_rate
+    if not record_end:
+        return samples
+    if (count := math.ceil((record_end - scan.t0) * scan.sampling_rate - 1e-6)) < min(4, samples):
+        raise InputError(
+            f"{keyword('record_end')} leaves nothing of a record that starts at "
+            f"{show(scan.t0, 's')}. Give a later one."
+        )
+    return min(count, samples)
 
 
 def cutoff_for(acquisition: Acquisition[Geometry], grid: Grid, stats: SignalStats) -> float:

@@ -87,14 +87,14 @@ def covered_field(acquisition: Acquisition[Geometry]) -> Grid:
 def check_record(acquisition: Acquisition[Geometry]) -> None:
     """Refuse a record that is out of all proportion to the detectors."""
     record, geometry = acquisition.record, acquisition.geometry
-    heard = f"The record covers {show(record.start, 'm')} to {show(record.end, 'm')} of travel"
+    covers = f"The record covers {show(record.start, 'm')} to {show(record.end, 'm')} of travel"
     if record.end <= 0:
-        raise InputError(f"{heard}, all before the laser pulse. {CHECK_UNITS}")
+        raise InputError(f"{covers}, all before the laser pulse. {CHECK_UNITS}")
     size = geometry.size(acquisition.detector_shape)
     needed, latest = geometry.travel_range(acquisition.detector_shape, record)
     if record.end < needed:
         raise InputError(
-            f"{heard} and never reaches the object inside detectors this far apart ({geometry}). "
+            f"{covers} and never reaches the object inside detectors this far apart ({geometry}). "
             f"{CHECK_UNITS}"
         )
     if record.step > size / 2:
@@ -103,7 +103,7 @@ def check_record(acquisition: Acquisition[Geometry]) -> None:
             f"({geometry}). {CHECK_UNITS}"
         )
     if record.start > latest:
-        raise InputError(f"{heard}, far beyond what these detectors can see. {CHECK_UNITS}")
+        raise InputError(f"{covers}, far beyond what these detectors can see. {CHECK_UNITS}")
 
 
 def _check_reach(acquisition: Acquisition[Geometry], field: FieldOfView) -> None:

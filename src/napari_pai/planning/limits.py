@@ -14,7 +14,7 @@ from napari_pai.signal_stats.spectrum import Band
 # With this share of an object's height in waves that make grating lobes, those show as ghosts. In
 # a volume they spread over more room.
 _GHOSTLY = {2: 0.35, 3: 0.5}
-# The steepest waves that a plane, or the length of a cylinder, usually hears.
+# The steepest waves that a plane, or the length of a cylinder, usually receives.
 _USUAL_VIEW = math.radians(60)
 
 
@@ -66,7 +66,7 @@ def offset_notes(placement: Placement) -> list[Note]:
 
 
 def short_record_notes(placement: Placement) -> list[Note]:
-    """A point loses the share of its height that the detectors which never hear it stand for."""
+    """A point loses the share of its height that the detectors that it never reaches stand for."""
     acquisition = placement.acquisition
     ring, shape = acquisition.geometry.fitted_geometry(acquisition.detector_shape)
     radius, end = ring.array_radius, placement.stats.record.end
@@ -83,8 +83,8 @@ def short_record_notes(placement: Placement) -> list[Note]:
         math.acos(np.clip((end**2 - radius**2 - reach**2) / (2 * radius * reach), -1, 1)) / math.pi
     )
     text = (
-        "The record ends before the far detectors hear the outermost objects, which may be up to "
-        f"{lost:.0%} too faint. The {keyword('method')} iterative recovers them."
+        "The record ends before the outermost objects' sound is at the far detectors. They may be "
+        f"up to {lost:.0%} too faint. The {keyword('method')} iterative recovers them."
     )
     return [Note(text, "remark", "method")] if lost > 0.1 else []
 
@@ -96,7 +96,7 @@ def short_arc_notes(placement: Placement) -> list[Note]:
     if geometry.looks_outward or not 0 < (angle := geometry.coverage(shape)) < 0.95 * math.pi:
         return []
     text = (
-        f"An arc of {math.degrees(angle):.0f}° hears only some directions. Edges that face it have "
+        f"An arc of {math.degrees(angle):.0f}° sees only some directions. Edges that face it have "
         f"their true height, and a point at its centre has {angle / math.pi:.0%} of its own."
     )
     return [Note(text, "remark", "method")]

@@ -2,7 +2,7 @@
 
 Notes
 -----
-Two detectors p apart hear a wave of wavenumber k at most kp out of phase. So in waves with kp < 1,
+A wave of wavenumber k is at most kp out of phase on detectors p apart. So in waves with kp < 1,
 neighbours are alike whatever the object. Noise makes them differ too, but then no other row is any
 more alike.
 """
@@ -46,7 +46,7 @@ def order_notes(placement: Placement) -> list[Note]:
     waves = np.nan_to_num(waves.astype(float), nan=0, posinf=0, neginf=0)
     powers = np.sum(waves**2, axis=1)
     usual = median(powers)
-    # Rows that hear little say little.
+    # Faint rows are poor evidence.
     pairs = pairs[(powers[pairs] > 0.1 * usual).all(axis=1)]
     unlike = np.sum(np.diff(waves[pairs], axis=1)[:, 0] ** 2, axis=1)
     if len(acquisition.detector_shape) == 1 and _alternates(placement, waves):
@@ -55,10 +55,10 @@ def order_notes(placement: Placement) -> list[Note]:
     if not (unlike > _UNLIKE * most).any():
         return []
     # Among thousands of pairs, noise alone parts some by several times as much as it usually does.
-    hiss = median(
+    noise = median(
         white_noise(np.nan_to_num(traces[:: len(traces) // 4].astype(float), posinf=0, neginf=0))
     )
-    unlike *= (unlike > _BEYOND_NOISE * 2 * hiss**2 * np.sum(basis**2)) / most
+    unlike *= (unlike > _BEYOND_NOISE * 2 * noise**2 * np.sum(basis**2)) / most
     suspects, unlike = pairs[unlike > _UNLIKE], unlike[unlike > _UNLIKE]
     if not len(suspects):
         return []

@@ -17,13 +17,13 @@ from napari_pai.planning.side import with_side
 def fit_grid(scan: Scan) -> Grid:
     """A grid round the objects, with pixels as fine as the band of the signals supports.
 
-    The field follows from when sound arrives, and holds whatever is a tenth as strong as the
-    strongest object. Where noise could hide such objects, it is all that the detectors cover.
+    The field follows from when sound arrives, and includes any fainter object that comes to a
+    focus clear of the noise. Where noise could hide objects, it is all that the detectors cover.
 
     Parameters
     ----------
     scan : Scan
-        Raw or cleaned. Some traces of each wavelength are read.
+        Raw or cleaned. A few frames are read, with every wavelength.
 
     Returns
     -------

@@ -27,6 +27,7 @@ from napari_pai.model.notes import Note, warn_of
 from napari_pai.model.scan import Scan, facts_of, image_axes
 from napari_pai.model.units import show, times_metres
 from napari_pai.operators.element_width import width_stage
+from napari_pai.planning.decisions import SIGNAL_SETTINGS
 from napari_pai.planning.field import FieldOfView
 from napari_pai.planning.field_check import FieldCheck
 from napari_pai.planning.placement import Arrangement
@@ -66,9 +67,10 @@ class Plan:
     _arrangement: Arrangement
     _field: FieldOfView
     _options: Mapping[str, Any]
+    _common: Mapping[str, Any]
     _spectrum: Spectrum | None
     _check: FieldCheck | None
-    _steps: Mapping[str, Any] | None
+    _steps: Mapping[str, Any] | None = None
 
     @property
     def grid(self) -> Grid:
@@ -76,9 +78,8 @@ class Plan:
 
     @property
     def settings(self) -> dict[str, Any]:
-        values = {one.name: self._options[one.name] for one in METHODS[self.method].settings}
-        width = self._arrangement.acquisition.detector.width
-        return values | ({"element_width": width} if width else {})
+        own = {one.name: self._options[one.name] for one in METHODS[self.method].settings}
+        return own | {name: value for name, value in self._common.items() if value is not None}
 
     def apply(
         self,
@@ -108,13 +109,19 @@ class Plan:
         return f"Plan({self.method}, {self.grid})"
 
     def __str__(self) -> str:
-        units = {one.name: one.unit for one in METHODS[self.method].settings}
+        units = {one.name: one.unit for one in (*METHODS[self.method].settings, *SIGNAL_SETTINGS)}
         rows = {"method": self.method, "grid": self.grid, "detectors": self._arrangement.geometry}
         for name, value in self.settings.items():
             if value is not None:
                 rows[name] = show(value, unit) if (unit := units.get(name, "m")) else value
         rows |= {"clean": self._steps is not None, **(self._steps or {})}
         return "\n".join([*(f"{name}: {value}" for name, value in rows.items()), *self.notes])
+
+
+def first_samples(scan: Scan, count: int) -> Scan:
+    return (
+        scan if count == scan.signals.shape[-1] else scan.replace(signals=scan.signals[..., :count])
+    )
 
 
 def warn_of_new(image: Image, scan: Scan) -> None:
@@ -133,11 +140,11 @@ def apply_quietly(
         scan = scan.replace(
             detector=overridden_detector(scan.detector, {"element_width": width or 0})
         )
-    scan = plan._arrangement.arranged(scan)
+    scan = plan._arrangement.arranged(first_samples(scan, acquisition.record.samples))
     record = dataclasses.replace(acquisition.record, dtype=dtype)
     acquisition = dataclasses.replace(acquisition, record=record)
 
-    options = {name: value for name, value in plan._options.items() if name != "noise_level"}
+    options = dict(plan._options)
     options |= {"spectrum": plan._spectrum} if method.uses_noise(acquisition) else {}
     stages = field.after(method.stages(acquisition, field.own, **options))
     stages = _watched(stages, callback) if callback else stages

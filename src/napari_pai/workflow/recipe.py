@@ -52,7 +52,6 @@ class Recipe:
     display: str = "pressure"
     frame: Mapping[str, int] | None = None
     examines: bool = field(default=True, compare=False)
-    element_width: float | None = None
     outline: str | None = field(default=None, compare=False)
 
     def cleaned(self, scan: Scan) -> Scan:
@@ -60,8 +59,7 @@ class Recipe:
         return scan if self.steps is None else preprocess_quietly(scan, self.steps)
 
     def plan(self, cleaned: Scan) -> Plan:
-        facts = self.method, self.grid, self.options, self.element_width
-        return plan_for(cleaned, *facts, checks_order=self.examines)
+        return plan_for(cleaned, self.method, self.grid, self.options, checks_order=self.examines)
 
     def image(
         self,

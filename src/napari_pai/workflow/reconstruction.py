@@ -25,10 +25,11 @@ from napari_pai.model.settings import check_options
 from napari_pai.model.wording import keyword
 from napari_pai.numerics.threads import use_threads
 from napari_pai.operators.element_width import check_width
+from napari_pai.planning.decisions import SIGNAL_SETTINGS, recorded_samples
 from napari_pai.planning.field_check import FieldCheck
 from napari_pai.planning.placement import place
 from napari_pai.signal_stats.sampling import sample_frames
-from napari_pai.workflow.plan import Plan, apply_quietly, warn_of_new
+from napari_pai.workflow.plan import Plan, apply_quietly, first_samples, warn_of_new
 
 
 def reconstruct(
@@ -108,7 +109,8 @@ def reconstruct(
     >>> image.settings["method"], round(float(image.data[50, 75]), 1)
     ('fourier-hankel', 1.0)
     """
-    plan = plan_for(scan, method, grid, options, element_width, checks_order=_is_new(method, grid))
+    given = {**options, "element_width": element_width}
+    plan = plan_for(scan, method, grid, given, checks_order=_is_new(method, grid))
     image = apply_quietly(plan, scan, Resources(memory_limit, scratch, progress), callback)
     warn_of_new(image, scan)
     return image
@@ -147,7 +149,7 @@ def make_plan(
     >>> plan.method, plan.settings["cutoff"]
     ('fourier-hankel', 1000000.0)
     """
-    given, width, steps = acquisition_of(scan), options.pop("element_width", None), None
+    given, steps = acquisition_of(scan), None
     if clean:
         steps = {one.name: options.pop(one.name) for one in STEPS if one.name in options}
         # Only the frames that the plan looks at are then cleaned.
@@ -156,7 +158,7 @@ def make_plan(
             scan.replace(signals=as_lazy(scan.signals)) if is_long else scan, steps
         )
     plan = plan_for(
-        scan, method, grid, options, width, checks_order=_is_new(method, grid), serves_others=True
+        scan, method, grid, options, checks_order=_is_new(method, grid), serves_others=True
     )
     return dataclasses.replace(plan, _given=given, _steps=steps)
 
@@ -171,30 +173,46 @@ def plan_for(
     method: str,
     grid: Grid | None,
     options: Mapping[str, Any],
-    element_width: float | None = None,
     *,
     checks_order: bool = True,
     serves_others: bool = False,
 ) -> Plan:
     """A plan that `serves_others` than `scan` checks their frames for objects outside it."""
-    given, (scan, notes) = acquisition_of(scan), _with_width(scan, element_width)
+    given, options = acquisition_of(scan), dict(options)
+    scan, notes = _with_width(scan, options.pop("element_width", None))
+    common = {one.name: one.check(options.pop(one.name, None)) for one in SIGNAL_SETTINGS}
     with use_threads(1):
+        scan = first_samples(scan, recorded_samples(scan, common["record_end"]))
+        padding = given.record.samples - scan.signals.shape[-1]
+        if padding and common["record_end"] is None:
+            common["record_end"] = scan.t0 + scan.signals.shape[-1] / scan.sampling_rate
+            text = f"The last {padding} samples are zero. They are taken for padding, and left out."
+            notes.append(Note(text, "inferred", "record_end"))
         choice = choice_for(method, scan, grid, options, checks_order=checks_order)
         chosen, field, placement = choice.method, choice.field, choice.placement
         acquisition, stats = placement.acquisition, placement.stats
+        notes += [*choice.notes, *_notes_on(choice, common["noise_level"])]
         used = check_options(chosen.name, chosen.settings, options)
         decided = chosen.decide(acquisition, field.own, stats, used)
-        used |= {name: value for name, value in decided.items() if used.get(name) is None}
+        used |= {name: value for name, value in decided.items() if options.get(name) is None}
         spectrum = check = None
         if chosen.uses_noise(acquisition) or acquisition.detector.width:
-            if used["noise_level"] is None:
-                used["noise_level"] = math.sqrt(stats.spectrum.white)
-            spectrum = dataclasses.replace(stats.spectrum, white=used["noise_level"] ** 2)
+            if common["noise_level"] is None:
+                common["noise_level"] = math.sqrt(stats.spectrum.white)
+            spectrum = dataclasses.replace(stats.spectrum, white=common["noise_level"] ** 2)
         if serves_others or len(sample_frames(scan)) < math.prod(scan.leading_shape):
             check = FieldCheck.of(stats, acquisition, field.own, used.get("aliasing_radius", 0))
-    notes += [*choice.notes, *_notes_on(choice, options.get("noise_level"))]
+    common["element_width"] = acquisition.detector.width or (given.detector.width and 0.0)
     return Plan(
-        chosen.name, tuple(notes), given, placement.arrangement, field, used, spectrum, check, None
+        chosen.name,
+        tuple(notes),
+        given,
+        placement.arrangement,
+        field,
+        used,
+        common,
+        spectrum,
+        check,
     )
 
 

@@ -18,6 +18,7 @@ from napari_pai.model.settings import Setting, whole_numbers
 from napari_pai.model.spectra import wavelengths_in
 from napari_pai.model.tissue import FROM_MAP, NO_TISSUE, TISSUE_SETTINGS, Tissue, arguments_in
 from napari_pai.model.units import exact
+from napari_pai.planning.decisions import SIGNAL_SETTINGS
 from napari_pai.workflow.oximetry import Unmixing
 from napari_pai.workflow.recipe import FOUND, Recipe
 from napari_pai.workflow.source import Source
@@ -73,8 +74,7 @@ def as_python(source: Source | str, recipe: Recipe) -> str:
     if grid := recipe.grid:
         lines.append(f"grid = pai.Grid({grid.shape}, {grid.spacing}, {grid.origin})")
         arguments.append("grid")
-    options = _reprs({"element_width": recipe.element_width, **recipe.options})
-    lines.append(f"image = {_call('pai.reconstruct', arguments, options)}")
+    lines.append(f"image = {_call('pai.reconstruct', arguments, _reprs(recipe.options))}")
     if recipe.display != "pressure":
         lines.append(f"image = pai.for_display(image, {recipe.display!r})")
     return "\n".join(lines)
@@ -133,7 +133,8 @@ def as_command(source: Source, recipe: Recipe, output: str, more: Iterable[str] 
     if isinstance(overrides.get("tissue"), Tissue):
         overrides["tissue"] = None if recipe.outline == FOUND else recipe.outline or _UNSAVED
         words += ["--find-tissue"] if recipe.outline == FOUND else []
-    words += _flags(OVERRIDES.values(), overrides | _set({"element_width": recipe.element_width}))
+    words += _flags(OVERRIDES.values(), overrides | _set(recipe.options))
+    words += _flags(SIGNAL_SETTINGS, recipe.options)
     words += ["--no-preprocess"] if recipe.steps is None else _flags(STEPS, recipe.steps)
     if recipe.frame:
         words += ["--frame", ",".join(map(str, recipe.frame.values()))]

@@ -103,7 +103,7 @@ def simulate(
         )
     if image.grid.ndim != geometry.ndim:
         raise InputError(
-            f"The object is {image.grid.ndim}D and a {geometry.kind} images {geometry.ndim}D. "
+            f"The object is {image.grid.ndim}D and a {geometry.kind} scans {geometry.ndim}D. "
             "Choose another geometry."
         )
     used = check_options("simulate", SETTINGS, options)

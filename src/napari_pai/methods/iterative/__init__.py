@@ -49,7 +49,7 @@ from napari_pai.signal_stats.stats import SignalStats
 _MOST_QUICK_STEPS, _MOST_SLOW_STEPS = 100, 40
 # A step this small, as a share of the image, ends the run.
 _SETTLED = 1.5e-3
-# Streaks that too few detectors cannot hear go with this much total variation, which costs a
+# Streaks in the null space of too few detectors go with this much total variation, which costs a
 # point about a hundredth of its height.
 _AGAINST_STREAKS = 0.002
 # Where J₀(k·r_det) has its first zero.

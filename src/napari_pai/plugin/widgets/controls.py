@@ -14,6 +14,7 @@ from napari_pai.model.geometry.row import ELEMENT_WIDTH
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
 from napari_pai.planning.advice import advise
+from napari_pai.planning.decisions import PLAN_SETTINGS, SIGNAL_SETTINGS
 from napari_pai.planning.field import fitting_grid, named_grid, usual_grid
 from napari_pai.planning.placement import place
 from napari_pai.plugin.flag import Flag
@@ -33,7 +34,11 @@ class Controls:
 
     def __init__(self, focus: FocusPanel, names: Sequence[str]) -> None:
         self.focus, self.field, self._names = focus, GridForm(), list(names)
-        self.forms = {name: Form(METHODS[name].settings) for name in names}
+        self.forms = {
+            name: Form(one for one in METHODS[name].settings if one not in PLAN_SETTINGS)
+            for name in names
+        }
+        self.plan = Form(PLAN_SETTINGS)
         self.method, self.display = Menu(self._methods, name="method"), Field(DISPLAY)
         self.element_width = Form([ELEMENT_WIDTH], {"element_width": "points"})
         self.clean = CheckBox(value=True, text="clean signals")
@@ -55,7 +60,7 @@ class Controls:
                 callback()
 
         self.focus.on_edit(edited)
-        for form in (self.field, *self.forms.values(), self.element_width):
+        for form in (self.field, *self.forms.values(), self.plan, self.element_width):
             form.on_edit(edited)
         for widget in (self.method, self.display.widget, self.clean):
             widget.changed.connect(edited)
@@ -111,7 +116,8 @@ class Controls:
                 Tuning(recipe.changes, {cut: steps.get(cut) for cut in self.focus.band()})
             )
             self._offer_methods(origin, keeps_choice=True)
-            self.element_width.fill({"element_width": recipe.element_width})
+            self.element_width.fill(recipe.options)
+            self.plan.fill(recipe.options)
             if recipe.method in self._names:
                 self.method.value = recipe.method
                 self.forms[recipe.method].fill(recipe.options)
@@ -132,15 +138,15 @@ class Controls:
             own = unasked if origin.steps is None else origin.steps
             steps = {name: value for name, value in {**own, **band}.items() if value is not None}
         grid = grid or self.field.grid(self.scan(origin), self._first_grid(origin))
+        forms = self.forms[self.method.value], self.plan, self.element_width
         return Recipe(
             changes=changes,
             steps=steps,
             method=self.method.value,
-            options=self.forms[self.method.value].values(),
+            options={name: value for form in forms for name, value in form.values().items()},
             grid=grid,
             display=self.display.value,
             outline=self.focus.tissue.source(self.focus.own_changes()),
-            **self.element_width.values(),
         )
 
     def scan(self, origin: Origin) -> Scan:
@@ -172,7 +178,9 @@ class Controls:
 
     def _show_method(self) -> None:
         if self.method.value is not None:
-            self.method.tooltip = METHODS[self.method.value].summary
+            method = METHODS[self.method.value]
+            self.method.tooltip = method.summary
+            self.plan.use_only(one.name for one in (*method.settings, *SIGNAL_SETTINGS))
             for name, form in self.forms.items():
                 form.visible = name == self.method.value and bool(form.fields)
 

@@ -91,6 +91,7 @@ class ReconstructWidget(ScanPanel):
             return made
 
         tissue, forms = [s.name for s in TISSUE_SETTINGS], self.forms.values()
+        plan = self._controls.plan
         field = self.field, button_row(self.draw_detectors, self.zoom)
         self.folds = {
             "Tissue": fold("Tissue", tissue, self.tissue.body, self.focus.tissue.body),
@@ -102,6 +103,7 @@ class ReconstructWidget(ScanPanel):
                 self.intermediate_button,
                 self._controls.element_width,
                 column(self.display.widget),
+                fold("Overrides of the plan", list(plan.fields), plan),
             ),
             "Field of view": fold("Field of view", ["grid", "shape", "spacing"], *field),
             "Advice": Fold("Sampling advice and all notes", self.advice),
