@@ -56,6 +56,32 @@ def test_dead_and_noisy_channels_are_filled():
     assert error(cleaned.signals, scan.signals) < 0.01
 
 
+@pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
+@pytest.mark.parametrize("fault", ["noisy channel", "offsets", "spike"])
+def test_a_fault_of_one_late_frame_is_removed(fault, wrap):
+    scan, random = scans.noisy(long_ring(), 0.005), np.random.default_rng(0)
+    signals, peak = np.stack([scan.signals] * 30), scan.signals.max()
+    if fault == "noisy channel":
+        signals[23, 40] += random.normal(0, 3 * peak, 600)
+    elif fault == "offsets":
+        signals[23] += random.normal(0, 0.3 * peak, (120, 1))
+    else:
+        signals[23, :, 2:12] += 3 * peak * np.sin(np.arange(10))
+    cleaned = np.asarray(pai.preprocess(scan.replace(signals=wrap(signals))).signals)
+    np.testing.assert_array_equal(cleaned[22], scan.signals)
+    assert error(cleaned[23], scan.signals) < 0.02
+
+
+@pytest.mark.parametrize("zeros", [(0, 1), (0, 18), (0, 700), (25, 25)])
+def test_the_offset_of_padded_counts_goes_and_the_padding_stays_zero(zeros):
+    scan = scans.noisy(long_ring(), 0.01)
+    sound = 500 * scan.signals / scan.signals.max()
+    counts = np.pad((sound + 2000).round().astype("u2"), [(0, 0), zeros])
+    cleaned = pai.preprocess(scan.replace(signals=counts, t0=-zeros[0] / scan.sampling_rate))
+    assert error(cleaned.signals, np.pad(sound, [(0, 0), zeros])) < 0.02
+    assert not cleaned.signals[:, -zeros[1] :].any()
+
+
 def test_band_pass_keeps_the_phase():
     times = np.arange(2000) / 40e6
     bursts = [np.cos(2 * np.pi * f * times + 1) * np.hanning(2000) for f in (0.2e6, 3e6, 15e6)]

@@ -11,7 +11,8 @@ def test_find_it_keep_it_and_use_it_again(run):
     status, said, _ = run(
         "reconstruct body.hdf5 -o a.h5 --find-tissue --attenuation 0.01 --save-setup lab.toml"
     )
-    assert (status, "A tissue of 157" in said) == (0, True)
+    assert status == 0
+    assert float(said.partition("A tissue of ")[2].split()[0]) == pytest.approx(1570, abs=3)
     first = pai.read_image("a.h5")
     assert error(first, truth.data) < 0.08
     assert run("reconstruct body.hdf5 -o b.h5 --setup lab.toml")[0] == 0

@@ -30,6 +30,18 @@ def test_an_active_client_is_used(make, cluster, tmp_path):
     assert os.getpid() not in [int(path.name) for path in tmp_path.iterdir()]
 
 
+def test_a_plan_runs_on_the_workers(cluster):
+    scan = scans.noisy(scans.ring()[0], 0.01)
+    series = scan.replace(signals=np.stack([scan.signals + 3, 2 * scan.signals]))
+    plan = pai.make_plan(series, clean=True)
+    here = plan.apply(series).data
+    with Client(cluster) as client:
+        sent = client.submit(plan.apply, series).result()
+        lazy = np.asarray(plan.apply(series.replace(signals=da.from_array(series.signals, 1000))))
+    assert error(sent, here) < 1e-6
+    assert error(lazy, here) < 1e-6
+
+
 @pytest.mark.parametrize("limit", [None, "0.3MB"])
 def test_a_worker_dies_mid_run(limit, cluster, tmp_path):
     scan, grid, truth = scans.stack()

@@ -42,7 +42,7 @@ def test_each_frame_keeps_its_place_on_two_leading_axes(make):
     assert error(pai.reconstruct(series, grid=grid), np.multiply.outer(gains, truth)) < 1e-3
 
 
-def test_nothing_is_read_until_asked_and_then_one_frame():
+def test_the_plan_reads_eight_frames_and_then_each_is_read_when_asked_for():
     scan, grid, truth = scans.ring()
     read = []
 
@@ -53,7 +53,9 @@ def test_nothing_is_read_until_asked_and_then_one_frame():
     chunks = ((1,) * 500, *[(size,) for size in scan.signals.shape])
     signals = da.map_blocks(frame, chunks=chunks, meta=np.empty((0, 0, 0), "f4"))
     image = pai.reconstruct(scan.replace(signals=signals), grid=grid)
-    assert read == []
+    assert len(set(read)) == 8
+    assert len(read) <= 9
+    read.clear()
     assert error(image.data[7].compute(), 8 * truth) < 1e-3
     assert read == [7]
 

@@ -103,14 +103,14 @@ def test_the_values_that_methods_choose():
     assert (bessel["support_radius"], bessel["max_frequency"]) == pytest.approx((10 * MM, 5e6))
     count = np.isfinite(pai.BesselCoefficients.from_scan(SCAN, GRID).frequencies).sum()
     assert bessel["keep"] == count
-    seen, frames = [], np.stack([SCAN.signals, scans.noisy(SCAN, 0.1).signals])
+    seen, frames = [], np.multiply.outer([1, 4], scans.noisy(SCAN, 0.1).signals)
     assert pai.reconstruct(SCAN, "iterative", GRID, callback=seen.append).settings[
         "iterations"
     ] == len(seen)
     low, high = pai.reconstruct(SCAN.replace(signals=frames), "iterative", GRID).settings[
         "total_variation"
     ]
-    assert low < 1e-3 < high
+    assert high / low == pytest.approx(4, rel=0.05)
 
 
 @pytest.mark.parametrize(

@@ -57,6 +57,20 @@ def test_it_holds_an_object_a_tenth_as_strong_and_every_wavelengths_objects():
         assert (np.array(pai.fit_grid(scan).origin) < [-15 * MM, -20 * MM]).all()
 
 
+@pytest.mark.parametrize("height", [0.03, 0.003])
+def test_it_holds_any_object_that_focuses_clear_of_the_noise(height):
+    scan = small_in_a_ring(Blob((-20 * MM, -15 * MM, 0), 0.1 * MM, height))
+    assert (np.array(pai.fit_grid(scans.noisy(scan, 2e-4)).origin) < [-15 * MM, -20 * MM]).all()
+
+
+@pytest.mark.parametrize("delays", [[150], [30, 60, 90, 120]], ids=["echo", "ringing"])
+def test_it_leaves_out_what_only_follows_the_sound(delays):
+    scan = scans.noisy(small_in_a_ring(), 2e-4)
+    late = sum(0.04 * np.roll(small_in_a_ring().signals, delay, axis=1) for delay in delays)
+    grid = pai.fit_grid(scan.replace(signals=scan.signals + late))
+    np.testing.assert_allclose(grid.bounds, pai.fit_grid(scan).bounds, atol=1 * MM)
+
+
 @pytest.mark.parametrize("gain", [0, 1])
 def test_where_noise_could_hide_an_object_the_field_is_whole(gain):
     scan = small_in_a_ring()

@@ -9,6 +9,7 @@ from exact import error
 import napari_pai as pai
 from sweep.judge import judge
 from sweep.setups import setup
+from sweep.stability import jumps
 
 
 @pytest.mark.parametrize("number", range(39))
@@ -21,6 +22,13 @@ def test_one_press_gives_what_an_expert_would(number):
     )
     if not case.faults and case.is_well_sampled:
         assert not verdict.warnings, case.name
+
+
+@pytest.mark.filterwarnings("ignore::napari_pai.InputWarning")
+@pytest.mark.parametrize("number", range(26))
+def test_a_small_change_to_the_signals_is_a_small_change_to_the_image(number):
+    case = setup(0, number)
+    assert not jumps(case, pai.reconstruct(pai.preprocess(case.scan))), case.name
 
 
 @pytest.mark.parametrize("number", range(39, 78))
