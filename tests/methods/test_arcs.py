@@ -51,7 +51,7 @@ def test_microns_of_jitter_do_not_change_a_height(degrees):
         image = pai.reconstruct(scan, grid=grid)
         assert image.settings["method"] == ("backprojection" if off else "fourier-hankel")
         assert image.data.item() == pytest.approx(min(degrees / 180, 1), abs=0.035)
-        assert any("hears only some directions" in note for note in image.notes) == (degrees < 180)
+        assert any("sees only some directions" in note for note in image.notes) == (degrees < 180)
 
 
 def test_a_ring_with_two_gaps():

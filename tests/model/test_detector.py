@@ -77,7 +77,7 @@ def test_keywords_replace_their_part(tmp_path):
 def test_the_scans_width_is_undone_once():
     scan, grid, _ = scans.ring()
     wide = scan.replace(detector=pai.Detector(width=2 * MM))
-    for given, same in [(None, 2 * MM), (2 * MM, 2 * MM), (MM, MM), (0, None)]:
+    for given, same in [(None, 2 * MM), (2 * MM, 2 * MM), (MM, MM), (0, 0)]:
         image = pai.reconstruct(wide, grid=grid, element_width=given)
         assert error(image, pai.reconstruct(scan, grid=grid, element_width=same).data) < 1e-6
         assert image.settings.get("element_width") == same

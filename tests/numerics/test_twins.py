@@ -35,6 +35,9 @@ def test_delayed_sums(shape, in_tissue):
     tables, image = rng.normal(size=(5, 3, 61)).astype("f4"), rng.random(shape, "f4")
     assert_alike(lambda: sums.plain(tables[:, 0]), 3e-5)
     assert_alike(lambda: sums.spread(image, 61), 3e-5)
+    if in_tissue:
+        assert_alike(lambda: sums.plain(tables, 1.2), 3e-5)
+        assert_alike(lambda: sums.spread(image, 61, 3, 1.2), 3e-5)
     levels = (padded(tables), 1.2) if in_tissue else (padded(tables[:, 0]), None)
     for lean in (None, rng.normal(size=ndim)):
         for part in (0, 1):

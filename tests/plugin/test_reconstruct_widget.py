@@ -79,7 +79,8 @@ def test_each_methods_widget(name, viewer, open_scan, press):
     make = {"planar-fourier": scans.line, "two-stage": scans.stack}.get(name, scans.ring)
     scan, grid, _ = make()
     widget = open_scan(scan, grid, METHODS[name].title)
-    assert set(widget.forms[name].fields) == {s.name for s in METHODS[name].settings}
+    shown = {*widget.forms[name].fields, *widget._controls.plan.fields}
+    assert shown >= {s.name for s in METHODS[name].settings}
     press(widget)
     assert error(viewer.layers[-1].data, pai.reconstruct(scan, name, grid).data) < 1e-4
     np.testing.assert_allclose(viewer.layers[-1].translate, np.divide(grid.origin, MM))

@@ -252,12 +252,7 @@ def test_what_cannot_honour_a_tissue_refuses():
             "tissue. Use backprojection.*time-reversal",
         ),
         (lambda: pai.BesselCoefficients.from_scan(scan), "has a tissue"),
-        (
-            lambda: pai.reconstruct(scan.replace(tissue=lossy), "iterative"),
-            "attenuation.*backprojection or",
-        ),
         (lambda: pai.reconstruct(scan.replace(tissue=lossy), "delay-and-sum"), "attenuation"),
-        (lambda: pai.forward_operator(scan.replace(tissue=lossy), GRID), "attenuation"),
         (lambda: pai.reconstruct(stack), "need point detectors"),
         (lambda: pai.circular_means(stack), "need point detectors"),
         (lambda: pai.autofocus(stack), "no point detectors"),

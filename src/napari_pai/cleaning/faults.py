@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from napari_pai.cleaning import filters
 from napari_pai.cleaning.baseline import Baseline, fit_baseline
 from napari_pai.cleaning.channels import filling_for, find_bad_channels
 from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.arrays import require_finite
 from napari_pai.model.geometry.base import Geometry
+from napari_pai.numerics import filters
 from napari_pai.numerics.threads import in_parallel
 from napari_pai.signal_stats.noise import white_noise
 from napari_pai.signal_stats.padding import cropped, recorded_span
@@ -54,7 +54,8 @@ class Faults:
 class FrameCleaner:
     """Cleans any frame of one `acquisition`, by the `options` of `preprocess`.
 
-    `gain` is the filter along time. `first` and `last` are the samples that the user mutes beyond.
+    `gain` is the filter along time, for all channels or each. `first` and `last` are the samples
+    that the user mutes beyond.
     """
 
     acquisition: Acquisition[Geometry]
@@ -90,7 +91,7 @@ class FrameCleaner:
             if window is not None:
                 block *= window
             if self.gain is not None:
-                block[:] = filters.apply_gain(block, self.gain)
+                block[:] = filters.apply_gain(block, self.gain[part if self.gain.ndim > 1 else ...])
 
         in_parallel(clean, len(traces), max(1, _SAMPLES_AT_ONCE // traces.shape[1]))
         if not self.fills_channels:

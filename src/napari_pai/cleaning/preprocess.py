@@ -4,26 +4,28 @@ import dataclasses
 import math
 import operator
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any, Unpack
 
 import numpy as np
 import scipy
 
-from napari_pai.cleaning import filters
 from napari_pai.cleaning.fault_notes import fault_steps, fault_warnings, step_done
 from napari_pai.cleaning.faults import FITTED_CHANNELS, Faults, FrameCleaner
 from napari_pai.cleaning.frames import at_mean_energy, averaged
 from napari_pai.cleaning.steps import STEPS, unused_steps
 from napari_pai.execution.stage import as_working
-from napari_pai.model.acquisition import acquisition_of
+from napari_pai.model.acquisition import acquisition_of, frequency_response
 from napari_pai.model.arrays import MOST_CHUNKS, Array, is_lazy, working_dtype
+from napari_pai.model.detector import DECONVOLVED, file_detector, normalised_detector
 from napari_pai.model.errors import InputError
-from napari_pai.model.notes import Note, warn_of
+from napari_pai.model.notes import Note, no_effect, warn_of
 from napari_pai.model.options import CleaningSteps
 from napari_pai.model.scan import Scan
 from napari_pai.model.settings import check_options
 from napari_pai.model.units import show
 from napari_pai.model.wording import in_python, keyword
+from napari_pai.numerics import filters
 from napari_pai.numerics.threads import core_count, use_threads
 from napari_pai.signal_stats.sampling import (
     READ_WHOLE,
@@ -53,7 +55,8 @@ def preprocess(
     ----------
     scan : Scan
     impulse_response : array, optional
-        Deconvolve this response, sampled like the signals, instead of the file's.
+        Deconvolve this response instead of the scan's: one trace, or a row for each detector,
+        sampled like the signals. It is normalised, and its largest sample is time zero.
     pulse_energies : array, optional
         Correct for these energies, one a frame, instead of the file's.
     **steps
@@ -88,7 +91,8 @@ def preprocess_quietly(
     acquisition, options = acquisition_of(scan), check_options("preprocess", STEPS, steps)
     notes = unused_steps(scan, steps, impulse_response is not None, pulse_energies is not None)
     filtering: list[Note] = []
-    gain = _plan_filters(scan, options, impulse_response, filtering)
+    response = _response_to_undo(scan, options, impulse_response, notes)
+    gain = _plan_filters(scan, options, response, filtering)
     cleaner = FrameCleaner(acquisition, options, *_kept_samples(scan, options), gain)
     with use_threads(core_count()):
         signals, found = (_clean_lazily if is_lazy(scan.signals) else _clean_now)(scan, cleaner)
@@ -104,7 +108,8 @@ def preprocess_quietly(
     if done or notes:
         metadata = dataclasses.replace(scan.metadata, steps=(*scan.metadata.steps, *done))
         signals = signals if done or is_unseen else scan.signals
-        scan = scan.replace(signals=signals, metadata=metadata.with_notes(notes))
+        detector = scan.detector if response is None else acquisition.detector.without_response()
+        scan = scan.replace(signals=signals, metadata=metadata.with_notes(notes), detector=detector)
     if options["correct_energy"] or pulse_energies is not None:
         scan = at_mean_energy(scan, pulse_energies)
     return averaged(scan) if options["average"] else scan
@@ -125,8 +130,32 @@ def _kept_samples(scan: Scan, options: Mapping[str, Any]) -> tuple[float, float]
     return first, last
 
 
+def _response_to_undo(
+    scan: Scan, options: Mapping[str, Any], given: Any, notes: list[Note]
+) -> np.ndarray | None:
+    """Its spectrum, with a row for each detector if they differ."""
+    if given is not None:
+        scan = scan.replace(
+            detector=normalised_detector(np.squeeze(given) if np.size(given) > 1 else given)
+        )
+    elif not options["deconvolve"]:
+        return None
+    elif not (scan.detector and scan.detector.has_response):
+        if DECONVOLVED in scan.metadata.steps:
+            notes.append(no_effect("deconvolve", "on signals that have been deconvolved"))
+            return None
+        if (own := file_detector(scan.metadata)) is None:
+            raise InputError(
+                f"There is no usable impulse response. Leave {keyword('deconvolve')} off"
+                f"{in_python(', or give impulse_response')}."
+            )
+        scan = scan.replace(detector=own)
+    spectrum = frequency_response(acquisition_of(scan))
+    return spectrum if spectrum.ndim == 1 else spectrum.reshape(-1, spectrum.shape[-1])
+
+
 def _plan_filters(
-    scan: Scan, options: dict[str, Any], response: Any, done: list[Note]
+    scan: Scan, options: dict[str, Any], response: np.ndarray | None, done: list[Note]
 ) -> np.ndarray | None:
     samples, low, high = scan.signals.shape[-1], options["low_cut"], options["high_cut"]
     length = filters.padded_length(samples)
@@ -142,17 +171,11 @@ def _plan_filters(
         gains.append(filters.band_gain(frequencies, low, high))
         text = f"kept {show(low or 0, 'Hz')} to {show(high or frequencies[-1], 'Hz')}"
         done.append(step_done(text, "high_cut" if high else "low_cut"))
-    if options["deconvolve"] or response is not None:
-        response = np.asarray(
-            scan.metadata.impulse_response if response is None else response, float
-        )
-        if response.squeeze().ndim > 1 or not response.any() or not np.isfinite(response).all():
-            raise InputError(
-                f"There is no usable impulse response. Leave {keyword('deconvolve')} off"
-                f"{in_python(', or give impulse_response, one trace')}."
-            )
-        blurs.append(filters.response_spectrum(response.ravel(), length))
-        done.append(step_done("deconvolved the impulse response", "deconvolve"))
+    if response is not None:
+        peak = math.sqrt(filters.mean_power(response).max()) or 1.0
+        blurs.append(response / peak)
+        gains.append(np.full(len(frequencies), 1 / peak))
+        done.append(step_done(DECONVOLVED, "deconvolve"))
     if options["pulse_length"]:
         blurs.append(filters.pulse_spectrum(frequencies, options["pulse_length"]))
         done.append(
@@ -161,8 +184,8 @@ def _plan_filters(
             )
         )
     if blurs:
-        gains.append(filters.wiener_gain(np.prod(blurs, axis=0), options["regularization"]))
-    return np.prod(gains, axis=0) if gains else None
+        gains.append(filters.wiener_gain(reduce(np.multiply, blurs), options["regularization"]))
+    return reduce(np.multiply, gains) if gains else None
 
 
 def _clean_now(scan: Scan, cleaner: FrameCleaner) -> tuple[np.ndarray, list[Faults]]:
@@ -181,6 +204,7 @@ def _clean_lazily(scan: Scan, cleaner: FrameCleaner) -> tuple[Array, list[Faults
     is_split = (
         scan.geometry.ndim == 3
         and not cleaner.fills_channels
+        and (cleaner.gain is None or cleaner.gain.ndim == 1)
         and (size > READ_WHOLE or not leading)
     )
     if is_split:

@@ -27,11 +27,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_pai.cleaning.filters import wiener_gain
 from napari_pai.execution.report import Report
 from napari_pai.execution.stage import Stage
 from napari_pai.methods.method import Method
-from napari_pai.model.acquisition import Acquisition
+from napari_pai.model.acquisition import ATTENUATION_LEVELS, Acquisition
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
@@ -39,14 +38,13 @@ from napari_pai.numerics import backprojection as numerics
 from napari_pai.numerics.angular import HANDOVER
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.delayed_sums import PADDING, columns_pay, padded
+from napari_pai.numerics.filters import wiener_gain
 from napari_pai.numerics.time_transform import as_2d_waves
 from napari_pai.planning import decisions
 from napari_pai.planning.pixel_band import fading, finest_detail, volume_cutoff
 from napari_pai.signal_stats.spectrum import Spectrum
 from napari_pai.signal_stats.spike import water_path
 from napari_pai.signal_stats.stats import SignalStats
-
-_LEVELS = 8
 
 
 @cached
@@ -76,14 +74,6 @@ def decide(
     return {"cutoff": decisions.as_frequency(limit, acquisition)}
 
 
-@cached
-def _level_lengths(acquisition: Acquisition[Geometry], grid: Grid) -> np.ndarray:
-    """The lengths in the tissue for which the attenuation is undone."""
-    assert acquisition.medium is not None
-    widest = acquisition.medium.widest(grid, acquisition.positions)
-    return np.linspace(0, min(widest, 1.2 * acquisition.record.end), _LEVELS)
-
-
 def _restoring(
     acquisition: Acquisition[Geometry],
     lengths: np.ndarray,
@@ -91,10 +81,7 @@ def _restoring(
     gain: numerics.Gain,
     turns: np.ndarray,
 ) -> np.ndarray:
-    assert acquisition.medium is not None
-    frequencies = turns / math.tau * acquisition.sound_speed / acquisition.record.step
-    nepers = lengths[:, None] * acquisition.medium.attenuation(frequencies)
-    kept = np.exp(-np.minimum(nepers, 30))
+    kept = acquisition.transmission(lengths, turns / acquisition.record.step)
     # What is lost in the noise stays as it is, as it would without a tissue.
     return np.maximum(wiener_gain(kept, spectrum.noise_to_signal(turns)), 1) * gain(turns)
 
@@ -115,7 +102,7 @@ def _filtered(
         block = block * np.sqrt(slowness[..., None], dtype=block.dtype)
     gain: numerics.Gain = partial(fading, end=cutoff * record.step)
     if spectrum:
-        gain = partial(_restoring, acquisition, _level_lengths(acquisition, grid), spectrum, gain)
+        gain = partial(_restoring, acquisition, acquisition.tissue_lengths(grid), spectrum, gain)
     if acquisition.geometry.ndim == 3:
         return padded(numerics.filter_for_surfaces(block, record, gain))
     traces = as_2d_waves(block, record) if acquisition.is_thin else block
@@ -129,7 +116,7 @@ def _summed(
     positions, normals, least, lean = _surface(acquisition, grid.center[::-1])
     coords = (grid.coords[0][part], *grid.coords[1:])
     start = record.start - _early(acquisition) * record.step
-    level_step = _level_lengths(acquisition, grid)[1] if acquisition.is_lossy else None
+    level_step = acquisition.tissue_lengths(grid)[1] if acquisition.is_lossy else None
     tables = tables.reshape(len(positions), *tables.shape[len(acquisition.detector_shape) :])
     delayed = acquisition.delayed_sums(grid, part, start, record.step / numerics.FINER)
     detail = max(finest_detail(grid, geometry.size(acquisition.detector_shape)), record.step)
@@ -180,7 +167,7 @@ def stages(
         acquisition = dataclasses.replace(acquisition, record=record)
     shape = (
         *acquisition.detector_shape,
-        *[_LEVELS] * acquisition.is_lossy,
+        *[ATTENUATION_LEVELS] * acquisition.is_lossy,
         numerics.finer_length(_early(acquisition) + record.samples) + PADDING,
     )
     size, dtype = math.prod(shape) * record.dtype.itemsize, record.dtype

@@ -34,6 +34,7 @@ from napari_pai.model.settings import Setting
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.row_transform import Nodes, dispersion
 from napari_pai.numerics.time_transform import TimeTransform, time_transform
+from napari_pai.operators.wiener import at_wavenumbers, on_2d_waves
 from napari_pai.planning import decisions
 from napari_pai.planning.ring_slice import RingSlice, ring_inversion
 from napari_pai.planning.stack import StackTransform, angle_axis, each_angle, stack_working_bytes
@@ -47,9 +48,16 @@ def _time_transform(acquisition: Acquisition[Round], ring: RingSlice) -> TimeTra
 
 
 def _ring(
-    acquisition: Acquisition[Round], ring: RingSlice, signals: np.ndarray, _: slice
+    acquisition: Acquisition[Round],
+    ring: RingSlice,
+    factors: np.ndarray | None,
+    signals: np.ndarray,
+    _: slice,
 ) -> np.ndarray:
-    return ring_inversion(ring)(_time_transform(acquisition, ring.plain)(signals))
+    spectra = _time_transform(acquisition, ring.plain)(signals)
+    if factors is not None:
+        spectra *= factors
+    return ring_inversion(ring)(spectra)
 
 
 @cached
@@ -96,6 +104,7 @@ def stages(
     cutoff: float,
     aliasing_radius: float,
     aliasing_band: float,
+    gain: np.ndarray | None = None,
 ) -> list[Stage]:
     geometry, record, count = acquisition.geometry, acquisition.record, acquisition.count("angle")
     ring = RingSlice.of(geometry, count, grid, record.nyquist, record.end, record.dtype)
@@ -106,7 +115,10 @@ def stages(
     cutoff, band = (decisions.as_wavenumber(one, acquisition) for one in (cutoff, aliasing_band))
     ring = ring.with_decisions(cutoff, aliasing_radius, band)
     if grid.ndim == 2:
-        work, working = partial(_ring, acquisition, ring), ring.working_bytes
+        if gain is not None:
+            gain = on_2d_waves(acquisition, gain, geometry.radius)
+            gain = at_wavenumbers(gain, record.step, ring.nodes[0])
+        work, working = partial(_ring, acquisition, ring, gain), ring.working_bytes
         return [
             Stage(
                 "Reconstructing",
@@ -159,6 +171,7 @@ METHOD = Method(
     ),
     stages=stages,
     decide=decide,
+    takes_gain=True,
     blurs_volumes=True,
     looks_outward=False,
 )

@@ -22,7 +22,8 @@ class Method:
         geometry is upright and has no repeats. A stage's `report` tells what None stood for.
     decide : callable
         Takes an `Acquisition`, a `Grid`, the `SignalStats` and the settings, and returns values for
-        settings that were left to it. It runs once for a plan, and `stages` never sees statistics.
+        settings that were left to it, and any "notes" on them. It runs once for a plan, and
+        `stages` never sees statistics.
     uses_noise : callable
         Whether `stages` needs the signals' `Spectrum` for an acquisition, as the keyword
         `spectrum`.
@@ -38,6 +39,11 @@ class Method:
         Whether it can image outside a ring or arc.
     is_model_based : bool
         Whether it fits a forward model, which is quickest for a regular geometry.
+    models_detector : bool
+        Whether that model has the detector, which is otherwise undone first.
+    takes_gain : bool
+        Whether `stages` takes the keyword `gain` for a 2D scan: a filter along time, which then
+        needs no stage of its own.
     honours_tissue, bends : bool
         Whether it can use a tissue, and whether its sound is refracted there.
     """
@@ -57,6 +63,7 @@ class Method:
     looks_outward: bool = True
     is_model_based: bool = False
     models_detector: bool = False
+    takes_gain: bool = False
     honours_tissue: bool = False
     bends: bool = False
 

@@ -20,7 +20,6 @@ from typing import Any
 import numpy as np
 import scipy
 
-from napari_pai.cleaning.filters import wiener_gain
 from napari_pai.execution.stage import Stage
 from napari_pai.methods.backprojection import needs_points, require_a_surface
 from napari_pai.methods.method import Method
@@ -30,6 +29,7 @@ from napari_pai.model.grid import Grid
 from napari_pai.numerics import wave_solver
 from napari_pai.numerics.angular import direction_shares
 from napari_pai.numerics.delayed_sums import PADDING, DelayedSums
+from napari_pai.numerics.filters import wiener_gain
 from napari_pai.numerics.sinc import along_axes, resampling
 from napari_pai.numerics.time_transform import ThinObjectTransform, TimeTransform
 from napari_pai.numerics.windows import smooth_step

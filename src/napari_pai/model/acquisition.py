@@ -1,5 +1,6 @@
 """A scan as the methods know it before they see its samples."""
 
+import math
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -12,10 +13,13 @@ from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
 from napari_pai.model.medium import Medium, Rays
 from napari_pai.model.scan import Scan
+from napari_pai.numerics.cache import cached
 from napari_pai.numerics.delayed_sums import DelayedSums
+from napari_pai.numerics.filters import padded_length
 from napari_pai.numerics.time_axis import TimeAxis
 
 _Kind = TypeVar("_Kind", bound=Geometry, covariant=True)
+ATTENUATION_LEVELS = 8
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,18 @@ class Acquisition(Generic[_Kind]):
     def is_lossy(self) -> bool:
         return self.medium is not None and self.medium.tissue.attenuation > 0
 
+    def tissue_lengths(self, grid: Grid) -> np.ndarray:
+        """The ways through the tissue between which its attenuation is interpolated."""
+        assert self.medium is not None
+        widest = self.medium.widest(grid, self.positions)
+        return np.linspace(0, min(widest, 1.2 * self.record.end), ATTENUATION_LEVELS)
+
+    def transmission(self, lengths: np.ndarray, wavenumbers: np.ndarray) -> np.ndarray:
+        """(length, wavenumber): the share of a wave that is left after such a way."""
+        assert self.medium is not None
+        nepers = self.medium.attenuation(wavenumbers * self.sound_speed / math.tau)
+        return np.exp(-np.minimum(lengths[:, None] * nepers, 30))
+
     def rays(self, grid: Grid) -> Rays | None:
         """From the detectors through the tissue to `grid`, if there is a tissue."""
         return Rays(self.medium, self.positions, grid, self.record.step) if self.medium else None
@@ -56,6 +72,16 @@ class Acquisition(Generic[_Kind]):
 
     def count(self, axis: str) -> int:
         return self.detector_shape[self.geometry.detector_axes.index(axis)]
+
+
+@cached
+def frequency_response(acquisition: Acquisition[Geometry]) -> np.ndarray:
+    """The detector's, as ([detector axes,] frequency) for `numerics.filters`."""
+    record = acquisition.record
+    rate, length = acquisition.sound_speed / record.step, padded_length(record.samples)
+    spectrum = acquisition.detector.spectrum(rate, length)
+    shape = acquisition.detector_shape if spectrum.ndim > 1 else ()
+    return spectrum.astype(record.complex_dtype).reshape(*shape, -1)
 
 
 def acquisition_of(scan: Scan) -> Acquisition[Geometry]:

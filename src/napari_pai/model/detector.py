@@ -3,8 +3,8 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,10 +12,12 @@ import scipy
 
 from napari_pai.model.errors import InputError, finite, positive
 from napari_pai.model.geometry.row import ELEMENT_WIDTH
+from napari_pai.model.metadata import Metadata
 from napari_pai.model.notes import Note
 from napari_pai.model.settings import Setting
 from napari_pai.model.units import show
 from napari_pai.model.wording import keyword
+from napari_pai.numerics.filters import mean_power
 
 CENTER_FREQUENCY = Setting(
     "center_frequency",
@@ -34,7 +36,16 @@ BANDWIDTH = Setting(
     maximum=10,
     unless=("center_frequency", None),
 )
+CORRECT_DETECTOR = Setting(
+    "correct_detector",
+    bool,
+    "Undo the response and the width of the scan's detector, as far as the noise allows.",
+    default=True,
+    title="undo the detector",
+)
 DETECTOR_SETTINGS = (ELEMENT_WIDTH, CENTER_FREQUENCY, BANDWIDTH)
+# Stored scans of every release have this among their steps, the first with no setting beside it.
+DECONVOLVED = "deconvolved the impulse response"
 _NO_RESPONSE = {"impulse_response": None, "response_t0": None, "response_rate": None}
 
 
@@ -58,6 +69,8 @@ class Detector:
         That band's FWHM as a fraction of `center_frequency`. The default is 0.7.
     width : float, optional
         In metres, of flat elements along a line or round a ring or cylinder.
+    confidence : float, optional
+        From 0 to 1, of a response that `find_detector` has found.
 
     Examples
     --------
@@ -72,6 +85,7 @@ class Detector:
     center_frequency: float | None = None
     bandwidth: float | None = None
     width: float | None = None
+    confidence: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         center = CENTER_FREQUENCY.check(self.center_frequency) or None
@@ -107,7 +121,8 @@ class Detector:
         >>> pai.Detector(width=1e-3).replace(width=2e-3)
         Detector(width=0.002)
         """
-        return dataclasses.replace(self, **changes)
+        is_another = changes.keys() & {*_NO_RESPONSE, "center_frequency"}
+        return dataclasses.replace(self, **({"confidence": None} if is_another else {}) | changes)
 
     @property
     def has_response(self) -> bool:
@@ -148,11 +163,11 @@ class Detector:
         return (Note(f"{text} Give response_t0 to change that.", "convention", "response_t0"),)
 
     def _arguments(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return {one.name: getattr(self, one.name) for one in dataclasses.fields(self)}
 
     @cached_property
     def _key(self) -> tuple[Any, ...]:
-        response, *others = self._arguments().values()
+        response, *others, _confidence = self._arguments().values()
         return (response is not None and (response.shape, response.tobytes()), *others)
 
     def __eq__(self, other: object) -> bool:
@@ -162,7 +177,7 @@ class Detector:
         return hash(self._key)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Detector, tuple(self._arguments().values())
+        return partial(Detector, **self._arguments()), ()
 
     def __repr__(self) -> str:
         given = [
@@ -200,6 +215,23 @@ def overridden_detector(detector: Detector | None, overrides: Mapping[str, Any])
         return detector
     changed = (detector or IDEAL).replace(**changes)
     return None if changed == IDEAL else changed
+
+
+def normalised_detector(response: Any) -> Detector:
+    """For a `response` whose gain and time zero are unknown: its spectrum gets a peak of 1."""
+    response = _checked_response(response)
+    length = scipy.fft.next_fast_len(8 * response.shape[-1] + 256, real=True)
+    return Detector(response / math.sqrt(mean_power(scipy.fft.rfft(response, length)).max()))
+
+
+def file_detector(metadata: Metadata) -> Detector | None:
+    """That of the response in a scan's `metadata`, unless it is unusable or undone already."""
+    if DECONVOLVED in metadata.steps or not np.size(metadata.impulse_response):
+        return None
+    try:
+        return normalised_detector(np.ravel(metadata.impulse_response))
+    except InputError:  # `preprocess` says so, if it is asked to deconvolve.
+        return None
 
 
 def check_detector(detector: Any, count: int) -> None:

@@ -27,7 +27,7 @@ class Metadata:
     grid : Grid or None
         The field of view that the file suggests; it becomes the default grid.
     impulse_response : tuple of float
-        The detectors' measured response, at the signals' sampling rate.
+        A file's measured response, at the signals' sampling rate. It feeds the scan's `detector`.
     pulse_energies : tuple of float
         The laser's energy for each frame, with the leading axes flattened.
     notes : tuple of Note

@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_pai.model.arrays import Array, is_lazy, require_finite
 from napari_pai.model.axes import WAVELENGTH, Coordinates, Index, LeadingAxes, usual_names
-from napari_pai.model.detector import Detector, check_detector
+from napari_pai.model.detector import IDEAL, Detector, check_detector, file_detector
 from napari_pai.model.errors import InputError, finite, positive
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.metadata import Metadata
@@ -82,9 +82,10 @@ class Scan:
         For each leading axis that has values, its name and those values: "wavelength" in metres,
         which ``metadata.wavelengths`` also gives, and "frame" in seconds.
     tissue : Tissue, optional
-        Where sound has another speed, or a loss. A method that cannot honour it refuses.
+        Where sound has another speed, or is attenuated. A method that cannot honour it refuses.
     detector : Detector, optional
-        The elements' response and width. The default is ideal points.
+        The elements' response and width, which every method undoes. The default is ideal points,
+        or the normalised ``metadata.impulse_response``.
 
     Examples
     --------
@@ -120,7 +121,9 @@ class Scan:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         _check_tissue(self)
-        if self.detector is not None:
+        if self.detector is None:
+            object.__setattr__(self, "detector", file_detector(self.metadata))
+        else:
             detectors = self.signals.shape[len(self.leading_shape) : -1]
             check_detector(self.detector, math.prod(detectors))
         self._label(self.metadata, self.coordinates)
@@ -135,7 +138,8 @@ class Scan:
         >>> pai.Scan(np.zeros((64, 500)), pai.Ring(0.02), 20e6).replace(t0=2e-6).t0
         2e-06
         """
-        new = dataclasses.replace(self, **{"coordinates": {}, **changes})
+        detector = _detector_after(self, changes)
+        new = dataclasses.replace(self, **{"coordinates": {}, **changes, "detector": detector})
         metadata, before = new.metadata, leading_axes(self)
         if "metadata" not in changes:
             metadata = dataclasses.replace(metadata, notes=still_standing(metadata.notes, changes))
@@ -217,6 +221,17 @@ class Scan:
             f"{'' if self.tissue is None else f', tissue={self.tissue!r}'}"
             f"{'' if self.detector is None else f', detector={self.detector!r}'})"
         )
+
+
+def _detector_after(scan: Scan, changes: Mapping[str, Any]) -> Detector | None:
+    """None switches a file's response off, and another response in the metadata replaces it."""
+    metadata, before = changes.get("metadata", scan.metadata), scan.metadata.impulse_response
+    if "detector" in changes:
+        return changes["detector"] or (file_detector(metadata) and IDEAL)
+    if metadata.impulse_response is before or np.array_equal(metadata.impulse_response, before):
+        return scan.detector
+    own, new = scan.detector or IDEAL, file_detector(metadata)
+    return new.replace(width=own.width) if new else own.without_response()
 
 
 def assumed_waves(waves: Waves) -> Note:

@@ -54,17 +54,19 @@ class DelayedKernels:
         self._first, self._step, self._paths = start / step - 1, step, paths
         self._line_places = paths.line_places(self._shape) if paths else np.empty(0)
 
-    def _spread(self, image: np.ndarray, samples: int) -> np.ndarray:
-        tables = np.zeros((len(self._places), samples + PADDING), self._dtype)
+    def _spread(
+        self, image: np.ndarray, samples: int, levels: int = 1, level_step: float | None = None
+    ) -> np.ndarray:
+        tables = np.zeros((len(self._places), levels, samples + PADDING), self._dtype)
         rows = self._zeros()
         rows[:, : self._shape[-1]] = image.reshape(len(rows), -1)
 
         def fill(part: slice) -> None:
-            ends = self._places[part], *self._on(slice(None), part)
+            ends = self._places[part], *self._on(slice(None), part, level_step)
             kernel("delays.spread_delayed")(tables[part], self._first, *ends, rows)
 
         in_parallel(fill, len(tables), 32)
-        return tables[:, 1:-2]
+        return tables[:, :, 1:-2]
 
     def _weighted(
         self,
@@ -83,10 +85,7 @@ class DelayedKernels:
         out, angles = self._zeros(), self._zeros()
 
         def fill(part: slice) -> None:
-            delays, *pixels = self._on(part)
-            levels = None
-            if level_step and self._paths:
-                levels = self._nodes(self._paths.lengths, 1 / level_step, part)
+            delays, levels, *pixels = self._on(part, slice(None), level_step)
             add_weighted(*facts, delays, levels, spreading, *pixels, out[part], angles[part])
 
         # Each batch of pixels loads all tables into the cache anew.
@@ -122,11 +121,13 @@ class DelayedKernels:
         in_parallel(fill, len(tiles), 1)
         return both[0, :depth, :, :width], both[1, :depth, :, :width]
 
-    def _on(self, lines: slice, detectors: slice = slice(None)) -> tuple[Any, ...]:
-        """A kernel's `delays`, `lines` and `x`."""
-        paths = self._paths
+    def _on(self, lines: slice, detectors: slice, level_step: float | None) -> tuple[Any, ...]:
+        """A kernel's `delays`, `levels`, `lines` and `x`."""
+        paths, levels = self._paths, None
         delays = paths and self._nodes(paths.delays[detectors], 1 / self._step, lines)
-        return delays, self._lines[lines], self._x
+        if paths and level_step:
+            levels = self._nodes(paths.lengths[detectors], 1 / level_step, lines)
+        return delays, levels, self._lines[lines], self._x
 
     def _nodes(self, values: np.ndarray, factor: float, lines: slice) -> tuple[Any, ...]:
         assert self._paths is not None

@@ -22,26 +22,34 @@ _SOFTENING = 1e-3
 class DelayedSums(DelayedKernels):
     """The sums for one block of pixels. Beyond its ends, a table counts as zero."""
 
-    def _plain_by_kernel(self, tables: np.ndarray) -> np.ndarray:
-        return self._weighted(padded(tables), None)[0]
+    def _plain_by_kernel(self, tables: np.ndarray, level_step: float | None = None) -> np.ndarray:
+        return self._weighted(padded(tables), None, None, level_step)[0]
 
     @twin_of(_plain_by_kernel)
-    def plain(self, tables: np.ndarray) -> np.ndarray:
-        """Each pixel's sum of the (detector, sample) `tables`, interpolated linearly."""
-        out = np.zeros(self._shape, self._dtype)
+    def plain(self, tables: np.ndarray, level_step: float | None = None) -> np.ndarray:
+        """Each pixel's sum of the (detector, sample) `tables`, interpolated linearly.
+
+        With a `level_step` they are (detector, level, sample), for lengths in the tissue that far
+        apart.
+        """
+        out, depths = np.zeros(self._shape, self._dtype), self._on_pixels("lengths", level_step)
         for table, (_, distances, delays) in zip(padded(tables), self._rays(), strict=True):
-            out += _interpolated(table, *self._split(distances + delays, len(table)))
+            for indices, weights in self._taps(distances + delays, next(depths, None), table.shape):
+                out += weights * table.take(indices)
         return out
 
     @twin_of(DelayedKernels._spread)
-    def spread(self, image: np.ndarray, samples: int) -> np.ndarray:
-        """The adjoint of `plain`, for tables of so many `samples`."""
-        tables = np.zeros((len(self._places), length := samples + PADDING), self._dtype)
+    def spread(
+        self, image: np.ndarray, samples: int, levels: int = 1, level_step: float | None = None
+    ) -> np.ndarray:
+        """The adjoint of `plain`, as (detector, level, sample)."""
+        tables = np.zeros((len(self._places), levels, samples + PADDING), self._dtype)
+        depths = self._on_pixels("lengths", level_step)
         for table, (_, distances, delays) in zip(tables, self._rays(), strict=True):
-            indices, fractions = self._split(distances + delays, length)
-            table += np.bincount(indices.ravel(), (image * (1 - fractions)).ravel(), length)
-            table += np.bincount(indices.ravel() + 1, (image * fractions).ravel(), length)
-        return tables[:, 1:-2]
+            for indices, weights in self._taps(distances + delays, next(depths, None), table.shape):
+                sums = np.bincount(indices.ravel(), (image * weights).ravel(), table.size)
+                table += sums.reshape(table.shape)
+        return tables[:, :, 1:-2]
 
     @twin_of(DelayedKernels._weighted)
     def weighted(
@@ -56,13 +64,12 @@ class DelayedSums(DelayedKernels):
 
         Also returns the angle, or solid angle, that the detectors fill as seen from each pixel.
         With a `lean`, those count that lie that way from the pixel; the shorter it is, the softer
-        the change. With a `level_step`, `tables` is (detector, level, sample), and its levels are
-        for lengths in the tissue that far apart. With paths, each term is also times (delayed
-        distance / distance) to the power `spreading`, to second order.
+        the change. With paths, each term is also times (delayed distance / distance) to the power
+        `spreading`, to second order.
         """
         (out, angles), ndim = np.zeros((2, *self._shape), self._dtype), len(self._shape)
-        normals, length = normals / self._step ** (ndim - 1), tables.shape[-1]
-        depths = self._on_pixels("lengths", level_step, slice(None))
+        normals = normals / self._step ** (ndim - 1)
+        depths = self._on_pixels("lengths", level_step)
         for table, normal, (offsets, distances, delays) in zip(
             tables, normals, self._rays(softening=_SOFTENING), strict=True
         ):
@@ -74,13 +81,8 @@ class DelayedSums(DelayedKernels):
             if self._paths:
                 change = delays / (distances + 16)
                 weights *= 1 + spreading * change * (1 + change * (spreading - 1) / 2)
-            indices, fractions = self._split(distances + delays, length)
-            if level_step:
-                blend, level = np.modf(np.clip(next(depths), 0, len(table) - 1.001))
-                indices += length * level.astype(int)
-                out += weights * blend * _interpolated(table, indices + length, fractions)
-                weights *= 1 - blend
-            out += weights * _interpolated(table, indices, fractions)
+            for indices, shares in self._taps(distances + delays, next(depths, None), table.shape):
+                out += weights * shares * table.take(indices)
         return out, angles
 
     @twin_of(DelayedKernels._columns)
@@ -112,7 +114,8 @@ class DelayedSums(DelayedKernels):
         def fill(rows: slice) -> None:
             for (table, normal, gain), ray in zip(detectors, self._rays(rows), strict=True):
                 offsets, distances, delays = ray
-                samples = _interpolated(table, *self._split(distances + delays, len(table)))
+                taps = self._taps(distances + delays, None, table.shape)
+                samples = sum(shares * table.take(indices) for indices, shares in taps)
                 weights = gain * _apodization(distances, _dot(offsets, normal), f_number, edge)
                 values = weights * samples
                 terms: tuple[np.ndarray, ...] = values, values * samples, weights
@@ -136,22 +139,27 @@ class DelayedSums(DelayedKernels):
             squares = sum((offset**2 for offset in offsets), softening)
             yield offsets, np.sqrt(squares), next(delays, 0)
 
-    def _on_pixels(self, name: str, unit: float | None, rows: slice) -> Iterator[np.ndarray]:
+    def _on_pixels(
+        self, name: str, unit: float | None, rows: slice = slice(None)
+    ) -> Iterator[np.ndarray]:
         """Each detector's values of that `name` in the paths, if there are any."""
         if self._paths and unit:
             first, *others = self._paths.interpolators(self._shape)
             for nodes in getattr(self._paths, name):
                 yield along_axes((nodes / unit).astype(self._dtype), [first[rows], *others])
 
-    def _split(self, distances: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
-        """The sample of a padded table before each distance, and the fraction beyond it."""
-        places = np.clip(distances - self._dtype.type(self._first), 0, length - 2)
-        return places.astype(int), places - np.floor(places)
-
-
-def _interpolated(table: np.ndarray, indices: np.ndarray, fractions: np.ndarray) -> np.ndarray:
-    lower = table.take(indices)
-    return lower + fractions * (table.take(indices + 1) - lower)
+    def _taps(
+        self, distances: np.ndarray, depths: np.ndarray | None, shape: tuple[int, ...]
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Flat indices into a padded table of that `shape`, and the weights that interpolate it."""
+        places = np.clip(distances - self._dtype.type(self._first), 0, shape[-1] - 2)
+        indices, fractions = places.astype(int), places - np.floor(places)
+        taps = [(indices, 1 - fractions), (indices + 1, fractions)]
+        if depths is None:
+            return taps
+        blend, level = np.modf(np.clip(depths, 0, shape[0] - 1.001))
+        levels = (level.astype(int), 1 - blend), (level.astype(int) + 1, blend)
+        return [(at + shape[-1] * row, a * b) for at, a in taps for row, b in levels]
 
 
 def _apodization(distances: np.ndarray, heights: np.ndarray, f_number: float, edge: float) -> Any:

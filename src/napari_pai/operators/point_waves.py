@@ -9,7 +9,8 @@ its trace is ∫ a(k) cos(kτ) dk, where::
     3D:  a(k) = k/(2π²) Σ h(d) sin(kd)/d
 
 Pixels count as points, which is exact below the wavenumber π/pixel, and the rest is left out. In a
-tissue, d is delayed along straight rays, as in backprojection.
+tissue, d is delayed along straight rays, as in backprojection. With attenuation there is a
+histogram for each of a few lengths in the tissue.
 """
 
 import math
@@ -18,7 +19,7 @@ from functools import reduce
 import numpy as np
 import scipy
 
-from napari_pai.model.acquisition import Acquisition
+from napari_pai.model.acquisition import ATTENUATION_LEVELS, Acquisition
 from napari_pai.model.geometry.base import Geometry, distance_range
 from napari_pai.model.grid import Grid
 from napari_pai.model.tissue import speed_range
@@ -83,6 +84,11 @@ class PointWaves(Operator):
         # Sharing a pixel between two bins blurs it a little.
         weights = weights * k * math.prod(fine.spacing) / np.sinc(k * bins.step / math.tau) ** 2
         self._radial = RadialWaves(record, k, "3d" if acquisition.is_thin else "2d")
+        self._kept, self._level_step = np.ones((1, len(k)), record.dtype), None
+        if acquisition.is_lossy:
+            lengths = acquisition.tissue_lengths(fine)
+            self._kept = acquisition.transmission(lengths, k).astype(record.dtype)
+            self._level_step = float(lengths[1])
         self._sines: TimeTransform | None = None
         if grid.ndim == 2:
             kernel = scipy.special.j0(k[:, None] * bins.distances) * weights[:, None] / math.tau
@@ -95,20 +101,26 @@ class PointWaves(Operator):
     def __call__(self, image: np.ndarray) -> np.ndarray:
         image = along_axes(image, self._finer)
         image = image if self._strengths is None else image * self._strengths
-        histograms = self._sums.spread(image, self._bins.samples)
-        if self._sines:
-            amplitudes = self._sines(histograms * self._over_distance).imag * self._kernel
-        else:
-            amplitudes = self._kernel @ histograms.T
+        histograms = self._sums.spread(image, self._bins.samples, len(self._kept), self._level_step)
+        levels = zip(histograms.swapaxes(0, 1), self._kept, strict=True)
+        amplitudes = reduce(np.add, (self._amplitudes(one) * kept[:, None] for one, kept in levels))
         return self._radial(amplitudes).reshape(*self._shape, -1)
+
+    def _amplitudes(self, histograms: np.ndarray) -> np.ndarray:
+        if self._sines:
+            return self._sines(histograms * self._over_distance).imag * self._kernel
+        return self._kernel @ histograms.T
+
+    def _histograms(self, amplitudes: np.ndarray) -> np.ndarray:
+        if self._sines:
+            return self._sines.adjoint(1j * (amplitudes * self._kernel)) * self._over_distance
+        return amplitudes.T @ self._kernel
 
     def adjoint(self, signals: np.ndarray) -> np.ndarray:
         amplitudes = self._radial.adjoint(signals.reshape(-1, signals.shape[-1]))
-        if self._sines:
-            histograms = self._sines.adjoint(1j * (amplitudes * self._kernel)) * self._over_distance
-        else:
-            histograms = amplitudes.T @ self._kernel
-        image = self._sums.plain(histograms)
+        levels = [self._histograms(amplitudes * kept[:, None]) for kept in self._kept]
+        histograms = np.stack(levels, axis=1) if self._level_step else levels[0]
+        image = self._sums.plain(histograms, self._level_step)
         image = image if self._strengths is None else image * self._strengths
         return along_axes(image, [None if one is None else one.T for one in self._finer])
 
@@ -133,7 +145,8 @@ def working_values(acquisition: Acquisition[Geometry], grid: Grid) -> float:
     fine, count = _fine_grid(acquisition, grid), math.prod(acquisition.detector_shape)
     bins, rays = _distances(acquisition, fine), acquisition.rays(fine)
     nodes = radial_count(_limit(acquisition, grid), bins.end + max(acquisition.record.end, 0))
-    tables = 2 * count * (bins.samples + nodes) + (
+    levels = ATTENUATION_LEVELS if acquisition.is_lossy else 1
+    tables = 2 * count * (levels * bins.samples + nodes) + (
         3 * bins.samples * nodes if grid.ndim == 2 else 0
     )
     return tables + 2 * fine.size + (rays.nbytes(fine.shape[0]) / 2 if rays else 0)

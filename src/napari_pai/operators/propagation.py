@@ -58,11 +58,7 @@ def unmodelled(acquisition: Acquisition[Geometry]) -> str | None:
     """What of the acquisition no model with an adjoint has."""
     if acquisition.medium and not acquisition.geometry.has_point_detectors:
         return f"The forward model of a {acquisition.geometry.kind} cannot honour a tissue."
-    return (
-        "The forward model cannot honour the tissue's attenuation."
-        if acquisition.is_lossy
-        else None
-    )
+    return None
 
 
 @cached

@@ -50,8 +50,8 @@ ALIASING_RADIUS = Setting(
 NOISE_LEVEL = Setting(
     "noise_level",
     float,
-    "The noise's standard deviation, in the signals' unit. It limits the corrections for wide "
-    "elements and attenuation, and sets iterative's total variation. Default: as measured.",
+    "The noise's standard deviation, in the signals' unit. It limits the corrections for the "
+    "detector and attenuation, and sets iterative's total variation. Default: as measured.",
     minimum=0,
     maximum=1e30,
 )

@@ -8,6 +8,9 @@ from functools import cached_property
 import numpy as np
 import scipy
 
+from napari_pai.model.acquisition import Acquisition, frequency_response
+from napari_pai.model.geometry.base import Geometry
+from napari_pai.numerics.filters import mean_power
 from napari_pai.numerics.windows import smooth_step
 
 # The share of a point's height that its band holds, and kσ there for a Gaussian in 2D and 3D.
@@ -20,6 +23,11 @@ _MOST_COLOUR = 30
 _STRETCHES = 10
 # No model of an attenuation or an element is better than this, which limits a Wiener filter's gain.
 _MODEL_ERROR = 0.02
+# A measured response is good to this share of its peak. A data sheet's is only a model.
+_RESPONSE_ERROR = 0.002
+_BANDS_AN_OCTAVE = 4
+# Sound of up to this share of the noise's power cannot be told from it.
+_UNSEEN = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +70,13 @@ class Spectrum:
     """Variances of one sample of the whole record, at `turns` radians a sample.
 
     `sound` is zero where noise could explain it. `excess` is the smoothed power less the `white`
-    noise, without that threshold.
+    noise, without that threshold. `colour` is the noise at each frequency over the `white` one.
     """
 
     turns: np.ndarray
     sound: np.ndarray
     excess: np.ndarray
+    colour: np.ndarray
     white: float
 
     def noise_to_signal(self, turns: np.ndarray) -> np.ndarray:
@@ -75,6 +84,32 @@ class Spectrum:
         # Where there is no sound, the filter must not come to remove what the user has kept.
         ratios = self.white / np.maximum(self.excess, self.white + 1e-300)
         return np.interp(np.abs(turns), self.turns, np.sqrt(ratios + _MODEL_ERROR**2))
+
+    def regularization(self, acquisition: Acquisition[Geometry]) -> np.ndarray:
+        """N/S on the frequencies of the detector's `frequency_response` H.
+
+        S is the pressure's spectrum: the sound's over |H|² where both are clear, and carried on
+        from there. The Wiener filter is then conj(H) / (|H|² + N/S).
+        """
+        response = mean_power(frequency_response(acquisition))
+        turns, peak = np.linspace(0, np.pi, len(response)), response.max() or 1.0
+        error = _MODEL_ERROR if acquisition.detector.center_frequency else _RESPONSE_ERROR
+        count, response_there = len(self.turns), np.interp(self.turns, turns, response)
+        starts = np.unique(
+            np.geomspace(1, count, _BANDS_AN_OCTAVE * count.bit_length()).astype(int)
+        )
+        rows = self.turns, self.sound, self.white * self.colour, response_there
+        sums = np.add.reduceat(rows, starts - 1, axis=1)
+        middles, sound, noise, power = sums / np.diff(starts, append=count + 1)
+        floor, tiny = error**2 * peak, 1e-12 * sound.max() + 1e-100
+        weights = (sound / (sound + noise + tiny) * power / (power + floor)) ** 4 + 1e-30
+        weights = weights * np.exp(-4 * np.abs(np.log2(middles[:, None] / middles)))
+        pressure = np.exp(weights @ np.log((sound + tiny) / (power + floor)) / weights.sum(axis=1))
+        # Silence under a strong response is evidence too.
+        pressure = np.minimum(pressure, (sound + _UNSEEN * noise + tiny) / (power + 1e-6 * floor))
+        ratios = np.exp(np.interp(turns, middles, np.log(noise / pressure + floor)))
+        # A response that loses nothing is undone exactly, and removes nothing.
+        return ratios * (1 - response[:-1].min() / peak) + 1e-12 * peak
 
 
 def spectrum_of(traces: np.ndarray, span: slice) -> Spectrum:
@@ -101,7 +136,13 @@ def spectrum_of(traces: np.ndarray, span: slice) -> Spectrum:
     noise = np.clip(np.interp(turns, coarse, quietest), white, _MOST_COLOUR * white)
     sound = np.where(smooth > noise * (1 + 5 * chance), np.maximum(power - noise, 0), 0)
     filled = float(fade @ fade) / whole
-    return Spectrum(turns, filled * sound, filled * (smooth - white), float(white))
+    return Spectrum(
+        turns,
+        filled * sound,
+        filled * (smooth - white),
+        (noise + 1e-100) / (white + 1e-100),
+        float(white),
+    )
 
 
 def _quietest_power(traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -116,14 +157,14 @@ def _quietest_power(traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return math.tau * scipy.fft.rfftfreq(length), power.min(axis=0) * (1 + 2.5 / len(traces) ** 0.5)
 
 
-def band_of(spectra: Sequence[Spectrum], step: float, ndim: int, slope: float) -> Band | None:
+def band_of(spectra: Sequence[Spectrum], step: float, ndim: int, gains: np.ndarray) -> Band | None:
     """The band that holds the objects of all `spectra`. None if they have only noise.
 
-    An image gets each wave's amplitude times k to the power `slope`.
+    An image gets each wave's amplitude times its entry in `gains`.
     """
     held = []
     for spectrum in spectra:
-        shares = np.sqrt(spectrum.sound) * spectrum.turns**slope
+        shares = np.sqrt(spectrum.sound) * gains
         shares[shares < _LEAKS * shares.max()] = 0
         held += [np.cumsum(shares) / shares.sum()] if shares.any() else []
     if not held:

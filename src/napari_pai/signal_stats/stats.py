@@ -10,10 +10,11 @@ from typing import Self
 
 import numpy as np
 
-from napari_pai.model.acquisition import Acquisition, acquisition_of
+from napari_pai.model.acquisition import Acquisition, acquisition_of, frequency_response
 from napari_pai.model.arrays import Array
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.scan import Scan
+from napari_pai.numerics.filters import all_pass, apply_gain, mean_power
 from napari_pai.numerics.ranks import median, quantile
 from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.signal_stats.arrivals import Arrivals, arrivals_of
@@ -55,7 +56,8 @@ class LateralBand:
 class Traces:
     """(frame, trace, time) `values` of the detectors `index`, on the time axis `record`.
 
-    They have no padding, no spike and nothing from before the laser pulse. Each trace ends at zero,
+    They have no padding, no spike, no detector's phase and nothing from before the laser pulse.
+    Each trace ends at zero,
     less its `levels`, and each frame has a peak of 1, in units of its entry in `sizes`.
     """
 
@@ -129,6 +131,12 @@ class SignalStats:
             if starts_loudly(frame) and (end := spike_end(frame, acquisition)):
                 frame[:, :end] = frame[:, min(end, frame.shape[1] - 1), None]
             frame *= channel_gains(frame, white_noise(frame))[:, None]
+        if self._acquisition.detector.has_response:
+            # The response's delay would misplace every arrival.
+            response = frequency_response(acquisition)
+            rows = apply_gain(
+                rows, all_pass(response if response.ndim == 1 else response[tuple(index)])
+            )
         sizes = np.maximum(rows.max(axis=(1, 2)), -rows.min(axis=(1, 2)))
         scales = np.where(sizes > 0, sizes, 1)[:, None]
         values = (rows / scales[..., None]).astype(np.float32, copy=False)
@@ -206,9 +214,22 @@ class SignalStats:
     def spectrum(self) -> Spectrum:
         """The mean over the frames, in the signals' unit."""
         powers = self._all.sizes**2 / len(self._spectra)
-        parts = zip(*((one.sound, one.excess, one.white) for one in self._spectra), strict=True)
-        sound, excess, white = (powers @ np.array(part) for part in parts)
-        return Spectrum(self._spectra[0].turns, sound, excess, float(white))
+        parts = (
+            (one.sound, one.excess, one.colour * one.white, one.white) for one in self._spectra
+        )
+        sound, excess, noise, white = (powers @ np.array(part) for part in zip(*parts, strict=True))
+        colour = (noise + 1e-100) / (white + 1e-100)
+        return Spectrum(self._spectra[0].turns, sound, excess, colour, float(white))
+
+    @cached_property
+    def image_gains(self) -> np.ndarray:
+        """What an image makes of the amplitude at each of the `spectrum`'s frequencies."""
+        own = self.spectrum.turns
+        if not self._acquisition.detector.has_response:
+            return own**self._slope
+        power = mean_power(frequency_response(self._acquisition))
+        wiener = np.sqrt(power) / (power + self.spectrum.regularization(self._acquisition))
+        return own**self._slope * np.interp(own, np.linspace(0, np.pi, len(wiener)), wiener)
 
     @cached_property
     def band(self) -> Band | None:
@@ -217,7 +238,7 @@ class SignalStats:
         return self._band_of(self._spectra) if has_points else None
 
     def _band_of(self, spectra: Sequence[Spectrum]) -> Band | None:
-        return band_of(spectra, self.record.step, self._acquisition.geometry.ndim, self._slope)
+        return band_of(spectra, self.record.step, self._acquisition.geometry.ndim, self.image_gains)
 
     @property
     def top_frequency(self) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_pai.execution.memory import require_memory
-from napari_pai.model.detector import DETECTOR_SETTINGS, Detector
+from napari_pai.model.detector import DETECTOR_SETTINGS, IDEAL, Detector
 from napari_pai.model.errors import CHECK_UNITS, InputError, one_per_axis, positive
 from napari_pai.model.geometry.base import Geometry, distance_range
 from napari_pai.model.grid import Grid
@@ -56,7 +56,7 @@ def blank_scan(
 ) -> Scan:
     """One silent frame of a scan of an object on `grid`, in the file's coordinates."""
     rate = options["sampling_rate"] or options["sound_speed"] / min(grid.spacing)
-    if (options["center_frequency"] or 0) > rate / 2:
+    if ((detector or IDEAL).center_frequency or 0) > rate / 2:
         raise InputError(
             f"{keyword('center_frequency')} is above half the sampling rate. Sample faster."
         )
@@ -72,7 +72,7 @@ def blank_scan(
     geometry.check_shape(shape)
     start, step = speed * options["t0"], speed / rate
     furthest = distance_range(geometry.rows(shape), np.array(grid.bounds[::-1]).T)[1].max()
-    furthest += geometry.detector_radius + (options["element_width"] or 0) / 2
+    furthest += geometry.detector_radius + ((detector or IDEAL).width or 0) / 2
     if isinstance(tissue, Tissue):
         furthest *= max(1, speed / speed_range(tissue)[0])
     samples = options["samples"] or max(math.ceil((1.05 * furthest - start) / step) + 4, 4)

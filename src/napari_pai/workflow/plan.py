@@ -18,7 +18,7 @@ from napari_pai.methods.table import METHODS
 from napari_pai.model.acquisition import Acquisition, acquisition_of
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.deferred import Progress
-from napari_pai.model.detector import overridden_detector
+from napari_pai.model.detector import Detector
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
@@ -27,6 +27,7 @@ from napari_pai.model.notes import Note, warn_of
 from napari_pai.model.scan import Scan, facts_of, image_axes
 from napari_pai.model.units import show, times_metres
 from napari_pai.operators.element_width import width_stage
+from napari_pai.operators.wiener import filter_stage, wiener_filter
 from napari_pai.planning.decisions import SIGNAL_SETTINGS
 from napari_pai.planning.field import FieldOfView
 from napari_pai.planning.field_check import FieldCheck
@@ -64,6 +65,7 @@ class Plan:
     method: str
     notes: tuple[Note, ...]
     _given: Acquisition[Geometry]
+    _detector: Detector | None
     _arrangement: Arrangement
     _field: FieldOfView
     _options: Mapping[str, Any]
@@ -136,21 +138,16 @@ def apply_quietly(
     dtype = _require_set_up(plan._given, scan)
     scan = scan if plan._steps is None else preprocess_quietly(scan, plan._steps)
     method, field, acquisition = METHODS[plan.method], plan._field, plan._arrangement.acquisition
-    if (width := acquisition.detector.width) != plan._given.detector.width:
-        scan = scan.replace(
-            detector=overridden_detector(scan.detector, {"element_width": width or 0})
-        )
-    scan = plan._arrangement.arranged(first_samples(scan, acquisition.record.samples))
+    scan = first_samples(scan, acquisition.record.samples)
+    scan = plan._arrangement.arranged(
+        scan.replace(detector=plan._detector) if scan.detector != plan._detector else scan
+    )
     record = dataclasses.replace(acquisition.record, dtype=dtype)
     acquisition = dataclasses.replace(acquisition, record=record)
 
-    options = dict(plan._options)
-    options |= {"spectrum": plan._spectrum} if method.uses_noise(acquisition) else {}
-    stages = field.after(method.stages(acquisition, field.own, **options))
-    stages = _watched(stages, callback) if callback else stages
-    if width and not method.models_detector:
-        assert plan._spectrum is not None
-        stages = [width_stage(acquisition, plan._spectrum), *stages]
+    first, options = _before_method(plan, acquisition)
+    stages = field.after(method.stages(acquisition, field.own, **plan._options, **options))
+    stages = [*first, *(_watched(stages, callback) if callback else stages)]
     settings = {"method": method.name, **plan.settings, **facts_of(scan)}
     settings["notes"] += plan.notes
     shape = scan.signals.shape[len(scan.leading_shape) :]
@@ -177,6 +174,22 @@ def apply_quietly(
         sources=scan.metadata.sources,
     )
     return with_work(image, deferred)
+
+
+def _before_method(
+    plan: Plan, acquisition: Acquisition[Geometry]
+) -> tuple[list[Stage], dict[str, Any]]:
+    """The stages that undo the detector, and what the method gets beside its settings."""
+    method, detector, stages = METHODS[plan.method], acquisition.detector, []
+    options: dict[str, Any] = {"spectrum": plan._spectrum} if method.uses_noise(acquisition) else {}
+    if plan._spectrum is None or method.models_detector:
+        return [], options
+    if detector.has_response:
+        gain = wiener_filter(acquisition, plan._spectrum)
+        if method.takes_gain and plan.grid.ndim == 2 and not detector.width:
+            return [], {**options, "gain": gain}
+        stages.append(filter_stage(acquisition, gain))
+    return stages + ([width_stage(acquisition, plan._spectrum)] if detector.width else []), options
 
 
 def _require_set_up(planned: Acquisition[Geometry], scan: Scan) -> np.dtype:

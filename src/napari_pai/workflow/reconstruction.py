@@ -14,7 +14,7 @@ from napari_pai.execution.run import Resources, as_lazy
 from napari_pai.methods.choice import Choice, choice_for
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.deferred import Progress
-from napari_pai.model.detector import overridden_detector
+from napari_pai.model.detector import CORRECT_DETECTOR, IDEAL, overridden_detector
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
@@ -37,6 +37,7 @@ def reconstruct(
     method: MethodName = "auto",
     grid: Grid | None = None,
     *,
+    correct_detector: bool = True,
     element_width: float | None = None,
     memory_limit: float | str | None = None,
     scratch: str | Path | None = None,
@@ -60,6 +61,9 @@ def reconstruct(
         The pixels, in the geometry's coordinates and array order ([z,] y, x). The default is the
         file's field of view, or else what the detectors cover, made finer or smaller where that
         would lose an object's height. `fit_grid` gives one round the object.
+    correct_detector : bool
+        Whether to undo the response and the width of the scan's `detector`, as far as the noise
+        allows.
     element_width : float, optional
         The width in metres of flat detectors, along a line or round a ring or cylinder. The blur
         that it causes is undone as far as the noise allows. It replaces the width of the scan's
@@ -109,7 +113,7 @@ def reconstruct(
     >>> image.settings["method"], round(float(image.data[50, 75]), 1)
     ('fourier-hankel', 1.0)
     """
-    given = {**options, "element_width": element_width}
+    given = {**options, "element_width": element_width, "correct_detector": correct_detector}
     plan = plan_for(scan, method, grid, given, checks_order=_is_new(method, grid))
     image = apply_quietly(plan, scan, Resources(memory_limit, scratch, progress), callback)
     warn_of_new(image, scan)
@@ -135,8 +139,8 @@ def make_plan(
     clean : bool
         Whether `Plan.apply` is to `preprocess` the signals first.
     **options
-        `element_width` and the method's settings, as for `reconstruct`. With `clean`, also the
-        steps of `preprocess`.
+        `correct_detector`, `element_width` and the method's settings, as for `reconstruct`. With
+        `clean`, also the steps of `preprocess`.
 
     Returns
     -------
@@ -179,7 +183,11 @@ def plan_for(
 ) -> Plan:
     """A plan that `serves_others` than `scan` checks their frames for objects outside it."""
     given, options = acquisition_of(scan), dict(options)
-    scan, notes = _with_width(scan, options.pop("element_width", None))
+    is_corrected = CORRECT_DETECTOR.check(options.pop("correct_detector", None))
+    own, (scan, notes) = (
+        scan.detector,
+        _to_undo(scan, is_corrected, options.pop("element_width", None)),
+    )
     common = {one.name: one.check(options.pop(one.name, None)) for one in SIGNAL_SETTINGS}
     with use_threads(1):
         scan = first_samples(scan, recorded_samples(scan, common["record_end"]))
@@ -193,20 +201,23 @@ def plan_for(
         acquisition, stats = placement.acquisition, placement.stats
         notes += [*choice.notes, *_notes_on(choice, common["noise_level"])]
         used = check_options(chosen.name, chosen.settings, options)
-        decided = chosen.decide(acquisition, field.own, stats, used)
+        decided = dict(chosen.decide(acquisition, field.own, stats, used))
+        notes += [note for note in decided.pop("notes", ()) if options.get(note.setting) is None]
         used |= {name: value for name, value in decided.items() if options.get(name) is None}
         spectrum = check = None
-        if chosen.uses_noise(acquisition) or acquisition.detector.width:
+        if chosen.uses_noise(acquisition) or acquisition.detector != IDEAL:
             if common["noise_level"] is None:
                 common["noise_level"] = math.sqrt(stats.spectrum.white)
             spectrum = dataclasses.replace(stats.spectrum, white=common["noise_level"] ** 2)
         if serves_others or len(sample_frames(scan)) < math.prod(scan.leading_shape):
             check = FieldCheck.of(stats, acquisition, field.own, used.get("aliasing_radius", 0))
     common["element_width"] = acquisition.detector.width or (given.detector.width and 0.0)
+    common["correct_detector"] = is_corrected if own else None
     return Plan(
         chosen.name,
         tuple(notes),
         given,
+        scan.detector,
         placement.arrangement,
         field,
         used,
@@ -216,36 +227,57 @@ def plan_for(
     )
 
 
-def _with_width(scan: Scan, element_width: float | None) -> tuple[Scan, list[Note]]:
-    """`scan` with the width to undo. One that cannot be undone is an error only if it is given."""
-    own = acquisition_of(scan).detector
-    if element_width is None and not own.width:
-        return scan, []
-    scan = scan.replace(detector=overridden_detector(own, {"element_width": element_width}))
+def _to_undo(scan: Scan, is_corrected: bool, width: float | None) -> tuple[Scan, list[Note]]:
+    """`scan` with the detector to undo. A width that cannot be is an error only if it is given."""
+    if not is_corrected:
+        unused = [no_effect("element_width", f"without {keyword('correct_detector')}")]
+        return scan.replace(detector=None), unused if width else []
+    if width is not None:
+        scan = scan.replace(detector=overridden_detector(scan.detector, {"element_width": width}))
     try:
-        check_width(place(scan).acquisition)
+        if scan.detector and scan.detector.width:
+            check_width(place(scan).acquisition)
     except InputError:
-        if element_width is not None:
+        if width is not None:
             raise
         text = (
             "The detector's width is not undone. That needs evenly spaced elements on a line, "
             "ring, arc or cylinder that is larger than they are."
         )
-        return _with_width(scan, 0.0)[0], [Note(text, "limit", "element_width")]
+        return _to_undo(scan, True, 0.0)[0], [Note(text, "limit", "element_width")]
     return scan, []
+
+
+def _is_the_files(scan: Scan) -> bool:
+    own, response = scan.metadata.impulse_response, (scan.detector or IDEAL).impulse_response
+    return (
+        response is not None
+        and np.shape(own) == response.shape
+        and np.corrcoef(own, response)[0, 1] > 1 - 1e-9
+    )
 
 
 def _notes_on(choice: Choice, noise_level: float | None) -> list[Note]:
     """What the method leaves undone, and what it cannot know of the noise."""
     method, acquisition, notes = choice.method, choice.placement.acquisition, []
-    if acquisition.detector.has_response and not method.models_detector:
-        text = f"{method.name} does not undo the detector's frequency response; iterative does."
-        notes.append(Note(text, "remark", "method"))
+    if acquisition.detector.has_response:
+        is_files = _is_the_files(choice.placement.given)
+        whose = (
+            "The file's impulse response, scaled to a peak gain of 1,"
+            if is_files
+            else "The detector's response"
+        )
+        text = f"{whose} is undone as far as the noise allows."
+        notes.append(Note(text, "automatic", "correct_detector"))
     if acquisition.is_thin and not method.heeds_waves:
         notes.append(Note(f"{method.name} treats 3D waves like 2D ones.", "remark", "waves"))
     is_boosted = acquisition.detector.width or acquisition.is_lossy
-    if noise_level is not None and not (is_boosted or method.uses_noise(acquisition)):
-        notes.append(no_effect("noise_level", "without wide elements, attenuation or iterative"))
+    if (
+        noise_level is not None
+        and acquisition.detector == IDEAL
+        and not method.uses_noise(acquisition)
+    ):
+        notes.append(no_effect("noise_level", "without a detector, attenuation or iterative"))
     steps = as_notes(choice.placement.given.metadata.steps)
     if noise_level is None and is_boosted and any(step.setting == "high_cut" for step in steps):
         text = (

@@ -13,7 +13,7 @@ from napari_pai.execution.run import loaded
 from napari_pai.model.acquisition import Acquisition, acquisition_of
 from napari_pai.model.arrays import working_dtype
 from napari_pai.model.deferred import Progress
-from napari_pai.model.detector import overridden_detector
+from napari_pai.model.detector import Detector, overridden_detector
 from napari_pai.model.errors import InputError, positive
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
@@ -62,6 +62,7 @@ def simulate(
     detectors: int | Sequence[int] | None = None,
     *,
     tissue: Tissue | None = None,
+    detector: Detector | None = None,
     progress: Progress | None = None,
     **options: Unpack[SimulationOptions],
 ) -> Scan:
@@ -78,6 +79,8 @@ def simulate(
     tissue : Tissue, optional
         A wave solver then refracts and damps the sound, and `sound_speed` is the coupling's. The
         scan gets this tissue.
+    detector : Detector, optional
+        The elements' response and width. The three options below replace their parts of it.
     progress : callable, optional
         As for `reconstruct`.
     **options
@@ -107,7 +110,9 @@ def simulate(
             "Choose another geometry."
         )
     used = check_options("simulate", SETTINGS, options)
-    detector = overridden_detector(None, options)
+    if detector is not None and not isinstance(detector, Detector):
+        raise InputError(f"detector is {detector!r}. Give a Detector; their number is detectors.")
+    detector = overridden_detector(detector, options)
     positive("sound_speed", used["sound_speed"])
     values, grid = loaded(image, progress), image.grid
     if values.dtype.kind not in "fiub" or not np.isfinite(values).all():
@@ -165,7 +170,7 @@ def forward_operator(scan: Scan, grid: Grid) -> "LinearOperator":
     Parameters
     ----------
     scan : Scan
-        Of any geometry. A tissue delays the sound along straight rays, and must not attenuate.
+        Of any geometry. A tissue delays and attenuates the sound along straight rays.
     grid : Grid
         In the same coordinates as for `reconstruct`.
 

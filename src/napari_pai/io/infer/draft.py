@@ -43,7 +43,7 @@ from napari_pai.io.infer.waves import LIKE_2D, has_2d_tails
 from napari_pai.io.lazy_arrays import as_array, is_one_chunk
 from napari_pai.model.arrays import Array, is_lazy, require_finite
 from napari_pai.model.axes import WAVELENGTH, Coordinates, usual_names
-from napari_pai.model.detector import overridden_detector
+from napari_pai.model.detector import IDEAL, file_detector, overridden_detector
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.table import build_geometry
@@ -165,7 +165,6 @@ def draft(
     if own.get("raster") and detector_axes == 1 and positions is None:
         finder.notes.append(_RASTER)
 
-    facts["detector"] = overridden_detector(own.get("detector"), overrides)
     if overrides.get("tissue") != FROM_MAP:
         facts["tissue"] = own.get("tissue")
         if speed_map and not (facts["tissue"] or overrides.get("tissue")):
@@ -178,6 +177,8 @@ def draft(
         finder.notes = [*still_standing(finder.notes, ["sound_speed"]), note]
 
     metadata = _metadata(own, finder, signals.shape[: -1 - detector_axes])
+    stored = own.get("detector") or file_detector(metadata)
+    facts["detector"] = overridden_detector(stored, overrides) or (stored and IDEAL)
     settled = {name for name, value in overrides.items() if value is not None}
     notes = [*still_standing(as_notes(contents.notes), settled), *finder.notes, *defaults(facts)]
     notes += rate_conflicts(own, overrides)

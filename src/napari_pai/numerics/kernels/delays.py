@@ -93,18 +93,25 @@ def add_to(array: np.ndarray, start: int, values: Any) -> None:
     store(array, start, load(array, start) + values)
 
 
+@inlined
+def _deposit(table: np.ndarray, index: int, fraction: float, value: float) -> None:
+    table[index] += value - value * fraction
+    table[index + np.uint32(1)] += value * fraction
+
+
 @compiled
 def spread_delayed(
     tables: np.ndarray,
     start: float,
     positions: np.ndarray,
     delays: Nodes | None,
+    levels: Nodes | None,
     lines: np.ndarray,
     x: np.ndarray,
     image: np.ndarray,
 ) -> None:
     """Add each pixel to the tables: the adjoint of `add_weighted` without normals."""
-    extra, length = _node_rows(x), tables.shape[1]
+    extra, depths, (_, count, length) = _node_rows(x), _node_rows(x), tables.shape
     indices, fractions = np.empty(len(x), np.int32), np.empty_like(x)
     filled = [line for line in range(len(lines)) if image[line].any()]
     for detector in range(len(positions)):
@@ -117,10 +124,17 @@ def spread_delayed(
                 dx = load(x, pixel) - at_x
                 places = sqrt(dx * dx + (dy * dy + dz * dz)) + (load(extra, pixel) - start)
                 locate(indices, fractions, pixel, places, length)
+            if levels is not None:
+                _between_nodes(levels, detector, line, depths)
             for pixel in range(len(x)):
-                value, index = image[line, pixel], np.uint32(indices[pixel])
-                tables[detector, index] += value - value * fractions[pixel]
-                tables[detector, index + np.uint32(1)] += value * fractions[pixel]
+                value, index, level = image[line, pixel], np.uint32(indices[pixel]), np.uint32(0)
+                if levels is not None:
+                    depth = min(max(depths[0, pixel], 0), count - 1.001)
+                    level = np.uint32(depth)
+                    upper = value * x.dtype.type(depth - level)
+                    _deposit(tables[detector, level + 1], index, fractions[pixel], upper)
+                    value -= upper
+                _deposit(tables[detector, level], index, fractions[pixel], value)
 
 
 @compiled
@@ -164,6 +178,10 @@ def add_weighted(
                 if delays is not None:
                     places = places + load(extra, pixel)
                 locate(indices, fractions, pixel, places, length)
+                if levels is not None:
+                    level = minimum(maximum(load(depths, pixel), 0), count - 1.001)
+                    store(indices, pixel, load(indices, pixel) + to_indices(floor(level) * length))
+                    store(depths, pixel, level - floor(level))
                 if normals is None:
                     continue
                 weight = fabs(dx * normal_x + height)
@@ -178,10 +196,6 @@ def add_weighted(
                     change = load(extra, pixel) / (distance + 16)
                     weight = weight * (1 + change * (spreading + change * square))
                 store(weights, pixel, weight)
-                if levels is not None:
-                    level = minimum(maximum(load(depths, pixel), 0), count - 1.001)
-                    store(indices, pixel, load(indices, pixel) + to_indices(floor(level) * length))
-                    store(depths, pixel, level - floor(level))
             for pixel in range(0, len(x), LANES):
                 value = interpolate(tables, table, indices, fractions, pixel)
                 if levels is not None:

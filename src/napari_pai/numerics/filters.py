@@ -8,7 +8,7 @@ _ORDER = 4
 
 def padded_length(samples: int) -> int:
     """Room enough that a filter's response does not come round from the other end."""
-    return scipy.fft.next_fast_len(2 * samples, real=True)
+    return 2 * scipy.fft.next_fast_len(samples, real=True)
 
 
 def band_gain(frequencies: np.ndarray, low: float | None, high: float | None) -> np.ndarray:
@@ -21,20 +21,6 @@ def band_gain(frequencies: np.ndarray, low: float | None, high: float | None) ->
     return gain
 
 
-def response_spectrum(response: np.ndarray, length: int) -> np.ndarray:
-    """The spectrum of a measured impulse response, with a peak of 1 and no delay of its own.
-
-    Time zero is the response's largest sample, so deconvolving leaves objects where they are.
-    """
-    peak = int(np.argmax(np.abs(response)))
-    places = np.arange(len(response)) - peak
-    kept = np.abs(places) < length // 2
-    wrapped = np.zeros(length)
-    wrapped[places[kept]] = response[kept]
-    spectrum = scipy.fft.rfft(wrapped)
-    return spectrum / np.abs(spectrum).max()
-
-
 def pulse_spectrum(frequencies: np.ndarray, width: float) -> np.ndarray:
     """The spectrum of a Gaussian laser pulse whose full width at half maximum is `width`."""
     return np.exp(-((np.pi * frequencies * width) ** 2) / (4 * np.log(2)))
@@ -45,11 +31,22 @@ def wiener_gain(spectrum: np.ndarray, regularization: float | np.ndarray) -> np.
     return (1 + regularization**2) * spectrum.conj() / (np.abs(spectrum) ** 2 + regularization**2)
 
 
+def mean_power(spectrum: np.ndarray) -> np.ndarray:
+    """Over all axes of a response's `spectrum` but the last."""
+    return np.mean(np.abs(spectrum.reshape(-1, spectrum.shape[-1])) ** 2, axis=0, dtype=float)
+
+
+def all_pass(spectrum: np.ndarray) -> np.ndarray:
+    """Undoes the phase of `spectrum` alone, which leaves white noise white."""
+    return spectrum.conj() / np.maximum(np.abs(spectrum), 1e-30)
+
+
 def apply_gain(traces: np.ndarray, gain: np.ndarray) -> np.ndarray:
-    length = padded_length(traces.shape[-1])
+    length = 2 * (gain.shape[-1] - 1)
     spectrum = scipy.fft.rfft(traces, length)
-    spectrum *= gain.astype(spectrum.dtype)
-    return scipy.fft.irfft(spectrum, length, overwrite_x=True)[..., : traces.shape[-1]]
+    spectrum *= gain.astype(spectrum.dtype, copy=False)
+    filtered = scipy.fft.irfft(spectrum, length, overwrite_x=True)
+    return np.ascontiguousarray(filtered[..., : traces.shape[-1]])
 
 
 def gate(samples: int, first: float, last: float, edges: tuple[float, float]) -> np.ndarray:
