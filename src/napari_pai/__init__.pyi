@@ -44,6 +44,7 @@ from .model.scan import Scan as Scan
 from .model.spectra import absorption as absorption
 from .model.tissue import Tissue as Tissue
 from .simulation.samples import sample as sample
+from .workflow.calibrating import find_detector as find_detector
 from .workflow.grids import fit_grid as fit_grid
 from .workflow.oximetry import measure_blood as measure_blood
 from .workflow.plan import Plan as Plan

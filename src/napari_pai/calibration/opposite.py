@@ -39,11 +39,14 @@ def goes_round(geometry: Geometry, shape: tuple[int, ...]) -> bool:
 
 
 class OppositeViews(Score):
-    """From 0 to 1. `at_best` is what it would be if only noise made the views differ."""
+    """From 0 to 1. `at_best` is what it would be if only noise made the views differ.
+
+    With a `top` frequency, the band goes on to that.
+    """
 
     most_trials = 401
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, top: float = 0.0) -> None:
         geometry, traces = cast(Round, search.scan.geometry), search.scan.signals
         if traces.ndim == 3:
             traces = np.moveaxis(traces, geometry.detector_axes.index("z"), 1)
@@ -65,7 +68,7 @@ class OppositeViews(Score):
         length = scipy.fft.next_fast_len(max(math.ceil(last - min(first, 0)), 4), real=True)
         frequencies = math.tau * scipy.fft.rfftfreq(length, 1 / sampling_rate)
         phases = frequencies * delays.mean()
-        band = (phases > _LONGEST) & (phases < _SHORTEST)
+        band = (phases > _LONGEST) & ((phases < _SHORTEST) | (frequencies < math.tau * top))
         self._frequencies = frequencies[band]
         spectra = scipy.fft.rfft(traces, length).conj().T[band]
         if np.count_nonzero(band) < 4:
@@ -83,14 +86,26 @@ class OppositeViews(Score):
         weights[:, 1:] *= 2
         self._pairs = pairs * weights / (np.sum(weights * power) + 1e-300)
         self.at_best = max(1 - noise * np.sum(weights) / (np.sum(weights * power) + 1e-300), 0.0)
+        self._powers = np.sum(weights * power, axis=1) / (np.sum(weights * power) + 1e-300)
+        # A thin object's 3D waves lead its 2D ones by an eighth of a turn.
+        self._turn = 1j if geometry.ndim == 2 and search.scan.waves == "3d" else 1
         self.width = 1 / self._frequencies[-1]
 
     def __call__(self, trial: Trial) -> float:
+        return float(abs(self._correlations(trial).sum()))
+
+    def cross_spectrum(self, trial: Trial) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Frequencies in Hz, coherences with twice the detector's phase, and their variances."""
+        powers = self._powers + 1e-300
+        variances = np.sum(np.abs(self._pairs / powers[:, None]) ** 2, axis=1)
+        coherences = np.conj(self._turn * self._correlations(trial)) / powers
+        return self._frequencies / math.tau, coherences, variances * (1 - abs(coherences) ** 2)
+
+    def _correlations(self, trial: Trial) -> np.ndarray:
         phases = self._frequencies * self.distance * trial.scale / trial.sound_speed
         table = inverse_hankel(phases, self._pairs.shape[1] - 1)
         table /= np.maximum(np.abs(table), 1e-300)
-        correlations = np.sum(self._pairs * table**2, axis=1)
-        return float(abs(correlations @ np.exp(2j * self._frequencies * trial.t0)))
+        return np.sum(self._pairs * table**2, axis=1) * np.exp(2j * self._frequencies * trial.t0)
 
     def noise(self, height: float) -> float:
         """The standard error of a correlation. With random phases it is the pairs' norm."""

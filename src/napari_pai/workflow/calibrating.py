@@ -1,0 +1,130 @@
+"""The front door for finding a detector's response."""
+
+import numpy as np
+import scipy
+
+from napari_pai.calibration.bead import bead_response
+from napari_pai.calibration.phase import Phase, phase_of
+from napari_pai.cleaning.preprocess import preprocess_quietly
+from napari_pai.execution.run import Resources
+from napari_pai.model.deferred import Progress
+from napari_pai.model.detector import Detector
+from napari_pai.model.errors import InputError, positive
+from napari_pai.model.notes import Note, warn_of
+from napari_pai.model.scan import Scan, one_frame
+from napari_pai.model.units import rough
+from napari_pai.model.wording import in_python, keyword
+from napari_pai.numerics.filters import apply_gain, band_gain, padded_length
+from napari_pai.numerics.threads import core_count, use_threads
+from napari_pai.planning.field import checked_field
+from napari_pai.planning.fitting import fitted_grid
+from napari_pai.planning.placement import place
+from napari_pai.planning.side import with_side
+from napari_pai.signal_stats.sampling import in_memory
+from napari_pai.workflow.plan import apply_quietly
+from napari_pai.workflow.reconstruction import plan_for
+
+# Σx³ / Σ|x|³ of an image of noise, or of edges alone, stays below this.
+_CLEARLY_SKEWED = 0.15
+# Below these confidences a result is warned of, and a phase is not used at all.
+_TRUSTED, _USABLE = 0.5, 0.2
+
+
+def find_detector(
+    scan: Scan, bead_diameter: float | None = None, *, progress: Progress | None = None
+) -> Detector:
+    """Find the detector's phase, delay and polarity, or from a bead its whole response.
+
+    The first frame is used, with the scan's sound speed and geometry taken as right. The result
+    describes the signals as they are, so it replaces any response that the scan has.
+
+    Parameters
+    ----------
+    scan : Scan
+        Raw or cleaned. Under 225° of a ring, and on other arrays, it needs some points or vessels.
+    bead_diameter : float, optional
+        In metres, if the scan is of one small uniform ball; or with ``waves="2d"``, of a rod.
+    progress : callable, optional
+        As for `reconstruct`.
+
+    Returns
+    -------
+    Detector
+        With the scan's element width, and a `confidence`; under a half is an `InputWarning`.
+        Without a bead its gain is 1 at every frequency, and with no evidence it changes nothing.
+        From a bead its peak gain is 1.
+
+    Examples
+    --------
+    >>> scan, truth = pai.sample("two-cylinders")
+    >>> inverted = scan.replace(signals=-scan.signals)
+    >>> calibrated = inverted.replace(detector=pai.find_detector(inverted))
+    >>> round(float(pai.reconstruct(calibrated).data[100, 100]), 1)
+    1.0
+    """
+    detector, notes = find_detector_quietly(scan, bead_diameter, progress)
+    warn_of(notes)
+    return detector
+
+
+def find_detector_quietly(
+    scan: Scan, bead_diameter: float | None, progress: Progress | None
+) -> tuple[Detector, list[Note]]:
+    """`find_detector` for callers that show the notes themselves. The first says what is found."""
+    width, given = place(scan).acquisition.detector.width, scan.replace(detector=None, tissue=None)
+    frame = one_frame(given, (0,) * len(scan.leading_shape))
+    frame = preprocess_quietly(frame.replace(signals=in_memory(frame.signals)), {})
+    placement = with_side(place(frame), None)
+    field = checked_field(placement, None).own
+    own = placement.scan.replace(geometry=placement.acquisition.geometry)
+    with use_threads(core_count()):
+        if bead_diameter is not None:
+            if (
+                positive("bead_diameter", bead_diameter)
+                > scan.geometry.size(own.signals.shape[:-1]) / 4
+            ):
+                raise InputError(
+                    f"{keyword('bead_diameter')} is {rough(bead_diameter, 'm')}, which is no small "
+                    f"bead for this array. Check its unit{in_python('; Python takes metres')}."
+                )
+            if placement.stats.band is None:
+                raise InputError("The signals hold only noise. Give a scan of the bead.")
+            found, text = bead_response(own, bead_diameter, field), "The bead gives the response"
+            cure = (
+                f"Scan the bead alone, and check {keyword('sound_speed')} and {keyword('waves')}."
+            )
+        else:
+            phase = phase_of(own, field, progress or (lambda *_: None))
+            found, text = _with_polarity(placement.scan, phase, progress)
+            cure = "Compare the images with and without it, or calibrate on a bead."
+    notes = [Note(f"{text}, with a confidence of {found.confidence:.2f}.", "inferred", "detector")]
+    if (found.confidence or 0) < _TRUSTED:
+        notes.append(Note(f"The detector's response is uncertain. {cure}", "limit", "detector"))
+    return found.replace(width=width), notes
+
+
+def _with_polarity(
+    scan: Scan, phase: Phase | None, progress: Progress | None
+) -> tuple[Detector, str]:
+    """Absorbed light raises the pressure, so the right image is skewed upwards.
+
+    The confidence is the share of the sound that lies in the band, less if that skew is weak.
+    """
+    if phase is None:
+        return Detector([1.0], 0.0, confidence=0.0), "No phase shows in the signals"
+    rate, length = scan.sampling_rate, padded_length(scan.signals.shape[-1])
+    frequencies, (low, high) = scipy.fft.rfftfreq(length, 1 / rate), phase.frequencies[[0, -1]]
+    spectrum, placement = phase.spectrum(frequencies), place(scan)
+    signals = apply_gain(scan.signals, spectrum.conj() * band_gain(frequencies, None, high))
+    corrected = scan.replace(signals=signals)
+    plan = plan_for(corrected, "auto", fitted_grid(placement), {}, checks_order=False)
+    image = apply_quietly(plan, corrected, Resources(progress=progress)).data.astype(float)
+    skew = float(np.sum(image**3) / (np.sum(np.abs(image) ** 3) or 1))
+    band, per_hertz = placement.stats.band, 2 * np.pi / scan.sound_speed
+    share = band.above(low * per_hertz) - band.above(high * per_hertz) if band else 0.0
+    response = np.roll(scipy.fft.irfft(np.copysign(1, skew) * spectrum), length // 2)[1:]
+    confidence = round(share * min(abs(skew) / _CLEARLY_SKEWED, 1), 2)
+    if confidence < _USABLE:
+        return _with_polarity(scan, None, progress)
+    detector = Detector(response, -(length // 2 - 1) / rate, rate, confidence=confidence)
+    return detector, f"The detector's phase is found from {rough(low, 'Hz')} to {rough(high, 'Hz')}"
