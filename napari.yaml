@@ -67,6 +67,9 @@ contributions:
     - id: napari-pai.sample_body
       title: A body in water
       python_name: napari_pai.plugin.samples:body
+    - id: napari-pai.sample_band_limited
+      title: A body through detectors of 1 to 6 MHz
+      python_name: napari_pai.plugin.samples:band_limited
     - id: napari-pai.sample_oximetry
       title: An artery and a vein at six wavelengths
       python_name: napari_pai.plugin.samples:oximetry
@@ -149,6 +152,9 @@ contributions:
     - command: napari-pai.sample_body
       key: body
       display_name: A body in water
+    - command: napari-pai.sample_band_limited
+      key: band-limited
+      display_name: A body through detectors of 1 to 6 MHz
     - command: napari-pai.sample_oximetry
       key: oximetry
       display_name: An artery and a vein at six wavelengths

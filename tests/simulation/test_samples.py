@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from exact import MM, error
+from organs import Case
 from scipy import special
 
 import napari_pai as pai
@@ -12,6 +13,7 @@ BOUNDS = {
     "bessel-ring": 0.0005,
     "sphere-balls": 0.001,
     "oximetry": 0.2,  # Noise and uneven pulses.
+    "band-limited": 0.65,  # Noise, and the lowest frequencies are lost.
     "body": 0.07,  # Straight rays leave out its refraction.
     # Arcs, lines, planes and finite stacks miss some directions, whatever the direct method.
     "half-ring": 0.56,
@@ -41,3 +43,10 @@ def test_a_samples_waves_arrive_when_they_should():
         lag = distances - travel
         exact += lag * special.ndtr((radius - np.abs(lag)) / (0.3 * MM)) / (2 * distances)
     assert error(scan.signals, exact) < 2e-3
+
+
+def test_the_band_limited_sample_needs_its_detector():
+    scan, truth = pai.sample("band-limited")
+    case = Case(scan, truth.grid, truth.data)
+    assert case.detail_error(pai.reconstruct(scan)) < 0.15
+    assert case.detail_error(pai.reconstruct(scan, correct_detector=False)) > 0.6

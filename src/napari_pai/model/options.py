@@ -22,6 +22,7 @@ SampleName = Literal[
     "bessel-ring",
     "body",
     "oximetry",
+    "band-limited",
     "five-spheres",
     "cylinder-vessels",
     "plane-vessels",

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import scipy
 
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.axes import WAVELENGTH
+from napari_pai.model.detector import Detector
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.circle_stack import CircleStack
@@ -45,6 +47,7 @@ class _Made:
     tissue: Tissue | None = None
     wavelengths: tuple[float, ...] = ()
     pulse_energies: tuple[float, ...] = ()
+    detector: Detector | None = None
 
     def image(self, name: str, unit: str = "") -> Image:
         values = {WAVELENGTH: self.wavelengths} if self.wavelengths else {}
@@ -182,6 +185,34 @@ def _oximetry() -> _Made:
     )
 
 
+def _band_limited() -> _Made:
+    """A body with organs and vessels, through a causal band of 1 to 6 MHz and with 1% noise."""
+    grid, rate = Grid.centered((241, 241), 0.08 * MM), 40e6
+    arc = Ring(20 * MM, -np.pi / 4, 1.5 * np.pi / 255)
+    # The body and its organs, as x, y and radius in mm, and height.
+    discs = [(0, 0, 7.5, 0.2), (-3.2, 2.2, 2.3, 0.3), (3.4, 2.4, 1.7, 0.4), (0.6, -3.4, 2, 0.2)]
+    phantom = [
+        sources.Sources(np.array([[x, y]]) * MM, np.array([height]), 0.12 * MM, radius * MM)
+        for x, y, radius, height in discs
+    ]
+    # The golden angle spreads the vessels, which are cut across, evenly.
+    for first, width in enumerate((0.09 * MM, 0.14 * MM, 0.22 * MM), 1):
+        numbers = np.arange(first, 25, 3)
+        places = 1.35 * MM * np.sqrt(numbers) * np.exp(2.4j * numbers)
+        phantom.append(sources.Sources(np.c_[places.real, places.imag], np.full(8, 0.7), width))
+    band = scipy.signal.butter(2, (1e6, 6e6), "band", fs=rate, output="sos")
+    response = scipy.signal.sosfilt(band, np.eye(1, 256)[0])
+
+    def signals() -> np.ndarray:
+        pressure = sources.signals(phantom, arc, (256,), np.arange(900) * _SPEED / rate)
+        clean = scipy.signal.sosfilt(band, pressure)
+        noise = np.random.default_rng(0).standard_normal(clean.shape)
+        return clean + 0.01 * np.abs(clean).max() * noise
+
+    truth = sources.picture(phantom, grid)
+    return _Made(signals, arc, rate, truth, grid, detector=Detector(response, 0.0, rate))
+
+
 SAMPLES: dict[str, Callable[[], _Made]] = {
     "ring-vessels": _ring_vessels,
     "two-cylinders": _two_cylinders,
@@ -191,6 +222,7 @@ SAMPLES: dict[str, Callable[[], _Made]] = {
     "bessel-ring": _bessel_ring,
     "body": _body,
     "oximetry": _oximetry,
+    "band-limited": _band_limited,
     "five-spheres": _five_spheres,
     "cylinder-vessels": _cylinder_vessels,
     "plane-vessels": _plane_vessels,
@@ -205,8 +237,9 @@ def sample(name: SampleName | str) -> tuple[Scan, Image]:
     ----------
     name : str
         In 2D, "ring-vessels", "two-cylinders", "half-ring", "bessel-ring", "disc", "shepp-logan",
-        "body", whose scan has its tissue, or "oximetry", at six wavelengths. In 3D, "five-spheres",
-        "cylinder-vessels", "plane-vessels" or "sphere-balls".
+        "body", whose scan has its tissue, "band-limited", whose scan has its detector, or
+        "oximetry", at six wavelengths. In 3D, "five-spheres", "cylinder-vessels", "plane-vessels"
+        or "sphere-balls".
 
     Returns
     -------
@@ -236,6 +269,7 @@ def sample(name: SampleName | str) -> tuple[Scan, Image]:
         made.sound_speed,
         metadata=metadata,
         tissue=made.tissue,
+        detector=made.detector,
     )
     return scan, made.image(f"{name} truth", ARBITRARY)
 
