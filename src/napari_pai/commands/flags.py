@@ -7,7 +7,7 @@ from typing import Any
 
 from napari_pai.io.listing import expanded
 from napari_pai.io.read import with_setup
-from napari_pai.io.setup_file import OVERRIDES, named_file
+from napari_pai.io.setup_file import OVERRIDES, named_files
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
@@ -65,11 +65,7 @@ def overrides_of(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def side_files(arguments: argparse.Namespace, overrides: Mapping[str, Any]) -> list[str]:
-    return [
-        name
-        for name in (overrides.get("positions"), named_file("tissue", overrides), arguments.setup)
-        if name
-    ]
+    return [*map(str, named_files(overrides)), *filter(None, [arguments.setup])]
 
 
 def files_of(words: Iterable[str]) -> list[str]:

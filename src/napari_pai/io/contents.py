@@ -212,6 +212,14 @@ def check_limit(what: str, value: int, limit: int) -> None:
         raise InputError(f"{what} is past the limit of {limit:,}. {cure}")
 
 
+def without_flag(response: Any) -> tuple[float, ...]:
+    """iThera marks a response by adding 1000 to its first sample, and copies of it keep that."""
+    values = np.ravel(response).tolist()
+    if len(values) > 1 and abs(values[0] - 1000) <= max(map(abs, values[1:])) < 100:
+        values[0] -= 1000
+    return tuple(values)
+
+
 def as_rows(values: np.ndarray, counts: tuple[int, ...] | None) -> np.ndarray | None:
     """A table of positions with one row a detector, whichever way round it was saved."""
     for rows in (values, values.T) if values.ndim == 2 else ():

@@ -18,9 +18,11 @@ from napari_pai.io.infer.series import as_series
 from napari_pai.io.infer.several import as_detectors, as_traces, require_alike
 from napari_pai.io.infer.wavelengths import assign_wavelengths
 from napari_pai.io.opening import has_layout, image_levels, open_file
-from napari_pai.io.setup_file import OVERRIDES, load_setup, named_file
+from napari_pai.io.response_file import with_response
+from napari_pai.io.setup_file import OVERRIDES, load_setup, named_files
 from napari_pai.io.side_files import places_from
 from napari_pai.io.tissue_file import overridden_tissue
+from napari_pai.model.detector import superseded
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.table import GEOMETRY_SETTINGS
@@ -54,6 +56,9 @@ def read(
     element_width: float | None = None,
     center_frequency: float | None = None,
     bandwidth: float | None = None,
+    impulse_response: np.ndarray | Sequence[float] | str | Path | None = None,
+    response_t0: float | None = None,
+    response_rate: float | None = None,
 ) -> Scan:
     """Read a scan. Every keyword is optional, and overrides the file.
 
@@ -89,6 +94,12 @@ def read(
     element_width, center_frequency, bandwidth : float
         The `width` and the band of the scan's `Detector`. Each replaces that part of a stored one,
         and a width or centre frequency of 0 removes it.
+    impulse_response : array or path
+        In place of that band, or of a stored response: (time,) or (detector, time), which keeps its
+        gain. A file's is scaled to a peak gain of 1, unless napari-pai saved it. "FILE:VARIABLE"
+        chooses among a file's variables.
+    response_t0, response_rate : float
+        As for `Detector`. They override the times in the response's file.
 
     Returns
     -------
@@ -123,6 +134,8 @@ def with_setup(overrides: Overrides, setup: str | Path | None) -> dict[str, Any]
     """The set-up file's values, overridden by those of `overrides` that are set."""
     given = {name: value for name, value in overrides.items() if value is not None}
     stored = {} if setup is None else load_setup(setup)
+    for name in superseded(given):
+        stored.pop(name, None)
     if "tissue" in given:
         for setting in TISSUE_SETTINGS:
             stored.pop(setting.name, None)
@@ -145,9 +158,7 @@ class Opened:
 
 
 def open_scan(given: PathOrPaths, overrides: Overrides) -> Opened:
-    positions = overrides.get("positions")
-    beside = [Path(positions)] if isinstance(positions, str | Path) else []
-    files, notes = gather(as_paths(given), has_layout(overrides), beside)
+    files, notes = gather(as_paths(given), has_layout(overrides), named_files(overrides))
     if len(files) == 1:
         return Opened(files, [open_file(files[0], overrides)], notes)
     opened, traces = [], []
@@ -194,7 +205,7 @@ def read_draft(
 ) -> Draft:
     """Read as much of a scan as its files and `overrides` tell. `loads_small` is as in `draft`."""
     positions, name = overrides.get("positions"), scan_name(as_paths(given))
-    opened = opened or open_scan(given, overrides)
+    opened, beside = opened or open_scan(given, overrides), named_files(overrides)
     overrides = {**overrides, "positions": None if positions is None else places_from(positions)}
     if len(opened.contents) == 1:
         with reading(as_paths(given)[0]):
@@ -203,14 +214,22 @@ def read_draft(
         found = as_series(opened.files, _drafts(opened, name, overrides), overrides)
     if not found.missing:
         found.facts["tissue"] = overridden_tissue(found.facts.get("tissue"), overrides)
+        _take_response(found, overrides)
         assign_wavelengths(found, overrides.get("wavelengths"))
     sources = [*opened.files, *(path for contents in opened.contents for path in contents.files)]
-    sources += [Path(positions)] if isinstance(positions, str | Path) else []
-    sources += [Path(outline)] if (outline := named_file("tissue", overrides)) else []
     found.add_notes(opened.notes)
-    names = tuple(str(path.absolute()) for path in sources)
+    names = tuple(str(path.absolute()) for path in (*sources, *beside))
     found.metadata = dataclasses.replace(found.metadata, sources=names)
     return found
+
+
+def _take_response(found: Draft, overrides: Overrides) -> None:
+    assert found.geometry is not None
+    count = math.prod(found.signals.shape[-1 - len(found.geometry.detector_axes) : -1])
+    own, rate = found.facts.get("detector"), found.facts["sampling_rate"]
+    detector, notes = with_response(own, overrides, found.layout or count, rate)
+    found.facts["detector"] = detector or own
+    found.add_notes(notes)
 
 
 def _drafts(opened: Opened, name: str, overrides: Overrides) -> list[Draft]:

@@ -52,6 +52,10 @@ def scan_record(scan: Scan) -> dict[str, Any]:
     return _record("scan", notes, shape=scan.signals.shape, **facts)
 
 
+def response_record(detector: Detector) -> dict[str, Any]:
+    return _record("response", (), detector=detector)
+
+
 def _record(kind: str, notes: Iterable[Note], /, **fields: Any) -> dict[str, Any]:
     # Notes stay plain text where they stand, for other programs' sake.
     about = {
@@ -96,7 +100,7 @@ def image_from(record: Mapping[str, Any], data: Array) -> Image:
     if isinstance(settings.get("geometry"), dict):
         settings["geometry"] = _geometry_from(settings["geometry"])
     if record["format_version"] >= 3 and isinstance(settings.get("detector"), dict):
-        settings["detector"] = _detector_from(settings["detector"])
+        settings["detector"] = detector_from(settings["detector"])
     for name in settings.keys() & {"notes", "preprocessing"}:
         if isinstance(stored[name], list) and all(isinstance(text, str) for text in stored[name]):
             settings[name] = _notes_from(record, stored[name])
@@ -142,7 +146,7 @@ def scan_facts(record: Mapping[str, Any]) -> dict[str, Any]:
         "shape": shape_of(record),
         "geometry": _geometry_from(record.get("geometry")),
         "tissue": None if record["tissue"] is None else _tissue_from(record),
-        "detector": _detector_from(record.get("detector")),
+        "detector": detector_from(record.get("detector")),
         "grid": record.get("grid") and grid_in(record["grid"]),
         "coordinates": {
             name: _listed(coordinates, name, int | float | str) for name in coordinates
@@ -173,7 +177,7 @@ def _geometry_from(stored: Any) -> Geometry:
     return kind(**values)
 
 
-def _detector_from(stored: Any) -> Detector | None:
+def detector_from(stored: Any) -> Detector | None:
     if stored is None:
         return None
     if _typed("detector", stored, dict).keys() - {one.name for one in dataclasses.fields(Detector)}:

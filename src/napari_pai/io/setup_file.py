@@ -11,7 +11,7 @@ from napari_pai.io.contents import Overrides, check_limit
 from napari_pai.io.damage import reading
 from napari_pai.io.formats.decoding import decode
 from napari_pai.io.record import require_version
-from napari_pai.model.detector import DETECTOR_SETTINGS
+from napari_pai.model.detector import DETECTOR_SETTINGS, RESPONSE_SETTINGS
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.table import GEOMETRY, GEOMETRY_SETTINGS
 from napari_pai.model.scan import SCAN_SETTINGS
@@ -66,11 +66,13 @@ OVERRIDES = {
         *GEOMETRY_SETTINGS,
         *SCAN_SETTINGS,
         *DETECTOR_SETTINGS,
+        *RESPONSE_SETTINGS,
         WAVELENGTHS,
         *FILE_SETTINGS,
         *TISSUE_SETTINGS,
     )
 }
+_FILES = ("positions", "tissue", "impulse_response")
 _MOST_BYTES = 2**20
 # Earlier releases read all set-ups but those with a tissue or detector, whose keys they refuse.
 _VERSION = 1
@@ -107,9 +109,22 @@ def load_setup(path: str | Path) -> dict[str, Any]:
 def named_file(name: str, overrides: Overrides) -> str | None:
     """The override `name`, if it is the name of another file."""
     value = overrides.get(name)
-    if name not in ("positions", "tissue") or not isinstance(value, str | Path):
+    if name not in _FILES or not isinstance(value, str | Path):
         return None
     return None if name == "tissue" and value in (FROM_MAP, NO_TISSUE) else str(value)
+
+
+def named_files(overrides: Overrides) -> list[Path]:
+    """The files that `overrides` read beside the scan's own."""
+    return [response_path(file)[0] for name in _FILES if (file := named_file(name, overrides))]
+
+
+def response_path(given: str | Path) -> tuple[Path, str | None]:
+    """The two parts of FILE:VARIABLE. A drive's letter is no file."""
+    file, _, variable = str(given).rpartition(":")
+    if file and not Path(given).exists() and Path(file).exists() and Path(file).suffix:
+        return Path(file), variable.replace("\\", "/")
+    return Path(given), None
 
 
 def save_setup(overrides: Overrides, path: str | Path) -> None:

@@ -43,10 +43,44 @@ CORRECT_DETECTOR = Setting(
     default=True,
     title="undo the detector",
 )
+BEAD_DIAMETER = Setting(
+    "bead_diameter",
+    float,
+    "If the scan is of one small bead, its diameter. The whole response is then found.",
+    unit="m",
+    minimum=0,
+)
 DETECTOR_SETTINGS = (ELEMENT_WIDTH, CENTER_FREQUENCY, BANDWIDTH)
+RESPONSE_SETTINGS = (
+    Setting(
+        "impulse_response",
+        str,
+        "A file with the detectors' impulse response, as one trace or a trace for each. "
+        "FILE:VARIABLE chooses among several.",
+    ),
+    Setting(
+        "response_t0",
+        float,
+        "The time of that response's first sample: 0 if it is causal. Default: the file's, or else "
+        "its largest sample is time zero.",
+        unit="s",
+        minimum=-1,
+        maximum=1,
+        title="response start",
+    ),
+    Setting(
+        "response_rate",
+        float,
+        "That response's sampling rate. Default: the file's, or else the scan's.",
+        unit="Hz",
+        minimum=0,
+        maximum=1e12,
+    ),
+)
 # Stored scans of every release have this among their steps, the first with no setting beside it.
 DECONVOLVED = "deconvolved the impulse response"
 _NO_RESPONSE = {"impulse_response": None, "response_t0": None, "response_rate": None}
+RESPONSE_NAMES = (*_NO_RESPONSE, "center_frequency", "bandwidth")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,13 +136,16 @@ class Detector:
         if self.impulse_response is not None:
             if center:
                 raise InputError(
-                    "impulse_response and center_frequency both describe the band. Give only one."
+                    f"{keyword('impulse_response')} and {keyword('center_frequency')} both "
+                    "describe the band. Give only one."
                 )
             checked["impulse_response"] = _checked_response(self.impulse_response)
         for name, check in (("response_t0", finite), ("response_rate", positive)):
             if (value := getattr(self, name)) is not None:
                 if self.impulse_response is None:
-                    raise InputError(f"{name} describes impulse_response. Give that too.")
+                    raise InputError(
+                        f"{keyword(name)} describes {keyword('impulse_response')}. Give that too."
+                    )
                 checked[name] = check(name, value)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -160,7 +197,8 @@ class Detector:
         if self.impulse_response is None or self.response_t0 is not None:
             return ()
         text = "The impulse response's largest sample is taken as time zero."
-        return (Note(f"{text} Give response_t0 to change that.", "convention", "response_t0"),)
+        cure = f"Give {keyword('response_t0')} to change that."
+        return (Note(f"{text} {cure}", "convention", "response_t0"),)
 
     def _arguments(self) -> dict[str, Any]:
         return {one.name: getattr(self, one.name) for one in dataclasses.fields(self)}
@@ -201,17 +239,36 @@ class Detector:
 IDEAL = Detector()
 
 
-def overridden_detector(detector: Detector | None, overrides: Mapping[str, Any]) -> Detector | None:
-    """Each of the `DETECTOR_SETTINGS` that is given replaces its part, and 0 removes that."""
+def detector_changes(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of `Detector.replace` by which each setting that is given replaces its part.
+
+    A width or centre frequency of 0 removes that. A response is an array, or another `Detector`.
+    """
     changes: dict[str, Any] = {}
     if (width := overrides.get("element_width")) is not None:
         changes["width"] = ELEMENT_WIDTH.check(width)
     if (center := overrides.get("center_frequency")) is not None:
         changes |= {**_NO_RESPONSE, "center_frequency": center}
         changes |= {} if center else {"bandwidth": None}
-    if overrides.get("bandwidth") is not None and center != 0:
-        changes["bandwidth"] = overrides["bandwidth"]
-    if not changes:
+    if (response := overrides.get("impulse_response")) is not None:
+        other = response if isinstance(response, Detector) else Detector(response)
+        changes |= {name: getattr(other, name) for name in (*RESPONSE_NAMES, "confidence")}
+        changes |= {"center_frequency": center} if center else {}  # For `Detector` to refuse.
+    for name in ("response_t0", "response_rate", *(["bandwidth"] if center != 0 else [])):
+        if overrides.get(name) is not None:
+            changes[name] = overrides[name]
+    return changes
+
+
+def superseded(overrides: Mapping[str, Any]) -> tuple[str, ...]:
+    """The settings of an earlier response that do not carry over to the one in `overrides`."""
+    if overrides.get("impulse_response") is not None:
+        return RESPONSE_NAMES
+    return () if overrides.get("center_frequency") is None else tuple(_NO_RESPONSE)
+
+
+def overridden_detector(detector: Detector | None, overrides: Mapping[str, Any]) -> Detector | None:
+    if not (changes := detector_changes(overrides)):
         return detector
     changed = (detector or IDEAL).replace(**changes)
     return None if changed == IDEAL else changed

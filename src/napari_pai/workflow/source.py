@@ -1,5 +1,7 @@
 """Where a scan comes from."""
 
+import dataclasses
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,11 +9,13 @@ from typing import Any
 
 from napari_pai.io.gathering import scan_name
 from napari_pai.io.read import read_draft
+from napari_pai.io.response_file import with_response
 from napari_pai.io.setup_file import FILE_SETTINGS, WAVELENGTHS
 from napari_pai.io.tissue_file import overridden_tissue
-from napari_pai.model.detector import overridden_detector
+from napari_pai.model.detector import superseded
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.table import build_geometry
+from napari_pai.model.notes import still_standing
 from napari_pai.model.scan import SCAN_SETTINGS, Scan
 from napari_pai.model.tissue import FROM_MAP
 from napari_pai.model.wording import keyword
@@ -66,7 +70,12 @@ def adjusted(scan: Scan, changes: Mapping[str, Any]) -> Scan:
         facts["geometry"] = geometry
     if (tissue := overridden_tissue(scan.tissue, changes)) is not scan.tissue:
         facts["tissue"] = tissue
-    if (detector := overridden_detector(scan.detector, changes)) is not scan.detector:
+    count = math.prod(scan.signals.shape[len(scan.leading_shape) : -1])
+    detector, notes = with_response(scan.detector, changes, count, scan.sampling_rate)
+    if detector is not scan.detector:
+        given = [name for name, value in changes.items() if value is not None]
+        kept = still_standing(scan.metadata.notes, [*facts, *given, *superseded(changes)])
+        facts["metadata"] = dataclasses.replace(scan.metadata, notes=(*kept, *notes))
         facts["detector"] = detector
     return scan.replace(**facts) if facts else scan
 

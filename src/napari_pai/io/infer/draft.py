@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 
 from napari_pai.io import names
-from napari_pai.io.contents import ArraySource, Clock, Contents, Facts, Overrides, load
+from napari_pai.io.contents import (
+    ArraySource,
+    Clock,
+    Contents,
+    Facts,
+    Overrides,
+    load,
+    without_flag,
+)
 from napari_pai.io.damage import Damaged
 from napari_pai.io.infer.axes import (
     choose_detector_axis,
@@ -43,9 +51,16 @@ from napari_pai.io.infer.waves import LIKE_2D, has_2d_tails
 from napari_pai.io.lazy_arrays import as_array, is_one_chunk
 from napari_pai.model.arrays import Array, is_lazy, require_finite
 from napari_pai.model.axes import WAVELENGTH, Coordinates, usual_names
-from napari_pai.model.detector import IDEAL, file_detector, overridden_detector
+from napari_pai.model.detector import (
+    DETECTOR_SETTINGS,
+    IDEAL,
+    file_detector,
+    overridden_detector,
+    superseded,
+)
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.geometry.layout import DetectorMapping
 from napari_pai.model.geometry.table import build_geometry
 from napari_pai.model.metadata import Metadata
 from napari_pai.model.notes import Note, as_notes, still_standing
@@ -76,6 +91,7 @@ class Draft:
     metadata: Metadata
     coordinates: Coordinates
     new_notes: tuple[Note, ...] = ()
+    layout: DetectorMapping | None = None
 
     @property
     def missing(self) -> list[str]:
@@ -140,6 +156,7 @@ def draft(
         signals = signals.reshape(*own["raster"], -1)
 
     image_axes, grid = (own.get("image_axes", ()), own.get("grid")) if from_file else ((), None)
+    layout = None
     if positions is not None:
         layout = layout_of(positions, signals.shape[-2], facts, own)
         signals, image_axes = layout.arrange(signals), layout.axes[::-1]
@@ -178,8 +195,12 @@ def draft(
 
     metadata = _metadata(own, finder, signals.shape[: -1 - detector_axes])
     stored = own.get("detector") or file_detector(metadata)
-    facts["detector"] = overridden_detector(stored, overrides) or (stored and IDEAL)
+    # A response that is given needs the number of detectors, so here it only clears the way.
+    parts = {one.name: overrides.get(one.name) for one in DETECTOR_SETTINGS}
+    parts |= {} if overrides.get("impulse_response") is None else {"center_frequency": 0}
+    facts["detector"] = overridden_detector(stored, parts) or (file_detector(metadata) and IDEAL)
     settled = {name for name, value in overrides.items() if value is not None}
+    settled |= set(superseded(overrides))
     notes = [*still_standing(as_notes(contents.notes), settled), *finder.notes, *defaults(facts)]
     notes += rate_conflicts(own, overrides)
     if geometry is not None and geometry.ndim == 3:
@@ -196,7 +217,7 @@ def draft(
         notes=still_standing(own.get("notes", ()), settled),
     )
     coordinates = own.get("coordinates", {})
-    found = Draft(variable, time_axis, signals, geometry, facts, metadata, coordinates)
+    found = Draft(variable, time_axis, signals, geometry, facts, metadata, coordinates, (), layout)
     found.add_notes(notes)
     return found
 
@@ -266,13 +287,6 @@ def _metadata(own: Facts, finder: Finder, leading: tuple[int, ...]) -> Metadata:
         wavelengths=wavelengths,
         unit=own.get("unit", ARBITRARY),
         steps=tuple(own.get("steps", ())),
-        impulse_response=() if response is None else _without_flag(np.ravel(response).tolist()),
+        impulse_response=() if response is None else without_flag(response),
         pulse_energies=tuple(np.ravel(energies).tolist()),
     )
-
-
-def _without_flag(response: list[float]) -> tuple[float, ...]:
-    """iThera marks a response by adding 1000 to its first sample, and copies of it keep that."""
-    if len(response) > 1 and abs(response[0] - 1000) <= max(map(abs, response[1:])) < 100:
-        response[0] -= 1000
-    return tuple(response)
