@@ -12,33 +12,29 @@ from typing import Any
 
 from napari_pai.analysis.display import DISPLAY
 from napari_pai.analysis.figures import check_figure_name, write_figure
-from napari_pai.calibration.autofocus import find_focus
-from napari_pai.calibration.search import PARAMETERS
-from napari_pai.calibration.tissue import find_tissue_quietly
 from napari_pai.cleaning.steps import STEPS
-from napari_pai.commands import flags, outputs, spectra
+from napari_pai.commands import finding, flags, outputs, spectra
 from napari_pai.commands.printing import complain, say
 from napari_pai.commands.terminal import progress_bar, tell, with_flags
 from napari_pai.execution.run import as_lazy
 from napari_pai.io.opening import image_levels
 from napari_pai.io.overwriting import check_no_input
-from napari_pai.io.setup_file import check_setup_target, save_setup
+from napari_pai.io.setup_file import check_setup_target
 from napari_pai.io.write import write
 from napari_pai.methods.table import ALL_SETTINGS, METHODS, fitting
 from napari_pai.model.arrays import is_lazy
-from napari_pai.model.deferred import Progress
+from napari_pai.model.detector import CORRECT_DETECTOR
 from napari_pai.model.errors import FAULTS, InputError, explained
 from napari_pai.model.geometry.row import ELEMENT_WIDTH
 from napari_pai.model.scan import Scan, one_frame
 from napari_pai.model.settings import whole_numbers
-from napari_pai.model.tissue import TISSUE_SETTINGS, Tissue, with_settings
+from napari_pai.model.tissue import TISSUE_SETTINGS
 from napari_pai.model.units import parse
-from napari_pai.model.wording import keyword
 from napari_pai.numerics.dispatch import use_kernels
 from napari_pai.planning.decisions import PLAN_SETTINGS
 from napari_pai.workflow.oximetry import with_energies
 from napari_pai.workflow.recipe import NOTHING_UNASKED, Recipe
-from napari_pai.workflow.source import Source, adjusted
+from napari_pai.workflow.source import Source
 
 _CONNECT_SECONDS = 10
 # So many images are held in memory until they are written.
@@ -75,32 +71,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="How to reconstruct. Default: the best that fits.",
     )
-    add(
-        "--autofocus",
-        nargs="?",
-        const="sound_speed",
-        type=lambda name: name.replace("-", "_"),
-        choices=tuple(PARAMETERS),
-        help="Find this value from the signals first. Alone, it finds the sound speed.",
-    )
-    add(
-        "--bounds",
-        metavar="LOW,HIGH",
-        help="Where --autofocus looks, with units, such as 1400m/s,1600m/s.",
-    )
-    add(
-        "--find-tissue",
-        action="store_true",
-        help="Find a body's outline and its sound speed in each scan, and correct for them.",
-    )
+    finding.add_arguments(parser)
     index = flags.checked(partial(whole_numbers, "frame"))
     add("--frame", type=index, metavar="N,N", help="Only this frame and wavelength, from 0.")
     add(
         "--save-setup",
         metavar="TOML",
-        help="Keep the overrides, and what was found, for --setup. An outline is saved beside it.",
+        help="Keep the overrides, and what was found, for --setup. An outline or a response is "
+        "saved beside it.",
     )
-    flags.add_settings(parser, [DISPLAY])
+    flags.add_settings(parser, [CORRECT_DETECTOR, DISPLAY])
     flags.add_overrides(parser)
     flags.add_grid(parser)
     spectra.add_arguments(parser)
@@ -128,14 +108,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     files, overrides = flags.files_of(arguments.files), flags.overrides_of(arguments)
-    arguments.bounds = _bounds(arguments)
-    if arguments.find_tissue and arguments.autofocus not in (None, "tissue_speed"):
-        raise InputError(
-            "A tissue found at a wrong speed, delay or radius takes up that fault, and misleads "
-            "--autofocus. Run that alone first, then give its result beside --find-tissue."
-        )
-    if arguments.find_tissue and arguments.tissue:
-        raise InputError("--find-tissue and --tissue both give the outline. Leave one out.")
+    finding.check(arguments)
     # These wait for the outline that is to be found.
     later = {s.name: overrides.pop(s.name, None) for s in TISSUE_SETTINGS if arguments.find_tissue}
     sources = [Source(file, overrides) for file in files]
@@ -163,10 +136,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.save_setup and used:
         _check_setup(arguments, inputs, targets)
         target, found = next(iter(used.items()))
-        if isinstance(found.get("tissue"), Tissue):
-            write(found["tissue"], _outline_of(arguments))
-            found["tissue"] = _outline_of(arguments)
-        save_setup({**overrides, **found}, arguments.save_setup)
+        finding.save(arguments, overrides, found)
         say(f"Saved the set-up of {target} as {arguments.save_setup}.")
     if len(sources) > 1:
         listed = f" Failed: {', '.join(failed)}" if failed else ""
@@ -199,13 +169,7 @@ def _check_setup(arguments: argparse.Namespace, inputs: list[str], results: list
     # A set-up that we saved may be brought up to date, since all its values carry over.
     check_no_input(path, [name for name in inputs if name != arguments.setup])
     outputs.check_may_replace(path, arguments.overwrite)
-    if arguments.find_tissue:
-        others = [*arguments.files, *results]
-        outputs.check_free(_outline_of(arguments), "image", others, arguments.overwrite)
-
-
-def _outline_of(arguments: argparse.Namespace) -> Path:
-    return Path(arguments.save_setup).with_suffix(".tissue.ome.tif")
+    finding.check_side_files(arguments, [*arguments.files, *results])
 
 
 def _one(
@@ -220,7 +184,6 @@ def _one(
 ) -> dict[str, Any]:
     """Reconstruct one of so many `scans`, and return what was found from its signals."""
     started = time.perf_counter()
-    found: dict[str, Any] = {}
     for path in filter(None, (target, figure)):
         outputs.check_free(path, "image", inputs, arguments.overwrite)
     scan = source.open(loads_small=True)
@@ -231,13 +194,7 @@ def _one(
         scan = scan.replace(signals=as_lazy(scan.signals))
     recipe = with_energies(_recipe(arguments), scan) if analysis.unmixing else _recipe(arguments)
     with use_kernels(not _is_small(scan, scans, arguments)), progress_bar() as progress:
-        cleaned = recipe.cleaned(scan)
-        if arguments.find_tissue:
-            found["tissue"] = with_settings(find_tissue_quietly(cleaned, progress), tissue_settings)
-            cleaned = adjusted(cleaned, found)
-        if arguments.autofocus:
-            found |= _focus(cleaned, arguments, progress)
-            cleaned = adjusted(cleaned, found)
+        cleaned, found = finding.find(recipe.cleaned(scan), arguments, tissue_settings, progress)
         resources = {"memory_limit": arguments.memory_limit, "scratch": arguments.scratch}
         if arguments.frame is not None:
             cleaned = one_frame(cleaned, arguments.frame)
@@ -263,7 +220,7 @@ def _one(
 
 
 def _is_small(scan: Scan, scans: int, arguments: argparse.Namespace) -> bool:
-    if arguments.autofocus or arguments.find_tissue or arguments.scheduler:
+    if finding.is_asked(arguments) or arguments.scheduler:
         return False
     if scans * math.prod(scan.signals.shape) > _FEW_SAMPLES or scan.geometry.ndim == 3:
         return False
@@ -278,30 +235,9 @@ def _recipe(arguments: argparse.Namespace) -> Recipe:
     return Recipe(
         steps=steps,
         method=arguments.method,
-        options=flags.given(arguments, (*ALL_SETTINGS, ELEMENT_WIDTH)),
+        options=flags.given(arguments, (*ALL_SETTINGS, ELEMENT_WIDTH, CORRECT_DETECTOR)),
         display=DISPLAY.check(arguments.display),
     )
-
-
-def _bounds(arguments: argparse.Namespace) -> tuple[float, float] | None:
-    if arguments.bounds is None:
-        return None
-    if not arguments.autofocus:
-        raise InputError("--bounds is the range of --autofocus. Give that too.")
-    if len(ends := arguments.bounds.split(",")) != 2:
-        raise InputError(f"--bounds is {arguments.bounds!r}. Give two values with a comma between.")
-    low, high = sorted(parse(end, PARAMETERS[arguments.autofocus]) for end in ends)
-    return low, high
-
-
-def _focus(scan: Scan, arguments: argparse.Namespace, progress: Progress) -> dict[str, Any]:
-    focus = find_focus(scan, parameter := arguments.autofocus, arguments.bounds, progress)
-    if focus.doubt:
-        raise InputError(
-            f"{focus.doubt.marked} Or give {keyword(parameter)} instead of --autofocus."
-        )
-    say(f"Autofocus: {focus}.")
-    return {parameter: focus.best}
 
 
 def _cluster(address: str | None) -> AbstractContextManager[Any]:

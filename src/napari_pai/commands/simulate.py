@@ -16,15 +16,18 @@ from napari_pai.io.damage import reading
 from napari_pai.io.gathering import scan_name
 from napari_pai.io.infer.variables import listed_variables, tables_in
 from napari_pai.io.opening import image_levels, open_file
+from napari_pai.io.response_file import with_response
+from napari_pai.io.setup_file import named_files
 from napari_pai.io.tissue_file import overridden_tissue
 from napari_pai.io.write import write, writer_for, writing_notes
-from napari_pai.model.errors import InputError, InputWarning
+from napari_pai.model.detector import CENTER_FREQUENCY, RESPONSE_SETTINGS
+from napari_pai.model.errors import InputError, InputWarning, one_per_axis
 from napari_pai.model.geometry.table import GEOMETRY, GEOMETRY_SETTINGS
 from napari_pai.model.image import Image
 from napari_pai.model.tissue import TISSUE, TISSUE_SETTINGS
 from napari_pai.simulation.samples import SAMPLES, phantom_image
 from napari_pai.simulation.simulate import SETTINGS
-from napari_pai.workflow.simulating import simulate
+from napari_pai.workflow.simulating import enough_detectors, simulate
 from napari_pai.workflow.source import SAMPLE_PREFIX
 from napari_pai.workflow.staging import DETECTORS, PIXEL_SIZE, placed, scanner_around
 
@@ -40,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     scanner.add_argument(
         GEOMETRY.flag, required=True, type=str.lower, choices=GEOMETRY.choices, help=GEOMETRY.help
     )
-    flags.add_settings(scanner, [*GEOMETRY_SETTINGS, DETECTORS, *SETTINGS])
+    flags.add_settings(scanner, [*GEOMETRY_SETTINGS, DETECTORS, *SETTINGS, *RESPONSE_SETTINGS])
     outline = dataclasses.replace(
         TISSUE, help="A file with the outline of a body round the object."
     )
@@ -50,20 +53,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     target = Path(arguments.output)
     writer_for(target, "scan")
-    outputs.check_free(target, "scan", [arguments.source], arguments.overwrite)
+    response = flags.given(arguments, [*RESPONSE_SETTINGS, CENTER_FREQUENCY])
+    outputs.check_free(
+        target, "scan", [arguments.source, *named_files(response)], arguments.overwrite
+    )
     image = _object(arguments)
     tissue = overridden_tissue(None, flags.given(arguments, TISSUE_SETTINGS))
     given = flags.given(arguments, [GEOMETRY, *GEOMETRY_SETTINGS, DETECTORS])
-    scanner, options = scanner_around(image.grid, given), flags.given(arguments, SETTINGS)
+    (geometry, counts), options = (
+        scanner_around(image.grid, given),
+        flags.given(arguments, SETTINGS),
+    )
+    counts = counts or enough_detectors(geometry, image.grid)
+    count = math.prod(one_per_axis("detectors", counts, len(geometry.detector_axes)))
+    detector, notes = with_response(None, response, count, arguments.sampling_rate)
     # The notes say what the warnings would.
     with (
         progress_bar() as progress,
         warnings.catch_warnings(action="ignore", category=InputWarning),
     ):
-        scan = simulate(image, *scanner, tissue=tissue, progress=progress, **options)
+        scan = simulate(
+            image, geometry, counts, tissue=tissue, detector=detector, progress=progress, **options
+        )
         outputs.check_may_replace(target, arguments.overwrite)
         write(scan, target, progress=progress)
-    tell([*scan.metadata.notes, *writing_notes(scan, target)])
+    tell([*notes, *scan.metadata.notes, *writing_notes(scan, target)])
     say(f"Wrote {target}: signals of shape {scan.signals.shape} on a {scan.geometry}.")
     return 0
 

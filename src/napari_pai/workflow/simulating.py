@@ -118,7 +118,7 @@ def simulate(
     if values.dtype.kind not in "fiub" or not np.isfinite(values).all():
         raise InputError("The object has values that are not real, finite numbers. Replace them.")
     if detectors is None:
-        detectors = geometry.detector_count or _enough_detectors(geometry, grid)
+        detectors = geometry.detector_count or enough_detectors(geometry, grid)
     blank = blank_scan(geometry, grid, detectors, working_dtype(values), used, tissue, detector)
     leading, dtype = values.shape[: -grid.ndim], blank.signals.dtype
     shape = (*leading, *blank.signals.shape)
@@ -152,7 +152,7 @@ def simulate(
     return blank.replace(signals=signals, metadata=metadata, coordinates=image.coordinates)
 
 
-def _enough_detectors(geometry: Geometry, grid: Grid) -> tuple[int, ...]:
+def enough_detectors(geometry: Geometry, grid: Grid) -> tuple[int, ...]:
     # The counts are not known yet. They would only set the step of a ring that is turned.
     upright, rotation = own_axes(geometry, (4,) * len(geometry.detector_axes))
     if rotation is None:
