@@ -17,16 +17,19 @@ from napari_pai.execution.exchange import with_frame
 from napari_pai.execution.memory import available_memory, require_memory
 from napari_pai.execution.run import as_lazy, loaded
 from napari_pai.methods.fourier_bessel.coefficients import BesselCoefficients
+from napari_pai.methods.table import METHODS
 from napari_pai.methods.two_stage.means import circular_means
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.axes import name_frame
 from napari_pai.model.deferred import Progress
+from napari_pai.model.detector import Detector
 from napari_pai.model.image import Image, settings_with
 from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan, image_axes, one_frame
 from napari_pai.model.tissue import Tissue
 from napari_pai.plugin.layers import Shown, ready_to_slice
-from napari_pai.workflow.recipe import Recipe, index_after_cleaning
+from napari_pai.workflow.calibrating import find_detector_quietly
+from napari_pai.workflow.recipe import Recipe, before_cleaning, index_after_cleaning
 from napari_pai.workflow.source import adjusted
 
 # napari computes a lazy slice on the GUI thread, so a slower one is done in advance.
@@ -41,14 +44,15 @@ class Cleaner:
         self._frame: tuple[Any, Scan] | None = None
 
     def scan(self, raw: Scan, recipe: Recipe) -> Scan:
-        key = raw, recipe.changes.get("t0"), recipe.steps
+        early = {"t0": recipe.changes.get("t0"), **before_cleaning(recipe.changes, recipe.steps)}
+        key = raw, early, recipe.steps
         if self._scan is None or self._scan[0] != key:
             is_large = raw.leading_shape or raw.geometry.ndim == 3
             # Only what is in view is then cleaned.
             lazy = raw.replace(signals=as_lazy(raw.signals)) if is_large else raw
-            cleaned = Recipe({"t0": key[1]}, recipe.steps).cleaned(lazy)
+            cleaned = Recipe(early, recipe.steps).cleaned(lazy)
             self._scan, self._frame = (key, cleaned), None
-        return adjusted(self._scan[1], recipe.changes)
+        return _adjusted(self._scan[1], recipe)
 
     def frame(self, raw: Scan, recipe: Recipe, index: tuple[int, ...]) -> Scan:
         """One frame, in memory."""
@@ -57,7 +61,12 @@ class Cleaner:
         if self._frame is None or self._frame[0] != index:
             frame = one_frame(self._scan[1], index)
             self._frame = index, frame.replace(signals=np.asarray(frame.signals))
-        return adjusted(self._frame[1], recipe.changes)
+        return _adjusted(self._frame[1], recipe)
+
+
+def _adjusted(cleaned: Scan, recipe: Recipe) -> Scan:
+    undone = before_cleaning(recipe.changes, recipe.steps)
+    return adjusted(cleaned, {**recipe.changes, **dict.fromkeys(undone)})
 
 
 @dataclasses.dataclass
@@ -74,6 +83,10 @@ class Request:
 
     def tissue(self, progress: Progress) -> Tissue:
         return find_tissue_quietly(one_frame(*self._cleaned()), progress)
+
+    def detector(self, bead: float | None, progress: Progress) -> tuple[Detector, list[Note]]:
+        """From the first frame, as a script or the command would find it."""
+        return find_detector_quietly(self._cleaned()[0], bead, progress)
 
     def intermediate(self, progress: Progress) -> Shown:
         """The step between one frame's signals and its image, for a method in `INTERMEDIATES`."""
@@ -173,7 +186,9 @@ def _means(scan: Scan, recipe: Recipe) -> Image:
 
 
 def _coefficients(scan: Scan, recipe: Recipe) -> Image:
-    return BesselCoefficients.from_scan(scan, recipe.grid, **recipe.options).magnitudes()
+    own = {one.name for one in METHODS[recipe.method].settings}
+    options = {name: value for name, value in recipe.options.items() if name in own}
+    return BesselCoefficients.from_scan(scan, recipe.grid, **options).magnitudes()
 
 
 INTERMEDIATES: dict[str, tuple[str, Callable[[Scan, Recipe], Image]]] = {

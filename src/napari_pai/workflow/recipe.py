@@ -9,6 +9,7 @@ import numpy as np
 from napari_pai.analysis.display import DISPLAY, for_display
 from napari_pai.cleaning.preprocess import preprocess_quietly
 from napari_pai.execution.run import Resources
+from napari_pai.model.detector import RESPONSE_NAMES
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
 from napari_pai.model.scan import Scan, leading_names, one_frame
@@ -29,8 +30,8 @@ class Recipe:
     Attributes
     ----------
     changes : mapping
-        Facts that replace the scan's own: sound_speed, t0, waves, radius, or a tissue and its
-        settings.
+        Facts that replace the scan's own: sound_speed, t0, waves, radius, or a tissue, a
+        detector's response and their settings.
     steps : mapping or None
         The keywords of `preprocess`; None leaves it out.
     display : str
@@ -42,6 +43,9 @@ class Recipe:
         leaves out the slower checks.
     outline : str or None
         For a script, where a `Tissue` among the changes is from: a file's name, or `FOUND`.
+    response : str, float or None
+        Likewise for a `Detector` as the "impulse_response": a file's name, or if it was found, the
+        bead's diameter, with 0 for none.
     """
 
     changes: Mapping[str, Any] = field(default_factory=dict)
@@ -53,6 +57,7 @@ class Recipe:
     frame: Mapping[str, int] | None = None
     examines: bool = field(default=True, compare=False)
     outline: str | None = field(default=None, compare=False)
+    response: str | float | None = field(default=None, compare=False)
 
     def cleaned(self, scan: Scan) -> Scan:
         scan = adjusted(scan, self.changes)
@@ -73,6 +78,12 @@ class Recipe:
             cleaned = one_frame(cleaned, tuple(self.frame.values()))
         image = apply_quietly(plan or self.plan(cleaned), cleaned, Resources(**resources), callback)
         return for_display(image, DISPLAY.check(self.display))
+
+
+def before_cleaning(changes: Mapping[str, Any], steps: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Those of `changes` that `steps` use up: a response that they undo."""
+    names = RESPONSE_NAMES if steps and steps.get("deconvolve") else ()
+    return {name: changes[name] for name in names if name in changes}
 
 
 def index_after_cleaning(raw: Scan, cleaned: Scan, index: tuple[int, ...]) -> tuple[int, ...]:

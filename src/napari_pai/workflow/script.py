@@ -1,6 +1,7 @@
 """A recipe as the Python, and as the command, that repeat it."""
 
 import dataclasses
+import functools
 import os
 import shlex
 import subprocess
@@ -9,9 +10,16 @@ from keyword import iskeyword
 from typing import Any
 
 from napari_pai.cleaning.steps import STEPS
+from napari_pai.io.response_file import SUFFIX
 from napari_pai.io.setup_file import OVERRIDES
 from napari_pai.methods.table import METHODS
-from napari_pai.model.detector import DETECTOR_SETTINGS, overridden_detector
+from napari_pai.model.detector import (
+    CORRECT_DETECTOR,
+    RESPONSE_NAMES,
+    Detector,
+    detector_changes,
+    superseded,
+)
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.table import GEOMETRY_SETTINGS, build_geometry
 from napari_pai.model.settings import Setting, whole_numbers
@@ -25,6 +33,8 @@ from napari_pai.workflow.source import Source
 
 _GEOMETRY_NAMES = tuple(setting.name for setting in GEOMETRY_SETTINGS)
 _UNSAVED, _TABLE = "tissue.ome.tif", "regions.csv"
+_UNSAVED_RESPONSE = f"detector{SUFFIX}"
+_DETECTOR_NAMES = ("element_width", *RESPONSE_NAMES)
 
 
 def as_script(source: Source | str, recipe: Recipe, ending: str) -> str:
@@ -36,6 +46,8 @@ def as_script(source: Source | str, recipe: Recipe, ending: str) -> str:
 
 
 def with_command(python: str, command: str) -> str:
+    if f" {_UNSAVED_RESPONSE}" in command:
+        command = f"First save the detector's response as {_UNSAVED_RESPONSE}.\n{command}"
     comment = "".join(f"# {line}\n" for line in command.splitlines())
     return f"{python}\n\n# The same as a command:\n{comment}"
 
@@ -43,28 +55,38 @@ def with_command(python: str, command: str) -> str:
 def as_python(source: Source | str, recipe: Recipe) -> str:
     """`source` may also be a Python expression that gives the scan."""
     lines = ["import napari_pai as pai", ""]
-    changes = _set(recipe.changes)
+    changes, is_found = _set(recipe.changes), isinstance(recipe.response, float)
+    if is_found:
+        changes.pop("impulse_response", None)
     if isinstance(source, str):
         lines.append(f"scan = {source}")
     elif source.sample_name is not None:
         lines.append(f"scan, truth = pai.sample({source.sample_name!r})")
         changes = _overridden(source.overrides, changes)
     else:
-        keywords, later = _read_keywords(_set(source.overrides))
+        if isinstance(recipe.response, str):
+            changes["impulse_response"] = recipe.response
+        # What a file is given is said once, in reading it.
+        names = () if "impulse_response" in changes and not recipe.response else _DETECTOR_NAMES
+        early = {name: changes.pop(name) for name in names if name in changes}
+        keywords, later = _read_keywords(_overridden(source.overrides, early))
         lines.append(f"scan = {_call('pai.read', [repr(source.location)], keywords)}")
         changes = _overridden(later, changes)
     tissue = {s.name: changes.pop(s.name) for s in TISSUE_SETTINGS if s.name in changes}
-    # Only a sample's detector is left to set here, and it has none of its own.
-    detector = {s.name: changes.pop(s.name, None) for s in DETECTOR_SETTINGS}
+    detector = tuple((name, changes.pop(name)) for name in _DETECTOR_NAMES if name in changes)
     facts = {name: repr(value) for name, value in changes.items() if name not in _GEOMETRY_NAMES}
-    if given := overridden_detector(None, detector):
-        facts["detector"] = f"pai.{given!r}"
+    if detector:
+        lines.append("detector = scan.detector or pai.Detector()")
+        facts["detector"] = _detector_code(detector)
     if lengths := {name: repr(changes[name]) for name in changes if name in _GEOMETRY_NAMES}:
         facts["geometry"] = _call("scan.geometry.replace", [], lengths)
     if facts:
         lines.append(f"scan = {_call('scan.replace', [], facts)}")
     if recipe.steps is not None:
         lines.append(f"scan = {_call('pai.preprocess', ['scan'], _reprs(recipe.steps))}")
+    if is_found:
+        bead = _reprs({"bead_diameter": recipe.response or None})
+        lines.append(f"scan = scan.replace(detector={_call('pai.find_detector', ['scan'], bead)})")
     lines += _tissue_lines(tissue, recipe.outline)
     if recipe.frame:
         is_plain = all(name.isidentifier() and not iskeyword(name) for name in recipe.frame)
@@ -78,6 +100,15 @@ def as_python(source: Source | str, recipe: Recipe) -> str:
     if recipe.display != "pressure":
         lines.append(f"image = pai.for_display(image, {recipe.display!r})")
     return "\n".join(lines)
+
+
+@functools.lru_cache(maxsize=1)  # Printing a response for each detector would slow a drag down.
+def _detector_code(settings: tuple[tuple[str, Any], ...]) -> str:
+    """A response that no file's reading gives is written out."""
+    changes = detector_changes(dict(settings))
+    if changes.get("impulse_response") is not None:
+        changes["impulse_response"] = changes["impulse_response"].tolist()
+    return _call("detector.replace", [], {name: repr(value) for name, value in changes.items()})
 
 
 def _tissue_lines(changes: Mapping[str, Any], outline: str | None) -> list[str]:
@@ -133,8 +164,13 @@ def as_command(source: Source, recipe: Recipe, output: str, more: Iterable[str] 
     if isinstance(overrides.get("tissue"), Tissue):
         overrides["tissue"] = None if recipe.outline == FOUND else recipe.outline or _UNSAVED
         words += ["--find-tissue"] if recipe.outline == FOUND else []
+    if isinstance(recipe.response, float):
+        overrides = {name: v for name, v in overrides.items() if name not in RESPONSE_NAMES}
+        words += ["--find-detector", *([exact(recipe.response, "m")] if recipe.response else [])]
+    elif isinstance(overrides.get("impulse_response"), Detector):
+        overrides["impulse_response"] = recipe.response or _UNSAVED_RESPONSE
     words += _flags(OVERRIDES.values(), overrides | _set(recipe.options))
-    words += _flags(SIGNAL_SETTINGS, recipe.options)
+    words += _flags((CORRECT_DETECTOR, *SIGNAL_SETTINGS), recipe.options)
     words += ["--no-preprocess"] if recipe.steps is None else _flags(STEPS, recipe.steps)
     if recipe.frame:
         words += ["--frame", ",".join(map(str, recipe.frame.values()))]
@@ -182,9 +218,9 @@ def _read_keywords(overrides: dict[str, Any]) -> tuple[dict[str, str], dict[str,
 
 
 def _overridden(overrides: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Another tissue comes with its own speed and attenuation."""
+    """Another tissue comes with its own speed and attenuation, and a response with its times."""
     gone = {setting.name: None for setting in TISSUE_SETTINGS if changes.get("tissue")}
-    return _set({**overrides, **gone, **_set(changes)})
+    return _set({**overrides, **gone, **dict.fromkeys(superseded(changes)), **_set(changes)})
 
 
 def _set(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,6 @@ from napari_pai.methods.choice import offered_methods
 from napari_pai.methods.table import METHODS
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.errors import InputError
-from napari_pai.model.geometry.row import ELEMENT_WIDTH
 from napari_pai.model.grid import Grid
 from napari_pai.model.scan import Scan
 from napari_pai.planning.advice import advise
@@ -40,7 +39,7 @@ class Controls:
         }
         self.plan = Form(PLAN_SETTINGS)
         self.method, self.display = Menu(self._methods, name="method"), Field(DISPLAY)
-        self.element_width = Form([ELEMENT_WIDTH], {"element_width": "points"})
+        self.detector = focus.detector.options
         self.clean = CheckBox(value=True, text="clean signals")
         self.clean.tooltip = "Remove offset, drift, the trigger spike and bad channels, if found."
         self.method.changed.connect(self._show_method)
@@ -60,7 +59,7 @@ class Controls:
                 callback()
 
         self.focus.on_edit(edited)
-        for form in (self.field, *self.forms.values(), self.plan, self.element_width):
+        for form in (self.field, *self.forms.values(), self.plan, self.detector):
             form.on_edit(edited)
         for widget in (self.method, self.display.widget, self.clean):
             widget.changed.connect(edited)
@@ -75,11 +74,6 @@ class Controls:
             self.follow_tuning()
             self.field.fill_in(self._first_grid(origin) or usual_grid(place(scan)))
             self.clean.visible = origin.steps is None
-            acquisition = place(scan).acquisition
-            self.element_width.fill({})
-            self.element_width.fields["element_width"].hint(acquisition.detector.width or "points")
-            has_rows = acquisition.geometry.row(acquisition.detector_shape) is not None
-            self.element_width.visible = has_rows
             self._offer_methods(origin)
 
     def _offer_methods(self, origin: Origin, keeps_choice: bool = False) -> None:
@@ -102,11 +96,15 @@ class Controls:
                 self._offer_methods(self._origin, keeps_choice=True)
 
     def follow_tuning(self, *_: object) -> None:
-        if self._origin and (tuning := tuning_of(self._origin)) != self.focus.tuning():
-            with self.filling:
-                self.focus.tune(tuning)
-                if self._tissue_kind is not None:
-                    self._offer_methods(self._origin, keeps_choice=True)
+        if self._origin is None:
+            return
+        with suppress(InputError):  # A bad value that was typed makes way.
+            if tuning_of(self._origin) == self.focus.tuning():
+                return
+        with self.filling:
+            self.focus.tune(tuning_of(self._origin))
+            if self._tissue_kind is not None:
+                self._offer_methods(self._origin, keeps_choice=True)
 
     def take(self, origin: Origin, recipe: Recipe) -> None:
         """Show what made a result."""
@@ -116,7 +114,7 @@ class Controls:
                 Tuning(recipe.changes, {cut: steps.get(cut) for cut in self.focus.band()})
             )
             self._offer_methods(origin, keeps_choice=True)
-            self.element_width.fill(recipe.options)
+            self.detector.fill(recipe.options)
             self.plan.fill(recipe.options)
             if recipe.method in self._names:
                 self.method.value = recipe.method
@@ -138,7 +136,7 @@ class Controls:
             own = unasked if origin.steps is None else origin.steps
             steps = {name: value for name, value in {**own, **band}.items() if value is not None}
         grid = grid or self.field.grid(self.scan(origin), self._first_grid(origin))
-        forms = self.forms[self.method.value], self.plan, self.element_width
+        forms = self.forms[self.method.value], self.plan, self.detector
         return Recipe(
             changes=changes,
             steps=steps,
@@ -146,7 +144,8 @@ class Controls:
             options={name: value for form in forms for name, value in form.values().items()},
             grid=grid,
             display=self.display.value,
-            outline=self.focus.tissue.source(self.focus.own_changes()),
+            outline=self.focus.tissue.source(self.focus.without_tissue()),
+            response=self.focus.detector.source((self.focus.own_changes(), steps)),
         )
 
     def scan(self, origin: Origin) -> Scan:

@@ -141,6 +141,7 @@ class Form(Container):
         super().__init__(label="")
         self.extend(field.widget for field in fields)
         self.margins = (0, 0, 0, 0)
+        self.native.layout().setSpacing(4)
         self.fields = {field.setting.name: field for field in fields}
         self._unused: set[str] = set()
         for field in fields:

@@ -10,6 +10,7 @@ from napari_pai.io.setup_file import OVERRIDES
 from napari_pai.model.scan import SOUND_SPEED, T0, WAVES, Scan
 from napari_pai.model.units import SHOWN
 from napari_pai.plugin.tuning import Tuning
+from napari_pai.plugin.widgets.detector_panel import DetectorPanel
 from napari_pai.plugin.widgets.fields import Field, Menu
 from napari_pai.plugin.widgets.note_labels import NoteLabels
 from napari_pai.plugin.widgets.parts import Dial, button_for, column, row
@@ -27,7 +28,7 @@ class FocusPanel:
     def __init__(
         self, autofocus: Callable[[], None], note_labels: NoteLabels, tissue: TissuePanel
     ) -> None:
-        self.tissue = tissue
+        self.tissue, self.detector = tissue, DetectorPanel()
         cuts = [dataclasses.replace(s, help=f"{s.help} 0 is off.") for s in (LOW_CUT, HIGH_CUT)]
         settings = (SOUND_SPEED, OVERRIDES["radius"], T0, *cuts)
         self.dials = {s.name: Dial(s) for s in settings}
@@ -60,10 +61,12 @@ class FocusPanel:
         for field in self._fields().values():
             field.widget.changed.connect(callback)
         self.tissue.on_edit(callback)
+        self.detector.on_edit(callback)
 
     def fill_in(self, scan: Scan, steps: dict[str, Any]) -> None:
         self._scan = scan
         self._own_band = {name: steps.get(name) or None for name in ("low_cut", "high_cut")}
+        self.detector.fill_in(scan)
         self.tissue.fill_in(scan)
         self.parameter.reset_choices()
         self.plot.visible = False
@@ -79,8 +82,11 @@ class FocusPanel:
             self.dials[name].reset(steps.get(name) or 0.0, (0.0, share * scan.sampling_rate))
 
     def changes(self) -> dict[str, Any]:
-        """The facts, and the tissue, that differ from the scan's own."""
-        return self.own_changes() | self.tissue.changes()
+        """The facts, the response and the tissue that differ from the scan's own."""
+        return self.without_tissue() | self.tissue.changes()
+
+    def without_tissue(self) -> dict[str, Any]:
+        return self.own_changes() | self.detector.changes()
 
     def own_changes(self) -> dict[str, Any]:
         fields = self._fields()
@@ -100,6 +106,7 @@ class FocusPanel:
         for name, field in self._fields().items():
             if name in values:
                 field.value = values[name]
+        self.detector.tune(tuning.changes)
         self.tissue.tune(tuning.changes)
 
     def band(self) -> dict[str, float | None]:

@@ -8,7 +8,7 @@ from magicgui.widgets import FileEdit
 
 from napari_pai.io.infer.draft import Draft
 from napari_pai.io.setup_file import OVERRIDES, WAVELENGTHS
-from napari_pai.model.detector import DETECTOR_SETTINGS, IDEAL
+from napari_pai.model.detector import DETECTOR_SETTINGS, IDEAL, RESPONSE_SETTINGS, superseded
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.table import GEOMETRY_SETTINGS, REGULAR
 from napari_pai.model.scan import SCAN_SETTINGS
@@ -37,8 +37,8 @@ class OverridesPanel:
         self._known: Geometry | None = None
         self._draft: Draft | None = None
         self._is_raw, self._is_filling = False, Flag()
-        # A set-up's tissue passes through. Its controls are in Reconstruct.
-        self._tissue: dict[str, Any] = {}
+        # A set-up's tissue and response pass through. Their controls are in Reconstruct.
+        self._passed: dict[str, Any] = {}
         self.variable = Menu(self._variable_choices, label="signals")
         self.time_axis = Menu(self._axis_choices, label="time axis")
         self.geometry = Menu(self._geometry_choices, label="geometry")
@@ -74,7 +74,10 @@ class OverridesPanel:
         else:
             del overrides["positions"]
         picked = {name: value for name, value in overrides.items() if value is not None}
-        return picked | self.form.values() | self._tissue
+        typed = self.form.values()
+        return (
+            picked | typed | {k: v for k, v in self._passed.items() if k not in superseded(typed)}
+        )
 
     def fill(self, overrides: Mapping[str, Any]) -> None:
         with self._is_filling:
@@ -89,9 +92,8 @@ class OverridesPanel:
                 _FROM_POSITIONS if "positions" in overrides else overrides.get("geometry")
             )
             self.form.fill(overrides)
-            self._tissue = {
-                s.name: overrides[s.name] for s in TISSUE_SETTINGS if s.name in overrides
-            }
+            passed = (*TISSUE_SETTINGS, *RESPONSE_SETTINGS)
+            self._passed = {s.name: overrides[s.name] for s in passed if s.name in overrides}
         self._edited()
 
     def show(self, inspection: Inspection) -> None:

@@ -79,10 +79,11 @@ class Fold(Container):
         self.is_open = False
         self.heading = button(title, f"Show or hide: {title.lower()}.", self.toggle)
         self.heading.native.setStyleSheet(
-            "text-align: left; background: transparent; padding: 2px;"
+            "text-align: left; background: transparent; padding: 1px 2px;"
         )
         super().__init__(widgets=[self.heading, body], labels=False)
         self.margins = (0, 0, 0, 0)
+        self.native.layout().setSpacing(4)
         self.set_open(False)
 
     def toggle(self) -> None:

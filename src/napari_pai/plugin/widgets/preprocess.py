@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,7 @@ from napari_pai.cleaning.steps import STEPS
 from napari_pai.execution.run import as_lazy
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.deferred import Progress
+from napari_pai.model.errors import InputError
 from napari_pai.model.scan import Scan
 from napari_pai.plugin import view
 from napari_pai.plugin.flag import Flag
@@ -22,12 +24,12 @@ from napari_pai.plugin.layers import LayerData
 from napari_pai.plugin.provenance import Origin
 from napari_pai.plugin.scan_layers import scan_layer_data
 from napari_pai.plugin.text import with_labels
-from napari_pai.plugin.tuning import tuning_of
+from napari_pai.plugin.tuning import retuned, tuning_of
 from napari_pai.plugin.widgets.base import ScanPanel
 from napari_pai.plugin.widgets.fields import Form
 from napari_pai.plugin.widgets.parts import Fold, action, button_for, column
 from napari_pai.plugin.widgets.plot import BLUE, GREY, Plot
-from napari_pai.workflow.recipe import index_after_cleaning
+from napari_pai.workflow.recipe import Recipe, before_cleaning, index_after_cleaning
 from napari_pai.workflow.source import adjusted
 
 _USUAL = ("baseline", "mute_before", "mute_after", "low_cut", "high_cut")
@@ -49,6 +51,7 @@ class PreprocessWidget(ScanPanel):
         self.trace, self.spectrum = Plot(), Plot()
         self.run_button = button_for(self.apply)
         self._is_filling = Flag()
+        self._has_use: dict[str, bool] = {}
         rows = column(self.layer, self.channel)
         plots = (self.trace, self.spectrum)
         self.lay_out(
@@ -58,23 +61,31 @@ class PreprocessWidget(ScanPanel):
         for form in (self.usual, self.more):
             form.on_edit(self.preview)
         self.start()
+        self.watch(retuned, self._offer)
 
     def fill_in(self, origin: Origin | None) -> None:
         self.trace.visible = self.spectrum.visible = False
         if origin is None:
             return
         scan, metadata = origin.raw, origin.raw.metadata
-        has_use = {
-            "deconvolve": bool(metadata.impulse_response),
+        self._has_use = {
             "correct_energy": bool(metadata.pulse_energies),
             "average": frame_count(scan) > 1,
         }
         with self._is_filling:
-            self.more.use_only(name for name in self.more.fields if has_use.get(name, True))
             for form in (self.usual, self.more):
                 form.fill(origin.steps or {})
             self.channel.max = math.prod(acquisition_of(scan).detector_shape) - 1
+        self._offer()
         self.preview()
+
+    def _offer(self, *_: Any) -> None:
+        """The steps that have a use, also with a response that Reconstruct has been given."""
+        with suppress(InputError):  # The preview tells of a bad value.
+            origin = self.origin()
+            detector = adjusted(origin.raw, tuning_of(origin).changes).detector
+            has_use = {**self._has_use, "deconvolve": bool(detector and detector.has_response)}
+            self.more.use_only(name for name in self.more.fields if has_use.get(name, True))
 
     def steps(self) -> dict[str, Any]:
         return self.usual.values() | self.more.values()
@@ -137,4 +148,5 @@ def _amplitudes(trace: np.ndarray) -> np.ndarray:
 
 
 def _cleaned_layer(origin: Origin, _: Progress) -> LayerData:
-    return scan_layer_data(preprocess_quietly(origin.raw, origin.steps or {}), origin, "cleaned")
+    recipe = Recipe(before_cleaning(tuning_of(origin).changes, origin.steps), origin.steps or {})
+    return scan_layer_data(recipe.cleaned(origin.raw), origin, "cleaned")

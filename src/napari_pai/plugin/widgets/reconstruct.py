@@ -10,6 +10,7 @@ from napari_pai.cleaning.steps import STEPS
 from napari_pai.methods.table import METHODS, choose
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.axes import WAVELENGTH
+from napari_pai.model.detector import RESPONSE_NAMES
 from napari_pai.model.errors import InputError
 from napari_pai.model.tissue import TISSUE_SETTINGS
 from napari_pai.plugin import view
@@ -23,6 +24,7 @@ from napari_pai.plugin.text import with_labels
 from napari_pai.plugin.tuning import retuned
 from napari_pai.plugin.widgets.base import ScanPanel
 from napari_pai.plugin.widgets.controls import Controls
+from napari_pai.plugin.widgets.detector_actions import DetectorActions
 from napari_pai.plugin.widgets.focus_panel import FocusPanel
 from napari_pai.plugin.widgets.jobs import Jobs
 from napari_pai.plugin.widgets.live import Live
@@ -60,7 +62,8 @@ class ReconstructWidget(ScanPanel):
         self.field, self.forms = controls.field, controls.forms
         self._jobs = Jobs(self.viewer, self.status, self._show_result)
         self.tissue = TissueActions(self, controls, self._jobs, self.reconstruct)
-        self.element_width = controls.element_width.fields["element_width"].widget
+        self.detector = DetectorActions(self, controls, self._jobs, self.reconstruct)
+        self.element_width = self.focus.detector.width
         self._live = Live(self, controls, self._jobs)
         self.method, self.display, self.clean = controls.method, controls.display, controls.clean
         self.sound_speed, self.live = self.focus.dials["sound_speed"].widget, self._live.box
@@ -71,14 +74,17 @@ class ReconstructWidget(ScanPanel):
         self.volume_button = button_for(self.show_volume)
         self.reopen_button = button_for(self.reopen)
         self.intermediate_button = button_for(self.show_intermediate)
+        self.saving.top.append(button_for(self.copy_script))
         self._lay_out()
         self.folds["Advice"].heading.changed.connect(self._advise)
+        self.folds["Detector"].heading.changed.connect(self._plot)
         self.field.on_edit(self._advise)
         self.method.changed.connect(self._offer_intermediate)
         self._offer_intermediate()
         self.watch(retuned, controls.follow_tuning)
         self.watch(retuned, self._edited)
         controls.on_edit(self._edited)
+        self.focus.detector.on_edit(self._plot)
         self.start()
         self.watch(self.viewer.layers.selection.events.active, self._follow_result)
         self.watch(self.viewer.layers.events.removed, self._result_removed)
@@ -93,7 +99,9 @@ class ReconstructWidget(ScanPanel):
         tissue, forms = [s.name for s in TISSUE_SETTINGS], self.forms.values()
         plan = self._controls.plan
         field = self.field, button_row(self.draw_detectors, self.zoom)
+        detector = ["detector", *self._controls.detector.fields, *RESPONSE_NAMES]
         self.folds = {
+            "Detector": fold("Detector", detector, self.detector.body),
             "Tissue": fold("Tissue", tissue, self.tissue.body, self.focus.tissue.body),
             "Focus": fold("Radius and band", ["radius", "low_cut", "high_cut"], self.focus.body),
             "Settings": fold(
@@ -101,7 +109,6 @@ class ReconstructWidget(ScanPanel):
                 [name for form in forms for name in form.fields],
                 *forms,
                 self.intermediate_button,
-                self._controls.element_width,
                 column(self.display.widget),
                 fold("Overrides of the plan", list(plan.fields), plan),
             ),
@@ -130,7 +137,6 @@ class ReconstructWidget(ScanPanel):
             ),
             self.saving.body,
             *self.folds.values(),
-            button_for(self.copy_script),
         )
 
     def fill_in(self, origin: Origin | None) -> None:
@@ -286,6 +292,7 @@ class ReconstructWidget(ScanPanel):
         origin = self.origin() if self.has_scan() else None
         self._notes.show(origin)
         self._notes.compare(origin)
+        self._plot()
         source = origin.source if origin else None
         is_file = isinstance(source, Source) and source.sample_name is None
         self.reopen_button.visible = is_file and bool(self.note_labels.others.value)
@@ -296,6 +303,10 @@ class ReconstructWidget(ScanPanel):
         origin = self.origin() if self.has_scan() else None
         is_live = origin and self.live.value and origin.raw.geometry.ndim == 2
         self._notes.compare(None if is_live and self.is_in_front else origin)
+
+    def _plot(self) -> None:
+        if self.folds["Detector"].is_open:
+            self.detector.draw()
 
     def _focused(self, layer: Any, focus: Focus) -> None:
         if layer is not self.layer.value:

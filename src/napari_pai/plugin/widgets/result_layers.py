@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_pai.model.detector import RESPONSE_NAMES
 from napari_pai.plugin import results, view
 from napari_pai.plugin.flag import Flag
 from napari_pai.plugin.layers import LayerData, Shown, image_layer_data, slider_labels
@@ -187,4 +188,6 @@ def _layer_data(result: Shown, made: Made | None) -> LayerData:
 
 def _kind(recipe: Recipe) -> tuple[Any, ...]:
     """What changes the size of an image's values by far."""
-    return recipe.method, recipe.display, recipe.changes.get("waves"), recipe.steps is None
+    changes = [recipe.changes.get(name) for name in ("waves", *RESPONSE_NAMES)]
+    is_corrected = recipe.options.get("correct_detector", True)
+    return recipe.method, recipe.display, changes, is_corrected, recipe.steps is None

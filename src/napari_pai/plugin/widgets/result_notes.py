@@ -38,9 +38,10 @@ class ResultNotes:
             notes = (*cleaning, *as_notes(settings["notes"]))
         elif origin is not None:
             notes = still_standing(origin.raw.metadata.notes, self._controls.focus.own_changes())
-        self._note_labels.show(
-            n for n in notes if n.is_warning or n.is_guess or n.kind == "automatic"
-        )
+        shown = [n for n in notes if n.is_warning or n.is_guess or n.kind == "automatic"]
+        with suppress(InputError):  # Reconstructing tells of a bad value.
+            shown[:0] = self._controls.focus.detector.notes()
+        self._note_labels.show(shown)
         self.pin.enabled = layer is not None
         with self.pin.changed.blocked():
             self.pin.value = layer is not None and bool(layer.metadata.get(PINNED))

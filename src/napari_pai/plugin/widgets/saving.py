@@ -15,7 +15,7 @@ from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.plugin.layers import frame_at, image_in
 from napari_pai.plugin.provenance import made_of, scan_behind
-from napari_pai.plugin.widgets.parts import action, button_row, column
+from napari_pai.plugin.widgets.parts import action, button_row, column, row
 from napari_pai.plugin.widgets.status import Status
 from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import COMPANION
@@ -43,7 +43,9 @@ class Saving:
         self._folder = Path()
         self.status = Status()
         self.buttons = button_row(self.save, self.export)
-        self.body = column(self.buttons, self.status, labels=False)
+        self.top = row(self.buttons)
+        self.top.native.layout().setStretch(0, 2)
+        self.body = column(self.top, self.status, labels=False)
 
     @action("Save…", "Write the image with its scale and settings.")
     def save(self) -> None:

@@ -52,7 +52,7 @@ class TissueActions:
     @action("Find tissue", "Find the body's outline and its speed, from this frame.")
     def find(self) -> None:
         request = self._jobs.request(origin := self._panel.origin(), self._controls.recipe(origin))
-        source = FOUND, self._controls.focus.own_changes()
+        source = FOUND, self._controls.focus.without_tissue()
         done = partial(self._take, self._panel.chosen(), source)
         self.status.run("Finding the tissue", request.tissue, done)
 
