@@ -18,6 +18,7 @@ import napari  # noqa: E402
 import scipy.io  # noqa: E402
 from figures import error, panels, save  # noqa: E402
 from qtpy.QtTest import QTest  # noqa: E402
+from qtpy.QtWidgets import QScrollArea  # noqa: E402
 
 import napari_pai as pai  # noqa: E402
 from napari_pai.plugin import PLUGIN, view  # noqa: E402
@@ -60,6 +61,16 @@ def in_the_viewer():
     shoot(viewer, "viewer")
 
     shoot(reconstruct("five-spheres")[0], "five-spheres")
+
+
+def detector():
+    viewer, widget = reconstruct("band-limited")
+    widget.folds["Detector"].set_open(True)
+    widget.detector.draw()
+    finish(widget)
+    area = widget.native.findChild(QScrollArea)
+    area.ensureWidgetVisible(widget.folds["Detector"].native, 0, 0)
+    shoot(viewer, "detector")
 
 
 def inspecting():
@@ -131,5 +142,6 @@ if __name__ == "__main__":
     for paper in ("planar", "cylinder", "circular_detectors", "fourier_bessel"):
         runpy.run_module(paper)["main"](IMAGES, quick=False)
     in_the_viewer()
+    detector()
     inspecting()
     open_scan()
