@@ -1,5 +1,7 @@
 """Impulse responses from arrays and files."""
 
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pytest
@@ -154,3 +156,8 @@ def test_a_file_with_no_response_is_named(tmp_path, name, text):
     (tmp_path / name).write_text(text.replace("1, 2", "a"))
     with pytest.raises(pai.InputError, match=name):
         read(name)
+
+
+def test_a_response_of_version_3_opens():
+    detector = read(Path(__file__).parents[1] / "promises/version-3/lab.response.json").detector
+    assert detector == pai.Detector([0.2, -1.0, 0.7], -5e-8, 4e7, width=1e-4)
