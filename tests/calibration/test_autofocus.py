@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 import scans
+import scipy
 from exact import MM, Blob, line_positions, record, ring_positions
+from organs import arc, butterworth
 
 import napari_pai as pai
 from napari_pai.calibration import opposite, sharpness
@@ -125,3 +127,27 @@ def test_a_weak_peak_in_the_wrong_place_gives_way_with_a_doubt(monkeypatch):
     monkeypatch.setattr(opposite.OppositeViews, "__call__", misled)
     with pytest.warns(pai.InputWarning, match="two scores disagree.*1570"):
         assert pai.autofocus(living(1540)).best == pytest.approx(1500, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("seed", "far_edge", "unevenness"), [(0, 0.4, 0.1), (1, 0.5, 0.12), (6, 0.7, 0.25), (7, 1, 0.3)]
+)
+def test_discs_are_not_shrunk_to_points(seed, far_edge, unevenness):
+    """Their far edges are fainter, some views are late, and the detector turns the phase."""
+    random, angles = np.random.default_rng(seed), np.arange(192) * np.pi / 96
+    travel, timing = record(900, 0.04 * MM)
+    signals = 0
+    for center in np.array([(-1.5, 2), (2.5, -1)]) * MM:
+        late = scipy.ndimage.gaussian_filter1d(random.normal(size=192), 8, mode="wrap")
+        distances = np.linalg.norm(ring_positions(25 * MM, angles) - center, axis=1)
+        lags = (distances + unevenness * MM * late / late.std())[:, None] - travel
+        signals += lags * (abs(lags) < 1.2 * MM) * np.where(lags > 0, 1, far_edge)
+    signals = scipy.signal.hilbert(scipy.ndimage.gaussian_filter1d(signals, 2, order=2)).imag
+    scan = scans.noisy(pai.Scan(signals, pai.Ring(27 * MM), waves="3d", **timing), 0.05)
+    focus = pai.autofocus(scan, "radius", (22 * MM, 29 * MM))
+    assert (focus.best, focus.doubt) == (pytest.approx(25 * MM, rel=0.01), None)
+
+
+def test_a_known_responses_delay_is_not_taken_for_a_slower_speed():
+    scan = arc().through(np.r_[np.zeros(20), butterworth(1e6, 6e6, 40e6)])
+    assert pai.autofocus(scan.replace(sound_speed=1450)).best == pytest.approx(1500, abs=1.5)

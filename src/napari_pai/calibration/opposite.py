@@ -11,6 +11,7 @@ Summed along z, a cylinder or a stack of small circles is such a ring. For circl
 object, that sum divided by H₀(k·r_det) is real, and Σ (P/H₀)² takes the correlation's place.
 """
 
+import copy
 import math
 from typing import cast
 
@@ -30,6 +31,10 @@ from napari_pai.signal_stats.sampling import in_memory
 
 # The band, as kR. Longer waves carry drift; shorter ones are not needed, and tissue bends them.
 _LONGEST, _SHORTEST = 10.0, 500.0
+# Edges down to this share of the strongest are levelled. Fainter ones may be ringing.
+_FAINTEST = 0.07
+# Levelling loses what is below each trace's noise, so this share of the score goes without it.
+_PLAIN = 0.12
 
 
 def goes_round(geometry: Geometry, shape: tuple[int, ...]) -> bool:
@@ -41,7 +46,9 @@ def goes_round(geometry: Geometry, shape: tuple[int, ...]) -> bool:
 class OppositeViews(Score):
     """From 0 to 1. `at_best` is what it would be if only noise made the views differ.
 
-    With a `top` frequency, the band goes on to that.
+    With a `top` frequency, the band goes on to that. A disc's near edge also agrees with itself,
+    where a wrong value shrinks it to a point, and wins if the far edge is fainter. So a peak is
+    first sought with the edges levelled.
     """
 
     most_trials = 401
@@ -70,23 +77,17 @@ class OppositeViews(Score):
         phases = frequencies * delays.mean()
         band = (phases > _LONGEST) & ((phases < _SHORTEST) | (frequencies < math.tau * top))
         self._frequencies = frequencies[band]
-        spectra = scipy.fft.rfft(traces, length).conj().T[band]
         if np.count_nonzero(band) < 4:
             raise InputError("The record is too short or too coarse to focus. Check its units.")
-        pairs, power = (
-            _with_themselves(spectra) if geometry.encloses_object else _modes(spectra, geometry)
+        spectra = scipy.fft.rfft(traces, length)
+        phases = phases[band]
+        levelled = _weighted_pairs(
+            _levelled(spectra, band, length).conj().T[band], phases, geometry
+        )[0]
+        self._plain, self._powers, self.at_best = _weighted_pairs(
+            spectra.conj().T[band], phases, geometry
         )
-        typical = scipy.ndimage.gaussian_filter(power, np.array(power.shape) / 40 + 1) + 1e-100
-        # Modes that no object can fill show the noise within the band, whatever its colour.
-        noise = np.quantile(typical, 0.2)
-        weights = spectral_weights(typical, noise + 1e-4 * typical.max())
-        weights *= np.sin(np.pi * (np.arange(len(power)) + 0.5) / len(power))[:, None] ** 0.5
-        # Higher modes would come from beside the detectors.
-        weights *= np.arange(power.shape[1]) < 0.85 * phases[band, None]
-        weights[:, 1:] *= 2
-        self._pairs = pairs * weights / (np.sum(weights * power) + 1e-300)
-        self.at_best = max(1 - noise * np.sum(weights) / (np.sum(weights * power) + 1e-300), 0.0)
-        self._powers = np.sum(weights * power, axis=1) / (np.sum(weights * power) + 1e-300)
+        self._pairs = (1 - _PLAIN) * levelled + _PLAIN * self._plain
         # A thin object's 3D waves lead its 2D ones by an eighth of a turn.
         self._turn = 1j if geometry.ndim == 2 and search.scan.waves == "3d" else 1
         self.width = 1 / self._frequencies[-1]
@@ -94,12 +95,21 @@ class OppositeViews(Score):
     def __call__(self, trial: Trial) -> float:
         return float(abs(self._correlations(trial).sum()))
 
+    def finer(self, trial: Trial) -> "OppositeViews":
+        plain = copy.copy(self)
+        plain._pairs = self._plain
+        return plain
+
     def cross_spectrum(self, trial: Trial) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Frequencies in Hz, coherences with twice the detector's phase, and their variances."""
         powers = self._powers + 1e-300
         variances = np.sum(np.abs(self._pairs / powers[:, None]) ** 2, axis=1)
         coherences = np.conj(self._turn * self._correlations(trial)) / powers
-        return self._frequencies / math.tau, coherences, variances * (1 - abs(coherences) ** 2)
+        return (
+            self._frequencies / math.tau,
+            coherences,
+            variances * np.maximum(1 - abs(coherences) ** 2, 0),
+        )
 
     def _correlations(self, trial: Trial) -> np.ndarray:
         phases = self._frequencies * self.distance * trial.scale / trial.sound_speed
@@ -110,6 +120,35 @@ class OppositeViews(Score):
     def noise(self, height: float) -> float:
         """The standard error of a correlation. With random phases it is the pairs' norm."""
         return float(np.linalg.norm(self._pairs)) * (1 - height**2)
+
+
+def _weighted_pairs(
+    spectra: np.ndarray, phases: np.ndarray, geometry: Round
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """As shares of the whole power: the pairs, each frequency's power, and the sound's."""
+    pairs, power = (
+        _with_themselves(spectra) if geometry.encloses_object else _modes(spectra, geometry)
+    )
+    typical = scipy.ndimage.gaussian_filter(power, np.array(power.shape) / 40 + 1) + 1e-100
+    # Modes that no object can fill show the noise within the band, whatever its colour.
+    noise = np.quantile(typical, 0.2)
+    weights = spectral_weights(typical, noise + 1e-4 * typical.max())
+    weights *= np.sin(np.pi * (np.arange(len(power)) + 0.5) / len(power))[:, None] ** 0.5
+    # Higher modes would come from beside the detectors.
+    weights *= np.arange(power.shape[1]) < 0.85 * phases[:, None]
+    weights[:, 1:] *= 2
+    weights /= np.sum(weights * power) + 1e-100 * weights.max()
+    return pairs * weights, np.sum(weights * power, axis=1), max(1 - noise * weights.sum(), 0.0)
+
+
+def _levelled(spectra: np.ndarray, band: np.ndarray, length: int) -> np.ndarray:
+    """The spectra of the traces' `band`, whitened, with all that clears the noise about as loud."""
+    power = scipy.ndimage.gaussian_filter1d(np.mean(np.abs(spectra) ** 2, axis=0), 4) + 1e-100
+    gains = np.sqrt(spectral_weights(power, power.min() + 1e-4 * power[band].max())) * band
+    analytic = scipy.fft.ifft(spectra * gains, length)
+    sizes = np.abs(analytic)
+    floor = max(np.median(sizes), _FAINTEST * sizes.max(), 1e-100)
+    return scipy.fft.rfft(analytic.real / np.hypot(sizes, floor), length)
 
 
 def _modes(spectra: np.ndarray, geometry: Round) -> tuple[np.ndarray, np.ndarray]:

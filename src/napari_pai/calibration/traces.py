@@ -6,11 +6,14 @@ import math
 import numpy as np
 
 from napari_pai.calibration.search import Trial
-from napari_pai.model.acquisition import Acquisition, acquisition_of
+from napari_pai.execution.stage import as_working
+from napari_pai.model.acquisition import Acquisition, acquisition_of, frequency_response
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.points import Points
 from napari_pai.model.scan import Scan
+from napari_pai.numerics.filters import all_pass, apply_gain
 from napari_pai.numerics.time_axis import TimeAxis
+from napari_pai.signal_stats.sampling import in_memory
 from napari_pai.signal_stats.stats import SignalStats
 
 
@@ -50,6 +53,18 @@ class Subarray:
             moved = own.positions + (looks if self._geometry.looks_outward else -looks)
             own = dataclasses.replace(own, geometry=Points(moved))
         return dataclasses.replace(own, record=record, sound_speed=speed)
+
+
+def without_phase(scan: Scan) -> Scan:
+    """One frame with the phase of its detector undone, whose delay would pass for a wrong focus."""
+    acquisition = acquisition_of(scan)
+    if not acquisition.detector.has_response:
+        return scan
+    signals = as_working(in_memory(scan.signals), acquisition.record.dtype)
+    # An offset would otherwise ring at the record's ends.
+    signals = signals - signals.mean(axis=-1, keepdims=True)
+    signals = apply_gain(signals, all_pass(frequency_response(acquisition)))
+    return scan.replace(signals=signals, detector=None)
 
 
 def spectral_weights(power: np.ndarray, noise: float) -> np.ndarray:
