@@ -17,7 +17,6 @@ import scipy
 from napari_pai.calibration.search import Score, Search, Trial
 from napari_pai.calibration.traces import Subarray, spectral_weights
 from napari_pai.model.grid import Grid
-from napari_pai.numerics.filters import padded_length
 from napari_pai.numerics.threads import in_parallel
 from napari_pai.numerics.time_symmetry import mirror_products
 
@@ -28,7 +27,6 @@ _FIELD_POINTS = {2: 150**2, 3: 32**3}
 _MOST_DETECTORS = {2: 192, 3: 384}
 _PHASES = 32
 _FOCI = 12
-_RELATIVE_BAND = 0.2
 
 
 class _Symmetry:
@@ -86,39 +84,7 @@ class FieldSymmetry(Score):
     def noise(self, height: float) -> float:
         return 0.025 * height
 
-    def cross_spectrum(self, trial: Trial) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """As for `OppositeViews`, from the traces summed at the best focused objects."""
-        score = self.finer(trial)
-        while not score.is_finest:
-            score = score.finer(trial)
-        array, foci = self.symmetry.array, score.nearest_foci(trial)
-        acquisition = array.at(trial)
-        record, rate = acquisition.record, trial.sound_speed / acquisition.record.step
-        length = padded_length(record.samples)
-        spectra, turns = scipy.fft.rfft(array.traces, length), math.tau * scipy.fft.rfftfreq(length)
-        delays = (
-            scipy.spatial.distance.cdist(foci, acquisition.positions) - record.start
-        ) / record.step
-        sums = np.array(
-            [np.sum(spectra * np.exp(1j * turns * row[:, None]), axis=0) for row in delays]
-        )
-        # Each frequency is read over a few of its own periods, which leaves the neighbours out.
-        count = max(int(self.top / rate * length), 8)
-        centres = turns[1:count:4]
-        windows = np.exp(
-            -(((turns - centres[:, None]) / (_RELATIVE_BAND * centres[:, None])) ** 2) / 2
-        )
-        values = sums @ windows.T
-        squares = values**2 * (-1j if acquisition.waves == "2d" and foci.shape[1] == 2 else -1)
-        powers = np.sum(np.abs(squares), axis=0) + 1e-300
-        coherences = squares.sum(axis=0) / powers
-        return (
-            centres * rate / math.tau,
-            coherences,
-            np.sum(np.abs(squares / powers) ** 2, axis=0) * (1 - abs(coherences) ** 2),
-        )
-
-    def finer(self, trial: Trial) -> "_FociSymmetry":
+    def finer(self, trial: Trial) -> Score:
         """At the centres of the best focused objects."""
         values = self._weights * self.symmetry(trial, self._points)[0]
         peaks = (values == scipy.ndimage.maximum_filter(values, 5)) & (values >= values.max() / 3)
@@ -141,15 +107,15 @@ class _FociSymmetry(FieldSymmetry):
         self._stencil = np.array(list(np.ndindex((3,) * foci.shape[1]))) - 1.0
         self(trial)
 
-    def finer(self, trial: Trial) -> "_FociSymmetry":
-        return _FociSymmetry(self, self.nearest_foci(trial), trial)
+    def finer(self, trial: Trial) -> Score:
+        return _FociSymmetry(self, self._nearest_foci(trial), trial)
 
-    def nearest_foci(self, trial: Trial) -> np.ndarray:
+    def _nearest_foci(self, trial: Trial) -> np.ndarray:
         distances = {one: math.dist(astuple(one)[:3], astuple(trial)[:3]) for one in self._foci}
         return self._foci[min(distances, key=distances.__getitem__)]
 
     def __call__(self, trial: Trial) -> float:
-        foci = self.nearest_foci(trial)
+        foci = self._nearest_foci(trial)
         steps = np.full(len(foci), _PIXEL * trial.sound_speed / self.symmetry.band)
         finest, each = steps[0] / 20, np.arange(len(steps))
         for _ in range(16):

@@ -23,6 +23,7 @@ from napari_pai.planning.limits import (
     short_arc_notes,
     short_record_notes,
 )
+from napari_pai.planning.phase_check import phase_notes
 from napari_pai.planning.placement import Placement
 from napari_pai.planning.row_order import order_notes
 from napari_pai.planning.side import facing_forward, with_side
@@ -60,7 +61,7 @@ def choice_for(
     notes += tissue_notes(placement.acquisition, field.own, bends=method.bends)
     notes += [] if method.is_model_based else short_arc_notes(placement)
     if checks_order and placement.geometry.has_point_detectors:
-        notes += order_notes(placement)
+        notes += [*order_notes(placement), *phase_notes(placement)]
     if samples_every_wave(placement.acquisition) or placement.stats.band is None:
         return Choice(method, placement, field, tuple(notes))
     notes += offset_notes(placement)

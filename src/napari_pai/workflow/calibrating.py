@@ -4,17 +4,18 @@ import numpy as np
 import scipy
 
 from napari_pai.calibration.bead import bead_response
-from napari_pai.calibration.phase import Phase, phase_of
+from napari_pai.calibration.phase import Imager, Phase, phase_of
 from napari_pai.cleaning.preprocess import preprocess_quietly
 from napari_pai.execution.run import Resources
 from napari_pai.model.deferred import Progress
 from napari_pai.model.detector import Detector
 from napari_pai.model.errors import InputError, positive
+from napari_pai.model.grid import Grid
 from napari_pai.model.notes import Note, warn_of
 from napari_pai.model.scan import Scan, one_frame
 from napari_pai.model.units import rough
 from napari_pai.model.wording import in_python, keyword
-from napari_pai.numerics.filters import apply_gain, band_gain, padded_length
+from napari_pai.numerics.filters import apply_gain, padded_length
 from napari_pai.numerics.threads import core_count, use_threads
 from napari_pai.planning.field import checked_field
 from napari_pai.planning.fitting import fitted_grid
@@ -24,10 +25,9 @@ from napari_pai.signal_stats.sampling import in_memory
 from napari_pai.workflow.plan import apply_quietly
 from napari_pai.workflow.reconstruction import plan_for
 
-# Σx³ / Σ|x|³ of an image of noise, or of edges alone, stays below this.
-_CLEARLY_SKEWED = 0.15
+_MOST_PIXELS = {2: 512**2, 3: 72**3}
 # Below these confidences a result is warned of, and a phase is not used at all.
-_TRUSTED, _USABLE = 0.5, 0.2
+_TRUSTED, _USABLE = 0.5, 0.1
 
 
 def find_detector(
@@ -87,15 +87,16 @@ def find_detector_quietly(
                     f"{keyword('bead_diameter')} is {rough(bead_diameter, 'm')}, which is no small "
                     f"bead for this array. Check its unit{in_python('; Python takes metres')}."
                 )
-            if placement.stats.band is None:
+            if not placement.stats.sounding:
                 raise InputError("The signals hold only noise. Give a scan of the bead.")
             found, text = bead_response(own, bead_diameter, field), "The bead gives the response"
             cure = (
                 f"Scan the bead alone, and check {keyword('sound_speed')} and {keyword('waves')}."
             )
         else:
-            phase = phase_of(own, field, progress or (lambda *_: None))
-            found, text = _with_polarity(placement.scan, phase, progress)
+            report = progress or (lambda *_: None)
+            phase = phase_of(own, field, _imager(placement.scan, report), report)
+            found, text = _as_detector(own, phase)
             cure = "Compare the images with and without it, or calibrate on a bead."
     notes = [Note(f"{text}, with a confidence of {found.confidence:.2f}.", "inferred", "detector")]
     if (found.confidence or 0) < _TRUSTED:
@@ -103,28 +104,31 @@ def find_detector_quietly(
     return found.replace(width=width), notes
 
 
-def _with_polarity(
-    scan: Scan, phase: Phase | None, progress: Progress | None
-) -> tuple[Detector, str]:
-    """Absorbed light raises the pressure, so the right image is skewed upwards.
+def _imager(scan: Scan, progress: Progress) -> Imager:
+    """On the fitted grid, or on a sample of its places that is quick enough to make often."""
+    fitted = fitted_grid(place(scan))
+    stride = max(1.0, (fitted.size / _MOST_PIXELS[fitted.ndim]) ** (1 / fitted.ndim))
+    shape, spacing = np.ceil(np.divide(fitted.shape, stride)), np.multiply(fitted.spacing, stride)
+    grid = Grid.centered(shape.tolist(), tuple(spacing), fitted.center)
+    plan = plan_for(scan, "auto", grid, {}, checks_order=False)
 
-    The confidence is the share of the sound that lies in the band, less if that skew is weak.
-    """
-    if phase is None:
+    def image(gain: np.ndarray) -> np.ndarray:
+        filtered = scan.replace(signals=apply_gain(scan.signals.astype(np.float32), gain))
+        return apply_quietly(plan, filtered, Resources(progress=progress)).data
+
+    return image
+
+
+def _as_detector(scan: Scan, phase: Phase | None) -> tuple[Detector, str]:
+    if phase is None or phase.confidence < _USABLE:
         return Detector([1.0], 0.0, confidence=0.0), "No phase shows in the signals"
     rate, length = scan.sampling_rate, padded_length(scan.signals.shape[-1])
-    frequencies, (low, high) = scipy.fft.rfftfreq(length, 1 / rate), phase.frequencies[[0, -1]]
-    spectrum, placement = phase.spectrum(frequencies), place(scan)
-    signals = apply_gain(scan.signals, spectrum.conj() * band_gain(frequencies, None, high))
-    corrected = scan.replace(signals=signals)
-    plan = plan_for(corrected, "auto", fitted_grid(placement), {}, checks_order=False)
-    image = apply_quietly(plan, corrected, Resources(progress=progress)).data.astype(float)
-    skew = float(np.sum(image**3) / (np.sum(np.abs(image) ** 3) or 1))
-    band, per_hertz = placement.stats.band, 2 * np.pi / scan.sound_speed
-    share = band.above(low * per_hertz) - band.above(high * per_hertz) if band else 0.0
-    response = np.roll(scipy.fft.irfft(np.copysign(1, skew) * spectrum), length // 2)[1:]
-    confidence = round(share * min(abs(skew) / _CLEARLY_SKEWED, 1), 2)
-    if confidence < _USABLE:
-        return _with_polarity(scan, None, progress)
-    detector = Detector(response, -(length // 2 - 1) / rate, rate, confidence=confidence)
-    return detector, f"The detector's phase is found from {rough(low, 'Hz')} to {rough(high, 'Hz')}"
+    response = scipy.fft.irfft(phase.spectrum(scipy.fft.rfftfreq(length, 1 / rate)))
+    detector = Detector(
+        np.roll(response, length // 2)[1:],
+        (1 - length // 2) / rate,
+        rate,
+        confidence=round(float(phase.confidence), 2),
+    )
+    low, high = (rough(one, "Hz") for one in phase.frequencies[[0, -1]])
+    return detector, f"The detector's phase is found from {low} to {high}"
