@@ -22,7 +22,10 @@ def outcome(seed, number):
         verdict = judge(case)
     except pai.InputError as error:
         return (False,) * 7, f"- {seed}, {number}: {case.name}: refused: {error}"
-    is_sound, is_plain = case.faults <= {"noise"}, not case.faults and case.is_well_sampled
+    is_sound, is_plain = (
+        case.faults <= {"noise", "response"},
+        not case.faults and case.is_well_sampled,
+    )
     moved = jumps(case, verdict.image)
     counts = (
         not verdict.problems,

@@ -33,9 +33,9 @@ def test_the_mouse_looks_like_its_authors_image(mouse_file):
 
 def test_the_scanners_own_files_give_the_same_image(data, mouse_file):
     ithera = pai.read(data / "mouse-ithera" / "Scan_9.msot", sound_speed=1468)
-    patato = pai.reconstruct(pai.preprocess(pai.read(mouse_file)))
+    patato = pai.reconstruct(pai.preprocess(pai.read(mouse_file).select(wavelength=0)))
     image = pai.reconstruct(pai.preprocess(ithera), grid=patato.grid)
-    assert error(np.squeeze(image), np.asarray(patato)[0, 0]) < 1e-5
+    assert error(np.squeeze(image), np.asarray(patato)[0]) < 1e-5
 
 
 @pytest.mark.parametrize("start", [1400, 1560])

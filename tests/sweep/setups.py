@@ -1,9 +1,10 @@
-"""From a seed to a scan: an array, a record, an object and faults."""
+"""From a seed to a scan: an array, a record, an object, a response and faults."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from exact import MM, SPEED
 
 import napari_pai as pai
@@ -61,7 +62,7 @@ def setup(seed, number):
         positions = positions + random.normal(0, random.uniform(1e-6, 1e-5), positions.shape)
     before = int(early * samples)
 
-    def heard(places):
+    def recorded(places):
         sound = sum(
             one.signals(places, step, samples, waves) / one.height(ndim == 2 and waves == "3d")
             for one in objects
@@ -69,8 +70,8 @@ def setup(seed, number):
         return np.pad(sound.astype("f4"), [*[(0, 0)] * (sound.ndim - 1), (before, 0)])
 
     timing = {"sampling_rate": SPEED / step, "t0": -before * step / SPEED, "waves": waves}
-    ideal = pai.Scan(heard(array.positions), array.right, **timing)
-    sound = heard(positions) if form == "jittered" else ideal.signals
+    ideal = pai.Scan(recorded(array.positions), array.right, **timing)
+    sound = recorded(positions) if form == "jittered" else ideal.signals
     ideal = ideal.replace(
         signals=ideal.signals[..., before:][..., : int(2 * array.reach / step)], t0=0
     )
@@ -80,10 +81,13 @@ def setup(seed, number):
     faults = (
         {fault for fault in FAULTS if random.random() < 0.45} if random.random() < 0.7 else set()
     )
+    if (responses := _responses(seed, number, objects, step, math.prod(array.shape))) is not None:
+        traces = scipy.signal.fftconvolve(sound.reshape(-1, sound.shape[-1]), responses, axes=1)
+        sound, faults = traces[:, : sound.shape[-1]].reshape(sound.shape), faults | {"response"}
     peak = float(np.abs(sound).max())
     noise = peak * strengths.min() * between(random, 0.002, 0.03) * ("noise" in faults)
     signals = np.multiply.outer(strengths, sound.reshape(-1, sound.shape[-1])).astype("f4")
-    signals = _spoiled(random, signals, faults, peak, timing) + _hiss(random, signals.shape, noise)
+    signals = _spoiled(random, signals, faults, peak, timing) + _noise(random, signals.shape, noise)
     geometry = array.told
     if form == "type":
         signals = signals.reshape(len(strengths), *sound.shape)
@@ -91,6 +95,7 @@ def setup(seed, number):
         rows = np.arange(signals.shape[1])
         rows = random.permutation(rows) if random.random() < 0.5 else rows
         geometry, signals = pai.Points(positions.reshape(-1, ndim)[rows]), signals[:, rows]
+        responses = responses[rows] if responses is not None and len(responses) > 1 else responses
     coordinates = {"wavelength": 700e-9 + 100e-9 * np.arange(len(strengths))}
     name = (
         f"{array.name} {tuple(map(int, array.shape))} by {form}, field {array.scale / MM:.1f} mm, "
@@ -98,6 +103,7 @@ def setup(seed, number):
         f"{objects[0].width / MM:.2f} mm, {len(strengths)} wavelengths, faults {sorted(faults)}"
     )
     scan = pai.Scan(signals, geometry, **timing, coordinates=coordinates)
+    scan = scan if responses is None else scan.replace(detector=pai.Detector(responses, 0.0))
     return Setup(name, array, objects, faults, scan, ideal, strengths, noise)
 
 
@@ -121,7 +127,25 @@ def _objects(random, array, step):
     return kind, objects
 
 
-def _hiss(random, shape, level):
+def _responses(seed, number, objects, step, count):
+    """For one set-up in five: a causal band of either sign, for all elements or for each.
+
+    Bodies and layers need their longest waves, so for those the band lets a third of all through.
+    """
+    random = np.random.default_rng([seed, number, 1])
+    if random.random() > 0.2:
+        return None
+    high = random.uniform(1.5, 3) * step / (math.pi * objects[0].width)
+    are_points = all(isinstance(one, Round) and not one.radius for one in objects)
+    band = scipy.signal.butter(2, (high / (30 if are_points else 6), high), "band", output="sos")
+    pulse = np.eye(1, int(200 / high), random.integers(4))[0]
+    response = random.choice([-1, 1]) * (
+        scipy.signal.sosfilt(band, pulse) + pulse / 3 * (not are_points)
+    )
+    return (response * random.uniform(0.8, 1.2, (random.choice([1, count]), 1))).astype("f4")
+
+
+def _noise(random, shape, level):
     return random.standard_normal(shape, "f4") * np.float32(level) if level else 0
 
 

@@ -119,6 +119,29 @@ def lossy_sphere():
     return scan, grid, blob.on(grid)
 
 
+def test_the_forward_model_attenuates_and_iterative_fits_through_it():
+    scan, grid, truth = lossy_sphere()
+    operator, random = pai.forward_operator(scan, grid), np.random.default_rng(0)
+    assert error(operator @ truth.ravel(), scan.signals.ravel()) < 0.03
+    image, signals = (random.standard_normal(size, "f4") for size in operator.shape[::-1])
+    assert (operator @ image) @ signals == pytest.approx(
+        image @ operator.rmatvec(signals), rel=1e-3
+    )
+    assert error(pai.reconstruct(scan, "iterative", grid), truth) < 0.03
+
+
+def test_iterative_fits_a_solved_scan_of_an_attenuating_body():
+    grid = pai.Grid.centered((71, 77), 0.15 * MM)
+    tissue = ball(grid, (0.4 * MM, -0.3 * MM), 4.5 * MM, 1540, attenuation=4, power=1.5)
+    truth = scans.total(
+        [Blob((1.2 * MM, 0.5 * MM), 0.3 * MM), Blob((-2 * MM, -MM), 0.4 * MM)], grid
+    )
+    scan = pai.simulate(pai.Image(truth.astype("f4"), grid), pai.Ring(8 * MM), 128, tissue=tissue)
+    ignored = scan.replace(tissue=tissue.replace(attenuation=0))
+    assert error(pai.reconstruct(ignored, "iterative"), truth) > 0.1
+    assert error(pai.reconstruct(scan, "iterative"), truth) < 0.03
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_attenuation_is_undone(method):
     scan, grid, truth = lossy_sphere()

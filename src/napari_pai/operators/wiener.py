@@ -10,7 +10,10 @@ from napari_pai.execution.stage import Stage, cut
 from napari_pai.model.acquisition import Acquisition, frequency_response
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.numerics.filters import apply_gain
+from napari_pai.numerics.windows import smooth_step
 from napari_pai.signal_stats.spectrum import Spectrum
+
+_CONTINUED = 64
 
 
 def wiener_weights(acquisition: Acquisition[Geometry], spectrum: Spectrum) -> np.ndarray:
@@ -36,7 +39,12 @@ def filter_stage(acquisition: Acquisition[Geometry], gain: np.ndarray) -> Stage:
 
 
 def _filtered(gain: np.ndarray, axis: int | None, block: np.ndarray, part: slice) -> np.ndarray:
-    return apply_gain(block, gain if gain.ndim == 1 else gain[cut(axis, part)])
+    """A record that ends amid sound is continued by its mirror image, since a step would ring."""
+    samples = block.shape[-1]
+    fade = smooth_step(np.linspace(1, 0, min(samples // 2, _CONTINUED))).astype(block.dtype)
+    mirrored = 2 * block[..., -1:] - block[..., -2 : -2 - len(fade) : -1]
+    traces = np.concatenate([block, mirrored * fade], axis=-1)
+    return apply_gain(traces, gain if gain.ndim == 1 else gain[cut(axis, part)])[..., :samples]
 
 
 def on_2d_waves(

@@ -26,6 +26,8 @@ _MODEL_ERROR = 0.02
 # A measured response is good to this share of its peak. A data sheet's is only a model.
 _RESPONSE_ERROR = 0.002
 _BANDS_AN_OCTAVE = 4
+# Objects fill only part of an image, and there are this many times as strong as their mean power.
+_SPARSITY = 4
 # Sound of up to this share of the noise's power cannot be told from it.
 _UNSEEN = 0.1
 
@@ -69,8 +71,8 @@ class Band:
 class Spectrum:
     """Variances of one sample of the whole record, at `turns` radians a sample.
 
-    `sound` is zero where noise could explain it. `excess` is the smoothed power less the `white`
-    noise, without that threshold. `colour` is the noise at each frequency over the `white` one.
+    `excess` is the smoothed power less the `white` noise. `sound` is of only the samples that hold
+    it, and is zero where noise could explain it. `colour` is each frequency's noise over `white`.
     """
 
     turns: np.ndarray
@@ -98,7 +100,7 @@ class Spectrum:
         starts = np.unique(
             np.geomspace(1, count, _BANDS_AN_OCTAVE * count.bit_length()).astype(int)
         )
-        rows = self.turns, self.sound, self.white * self.colour, response_there
+        rows = self.turns, self.sound, self.white * self.colour / _SPARSITY, response_there
         sums = np.add.reduceat(rows, starts - 1, axis=1)
         middles, sound, noise, power = sums / np.diff(starts, append=count + 1)
         floor, tiny = error**2 * peak, 1e-12 * sound.max() + 1e-100
@@ -138,7 +140,7 @@ def spectrum_of(traces: np.ndarray, span: slice) -> Spectrum:
     filled = float(fade @ fade) / whole
     return Spectrum(
         turns,
-        filled * sound,
+        sound,
         filled * (smooth - white),
         (noise + 1e-100) / (white + 1e-100),
         float(white),

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy
 
 from napari_pai.execution.report import FOR_EACH_FRAME, Report
 from napari_pai.execution.stage import Stage, as_working
@@ -50,23 +51,44 @@ def decide(
     acquisition: Acquisition[Geometry], grid: Grid, stats: SignalStats, given: Mapping[str, Any]
 ) -> dict[str, Any]:
     backprojection.require_a_surface("iterative", acquisition)
-    field = covered_field(acquisition := _facing(acquisition, grid))
+    acquisition = _facing(acquisition, grid)
+    frames = [as_working(in_memory(one), acquisition.record.dtype) for one in stats.frames]
     if (margin := given["margin"]) is None:
-        box = objects_box(stats, acquisition, field, None)
-        margin = support.margin_for(
-            grid, np.transpose(field.bounds) if box is None else box[:, ::-1]
-        )
-    solved = support.covering(grid, margin, field, acquisition.record.step)
-    method = direct_method(acquisition)
-    first = check_options(method.name, method.settings, {})
-    first |= method.decide(acquisition, solved, stats, first)
-    decided = {"margin": margin, "first": first}
+        margin = support.margin_for(grid, _objects_box(acquisition, grid, stats, frames))
+    solved = support.covering(grid, margin, covered_field(acquisition), acquisition.record.step)
+    problem = _problem(acquisition, grid, solved, stats)
+    decided = {"margin": margin, "first": problem.first}
     if given["nonnegative"] and stats.sounding:
-        frame = as_working(in_memory(stats.frames[stats.sounding[0]]), acquisition.record.dtype)
-        fit = FrameFit(Problem(acquisition, grid, solved, first, stats.spectrum), frame)
+        fit = FrameFit(problem, frames[stats.sounding[0]])
         if _needs_negative_pressure(fit, acquisition.detector.has_response):
             decided |= {"nonnegative": False, "notes": [_BAND_LIMITED]}
     return decided
+
+
+def _problem(
+    acquisition: Acquisition[Geometry], grid: Grid, solved: Grid, stats: SignalStats
+) -> Problem:
+    method = direct_method(acquisition)
+    first = check_options(method.name, method.settings, {})
+    first |= method.decide(acquisition, solved, stats, first)
+    return Problem(acquisition, grid, solved, first, stats.spectrum)
+
+
+def _objects_box(
+    acquisition: Acquisition[Geometry], grid: Grid, stats: SignalStats, frames: list[np.ndarray]
+) -> np.ndarray:
+    """From coarse images, since a tight box helps the fit, unless those are all streaks."""
+    field = covered_field(acquisition)
+    problem = _problem(acquisition, grid, support.coarse_grid(field), stats)
+    if problem.is_underdetermined:
+        ends = np.concatenate([np.transpose(one.bounds) for one in (field, grid)])
+        both = Grid([2] * field.ndim, tuple(np.ptp(ends, axis=0)), tuple(ends.min(axis=0)))
+        if (box := objects_box(stats, acquisition, both, None)) is not None:
+            return box[:, ::-1]
+    # Detail finer than the pixels would only add to their noise.
+    blur = 0.4 * min(problem.solved.spacing[-2:]) / acquisition.record.step
+    fits = (FrameFit(problem, scipy.ndimage.gaussian_filter1d(one, blur)) for one in frames)
+    return np.concatenate([support.box_of(problem.solved, fit.first) for fit in fits])
 
 
 def _needs_negative_pressure(fit: FrameFit, has_response: bool) -> bool:

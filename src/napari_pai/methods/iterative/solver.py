@@ -100,13 +100,14 @@ class FrameFit:
             variance *= math.pi * (max(record.start, 0) + record.end) / (0.75 * record.nyquist)
             self.size *= record.end
         self._noise = math.sqrt(variance) / self.size
-        self._model = weighting @ _model(acquisition, problem.solved, self.live)
+        self._acquisition, self._weighting = acquisition, weighting
         self.data, self.first = weighting(data), self._first_image(acquisition, ideal)
 
     def steps(self, nonnegative: bool, smoothing: float | None) -> tuple[Iterator[Iterate], float]:
         """The iterates, and their total variation as a share of the image's peak."""
         denoise = Denoiser(self._problem.solved.spacing, nonnegative)
-        predicted = self._model(image := denoise(self.first, 0))
+        model = self._weighting @ _model(self._acquisition, self._problem.solved, self.live)
+        predicted = model(image := denoise(self.first, 0))
         if not energy(predicted):
             return itertools.repeat(Iterate(np.zeros_like(image), 0.0, 0.0)), smoothing or 0.0
         gain = energy(predicted) / energy(image)
@@ -121,7 +122,7 @@ class FrameFit:
         def proximal(values: np.ndarray, step: float) -> np.ndarray:
             return denoise(values, smoothing * peak * gain * step)
 
-        model, start = self._model, (image * scale, predicted * scale)
+        start = image * scale, predicted * scale
         return fista(model, model.H, self.data, start, 1.3 * gain, proximal), smoothing
 
     def _first_image(self, acquisition: Acquisition[Geometry], ideal: np.ndarray) -> np.ndarray:

@@ -11,6 +11,30 @@ import scipy
 
 from napari_pai.model.grid import Grid
 
+_COARSE_PIXELS = {2: 128, 3: 40}
+_SIGNIFICANT = 0.12
+
+
+def coarse_grid(field: Grid) -> Grid:
+    """A coarse grid over `field`, on which to look for objects."""
+    extents = np.multiply(field.shape, field.spacing)
+    pixel = (np.prod(extents) / _COARSE_PIXELS[field.ndim] ** field.ndim) ** (1 / field.ndim)
+    spacing = np.maximum(field.spacing, pixel)
+    return Grid.centered(np.ceil(extents / spacing).tolist(), tuple(spacing), field.center)
+
+
+def box_of(coarse: Grid, found: np.ndarray) -> np.ndarray:
+    """Rows of lowest and highest ([z,] y, x) of the objects `found` on `coarse`; none without."""
+    smooth = scipy.ndimage.gaussian_filter(found, 0.8)
+    spread = 1.5 * np.median(np.abs(smooth[smooth != 0])) if smooth.any() else 0.0
+    places = np.argwhere(
+        smooth > max(_SIGNIFICANT * smooth.max(), min(5 * spread, smooth.max() / 2))
+    )
+    if not len(places):
+        return places
+    ends = [places.min(axis=0) - 2, places.max(axis=0) + 2]
+    return coarse.origin + np.clip(ends, 0, np.subtract(coarse.shape, 1)) * coarse.spacing
+
 
 def margin_for(wanted: Grid, places: np.ndarray) -> float:
     """How far rows of ([z,] y, x) lie beyond `wanted`."""
