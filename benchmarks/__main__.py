@@ -13,6 +13,7 @@ PARTS = (
     "searches",
     "tissue",
     "bodies",
+    "detectors",
     "spectra",
     "live",
     "large",

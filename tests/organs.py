@@ -47,6 +47,15 @@ def for_each(count, low, high, rate, seed=0):
     return np.array([gain * butterworth(low * a, high * b, rate) for a, b, gain in shares])
 
 
+def phase_of(response, rate):
+    spectrum = np.exp(1j * np.angle(np.fft.rfft(response, 4096)))
+    return pai.Detector(np.roll(np.fft.irfft(spectrum), 2048, axis=-1), -2048 / rate)
+
+
+def correlation(one, other):
+    return np.corrcoef(np.ravel(one), np.ravel(other))[0, 1]
+
+
 def _parts(random, middle, radius, width):
     """(height, object) for a body, three organs and a dozen vessels."""
 

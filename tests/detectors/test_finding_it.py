@@ -5,22 +5,13 @@ import organs
 import pytest
 import scipy
 from exact import MM, SPEED
-from organs import Case, butterworth
+from organs import Case, butterworth, correlation, phase_of
 from sweep.objects import Round
 
 import napari_pai as pai
 
 BAND = butterworth(1e6, 6e6, 40e6)
 pytestmark = pytest.mark.filterwarnings("ignore:.*too far apart")
-
-
-def phase_of(response, rate):
-    spectrum = np.exp(1j * np.angle(np.fft.rfft(response, 4096)))
-    return pai.Detector(np.roll(np.fft.irfft(spectrum), 2048), -2048 / rate)
-
-
-def correlation(one, other):
-    return np.corrcoef(np.ravel(one), np.ravel(other))[0, 1]
 
 
 @pytest.mark.parametrize(

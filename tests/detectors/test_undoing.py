@@ -28,6 +28,17 @@ def test_the_fine_detail_of_a_body_on_an_arc(seed):
     assert case.detail_error(pai.reconstruct(scan, grid=case.grid)) < 0.07
 
 
+def test_a_note_says_that_wide_regions_lose_their_level():
+    case = organs.arc()
+    for response, method, is_lost in (
+        (BAND, "auto", True),
+        (MILD, "auto", False),
+        (BAND, "iterative", False),
+    ):
+        notes = pai.make_plan(case.through(response), method, case.grid).notes
+        assert any("too dark inside" in note for note in notes) == is_lost
+
+
 def others():
     yield organs.line(), BAND
     yield organs.bowl(), butterworth(0.3e6, 1.8e6, 12e6)

@@ -53,7 +53,7 @@ def bead_response(scan: Scan, diameter: float, field: Grid) -> Detector:
     first = start + np.abs(scipy.fft.ifft(matched * np.exp(1j * turns * start), length)).argmax(
         axis=1
     )
-    axes = np.linspace(*np.transpose(field.bounds[::-1]), _STARTS[field.ndim]).T / record.step
+    axes = [np.linspace(*ends, _STARTS[field.ndim]) / record.step for ends in field.bounds[::-1]]
     places = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, field.ndim)
     misses = first - scipy.spatial.distance.cdist(places, positions)
     spreads = np.abs(misses - np.median(misses, axis=1, keepdims=True)).mean(axis=1)

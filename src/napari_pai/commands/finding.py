@@ -104,7 +104,8 @@ def find(
         found |= _focus(scan, arguments, progress)
     if (bead := arguments.find_detector) is not None:
         detector, notes = find_detector_quietly(adjusted(scan, found), bead or None, progress)
-        found["impulse_response"] = detector
+        # With no evidence, a response that the scan has is the better guess.
+        found |= {"impulse_response": detector} if detector.confidence else {}
         say(notes[0])
         tell(notes[1:])
     if arguments.find_tissue:

@@ -291,6 +291,20 @@ def file_detector(metadata: Metadata) -> Detector | None:
         return None
 
 
+def detector_after(
+    detector: Detector | None, before: Metadata, changes: Mapping[str, Any]
+) -> Detector | None:
+    """Among a scan's `changes`, None switches a file's response off, and a new one replaces it."""
+    metadata = changes.get("metadata", before)
+    if "detector" in changes:
+        return changes["detector"] or (file_detector(metadata) and IDEAL)
+    response, earlier = metadata.impulse_response, before.impulse_response
+    if response is earlier or np.array_equal(response, earlier):
+        return detector
+    own, new = detector or IDEAL, file_detector(metadata)
+    return new.replace(width=own.width) if new else own.without_response()
+
+
 def check_detector(detector: Any, count: int) -> None:
     """Refuse what cannot be the detector of a scan with `count` elements."""
     if not isinstance(detector, Detector):

@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_pai.model.arrays import Array, is_lazy, require_finite
 from napari_pai.model.axes import WAVELENGTH, Coordinates, Index, LeadingAxes, usual_names
-from napari_pai.model.detector import IDEAL, Detector, check_detector, file_detector
+from napari_pai.model.detector import Detector, check_detector, detector_after, file_detector
 from napari_pai.model.errors import InputError, finite, positive
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.metadata import Metadata
@@ -138,7 +138,7 @@ class Scan:
         >>> pai.Scan(np.zeros((64, 500)), pai.Ring(0.02), 20e6).replace(t0=2e-6).t0
         2e-06
         """
-        detector = _detector_after(self, changes)
+        detector = detector_after(self.detector, self.metadata, changes)
         new = dataclasses.replace(self, **{"coordinates": {}, **changes, "detector": detector})
         metadata, before = new.metadata, leading_axes(self)
         if "metadata" not in changes:
@@ -221,17 +221,6 @@ class Scan:
             f"{'' if self.tissue is None else f', tissue={self.tissue!r}'}"
             f"{'' if self.detector is None else f', detector={self.detector!r}'})"
         )
-
-
-def _detector_after(scan: Scan, changes: Mapping[str, Any]) -> Detector | None:
-    """None switches a file's response off, and another response in the metadata replaces it."""
-    metadata, before = changes.get("metadata", scan.metadata), scan.metadata.impulse_response
-    if "detector" in changes:
-        return changes["detector"] or (file_detector(metadata) and IDEAL)
-    if metadata.impulse_response is before or np.array_equal(metadata.impulse_response, before):
-        return scan.detector
-    own, new = scan.detector or IDEAL, file_detector(metadata)
-    return new.replace(width=own.width) if new else own.without_response()
 
 
 def assumed_waves(waves: Waves) -> Note:

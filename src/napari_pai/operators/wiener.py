@@ -9,7 +9,7 @@ import scipy
 from napari_pai.execution.stage import Stage, cut
 from napari_pai.model.acquisition import Acquisition, frequency_response
 from napari_pai.model.geometry.base import Geometry
-from napari_pai.numerics.filters import apply_gain
+from napari_pai.numerics.filters import apply_gain, mean_power
 from napari_pai.numerics.windows import smooth_step
 from napari_pai.signal_stats.spectrum import Spectrum
 
@@ -24,6 +24,13 @@ def wiener_weights(acquisition: Acquisition[Geometry], spectrum: Spectrum) -> np
 
 def wiener_filter(acquisition: Acquisition[Geometry], spectrum: Spectrum) -> np.ndarray:
     return frequency_response(acquisition).conj() * wiener_weights(acquisition, spectrum)
+
+
+def widest_kept(acquisition: Acquisition[Geometry], spectrum: Spectrum) -> float:
+    """The half wavelength beyond which the filter restores less than half; it may be infinite."""
+    power = mean_power(frequency_response(acquisition))
+    lowest = int(np.argmax(power > spectrum.regularization(acquisition)))
+    return acquisition.record.step * (len(power) - 1) / lowest if lowest else math.inf
 
 
 def filter_stage(acquisition: Acquisition[Geometry], gain: np.ndarray) -> Stage:

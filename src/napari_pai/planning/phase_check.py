@@ -6,6 +6,8 @@ With a_m = P_m / H_m(kR), Σ a_m a_−m is real and positive for ideal detectors
 twice their phase. A few long waves tell that.
 """
 
+from typing import Any
+
 import numpy as np
 
 from napari_pai.model.acquisition import Acquisition, frequency_response
@@ -62,7 +64,7 @@ def phase_notes(placement: Placement) -> list[Note]:
 
 @cached
 def _tables(
-    acquisition: Acquisition[Ring], top: float
+    acquisition: Acquisition[Any], top: float
 ) -> tuple[np.ndarray, np.ndarray, AngularTransform, np.ndarray]:
     """Radians a sample, their waves as (time, wave and part), and what takes those to the a_m."""
     ring, record = acquisition.geometry, acquisition.record

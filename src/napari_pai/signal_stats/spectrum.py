@@ -1,9 +1,11 @@
 """The spectra of sound and noise, and from them how fine the objects are."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import scipy
@@ -80,6 +82,14 @@ class Spectrum:
     excess: np.ndarray
     colour: np.ndarray
     white: float
+
+    @property
+    def noise_level(self) -> float:
+        """The standard deviation, over all frequencies."""
+        return math.sqrt(self.white * self.colour.mean())
+
+    def with_noise_level(self, level: float) -> Self:
+        return dataclasses.replace(self, white=level**2 / float(self.colour.mean()))
 
     def noise_to_signal(self, turns: np.ndarray) -> np.ndarray:
         """The noise's amplitude over the sound's, for a Wiener filter."""

@@ -23,7 +23,7 @@ from napari_pai.planning.placement import place
 from napari_pai.planning.side import with_side
 from napari_pai.signal_stats.sampling import in_memory
 from napari_pai.workflow.plan import apply_quietly
-from napari_pai.workflow.reconstruction import plan_for
+from napari_pai.workflow.planner import plan_for
 
 _MOST_PIXELS = {2: 512**2, 3: 72**3}
 # Below these confidences a result is warned of, and a phase is not used at all.
@@ -121,7 +121,7 @@ def _imager(scan: Scan, progress: Progress) -> Imager:
 
 def _as_detector(scan: Scan, phase: Phase | None) -> tuple[Detector, str]:
     if phase is None or phase.confidence < _USABLE:
-        return Detector([1.0], 0.0, confidence=0.0), "No phase shows in the signals"
+        return Detector(np.ones(1), 0.0, confidence=0.0), "No phase shows in the signals"
     rate, length = scan.sampling_rate, padded_length(scan.signals.shape[-1])
     response = scipy.fft.irfft(phase.spectrum(scipy.fft.rfftfreq(length, 1 / rate)))
     detector = Detector(

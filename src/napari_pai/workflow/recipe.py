@@ -14,7 +14,7 @@ from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
 from napari_pai.model.scan import Scan, leading_names, one_frame
 from napari_pai.workflow.plan import Plan, apply_quietly
-from napari_pai.workflow.reconstruction import plan_for
+from napari_pai.workflow.planner import plan_for
 from napari_pai.workflow.source import adjusted
 
 # Steps that turn off what `preprocess` would do unasked.
