@@ -15,9 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_pai.cleaning.slow_sound import SlowSound, edge_energies
-from napari_pai.model.acquisition import Acquisition
+from napari_pai.model.acquisition import Acquisition, frequency_response
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.numerics.bayesian_fit import averaged_fit
+from napari_pai.numerics.filters import mean_power
 from napari_pai.numerics.ranks import median
 from napari_pai.signal_stats.noise import channel_gains
 
@@ -97,21 +98,28 @@ def fit_baseline(
     error = _MODEL_ERROR**2 * np.max(own_edges[0] + mean_edges[0]) + 1e-13
     floor = error * (unit + sound.correlation)
 
+    # Undoing a response amplifies a baseline as much as the detector weakened the slowest waves.
+    power = mean_power(frequency_response(acquisition))
+    harmless = _HARMLESS * max(np.sqrt(power[0] / (power.max() or 1)), 0.05)
+
     def sized(curves: np.ndarray) -> float:
         """From 0 for `curves` that are harmless to 1 for those twice as large."""
         return float(
-            np.clip(np.linalg.norm(curves, axis=0).max() / (_HARMLESS * peak + 1e-7) - 1, 0, 1)
+            np.clip(np.linalg.norm(curves, axis=0).max() / (harmless * peak + 1e-7) - 1, 0, 1)
         )
 
     covariances = sound.covariances(own_edges) + floor + quiet * unit
-    covariances += own_edges.max() * sound.under_way(start)
+    covariances += min(own_edges.max(), _early_change(own, quiet, channels)) * sound.under_way(
+        start
+    )
     own_fit = averaged_fit(own, terms, covariances, _COSTS)
     own_gain = sized(own @ own_fit.matrix @ terms.T)
     # Where the channels differ by a term, their mean has one too.
     inclusion = own_gain * own_fit.inclusion
+    slow = min(np.ptp(mean) ** 2, _early_change(mean[None], quiet / channels, 1))
     covariances = sound.covariances(mean_edges + _SHARED_EDGES * own_edges) + floor
     covariances += (quiet / channels + _CLUTTER_GAIN * clutter) * unit
-    covariances += (1 - inclusion[1]) * np.ptp(mean) ** 2 * sound.under_way(start)
+    covariances += (1 - inclusion[1]) * slow * sound.under_way(start)
     costs = _COSTS * (1 - inclusion)
     costs[0] -= 1e3 * is_asked_for
     mean_fit = averaged_fit(mean[None], terms, covariances, costs)
@@ -127,6 +135,13 @@ def fit_baseline(
     return Baseline(
         edges, size * (shared - mean @ matrix), matrix, degree, bool(is_uncertain), touching > 0.5
     )
+
+
+def _early_change(rows: np.ndarray, noise: float, count: float) -> float:
+    """The squared change over the record, if its start went on as a parabola. Silence has none."""
+    changes = np.sum((rows[:, 1 : rows.shape[1] // 10 + 2] - rows[:, :1]) ** 2, axis=0)
+    excess = np.maximum(changes - 2 * noise * (1 + 6 * np.sqrt(2 / count)), 0)
+    return float(np.max(excess * (rows.shape[1] / np.arange(1, len(excess) + 1)) ** 4))
 
 
 def _noise_and_clutter(own: np.ndarray, channels: float, white: float) -> tuple[float, float]:

@@ -5,12 +5,15 @@ Notes
 Sound begins with an edge, and a baseline has none. So third differences, which remove any
 parabola, show where sound begins and ends whatever the baseline is. Between those edges its slow
 part is a Matérn process. After them, 2D waves leave a tail that falls as the lag to the power −3/2.
+A detector's known response leaves one too.
 """
 
 import numpy as np
+import scipy
 
-from napari_pai.model.acquisition import Acquisition
+from napari_pai.model.acquisition import Acquisition, frequency_response
 from napari_pai.model.geometry.base import Geometry
+from napari_pai.numerics.filters import mean_power
 from napari_pai.signal_stats.spike import GAP, water_path
 
 # The slow part over the edges: from none, as for points, to that of a wide, smooth body.
@@ -54,11 +57,18 @@ class SlowSound:
         lags = np.subtract.outer(*[np.arange(len(ends))] * 2)
         scaled = 3**0.5 * np.abs(lags) / (_CORRELATION * len(ends))
         self.correlation, self._feet = (1 + scaled) * np.exp(-scaled), _FOOT ** np.abs(lags)
-        self._tails = None
+        self._tails = []
+        if acquisition.detector.has_response:
+            response = frequency_response(acquisition)
+            response = np.cumsum(scipy.fft.irfft(response.reshape(-1, response.shape[-1])[0]))
+            segment = (ends[1] - ends[0]) / self._step
+            areas = np.diff(response[(segment * (np.arange(len(ends) + 1) - 0.5)).astype(int)])
+            peak = np.sqrt(mean_power(frequency_response(acquisition)).max()) or 1
+            self._tails.append((lags > 0) * areas[lags] / peak)
         if acquisition.geometry.ndim == 2 and not acquisition.is_thin:
             times = np.maximum(ends, self._step)
             apart = (np.abs(lags) + 1) * (times[:, None] + times) / 2
-            self._tails = _TAIL * (lags > 0) * times[:, None] * np.sqrt(times) / apart**1.5
+            self._tails.append(_TAIL * (lags > 0) * times[:, None] * np.sqrt(times) / apart**1.5)
 
     def covariances(self, energies: np.ndarray) -> np.ndarray:
         """For each strength, of sound that ends with its last edge, and of sound that may not."""
@@ -73,10 +83,10 @@ class SlowSound:
         envelopes = np.sqrt(np.maximum(np.minimum(begun, [unended, lasting]), local))
         envelopes = np.max(envelopes[:, None] * self._feet, axis=2) * (self._ends > 0)
         slow = envelopes[:, :, None] * self.correlation * envelopes[:, None]
-        if self._tails is not None:
+        for tails in self._tails:
             widths = envelopes.sum(axis=1) / np.maximum(envelopes.max(axis=1), 1e-30)
             sources = slow + envelopes[:, None] ** 2 * np.eye(len(local))
-            slow += widths[:, None, None] * (self._tails @ sources @ self._tails.T)
+            slow += widths[:, None, None] * (tails @ sources @ tails.T)
         slow = np.multiply.outer(_STRENGTHS**2, slow).reshape(-1, *self.correlation.shape)
         return np.concatenate([0 * slow[:1], slow]) + np.diag(local)
 

@@ -17,7 +17,7 @@ def recorded_span(traces: np.ndarray) -> slice:
     """The samples of (trace, time) between the zeros that all traces have at either end.
 
     A simulation without noise has such zeros too, as true silence. Its sound fades into them, or
-    at least is silent at the start.
+    else began as abruptly as it ends.
     """
     samples = traces.shape[1]
     if traces[:, 0].any() and traces[:, -1].any():
@@ -29,7 +29,8 @@ def recorded_span(traces: np.ndarray) -> slice:
     least = _ROUNDING * np.abs(traces).max()
     if median(white_noise(traces[:, first:last])) > least:
         return slice(first, last)
-    return slice(0, last if not first and median(np.abs(traces[:, last - 1])) > least else samples)
+    begins, ends = median(np.abs(traces[:, [first, last - 1]]), axis=0)
+    return slice(0, last if ends > least and (not first or begins < ends / 10) else samples)
 
 
 def cropped(acquisition: Acquisition[Geometry], span: slice) -> Acquisition[Geometry]:
