@@ -4,8 +4,8 @@ Notes
 -----
 It minimises ‖D(Ax − p)‖²/2s + w·TV(x), with A the forward model of the detector's live channels and
 s its typical gain, so that w is in the image's own unit. That converges quickly where DA treats
-all wavelengths alike. So D² is the Wiener filter's 1/(|H|² + N/S), and 3D waves on a line or ring
-are first turned into 2D waves.
+all wavelengths alike. So D² is about the Wiener filter's 1/(|H|² + N/S), and 3D waves on a line or
+ring are first turned into 2D waves.
 """
 
 import dataclasses
@@ -30,11 +30,12 @@ from napari_pai.numerics.filters import apply_gain, mean_power
 from napari_pai.numerics.fista import Iterate, energy, fista
 from napari_pai.numerics.time_transform import as_2d_waves
 from napari_pai.numerics.total_variation import Denoiser
+from napari_pai.numerics.windows import smooth_step
 from napari_pai.operators.detector import convolution, measurement
 from napari_pai.operators.element_width import as_points
 from napari_pai.operators.linear import IDENTITY, Operator, diagonal
 from napari_pai.operators.propagation import is_by_points, propagation
-from napari_pai.operators.wiener import on_2d_waves, wiener_filter, wiener_weights
+from napari_pai.operators.wiener import on_2d_waves, wiener_filter
 from napari_pai.signal_stats.spectrum import Spectrum
 
 # Streaks in the null space of too few detectors go with this much total variation, which costs a
@@ -42,6 +43,7 @@ from napari_pai.signal_stats.spectrum import Spectrum
 _AGAINST_STREAKS = 0.002
 # Where J₀(k·r_det) has its first zero.
 _FIRST_ZERO = 2.4
+_FADED = 0.12
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ class FrameFit:
         if detector.has_response:
             gain = wiener_filter(acquisition, spectrum)
             ideal, variance = apply_gain(data, gain), variance * mean_power(gain).mean()
-            weighting = convolution(np.sqrt(wiener_weights(acquisition, spectrum)))
+            weighting = _weighting(acquisition, spectrum)
         ideal = as_points(acquisition, spectrum, ideal)
         if detector.width and is_by_points(acquisition, problem.grid):
             # This model would take a pass for each point of a face, so it fits the points' signals.
@@ -151,6 +153,22 @@ def _model(acquisition: Acquisition[Geometry], grid: Grid, live: np.ndarray) -> 
     distance = np.linalg.norm(acquisition.positions - grid.center[::-1], axis=1).mean()
     response = on_2d_waves(acquisition, frequency_response(acquisition), float(distance))
     return diagonal(live) @ convolution(response) @ waves
+
+
+def _weighting(acquisition: Acquisition[Geometry], spectrum: Spectrum) -> Operator:
+    """D. It fades the record's ends first, since it would amplify a step's low frequencies."""
+    record, response = acquisition.record, frequency_response(acquisition)
+    power = mean_power(response)
+    # Below the band, non-negativity is a better guide than noisy signals. That is more so for 3D
+    # waves, whose noise grows there as they are turned into 2D ones.
+    below = np.argmax(power > power.max() / 2) / (np.arange(len(power)) + 0.5)
+    ratios = spectrum.regularization(acquisition) * (
+        1 + below**2 * (1 if acquisition.is_thin else 0.1)
+    )
+    weights = (np.abs(response) ** 2 + ratios) ** -0.5
+    shares = (np.arange(record.samples) + 0.5) / record.samples
+    fade = smooth_step(np.minimum(1 - shares, shares if record.start > 0 else 1) / _FADED)
+    return convolution(weights.astype(record.dtype)) @ diagonal(fade.astype(record.dtype))
 
 
 def _visible(acquisition: Acquisition[Geometry], grid: Grid) -> Operator:
