@@ -91,6 +91,37 @@ def arc(seed=0, waves="2d", degrees=270):
 
 
 @functools.cache
+def thin_arc(radius=20 * MM, samples=900):
+    """Discs and points in a sheet, whose 3D waves are the slopes of their circular means."""
+    grid, geometry = (
+        pai.Grid.centered((161, 157), 0.1 * MM),
+        pai.Ring(radius, 0.4, 1.5 * np.pi / 255),
+    )
+    discs = [
+        (0, 0, 6.5, 0.25),
+        (2, 1, 2, 0.25),
+        (-2.5, -2, 1.4, 0.2),
+        (3, -3, 0.3, 1),
+        (-1, 4, 0.2, 1),
+    ]
+    step, signals, truth = SPEED / 160e6, 0, 0
+    travel, width = step * np.arange(4 * samples) + 1e-9, 0.12 * MM
+    for *center, size, height in discs:
+        disc = Round(MM * np.array(center), width, size * MM)
+        far = np.linalg.norm(geometry.locate((256,)) - disc.center, axis=1)[:, None]
+        cosines = (far**2 + travel**2 - disc.radius**2) / (2 * far * travel)
+        means = np.arccos(np.clip(cosines, -1, 1)) / np.pi
+        signals += (
+            height * scipy.ndimage.gaussian_filter1d(means, width / step, order=1) / (2 * step)
+        )
+        blurred = scipy.ndimage.gaussian_filter(
+            (disc.gap(points(pai.Grid.centered((641, 625), 0.025 * MM))) < 0) * 1.0, 4.8
+        )
+        truth += height * blurred[::4, ::4]
+    return Case(pai.Scan(signals[:, ::4].astype("f4"), geometry, 40e6, waves="3d"), grid, truth)
+
+
+@functools.cache
 def line(seed=0, waves="2d"):
     """For the same band."""
     parts = _parts(np.random.default_rng(seed), np.array([0.7, 8]) * MM, 5 * MM, 0.1 * MM)

@@ -1,8 +1,10 @@
 """Every method undoes the scan's detector, once."""
 
 import dataclasses
+import warnings
 
 import dask.array as da
+import h5py
 import numpy as np
 import organs
 import pytest
@@ -169,6 +171,54 @@ def test_iterative_restores_a_whole_body_in_tens_of_steps(seed):
         image = pai.reconstruct(case.through(response, seed=seed), "iterative", case.grid)
         assert error(image, case.truth) < 0.08
         assert image.settings["iterations"] < 30
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_iterative_on_3d_waves_whose_record_ends_early(seed):
+    case = organs.thin_arc()
+    image = pai.reconstruct(case.through(BAND, seed=seed), "iterative", case.grid)
+    assert error(image, case.truth) < 0.08
+
+
+@pytest.mark.parametrize("offset", [0.002, 0.02, 0.3])
+def test_an_offset_in_a_gated_record_is_removed_before_it_is_amplified(offset):
+    case = organs.thin_arc(40 * MM, 1460)
+    scan = case.through(BAND)
+    scan = scan.replace(signals=scan.signals[:, 760:], t0=19e-6)
+    shifted = scan.replace(signals=scan.signals + offset * scan.signals.max())
+    wanted = pai.reconstruct(scan, grid=case.grid).data
+    assert error(pai.reconstruct(pai.preprocess(shifted), grid=case.grid), wanted) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"impulse_response": BAND, "response_t0": -2.5e-3}, "nothing through.*response_t0"),
+        ({"impulse_response": BAND, "response_t0": 0, "response_rate": 40}, "response_rate"),
+        ({"center_frequency": 5}, "nothing through.*center_frequency"),
+        ({"impulse_response": BAND[:, None]}, "looks like one trace"),
+    ],
+)
+def test_a_response_that_cannot_be_is_refused(arguments, message):
+    with pytest.raises(pai.InputError, match=message):
+        pai.reconstruct(organs.arc().ideal.replace(detector=pai.Detector(**arguments)))
+
+
+def test_a_response_that_blocks_the_sound_is_warned_of():
+    scan = organs.arc().through(BAND).replace(detector=pai.Detector(center_frequency=0.2e6))
+    with pytest.warns(pai.InputWarning, match="lets none through"):
+        pai.reconstruct(scan, grid=organs.arc().grid)
+
+
+def test_the_measured_responses_of_256_elements(data):
+    with h5py.File(data / "responses" / "EIR_example_system.mat") as file:
+        responses = file["EIR_indiv_mat"][:]
+    case = organs.arc()
+    scan = case.through(responses).replace(
+        t0=-100 / 40e6, detector=pai.Detector(responses, -100 / 40e6)
+    )
+    with warnings.catch_warnings(action="error", category=pai.InputWarning):
+        assert case.detail_error(pai.reconstruct(scan, grid=case.grid)) < 0.06
 
 
 def test_iterative_on_other_arrays():

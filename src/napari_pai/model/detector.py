@@ -317,6 +317,15 @@ def check_detector(detector: Any, count: int) -> None:
             f"impulse_response has the shape {response.shape}, and the scan has {count} detectors. "
             "Give one trace for all, or a row for each."
         )
+    if (
+        response is not None
+        and response.shape[1:] == (1,)
+        and np.median(abs(response)) < abs(response).max() / 20
+    ):
+        raise InputError(
+            f"impulse_response has the shape {response.shape}, which is one sample for each "
+            "detector, but looks like one trace. Give that as (time,), with ravel()."
+        )
 
 
 def _checked_response(given: Any) -> np.ndarray:

@@ -8,22 +8,27 @@ import scipy
 
 from napari_pai.execution.stage import Stage, cut
 from napari_pai.model.acquisition import Acquisition, frequency_response
+from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
+from napari_pai.model.notes import Note
+from napari_pai.model.units import show
+from napari_pai.model.wording import in_python, keyword
 from napari_pai.numerics.filters import apply_gain, mean_power
 from napari_pai.numerics.windows import smooth_step
 from napari_pai.signal_stats.spectrum import Spectrum
 
-_CONTINUED = 64
-
-
-def wiener_weights(acquisition: Acquisition[Geometry], spectrum: Spectrum) -> np.ndarray:
-    """1 / (|H|² + N/S), on the frequencies of `frequency_response`."""
-    power = np.abs(frequency_response(acquisition)) ** 2
-    return (1 / (power + spectrum.regularization(acquisition))).astype(acquisition.record.dtype)
+# A longer continuation would spread the last sample's noise.
+_CONTINUED = 8
+# Nothing is restored where the gain is below this share of its peak.
+_BLOCKED = 1e-3
+_SHORT = 0.025
 
 
 def wiener_filter(acquisition: Acquisition[Geometry], spectrum: Spectrum) -> np.ndarray:
-    return frequency_response(acquisition).conj() * wiener_weights(acquisition, spectrum)
+    """conj(H) / (|H|² + N/S), on the frequencies of `frequency_response`."""
+    response = frequency_response(acquisition)
+    power = np.abs(response) ** 2 + spectrum.regularization(acquisition)
+    return (response.conj() / power).astype(response.dtype)
 
 
 def widest_kept(acquisition: Acquisition[Geometry], spectrum: Spectrum) -> float:
@@ -31,6 +36,44 @@ def widest_kept(acquisition: Acquisition[Geometry], spectrum: Spectrum) -> float
     power = mean_power(frequency_response(acquisition))
     lowest = int(np.argmax(power > spectrum.regularization(acquisition)))
     return acquisition.record.step * (len(power) - 1) / lowest if lowest else math.inf
+
+
+def check_response(acquisition: Acquisition[Geometry], spectrum: Spectrum) -> list[Note]:
+    """Refuse a response that lets nothing through, and warn of one that cannot be this scan's."""
+    power, record = mean_power(frequency_response(acquisition)), acquisition.record
+    response = acquisition.detector.impulse_response
+    energy = 1.0 if response is None else np.mean(np.atleast_2d(response) ** 2, axis=0).max()
+    names = (
+        ("center_frequency",)
+        if acquisition.detector.center_frequency
+        else ("response_t0", "response_rate")
+    )
+    cure = f"Check {' and '.join(map(keyword, names))}{in_python('; Python takes Hz and s')}."
+    if (
+        np.count_nonzero(passes := power > _BLOCKED**2 * power.max()) < 2
+        or power.max() < 1e-3 * energy
+    ):
+        raise InputError(
+            f"The detector's response lets nothing through of a record of {record.samples} samples "
+            f"at {show(acquisition.sound_speed / record.step, 'Hz')}. {cure}"
+        )
+    passes = np.interp(spectrum.turns, np.linspace(0, np.pi, len(power)), passes)
+    if spectrum.sound @ passes >= spectrum.sound.sum() / 2:
+        return []
+    text = f"Most of the sound lies where the detector's response lets none through. {cure}"
+    return [Note(text, "limit", "detector")]
+
+
+def can_fold(acquisition: Acquisition[Geometry], reach: float) -> bool:
+    """Whether `at_wavenumbers` is as good as a stage, for objects within `reach` of the centre.
+
+    The record must hold all of their sound, and the response be short beside the radius.
+    """
+    radius, record = acquisition.geometry.array_radius, acquisition.record
+    response = np.atleast_2d(frequency_response(acquisition))
+    shape = np.abs(scipy.fft.irfft(response[len(response) // 2]))
+    lags = np.abs(scipy.fft.fftfreq(len(shape))) * len(shape) * record.step
+    return record.end > 1.1 * radius + reach and lags @ shape < _SHORT * radius * shape.sum()
 
 
 def filter_stage(acquisition: Acquisition[Geometry], gain: np.ndarray) -> Stage:

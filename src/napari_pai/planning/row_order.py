@@ -32,7 +32,9 @@ _MOST_ROWS = 4096
 
 def order_notes(placement: Placement) -> list[Note]:
     acquisition, stats = placement.acquisition, placement.stats
-    frame = stats.frames[0]
+    frame, responses = stats.frames[0], acquisition.detector.impulse_response
+    if responses is not None and responses.ndim > 1:  # Neighbours then differ anyway.
+        return []
     if is_lazy(frame) or not 16 <= math.prod(frame.shape[:-1]) <= _MOST_ROWS:
         return []
     skipped = round((stats.record.start - acquisition.record.start) / stats.record.step)

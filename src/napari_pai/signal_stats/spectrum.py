@@ -27,11 +27,11 @@ _STRETCHES = 10
 _MODEL_ERROR = 0.02
 # A measured response is good to this share of its peak. A data sheet's is only a model.
 _RESPONSE_ERROR = 0.002
-_BANDS_AN_OCTAVE = 4
+_BANDS_AN_OCTAVE, _MILD = 4, 0.05
 # Objects fill only part of an image, and there are this many times as strong as their mean power.
 _SPARSITY = 4
-# Sound of up to this share of the noise's power cannot be told from it.
-_UNSEEN = 0.1
+# Where no sound shows, the filter takes it to have this share of the noise's power.
+_UNSEEN = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,8 +120,9 @@ class Spectrum:
         # Silence under a strong response is evidence too.
         pressure = np.minimum(pressure, (sound + _UNSEEN * noise + tiny) / (power + 1e-6 * floor))
         ratios = np.exp(np.interp(turns, middles, np.log(noise / pressure + floor)))
-        # A response that loses nothing is undone exactly, and removes nothing.
-        return ratios * (1 - response[:-1].min() / peak) + 1e-12 * peak
+        # A response that nowhere falls far amplifies little noise, and is undone nearly exactly.
+        least = response[:-1].min() / peak
+        return ratios * (1 - least) / (1 + least / _MILD**2) + 1e-12 * peak
 
 
 def spectrum_of(traces: np.ndarray, span: slice) -> Spectrum:

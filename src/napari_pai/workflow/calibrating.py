@@ -90,6 +90,8 @@ def find_detector_quietly(
             if not placement.stats.sounding:
                 raise InputError("The signals hold only noise. Give a scan of the bead.")
             found, text = bead_response(own, bead_diameter, field), "The bead gives the response"
+            if own.geometry.ndim == 2 and own.waves == "2d":
+                text += f", taken as a rod since {keyword('waves')} is 2d"
             cure = (
                 f"Scan the bead alone, and check {keyword('sound_speed')} and {keyword('waves')}."
             )

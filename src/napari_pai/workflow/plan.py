@@ -72,6 +72,7 @@ class Plan:
     _common: Mapping[str, Any]
     _spectrum: Spectrum | None
     _check: FieldCheck | None
+    _folds: bool
     _steps: Mapping[str, Any] | None = None
 
     @property
@@ -186,7 +187,7 @@ def _before_method(
         return [], options
     if detector.has_response:
         gain = wiener_filter(acquisition, plan._spectrum)
-        if method.takes_gain and plan.grid.ndim == 2 and not detector.width:
+        if plan._folds:
             return [], {**options, "gain": gain}
         stages.append(filter_stage(acquisition, gain))
     return stages + ([width_stage(acquisition, plan._spectrum)] if detector.width else []), options

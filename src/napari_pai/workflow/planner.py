@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from napari_pai.methods.choice import Choice, choice_for
-from napari_pai.methods.method import Method
 from napari_pai.model.acquisition import Acquisition, acquisition_of
 from napari_pai.model.detector import CORRECT_DETECTOR, IDEAL, overridden_detector
 from napari_pai.model.errors import InputError
@@ -20,10 +19,11 @@ from napari_pai.model.units import rough
 from napari_pai.model.wording import keyword
 from napari_pai.numerics.threads import use_threads
 from napari_pai.operators.element_width import check_width
-from napari_pai.operators.wiener import widest_kept
+from napari_pai.operators.wiener import can_fold, check_response, widest_kept
 from napari_pai.planning.decisions import SIGNAL_SETTINGS, recorded_samples
 from napari_pai.planning.field_check import FieldCheck
 from napari_pai.planning.placement import place
+from napari_pai.planning.reach import object_radius
 from napari_pai.signal_stats.sampling import sample_frames
 from napari_pai.signal_stats.spectrum import Spectrum
 from napari_pai.workflow.plan import Plan, first_samples
@@ -59,12 +59,18 @@ def plan_for(
         decided = dict(chosen.decide(acquisition, field.own, stats, used))
         notes += [note for note in decided.pop("notes", ()) if options.get(note.setting) is None]
         used |= {name: value for name, value in decided.items() if options.get(name) is None}
-        spectrum = check = None
+        spectrum, check, folds = None, None, False
         if chosen.uses_noise(acquisition) or acquisition.detector != IDEAL:
             if common["noise_level"] is None:
                 common["noise_level"] = stats.spectrum.noise_level
             spectrum = stats.spectrum.with_noise_level(common["noise_level"])
-            notes += _lost_level(chosen, acquisition, spectrum, field.grid)
+        if spectrum and acquisition.detector.has_response:
+            notes += check_response(acquisition, spectrum)
+            notes += (
+                [] if chosen.models_detector else _lost_level(acquisition, spectrum, field.grid)
+            )
+            if chosen.takes_gain and field.grid.ndim == 2 and not acquisition.detector.width:
+                folds = can_fold(acquisition, object_radius(stats, acquisition))
         if serves_others or len(sample_frames(scan)) < math.prod(scan.leading_shape):
             check = FieldCheck.of(stats, acquisition, field.own, used.get("aliasing_radius", 0))
     common["element_width"] = acquisition.detector.width or (given.detector.width and 0.0)
@@ -80,6 +86,7 @@ def plan_for(
         common,
         spectrum,
         check,
+        folds,
     )
 
 
@@ -104,11 +111,7 @@ def _to_undo(scan: Scan, is_corrected: bool, width: float | None) -> tuple[Scan,
     return scan, []
 
 
-def _lost_level(
-    method: Method, acquisition: Acquisition[Geometry], spectrum: Spectrum, grid: Grid
-) -> list[Note]:
-    if method.models_detector or not acquisition.detector.has_response:
-        return []
+def _lost_level(acquisition: Acquisition[Geometry], spectrum: Spectrum, grid: Grid) -> list[Note]:
     if (width := widest_kept(acquisition, spectrum)) > 2 * np.ptp(grid.bounds, axis=1).max():
         return []
     text = (
