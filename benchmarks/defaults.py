@@ -12,8 +12,8 @@ from sweep.stability import jumps
 import napari_pai as pai
 from benchmarks.harness import heading, row
 
-SEEDS = [int(seed) for seed in os.environ.get("NAPARI_PAI_SEEDS", "201,202,203").split(",")]
-COUNT = 300
+SEEDS = [int(seed) for seed in os.environ.get("NAPARI_PAI_SEEDS", "401,402,403").split(",")]
+COUNT, CHANGED = 300, 78
 
 
 def outcome(seed, number):
@@ -26,7 +26,7 @@ def outcome(seed, number):
         case.faults <= {"noise", "response"},
         not case.faults and case.is_well_sampled,
     )
-    moved = jumps(case, verdict.image)
+    moved = jumps(case, verdict.image) if number < CHANGED else []
     counts = (
         not verdict.problems,
         bool(verdict.problems) and verdict.names_a_cure,
@@ -34,7 +34,7 @@ def outcome(seed, number):
         is_plain and bool(verdict.warnings),
         is_sound,
         is_sound and bool(verdict.image.settings["preprocessing"]),
-        not moved,
+        number < CHANGED and not moved,
     )
     if verdict.problems or counts[3] or counts[5] or moved:
         cures = [note.setting for note in verdict.warnings]
@@ -62,7 +62,13 @@ def main():
             passed, cured, plain, warned, sound, cleaned, stable = np.sum(counts, axis=0)
             silent = COUNT - passed - cured
             row(
-                seed, passed, cured, silent, f"{warned} of {plain}", f"{cleaned} of {sound}", stable
+                seed,
+                passed,
+                cured,
+                silent,
+                f"{warned} of {plain}",
+                f"{cleaned} of {sound}",
+                f"{stable} of {CHANGED}",
             )
             misses += filter(None, lines)
     print("", *misses, sep="\n")

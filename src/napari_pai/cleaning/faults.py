@@ -41,6 +41,8 @@ class Faults:
         Where all channels receive a pulse at once that may be sound, and so is kept.
     bad : tuple of int
         The dead and noisy channels.
+    noise : ndarray or None
+        Of each channel that the baseline was fitted to.
     """
 
     recorded: slice
@@ -48,6 +50,7 @@ class Faults:
     baseline: Baseline | None = None
     kept_burst: int | None = None
     bad: tuple[int, ...] = ()
+    noise: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +104,10 @@ class FrameCleaner:
             max(int(faults.first), faults.recorded.start),
             int(min(self.last + 1, faults.recorded.stop)),
         )
-        bad = find_bad_channels(traces[:, used], positions)
+        is_known = (
+            self.gain is None and faults.noise is not None and len(faults.noise) == len(traces)
+        )
+        bad = find_bad_channels(traces[:, used], positions, faults.noise if is_known else None)
         if len(bad):
             filling_for(bad, positions).apply(traces)
         return dataclasses.replace(faults, bad=tuple(bad.tolist()))
@@ -125,7 +131,7 @@ class FrameCleaner:
         baseline = fit_baseline(
             traces, noise, self.acquisition, span, first, is_asked_for=is_asked_for
         )
-        return dataclasses.replace(faults, baseline=baseline)
+        return dataclasses.replace(faults, baseline=baseline, noise=noise)
 
     def _fitted_rows(self) -> np.ndarray | slice:
         geometry, shape = self.acquisition.geometry, self.acquisition.detector_shape

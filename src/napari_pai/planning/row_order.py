@@ -20,6 +20,7 @@ from napari_pai.numerics.neighbours import nearest_others
 from napari_pai.numerics.ranks import median
 from napari_pai.planning.placement import Placement
 from napari_pai.signal_stats.noise import white_noise
+from napari_pai.signal_stats.spike import starts_loudly
 
 # The pitch is taken a tenth too large, so kp ends at 0.91, where 1 − cos(kp) is 0.39.
 _UNLIKE = 0.4
@@ -37,10 +38,18 @@ def order_notes(placement: Placement) -> list[Note]:
         return []
     if is_lazy(frame) or not 16 <= math.prod(frame.shape[:-1]) <= _MOST_ROWS:
         return []
-    skipped = round((stats.record.start - acquisition.record.start) / stats.record.step)
-    traces = frame.reshape(-1, frame.shape[-1])[:, skipped:][:, stats.span]
+    record, traces = acquisition.record, frame.reshape(-1, frame.shape[-1])
+    # Only a record that is mostly silence is worth the search for its sound.
+    if (
+        record.start < 0
+        or record.end > 1.5 * acquisition.geometry.size(frame.shape[:-1])
+        or starts_loudly(traces[:: len(traces) // 8])
+    ):
+        traces = traces[:, round((stats.record.start - record.start) / record.step) :][
+            :, stats.span
+        ]
     pairs, pitch = _neighbours(acquisition.geometry, acquisition.detector_shape)
-    count = min(int(traces.shape[1] * acquisition.record.step / (np.pi * pitch)), _MOST_WAVES)
+    count = min(int(traces.shape[1] * record.step / (np.pi * pitch)), _MOST_WAVES)
     if count < 4:
         return []
     basis = _long_waves(traces.shape[1], count)

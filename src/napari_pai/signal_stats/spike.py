@@ -157,9 +157,10 @@ def _shared_swing(traces: np.ndarray, first: int, last: int) -> float:
 
 def _detrended(window: np.ndarray) -> np.ndarray:
     lag, places = max(1, window.shape[1] // 8), np.arange(window.shape[1], dtype=window.dtype)
-    slopes = median(window[:, lag:] - window[:, :-lag], axis=1, keepdims=True) / lag
+    every = 1 + window.shape[1] // 256
+    slopes = median(window[:, lag::every] - window[:, :-lag:every], axis=1, keepdims=True) / lag
     level = window - slopes * places
-    return level - median(level, axis=1, keepdims=True)
+    return level - median(level[:, ::every], axis=1, keepdims=True)
 
 
 def _end_of_ringing(pulse: np.ndarray, peak: int) -> int:
