@@ -18,16 +18,16 @@ def main():
     for seed in (1000 * batch + n for batch in SEEDS for n in range(_A_SEED)):
         one = bodies.body(seed)
         found = pai.find_tissue(one.scan)
-        is_doubted = any(note.is_warning for note in found.notes)
-        outcome = "right" if bodies.is_right(one, found) else "doubted" if is_doubted else "silent"
+        is_warned_of = any(note.is_warning for note in found.notes)
+        outcome = "right" if bodies.is_right(one, found) else "warned" if is_warned_of else "silent"
         counts["a body"][outcome] += 1
         wrong += [f"{seed}: {one.about}; found {found!r}"] * (outcome == "silent")
         if seed % 5 < 2:
             found = pai.find_tissue(bodies.body(seed, has_body=False).scan)
-            is_doubted = any(note.is_warning for note in found.notes)
-            outcome = "right" if not found.mask.any() else "doubted" if is_doubted else "silent"
+            is_warned_of = any(note.is_warning for note in found.notes)
+            outcome = "right" if not found.mask.any() else "warned" if is_warned_of else "silent"
             counts["only vessels"][outcome] += 1
-    heading("scan", "right", "wrong, with a doubt", "wrong in silence")
+    heading("scan", "right", "wrong, with a warning", "wrong in silence")
     for name, count in counts.items():
-        row(name, count["right"], count["doubted"], count["silent"])
+        row(name, count["right"], count["warned"], count["silent"])
     print("", *wrong, sep="\n")

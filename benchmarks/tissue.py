@@ -54,7 +54,7 @@ def straight_rays(title, scan, tissue, repeats, judge=lambda image: ""):
             sound_speed=BODY + next(numbers) / 1e3
         ),
         "straight rays, a new outline": repainted,
-        "straight rays, with loss": lambda: tissue.replace(attenuation=1e-3),
+        "straight rays, attenuated": lambda: tissue.replace(attenuation=1e-3),
     }
 
     def work(make):
