@@ -142,5 +142,4 @@ def test_iterative_fits_through_a_causal_inverting_response(name):
     scan = pai.Scan(np.zeros((96, 150)), geometry, 9e6, detector=pai.Detector(responses, 0.0))
     scan = scan.replace(signals=signals_of(scan))
     assert error(pai.reconstruct(scan, "iterative", GRID), BLOB.on(GRID)) < 0.03
-    notes = pai.reconstruct(scan, grid=GRID).notes
-    assert ("remark", "method") in [(note.kind, note.setting) for note in notes]
+    assert error(pai.reconstruct(scan, grid=GRID), BLOB.on(GRID)) < 0.05

@@ -95,8 +95,10 @@ def test_the_vessels_under_a_skin(data):
 
 
 def test_the_mouse(mouse_file):
-    raw = pai.read(mouse_file).select(frame=0, wavelength=0)
+    calibrated = pai.read(mouse_file).select(frame=0, wavelength=0)
+    raw = calibrated.replace(detector=None)
     found, scan = find_quietly(raw), pai.preprocess(raw)
+    assert find_quietly(calibrated).sound_speed == pytest.approx(found.sound_speed, abs=5)
     image = pai.reconstruct(scan.replace(tissue=found))
     inside = Medium(found).on(image.grid, 1468)[1] > 0.5
     rim = scipy.ndimage.distance_transform_edt(inside) - scipy.ndimage.distance_transform_edt(

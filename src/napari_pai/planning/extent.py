@@ -1,4 +1,4 @@
-"""The box that holds the objects, from when their sound arrives and where it focuses."""
+"""The box that holds the objects, from when their sound arrives."""
 
 import itertools
 
@@ -9,7 +9,6 @@ from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.geometry.base import Geometry, Shape, distance_range
 from napari_pai.model.grid import Grid
 from napari_pai.numerics.neighbours import nearest_others
-from napari_pai.planning.foci import foci_of
 from napari_pai.planning.reach import ALL_ROUND, LOCAL, object_radius
 from napari_pai.signal_stats.stats import SignalStats
 
@@ -20,29 +19,14 @@ _MISSING = 0.03
 _HEAD_ON = 0.2
 
 
-def objects_box(
+def object_box(
     stats: SignalStats, acquisition: Acquisition[Geometry], field: Grid, rotation: np.ndarray | None
 ) -> np.ndarray | None:
-    """Rows of lowest and highest (x, y[, z]) in the file's axes; None if that is unclear."""
-    if stats.band is None or (box := _arrivals_box(stats, acquisition, field, rotation)) is None:
-        return None
-    (low, high), turn = box, np.eye(field.ndim) if rotation is None else rotation[::-1, ::-1]
-    for places, width in foci_of(stats, acquisition, field):
-        # A focus may be a side lobe of what is in the box, unless it lies further out.
-        for place in places @ turn.T:
-            if (np.maximum(low - place, place - high) > 2.5 * width).any():
-                low, high = np.minimum(low, place - 2 * width), np.maximum(high, place + 2 * width)
-    margin = 0.06 * (high - low).max() + 5 * stats.band.width
-    return np.array([low - margin, high + margin])
+    """Rows of lowest and highest (x, y[, z]) in the file's axes; None if the sound does not tell.
 
-
-def _arrivals_box(
-    stats: SignalStats, acquisition: Acquisition[Geometry], field: Grid, rotation: np.ndarray | None
-) -> np.ndarray | None:
-    """Nothing lies nearer to a detector than its first sound, or further than its last.
-
-    What is left of `field`, in the geometry's own axes, then grows until it explains what each
-    detector recorded.
+    Nothing lies nearer to a detector than its first sound, or further than its last. What is left
+    of `field`, in the geometry's own axes, then grows until it explains what each detector
+    recorded.
     """
     arrivals, geometry = stats.arrivals, acquisition.geometry
     has_sound = ~np.isnan(arrivals.first)

@@ -8,8 +8,9 @@ from napari_pai.model.grid import Grid
 from napari_pai.model.notes import Note
 from napari_pai.model.units import rough
 from napari_pai.model.wording import in_python, keyword
-from napari_pai.planning.extent import objects_box
+from napari_pai.planning.extent import object_box
 from napari_pai.planning.field import covered_field, in_file_axes, named_grid, usual_grid
+from napari_pai.planning.foci import foci_of
 from napari_pai.planning.placement import Placement
 
 # The most pixels of a grid that we choose, and the fewest across one that is fitted.
@@ -79,13 +80,22 @@ def _has_no_field(placement: Placement) -> bool:
 def _objects_box(placement: Placement) -> np.ndarray:
     """Rows of lowest and highest (x, y[, z]), with a margin. The whole field if that is unclear."""
     stats, acquisition, rotation = placement.stats, placement.acquisition, placement.rotation
+    assert stats.band is not None
     field = usual = covered_field(placement.acquisition)
     if _has_no_field(placement):
         width = np.multiply(field.shape, field.spacing) + 2 * placement.acquisition.record.end
         field = Grid.centered([2] * field.ndim, tuple(width), field.center)
-    if (box := objects_box(stats, acquisition, field, rotation)) is None:
+    if (box := object_box(stats, acquisition, field, rotation)) is None:
         return np.array(in_file_axes(placement, usual).bounds[::-1]).T
-    return np.clip(box, *np.array(in_file_axes(placement, field).bounds[::-1]).T)
+    (low, high), turn = box, np.eye(field.ndim) if rotation is None else rotation[::-1, ::-1]
+    for places, width in foci_of(stats, acquisition, field):
+        # A focus may be a side lobe of what is in the box, unless it lies further out.
+        for place in places @ turn.T:
+            if (np.maximum(low - place, place - high) > 2.5 * width).any():
+                low, high = np.minimum(low, place - 2 * width), np.maximum(high, place + 2 * width)
+    margin = 0.06 * (high - low).max() + 5 * stats.band.width
+    whole = np.array(in_file_axes(placement, field).bounds[::-1]).T
+    return np.clip([low - margin, high + margin], *whole)
 
 
 def _grid_over(box: np.ndarray, spacing: np.ndarray) -> Grid:

@@ -25,7 +25,7 @@ from napari_pai.model.settings import Setting, check_options
 from napari_pai.model.wording import keyword
 from napari_pai.numerics.fista import Iterate, energy
 from napari_pai.operators.propagation import unmodelled, working_bytes
-from napari_pai.planning.extent import objects_box
+from napari_pai.planning.extent import object_box
 from napari_pai.planning.field import covered_field
 from napari_pai.signal_stats.sampling import in_memory
 from napari_pai.signal_stats.spectrum import Spectrum
@@ -58,7 +58,8 @@ def decide(
     solved = support.covering(grid, margin, covered_field(acquisition), acquisition.record.step)
     problem = _problem(acquisition, grid, solved, stats)
     decided = {"margin": margin, "first": problem.first}
-    if given["nonnegative"] and stats.sounding:
+    # With too few values any fit is slow, and a free one explains them all.
+    if given["nonnegative"] and stats.sounding and not problem.is_underdetermined:
         fit = FrameFit(problem, frames[stats.sounding[0]])
         if _needs_negative_pressure(fit, acquisition.detector.has_response):
             decided |= {"nonnegative": False, "notes": [_BAND_LIMITED]}
@@ -83,7 +84,7 @@ def _objects_box(
     if problem.is_underdetermined:
         ends = np.concatenate([np.transpose(one.bounds) for one in (field, grid)])
         both = Grid([2] * field.ndim, tuple(np.ptp(ends, axis=0)), tuple(ends.min(axis=0)))
-        if (box := objects_box(stats, acquisition, both, None)) is not None:
+        if (box := object_box(stats, acquisition, both, None)) is not None:
             return box[:, ::-1]
     # Detail finer than the pixels would only add to their noise.
     blur = 0.4 * min(problem.solved.spacing[-2:]) / acquisition.record.step
