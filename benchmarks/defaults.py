@@ -1,4 +1,4 @@
-"""One press on 300 ordinary set-ups, for each of three seeds"""
+"""One press on 300 ordinary set-ups, for each seed"""
 
 import os
 from concurrent.futures import ProcessPoolExecutor
@@ -12,7 +12,7 @@ from sweep.stability import jumps
 import napari_pai as pai
 from benchmarks.harness import heading, row
 
-SEEDS = [int(seed) for seed in os.environ.get("NAPARI_PAI_SEEDS", "401,402,403").split(",")]
+SEEDS = [int(seed) for seed in os.environ.get("NAPARI_PAI_SEEDS", "201,202,203").split(",")]
 COUNT, CHANGED = 300, 78
 
 

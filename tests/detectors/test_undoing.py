@@ -210,6 +210,17 @@ def test_a_response_that_blocks_the_sound_is_warned_of():
         pai.reconstruct(scan, grid=organs.arc().grid)
 
 
+def test_interference_above_the_band_is_not_restored():
+    case = organs.arc()
+    scan = case.through(butterworth(0.5e6, 3e6, 40e6), noise=0.002)
+    hum = 0.05 * scan.signals.max() * np.sin(2 * np.pi * 15 / 40 * np.arange(1100), dtype="f4")
+    grid = pai.Grid.centered((101, 101), 0.04 * MM)
+    images = (
+        pai.reconstruct(scan.replace(signals=scan.signals + one), grid=grid) for one in (hum, 0)
+    )
+    assert error(next(images), next(images).data) < 0.05
+
+
 def test_the_measured_responses_of_256_elements(data):
     with h5py.File(data / "responses" / "EIR_example_system.mat") as file:
         responses = file["EIR_indiv_mat"][:]

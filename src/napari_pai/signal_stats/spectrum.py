@@ -27,7 +27,9 @@ _STRETCHES = 10
 _MODEL_ERROR = 0.02
 # A measured response is good to this share of its peak. A data sheet's is only a model.
 _RESPONSE_ERROR = 0.002
-_BANDS_AN_OCTAVE, _MILD = 4, 0.05
+_BANDS_AN_OCTAVE = 4
+# As shares of a response's peak: where its band ends, and a fall that amplifies little noise.
+_BAND_EDGE, _MILD = 0.1, 0.05
 # Objects fill only part of an image, and there are this many times as strong as their mean power.
 _SPARSITY = 4
 # Where no sound shows, the filter takes it to have this share of the noise's power.
@@ -119,6 +121,10 @@ class Spectrum:
         pressure = np.exp(weights @ np.log((sound + tiny) / (power + floor)) / weights.sum(axis=1))
         # Silence under a strong response is evidence too.
         pressure = np.minimum(pressure, (sound + _UNSEEN * noise + tiny) / (power + 1e-6 * floor))
+        # Above the band, pressure does not rise again. What seems to came past the detector.
+        last = np.flatnonzero(power >= _BAND_EDGE**2 * power.max())[-1]
+        pressure[last:] = np.minimum(pressure[last:], 2 * pressure[last])
+        noise[last + 1 :] = np.maximum(noise, sound - 2 * power * pressure[last])[last + 1 :]
         ratios = np.exp(np.interp(turns, middles, np.log(noise / pressure + floor)))
         # A response that nowhere falls far amplifies little noise, and is undone nearly exactly.
         least = response[:-1].min() / peak
