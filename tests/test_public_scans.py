@@ -28,6 +28,7 @@ def test_the_mouse_looks_like_its_authors_image(mouse_file):
     with h5py.File(mouse_file) as file:
         theirs = file["recons/Reference Backprojection/0"][0, 0]
     assert image.axes == ("frame", "wavelength", "y", "x")
+    assert not [note for note in image.notes if note.is_warning]
     assert np.corrcoef(np.ravel(image.data[0, 0]), theirs.ravel())[0, 1] > 0.9
 
 

@@ -82,7 +82,7 @@ def choice_for(
                 f"Give {sharper.name} as the {keyword('method')}, on a smaller grid if it is slow."
             )
             notes.append(Note(f"{text} {cure}", "limit", "method"))
-    return Choice(method, placement, field, (*notes, *ghost_notes(placement)))
+    return Choice(method, placement, field, (*notes, *ghost_notes(placement, field.own)))
 
 
 def _sided(name: str, scan: Scan, grid: Grid | None) -> tuple[Method, Placement, list[Note]]:

@@ -4,15 +4,17 @@ import math
 
 import numpy as np
 
+from napari_pai.model.grid import Grid
 from napari_pai.model.notes import Note
 from napari_pai.model.units import rough
 from napari_pai.model.wording import in_python, keyword
+from napari_pai.planning.pixel_band import finest_detail
 from napari_pai.planning.placement import Placement
 from napari_pai.planning.reach import object_radius, sampled_wavenumber
 from napari_pai.signal_stats.spectrum import Band
 
-# With this share of an object's height in waves that make grating lobes, those show as ghosts. In
-# a volume they spread over more room.
+# With this share of an object's height in the image in waves that make grating lobes, those show as
+# ghosts. In a volume they spread over more room.
 _GHOSTLY = {2: 0.35, 3: 0.5}
 # The steepest waves that a plane, or the length of a cylinder, usually receives.
 _USUAL_VIEW = math.radians(60)
@@ -40,12 +42,15 @@ def blur_of(placement: Placement) -> float:
     return along + band.lost_in_view(sampled, math.pi / 2)
 
 
-def ghost_notes(placement: Placement) -> list[Note]:
+def ghost_notes(placement: Placement, grid: Grid) -> list[Note]:
     """Past twice the sampled wavenumber, an array cannot tell even a head-on wave from another."""
+    acquisition = placement.acquisition
+    shown = math.pi / finest_detail(grid, acquisition.geometry.size(acquisition.detector_shape))
     cuts = [
-        2 * sampled * placement.acquisition.sound_speed / math.tau
+        2 * sampled * acquisition.sound_speed / math.tau
         for band, sampled in _samplings(placement)
-        if band.above(2 * sampled) > _GHOSTLY[band.ndim]
+        if band.above(2 * sampled) - band.above(shown)
+        > _GHOSTLY[band.ndim] * (1 - band.above(shown))
     ]
     if not cuts:
         return []
