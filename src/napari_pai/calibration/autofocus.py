@@ -7,10 +7,12 @@ import numpy as np
 
 from napari_pai.calibration.envelopes import Envelopes
 from napari_pai.calibration.opposite import OppositeViews, goes_round
+from napari_pai.calibration.raster_sharpness import RasterSharpness
 from napari_pai.calibration.search import Focus, Search
 from napari_pai.calibration.sharpness import Sharpness, in_tissue
 from napari_pai.calibration.symmetry import FieldSymmetry
 from napari_pai.calibration.traces import without_phase
+from napari_pai.model.acquisition import require_focusable
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note, warn_of
@@ -29,12 +31,14 @@ _SAME_FOCUS = 0.015
 
 def autofocus(
     scan: Scan,
-    parameter: Literal["sound_speed", "radius", "t0", "tissue_speed"] = "sound_speed",
+    parameter: Literal[
+        "sound_speed", "radius", "t0", "tissue_speed", "focal_length"
+    ] = "sound_speed",
     bounds: tuple[float, float] | None = None,
     *,
     progress: Progress | None = None,
 ) -> Focus:
-    """Find the "sound_speed", "radius", "t0" or "tissue_speed" that focuses a scan's first frame.
+    """Find the value of a `parameter` that focuses a scan's first frame.
 
     The others, and the outline of any tissue, are taken as right. With no clear peak, one at the
     edge of `bounds`, or two scores that disagree, the result has a `doubt`, which is also an
@@ -43,7 +47,8 @@ def autofocus(
     Parameters
     ----------
     scan : Scan
-    parameter : {"sound_speed", "radius", "t0", "tissue_speed"}
+    parameter : {"sound_speed", "radius", "t0", "tissue_speed", "focal_length"}
+        The last is that of a focused detector that is scanned along a line or over a plane.
     bounds : (float, float), optional
         The range to search, in SI units. The default lies around the scan's own value.
     progress : callable, optional
@@ -69,6 +74,9 @@ def find_focus(
 ) -> Focus:
     """`autofocus` without the warning."""
     placement = with_side(place(scan), None)
+    is_focused = placement.acquisition.cap or parameter == "focal_length"
+    if parameter != "focal_length" or not placement.acquisition.geometry.pitches:
+        require_focusable(placement.acquisition)
     field, geometry = checked_field(placement, None), placement.acquisition.geometry
     scan = one_frame(placement.scan, (0,) * len(scan.leading_shape))
     progress = progress or (lambda label, done, total: None)
@@ -79,6 +87,8 @@ def find_focus(
             return in_tissue(search, Envelopes(scan), field.grid)
         scan = scan.replace(geometry=geometry)
         search = Search(scan, parameter, bounds, progress)
+        if is_focused:
+            return search.run(RasterSharpness(search))
         if goes_round(geometry, placement.acquisition.detector_shape):
             focus = search.run(views := OppositeViews(search))
             if geometry.ndim == 3 or focus.scores.max() >= _AGREEING * views.at_best:

@@ -10,6 +10,7 @@ import scipy
 
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.deferred import Progress
+from napari_pai.model.detector import IDEAL
 from napari_pai.model.errors import InputError, finite, one_per_axis
 from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan
@@ -18,7 +19,13 @@ from napari_pai.model.units import show
 from napari_pai.model.wording import keyword
 
 # What can be found, with its unit.
-PARAMETERS = {"sound_speed": "m/s", "radius": "m", "t0": "s", "tissue_speed": "m/s"}
+PARAMETERS = {
+    "sound_speed": "m/s",
+    "radius": "m",
+    "t0": "s",
+    "tissue_speed": "m/s",
+    "focal_length": "m",
+}
 _FEWEST_TRIALS, _FINE_TRIALS, _MOST_REFINEMENTS = 13, 13, 3
 # A peak is clear if its prominence is this many times what noise moves the score, which the best of
 # some hundred trials on pure noise does not reach, and this many times the rise of any other peak.
@@ -61,6 +68,7 @@ class Trial:
     t0: float
     scale: float = 1.0
     tissue_speed: float | None = None
+    focal_length: float | None = None
 
 
 class Score(ABC):
@@ -95,7 +103,9 @@ def focusable(scan: Scan) -> list[str]:
     """The parameters that can be found for `scan`."""
     geometry = scan.geometry
     has_radius = geometry.array_radius and not geometry.encloses_object
-    has = {"radius": has_radius, "tissue_speed": acquisition_of(scan).medium}
+    medium = acquisition_of(scan).medium
+    is_scanned = geometry.pitches and geometry.depth_direction is not None and not medium
+    has = {"radius": has_radius, "tissue_speed": medium, "focal_length": is_scanned}
     return [name for name in PARAMETERS if has.get(name, True)]
 
 
@@ -104,6 +114,13 @@ def usual_bounds(scan: Scan, parameter: str) -> tuple[float, float]:
         return 0.88 * scan.sound_speed, 1.12 * scan.sound_speed
     if parameter == "tissue_speed":  # From fat in warm water to tendon in cold.
         return 0.9 * scan.sound_speed, 1.16 * scan.sound_speed
+    if parameter == "focal_length":
+        record, detector = acquisition_of(scan).record, scan.detector or IDEAL
+        # A scan is set up with its focus in the record, and a data sheet is not far out.
+        low, high = max(record.start, 0.1 * record.end, (detector.aperture or 0) / 2), record.end
+        if (own := detector.focal_length) and low < own < high:
+            return max(low, 0.7 * own), min(high, 1.3 * own)
+        return low, high
     radius = scan.geometry.array_radius or math.inf
     if parameter == "radius":
         return 0.72 * radius, 1.38 * radius
@@ -131,7 +148,8 @@ class Search:
             raise InputError(f"bounds is {bounds!r}. Give (low, high) of {parameter}, in SI units.")
 
     def trial(self, value: float) -> Trial:
-        own = Trial(self.scan.sound_speed, self.scan.t0)
+        focus = (self.scan.detector or IDEAL).focal_length
+        own = Trial(self.scan.sound_speed, self.scan.t0, focal_length=focus)
         if self.parameter == "radius":
             return dataclasses.replace(own, scale=value / self.scan.geometry.array_radius)
         return dataclasses.replace(own, **{self.parameter: value})
@@ -139,7 +157,8 @@ class Search:
     def shift(self, distance: float) -> float:
         """By how many seconds the arrival from `distance` moves between the bounds."""
         first, last = (
-            distance * one.scale / (one.tissue_speed or one.sound_speed) - one.t0
+            (one.focal_length or distance) * one.scale / (one.tissue_speed or one.sound_speed)
+            - one.t0
             for one in map(self.trial, (self.low, self.high))
         )
         return abs(last - first)

@@ -64,7 +64,7 @@ def without_phase(scan: Scan) -> Scan:
     # An offset would otherwise ring at the record's ends.
     signals = signals - signals.mean(axis=-1, keepdims=True)
     signals = apply_gain(signals, all_pass(frequency_response(acquisition)))
-    return scan.replace(signals=signals, detector=None)
+    return scan.replace(signals=signals, detector=acquisition.detector.without_response())
 
 
 def spectral_weights(power: np.ndarray, noise: float) -> np.ndarray:

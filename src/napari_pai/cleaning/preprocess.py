@@ -13,6 +13,7 @@ import scipy
 from napari_pai.cleaning.fault_notes import fault_steps, fault_warnings, step_done
 from napari_pai.cleaning.faults import FITTED_CHANNELS, Faults, FrameCleaner
 from napari_pai.cleaning.frames import at_mean_energy, averaged
+from napari_pai.cleaning.raster import is_raster, with_lines_aligned
 from napari_pai.cleaning.steps import STEPS, unused_steps
 from napari_pai.execution.stage import as_working
 from napari_pai.model.acquisition import acquisition_of, frequency_response
@@ -48,7 +49,8 @@ def preprocess(
     """Clean measured signals. Dask signals stay lazy.
 
     Channel offset, drift, the trigger spike and bad channels are removed where they are detected,
-    and only where sound cannot explain them. They are measured in every frame.
+    and only where sound cannot explain them. They are measured in every frame. So is the jitter
+    between a raster's lines, whose serpentine order and lag are also undone.
     ``metadata.steps`` of the result lists what was done; for a long dask series, in some frames.
 
     Parameters
@@ -60,10 +62,10 @@ def preprocess(
     pulse_energies : array, optional
         Correct for these energies, one a frame, instead of the file's.
     **steps
-        In SI units: `baseline`, `mute_before`, `mute_after`, `fill_channels`, `low_cut`,
-        `high_cut`, `deconvolve`, `pulse_length`, `regularization`, `invert`, `correct_energy`
-        and `average`. The reference in the docs describes each. One that has no effect gives an
-        `InputWarning`.
+        In SI units: `baseline`, `mute_before`, `mute_after`, `fill_channels`, `serpentine`,
+        `line_lag`, `align_lines`, `low_cut`, `high_cut`, `deconvolve`, `pulse_length`,
+        `regularization`, `invert`, `correct_energy` and `average`. The reference in the docs
+        describes each. One that has no effect gives an `InputWarning`.
 
     Returns
     -------
@@ -110,6 +112,9 @@ def preprocess_quietly(
         signals = signals if done or is_unseen else scan.signals
         detector = scan.detector if response is None else acquisition.detector.without_response()
         scan = scan.replace(signals=signals, metadata=metadata.with_notes(notes), detector=detector)
+    if is_raster(scan):
+        with use_threads(core_count()):
+            scan = with_lines_aligned(scan, options)
     if options["correct_energy"] or pulse_energies is not None:
         scan = at_mean_energy(scan, pulse_energies)
     return averaged(scan) if options["average"] else scan

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from napari_pai.cleaning.frames import frame_count
+from napari_pai.cleaning.raster import RASTER_STEPS, is_raster
 from napari_pai.model.notes import Note, no_effect
 from napari_pai.model.scan import Scan
 from napari_pai.model.settings import Setting
@@ -30,6 +31,25 @@ STEPS = (
         "fill_channels",
         bool,
         "Fill dead and noisy channels from their neighbours. Default: if detected in a 2D scan.",
+    ),
+    Setting(
+        "serpentine",
+        bool,
+        "Every second line of a raster was scanned backwards: reverse those. Default: if detected.",
+    ),
+    Setting(
+        "line_lag",
+        float,
+        "How much further along x a raster's first, third and further odd-numbered lines show an "
+        "object than the others; 0 is none. Default: as detected.",
+        unit="m",
+        minimum=-1,
+        maximum=1,
+    ),
+    Setting(
+        "align_lines",
+        bool,
+        "Remove the jitter in depth from one line of a raster to the next. Default: if detected.",
     ),
     LOW_CUT,
     HIGH_CUT,
@@ -79,4 +99,6 @@ def unused_steps(
         and frame_count(scan) == 1
         and "on one frame; wavelengths are never averaged",
     }
+    if not is_raster(scan):
+        reasons |= {name: given.get(name) and "except on a plane" for name in RASTER_STEPS}
     return [no_effect(name, reason) for name, reason in reasons.items() if reason]

@@ -29,10 +29,12 @@ from napari_pai.io.opening import open_file
 from napari_pai.io.record import detector_from, parse_record, response_record
 from napari_pai.io.setup_file import response_path
 from napari_pai.model.detector import (
+    IDEAL,
     Detector,
     check_detector,
     normalised_detector,
     overridden_detector,
+    with_faces_of,
 )
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.layout import DetectorMapping
@@ -198,10 +200,10 @@ def _saved(path: Path) -> Detector:
 
 
 def write_response(detector: Detector, path: Path) -> None:
-    """As JSON, which reads back exactly. The width is a setting of its own, and is left out."""
+    """As JSON, which reads back exactly. Width and focus have settings of their own."""
     check_response_target(path)
     with replacing(path) as partial:
-        partial.write_text(json.dumps(response_record(detector.replace(width=None))) + "\n")
+        partial.write_text(json.dumps(response_record(with_faces_of(IDEAL, detector))) + "\n")
 
 
 def check_response_target(path: Path) -> None:

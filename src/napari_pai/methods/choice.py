@@ -18,8 +18,11 @@ from napari_pai.planning.field import FieldOfView, checked_field
 from napari_pai.planning.fitting import default_grid
 from napari_pai.planning.limits import (
     blur_of,
+    early_sound_notes,
     ghost_notes,
+    line_focus_notes,
     offset_notes,
+    raster_step_notes,
     short_arc_notes,
     short_record_notes,
 )
@@ -60,11 +63,15 @@ def choice_for(
         notes += more
     notes += tissue_notes(placement.acquisition, field.own, bends=method.bends)
     notes += [] if method.is_model_based else short_arc_notes(placement)
-    if checks_order and placement.geometry.has_point_detectors:
+    if checks_order and placement.geometry.has_point_detectors and not placement.acquisition.cap:
         notes += [*order_notes(placement), *phase_notes(placement)]
+    notes += early_sound_notes(placement)
+    notes += line_focus_notes(placement) if placement.acquisition.cap else []
     if samples_every_wave(placement.acquisition) or placement.stats.band is None:
         return Choice(method, placement, field, tuple(notes))
     notes += offset_notes(placement)
+    if placement.acquisition.cap:
+        return Choice(method, placement, field, (*notes, *raster_step_notes(placement)))
     notes += [] if method.is_model_based else short_record_notes(placement)
     sharper = METHODS["backprojection"]
     if grid.ndim == 3 and method.blurs_volumes and (blur := blur_of(placement)) > _MOST_BLUR:

@@ -46,6 +46,8 @@ class Method:
         needs no stage of its own.
     honours_tissue, bends : bool
         Whether it can use a tissue, and whether its sound is refracted there.
+    honours_focus : bool
+        Whether it can use a focused detector.
     """
 
     name: str
@@ -66,6 +68,7 @@ class Method:
     takes_gain: bool = False
     honours_tissue: bool = False
     bends: bool = False
+    honours_focus: bool = False
 
     def refusal(self, acquisition: Acquisition[Geometry]) -> str | None:
         """Why this method does not fit, or None if it does."""
@@ -75,4 +78,6 @@ class Method:
             return f"{self.name} sees only the inside of a ring."
         if acquisition.medium and not self.honours_tissue:
             return f"{self.name} needs one sound speed everywhere, and this scan has a tissue."
+        if acquisition.cap and not self.honours_focus:
+            return f"{self.name} needs unfocused detectors, and this scan has a focal length."
         return self.objection(acquisition)

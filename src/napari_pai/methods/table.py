@@ -11,7 +11,7 @@ from napari_pai.methods import (
     two_stage,
 )
 from napari_pai.methods.method import Method
-from napari_pai.model.acquisition import acquisition_of
+from napari_pai.model.acquisition import acquisition_of, require_focusable
 from napari_pai.model.errors import InputError
 from napari_pai.model.scan import Scan
 from napari_pai.model.settings import either
@@ -52,8 +52,8 @@ def choose(name: str, scan: Scan) -> tuple[Method, Placement]:
             f"No method honours a tissue for a {scan.geometry.kind} scan: backprojection and "
             f"time-reversal need point detectors. Leave {keyword('tissue')} out."
         )
+    require_focusable((placement := place(scan)).acquisition)
     if name == "auto":
-        placement = place(scan)
         return next(m for m in METHODS.values() if not m.refusal(placement.acquisition)), placement
     # A method that takes positions as they are gets them unrounded.
     for recognising in (True,) if METHODS[name].is_model_based else (False, True):

@@ -7,12 +7,15 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from napari_pai.model.arrays import working_dtype
+from napari_pai.model.cap import Cap
 from napari_pai.model.detector import IDEAL, Detector
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
 from napari_pai.model.medium import Medium, Rays
 from napari_pai.model.scan import Scan
+from napari_pai.model.units import show
+from napari_pai.model.wording import in_python, keyword
 from napari_pai.numerics.cache import cached
 from napari_pai.numerics.delayed_sums import DelayedSums
 from napari_pai.numerics.filters import padded_length
@@ -20,6 +23,8 @@ from napari_pai.numerics.time_axis import TimeAxis
 
 _Kind = TypeVar("_Kind", bound=Geometry, covariant=True)
 ATTENUATION_LEVELS = 8
+# A record may be gated to one side of the focus, but only by this factor.
+_NEAR_RECORD = 1.1
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,11 @@ class Acquisition(Generic[_Kind]):
     def is_thin(self) -> bool:
         """Whether a line or ring records 3D waves, so that its image is an integral across it."""
         return self.geometry.ndim == 2 and self.waves == "3d"
+
+    @property
+    def cap(self) -> Cap | None:
+        """The face of a focused detector."""
+        return self.detector._cap
 
     @property
     def is_lossy(self) -> bool:
@@ -82,6 +92,27 @@ def frequency_response(acquisition: Acquisition[Geometry]) -> np.ndarray:
     spectrum = acquisition.detector.spectrum(rate, length)
     shape = acquisition.detector_shape if spectrum.ndim > 1 else ()
     return spectrum.astype(record.complex_dtype).reshape(*shape, -1)
+
+
+def require_focusable(acquisition: Acquisition[Geometry]) -> None:
+    """Refuse a focus that no model has, or that lies outside the record."""
+    if (cap := acquisition.cap) is None:
+        return
+    geometry, record, name = acquisition.geometry, acquisition.record, keyword("focal_length")
+    if not geometry.pitches or geometry.depth_direction is None:
+        raise InputError(
+            f"{name} is for a detector that is scanned in even steps along a line or over a plane, "
+            f"and this is a {geometry.kind} scan. Leave it out."
+        )
+    if acquisition.medium:
+        raise InputError(f"No model has both a focus and a tissue. Leave {keyword('tissue')} out.")
+    if not record.start / _NEAR_RECORD <= cap.focal_length <= record.end * _NEAR_RECORD:
+        raise InputError(
+            f"{name} is {show(cap.focal_length, 'm')}, and the record covers "
+            f"{show(record.start, 'm')} to {show(record.end, 'm')} of travel, so it does not hold "
+            f"the focus. Check the unit{in_python(' (Python takes metres)')}, and {keyword('t0')}: "
+            "time counts from the laser pulse, not from the focus."
+        )
 
 
 def acquisition_of(scan: Scan) -> Acquisition[Geometry]:

@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 import scipy
 
+from napari_pai.model.cap import APERTURE, FOCAL_LENGTH, Cap, checked_focus
 from napari_pai.model.errors import InputError, finite, positive
 from napari_pai.model.geometry.row import ELEMENT_WIDTH
 from napari_pai.model.metadata import Metadata
@@ -39,7 +40,7 @@ BANDWIDTH = Setting(
 CORRECT_DETECTOR = Setting(
     "correct_detector",
     bool,
-    "Undo the response and the width of the scan's detector, as far as the noise allows.",
+    "Undo the response, width and focus of the scan's detector, as far as the noise allows.",
     default=True,
     title="undo the detector",
 )
@@ -50,7 +51,7 @@ BEAD_DIAMETER = Setting(
     unit="m",
     minimum=0,
 )
-DETECTOR_SETTINGS = (ELEMENT_WIDTH, CENTER_FREQUENCY, BANDWIDTH)
+DETECTOR_SETTINGS = (ELEMENT_WIDTH, CENTER_FREQUENCY, BANDWIDTH, FOCAL_LENGTH, APERTURE)
 RESPONSE_SETTINGS = (
     Setting(
         "impulse_response",
@@ -81,6 +82,7 @@ RESPONSE_SETTINGS = (
 DECONVOLVED = "deconvolved the impulse response"
 _NO_RESPONSE = {"impulse_response": None, "response_t0": None, "response_rate": None}
 RESPONSE_NAMES = (*_NO_RESPONSE, "center_frequency", "bandwidth")
+FOCUS_NAMES = ("focal_length", "aperture")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,6 +105,12 @@ class Detector:
         That band's FWHM as a fraction of `center_frequency`. The default is 0.7.
     width : float, optional
         In metres, of flat elements along a line or round a ring or cylinder.
+    focal_length : float, optional
+        In metres, of a focused detector that is scanned along a line or over a plane. The positions
+        are those of its apex, from which depth counts.
+    aperture : float, optional
+        Its diameter in metres, at most twice `focal_length`. The default is `focal_length`, with a
+        warning.
     confidence : float, optional
         From 0 to 1, of a response that `find_detector` has found.
 
@@ -119,6 +127,8 @@ class Detector:
     center_frequency: float | None = None
     bandwidth: float | None = None
     width: float | None = None
+    focal_length: float | None = None
+    aperture: float | None = None
     confidence: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -133,6 +143,7 @@ class Detector:
             "bandwidth": center and BANDWIDTH.check(self.bandwidth),
             "width": dataclasses.replace(ELEMENT_WIDTH, name="width").check(self.width) or None,
         }
+        checked |= checked_focus(self.focal_length, self.aperture, checked["width"])
         if self.impulse_response is not None:
             if center:
                 raise InputError(
@@ -168,7 +179,13 @@ class Detector:
 
     def without_response(self) -> "Detector | None":
         """The detector of signals whose response has been undone."""
-        return Detector(width=self.width) if self.width else None
+        left = self.replace(**dict.fromkeys(RESPONSE_NAMES))
+        return None if left == IDEAL else left
+
+    @property
+    def _cap(self) -> Cap | None:
+        focus = self.focal_length
+        return Cap(focus, self.aperture or focus) if focus else None
 
     def spectrum(self, rate: float, length: int) -> np.ndarray:
         """The complex gain on ``rfftfreq(length, 1 / rate)``, with a row for each response."""
@@ -194,11 +211,18 @@ class Detector:
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        if self.impulse_response is None or self.response_t0 is not None:
-            return ()
-        text = "The impulse response's largest sample is taken as time zero."
-        cure = f"Give {keyword('response_t0')} to change that."
-        return (Note(f"{text} {cure}", "convention", "response_t0"),)
+        notes = []
+        if self.impulse_response is not None and self.response_t0 is None:
+            text = "The impulse response's largest sample is taken as time zero."
+            cure = f"Give {keyword('response_t0')} to change that."
+            notes.append(Note(f"{text} {cure}", "convention", "response_t0"))
+        if self.focal_length and not self.aperture:
+            text = (
+                "The detector is taken to be as wide as its focal length. That sets the image's "
+                f"scale and how oblique its waves may be. Give the {keyword('aperture')}."
+            )
+            notes.append(Note(text, "guess", "aperture"))
+        return tuple(notes)
 
     def _arguments(self) -> dict[str, Any]:
         return {one.name: getattr(self, one.name) for one in dataclasses.fields(self)}
@@ -233,6 +257,10 @@ class Detector:
             parts.append(f"{show(self.center_frequency, 'Hz')}, {self.bandwidth:.0%} bandwidth")
         if self.width:
             parts.append(f"{show(self.width, 'm')} wide")
+        if self.focal_length:
+            parts.append(f"focused at {show(self.focal_length, 'm')}")
+        if self.aperture:
+            parts.append(f"aperture {show(self.aperture, 'm')}")
         return ", ".join(parts) or "ideal"
 
 
@@ -242,11 +270,14 @@ IDEAL = Detector()
 def detector_changes(overrides: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `Detector.replace` by which each setting that is given replaces its part.
 
-    A width or centre frequency of 0 removes that. A response is an array, or another `Detector`.
+    A width, focal length or centre frequency of 0 removes that. A response is an array, or another
+    `Detector`.
     """
     changes: dict[str, Any] = {}
     if (width := overrides.get("element_width")) is not None:
         changes["width"] = ELEMENT_WIDTH.check(width)
+    changes |= {name: overrides[name] for name in FOCUS_NAMES if overrides.get(name) is not None}
+    changes |= {"aperture": None} if changes.get("focal_length") == 0 else {}
     if (center := overrides.get("center_frequency")) is not None:
         changes |= {**_NO_RESPONSE, "center_frequency": center}
         changes |= {} if center else {"bandwidth": None}
@@ -302,7 +333,12 @@ def detector_after(
     if response is earlier or np.array_equal(response, earlier):
         return detector
     own, new = detector or IDEAL, file_detector(metadata)
-    return new.replace(width=own.width) if new else own.without_response()
+    return with_faces_of(own, new) if new else own.without_response()
+
+
+def with_faces_of(shaped: Detector, response: Detector) -> Detector:
+    """`response` with the width and focus of `shaped`."""
+    return response.replace(**{name: getattr(shaped, name) for name in ("width", *FOCUS_NAMES)})
 
 
 def check_detector(detector: Any, count: int) -> None:

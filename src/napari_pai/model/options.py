@@ -70,6 +70,9 @@ class CleaningSteps(TypedDict, total=False):
     mute_before: float | None
     mute_after: float | None
     fill_channels: bool | None
+    serpentine: bool | None
+    line_lag: float | None
+    align_lines: bool | None
     low_cut: float | None
     high_cut: float | None
     deconvolve: bool
@@ -89,5 +92,7 @@ class SimulationOptions(TypedDict, total=False):
     element_width: float | None
     center_frequency: float | None
     bandwidth: float
+    focal_length: float | None
+    aperture: float | None
     noise: float
     seed: int

@@ -1,7 +1,11 @@
 """Filters along time, as gains on the frequencies of a padded real FFT."""
 
+import math
+
 import numpy as np
 import scipy
+
+from napari_pai.numerics.time_axis import phasor
 
 _ORDER = 4
 
@@ -47,6 +51,18 @@ def apply_gain(traces: np.ndarray, gain: np.ndarray) -> np.ndarray:
     spectrum *= gain.astype(spectrum.dtype, copy=False)
     filtered = scipy.fft.irfft(spectrum, length, overwrite_x=True)
     return np.ascontiguousarray(filtered[..., : traces.shape[-1]])
+
+
+def shifted(rows: np.ndarray, shift: float, dtype: np.dtype) -> np.ndarray:
+    """Moved along the last axis by band-limited interpolation, with the ends mirrored."""
+    if not shift:
+        return rows
+    count, room = rows.shape[-1], math.ceil(abs(shift)) + 16
+    length = scipy.fft.next_fast_len(count + 2 * room, real=True)
+    padding = [*[(0, 0)] * (rows.ndim - 1), (room, length - count - room)]
+    spectra = scipy.fft.rfft(np.pad(rows.astype(dtype), padding, "reflect"))
+    spectra *= phasor(-math.tau * shift * scipy.fft.rfftfreq(length), dtype)
+    return scipy.fft.irfft(spectra, length)[..., room : room + count]
 
 
 def gate(samples: int, first: float, last: float, edges: tuple[float, float]) -> np.ndarray:

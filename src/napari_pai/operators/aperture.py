@@ -9,8 +9,9 @@ from napari_pai.numerics.time_axis import TimeAxis
 
 
 class Aperture:
-    """`count` detectors of that `width`, `pitch` apart, and pixels at `coords` from their middle.
+    """`count` detectors `pitch` apart, and pixels at `coords` from their middle.
 
+    Each receives sound from as far as `reach` to its side; by default, as far as the record allows.
     Detectors that are sparser than the object's detail are every few of a finer row, so that they
     alias as real ones do. `from_pixels` and `to_detectors` run forwards; the others are adjoints.
 
@@ -29,11 +30,11 @@ class Aperture:
         record: TimeAxis,
         *,
         real: bool = True,
-        width: float = 0.0,
+        reach: float | None = None,
     ) -> None:
         self._finer = math.ceil(pitch / max(pixel, record.step) - 1e-6)
         self._count, step = (count - 1) * self._finer + 1, pitch / self._finer
-        reach = record.end + width / 2
+        reach = record.end if reach is None else reach
         self._axis = DetectorAxis(self._count, step, reach, coords, record.dtype, real=real)
         self._factor = pixel / step
         self.wavenumbers = self._axis.wavenumbers

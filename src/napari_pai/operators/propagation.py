@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from napari_pai.execution.memory import require_memory
-from napari_pai.model.acquisition import Acquisition
+from napari_pai.model.acquisition import Acquisition, require_focusable
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.flat import Flat
@@ -43,6 +43,8 @@ def _family(acquisition: Acquisition[Geometry], grid: Grid) -> _Family:
     own = next((_FAMILIES[base] for base in bases if base in _FAMILIES), None)
     if own is None or acquisition.medium:
         return _ANYWHERE
+    if acquisition.cap:
+        return own
     finest = max(min(grid.spacing), acquisition.record.step)
     is_sparse = len(geometry.pitches) == 2 and min(geometry.pitches) > _SPARSE * finest
     is_cheaper = is_sparse and point_waves.pairs(acquisition, grid) < own.values(acquisition, grid)
@@ -66,6 +68,7 @@ def propagation(
     acquisition: Acquisition[Geometry], grid: Grid, support: float = math.inf
 ) -> Operator:
     """For upright detectors. A ring or stack leaves out pixels past `support` from its axis."""
+    require_focusable(acquisition)
     if width := acquisition.detector.width:
         require_row(acquisition.geometry, acquisition.detector_shape, width)
     cure = (

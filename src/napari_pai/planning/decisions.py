@@ -14,9 +14,10 @@ from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
+from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan
 from napari_pai.model.settings import Setting
-from napari_pai.model.units import show
+from napari_pai.model.units import rough, show
 from napari_pai.model.wording import keyword
 from napari_pai.planning.pixel_band import FADED_AT, pixel_cutoff
 from napari_pai.planning.reach import object_radius, sampled_wavenumber
@@ -108,6 +109,23 @@ def cutoff_for(acquisition: Acquisition[Geometry], grid: Grid, stats: SignalStat
     if pixel_cutoff(grid, acquisition.record.step / 2) == math.inf or stats.band is None:
         return 0.0
     return as_frequency(pixel_cutoff(grid, stats.band.width), acquisition)
+
+
+def focused_cutoff(
+    acquisition: Acquisition[Geometry], stats: SignalStats, otherwise: float
+) -> dict[str, Any]:
+    """Undoing a focus differentiates the signals, which amplifies noise above their band."""
+    if stats.band is None:
+        return {}
+    held = rounded_up(stats.band.holding(0.99))
+    cutoff = as_frequency(FADED_AT * held, acquisition)
+    if held >= acquisition.record.nyquist or 0 < otherwise < cutoff:
+        return {}
+    text = (
+        f"The signals' band ends at {rough(as_frequency(held, acquisition), 'Hz')}. The image "
+        "fades out above that, since undoing the focus would amplify the noise there."
+    )
+    return {"cutoff": cutoff, "notes": [Note(text, "inferred", "cutoff")]}
 
 
 def ring_aliasing(

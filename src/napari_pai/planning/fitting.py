@@ -22,7 +22,8 @@ _LEAST_KEPT, _AIM = 0.92, 0.95
 
 def fitted_grid(placement: Placement) -> Grid:
     """Round the objects, as finely as their band needs. Without any sound it is the usual grid."""
-    if (band := placement.stats.band) is None:
+    # The few traces that are looked at do not bound what a focused detector's others received.
+    if placement.acquisition.cap or (band := placement.stats.band) is None:
         return usual_grid(placement)
     box = _objects_box(placement)
     step, ndim = placement.acquisition.record.step, len(box.T)
@@ -38,6 +39,7 @@ def default_grid(placement: Placement) -> tuple[Grid, list[Note]]:
     is_coarse = max(usual.spacing) > 1.1 * step
     if (
         named_grid(placement)
+        or acquisition.cap
         or not (is_coarse or is_open)
         or (band := placement.stats.band) is None
     ):

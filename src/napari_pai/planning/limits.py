@@ -16,6 +16,10 @@ from napari_pai.signal_stats.spectrum import Band
 # With this share of an object's height in the image in waves that make grating lobes, those show as
 # ghosts. In a volume they spread over more room.
 _GHOSTLY = {2: 0.35, 3: 0.5}
+# With this share of its height in aliased waves, a point is visibly fainter.
+_UNDERSAMPLED = 0.2
+# Sound before time zero is worth a warning from this share of the strongest after it.
+_STRONG = 0.2
 # The steepest waves that a plane, or the length of a cylinder, usually receives.
 _USUAL_VIEW = math.radians(60)
 
@@ -35,10 +39,19 @@ def _samplings(placement: Placement) -> list[tuple[Band, float]]:
     ]
 
 
+def _view(placement: Placement) -> float:
+    """A layer's sound comes head-on. A plane's Fourier method loses nothing of it, whereas
+    backprojection repeats it at the angles of the grating lobes, as clutter.
+    """
+    if len(placement.acquisition.geometry.pitches) < 2:
+        return _USUAL_VIEW
+    return min(_USUAL_VIEW, math.asin(placement.stats.steepest_wave) + 1e-6)
+
+
 def blur_of(placement: Placement) -> float:
     """The height that objects lose by a method which keeps only what the array samples."""
     *straight, (band, sampled) = _samplings(placement)
-    along = sum(one.lost_in_view(k, _USUAL_VIEW) for one, k in straight)
+    along = sum(one.lost_in_view(k, _view(placement)) for one, k in straight)
     return along + band.lost_in_view(sampled, math.pi / 2)
 
 
@@ -46,9 +59,12 @@ def ghost_notes(placement: Placement, grid: Grid) -> list[Note]:
     """Past twice the sampled wavenumber, an array cannot tell even a head-on wave from another."""
     acquisition = placement.acquisition
     shown = math.pi / finest_detail(grid, acquisition.geometry.size(acquisition.detector_shape))
+    # Waves that are nearer to the normal need a higher wavenumber to do so.
+    slant = math.sin(_USUAL_VIEW) / math.sin(_view(placement))
+    samplings = [(band, sampled * max(slant / 2, 1)) for band, sampled in _samplings(placement)]
     cuts = [
         2 * sampled * acquisition.sound_speed / math.tau
-        for band, sampled in _samplings(placement)
+        for band, sampled in samplings
         if band.above(2 * sampled) - band.above(shown)
         > _GHOSTLY[band.ndim] * (1 - band.above(shown))
     ]
@@ -60,6 +76,41 @@ def ghost_notes(placement: Placement, grid: Grid) -> list[Note]:
         "cost of sharpness."
     )
     return [Note(text, "limit", "high_cut")]
+
+
+def raster_step_notes(placement: Placement) -> list[Note]:
+    """A focused detector's beam is as fine as the waves at the edge of its cone."""
+    acquisition, band = placement.acquisition, placement.stats.band
+    assert band is not None
+    assert acquisition.cap is not None
+    angle, step = acquisition.cap.half_angle, max(acquisition.geometry.pitches)
+    if band.lost_in_view(math.pi / step, angle) < _UNDERSAMPLED:
+        return []
+    needed = math.pi / (band.holding(0.9) * math.sin(angle))
+    text = (
+        f"Steps of {rough(step, 'm')} are too long for this detector's beam, so small objects "
+        f"away from the focus stay blurred and faint. Scan in steps of {rough(needed, 'm')}."
+    )
+    return [Note(text, "limit", "pitch")]
+
+
+def line_focus_notes(placement: Placement) -> list[Note]:
+    text = (
+        "With 2D waves the detector is taken to focus along a line, like a cylindrical lens. For a "
+        f"spherical one, give 3d as {keyword('waves')}."
+    )
+    acquisition = placement.acquisition
+    is_cylindrical = acquisition.geometry.ndim == 2 and not acquisition.is_thin
+    return [Note(text, "convention", "waves")] if is_cylindrical else []
+
+
+def early_sound_notes(placement: Placement) -> list[Note]:
+    text = (
+        "There is strong sound before time zero, which the image leaves out. Time must count from "
+        f"the laser pulse: check {keyword('t0')}. If it counts from a focused detector's focus, "
+        f"add the time that sound takes from there, and give the {keyword('focal_length')}."
+    )
+    return [Note(text, "limit", "t0")] if placement.stats.early_share > _STRONG else []
 
 
 def offset_notes(placement: Placement) -> list[Note]:

@@ -115,6 +115,13 @@ def starts_loudly(traces: np.ndarray) -> bool:
     return bool(np.mean(steps.argmax(axis=1) < max(traces.shape[1] // 10, 16)) > 0.5)
 
 
+def without_pickup(traces: np.ndarray) -> np.ndarray:
+    """Less each channel's trend, and its multiple of what all channels record at once."""
+    swings = _detrended(traces)
+    common = median(swings, axis=0)
+    return swings - np.outer(swings @ common / (common @ common or 1), common)
+
+
 def spike_end(traces: np.ndarray, acquisition: Acquisition[Geometry]) -> int:
     """The first sample after the trigger spike, or zero where there is none."""
     burst = first_burst(traces, acquisition)

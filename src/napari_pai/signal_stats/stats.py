@@ -28,12 +28,21 @@ from napari_pai.signal_stats.sampling import (
     sample_frames,
 )
 from napari_pai.signal_stats.spectrum import Band, Spectrum, band_of, spectrum_of
-from napari_pai.signal_stats.spike import spike_end, starts_loudly
+from napari_pai.signal_stats.spike import spike_end, starts_loudly, without_pickup
 
 # So many traces tell the band and the arrivals, in an image and in a volume.
 _TRACES = {2: 32, 3: 48}
+# Those of a focused detector are the loudest of so many.
+_SEARCHED = 4096
 # So many runs of three neighbours tell how the sound varies along each straight axis.
 _TRIPLES = 8
+# A spherical front over a square has this slope at the corners, over its median distance from the
+# best plane and the square's half width.
+_EDGE_SLOPE = 9
+# Noise passes this many standard deviations once in a billion samples.
+_BEYOND_NOISE = 6
+# Waves count as oblique from a sine of one over this.
+_OBLIQUE = 3
 # The signals' band ends where their amplitude sinks to this share of its peak.
 _BAND_EDGE = 0.05
 
@@ -109,8 +118,21 @@ class SignalStats:
         """The (axis, detector) index of up to `count` of them."""
         acquisition = self._acquisition
         geometry, samples = acquisition.geometry, acquisition.record.samples
+        if acquisition.cap and not count:
+            return self._loudest
         count = count or _TRACES[geometry.ndim]
         return sample_detectors(geometry, acquisition.detector_shape, count, samples)
+
+    @cached_property
+    def _loudest(self) -> np.ndarray:
+        """A focused detector receives an object from only a few of its positions."""
+        index = self.detectors(_SEARCHED)
+        ranges = np.array(
+            [np.ptp(read_traces(frame, index), axis=1) for frame in self.frames], float
+        )
+        ranges = np.max(ranges / np.maximum(ranges.max(axis=1, keepdims=True), 1e-300), axis=0)
+        count = _TRACES[self._acquisition.geometry.ndim]
+        return index[:, np.sort(np.argsort(-ranges, kind="stable")[:count])]
 
     def positions_of(self, index: np.ndarray) -> np.ndarray:
         shape = self._acquisition.detector_shape
@@ -224,12 +246,13 @@ class SignalStats:
     @cached_property
     def image_gains(self) -> np.ndarray:
         """What an image makes of the amplitude at each of the `spectrum`'s frequencies."""
-        own = self.spectrum.turns
+        own, cap = self.spectrum.turns, self._acquisition.cap
+        slope = self._slope + (cap.inverse_gain(self._acquisition.geometry.ndim)[1] if cap else 0)
         if not self._acquisition.detector.has_response:
-            return own**self._slope
+            return own**slope
         power = mean_power(frequency_response(self._acquisition))
         wiener = np.sqrt(power) / (power + self.spectrum.regularization(self._acquisition))
-        return own**self._slope * np.interp(own, np.linspace(0, np.pi, len(wiener)), wiener)
+        return own**slope * np.interp(own, np.linspace(0, np.pi, len(wiener)), wiener)
 
     @cached_property
     def band(self) -> Band | None:
@@ -256,6 +279,40 @@ class SignalStats:
         return bool((is_off.mean(axis=1) > 0.5)[self.sounding].any())
 
     @cached_property
+    def early_share(self) -> float:
+        """The strongest sound before the laser pulse, over the strongest after it."""
+        record = self._acquisition.record
+        if (pulse := min(int(-record.start / record.step), record.samples - 4)) < 16:
+            return 0.0
+        index = self.detectors(_SEARCHED // 16)
+        traces = np.nan_to_num(read_traces(self.frames[0], index).astype(float), posinf=0, neginf=0)
+        before, after = (without_pickup(part) for part in np.hsplit(traces, [pulse]))
+        # A wave reaches more than one detector, and a glitch does not.
+        early, late = (np.sort(np.abs(part).max(axis=1))[-3:][0] for part in (before, after))
+        late = max(late, float(median(np.ptp(traces[:, pulse:], axis=1))) / 2)
+        # Sound, unlike noise of any colour, fills only part of the record.
+        is_sound = early > _BEYOND_NOISE * np.sort(median(np.abs(before), axis=1))[-3:][0] / 0.6745
+        return float(is_sound * early / (late or early or 1))
+
+    @cached_property
+    def steepest_wave(self) -> float:
+        """The sine of the largest angle at which the loudest sound meets a line or plane.
+
+        That is the slope of its wavefront, and what the front's curvature adds at the array's edge.
+        """
+        offsets, distances = self.positions - self.positions.mean(axis=0), self.arrivals.loudest
+        terms = np.c_[offsets, np.ones(len(offsets))]
+        weights = np.ones(len(offsets))
+        for _ in range(
+            5
+        ):  # Least absolute deviations, since another object is louder here and there.
+            plane = np.linalg.lstsq(terms * weights[:, None], distances * weights, rcond=1e-9)[0]
+            misses = np.abs(distances - terms @ plane)
+            weights = (misses + self.record.step) ** -0.5
+        bend = _EDGE_SLOPE * float(median(misses)) / (np.abs(offsets).max() or 1)
+        return min(float(np.linalg.norm(plane[:-1]) + bend), 1.0)
+
+    @cached_property
     def lateral_bands(self) -> list[LateralBand | None]:
         """For each of the geometry's pitches; None where all detectors along it record the same."""
         pitches, rows = (
@@ -277,4 +334,7 @@ class SignalStats:
         # This is 3 for unrelated neighbours, and about 1.5 (pitch/σ)² for a smooth object.
         ratio = max(float(bend / slope), 1e-9)
         width = max(band.width, pitch * math.sqrt(1.5 / ratio) if ratio < 1.5 else 0)
+        if self._acquisition.geometry.depth_direction is not None and len(self.positions.T) == 3:
+            # A rough layer makes neighbours differ too, but its head-on sound has no finer detail.
+            width = max(width, min(band.width / (self.steepest_wave + 1e-9) / _OBLIQUE, 2 * pitch))
         return LateralBand(pitch, band, width, float(np.clip((ratio - 1.7) / 0.5, 0, 1)))

@@ -72,7 +72,11 @@ def blank_scan(
     geometry.check_shape(shape)
     start, step = speed * options["t0"], speed / rate
     furthest = distance_range(geometry.rows(shape), np.array(grid.bounds[::-1]).T)[1].max()
-    furthest += geometry.detector_radius + ((detector or IDEAL).width or 0) / 2
+    face = detector or IDEAL
+    furthest += (
+        geometry.detector_radius + (face.width or face.aperture or face.focal_length or 0) / 2
+    )
+    furthest = max(furthest, face.focal_length or 0)
     if isinstance(tissue, Tissue):
         furthest *= max(1, speed / speed_range(tissue)[0])
     samples = options["samples"] or max(math.ceil((1.05 * furthest - start) / step) + 4, 4)

@@ -7,6 +7,7 @@ from napari_pai.calibration.bead import bead_response
 from napari_pai.calibration.phase import Imager, Phase, phase_of
 from napari_pai.cleaning.preprocess import preprocess_quietly
 from napari_pai.execution.run import Resources
+from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.deferred import Progress
 from napari_pai.model.detector import Detector
 from napari_pai.model.errors import InputError, positive
@@ -71,6 +72,11 @@ def find_detector_quietly(
     scan: Scan, bead_diameter: float | None, progress: Progress | None
 ) -> tuple[Detector, list[Note]]:
     """`find_detector` for callers that show the notes themselves. The first says what is found."""
+    if acquisition_of(scan).cap:
+        raise InputError(
+            "A response can be found only for unfocused detectors. Give this one's "
+            f"{keyword('impulse_response')}, or its {keyword('center_frequency')}."
+        )
     width, given = place(scan).acquisition.detector.width, scan.replace(detector=None, tissue=None)
     frame = one_frame(given, (0,) * len(scan.leading_shape))
     frame = preprocess_quietly(frame.replace(signals=in_memory(frame.signals)), {})

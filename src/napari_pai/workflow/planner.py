@@ -60,7 +60,7 @@ def plan_for(
         notes += [note for note in decided.pop("notes", ()) if options.get(note.setting) is None]
         used |= {name: value for name, value in decided.items() if options.get(name) is None}
         spectrum, check, folds = None, None, False
-        if chosen.uses_noise(acquisition) or acquisition.detector != IDEAL:
+        if chosen.uses_noise(acquisition) or _is_filtered(acquisition):
             if common["noise_level"] is None:
                 common["noise_level"] = stats.spectrum.noise_level
             spectrum = stats.spectrum.with_noise_level(common["noise_level"])
@@ -111,6 +111,11 @@ def _to_undo(scan: Scan, is_corrected: bool, width: float | None) -> tuple[Scan,
     return scan, []
 
 
+def _is_filtered(acquisition: Acquisition[Geometry]) -> bool:
+    """Whether a Wiener filter undoes its detector."""
+    return acquisition.detector.has_response or bool(acquisition.detector.width)
+
+
 def _lost_level(acquisition: Acquisition[Geometry], spectrum: Spectrum, grid: Grid) -> list[Note]:
     if (width := widest_kept(acquisition, spectrum)) > 2 * np.ptp(grid.bounds, axis=1).max():
         return []
@@ -144,10 +149,12 @@ def _notes_on(choice: Choice, noise_level: float | None) -> list[Note]:
     is_boosted = acquisition.detector.width or acquisition.is_lossy
     if (
         noise_level is not None
-        and acquisition.detector == IDEAL
+        and not _is_filtered(acquisition)
         and not method.uses_noise(acquisition)
     ):
-        notes.append(no_effect("noise_level", "without a detector, attenuation or iterative"))
+        notes.append(
+            no_effect("noise_level", "without a response, a width, attenuation or iterative")
+        )
     steps = as_notes(choice.placement.given.metadata.steps)
     if noise_level is None and is_boosted and any(step.setting == "high_cut" for step in steps):
         text = (

@@ -10,7 +10,7 @@ import scipy
 
 from napari_pai.execution.memory import require_memory
 from napari_pai.execution.run import loaded
-from napari_pai.model.acquisition import Acquisition, acquisition_of
+from napari_pai.model.acquisition import Acquisition, acquisition_of, require_focusable
 from napari_pai.model.arrays import working_dtype
 from napari_pai.model.deferred import Progress
 from napari_pai.model.detector import Detector, overridden_detector
@@ -80,12 +80,13 @@ def simulate(
         A wave solver then refracts and damps the sound, and `sound_speed` is the coupling's. The
         scan gets this tissue.
     detector : Detector, optional
-        The elements' response and width. The three options below replace their parts of it.
+        The elements' response, width and focus. The options below replace their parts of it.
     progress : callable, optional
         As for `reconstruct`.
     **options
         In SI units: `sampling_rate` (default: a sample a pixel), `samples`, `sound_speed`, `t0`,
-        `waves`, `element_width`, `center_frequency`, `bandwidth`, `noise` and `seed`.
+        `waves`, `element_width`, `center_frequency`, `bandwidth`, `focal_length`, `aperture`,
+        `noise` and `seed`.
 
     Returns
     -------
@@ -127,6 +128,7 @@ def simulate(
     notes = []
 
     def propagate(acquisition: Acquisition[Geometry], own: Grid) -> Operator:
+        require_focusable(acquisition)
         notes.extend(tissue_notes(acquisition, own, bends=True))
         if acquisition.medium:
             return tissue_propagation(acquisition, own, progress)

@@ -72,6 +72,7 @@ def _problem(
     method = direct_method(acquisition)
     first = check_options(method.name, method.settings, {})
     first |= method.decide(acquisition, solved, stats, first)
+    first.pop("notes", None)
     return Problem(acquisition, grid, solved, first, stats.spectrum)
 
 
@@ -207,4 +208,5 @@ METHOD = Method(
     is_model_based=True,
     models_detector=True,
     honours_tissue=True,
+    honours_focus=True,
 )

@@ -5,7 +5,7 @@ Notes
 It minimises ‖D(Ax − p)‖²/2s + w·TV(x), with A the forward model of the detector's live channels and
 s its typical gain, so that w is in the image's own unit. That converges quickly where DA treats
 all wavelengths alike. So D² is about the Wiener filter's 1/(|H|² + N/S), and 3D waves on a line or
-ring are first turned into 2D waves.
+ring are first turned into 2D waves. A focused detector's signals are differentiated.
 """
 
 import dataclasses
@@ -23,19 +23,20 @@ from napari_pai.execution.memory import Budget
 from napari_pai.methods import backprojection, fourier_hankel, planar_fourier, two_stage
 from napari_pai.methods.method import Method
 from napari_pai.model.acquisition import Acquisition, frequency_response
-from napari_pai.model.detector import IDEAL
+from napari_pai.model.detector import FOCUS_NAMES, Detector
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
-from napari_pai.numerics.filters import apply_gain, mean_power
+from napari_pai.numerics.filters import apply_gain, mean_power, padded_length
 from napari_pai.numerics.fista import Iterate, energy, fista
-from napari_pai.numerics.time_transform import as_2d_waves
 from napari_pai.numerics.total_variation import Denoiser
 from napari_pai.numerics.windows import smooth_step
 from napari_pai.operators.detector import convolution, measurement
 from napari_pai.operators.element_width import as_points
 from napari_pai.operators.linear import IDENTITY, Operator, diagonal
 from napari_pai.operators.propagation import is_by_points, propagation
+from napari_pai.operators.thin_objects import projected_signals
 from napari_pai.operators.wiener import on_2d_waves, wiener_filter
+from napari_pai.planning.decisions import as_wavenumber
 from napari_pai.signal_stats.spectrum import Spectrum
 
 # Streaks in the null space of too few detectors go with this much total variation, which costs a
@@ -97,10 +98,14 @@ class FrameFit:
             acquisition = dataclasses.replace(acquisition, detector=detector.replace(width=None))
             data = measurement(acquisition, IDENTITY)(ideal)
         if acquisition.is_thin:
-            data, ideal = (as_2d_waves(one, record) / record.end for one in (data, ideal))
-            # As 2D waves they gain √(2πτ/k), least at high k.
-            variance *= math.pi * (max(record.start, 0) + record.end) / (0.75 * record.nyquist)
+            data, ideal = (
+                projected_signals(acquisition, one) / record.end for one in (data, ideal)
+            )
+            variance *= _projected_noise(acquisition)
             self.size *= record.end
+        if acquisition.cap:
+            gain = _differentiation(acquisition, problem.first["cutoff"])
+            weighting, variance = convolution(gain) @ weighting, variance * np.mean(gain**2)
         self._noise = math.sqrt(variance) / self.size
         self._acquisition, self._weighting = acquisition, weighting
         self.data, self.first = weighting(data), self._first_image(acquisition, ideal)
@@ -130,7 +135,8 @@ class FrameFit:
     def _first_image(self, acquisition: Acquisition[Geometry], ideal: np.ndarray) -> np.ndarray:
         """By a direct method, or where no direct formula is stable, by the adjoint."""
         geometry, problem, grid = acquisition.geometry, self._problem, self._problem.solved
-        acquisition = dataclasses.replace(acquisition, waves="2d", detector=IDEAL)
+        ideal_detector = Detector(**{n: getattr(acquisition.detector, n) for n in FOCUS_NAMES})
+        acquisition = dataclasses.replace(acquisition, waves="2d", detector=ideal_detector)
         limit = min(math.pi / min(grid.spacing[1:]), acquisition.record.nyquist)
         radius, circles = geometry.array_radius, geometry.detector_radius
         if min(_FIRST_ZERO / limit, 0.99 * radius) < circles < 2 * radius * (1 - 1e-9):
@@ -169,6 +175,25 @@ def _weighting(acquisition: Acquisition[Geometry], spectrum: Spectrum) -> Operat
     shares = (np.arange(record.samples) + 0.5) / record.samples
     fade = smooth_step(np.minimum(1 - shares, shares if record.start > 0 else 1) / _FADED)
     return convolution(weights.astype(record.dtype)) @ diagonal(fade.astype(record.dtype))
+
+
+def _projected_noise(acquisition: Acquisition[Geometry]) -> float:
+    """The factor on the noise's variance as 3D waves become 2D ones."""
+    record, cap = acquisition.record, acquisition.cap
+    if cap is None:  # They gain √(2πτ/k), least at high k.
+        return math.pi * (max(record.start, 0) + record.end) / (0.75 * record.nyquist)
+    ratio = abs(cap.inverse_gain(3)[0] / cap.inverse_gain(2)[0])
+    return math.tau * ratio**2 * float(np.abs(record.distances - cap.focal_length).mean())
+
+
+def _differentiation(acquisition: Acquisition[Geometry], cutoff: float) -> np.ndarray:
+    """The part of D that makes up for a focused detector's integration over time."""
+    record = acquisition.record
+    assert acquisition.cap is not None
+    wavenumbers = math.tau * np.fft.rfftfreq(padded_length(record.samples), record.step)
+    limit = as_wavenumber(cutoff, acquisition) or record.nyquist
+    power = acquisition.cap.inverse_gain(acquisition.geometry.ndim)[1]
+    return (np.minimum(wavenumbers / limit, 1) ** power).astype(record.dtype)
 
 
 def _visible(acquisition: Acquisition[Geometry], grid: Grid) -> Operator:

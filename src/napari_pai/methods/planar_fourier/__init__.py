@@ -11,6 +11,7 @@ time, κ the wavenumber along the detectors, v the one in depth and ω = √(κ�
     f(x, depth) = (4/π) F⁻¹ ∫₀^∞ (v/ω) C(κ, ω) cos(v·depth) dv
 
 Where a line's pitch is too coarse for its object, C is repeated along κ, as backprojection does.
+`virtual_detector` has the formula for a focused detector.
 """
 
 import math
@@ -24,6 +25,8 @@ import numpy as np
 from napari_pai.execution.report import Report
 from napari_pai.execution.stage import Stage
 from napari_pai.methods.method import Method
+from napari_pai.methods.planar_fourier.depth import PointDepth
+from napari_pai.methods.planar_fourier.virtual_detector import VirtualDepth
 from napari_pai.model.acquisition import Acquisition
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.flat import Flat
@@ -31,14 +34,11 @@ from napari_pai.model.grid import Grid
 from napari_pai.model.notes import no_effect
 from napari_pai.model.settings import Setting
 from napari_pai.model.wording import keyword
-from napari_pai.numerics.axis import DetectorAxis, FourierSum, padded_length, spread
-from napari_pai.numerics.batched_fft import fast_length
+from napari_pai.numerics.axis import DetectorAxis, padded_length, spread
 from napari_pai.numerics.cache import cached
-from napari_pai.numerics.cosine_transform import CosineTransform
-from napari_pai.numerics.row_transform import RowTransform, dispersion
 from napari_pai.numerics.threads import in_parallel
-from napari_pai.numerics.time_transform import as_2d_waves
 from napari_pai.numerics.windows import smooth_step
+from napari_pai.operators.thin_objects import projected_signals
 from napari_pai.planning import decisions
 from napari_pai.planning.pixel_band import FADED_AT, fading, volume_cutoff
 from napari_pai.signal_stats.stats import SignalStats
@@ -90,72 +90,39 @@ class _Problem:
         count, pitch = self.acquisition.detector_shape[axis], self.geometry.pitches[axis]
         # Padding is cheap for a line; a plane pays for it twice over.
         apertures = 8 if self.grid.ndim == 2 else 1
-        return count, pitch, spread(count, pitch, self.acquisition.record.end, apertures)
+        return count, pitch, spread(count, pitch, self.depth.reach(self.acquisition), apertures)
 
     def lateral_length(self, axis: int) -> int:
         offsets = np.array(self.grid.bounds[axis + 1]) - self.geometry.center[::-1][axis + 1]
         return padded_length(*self.lateral(axis), offsets)
 
-    def depth_nodes(self) -> tuple[float, int]:
-        """The step and count of v. Its period keeps the mirror image of the record off the grid."""
-        record, spacing = self.acquisition.record, self.grid.spacing[0]
-        deepest = np.abs(np.array(self.grid.bounds[0]) - self.geometry.center[-1]).max()
-        period = record.end + min(deepest, record.end) + 2 * record.step
-        if record.step / 4 < spacing < period / 8:  # A whole number of pixels allows a plain FFT.
-            half = fast_length(math.ceil(period / spacing / 2 - 1e-6))
-            period = 2 * half * spacing
-        return math.tau / period, int(period / record.step / 2 + 1e-6) + 1
+    @property
+    def depth(self) -> type[PointDepth] | type[VirtualDepth]:
+        return VirtualDepth if self.acquisition.cap else PointDepth
 
 
 class _Tables:
     def __init__(self, problem: _Problem) -> None:
-        record, geometry = problem.acquisition.record, problem.geometry
-        depths, *across = (
-            coords - center
-            for coords, center in zip(problem.grid.coords, geometry.center[::-1], strict=True)
-        )
+        acquisition, grid = problem.acquisition, problem.grid
+        centers = problem.geometry.center[-2::-1]
         self.axes = [
             DetectorAxis(
                 *problem.lateral(axis),
-                coords,
-                record.dtype,
-                real=coords is across[-1],
+                coords - center,
+                acquisition.record.dtype,
+                real=axis == len(centers) - 1,
                 repeats=problem.repeats,
             )
-            for axis, coords in enumerate(across)
+            for axis, (coords, center) in enumerate(zip(grid.coords[1:], centers, strict=True))
         ]
         along = self.axes[-1]
         self.repeat_gains = along.repeat_gains * fading(along.wavenumbers, problem.repeated_to or 1)
-        step, count = problem.depth_nodes()
-        self.depth_wavenumbers = step * np.arange(count)
-        weights = np.full(count, 4 / np.pi * step)
-        weights[0] /= 2
-        # The formula mirrors the object behind the detectors and knows nothing past the record.
-        forward = geometry.facing * depths if geometry.facing else np.abs(depths)
-        is_reached = (forward >= -1e-6 * record.step) & (forward <= record.end + record.step)
-        self.to_depth = FourierSum(
-            step, count, depths, record.dtype, weights=weights, kept=is_reached
+        settings = problem.oversampling, problem.limit
+        self.depth = (
+            VirtualDepth(acquisition, grid, *settings)
+            if acquisition.cap
+            else PointDepth(acquisition, grid, problem.interpolation, *settings)
         )
-        self._limit = problem.limit
-        self._cosines = self._rows = None
-        if problem.interpolation == "nufft":
-            self._cosines = CosineTransform(record, problem.oversampling)
-        else:
-            self._rows = RowTransform(record, problem.interpolation, problem.oversampling)
-
-    def in_time(self, traces: np.ndarray) -> np.ndarray:
-        """As much of the time transform as can come before that along the detectors."""
-        return self._cosines.sampled(traces) if self._cosines else traces
-
-    def focus(self, rows: np.ndarray, along: np.ndarray, out: np.ndarray) -> None:
-        """Take the rest of it for `rows` with the wavenumbers `along`, to the (row, v) `out`."""
-        across = self.depth_wavenumbers
-        if self._cosines:
-            self._cosines.read(rows, along, across, out, self._limit)
-        elif self._rows:
-            out[:] = self._rows(rows, self._rows.nodes(*dispersion(along, across)))[0]
-        if self._limit < math.inf:
-            out *= fading(np.sqrt(along[:, None] ** 2 + across**2), self._limit)
 
 
 _tables = cached(_Tables)
@@ -164,23 +131,23 @@ _tables = cached(_Tables)
 def _line(problem: _Problem, signals: np.ndarray, _: slice) -> np.ndarray:
     tables = _tables(problem)
     if problem.acquisition.waves == "3d":
-        signals = as_2d_waves(signals, problem.acquisition.record)
+        signals = projected_signals(problem.acquisition, signals)
     signals = problem.tapered(signals, slice(None))
     (along,) = tables.axes
-    record, recorded = problem.acquisition.record, along.forward(tables.in_time(signals), 0)
-    spectra = np.empty((len(along.wavenumbers), len(tables.depth_wavenumbers)), recorded.dtype)
+    record, recorded = problem.acquisition.record, along.forward(tables.depth.in_time(signals), 0)
+    spectra = np.empty((len(along.wavenumbers), tables.depth.columns), recorded.dtype)
 
     def focus(part: slice) -> None:
         first, *repeats = along.repeated(part)
-        tables.focus(recorded[part], along.wavenumbers[first], spectra[part])
+        tables.depth.migrate(recorded[part], along.wavenumbers[first], spectra[part])
         values = np.empty_like(spectra[part])
         for number, orders in enumerate(repeats, 1):
-            tables.focus(recorded[part], along.wavenumbers[orders], values)
+            tables.depth.migrate(recorded[part], along.wavenumbers[orders], values)
             values *= tables.repeat_gains[orders, None].astype(record.dtype)
             spectra[orders] = values.conj() if number % 2 else values
 
     in_parallel(focus, len(recorded), max(8, _BATCH_SAMPLES // record.samples))
-    return tables.to_depth(along.back(spectra, 0).T, 0)
+    return tables.depth.to_depth(along.back(spectra, 0).T)
 
 
 def _plane_along_x(problem: _Problem, signals: np.ndarray, part: slice) -> np.ndarray:
@@ -194,14 +161,14 @@ def _plane_in_depth(problem: _Problem, block: np.ndarray, part: slice) -> np.nda
     tables = _tables(problem)
     along_y, along_x = tables.axes
     result = np.empty((problem.grid.shape[0], len(block), problem.grid.shape[1]), block.dtype)
-    spectra = np.empty((along_y.length, len(tables.depth_wavenumbers)), block.dtype)
+    spectra = np.empty((along_y.length, tables.depth.columns), block.dtype)
     columns, real = np.empty((spectra.shape[1], result.shape[2]), block.dtype), block.real.dtype
     for index, wavenumber in enumerate(along_x.wavenumbers[part]):
-        rows = along_y.forward(tables.in_time(block[index]), 0)
-        tables.focus(rows, np.hypot(wavenumber, along_y.wavenumbers), spectra)
+        rows = along_y.forward(tables.depth.in_time(block[index]), 0)
+        tables.depth.migrate(rows, np.hypot(wavenumber, along_y.wavenumbers), spectra)
         along_y.back(spectra, 0, columns.T)
         # The sum over depth is real, so it takes the real and imaginary parts as columns apart.
-        tables.to_depth(columns.view(real), 0, result[:, index].view(real))
+        tables.depth.to_depth(columns.view(real), result[:, index].view(real))
     return result
 
 
@@ -212,7 +179,7 @@ def _plane_slices(problem: _Problem, block: np.ndarray, _: slice) -> np.ndarray:
 
 def decide(
     acquisition: Acquisition[Flat], grid: Grid, stats: SignalStats, given: Mapping[str, Any]
-) -> dict[str, float]:
+) -> dict[str, Any]:
     oversampling = 1.0 if given["interpolation"] == "direct" else 2.0
     if given["interpolation"] == "nufft" and acquisition.record.dtype == np.float32:
         oversampling = 1.25
@@ -223,7 +190,10 @@ def decide(
         limit = volume_cutoff(grid, acquisition.geometry.size(acquisition.detector_shape))
         is_needed = limit < FADED_AT * acquisition.record.nyquist
         band, cutoff = 0.0, is_needed * decisions.as_frequency(limit, acquisition)
-    return {"oversampling": oversampling, "cutoff": cutoff, "aliasing_band": band}
+    decided = {"oversampling": oversampling, "cutoff": cutoff, "aliasing_band": band}
+    return decided | (
+        decisions.focused_cutoff(acquisition, stats, cutoff) if acquisition.cap else {}
+    )
 
 
 def stages(
@@ -236,6 +206,10 @@ def stages(
     aliasing_band: float,
 ) -> list[Stage]:
     record, notes = acquisition.record, []
+    if acquisition.cap and interpolation != "nufft":
+        raise InputError(
+            f"A focused detector needs nufft as its {keyword('interpolation')}. Leave that out."
+        )
     if interpolation == "direct" and oversampling != 1:
         notes.append(no_effect("oversampling", "on the direct sum"))
     if interpolation == "nufft" and oversampling < 1.25:
@@ -249,7 +223,8 @@ def stages(
     problem = _Problem(acquisition, grid, interpolation, oversampling, taper, limit, band)
     real, complex_, report = record.dtype, record.complex_dtype, Report(notes=notes)
     rows = problem.lateral_length(0) + grid.shape[1]
-    working = 8 * real.itemsize * rows * (record.samples + problem.depth_nodes()[1] + grid.shape[0])
+    nodes = problem.depth.nodes(acquisition, grid)[1]
+    working = 8 * real.itemsize * rows * (record.samples + nodes + grid.shape[0])
     if grid.ndim == 2:
         return [
             Stage(
@@ -300,7 +275,7 @@ def stages(
 METHOD = Method(
     "planar-fourier",
     "Planar Fourier",
-    "Exact for a line or plane of detectors, by nonuniform FFT.",
+    "Exact for a line or plane of detectors, or a focused one that is scanned, by nonuniform FFT.",
     geometries=(Flat,),
     settings=(
         Setting(
@@ -335,4 +310,5 @@ METHOD = Method(
     stages=stages,
     decide=decide,
     blurs_volumes=True,
+    honours_focus=True,
 )

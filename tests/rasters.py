@@ -1,0 +1,41 @@
+"""Rasters over a layer, and the faults of a scanning stage."""
+
+import numpy as np
+import scipy
+
+import napari_pai as pai
+
+PITCH, RATE, SPEED = 0.3e-3, 40e6, 1500.0
+
+
+def layer_scan(seed, shape=(41, 47), roughness=1e-5):
+    """A tilted, curved and patchy layer over three points, by a directional 7 MHz detector."""
+    rng = np.random.default_rng(seed)
+    times = np.arange(500) / RATE
+    y, x = np.ix_(*((np.arange(n) - (n - 1) / 2) * PITCH for n in shape))
+
+    def pulse(distance):
+        return scipy.signal.gausspulse(times - distance[..., None] / SPEED, 7e6, 0.7)
+
+    tilt, bend = rng.uniform(-0.04, 0.04, 2), rng.uniform(-3, 3)
+    depth = (
+        5e-3 + tilt[0] * y + tilt[1] * x + bend * (x**2 + y**2) + rng.normal(0, roughness, shape)
+    )
+    patches = scipy.ndimage.gaussian_filter(rng.normal(size=shape), 2.5)
+    signals = 10 * np.exp(0.3 * patches / patches.std())[..., None] * pulse(depth)
+    for at_y, at_x, below in rng.uniform((-4e-3, -4e-3, 8e-3), (4e-3, 4e-3, 14e-3), (3, 3)):
+        aside = np.hypot(y - at_y, x - at_x)
+        signals += np.exp(-((aside / below / 0.12) ** 2))[..., None] * pulse(np.hypot(aside, below))
+    return pai.Scan(signals.astype("f4"), pai.Plane(PITCH), RATE, SPEED)
+
+
+def as_recorded(scan, is_serpentine=False, lag=0.0, jitter=0.0, seed=0):
+    """`lag` is in steps, and `jitter` is a standard deviation in samples."""
+    delays = np.random.default_rng(seed).normal(0, jitter, len(scan.signals))
+    lines = []
+    for number, (line, delay) in enumerate(zip(scan.signals, delays - delays.mean(), strict=True)):
+        if lag or delay:
+            shift = lag * (0.5 - number % 2), delay
+            line = scipy.ndimage.shift(line, shift, order=5, mode="reflect")
+        lines.append(line[::-1] if is_serpentine and number % 2 else line)
+    return scan.replace(signals=np.array(lines))
