@@ -170,6 +170,9 @@ contributions:
     - command: napari-pai.sample_five_spheres
       key: five-spheres
       display_name: Five spheres in a circle stack (3D)
+    - command: napari-pai.sample_skin_raster
+      key: skin-raster
+      display_name: Skin under a focused raster (3D)
     - command: napari-pai.sample_cylinder_vessels
       key: cylinder-vessels
       display_name: Vessels in a cylinder (3D)

@@ -16,14 +16,15 @@ from napari_pai.planning.placement import Placement
 # The most pixels of a grid that we choose, and the fewest across one that is fitted.
 _LARGEST_GRID = {2: 1024**2, 3: 160**3}
 _FEWEST_ACROSS = {2: 192, 3: 32}
+# The sine of the angle beyond which no skin slopes, and a wave is taken to be a point's.
+_OBLIQUE = 0.3
 # What a point keeps of its height, half a pixel off along every axis: at least, and as the aim.
 _LEAST_KEPT, _AIM = 0.92, 0.95
 
 
 def fitted_grid(placement: Placement) -> Grid:
     """Round the objects, as finely as their band needs. Without any sound it is the usual grid."""
-    # The few traces that are looked at do not bound what a focused detector's others received.
-    if placement.acquisition.cap or (band := placement.stats.band) is None:
+    if (band := placement.stats.band) is None or _is_head_on(placement):
         return usual_grid(placement)
     box = _objects_box(placement)
     step, ndim = placement.acquisition.record.step, len(box.T)
@@ -60,6 +61,8 @@ def default_grid(placement: Placement) -> tuple[Grid, list[Note]]:
     )
     text = "The pixels are finer than usual, to keep the height of small objects."
     if is_outside or grid.size > 2 * _LARGEST_GRID[grid.ndim] // (geometry.ndim - 1):
+        if _is_head_on(placement):
+            return usual, []
         grid = _grid_over(_objects_box(placement) if box is None else box, wanted)
         text = "The field is fitted round the objects, which the usual one would blur or miss."
     notes = [Note(f"{text}{in_python(' Give a grid to change that.')}", "inferred", "grid")]
@@ -71,6 +74,16 @@ def default_grid(placement: Placement) -> tuple[Grid, list[Note]]:
         )
         notes.append(Note(text, "limit", "spacing"))
     return grid, notes
+
+
+def _is_head_on(placement: Placement) -> bool:
+    """Whether each position of a raster may receive only what lies straight below it.
+
+    The few traces that are looked at then do not bound the objects.
+    """
+    acquisition = placement.acquisition
+    is_plane = len(acquisition.geometry.pitches) == 2
+    return bool(acquisition.cap) or (is_plane and placement.stats.steepest_wave < _OBLIQUE)
 
 
 def _has_no_field(placement: Placement) -> bool:

@@ -40,8 +40,10 @@ def _samplings(placement: Placement) -> list[tuple[Band, float]]:
 
 
 def _view(placement: Placement) -> float:
-    """A layer's sound comes head-on. A plane's Fourier method loses nothing of it, whereas
-    backprojection repeats it at the angles of the grating lobes, as clutter.
+    """The angle within which the sound arrives.
+
+    A layer's comes head-on. A plane's Fourier method loses nothing of it, whereas backprojection
+    repeats it at the angles of the grating lobes, as clutter.
     """
     if len(placement.acquisition.geometry.pitches) < 2:
         return _USUAL_VIEW

@@ -41,8 +41,6 @@ _TRIPLES = 8
 _EDGE_SLOPE = 9
 # Noise passes this many standard deviations once in a billion samples.
 _BEYOND_NOISE = 6
-# Waves count as oblique from a sine of one over this.
-_OBLIQUE = 3
 # The signals' band ends where their amplitude sinks to this share of its peak.
 _BAND_EDGE = 0.05
 
@@ -334,7 +332,4 @@ class SignalStats:
         # This is 3 for unrelated neighbours, and about 1.5 (pitch/σ)² for a smooth object.
         ratio = max(float(bend / slope), 1e-9)
         width = max(band.width, pitch * math.sqrt(1.5 / ratio) if ratio < 1.5 else 0)
-        if self._acquisition.geometry.depth_direction is not None and len(self.positions.T) == 3:
-            # A rough layer makes neighbours differ too, but its head-on sound has no finer detail.
-            width = max(width, min(band.width / (self.steepest_wave + 1e-9) / _OBLIQUE, 2 * pitch))
         return LateralBand(pitch, band, width, float(np.clip((ratio - 1.7) / 0.5, 0, 1)))

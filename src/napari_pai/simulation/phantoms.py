@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from napari_pai.model.grid import Grid
-from napari_pai.simulation.sources import Sources
+from napari_pai.simulation.sources import Sources, picture
 
 # Shepp and Logan's head with Toft's contrast: value, half-axes, centre, and tilt in degrees.
 _HEAD = (
@@ -119,6 +119,23 @@ def body(
         width, height = pixel * random.choice([1.5, 2, 3]), random.uniform(0.6, 0.95)
         values += height * np.exp(-(np.abs((places - place) / width) ** 2) / 2)
     return values.astype(np.float32), depths > 0
+
+
+def skin(grid: Grid, depth: float) -> np.ndarray:
+    """A patchy layer of melanin at about that `depth`, tilted and curved, over two beds of vessels.
+
+    The fine ones lie 0.25 mm under it, and the wide ones 0.65 mm.
+    """
+    z, y, x = np.ix_(*grid.coords)
+    patches = scipy.ndimage.gaussian_filter(np.random.default_rng(0).normal(size=grid.shape[1:]), 3)
+    below = z - (depth + 0.1 * x + 0.05 * y + 60 * (x**2 + y**2))
+    values = 0.2 * scipy.special.ndtr(patches / patches.std() + 0.3) * np.exp(-(below**2) / 4.5e-10)
+    flat = Grid(grid.shape[1:], grid.spacing[1:], grid.origin[1:])
+    half = tuple(0.5 * np.ptp(flat.bounds, axis=1)[::-1])
+    for under, width, twigs, seed in ((0.25e-3, 13e-6, 60, 1), (0.65e-3, 36e-6, 6, 4)):
+        tree = picture(vessel_tree((0, 0), half, (width, 1.01 * width), twigs, seed), flat)
+        values = values + np.minimum(tree, 1) * np.exp(-((below - under) ** 2) / (2 * width**2))
+    return values.astype(np.float32)
 
 
 def dome(distances: np.ndarray, radius: float) -> np.ndarray:

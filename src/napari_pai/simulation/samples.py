@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import scipy
 
+from napari_pai.operators.propagation import propagation
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.axes import WAVELENGTH
 from napari_pai.model.detector import Detector
@@ -48,6 +49,7 @@ class _Made:
     wavelengths: tuple[float, ...] = ()
     pulse_energies: tuple[float, ...] = ()
     detector: Detector | None = None
+    t0: float = 0.0
 
     def image(self, name: str, unit: str = "") -> Image:
         values = {WAVELENGTH: self.wavelengths} if self.wavelengths else {}
@@ -213,6 +215,23 @@ def _band_limited() -> _Made:
     return _Made(signals, arc, rate, truth, grid, detector=Detector(response, 0.0, rate))
 
 
+def _skin_raster() -> _Made:
+    """Skin under a detector with a focal length and an aperture of 3 mm, and with 1% noise."""
+    pitch, rate, detector = 0.02 * MM, 150e6, Detector(focal_length=3 * MM, aperture=3 * MM)
+    step, first = _SPEED / rate, 2.3 * MM
+    grid = Grid.centered((150, 91, 131), (step, pitch, pitch), (first + 74.5 * step, 0.0, 0.0))
+    truth = phantoms.skin(grid, 2.65 * MM)
+
+    def signals() -> np.ndarray:
+        blank = np.zeros((*grid.shape[1:], grid.shape[0]), np.float32)
+        scan = Scan(blank, Plane(pitch), rate, _SPEED, first / _SPEED, detector=detector)
+        clean = propagation(acquisition_of(scan), grid)(truth)
+        noise = np.random.default_rng(0).standard_normal(clean.shape)
+        return clean + 0.01 * np.abs(clean).max() * noise
+
+    return _Made(signals, Plane(pitch), rate, truth, grid, detector=detector, t0=first / _SPEED)
+
+
 SAMPLES: dict[str, Callable[[], _Made]] = {
     "ring-vessels": _ring_vessels,
     "two-cylinders": _two_cylinders,
@@ -226,6 +245,7 @@ SAMPLES: dict[str, Callable[[], _Made]] = {
     "five-spheres": _five_spheres,
     "cylinder-vessels": _cylinder_vessels,
     "plane-vessels": _plane_vessels,
+    "skin-raster": _skin_raster,
     "sphere-balls": _sphere_balls,
 }
 
@@ -238,8 +258,8 @@ def sample(name: SampleName | str) -> tuple[Scan, Image]:
     name : str
         In 2D, "ring-vessels", "two-cylinders", "half-ring", "bessel-ring", "disc", "shepp-logan",
         "body", whose scan has its tissue, "band-limited", whose scan has its detector, or
-        "oximetry", at six wavelengths. In 3D, "five-spheres", "cylinder-vessels", "plane-vessels"
-        or "sphere-balls".
+        "oximetry", at six wavelengths. In 3D, "five-spheres", "cylinder-vessels", "plane-vessels",
+        "sphere-balls", or "skin-raster", whose detector is focused.
 
     Returns
     -------
@@ -267,6 +287,7 @@ def sample(name: SampleName | str) -> tuple[Scan, Image]:
         made.geometry,
         made.sampling_rate,
         made.sound_speed,
+        made.t0,
         metadata=metadata,
         tissue=made.tissue,
         detector=made.detector,
