@@ -15,6 +15,8 @@ sys.path += [str(ROOT / "examples"), str(ROOT / "tests")]
 
 import manual  # noqa: E402
 import napari  # noqa: E402
+import numpy as np  # noqa: E402
+import probe_sweep  # noqa: E402
 import scipy.io  # noqa: E402
 from figures import error, panels, save  # noqa: E402
 from qtpy.QtTest import QTest  # noqa: E402
@@ -89,6 +91,26 @@ def inspecting():
     pai.write_figure(volume, IMAGES / "figure.png")
 
 
+def probe():
+    viewer, places = window(), 0.2e-3 * np.arange(-30, 30)
+    viewer.window.resize(1440, 860)
+    with tempfile.TemporaryDirectory() as name, contextlib.chdir(name):
+        probe_sweep.write_ipasc("sweep.hdf5", probe_sweep.sweep(places), places)
+        probe_sweep.write_b_mode("b-mode.tif")
+        viewer.open("sweep.hdf5", plugin=PLUGIN)
+        (widget := view.dock(viewer, "Reconstruct")).reconstruct()
+        finish(widget)
+        viewer.dims.set_point(1, 0.0)
+        (widget := view.dock(viewer, "Inspect")).folds["Gain"].set_open(True)
+        widget.views.mode.value = "maxima"
+        widget.gain.fit()
+        finish(widget.gain)
+        viewer.open("b-mode.tif", plugin=PLUGIN)
+        for part in (widget.ultrasound, widget.views):
+            finish(part)
+        shoot(viewer, "probe")
+
+
 def open_scan():
     viewer, signals = window(), pai.sample("ring-vessels")[0].signals
     with tempfile.TemporaryDirectory() as name:
@@ -144,4 +166,5 @@ if __name__ == "__main__":
     in_the_viewer()
     detector()
     inspecting()
+    probe()
     open_scan()

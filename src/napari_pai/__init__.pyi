@@ -4,6 +4,7 @@ from .analysis.boxes import crop as crop
 from .analysis.boxes import finer_grid as finer_grid
 from .analysis.display import for_display as for_display
 from .analysis.figures import write_figure as write_figure
+from .analysis.gain import depth_gain as depth_gain
 from .analysis.measuring import measure as measure
 from .analysis.profiles import Profile as Profile
 from .analysis.profiles import profile as profile
@@ -12,6 +13,7 @@ from .analysis.projection import project as project
 from .analysis.projection import section as section
 from .analysis.saturation import oxygen_saturation as oxygen_saturation
 from .analysis.saturation import total_haemoglobin as total_haemoglobin
+from .analysis.stacking import stack_slices as stack_slices
 from .analysis.unmixing import unmix as unmix
 from .analysis.unmixing import unmixing_residual as unmixing_residual
 from .calibration.autofocus import autofocus as autofocus

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 import scipy
 
+from napari_pai.analysis.depth import depth_direction, geometry_axes
 from napari_pai.execution.memory import require_memory
 from napari_pai.model.arrays import Array, is_lazy, working_dtype
 from napari_pai.model.display import FLOOR_DECIBELS
-from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.image import Image, settings_with, transformed
 from napari_pai.model.options import DisplayMode
 from napari_pai.model.places import require_image
@@ -42,7 +42,8 @@ def for_display(image: Image, mode: DisplayMode) -> Image:
     Notes
     -----
     Under a line or plane the envelope is taken along the depth. Elsewhere waves come from all
-    sides, and it is the amplitude of the monogenic signal.
+    sides, and it is the amplitude of the monogenic signal. A volume from `stack_slices` gets the
+    envelope of each slice, and decibels below the peak of them all.
 
     Examples
     --------
@@ -53,14 +54,16 @@ def for_display(image: Image, mode: DisplayMode) -> Image:
     require_image(image)
     if (mode := DISPLAY.check(mode)) == "pressure":
         return image
-    grid, geometry = image.grid, image.settings.get("geometry")
+    grid = image.grid
     transform: Callable[[Array], Array] = _positive
     if mode != "positive":
         nbytes = 12 * grid.size * working_dtype(image.data).itemsize
         require_memory(nbytes, f"The envelope of {grid}", "Use a smaller grid.")
-        depth = geometry.depth_direction if isinstance(geometry, Geometry) else None
-        normal = None if depth is None else tuple(depth[::-1])
-        transform = partial(_envelopes, grid.spacing, normal, mode == "decibels")
+        # No wave runs from one slice of a stack to the next.
+        own, normal = slice(-len(geometry_axes(image)), None), depth_direction(image)
+        transform = partial(_envelopes, grid.spacing[own], normal and normal[own])
+    if mode == "decibels":
+        transform = partial(_decibels, transform, grid.ndim)
     return transformed(
         image,
         transform,
@@ -74,11 +77,16 @@ def _positive(data: Array) -> Array:
     return np.maximum(data.astype(working_dtype(data), copy=False), 0)
 
 
-def _envelopes(
-    spacing: tuple[float, ...], normal: tuple[float, ...] | None, decibels: bool, data: Array
-) -> Array:
+def _decibels(envelopes: Callable[[Array], Array], ndim: int, data: Array) -> Array:
+    values = envelopes(data)
+    peaks = values.max(axis=tuple(range(data.ndim - ndim, data.ndim)), keepdims=True)
+    ratios = values / np.where(peaks > 0, peaks, 1)
+    return 20 * np.log10(np.maximum(ratios, 10 ** (FLOOR_DECIBELS / 20)))
+
+
+def _envelopes(spacing: tuple[float, ...], normal: tuple[float, ...] | None, data: Array) -> Array:
     data = data.astype(working_dtype(data), copy=False)
-    work = partial(_frames, spacing, normal, decibels)
+    work = partial(_frames, spacing, normal)
     if not is_lazy(data):
         return work(data)
     whole = dict.fromkeys(range(data.ndim - len(spacing), data.ndim), -1)
@@ -86,15 +94,11 @@ def _envelopes(
 
 
 def _frames(
-    spacing: tuple[float, ...], normal: tuple[float, ...] | None, decibels: bool, block: np.ndarray
+    spacing: tuple[float, ...], normal: tuple[float, ...] | None, block: np.ndarray
 ) -> np.ndarray:
     result = np.empty_like(block)
     for frame in np.ndindex(block.shape[: -len(spacing)]):
-        values = envelope(block[frame], spacing, normal)
-        if decibels:
-            ratios = values / (values.max() or 1)
-            values = 20 * np.log10(np.maximum(ratios, 10 ** (FLOOR_DECIBELS / 20)))
-        result[frame] = values
+        result[frame] = envelope(block[frame], spacing, normal)
     return result
 
 

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from napari_pai.analysis.gain import gain_notes
 from napari_pai.analysis.regions import Regions, regions_of
 from napari_pai.execution.stream import image_pieces
 from napari_pai.model.axes import AXIS_UNITS
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
+from napari_pai.model.notes import warn_of
 from napari_pai.model.places import require_image
 
 if TYPE_CHECKING:
@@ -57,6 +59,7 @@ def measure(image: Image, labels: Any, *, progress: Progress | None = None) -> "
     leading, axes = image.data.shape[: -grid.ndim], image.axes[: -grid.ndim]
     if clashes := [name for name in axes if name in _COLUMNS or axes.count(name) > 1]:
         raise InputError(f"The axis {clashes[0]!r} would share its column's name. Rename it.")
+    warn_of(gain_notes(image))
     totals = _Totals(len(regions.names), math.prod(leading))
     measuring = progress and (lambda _, done, total: progress("Measuring", done, total))
     with image_pieces(image, measuring) as stream:

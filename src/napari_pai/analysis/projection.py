@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from napari_pai.analysis.depth import GEOMETRY_AXES, geometry_axes
 from napari_pai.execution.planes import maximum_along, place_of_maximum, plane_at
 from napari_pai.model.arrays import Array
 from napari_pai.model.errors import finite
@@ -104,5 +105,5 @@ def _flat(
         axes=image.axes[:place] + image.axes[place + 1 :],
         name=f"{image.name} {title}",
         unit=image.unit if unit is None else unit,
-        settings=settings_with(image, {"view": title}),
+        settings=settings_with(image, {"view": title, GEOMETRY_AXES: geometry_axes(image)}),
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_pai.analysis.across import across, derived_settings
 from napari_pai.analysis.chromophores import Chromophores, spectra_of
+from napari_pai.analysis.gain import gain_notes
 from napari_pai.model.axes import CHROMOPHORE, WAVELENGTH
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
@@ -212,7 +213,7 @@ def _separation_notes(matrix: np.ndarray, names: list[str], used: np.ndarray) ->
 
 
 def _image_notes(image: Image) -> list[Note]:
-    settings, notes = image.settings, []
+    settings, notes = image.settings, gain_notes(image)
     if isinstance(spread := settings.get("pulse_energy_spread"), float) and spread > 0:
         text = (
             f"The pulse energies differ by up to {spread:.1%} and were not corrected for, which "

@@ -13,7 +13,7 @@ from typing import Any
 from napari_pai.analysis.display import DISPLAY
 from napari_pai.analysis.figures import check_figure_name, write_figure
 from napari_pai.cleaning.steps import STEPS
-from napari_pai.commands import finding, flags, outputs, spectra
+from napari_pai.commands import finding, flags, outputs, spectra, sweeps
 from napari_pai.commands.printing import complain, say
 from napari_pai.commands.terminal import progress_bar, tell, with_flags
 from napari_pai.execution.run import as_lazy
@@ -81,6 +81,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "saved beside it.",
     )
     flags.add_settings(parser, [CORRECT_DETECTOR, DISPLAY])
+    sweeps.add_arguments(parser)
     flags.add_overrides(parser)
     flags.add_grid(parser)
     spectra.add_arguments(parser)
@@ -194,7 +195,9 @@ def _one(
         scan = scan.replace(signals=as_lazy(scan.signals))
     recipe = with_energies(_recipe(arguments), scan) if analysis.unmixing else _recipe(arguments)
     with use_kernels(not _is_small(scan, scans, arguments)), progress_bar() as progress:
-        cleaned, found = finding.find(recipe.cleaned(scan), arguments, tissue_settings, progress)
+        cleaned = recipe.cleaned(scan)
+        recipe = dataclasses.replace(recipe, sweep=sweeps.sweep_of(arguments, cleaned))
+        cleaned, found = finding.find(cleaned, arguments, tissue_settings, progress)
         resources = {"memory_limit": arguments.memory_limit, "scratch": arguments.scratch}
         if arguments.frame is not None:
             cleaned = one_frame(cleaned, arguments.frame)
@@ -209,7 +212,7 @@ def _one(
             saved = image_levels(target) if is_lazy(image.data) else []
             write_figure(saved[0] if saved else image, figure, progress=progress)
     analysis.add(source.words[0], table)
-    tell(image.settings["notes"])
+    tell([*image.settings["notes"], *sweeps.hints(arguments, cleaned)])
     if steps := cleaned.metadata.steps:
         say(f"Cleaning: {'; '.join(steps)}.")
     seconds = time.perf_counter() - started
@@ -237,6 +240,7 @@ def _recipe(arguments: argparse.Namespace) -> Recipe:
         method=arguments.method,
         options=flags.given(arguments, (*ALL_SETTINGS, ELEMENT_WIDTH, CORRECT_DETECTOR)),
         display=DISPLAY.check(arguments.display),
+        depth_gain=arguments.depth_gain,
     )
 
 

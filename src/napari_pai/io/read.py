@@ -12,6 +12,7 @@ import numpy as np
 
 from napari_pai.io.contents import Contents, Overrides
 from napari_pai.io.damage import reading
+from napari_pai.io.formats.pictures import is_calibrated, read_picture
 from napari_pai.io.gathering import PathOrPaths, as_paths, gather, scan_name
 from napari_pai.io.infer.draft import Draft, draft
 from napari_pai.io.infer.series import as_series
@@ -247,10 +248,11 @@ def _drafts(opened: Opened, name: str, overrides: Overrides) -> list[Draft]:
 
 
 def read_image(path: str | Path) -> Image:
-    """Read an image that `write` saved as OME-TIFF, OME-Zarr, HDF5 or MATLAB, or any NIfTI.
+    """Read an image that `write` saved, any NIfTI, or a TIFF that states its pixel size.
 
-    It comes back with its grid and settings. All but MATLAB and packed NIfTI files stay on disk,
-    as a dask array.
+    Ours come back from OME-TIFF, OME-Zarr, HDF5 or MATLAB with their grid and settings. All but
+    MATLAB and packed NIfTI files stay on disk, as a dask array. Another program's TIFF is read
+    into memory in grey, with its first pixel at zero.
 
     Parameters
     ----------
@@ -267,10 +269,11 @@ def read_image(path: str | Path) -> Image:
     >>> pai.read_image("ones.h5").unit
     'Pa'
     """
-    levels = image_levels(Path(path))
-    if not levels:
+    if levels := image_levels(path := Path(path)):
+        return levels[0]
+    if not is_calibrated(path):
         raise InputError(
-            f"{Path(path).name} is not an image saved by napari-pai with its grid. For signals, "
-            "use read."
+            f"{path.name} is not an image saved by napari-pai with its grid, and states no pixel "
+            "size. Give its pixels and a Grid to Image. For signals, use read."
         )
-    return levels[0]
+    return read_picture(path).as_image()

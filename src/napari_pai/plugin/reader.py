@@ -12,6 +12,7 @@ import numpy as np
 from napari_pai.io.claims import may_be_ours
 from napari_pai.io.contents import NeedsOverride, OneTrace
 from napari_pai.io.formats.ome_zarr import stored_contrast
+from napari_pai.io.formats.pictures import is_calibrated
 from napari_pai.io.opening import image_levels
 from napari_pai.io.read import is_few_traces, read_draft
 from napari_pai.model.display import CONTRAST
@@ -39,7 +40,15 @@ _traces: list[Path] = []
 
 def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[Any]] | None:
     """napari's hook: our reader, unless the files are pictures or another program's."""
-    return read_layers if all(may_be_ours(Path(one)) for one in _listed(path)) else None
+    paths = [Path(one) for one in _listed(path)]
+    return read_layers if all(map(may_be_ours, paths)) or _goes_underneath(paths) else None
+
+
+def _goes_underneath(paths: list[Path]) -> bool:
+    """A picture with a pixel size is ours only while there is an image of ours to put it under."""
+    viewer = view.open_viewer()
+    has_image = viewer is not None and any("image" in one.metadata for one in viewer.layers)
+    return has_image and len(paths) == 1 and is_calibrated(paths[0])
 
 
 def read_layers(paths: str | Sequence[str]) -> list[Any]:
@@ -72,6 +81,9 @@ def _layers_of(paths: list[Path], viewer: Any) -> list[LayerData]:
         return [_saved_image(levels, paths[0])]
     if levels:
         return [layer for path in paths for layer in _layers_of([path], viewer)]
+    if _goes_underneath(paths):
+        view.once_added(partial(_put_underneath, paths[0]))
+        return []
     try:
         draft = read_draft(paths, {})
     except (NeedsOverride, OneTrace) as error:
@@ -116,6 +128,12 @@ def _collect(path: Path, viewer: Any) -> None:
 
 def _ask(paths: list[Path], viewer: Any) -> None:
     view.present("Open scan", viewer).choose(*paths)
+
+
+def _put_underneath(path: Path, viewer: Any) -> None:
+    panel = view.present("Inspect", viewer)
+    panel.folds["Ultrasound"].set_open(True)
+    panel.ultrasound.open(path)
 
 
 def _saved_image(levels: list[Image], path: Path) -> LayerData:

@@ -34,6 +34,8 @@ from napari_pai.workflow.source import adjusted
 
 # napari computes a lazy slice on the GUI thread, so a slower one is done in advance.
 _SLOW_SECONDS = 0.5
+# A sweep of up to so many images takes seconds, and is computed at once.
+_SHORT_SWEEP = 512
 
 
 class Cleaner:
@@ -94,7 +96,9 @@ class Request:
         return in_memory(make(one_frame(*self._cleaned()), self.recipe), progress)
 
     def frames(self, progress: Progress) -> Shown:
-        """A 2D image, or a lazy series of them whose frame in view is ready."""
+        """A 2D image, or a lazy series of them whose frame in view is ready, or their volume."""
+        if self.recipe.sweep:
+            return self._stacked(progress)
         (scan, index), recipe = self._cleaned(), self.recipe
         frame, count = self.cleaner.frame(self.raw, recipe, index), math.prod(scan.leading_shape)
         plan = recipe.plan(scan if recipe.examines and count > 1 else frame)
@@ -111,6 +115,17 @@ class Request:
         settings = {**series.settings, "notes": notes}
         return Shown(dataclasses.replace(series, data=data, settings=settings), one.data)
 
+    def _stacked(self, progress: Progress) -> Shown:
+        """While a slider is dragged, only the slice in view is computed, where that is enough."""
+        recipe = self.recipe
+        series, values, _ = dataclasses.replace(self, recipe=recipe.unfinished).frames(progress)
+        is_short = math.prod(series.data.shape[:-2]) <= _SHORT_SWEEP
+        fits = 4 * series.data.nbytes < available_memory()
+        if recipe.display == "decibels" or (recipe.examines and is_short and fits):
+            series = dataclasses.replace(series, data=loaded(series, progress))
+        volume = recipe.finished(series, progress)
+        return ready_to_slice(volume, progress) if recipe.examines else Shown(volume, values)
+
     def single_frame(
         self, show: Callable[[Recipe, Shown], None] | None, progress: Progress
     ) -> Shown:
@@ -122,7 +137,7 @@ class Request:
         is_one_of_many = math.prod(scan.leading_shape) > 1
         require_memory(2 * scan.signals[index].nbytes, "This frame", "Use a direct method.")
         scan, counts = self.cleaner.frame(self.raw, recipe, index), itertools.count(1)
-        plain = dataclasses.replace(recipe, display="pressure")
+        plain = recipe.unfinished
 
         def result(image: Image) -> Shown:
             shown = in_memory(image, progress, recipe.display)

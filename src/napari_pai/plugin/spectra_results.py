@@ -9,9 +9,10 @@ import numpy as np
 from napari_pai.analysis.measuring import measure
 from napari_pai.analysis.regions import REGION
 from napari_pai.analysis.saturation import has_haemoglobins, oxygen_saturation, total_haemoglobin
+from napari_pai.analysis.stacking import STACKED_AXIS
 from napari_pai.analysis.unmixing import fitted_spectra, picked, unmixing_residual, wavelengths_of
 from napari_pai.execution.memory import available_memory
-from napari_pai.execution.run import loaded
+from napari_pai.execution.run import as_lazy, loaded
 from napari_pai.model.axes import WAVELENGTH
 from napari_pai.model.deferred import Progress
 from napari_pai.model.image import Image
@@ -103,6 +104,11 @@ def _shown(image: Image, frame: dict[str, int]) -> Shown:
 def _at_mean_energy(image: Image, made: Made) -> tuple[Image, Made]:
     """Images are linear in their signals, so there is no need to reconstruct again."""
     scan: Scan = made.origin.raw
+    if STACKED_AXIS in image.settings and not made.is_derived:
+        # Its slices may each mix several pulses, so this one is made again.
+        recipe = with_energies(made.recipe, scan)
+        again = recipe.image(recipe.cleaned(scan.replace(signals=as_lazy(scan.signals))))
+        return dataclasses.replace(again, name=image.name), dataclasses.replace(made, recipe=recipe)
     if scan.leading_shape != image.data.shape[: -image.grid.ndim] or not energy_spread(scan):
         return image, made
     energies = np.reshape(

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from napari_pai.analysis.stacking import SLICE_POSITIONS, STACKED_AXIS
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
 from napari_pai.plugin.layers import MM, LayerData, image_layer_data, ready_to_slice
-from napari_pai.plugin.provenance import Origin
+from napari_pai.plugin.provenance import Origin, scan_behind
 from napari_pai.plugin.world import guard
 from napari_pai.plugin.world.manager import manager_of
-from napari_pai.plugin.world.spaces import COMPANION, ON_TOP
+from napari_pai.plugin.world.spaces import COMPANION, ON_TOP, UNDERNEATH, go_together
 
 
 def image_layer(image: Image, **options: Any) -> Any:
@@ -57,8 +58,23 @@ def add(viewer: Any, layer_data: LayerData, note: Callable[[Any], None] | None =
             viewer.layers.move(viewer.layers.index(one), len(viewer.layers))
         if below:
             viewer.layers.selection.active = layer
+        if "depth_of" not in layer.metadata:
+            show_through(viewer, layer)
     show_scale_bar(viewer)
     return layer
+
+
+def show_through(viewer: Any, layer: Any) -> None:
+    """Let a picture under `layer` shine through it, if there is one."""
+    shown = [one for one in viewer.layers if one.visible and go_together(one, layer)]
+    if not any(UNDERNEATH in one.metadata for one in shown):
+        return
+    layer.blending = "additive"
+    if layer.colormap.name == "gray":
+        layer.colormap = "hot"
+    for other in shown:  # They were covered until now.
+        if other is not layer and "image" in other.metadata and COMPANION not in other.metadata:
+            other.visible = False
 
 
 def show_scale_bar(viewer: Any) -> None:
@@ -83,8 +99,20 @@ def show_in_3d(viewer: Any, layer: Any) -> None:
 def current_frame(viewer: Any, origin: Origin) -> tuple[int, ...]:
     """The index into the scan's leading axes that was last in view."""
     frame, scan = manager_of(viewer).frame_of(origin.opened), origin.raw
+    if (subject := manager_of(viewer).subject) and scan_behind(subject) is origin.opened:
+        frame |= _nearest_slice(subject, manager_of(viewer).index_of(subject))
     sizes = zip(scan.axes, scan.leading_shape, strict=False)
     return tuple(min(frame.get(name, 0), size - 1) for name, size in sizes)
+
+
+def _nearest_slice(layer: Any, index: tuple[int, ...]) -> dict[str, int]:
+    """For a stacked sweep: which of the scan's images lies nearest to the element `index`."""
+    image = layer.metadata.get("image")
+    if image is None or image.grid.ndim < 3 or STACKED_AXIS not in image.settings:
+        return {}
+    height = image.grid.origin[0] + index[-3] * image.grid.spacing[0]
+    gaps = np.abs(np.subtract(image.settings[SLICE_POSITIONS], height))
+    return {image.settings[STACKED_AXIS]: int(np.argmin(gaps))}
 
 
 def current_slice(viewer: Any, grid: Grid) -> Grid:

@@ -1,14 +1,18 @@
 """Everything that is done to a scan to make one image."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from napari_pai.analysis.display import DISPLAY, for_display
+from napari_pai.analysis.gain import gain_quietly
+from napari_pai.analysis.stacking import stack_quietly
 from napari_pai.cleaning.preprocess import preprocess_quietly
-from napari_pai.execution.run import Resources
+from napari_pai.execution.run import Resources, loaded
+from napari_pai.model.deferred import Progress
 from napari_pai.model.detector import RESPONSE_NAMES
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
@@ -21,6 +25,15 @@ from napari_pai.workflow.source import adjusted
 NOTHING_UNASKED = {"baseline": False, "mute_before": 0.0, "fill_channels": False}
 
 FOUND = "found"
+# Up to this size, a lazy image that has to be read twice is held. A larger one is made twice.
+_HELD_BYTES = 256 * 2**20
+
+
+class Sweep(NamedTuple):
+    """The arguments of `stack_slices`."""
+
+    axis: str
+    spacing: float | None = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +51,10 @@ class Recipe:
         The mode of `for_display`.
     frame : mapping or None
         The one frame to reconstruct, as an index for the name of each leading axis.
+    sweep : Sweep or None
+        How the images are stacked into a volume, unless there is only one `frame`.
+    depth_gain : float, "fitted" or None
+        In dB/cm.
     examines : bool
         False while a slider is dragged. The viewer then plans from the frame in view alone, and
         leaves out the slower checks.
@@ -55,6 +72,8 @@ class Recipe:
     grid: Grid | None = None
     display: str = "pressure"
     frame: Mapping[str, int] | None = None
+    sweep: Sweep | None = None
+    depth_gain: float | Literal["fitted"] | None = None
     examines: bool = field(default=True, compare=False)
     outline: str | None = field(default=None, compare=False)
     response: str | float | None = field(default=None, compare=False)
@@ -77,7 +96,25 @@ class Recipe:
         if self.frame is not None:
             cleaned = one_frame(cleaned, tuple(self.frame.values()))
         image = apply_quietly(plan or self.plan(cleaned), cleaned, Resources(**resources), callback)
-        return for_display(image, DISPLAY.check(self.display))
+        return self.finished(image, resources.get("progress"))
+
+    @property
+    def unfinished(self) -> "Recipe":
+        """Without what `finished` does."""
+        return dataclasses.replace(self, sweep=None, display="pressure", depth_gain=None)
+
+    def finished(self, image: Image, progress: Progress | None = None) -> Image:
+        """Stack the reconstructed `image`, and make it ready to look at."""
+        sweep = self.sweep if self.frame is None else None
+        is_read_twice = self.depth_gain == "fitted" or (sweep and self.display == "decibels")
+        if is_read_twice and image.data.nbytes <= _HELD_BYTES:
+            image = dataclasses.replace(image, data=loaded(image, progress))
+        image = stack_quietly(image, *sweep) if sweep else image
+        image = for_display(image, DISPLAY.check(self.display))
+        if self.depth_gain is None:
+            return image
+        rate = None if self.depth_gain == "fitted" else self.depth_gain
+        return gain_quietly(image, rate, progress)
 
 
 def before_cleaning(changes: Mapping[str, Any], steps: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -97,8 +97,14 @@ def as_python(source: Source | str, recipe: Recipe) -> str:
         lines.append(f"grid = pai.Grid({grid.shape}, {grid.spacing}, {grid.origin})")
         arguments.append("grid")
     lines.append(f"image = {_call('pai.reconstruct', arguments, _reprs(recipe.options))}")
+    if (sweep := recipe.sweep) and not recipe.frame:
+        step = _reprs({"spacing": sweep.spacing})
+        lines.append(f"image = {_call('pai.stack_slices', ['image', repr(sweep.axis)], step)}")
     if recipe.display != "pressure":
         lines.append(f"image = pai.for_display(image, {recipe.display!r})")
+    if recipe.depth_gain is not None:
+        rate = {} if recipe.depth_gain == "fitted" else {"decibels_per_cm": repr(recipe.depth_gain)}
+        lines.append(f"image = {_call('pai.depth_gain', ['image'], rate)}")
     return "\n".join(lines)
 
 
@@ -183,6 +189,11 @@ def as_command(source: Source, recipe: Recipe, output: str, more: Iterable[str] 
             words += [flag, ",".join(exact(length, "m") for length in lengths)]
     if recipe.display != "pressure":
         words += ["--display", recipe.display]
+    if recipe.sweep and not recipe.frame:
+        step = recipe.sweep.spacing
+        words += ["--stack-slices", *([exact(step, "m")] if step else [])]
+    if (rate := recipe.depth_gain) is not None:
+        words += ["--depth-gain", *([] if rate == "fitted" else [str(rate)])]
     words += more
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 

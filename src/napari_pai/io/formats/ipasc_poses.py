@@ -5,6 +5,8 @@ unit, so only turns about one axis are applied, and with a warning.
 """
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import scipy
@@ -17,6 +19,8 @@ from napari_pai.model.axes import FRAME
 
 # In metres or radians: far below what any stage does.
 _STILL = 1e-7
+# An array that is this thin for its size along an axis does not reach along it.
+_FLAT = 1e-3
 
 
 def apply_poses(contents: Contents, fields: Lookup) -> None:
@@ -32,7 +36,7 @@ def apply_poses(contents: Contents, fields: Lookup) -> None:
     each = count if is_composite and each == 1 else each
     if poses.shape == (count, 6) and np.isfinite(poses).all():
         moving = np.flatnonzero(np.ptp(poses, axis=0) > _STILL)
-        if each == 1 and len(moving) == 1 and moving[0] < 3:
+        if each == 1 and len(moving) == 1 and moving[0] in _ways_across(contents.facts):
             along = "xyz"[moving[0]]
             text = f"The poses move the device along {along}, so the measurements are slices."
             return as_slices(contents, poses[:, moving[0]], text)
@@ -46,6 +50,16 @@ def apply_poses(contents: Contents, fields: Lookup) -> None:
         "the device's own coordinates."
     )
     contents.note(text, "unused")
+
+
+def _ways_across(facts: Mapping[str, Any]) -> set[int]:
+    """The axes along which a move gives another slice, and not the same one shifted."""
+    positions = facts["positions"]
+    if np.shape(positions)[1:] != (3,):
+        return {0, 1, 2}
+    spans = np.ptp(positions, axis=0)
+    flat = set(np.flatnonzero(spans <= _FLAT * spans.max()).tolist())
+    return (flat - {facts["depth_axis"]} if len(flat) == 2 else flat) or {0, 1, 2}
 
 
 def _as_one_array(contents: Contents, poses: np.ndarray) -> None:

@@ -23,6 +23,7 @@ from napari_pai.plugin.tuning import Tuning, retune, tuning_of
 from napari_pai.plugin.widgets.fields import Field, Form, Menu
 from napari_pai.plugin.widgets.focus_panel import FocusPanel
 from napari_pai.plugin.widgets.grid_panel import GridForm
+from napari_pai.plugin.widgets.sweep_panel import SweepPanel
 from napari_pai.workflow.grids import fit_grid
 from napari_pai.workflow.recipe import NOTHING_UNASKED, Recipe
 from napari_pai.workflow.source import adjusted
@@ -42,6 +43,7 @@ class Controls:
         self.detector = focus.detector.options
         self.clean = CheckBox(value=True, text="clean signals")
         self.clean.tooltip = "Remove offset, drift, the trigger spike and bad channels, if found."
+        self.sweep = SweepPanel()
         self.method.changed.connect(self._show_method)
         self._fitted: tuple[object, Grid | None] | None = None
         self._origin: Origin | None = None
@@ -61,6 +63,7 @@ class Controls:
         self.focus.on_edit(edited)
         for form in (self.field, *self.forms.values(), self.plan, self.detector):
             form.on_edit(edited)
+        self.sweep.on_edit(edited)
         for widget in (self.method, self.display.widget, self.clean):
             widget.changed.connect(edited)
 
@@ -74,6 +77,7 @@ class Controls:
             self.follow_tuning()
             self.field.fill_in(self._first_grid(origin) or usual_grid(place(scan)))
             self.clean.visible = origin.steps is None
+            self.sweep.fill_in(origin)
             self._offer_methods(origin)
 
     def _offer_methods(self, origin: Origin, keeps_choice: bool = False) -> None:
@@ -120,6 +124,7 @@ class Controls:
                 self.method.value = recipe.method
                 self.forms[recipe.method].fill(recipe.options)
             self.display.value = recipe.display
+            self.sweep.take(recipe.sweep)
             if origin.steps is None:
                 self.clean.value = recipe.steps is not None and "baseline" not in steps
             self.field.fill({})
@@ -144,6 +149,7 @@ class Controls:
             options={name: value for form in forms for name, value in form.values().items()},
             grid=grid,
             display=self.display.value,
+            sweep=self.sweep.value(),
             outline=self.focus.tissue.source(self.focus.without_tissue()),
             response=self.focus.detector.source((self.focus.own_changes(), steps)),
         )

@@ -9,6 +9,7 @@ import napari.layers
 
 from napari_pai.analysis.boxes import crop, finer_grid
 from napari_pai.analysis.projection import depth_map, project
+from napari_pai.analysis.stacking import STACKED_AXIS, slice_grid
 from napari_pai.execution.planes import evaluated
 from napari_pai.model.deferred import Progress
 from napari_pai.model.display import CONTRAST, DEPTH_COLOURS
@@ -20,6 +21,7 @@ from napari_pai.plugin.provenance import made_of
 from napari_pai.plugin.widgets.base import LayerPanel
 from napari_pai.plugin.widgets.box_panel import BoxPanel
 from napari_pai.plugin.widgets.fields import Menu
+from napari_pai.plugin.widgets.gain_panel import GainPanel
 from napari_pai.plugin.widgets.jobs import Jobs
 from napari_pai.plugin.widgets.parts import (
     Fold,
@@ -31,6 +33,7 @@ from napari_pai.plugin.widgets.parts import (
 from napari_pai.plugin.widgets.profile_panel import ProfilePanel
 from napari_pai.plugin.widgets.result_layers import PINNED
 from napari_pai.plugin.widgets.saving import Saving
+from napari_pai.plugin.widgets.ultrasound_panel import UltrasoundPanel
 from napari_pai.plugin.widgets.views_panel import ViewsPanel
 from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import COMPANION, is_signals
@@ -49,7 +52,13 @@ class InspectWidget(LayerPanel):
         self.profile = ProfilePanel(viewer, self.chosen)
         self.box = BoxPanel(self, self.crop, self.refine)
         self.saving = Saving(viewer, self.chosen, self.views.figure_options)
-        self.statuses += [self.views.status, self.profile.status, self.saving.status]
+        self.gain, self.ultrasound = GainPanel(self), UltrasoundPanel(self)
+        parts = self.views, self.profile, self.saving, self.gain, self.ultrasound
+        self.statuses += [part.status for part in parts]
+        self.folds = {
+            "Gain": Fold("Depth gain", self.gain.body),
+            "Ultrasound": Fold("Ultrasound underneath", self.ultrasound.body),
+        }
         self.axis = Menu(self._axes, tooltip="The axis to look along.")
         self._projecting = row(self.axis, *map(button_for, (self.project, self.colour_by_depth)))
         self.lay_out(
@@ -58,6 +67,7 @@ class InspectWidget(LayerPanel):
             self._projecting,
             self.profile.body,
             Fold("Crop, or reconstruct a box finer", self.box.body),
+            *self.folds.values(),
             self.status,
             self.saving.body,
             growing=self.views.body,
@@ -87,16 +97,18 @@ class InspectWidget(LayerPanel):
     @action("Reconstruct finer", "Reconstruct the box again from the signals.")
     def refine(self) -> None:
         image, made = image_in(layer := self.chosen()), made_of(layer)
-        if made is None or image.grid.ndim != made.origin.raw.geometry.ndim:
+        if made is None or image.grid.ndim != made.origin.raw.geometry.ndim + (
+            STACKED_AXIS in image.settings
+        ):
             raise InputError(
                 f"{layer.name} is not what a Reconstruct panel made, so its signals are "
                 "unknown. Open the scan, press Reconstruct, and choose that result."
             )
-        grid = finer_grid(crop(image, *self.box.corners()).grid, self.box.factor.value)
+        grid = finer_grid(slice_grid(crop(image, *self.box.corners())), self.box.factor.value)
         if (overview := self._jobs.results.latest(made.origin)) is not None:
             overview.metadata[PINNED] = True
         layer.metadata[PINNED] = True
-        recipe = dataclasses.replace(made.recipe, grid=grid, examines=True)
+        recipe = dataclasses.replace(made.recipe, grid=grid, examines=True, depth_gain=None)
         self._jobs.reconstruct(made.origin, recipe, about=layer)
 
     def _derive(
@@ -147,6 +159,8 @@ class InspectWidget(LayerPanel):
         self._projecting.visible = is_volume = image is not None and image.grid.ndim == 3
         self.axis.reset_choices()
         self.views.follow(layer if is_volume else None)
+        self.gain.follow(layer)
+        self.ultrasound.follow(layer)
 
     def _layer_event(self, event: Any) -> None:
         if not any(source is self._followed for source in event.sources):

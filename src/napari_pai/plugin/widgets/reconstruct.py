@@ -5,6 +5,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QApplication
 
+from napari_pai.analysis.stacking import STACK_SLICES, slice_grid
 from napari_pai.calibration.search import Focus
 from napari_pai.cleaning.steps import STEPS
 from napari_pai.methods.table import METHODS, choose
@@ -59,7 +60,7 @@ class ReconstructWidget(ScanPanel):
         self.focus = FocusPanel(self.autofocus, self.note_labels, TissuePanel(self))
         names = [self.only_method] if self.only_method else list(METHODS)
         self._controls = controls = Controls(self.focus, names)
-        self.field, self.forms = controls.field, controls.forms
+        self.field, self.forms, self.sweep = controls.field, controls.forms, controls.sweep
         self._jobs = Jobs(self.viewer, self.status, self._show_result)
         self.tissue = TissueActions(self, controls, self._jobs, self.reconstruct)
         self.detector = DetectorActions(self, controls, self._jobs, self.reconstruct)
@@ -81,6 +82,7 @@ class ReconstructWidget(ScanPanel):
         self.field.on_edit(self._advise)
         self.method.changed.connect(self._offer_intermediate)
         self._offer_intermediate()
+        self.sweep.stacks.changed.connect(self._offer_volume)
         self.watch(retuned, controls.follow_tuning)
         self.watch(retuned, self._edited)
         controls.on_edit(self._edited)
@@ -122,6 +124,8 @@ class ReconstructWidget(ScanPanel):
         self.lay_out(
             column(self.layer, self.method),
             self.note_labels.place(["method"]),
+            self.sweep.body,
+            self.note_labels.place([STACK_SLICES.name]),
             actions,
             self.outdated,
             self.focus.first,
@@ -141,13 +145,13 @@ class ReconstructWidget(ScanPanel):
 
     def fill_in(self, origin: Origin | None) -> None:
         scan = origin.raw if origin else None
-        self.volume_button.visible = scan is not None and scan.geometry.ndim == 3
         self.unmix_button.visible = (
             scan is not None and len(scan.coordinates.get(WAVELENGTH, ())) > 1
         )
         self._jobs.forget_scan()
         self.saving.forget()
         self._controls.fill_in(origin)
+        self._offer_volume()
         self.tissue.fill_in(origin)
         self.folds["Tissue"].visible = scan is None or scan.geometry.has_point_detectors
         if self.focus.tissue.is_used:
@@ -248,6 +252,11 @@ class ReconstructWidget(ScanPanel):
     def _request(self) -> Request:
         return self._jobs.request(origin := self.origin(), self._controls.recipe(origin))
 
+    def _offer_volume(self) -> None:
+        self.volume_button.visible = self.has_scan() and (
+            self.origin().raw.geometry.ndim == 3 or self.sweep.stacks.value
+        )
+
     def _offer_intermediate(self) -> None:
         self.intermediate_button.visible = self.method.value in INTERMEDIATES
         if self.method.value in INTERMEDIATES:
@@ -285,7 +294,7 @@ class ReconstructWidget(ScanPanel):
         is_wanted = any_result or layer is self.viewer.layers.selection.active
         if is_wanted and (made := made_of(layer)):
             self._controls.take(self.origin(), made.recipe)
-            self._live.hold(layer.metadata["image"].grid)
+            self._live.hold(slice_grid(layer.metadata["image"]))
         self._show_result()
 
     def _show_result(self, *_: Any) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_pai.model.detector import RESPONSE_NAMES
+from napari_pai.model.image import Image
 from napari_pai.plugin import results, view
 from napari_pai.plugin.flag import Flag
 from napari_pai.plugin.layers import LayerData, Shown, image_layer_data, slider_labels
@@ -79,7 +80,7 @@ class ResultLayers:
             looks = {"contrast_limits": layer.contrast_limits, "metadata": {COMPANION: True}}
             live = dataclasses.replace(image, name=f"{image.name} live")
             self.add(result._replace(image=live), made, **looks)
-        elif not before or not self._may_change(layer, made) or layer.ndim != image.data.ndim:
+        elif not before or not self._may_change(layer, made) or not _has_axes(layer, image):
             self.add(result, made)
         else:
             self._swap(layer, result, made, _kind(before.recipe) == _kind(made.recipe))
@@ -163,6 +164,11 @@ def is_whole(made: Made | None, metadata: dict[str, Any]) -> bool:
     return made is not None and not made.is_derived and COMPANION not in metadata
 
 
+def _has_axes(layer: Any, image: Image) -> bool:
+    """A sweep has as many axes as its volume, and others than it."""
+    return layer.ndim == image.data.ndim and layer.metadata["image"].axes == image.axes
+
+
 def _name(layer: Any, name: str) -> None:
     with _naming:
         layer.name = name
@@ -181,13 +187,17 @@ def _layer_data(result: Shown, made: Made | None) -> LayerData:
     if made:
         attributes["metadata"]["made"] = made
     if made and not made.is_derived:
-        ending = "image.zarr" if image.grid.ndim == 3 else "image.ome.tif"
-        attributes["metadata"]["script"] = as_script(made.origin.source, made.recipe, ending)
+        attributes["metadata"]["script"] = script_of(made, image)
     return data, attributes, kind
+
+
+def script_of(made: Made, image: Image) -> str:
+    ending = "image.zarr" if image.grid.ndim == 3 else "image.ome.tif"
+    return as_script(made.origin.source, made.recipe, ending)
 
 
 def _kind(recipe: Recipe) -> tuple[Any, ...]:
     """What changes the size of an image's values by far."""
     changes = [recipe.changes.get(name) for name in ("waves", *RESPONSE_NAMES)]
     is_corrected = recipe.options.get("correct_detector", True)
-    return recipe.method, recipe.display, changes, is_corrected, recipe.steps is None
+    return recipe.method, recipe.display, recipe.sweep, changes, is_corrected, recipe.steps is None

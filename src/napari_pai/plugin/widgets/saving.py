@@ -18,7 +18,7 @@ from napari_pai.plugin.provenance import made_of, scan_behind
 from napari_pai.plugin.widgets.parts import action, button_row, column, row
 from napari_pai.plugin.widgets.status import Status
 from napari_pai.plugin.world.manager import manager_of
-from napari_pai.plugin.world.spaces import COMPANION
+from napari_pai.plugin.world.spaces import COMPANION, UNDERNEATH
 
 _RESULTS = {
     "OME-TIFF, for Fiji (*.ome.tif)": ".ome.tif",
@@ -65,7 +65,12 @@ class Saving:
             whole, look = coloured[0], {"depth": coloured[1]}
         image = frame_at(whole, manager_of(self._viewer).index_of(layer))
         if path := self._ask("Export figure", image, _FIGURES):
-            self._run(path, partial(write_figure, image, path, **look, **self._look()))
+            has_picture = any(
+                UNDERNEATH in one.metadata and one.visible for one in self._viewer.layers
+            )
+            remark = " It lacks the ultrasound image: for both, use File > Save Screenshot."
+            draw = partial(write_figure, image, path, **look, **self._look())
+            self._run(path, draw, remark * has_picture)
 
     def forget(self) -> None:
         """Clear the message about an earlier image."""
@@ -103,11 +108,11 @@ class Saving:
         self._folder = path.parent
         return path
 
-    def _run(self, path: Path, work: Callable[..., None]) -> None:
+    def _run(self, path: Path, work: Callable[..., None], remark: str = "") -> None:
         self.status.run(
             "Saving",
             lambda progress: work(progress=progress),
-            lambda _: self.status.say(f"Saved {path.name}."),
+            lambda _: self.status.say(f"Saved {path.name}.{remark}"),
         )
 
 

@@ -14,10 +14,10 @@ from napari_pai.plugin.world import guard, layer_visibility, sliders
 from napari_pai.plugin.world.events import connect_first
 from napari_pai.plugin.world.spaces import (
     COMPANION,
-    ON_TOP,
     go_together,
     is_signals,
     space_of,
+    stays_with_scan,
     sticks_out,
 )
 
@@ -198,7 +198,7 @@ class ViewManager:
             is_wider = sticks_out(other.extent.world, layer.extent.world, layer.scale)
             if not go_together(other, layer):
                 self._displaced.add(other)
-            elif are_compared or ON_TOP in other.metadata or not (is_new and is_wider):
+            elif are_compared or stays_with_scan(other) or not (is_new and is_wider):
                 continue
             guard.forget(other)
             other.visible = False
@@ -209,7 +209,7 @@ class ViewManager:
             if other is layer or go_together(other, layer):
                 self._displaced.discard(other)
                 is_slow = guard.is_slow(other.data, other.metadata)
-                is_wanted = not is_new or ON_TOP in other.metadata
+                is_wanted = not is_new or stays_with_scan(other)
                 if is_wanted and (guard.shows_slices(self._viewer) or not is_slow):
                     other.visible = other.visible or other is not layer
 

@@ -14,6 +14,8 @@ from napari_pai.plugin.provenance import scan_behind
 COMPANION = "companion"
 # That of a companion which stays above all the images of one scan. Its value is that scan.
 ON_TOP = "on_top"
+# That of one which stays below them, as an ultrasound image does. Its value is the same.
+UNDERNEATH = "underneath"
 # A layer that reaches this share of a length past either end makes a slider a tenth longer.
 _SLACK = 0.05
 
@@ -63,10 +65,17 @@ def is_signals(layer: Any) -> bool:
     return (space := space_of(layer)) is not None and not space.spatial
 
 
+def stays_with_scan(layer: Any) -> bool:
+    return ON_TOP in layer.metadata or UNDERNEATH in layer.metadata
+
+
+def _owner(layer: Any) -> Scan | None:
+    return layer.metadata.get(ON_TOP) or layer.metadata.get(UNDERNEATH) or scan_behind(layer)
+
+
 def go_together(one: Any, other: Any) -> bool:
     first, second = space_of(one), space_of(other)
-    owners = [layer.metadata.get(ON_TOP) or scan_behind(layer) for layer in (one, other)]
-    if (ON_TOP in one.metadata or ON_TOP in other.metadata) and owners[0] is not owners[1]:
+    if (stays_with_scan(one) or stays_with_scan(other)) and _owner(one) is not _owner(other):
         return False
     is_strict = COMPANION not in one.metadata and COMPANION not in other.metadata
     return first is not None and second is not None and first.admits(second, is_strict)
