@@ -85,6 +85,9 @@ contributions:
     - id: napari-pai.sample_five_spheres
       title: Five spheres in a circle stack (3D)
       python_name: napari_pai.plugin.samples:five_spheres
+    - id: napari-pai.sample_skin_raster
+      title: Skin under a focused raster (3D)
+      python_name: napari_pai.plugin.samples:skin_raster
     - id: napari-pai.sample_cylinder_vessels
       title: Vessels in a cylinder (3D)
       python_name: napari_pai.plugin.samples:cylinder_vessels

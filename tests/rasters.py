@@ -39,3 +39,23 @@ def as_recorded(scan, is_serpentine=False, lag=0.0, jitter=0.0, seed=0):
             line = scipy.ndimage.shift(line, shift, order=5, mode="reflect")
         lines.append(line[::-1] if is_serpentine and number % 2 else line)
     return scan.replace(signals=np.array(lines))
+
+
+def skin_volume(seed, shape=(130, 61, 83), voxel=1e-5):
+    """A tilted, curved, patchy skin over a brighter vessel at one depth; and the skin's index."""
+    rng = np.random.default_rng(seed)
+    z, y, x = np.ogrid[: shape[0], : shape[1], : shape[2]]
+    v, u = y / shape[1] - 0.5, x / shape[2] - 0.5
+    tilts, bends = rng.uniform(-25, 25, 2), rng.uniform(-40, 40, 2)
+    skin = 45 + tilts[0] * v + tilts[1] * u + bends[0] * u**2 + bends[1] * v**2
+    skin = skin + rng.uniform(0, 4) * np.sin(rng.uniform(4, 10) * u + 4 * v + rng.uniform(0, 6))
+    patches = scipy.ndimage.gaussian_filter(rng.normal(size=shape[1:]), rng.uniform(2, 5))
+    melanin = scipy.special.ndtr(4 * (patches / patches.std() + rng.uniform(-0.1, 0.8)))
+    aside = y - rng.uniform(15, 45) - rng.uniform(-0.2, 0.2) * (x - 40)
+    data = melanin * np.exp(-((z - skin) ** 2) / 5)
+    size = rng.uniform(2, 6)
+    data += rng.uniform(2, 8) * np.exp(-((z - skin - 35) ** 2 + aside**2) / (2 * size**2))
+    if seed % 2:  # As through a band-limited detector.
+        data = -4 * scipy.ndimage.gaussian_filter1d(data, 1.5, axis=0, order=2)
+    data += rng.choice([0, 0.02, 0.06]) * rng.normal(size=shape)
+    return pai.Image(data.astype("f4"), pai.Grid(shape, voxel, (2e-3, -1e-4, 3e-4))), skin[0]

@@ -1,12 +1,13 @@
 """The skin's surface in a volume, and the volume with that surface made level."""
 
+import dataclasses
 import math
 from functools import partial
 
 import numpy as np
 import scipy
 
-from napari_pai.analysis.depth import depth_axis
+from napari_pai.analysis.depth import depth_direction
 from napari_pai.model.arrays import Array, is_lazy, working_dtype
 from napari_pai.model.axes import FRAME
 from napari_pai.model.display import FLOOR_DECIBELS
@@ -55,18 +56,22 @@ def find_surface(volume: Image) -> Image:
     """
     places, notes = _skin(volume)
     warn_of(notes)
-    along, grid = depth_axis(volume)[0], volume.grid
+    along, grid = _depth_axis(volume)[0], volume.grid
     frames = [name for name in volume.axes[:-3] if name == FRAME]
     across = [axis for axis in range(3) if axis != along]
-    flat = Grid(*([part[n] for n in across] for part in (grid.shape, grid.spacing, grid.origin)))
+    flat = Grid(*(np.delete(part, along).tolist() for part in dataclasses.astuple(grid)))
     sizes = [volume.data.shape[volume.axes.index(name)] for name in frames]
     return Image(
         grid.origin[along] + grid.spacing[along] * places.reshape(*sizes, *flat.shape),
         flat,
-        settings_with(volume, {"view": "surface", "notes": (*volume.settings.get("notes", ()), *notes)}),
+        settings_with(
+            volume, {"view": "surface", "notes": (*volume.settings.get("notes", ()), *notes)}
+        ),
         axes=(*frames, *(volume.axes[axis - 3] for axis in across)),
         name=f"{volume.name} surface",
-        coordinates={name: volume.coordinates[name] for name in frames if name in volume.coordinates},
+        coordinates={
+            name: volume.coordinates[name] for name in frames if name in volume.coordinates
+        },
         unit="m",
         sources=volume.sources,
     )
@@ -103,7 +108,7 @@ def flatten_surface(volume: Image) -> Image:
 
 def flatten_quietly(volume: Image) -> tuple[Image, list[Note]]:
     """`flatten_surface` for callers that show the notes themselves."""
-    (places, notes), (along, sign) = _skin(volume), depth_axis(volume)
+    (places, notes), (along, sign) = _skin(volume), _depth_axis(volume)
     grid, level = volume.grid, round(float(places.min() if sign > 0 else places.max()))
     shifts = np.expand_dims(places - level, along - 3).astype(np.float32)
     data, work = volume.data, partial(_shifted, along - 3, volume.unit == "dB")
@@ -132,10 +137,17 @@ def flatten_quietly(volume: Image) -> tuple[Image, list[Note]]:
     return flat, notes
 
 
+def _depth_axis(volume: Image) -> tuple[int, int]:
+    """Which axis of the grid points into the skin, and which way. Without a geometry it is z."""
+    volume_axis(volume, "z")
+    direction = np.array(depth_direction(volume) or (1, 0, 0))
+    along = int(np.argmax(np.abs(direction)))
+    return along, int(np.sign(direction[along]))
+
+
 def _skin(volume: Image) -> tuple[np.ndarray, list[Note]]:
     """Its index along the depth, with all leading axes. Those that share it have a length of 1."""
-    volume_axis(volume, "z")
-    along, sign = depth_axis(volume)
+    along, sign = _depth_axis(volume)
     shape = np.delete(volume.grid.shape, along)
     bins = -(-shape // _COLUMNS)
     strengths = _strengths(volume, along, bins)[..., ::sign]
@@ -145,11 +157,13 @@ def _skin(volume: Image) -> tuple[np.ndarray, list[Note]]:
     for frame in np.ndindex(places.shape[:-2]):
         surface, is_on = fit_surface(_first_peaks(strengths[frame]), 1.0)
         padded = np.pad(surface, (1, 2), "reflect", reflect_type="odd")
-        places[frame] = scipy.ndimage.map_coordinates(padded, np.meshgrid(*axes, indexing="ij"), order=1)
+        places[frame] = scipy.ndimage.map_coordinates(
+            padded, np.meshgrid(*axes, indexing="ij"), order=1
+        )
         covers.append(is_on.mean())
     text = (
-        f"A skin shows in only {min(covers):.0%} of the volume's columns, so the surface may follow "
-        "vessels instead. Check it against a view from the side."
+        f"A skin shows in only {min(covers):.0%} of the volume's columns, so the surface may "
+        "follow vessels instead. Check it against a view from the side."
     )
     last = volume.grid.shape[along] - 1
     places = np.clip(places if sign > 0 else last - places, 0, last)
@@ -159,7 +173,9 @@ def _skin(volume: Image) -> tuple[np.ndarray, list[Note]]:
 def _strengths(volume: Image, along: int, bins: np.ndarray) -> np.ndarray:
     """The envelope's means over `bins` of columns, with the depth last."""
     data = volume.data
-    data = 10 ** (data / 20) if volume.unit == "dB" else data.astype(working_dtype(data), copy=False)
+    data = (
+        10 ** (data / 20) if volume.unit == "dB" else data.astype(working_dtype(data), copy=False)
+    )
     is_signed = volume.settings.get("display") not in ("envelope", "decibels")
     work = partial(_envelope, is_signed)
     data = np.moveaxis(_in_columns(data, along), along - 3, -1)
@@ -198,10 +214,14 @@ def _first_peaks(strengths: np.ndarray) -> np.ndarray:
     depths = np.full(peaks.shape, np.nan)
     for column in np.ndindex(peaks.shape):
         # Prominence leaves out the ripple on the foot of something brighter.
-        found = scipy.signal.find_peaks(strengths[column], np.median(water) + rise, prominence=rise / 2)
+        found = scipy.signal.find_peaks(
+            strengths[column], np.median(water) + rise, prominence=rise / 2
+        )
         if len(found[0]):
             before, at, after = strengths[column][found[0][0] - 1 :][:3]
-            depths[column] = found[0][0] + (after - before) / (2 * (2 * at - before - after) + 1e-30)
+            depths[column] = found[0][0] + (after - before) / (
+                2 * (2 * at - before - after) + 1e-30
+            )
     if np.isfinite(depths).sum() < min(6, depths.size):
         raise InputError(
             "No skin stands clear of the noise in this volume. Check that it includes the surface, "

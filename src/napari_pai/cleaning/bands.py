@@ -53,7 +53,9 @@ def split_bands(scan: Scan, edges: float | Sequence[float]) -> Scan:
     frequencies = scipy.fft.rfftfreq(filters.padded_length(record.samples), 1 / rate)
     bands = list(itertools.pairwise(_checked_edges(edges, frequencies)))
     # Differences of low-pass filters add up exactly.
-    below = {edge: (edge > 0) * filters.band_gain(frequencies, None, edge) for edge in np.ravel(bands)}
+    below = {
+        edge: (edge > 0) * filters.band_gain(frequencies, None, edge) for edge in np.ravel(bands)
+    }
     works = [partial(_filtered, below[high] - below[low], record.dtype) for low, high in bands]
     if is_lazy(signals := scan.signals):
         if signals.numblocks[-1] > 1:
@@ -70,7 +72,10 @@ def split_bands(scan: Scan, edges: float | Sequence[float]) -> Scan:
         scan.metadata,
         leading_axes=(BAND, *leading_names(scan)),
         pulse_energies=tuple(scan.metadata.pulse_energies) * len(bands),
-        steps=(*scan.metadata.steps, Note(f"split into {' and '.join(names)}", "requested", "bands")),
+        steps=(
+            *scan.metadata.steps,
+            Note(f"split into {' and '.join(names)}", "requested", "bands"),
+        ),
     )
     return scan.replace(
         signals=signals, metadata=metadata, coordinates={BAND: names, **scan.coordinates}

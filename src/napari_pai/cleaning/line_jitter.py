@@ -73,7 +73,7 @@ def _jitter(steps: np.ndarray, errors: np.ndarray, is_clear: np.ndarray) -> np.n
     changes = np.diff(steps[rows])
     # The slope's own level is unknown, and drops out of the changes from one step to the next.
     differences = scipy.sparse.diags_array(
-        [-1, 1], offsets=[0, 1], shape=(len(steps), len(steps) + 1)
+        [-1.0, 1.0], offsets=[0, 1], shape=(len(steps), len(steps) + 1)
     )
     second = differences.tocsr()[: len(changes), : len(rows)]
     from_jitter = second @ differences.tocsr()[rows]

@@ -26,6 +26,7 @@ SampleName = Literal[
     "five-spheres",
     "cylinder-vessels",
     "plane-vessels",
+    "skin-raster",
     "sphere-balls",
 ]
 DisplayMode = Literal["pressure", "positive", "envelope", "decibels"]

@@ -13,7 +13,6 @@ from napari_pai.numerics.dispatch import kernel, twin_of
 from napari_pai.numerics.gridding import interpolation_matrix, kaiser_bessel
 from napari_pai.numerics.row_transform import dispersion
 from napari_pai.numerics.time_axis import TimeAxis
-from napari_pai.numerics.windows import faded_ends
 
 
 class CosineTransform:
@@ -81,10 +80,17 @@ class CosineTransform:
         _interpolate(np.ascontiguousarray(spectra), along / step, across / step, *facts, out)
 
 
-class CosineSineTransform(CosineTransform):
-    """The real and then the imaginary part of ∫ p(τ)·exp(−iω(τ − `origin`)) dτ, side by side."""
+class SlopeTransform(CosineTransform):
+    """The real and then the imaginary part of ∫ Δp(τ)·exp(−iω(τ − `origin`)) dτ, side by side.
+
+    Δp is the change from one sample to the next, so a record's ends make no step. It has the
+    spectrum of p times 2i·sin(ω·step/2).
+    """
 
     def __init__(self, record: TimeAxis, oversampling: float, origin: float) -> None:
+        record = TimeAxis(
+            record.samples - 1, record.start + record.step / 2, record.step, record.dtype
+        )
         self._first = min(int(np.sum(record.weights == 0)), record.samples - 1)
         times = (record.distances[self._first :] - origin) / record.step
         scale, bins = self._plan(record, oversampling, times)
@@ -101,6 +107,9 @@ class CosineSineTransform(CosineTransform):
             real=True,
             weights=np.concatenate([phases, 1j * phases]),
         )
+
+    def sampled(self, traces: np.ndarray) -> np.ndarray:
+        return super().sampled(np.diff(traces))
 
     def read(
         self,

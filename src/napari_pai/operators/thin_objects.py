@@ -11,7 +11,7 @@ from napari_pai.model.geometry.base import Geometry
 from napari_pai.numerics.filters import padded_length
 from napari_pai.numerics.time_axis import TimeAxis, phasor
 from napari_pai.numerics.time_transform import as_2d_waves
-from napari_pai.numerics.windows import faded_ends
+from napari_pai.numerics.windows import smooth_step
 
 _FREQUENCIES_AT_ONCE = 256
 
@@ -32,7 +32,12 @@ def _cap_as_arc(cap: Cap, record: TimeAxis, traces: np.ndarray) -> np.ndarray:
     ratio = cap.inverse_gain(3)[0] / cap.inverse_gain(2)[0]
     wavenumbers = math.tau * scipy.fft.rfftfreq(length, record.step)
     spectra = np.zeros((len(traces), len(wavenumbers)), record.complex_dtype)
-    traces, distances = traces * faded_ends(record.samples, record.dtype), record.distances[:, None]
+    # The traces are continued and fade slowly, since a step at their ends would draw a layer.
+    room = record.samples // 3
+    places = np.arange(-room, record.samples + room)
+    fade = smooth_step(np.minimum(places + room, places[::-1] + room) / room).astype(record.dtype)
+    traces = np.pad(traces, [(0, 0), (room, room)], "edge") * fade
+    distances = record.start + record.step * places[:, None]
     for start in range(1, len(wavenumbers), _FREQUENCIES_AT_ONCE):
         some = wavenumbers[part := slice(start, start + _FREQUENCIES_AT_ONCE)]
         spread = np.sqrt(16 / sine**2 / some - 2j * np.pi * (distances - cap.focal_length))

@@ -132,7 +132,7 @@ def skin(grid: Grid, depth: float) -> np.ndarray:
     values = 0.2 * scipy.special.ndtr(patches / patches.std() + 0.3) * np.exp(-(below**2) / 4.5e-10)
     flat = Grid(grid.shape[1:], grid.spacing[1:], grid.origin[1:])
     half = tuple(0.5 * np.ptp(flat.bounds, axis=1)[::-1])
-    for under, width, twigs, seed in ((0.25e-3, 13e-6, 60, 1), (0.65e-3, 36e-6, 6, 4)):
+    for under, width, twigs, seed in ((0.25e-3, 13e-6, 220, 1), (0.65e-3, 36e-6, 30, 4)):
         tree = picture(vessel_tree((0, 0), half, (width, 1.01 * width), twigs, seed), flat)
         values = values + np.minimum(tree, 1) * np.exp(-((below - under) ** 2) / (2 * width**2))
     return values.astype(np.float32)

@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 import scipy
 
-from napari_pai.operators.propagation import propagation
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.axes import WAVELENGTH
 from napari_pai.model.detector import Detector
@@ -30,6 +29,7 @@ from napari_pai.model.tissue import Tissue
 from napari_pai.model.units import ARBITRARY
 from napari_pai.numerics.harmonics import fibonacci_directions
 from napari_pai.numerics.threads import core_count, use_threads
+from napari_pai.operators.propagation import propagation
 from napari_pai.simulation import phantoms, sources
 from napari_pai.simulation.wave_field import solved_signals
 

@@ -20,7 +20,7 @@ from napari_pai.model.cap import Cap
 from napari_pai.model.geometry.flat import Flat
 from napari_pai.model.grid import Grid
 from napari_pai.numerics.axis import FourierSum
-from napari_pai.numerics.cosine_transform import CosineSineTransform
+from napari_pai.numerics.cosine_transform import SlopeTransform
 from napari_pai.planning.pixel_band import fading
 
 # Diffraction blurs the cone's edge over a Fresnel zone, an angle of about √(π / kF). The cone fades
@@ -38,19 +38,21 @@ class VirtualDepth:
         depths = grid.coords[0] - geometry.center[-1]
         self._sign = sign = geometry.facing or math.copysign(1, depths.mean())
         step, count = self.nodes(acquisition, grid)
-        self._wavenumbers = step * np.arange(min(count, limit / step + 1))
+        self._wavenumbers = step * np.arange(min(count, limit / step + 2))
         self.columns = 2 * len(self._wavenumbers)
         gain, self._power = cap.inverse_gain(grid.ndim)
+        gain /= 1j * record.step  # The transform has differentiated once already.
         first, last = _depth_range(acquisition)
+        weights = np.where(self._wavenumbers > 0, 2, 1) / np.pi * step
         self._sum = FourierSum(
             step,
             len(self._wavenumbers),
             depths - sign * cap.focal_length,
             record.dtype,
-            weights=np.array(2 / np.pi * step * (gain if sign > 0 else gain.conjugate())),
+            weights=weights * (gain if sign > 0 else gain.conjugate()),
             kept=(sign * depths >= first - record.step) & (sign * depths <= last + record.step),
         )
-        self._transform = CosineSineTransform(record, oversampling, cap.focal_length)
+        self._transform = SlopeTransform(record, oversampling, cap.focal_length)
         self._record, self._limit = record, limit
         # The κ at which the cone has faded out for each v, and the slope of that fade.
         frequencies = np.maximum(self._wavenumbers / math.cos(cap.half_angle), step)
@@ -81,7 +83,9 @@ class VirtualDepth:
         along = np.abs(along).astype(real)[:, None]
         frequencies = np.sqrt(along**2 + across.astype(real) ** 2)
         gains = np.clip((self._edge - along) * self._slope, 0, 1)
-        gains *= frequencies**self._power
+        gains /= np.sinc(np.minimum(frequencies * (self._record.step / math.tau), 0.5))
+        if self._power != 1:
+            gains *= np.maximum(frequencies, across[1]) ** (self._power - 1)
         if self._limit < math.inf:
             gains *= fading(frequencies, self._limit)
         out.reshape(len(out), 2, -1)[...] *= gains[:, None]
