@@ -3,6 +3,7 @@ import nibabel
 import numpy as np
 import probe_sweep
 import pytest
+import scans
 import tifffile
 from exact import MM
 
@@ -112,6 +113,17 @@ def test_a_sweep_from_a_file_is_saved_as_a_volume(tmp_path):
         assert file.series[0].axes == "ZYX"
         assert 'PhysicalSizeZ="1000.0"' in file.ome_metadata
     assert nibabel.load(tmp_path / "v.nii.gz").affine[1] == pytest.approx([0, 0, 1, -1])
+
+
+def test_part_of_a_lazy_ring_stack_is_written(tmp_path):
+    scan, grid, truth = scans.ring()
+    gains = np.array([[1, 2, 3], [4, 5, 6]], "f4")
+    signals = da.from_array(np.multiply.outer(gains, scan.signals), (1, 1, -1, -1))
+    series = pai.reconstruct(scan.replace(signals=signals), grid=grid)
+    for axis, other, expected in [("frame", "axis 1", [2, 5]), ("axis 1", "frame", [4, 5, 6])]:
+        pai.write(pai.stack_slices(series, axis, MM).select(**{other: 1}), tmp_path / "v.h5")
+        back = pai.read_image(tmp_path / "v.h5")
+        np.testing.assert_allclose(back, np.multiply.outer(expected, truth), atol=0.02)
 
 
 @pytest.mark.parametrize("along", [0, 2])

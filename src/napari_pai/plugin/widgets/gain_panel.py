@@ -35,6 +35,7 @@ class GainPanel:
         self._results = ResultLayers(self._viewer, self.status)
         self.dial.reset(0.0, _SPAN)
         self.dial.widget.step = 0.5
+        self.dial.widget.native.setDecimals(1)
         self.dial.widget.native.setFixedWidth(90)
         self.dial.row.append(button_for(self.fit))
         self.dial.widget.changed.connect(self._moved)
