@@ -75,6 +75,7 @@ def test_what_does_not_fade_is_left_alone():
 X, Y = np.moveaxis(points(GRID), -1, 0)
 TURN = ((0.8, -0.6), (0.6, 0.8))
 ARC = pai.Ring(20 * MM, -np.pi / 2 - 0.5, 0.01, center=(0, 20 * MM))
+TO_ARC = np.min([np.hypot(X - x, Y - y) for x, y in ARC.locate((101,))], axis=0)
 
 
 @pytest.mark.parametrize(
@@ -85,10 +86,12 @@ ARC = pai.Ring(20 * MM, -np.pi / 2 - 0.5, 0.01, center=(0, 20 * MM))
         ({"geometry": pai.Line(MM, center=(0, 45 * MM), facing=-1)}, 45 * MM - Y),
         ({"geometry": pai.Line(MM, rotation=TURN, facing=0)}, np.abs(0.8 * Y - 0.6 * X)),
         ({"geometry": pai.Ring(25 * MM, center=(0, 20 * MM))}, 25 * MM - np.hypot(X, Y - 20 * MM)),
+        ({"geometry": ARC, "detector_shape": (101,)}, TO_ARC),
         (
-            {"geometry": ARC, "detector_shape": (101,)},
-            np.min([np.hypot(X - x, Y - y) for x, y in ARC.locate((101,))], axis=0),
+            {"geometry": pai.Ring(20 * MM, angles=ARC.detector_angles(101), center=ARC.center)},
+            TO_ARC,
         ),
+        ({"geometry": pai.Points(ARC.locate((101,)))}, TO_ARC),
     ],
 )
 def test_depth_counts_from_the_detectors(settings, depth):

@@ -70,8 +70,10 @@ def depths(image: Image) -> np.ndarray:
 
 
 def _detector_shape(image: Image, geometry: Geometry, usual: int) -> tuple[int, ...]:
-    count = len(geometry.detector_axes)
-    guessed = (geometry.detector_count or usual,) if count == 1 else (usual,) * count
+    """As recorded, or else with `usual` detectors along each axis that the geometry leaves open."""
+    angles = getattr(geometry, "angles", None)
+    listed = {"detector": geometry.detector_count, "angle": angles and len(angles)}
+    guessed = [listed.get(axis) or usual for axis in geometry.detector_axes]
     return tuple(image.settings.get("detector_shape") or guessed)
 
 
