@@ -21,7 +21,7 @@ MEMBERS = {
     "Scan": "signals geometry sampling_rate sound_speed t0 waves metadata leading_shape "
     "axes coordinates tissue detector replace select",
     "Detector": "impulse_response response_t0 response_rate center_frequency bandwidth width "
-    "confidence replace",
+    "focal_length aperture confidence replace",
     "Tissue": "grid mask sound_speed attenuation power confidence notes replace to_image",
     "Grid": "shape spacing origin coords bounds center ndim size centered",
     "Image": "data grid settings axes name coordinates unit notes select to_layer to_xarray",

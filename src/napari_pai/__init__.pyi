@@ -14,11 +14,14 @@ from .analysis.projection import section as section
 from .analysis.saturation import oxygen_saturation as oxygen_saturation
 from .analysis.saturation import total_haemoglobin as total_haemoglobin
 from .analysis.stacking import stack_slices as stack_slices
+from .analysis.surface import find_surface as find_surface
+from .analysis.surface import flatten_surface as flatten_surface
 from .analysis.unmixing import unmix as unmix
 from .analysis.unmixing import unmixing_residual as unmixing_residual
 from .calibration.autofocus import autofocus as autofocus
 from .calibration.search import Focus as Focus
 from .calibration.tissue import find_tissue as find_tissue
+from .cleaning.bands import split_bands as split_bands
 from .cleaning.preprocess import preprocess as preprocess
 from .io.read import read as read
 from .io.read import read_image as read_image

@@ -60,6 +60,8 @@ def read(
     impulse_response: np.ndarray | Sequence[float] | str | Path | None = None,
     response_t0: float | None = None,
     response_rate: float | None = None,
+    focal_length: float | None = None,
+    aperture: float | None = None,
 ) -> Scan:
     """Read a scan. Every keyword is optional, and overrides the file.
 
@@ -101,6 +103,8 @@ def read(
         chooses among a file's variables.
     response_t0, response_rate : float
         As for `Detector`. They override the times in the response's file.
+    focal_length, aperture : float
+        Those of a focused, scanned `Detector`. A focal length of 0 removes a stored focus.
 
     Returns
     -------

@@ -252,6 +252,7 @@ def facts_of(scan: Scan) -> dict[str, Any]:
         facts["tissue"], notes = str(scan.tissue), (*notes, *scan.tissue.notes)
     if scan.detector is not None:
         facts["detector"], notes = scan.detector, (*notes, *scan.detector.notes)
+    facts["detector_shape"] = scan.signals.shape[len(names) : -1]
     return {"geometry": scan.geometry, **facts, "preprocessing": metadata.steps, "notes": notes}
 
 

@@ -101,9 +101,7 @@ class SlopeTransform(CosineTransform):
             places,
             np.tile(bins, 2),
             record.dtype,
-            factors=scale
-            * faded_ends(len(times), record.dtype)
-            * np.exp(0.5j * np.pi / length * places),
+            factors=scale * np.exp(0.5j * np.pi / length * places),
             real=True,
             weights=np.concatenate([phases, 1j * phases]),
         )

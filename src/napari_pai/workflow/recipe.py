@@ -22,7 +22,14 @@ from napari_pai.workflow.planner import plan_for
 from napari_pai.workflow.source import adjusted
 
 # Steps that turn off what `preprocess` would do unasked.
-NOTHING_UNASKED = {"baseline": False, "mute_before": 0.0, "fill_channels": False}
+NOTHING_UNASKED = {
+    "baseline": False,
+    "mute_before": 0.0,
+    "fill_channels": False,
+    "serpentine": False,
+    "line_lag": 0.0,
+    "align_lines": False,
+}
 
 FOUND = "found"
 # Up to this size, a lazy image that has to be read twice is held. A larger one is made twice.

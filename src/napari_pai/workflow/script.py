@@ -15,6 +15,7 @@ from napari_pai.io.setup_file import OVERRIDES
 from napari_pai.methods.table import METHODS
 from napari_pai.model.detector import (
     CORRECT_DETECTOR,
+    FOCUS_NAMES,
     RESPONSE_NAMES,
     Detector,
     detector_changes,
@@ -34,7 +35,7 @@ from napari_pai.workflow.source import Source
 _GEOMETRY_NAMES = tuple(setting.name for setting in GEOMETRY_SETTINGS)
 _UNSAVED, _TABLE = "tissue.ome.tif", "regions.csv"
 _UNSAVED_RESPONSE = f"detector{SUFFIX}"
-_DETECTOR_NAMES = ("element_width", *RESPONSE_NAMES)
+_DETECTOR_NAMES = ("element_width", *FOCUS_NAMES, *RESPONSE_NAMES)
 
 
 def as_script(source: Source | str, recipe: Recipe, ending: str) -> str:
