@@ -14,6 +14,7 @@ PARTS = (
     "tissue",
     "bodies",
     "detectors",
+    "rasters",
     "spectra",
     "live",
     "large",

@@ -22,6 +22,7 @@ BOUNDS = {
     "five-spheres": 0.22,
     "cylinder-vessels": 0.21,
     "plane-vessels": 0.42,
+    "skin-raster": 0.8,  # A focused detector receives a cone of 30° only.
 }
 
 

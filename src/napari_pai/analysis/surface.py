@@ -24,6 +24,10 @@ _COLUMNS = 48
 _BEYOND_NOISE = 6
 # Side lobes and arcs are commonly this strong, beside a usual column's peak and the brightest.
 _ARTEFACTS = 0.15, 0.03
+# A focused detector's rim hears a layer early, and draws it again with up to this strength.
+_EDGE_WAVE = 0.5
+# In voxels. Slower changes are only rectified.
+_LONGEST_WAVE = 24
 # A skin that shows in fewer of the columns may as well be vessels.
 _LEAST_COVER = 0.25
 
@@ -192,11 +196,14 @@ def _strengths(volume: Image, along: int, bins: np.ndarray) -> np.ndarray:
 def _envelope(is_signed: bool, block: np.ndarray) -> np.ndarray:
     result, count = np.empty(block.shape, block.dtype), block.shape[-1]
     length = scipy.fft.next_fast_len(count + count // 4)
+    # A full Hilbert transform would give a wide vessel long tails, which displace the skin's peak.
+    gain = 1j * np.expm1(-((_LONGEST_WAVE * scipy.fft.rfftfreq(length)) ** 2)).astype(block.dtype)
     for index in np.ndindex(block.shape[:-2]):
         result[index] = rows = np.nan_to_num(block[index], posinf=0, neginf=0)
         if is_signed:
             rows = rows - np.median(rows, axis=-1, keepdims=True)
-            result[index] = np.abs(scipy.signal.hilbert(rows, length)[:, :count])
+            quadrature = scipy.fft.irfft(scipy.fft.rfft(rows, length) * gain, length)
+            result[index] = np.hypot(rows, quadrature[:, :count])
     return result
 
 
@@ -211,23 +218,27 @@ def _first_peaks(strengths: np.ndarray) -> np.ndarray:
         _ARTEFACTS[1] * (np.quantile(peaks, 0.99) - np.median(water)),
         1e-6,
     )
-    depths = np.full(peaks.shape, np.nan)
-    for column in np.ndindex(peaks.shape):
-        # Prominence leaves out the ripple on the foot of something brighter.
-        found = scipy.signal.find_peaks(
-            strengths[column], np.median(water) + rise, prominence=rise / 2
-        )
-        if len(found[0]):
-            before, at, after = strengths[column][found[0][0] - 1 :][:3]
-            depths[column] = found[0][0] + (after - before) / (
-                2 * (2 * at - before - after) + 1e-30
-            )
+    strengths = strengths - np.median(water)
+    depths, heights = _first_peaks_above(strengths, rise)
     if np.isfinite(depths).sum() < min(6, depths.size):
         raise InputError(
             "No skin stands clear of the noise in this volume. Check that it includes the surface, "
             "and some water above it."
         )
-    return depths
+    return _first_peaks_above(strengths, max(rise, _EDGE_WAVE * np.nanmedian(heights)))[0]
+
+
+def _first_peaks_above(strengths: np.ndarray, rise: float) -> np.ndarray:
+    """Their indices and their heights."""
+    result = np.full((2, *strengths.shape[:-1]), np.nan)
+    for column in np.ndindex(result.shape[1:]):
+        # Prominence leaves out the ripple on the foot of something brighter.
+        found = scipy.signal.find_peaks(strengths[column], rise, prominence=rise / 2)[0]
+        if len(found):
+            before, at, after = strengths[column][found[0] - 1 :][:3]
+            offset = (after - before) / (2 * (2 * at - before - after) + 1e-30)
+            result[:, *column] = found[0] + offset, at
+    return result
 
 
 def _in_columns(data: Array, along: int) -> Array:

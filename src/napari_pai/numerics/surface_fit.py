@@ -4,8 +4,8 @@ import numpy as np
 import scipy
 
 # Smoothing lengths as shares of the longer side, from one that bridges a vessel to the last.
-_LENGTHS = 0.25, 0.08, 0.04, 0.02
-_STEPS = 6
+_LENGTHS = 0.5, 0.25, 0.12, 0.06, 0.03, 0.02
+_STEPS = 5
 # Of the depths that are found, at least this share lie on the surface.
 _QUANTILE = 0.25
 # Tukey's constant, in standard deviations.
