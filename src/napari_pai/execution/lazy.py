@@ -16,7 +16,7 @@ from napari_pai.execution.scheduler import active_client, compute
 from napari_pai.execution.scratch import Scratch, Store
 from napari_pai.execution.stage import Stage, parts
 from napari_pai.model.arrays import MOST_CHUNKS, Array
-from napari_pai.model.axes import Index
+from napari_pai.model.axes import Index, take
 from napari_pai.model.deferred import Progress
 from napari_pai.numerics.threads import use_threads
 
@@ -85,9 +85,12 @@ class LazyRun:
         self._scratch.clear()
 
     def select(self, index: Index) -> "LazyRun":
-        part, numbers = copy.copy(self), np.arange(math.prod(self._leading)).reshape(self._leading)
-        part.array, part._leading = self.array[index], numbers[index].shape
-        part._shared = [self._shared[number] for number in numbers[index].flat if self._shared]
+        part, numbers = (
+            copy.copy(self),
+            take(np.arange(math.prod(self._leading)).reshape(self._leading), index),
+        )
+        part.array, part._leading = take(self.array, index), numbers.shape
+        part._shared = [self._shared[number] for number in numbers.flat if self._shared]
         return part
 
     def _to_scratch(

@@ -2,18 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from napari_pai.model.arrays import Array
 from napari_pai.model.errors import InputError, finite
 from napari_pai.model.settings import either
 
 WAVELENGTH, FRAME, SLICE = "wavelength", "frame", "slice"
-CHROMOPHORE = "chromophore"
+CHROMOPHORE, TIME = "chromophore", "time"
 AXIS_UNITS = {WAVELENGTH: "m", FRAME: "s", SLICE: "m"}
 
-Index = tuple[int | slice, ...]
+Pick = int | slice | list[int]
+Index = tuple[Pick, ...]
 Coordinates = Mapping[str, Any]
 
 
@@ -35,8 +37,8 @@ class LeadingAxes:
         object.__setattr__(self, "coordinates", checked)
 
     def index(self, picks: Mapping[str, Any]) -> Index:
-        """What takes `picks`, an index or a slice for each of some names, from the data."""
-        index: list[int | slice] = [slice(None)] * len(self.names)
+        """What takes `picks`, an index, slice, list or mask for each of some names."""
+        index: list[Pick] = [slice(None)] * len(self.names)
         for name, pick in picks.items():
             axis = self._find(name)
             index[axis] = _checked_pick(name, pick, self.shape[axis])
@@ -45,20 +47,19 @@ class LeadingAxes:
     def __getitem__(self, index: Index) -> "LeadingAxes":
         names, shape, coordinates = [], [], {}
         for name, size, pick in zip(self.names, self.shape, index, strict=True):
-            if isinstance(pick, slice):
+            if not isinstance(pick, int):
                 names.append(name)
-                shape.append(len(range(size)[pick]))
+                shape.append(len(np.arange(size)[pick]))
                 if name in self.coordinates:
-                    coordinates[name] = self.coordinates[name][pick]
+                    coordinates[name] = self.values_at(name, index)
         return LeadingAxes(tuple(names), tuple(shape), coordinates)
 
     def values_at(self, name: str, index: Index) -> tuple[Any, ...]:
         """Those values of an axis that `index` takes, also where it removes the axis."""
         if name not in self.coordinates:
             return ()
-        pick = index[self.names.index(name)]
-        values = self.coordinates[name][pick]
-        return values if isinstance(pick, slice) else (values,)
+        values = np.array(self.coordinates[name], object)
+        return tuple(np.ravel(values[index[self.names.index(name)]]).tolist())
 
     def fitting(self, coordinates: Coordinates) -> dict[str, Any]:
         """Those of `coordinates` that have an axis of their name and length."""
@@ -89,7 +90,18 @@ class LeadingAxes:
         return tuple(finite(f"A coordinate of {name!r}", value) for value in values)
 
 
-def _checked_pick(name: str, pick: Any, size: int) -> int | slice:
+def take(array: Array, index: Index) -> Array:
+    """`array[index]`, but each list works on its own axis alone."""
+    array = array[tuple(slice(None) if isinstance(pick, list) else pick for pick in index)]
+    for axis, pick in enumerate(pick for pick in index if not isinstance(pick, int)):
+        if isinstance(pick, list):
+            array = array[(*[slice(None)] * axis, pick)]
+    return array
+
+
+def _checked_pick(name: str, pick: Any, size: int) -> Pick:
+    if isinstance(pick, list | tuple | range) or np.ndim(pick) > 0:
+        return _checked_list(name, np.asarray(pick, object), size)
     try:
         if isinstance(pick, bool):
             raise TypeError
@@ -101,13 +113,31 @@ def _checked_pick(name: str, pick: Any, size: int) -> int | slice:
         ) from None
     except (TypeError, ValueError):
         raise InputError(
-            f"{name} is {pick!r}. Give an index, counting from 0, or a slice."
+            f"{name} is {pick!r}. Give an index, counting from 0, a slice, a list or a mask."
         ) from None
     if isinstance(taken, int):
         return taken
     if not taken:
         raise InputError(f"{pick} takes nothing of {name}, whose length is {size}. Widen it.")
     return pick
+
+
+def _checked_list(name: str, picks: np.ndarray, size: int) -> list[int]:
+    if picks.ndim > 1:
+        raise InputError(f"{name} has the shape {picks.shape}. Give a flat list or mask.")
+    if len(picks) and all(isinstance(one, bool | np.bool_) for one in picks):
+        if len(picks) != size:
+            raise InputError(
+                f"The mask has {len(picks)} entries, and {name} a length of {size}. Give one for "
+                "each index."
+            )
+        picks = np.flatnonzero(picks)
+    if not len(picks):
+        raise InputError(f"The list or mask takes nothing of {name}. Take one index at least.")
+    indices = [_checked_pick(name, one, size) for one in picks]
+    if wrong := [one for one in indices if not isinstance(one, int)]:
+        raise InputError(f"The list for {name} holds {wrong[0]!r}. Give indices only.")
+    return cast(list[int], indices)
 
 
 def usual_names(shape: tuple[int, ...], wavelengths: int) -> tuple[str, ...]:

@@ -1,13 +1,13 @@
 """The work behind a lazy image, which follows the image through whatever is derived from it."""
 
 import dataclasses
-import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 from napari_pai.model.arrays import Array
-from napari_pai.model.axes import Index
+from napari_pai.model.axes import Index, Pick, take
 
 # Called with what is being done, the steps finished and the steps in all.
 Progress = Callable[[str, int, int], None]
@@ -62,15 +62,15 @@ class Mixed(Transformed):
         """The work keeps its axes, which the transform counts on."""
         before = [slice(at, at + 1) if isinstance(at, int) else at for at in index]
         before[self.axis : self.axis + self.keeps] = [slice(None)]
-        after: list[int | slice] = [0 if isinstance(at, int) else slice(None) for at in index]
+        after: list[Pick] = [0 if isinstance(at, int) else slice(None) for at in index]
         if self.keeps:
             after[self.axis] = index[self.axis]
         narrowed = dataclasses.replace(self, work=self.work.select(tuple(before)))
-        return _Indexed(narrowed, operator.itemgetter(tuple(after)))
+        return _Indexed(narrowed, partial(take, index=tuple(after)))
 
 
 class _Indexed(Transformed):
     """`work`, of which `transform` takes some frames."""
 
     def select(self, index: Index) -> Deferred:
-        return _Indexed(self, operator.itemgetter(index))
+        return _Indexed(self, partial(take, index=index))

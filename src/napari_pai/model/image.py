@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_pai.model import hooks
 from napari_pai.model.arrays import Array, is_lazy
-from napari_pai.model.axes import AXIS_UNITS, WAVELENGTH, Coordinates, LeadingAxes
+from napari_pai.model.axes import AXIS_UNITS, WAVELENGTH, Coordinates, LeadingAxes, take
 from napari_pai.model.deferred import Deferred, Transformed
 from napari_pai.model.display import CONTRAST
 from napari_pai.model.errors import InputError
@@ -92,8 +93,8 @@ class Image:
         """What was assumed, worked out and done on the way to this image."""
         return as_notes((*self.settings.get("notes", ()), *self.settings.get("preprocessing", ())))
 
-    def select(self, **picks: int | slice) -> Self:
-        """Take an index or a slice of any leading axes, by name.
+    def select(self, **picks: int | slice | ArrayLike) -> Self:
+        """Take an index, a slice, a list or a mask of any leading axes, by name.
 
         An index removes its axis. The wavelengths taken are also in ``settings["wavelengths"]``.
         A lazy image stays lazy, and only what is taken will be computed.
@@ -110,7 +111,7 @@ class Image:
         left, taken = axes[index], axes.values_at(WAVELENGTH, index)
         image = dataclasses.replace(
             self,
-            data=self.data[index],
+            data=take(self.data, index),
             settings=settings_with(self, {"wavelengths": taken} if taken else {}),
             axes=(*left.names, *self.axes[len(index) :]),
             coordinates=left.coordinates,

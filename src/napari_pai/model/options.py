@@ -22,6 +22,7 @@ SampleName = Literal[
     "bessel-ring",
     "body",
     "oximetry",
+    "gas-challenge",
     "band-limited",
     "five-spheres",
     "cylinder-vessels",

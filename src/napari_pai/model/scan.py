@@ -7,14 +7,23 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_pai.model.arrays import Array, is_lazy, require_finite
-from napari_pai.model.axes import WAVELENGTH, Coordinates, Index, LeadingAxes, usual_names
+from napari_pai.model.axes import (
+    FRAME,
+    WAVELENGTH,
+    Coordinates,
+    Index,
+    LeadingAxes,
+    take,
+    usual_names,
+)
 from napari_pai.model.detector import Detector, check_detector, detector_after, file_detector
 from napari_pai.model.errors import InputError, finite, positive
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.metadata import Metadata
-from napari_pai.model.notes import Note, no_effect, still_standing
+from napari_pai.model.notes import Note, no_effect, still_standing, warn_of
 from napari_pai.model.reindexing import names_after
 from napari_pai.model.settings import Setting
 from napari_pai.model.tissue import SPEED_RANGE, Tissue
@@ -131,7 +140,8 @@ class Scan:
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some arguments changed, as in ``scan.replace(sound_speed=1480)``.
 
-        Guesses at what is now given leave the notes. To take frames or wavelengths, use `select`.
+        Guesses at what is now given leave the notes. To take frames or wavelengths, use `select`:
+        signals with other frames lose their times and pulse energies, with an `InputWarning`.
 
         Examples
         --------
@@ -152,10 +162,15 @@ class Scan:
             others = {name: v for name, v in self.coordinates.items() if name != WAVELENGTH}
             changes["coordinates"] = leading_axes(new).fitting(others)
         new._label(metadata, changes["coordinates"])
+        if "metadata" not in changes and new.leading_shape != before.shape:
+            lost = _lost_with_frames(self, new)
+            if len(metadata.pulse_energies) != math.prod(new.leading_shape):
+                new._label(dataclasses.replace(new.metadata, pulse_energies=()), new.coordinates)
+            warn_of(lost)
         return new
 
-    def select(self, **picks: int | slice) -> Self:
-        """Take an index or a slice of any leading axes, by name.
+    def select(self, **picks: int | slice | ArrayLike) -> Self:
+        """Take an index, a slice, a list or a mask of any leading axes, by name.
 
         An index removes its axis. Names, values and pulse energies follow, and nothing is read.
 
@@ -171,7 +186,7 @@ class Scan:
     def _at(self, index: Index) -> Self:
         axes, energies = leading_axes(self), self.metadata.pulse_energies
         if len(energies) == math.prod(axes.shape):
-            energies = tuple(np.reshape(energies, axes.shape)[index].ravel().tolist())
+            energies = tuple(take(np.reshape(energies, axes.shape), index).ravel().tolist())
         left = axes[index]
         # Wavelengths that fit no axis must not come to fit what is left of one.
         unlisted = () if WAVELENGTH in axes.names else self.metadata.wavelengths
@@ -182,7 +197,7 @@ class Scan:
             pulse_energies=energies,
         )
         return self.replace(
-            signals=self.signals[index], metadata=metadata, coordinates=left.coordinates
+            signals=take(self.signals, index), metadata=metadata, coordinates=left.coordinates
         )
 
     def _label(self, metadata: Metadata, coordinates: Coordinates) -> None:
@@ -221,6 +236,25 @@ class Scan:
             f"{'' if self.tissue is None else f', tissue={self.tissue!r}'}"
             f"{'' if self.detector is None else f', detector={self.detector!r}'})"
         )
+
+
+def _lost_with_frames(old: Scan, new: Scan) -> list[Note]:
+    lost = [
+        f"{name} {'times' if name == FRAME else 'values'}"
+        for name in old.coordinates
+        if name in leading_names(new) and name not in new.coordinates
+    ]
+    if (
+        len(old.metadata.pulse_energies)
+        == math.prod(old.leading_shape)
+        != math.prod(new.leading_shape)
+    ):
+        lost.append("pulse energies")
+    text = (
+        f"The new signals have other frames, so the scan loses its {' and '.join(lost)}. Take "
+        "frames with select, which keeps those."
+    )
+    return [Note(text, "unused", "signals")] if lost else []
 
 
 def assumed_waves(waves: Waves) -> Note:

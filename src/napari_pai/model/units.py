@@ -38,11 +38,20 @@ _ONLY_SI = {"Hz": (1e5, math.inf), "s": (0, 1e-4), "B": (1e5, math.inf)}
 
 def times_metres(unit: str) -> str:
     """The unit of an integral along a length."""
-    return unit.removesuffix("/m") if unit.endswith("/m") else f"{unit} m"
+    return _with_metres(unit, 1)
 
 
 def per_metre(unit: str) -> str:
-    return unit.removesuffix(" m") if unit.endswith(" m") else f"{unit}/m"
+    return _with_metres(unit, -1)
+
+
+def _with_metres(unit: str, more: int) -> str:
+    powers = {"/m³": -3, "/m²": -2, "/m": -1, " m³": 3, " m²": 2, " m m": 2, " m": 1, "": 0}
+    ending = next(ending for ending in powers if unit.endswith(ending))
+    power, endings = powers[ending] + more, {n: text for text, n in reversed(powers.items())}
+    if power not in endings:
+        return f"{unit} m" if more > 0 else f"{unit}/m"
+    return unit.removesuffix(ending) + endings[power]
 
 
 def show(value: float, unit: str) -> str:
