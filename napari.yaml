@@ -73,6 +73,9 @@ contributions:
     - id: napari-pai.sample_oximetry
       title: An artery and a vein at six wavelengths
       python_name: napari_pai.plugin.samples:oximetry
+    - id: napari-pai.sample_gas_challenge
+      title: A gas challenge, with drift and breaths
+      python_name: napari_pai.plugin.samples:gas_challenge
     - id: napari-pai.sample_bessel_ring
       title: Discs in the Fourier-Bessel ring
       python_name: napari_pai.plugin.samples:bessel_ring
@@ -161,6 +164,9 @@ contributions:
     - command: napari-pai.sample_oximetry
       key: oximetry
       display_name: An artery and a vein at six wavelengths
+    - command: napari-pai.sample_gas_challenge
+      key: gas-challenge
+      display_name: A gas challenge, with drift and breaths
     - command: napari-pai.sample_bessel_ring
       key: bessel-ring
       display_name: Discs in the Fourier-Bessel ring

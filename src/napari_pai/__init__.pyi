@@ -13,6 +13,10 @@ from .analysis.projection import project as project
 from .analysis.projection import section as section
 from .analysis.saturation import oxygen_saturation as oxygen_saturation
 from .analysis.saturation import total_haemoglobin as total_haemoglobin
+from .analysis.series.averaging import average as average
+from .analysis.series.averaging import change_from_baseline as change_from_baseline
+from .analysis.series.motion import correct_motion as correct_motion
+from .analysis.series.motion import find_motion as find_motion
 from .analysis.stacking import stack_slices as stack_slices
 from .analysis.surface import find_surface as find_surface
 from .analysis.surface import flatten_surface as flatten_surface

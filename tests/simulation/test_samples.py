@@ -13,6 +13,7 @@ BOUNDS = {
     "bessel-ring": 0.0005,
     "sphere-balls": 0.001,
     "oximetry": 0.2,  # Noise and uneven pulses.
+    "gas-challenge": 0.06,  # Noise.
     "band-limited": 0.65,  # Noise, and the lowest frequencies are lost.
     "body": 0.07,  # Straight rays leave out its refraction.
     # Arcs, lines, planes and finite stacks miss some directions, whatever the direct method.

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_pai.analysis.gain import gain_notes
+from napari_pai.analysis.leading_columns import leading_columns
 from napari_pai.analysis.regions import Regions, regions_of
+from napari_pai.analysis.series.motion_check import MotionCheck
 from napari_pai.execution.stream import image_pieces
-from napari_pai.model.axes import AXIS_UNITS
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
@@ -42,7 +43,8 @@ def measure(image: Image, labels: Any, *, progress: Progress | None = None) -> "
     pandas.DataFrame
         A row for each label and each leading index. Its columns are `label`, one for each leading
         axis with its coordinates or else its indices, `size` in m² or m³, `mean`, `std`, `min` and
-        `max`. NaN is left out, of the size too. `write` saves it as CSV.
+        `max`. Frames that have times also get `time`, in seconds from the first. NaN is left out,
+        of the size too. `write` saves it as CSV. An `InputWarning` tells of a series that moves.
 
     Examples
     --------
@@ -61,21 +63,25 @@ def measure(image: Image, labels: Any, *, progress: Progress | None = None) -> "
         raise InputError(f"The axis {clashes[0]!r} would share its column's name. Rename it.")
     warn_of(gain_notes(image))
     totals = _Totals(len(regions.names), math.prod(leading))
+    motion = MotionCheck(image)
     measuring = progress and (lambda _, done, total: progress("Measuring", done, total))
     with image_pieces(image, measuring) as stream:
         planes = (plane for piece in stream for plane in piece)
         members = _members(regions, image.data.shape[:-2])
         for number, (plane, groups) in enumerate(zip(planes, members, strict=True)):
+            motion.add(number, plane)
             for group in groups:
                 totals.add(number // math.prod(grid.shape[:-2]), plane.ravel(), group)
-    which, *index = np.indices((len(regions.names), *leading)).reshape(len(leading) + 1, -1)
-    columns: dict[str, Any] = {"label": [regions.names[number] for number in which]}
-    for name, size, at in zip(axes, leading, index, strict=True):
-        columns[name] = np.array(image.coordinates.get(name, range(size)))[at]
+    if all(layer.size <= grid.size for layer in regions.layers):  # Others follow the body.
+        warn_of(motion.notes())
+    columns, units = leading_columns(image)
+    columns = {
+        "label": [name for name in regions.names for _ in range(math.prod(leading))],
+        **{name: np.tile(values, len(regions.names)) for name, values in columns.items()},
+    }
     table = pd.DataFrame(columns | totals.columns(math.prod(grid.spacing)))
-    units = {name: AXIS_UNITS[name] for name in image.coordinates if name in AXIS_UNITS}
     table.attrs["units"] = {
-        **{name: unit for name, unit in units.items() if table[name].dtype.kind == "f"},
+        **units,
         "size": "m²" if grid.ndim == 2 else "m³",
         **dict.fromkeys(STATISTICS, image.unit),
     }

@@ -9,6 +9,7 @@ import numpy as np
 from napari_pai.analysis.across import across, derived_settings
 from napari_pai.analysis.chromophores import Chromophores, spectra_of
 from napari_pai.analysis.gain import gain_notes
+from napari_pai.analysis.series.motion_check import MotionCheck
 from napari_pai.model.axes import CHROMOPHORE, WAVELENGTH
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
@@ -56,7 +57,7 @@ def unmix(
     Image
         With a "chromophore" axis in place of "wavelength". An amount times its `absorption` is its
         part of the image. An `InputWarning` tells of spectra that these wavelengths can hardly tell
-        apart, and of pulse energies that were not corrected for.
+        apart, of pulse energies that were not corrected for, and of a series in memory that moves.
 
     Examples
     --------
@@ -90,6 +91,7 @@ def unmix_quietly(
         raise InputError(f"A non-negative fit takes up to {MOST_NONNEGATIVE} spectra. Use fewer.")
     matrix = np.column_stack([one.at(used) for one in spectra])
     notes = [*_separation_notes(matrix, names, used), *_image_notes(image)]
+    notes += [note for note in MotionCheck(image).notes() if note not in image.notes]
     facts = {
         "unmixed_at": tuple(used.tolist()),
         "spectra": tuple(matrix.T.ravel().tolist()),

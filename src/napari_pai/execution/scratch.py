@@ -90,7 +90,7 @@ class Scratch:
 
         path = self.path / (f"{name}-{uuid.uuid4().hex[:8]}" if self._owned else name)
         if not (path / "zarr.json").exists():
-            _require_space(path, int(np.prod(shape)) * dtype.itemsize)
+            require_space(path, int(np.prod(shape)) * dtype.itemsize)
             zarr.create_array(
                 path, shape=shape, chunks=chunks, dtype=dtype, compressors=None, fill_value=np.nan
             )
@@ -100,7 +100,7 @@ class Scratch:
         shutil.rmtree(self.path, ignore_errors=True)
 
 
-def _require_space(path: Path, nbytes: int) -> None:
+def require_space(path: Path, nbytes: int) -> None:
     parent = path.parent.parent
     try:
         parent.mkdir(parents=True, exist_ok=True)

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy
 
 from napari_pai.model.acquisition import acquisition_of
-from napari_pai.model.axes import WAVELENGTH
+from napari_pai.model.axes import FRAME, WAVELENGTH
 from napari_pai.model.detector import Detector
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
@@ -30,7 +31,7 @@ from napari_pai.model.units import ARBITRARY
 from napari_pai.numerics.harmonics import fibonacci_directions
 from napari_pai.numerics.threads import core_count, use_threads
 from napari_pai.operators.propagation import propagation
-from napari_pai.simulation import phantoms, sources
+from napari_pai.simulation import gas_challenge, phantoms, sources
 from napari_pai.simulation.wave_field import solved_signals
 
 MM = 1e-3
@@ -50,9 +51,15 @@ class _Made:
     pulse_energies: tuple[float, ...] = ()
     detector: Detector | None = None
     t0: float = 0.0
+    times: tuple[float, ...] = ()
+
+    @property
+    def coordinates(self) -> dict[str, tuple[float, ...]]:
+        values = {FRAME: self.times, WAVELENGTH: self.wavelengths}
+        return {name: listed for name, listed in values.items() if listed}
 
     def image(self, name: str, unit: str = "") -> Image:
-        values = {WAVELENGTH: self.wavelengths} if self.wavelengths else {}
+        values = self.coordinates
         axes = (*values, *"zyx"[-self.grid.ndim :])
         return Image(self.truth, self.grid, axes=axes, name=name, coordinates=values, unit=unit)
 
@@ -187,6 +194,25 @@ def _oximetry() -> _Made:
     )
 
 
+def _gas_challenge() -> _Made:
+    """A body that moves, while oxygen raises a vein's saturation from 0.55 to 0.65."""
+    grid, ring, rate = Grid.centered((171, 171), 0.1 * MM), Ring(13 * MM), _SPEED / (0.08 * MM)
+    truth = gas_challenge.pressures(grid)
+
+    def signals() -> np.ndarray:
+        blank = Scan(np.zeros((400, 280), np.float32), ring, rate, _SPEED)
+        model = propagation(acquisition_of(blank), grid)
+        clean = np.array([[model(one) for one in frame] for frame in truth])
+        noise = np.random.default_rng(0).standard_normal(clean.shape, np.float32)
+        return clean + 0.02 * clean.max() * noise
+
+    facts: dict[str, Any] = {
+        "wavelengths": gas_challenge.WAVELENGTHS,
+        "times": tuple(gas_challenge.TIMES.tolist()),
+    }
+    return _Made(signals, ring, rate, truth, grid, **facts)
+
+
 def _band_limited() -> _Made:
     """A body with organs and vessels, through a causal band of 1 to 6 MHz and with 1% noise."""
     grid, rate = Grid.centered((241, 241), 0.08 * MM), 40e6
@@ -241,6 +267,7 @@ SAMPLES: dict[str, Callable[[], _Made]] = {
     "bessel-ring": _bessel_ring,
     "body": _body,
     "oximetry": _oximetry,
+    "gas-challenge": _gas_challenge,
     "band-limited": _band_limited,
     "five-spheres": _five_spheres,
     "cylinder-vessels": _cylinder_vessels,
@@ -257,9 +284,10 @@ def sample(name: SampleName | str) -> tuple[Scan, Image]:
     ----------
     name : str
         In 2D, "ring-vessels", "two-cylinders", "half-ring", "bessel-ring", "disc", "shepp-logan",
-        "body", whose scan has its tissue, "band-limited", whose scan has its detector, or
-        "oximetry", at six wavelengths. In 3D, "five-spheres", "cylinder-vessels", "plane-vessels",
-        "sphere-balls", or "skin-raster", whose detector is focused.
+        "body", whose scan has its tissue, "band-limited", whose scan has its detector,
+        "oximetry", at six wavelengths, or "gas-challenge", a series that moves. In 3D,
+        "five-spheres", "cylinder-vessels", "plane-vessels", "sphere-balls", or
+        "skin-raster", whose detector is focused.
 
     Returns
     -------
@@ -277,7 +305,7 @@ def sample(name: SampleName | str) -> tuple[Scan, Image]:
         signals = made.signals().astype(np.float32, copy=False)
     metadata = Metadata(
         name,
-        (WAVELENGTH,) if made.wavelengths else (),
+        tuple(made.coordinates),
         wavelengths=made.wavelengths,
         grid=made.grid,
         pulse_energies=made.pulse_energies,
@@ -289,6 +317,7 @@ def sample(name: SampleName | str) -> tuple[Scan, Image]:
         made.sound_speed,
         made.t0,
         metadata=metadata,
+        coordinates=made.coordinates,
         tissue=made.tissue,
         detector=made.detector,
     )

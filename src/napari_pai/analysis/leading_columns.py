@@ -1,0 +1,20 @@
+"""The columns that tell which image of a series a table's row is about."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_pai.model.axes import AXIS_UNITS, FRAME, TIME
+from napari_pai.model.image import Image
+
+
+def leading_columns(image: Image) -> tuple[dict[str, Any], dict[str, str]]:
+    """With a row for each image, and their units. "time" counts from the first frame."""
+    shape, columns, units = image.data.shape[: -image.grid.ndim], {}, {}
+    for name, size, at in zip(image.axes, shape, np.indices(shape), strict=False):
+        columns[name] = values = np.array(image.coordinates.get(name, range(size)))[at.ravel()]
+        if name in AXIS_UNITS and values.dtype.kind == "f":
+            units[name] = AXIS_UNITS[name]
+            if name == FRAME and TIME not in image.axes:
+                columns[TIME], units[TIME] = values - values[0], "s"
+    return columns, units

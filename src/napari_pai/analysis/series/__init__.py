@@ -1,0 +1,1 @@
+"""Series of frames: motion, means and changes."""
