@@ -111,6 +111,21 @@ def probe():
         shoot(viewer, "probe")
 
 
+def raster():
+    viewer = window()
+    viewer.window.resize(1440, 860)
+    viewer.open_sample(PLUGIN, "skin-raster")
+    (widget := view.dock(viewer, "Reconstruct")).bands.value = "5, 25, 70"
+    widget.display.value = "envelope"
+    widget.reconstruct()
+    finish(widget)
+    (widget := view.dock(viewer, "Inspect")).flatten()
+    finish(widget)
+    view.show_in_3d(viewer, viewer.layers[-1])
+    finish(widget.views)
+    shoot(viewer, "raster")
+
+
 def open_scan():
     viewer, signals = window(), pai.sample("ring-vessels")[0].signals
     with tempfile.TemporaryDirectory() as name:
@@ -167,4 +182,5 @@ if __name__ == "__main__":
     detector()
     inspecting()
     probe()
+    raster()
     open_scan()

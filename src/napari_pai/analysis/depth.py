@@ -1,12 +1,16 @@
 """Which way is down in an image, and how far each pixel lies from the detectors."""
 
+import dataclasses
+
 import numpy as np
 import scipy
 
+from napari_pai.analysis.boxes import crop
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.base import Geometry
-from napari_pai.model.image import Image
+from napari_pai.model.image import Image, with_work
 from napari_pai.model.places import spatial_axes
+from napari_pai.model.units import show
 
 # The setting in which a stack or a projection names the axes that it was reconstructed on.
 GEOMETRY_AXES = "geometry_axes"
@@ -35,6 +39,48 @@ def depth_direction(image: Image) -> tuple[float, ...] | None:
     parts = dict(zip(geometry_axes(image), geometry.depth_direction[::-1].tolist(), strict=True))
     direction = tuple(parts.get(name, 0.0) for name in spatial_axes(image))
     return direction if np.isclose(np.linalg.norm(direction), 1) else None
+
+
+def depth_axis(image: Image) -> tuple[int, int] | None:
+    """The grid's axis that runs into the body, and which way. Without a geometry, the first."""
+    if geometry_of(image) is None:
+        return 0, 1
+    direction = np.array(depth_direction(image) or [0])
+    along = int(np.argmax(np.abs(direction)))
+    return (along, int(np.sign(direction[along]))) if direction.any() else None
+
+
+def depth_range(image: Image) -> tuple[float, float]:
+    """Along a `depth_axis`, from the detectors or from a skin that has been flattened."""
+    along, sign, zero = _depth_scale(image)
+    low, high = sorted(sign * (end - zero) for end in image.grid.bounds[along])
+    return low, high
+
+
+def within_depths(image: Image, ends: tuple[float | None, float | None]) -> Image:
+    """The part between two depths, as `depth_range` counts them. None leaves that end open."""
+    if ends == (None, None):
+        return image
+    (along, sign, zero), own = _depth_scale(image), depth_range(image)
+    low, high = (mine if end is None else end for end, mine in zip(ends, own, strict=True))
+    span = f"{show(low, 'm')} to {show(high, 'm')}"
+    if low >= high or low > own[1] or high < own[0]:
+        raise InputError(
+            f"No depth from {span} lies in this image. Give a lesser and a greater one, from "
+            f"{show(own[0], 'm')} to {show(own[1], 'm')}."
+        )
+    corners = np.array(image.grid.bounds)
+    corners[along] = zero + sign * low, zero + sign * high
+    return with_work(
+        dataclasses.replace(part := crop(image, *corners.T), name=f"{image.name}, {span} deep"),
+        part._deferred,
+    )
+
+
+def _depth_scale(image: Image) -> tuple[int, int, float]:
+    along, sign = depth_axis(image) or (0, 1)
+    is_from_zero = image.settings.get("flattened") or geometry_of(image) is None
+    return along, sign, 0.0 if is_from_zero else probe_middle(image)[along]
 
 
 def probe_middle(image: Image) -> tuple[float, ...]:

@@ -4,6 +4,9 @@ import dataclasses
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from napari_pai.io.formats.figure import SUFFIXES, Look, draw
 from napari_pai.io.write import write_with
@@ -20,13 +23,15 @@ def write_figure(
     *,
     through: Sequence[float] | None = None,
     depth: str | None = None,
-    contrast_limits: tuple[float, float] | None = None,
+    contrast_limits: tuple[float, float] | Sequence[tuple[float, float]] | None = None,
     colormap: str | None = None,
     progress: Progress | None = None,
 ) -> None:
     """Draw an image with axes in mm, a scale bar, and a colour bar with its unit.
 
     A volume is drawn as its three maximum projections. Of a series, the first frame is drawn.
+    Two or three bands are added up in red, green and blue, from the lowest, each at its own
+    contrast. With more, or with `depth` or `colormap`, they are a series like any other.
 
     Parameters
     ----------
@@ -38,7 +43,7 @@ def write_figure(
     depth : {"z", "y", "x"}, optional
         Draw a volume's projection along this axis, coloured by depth, instead.
     contrast_limits : (float, float), optional
-        The values at the two ends of the colours.
+        The values at the two ends of the colours. For bands, also a list with a pair for each.
     colormap : str, optional
         A name from matplotlib.
     progress : callable, optional
@@ -58,12 +63,19 @@ def write_figure(
     if depth is not None:
         look = dataclasses.replace(look, depth_axis=volume_axis(image, depth))
     if contrast_limits is not None:
-        limits = tuple(finite("contrast_limits", value) for value in contrast_limits)
-        if len(limits) != 2 or limits[0] >= limits[1]:
-            raise InputError(f"contrast_limits is {limits}. Give a lower and a higher value.")
-        look = dataclasses.replace(look, limits=limits)
+        count = len(look.colours(require_image(image))) or 1
+        is_each = np.shape(np.asarray(contrast_limits, object)) == (count, 2)
+        pairs: Any = contrast_limits if is_each else [contrast_limits] * count
+        look = dataclasses.replace(look, limits=tuple(map(_checked_limits, pairs)))
     suffix = check_figure_name(Path(path))
     write_with(partial(draw, suffix, look), require_image(image), Path(path), progress)
+
+
+def _checked_limits(given: Sequence[float]) -> tuple[float, ...]:
+    limits = tuple(finite("contrast_limits", value) for value in given)
+    if len(limits) != 2 or limits[0] >= limits[1]:
+        raise InputError(f"contrast_limits is {limits}. Give a lower and a higher value.")
+    return limits
 
 
 def check_figure_name(path: Path) -> str:

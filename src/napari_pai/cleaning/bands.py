@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import re
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -11,15 +12,23 @@ import scipy
 
 from napari_pai.model.acquisition import acquisition_of
 from napari_pai.model.arrays import is_lazy
+from napari_pai.model.axes import BAND
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan, leading_names
-from napari_pai.model.units import show
+from napari_pai.model.settings import Setting
+from napari_pai.model.units import parse, show
 from napari_pai.model.wording import in_python
 from napari_pai.numerics import filters
 from napari_pai.numerics.threads import core_count, in_parallel, use_threads
 
-BAND = "band"
+BANDS = Setting(
+    "bands",
+    str,
+    "Reconstruct the bands between these edges apart, in MHz: 10,40,120 gives two. The lowest is "
+    "shown in red, the next in green and a third in blue, each at its own contrast.",
+    title="bands (MHz)",
+)
 _SAMPLES_AT_ONCE = 2**19
 
 
@@ -27,8 +36,8 @@ def split_bands(scan: Scan, edges: float | Sequence[float]) -> Scan:
     """Filter a scan into neighbouring bands, along a new first axis called "band".
 
     The filters have no phase, and half the amplitude at each edge. The bands add up to what lies
-    between the outer edges. The viewer and `write_figure` show the lowest band in red and the next
-    in green, each at its own contrast.
+    between the outer edges. The viewer and `write_figure` show the lowest band in red, the next in
+    green and a third in blue, each at its own contrast. More bands are a series like any other.
 
     Parameters
     ----------
@@ -80,6 +89,21 @@ def split_bands(scan: Scan, edges: float | Sequence[float]) -> Scan:
     return scan.replace(
         signals=signals, metadata=metadata, coordinates={BAND: names, **scan.coordinates}
     )
+
+
+def edges_in(text: str) -> tuple[float, ...]:
+    """Read text such as ``10, 40, 120``. A bare number is in MHz."""
+    items = re.findall(r"[^\s,;]+(?:\s+[kMG]?Hz)?", text)
+    try:
+        edges = tuple(parse(re.sub(r"([\d.])$", r"\1MHz", item), "Hz") for item in items)
+    except InputError:
+        edges = ()
+    if not edges or edges[0] < 0 or (np.diff(edges) <= 0).any():
+        raise InputError(
+            f"The bands' edges are {text!r}. Give frequencies in MHz that ascend, such as "
+            "10,40,120."
+        )
+    return edges
 
 
 def _checked_edges(given: Any, frequencies: np.ndarray) -> list[float]:

@@ -10,10 +10,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from napari_pai.analysis.depth import within_depths
 from napari_pai.analysis.display import DISPLAY
 from napari_pai.analysis.figures import check_figure_name, write_figure
 from napari_pai.cleaning.steps import STEPS
-from napari_pai.commands import finding, flags, outputs, spectra, sweeps
+from napari_pai.commands import finding, flags, outputs, rasters, spectra, sweeps
 from napari_pai.commands.printing import complain, say
 from napari_pai.commands.terminal import progress_bar, tell, with_flags
 from napari_pai.execution.run import as_lazy
@@ -82,6 +83,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     flags.add_settings(parser, [CORRECT_DETECTOR, DISPLAY])
     sweeps.add_arguments(parser)
+    rasters.add_arguments(parser)
     flags.add_overrides(parser)
     flags.add_grid(parser)
     spectra.add_arguments(parser)
@@ -196,6 +198,7 @@ def _one(
     recipe = with_energies(_recipe(arguments), scan) if analysis.unmixing else _recipe(arguments)
     with use_kernels(not _is_small(scan, scans, arguments)), progress_bar() as progress:
         cleaned = recipe.cleaned(scan)
+        rasters.check(arguments, cleaned)
         recipe = dataclasses.replace(recipe, sweep=sweeps.sweep_of(arguments, cleaned))
         cleaned, found = finding.find(cleaned, arguments, tissue_settings, progress)
         resources = {"memory_limit": arguments.memory_limit, "scratch": arguments.scratch}
@@ -203,7 +206,9 @@ def _one(
             cleaned = one_frame(cleaned, arguments.frame)
         recipe = dataclasses.replace(recipe, grid=flags.grid_of(arguments, cleaned))
         image = recipe.image(cleaned, progress=progress, **resources)
-        image, table = analysis.result(image, progress)
+        image, table = analysis.result(
+            within_depths(image, arguments.depth_range or (None, None)), progress
+        )
         outputs.check_may_replace(target, arguments.overwrite)
         write(image, target, progress=progress)
         if figure:
@@ -241,6 +246,8 @@ def _recipe(arguments: argparse.Namespace) -> Recipe:
         options=flags.given(arguments, (*ALL_SETTINGS, ELEMENT_WIDTH, CORRECT_DETECTOR)),
         display=DISPLAY.check(arguments.display),
         depth_gain=arguments.depth_gain,
+        bands=arguments.bands,
+        flatten=arguments.flatten,
     )
 
 

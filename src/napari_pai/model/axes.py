@@ -10,7 +10,7 @@ from napari_pai.model.errors import InputError, finite
 from napari_pai.model.settings import either
 
 WAVELENGTH, FRAME, SLICE = "wavelength", "frame", "slice"
-CHROMOPHORE = "chromophore"
+CHROMOPHORE, BAND = "chromophore", "band"
 AXIS_UNITS = {WAVELENGTH: "m", FRAME: "s", SLICE: "m"}
 
 Index = tuple[int | slice, ...]

@@ -5,13 +5,23 @@ from typing import Any
 
 import numpy as np
 
+from napari_pai.model.axes import BAND
+
 # The setting in which an image keeps the contrast that it was saved with.
 CONTRAST = "contrast_limits"
 # The name of oxygen saturation, which also stands for its unit.
 SATURATION = "sO2"
 DEPTH_COLOURS = "turbo"
 FLOOR_DECIBELS = -80.0
+# From the lowest band up. They are a screen's three channels, so a sum of them can be read back.
+BAND_COLOURS = ("red", "green", "blue")
 _SAMPLES = 2**20
+
+
+def band_colours(axes: tuple[str, ...], shape: tuple[int, ...]) -> tuple[str, ...]:
+    """A colour for each of an image's two or three bands. Other numbers of them get none."""
+    count = shape[axes.index(BAND)] if BAND in axes else 0
+    return BAND_COLOURS[:count] if 1 < count <= len(BAND_COLOURS) else ()
 
 
 def usual_colormap(ndim: int, unit: str = "") -> str:

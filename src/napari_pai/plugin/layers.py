@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from napari_pai.model.arrays import is_lazy
-from napari_pai.model.axes import FRAME, Coordinates, LeadingAxes, describe_values, name_frame
+from napari_pai.model.axes import BAND, FRAME, Coordinates, LeadingAxes, describe_values, name_frame
 from napari_pai.model.deferred import Progress
 from napari_pai.model.display import CONTRAST, contrast_limits, stored_limits, usual_colormap
 from napari_pai.model.errors import InputError
@@ -136,9 +136,14 @@ def with_contrast(image: Image, limits: Sequence[float]) -> Image:
     return dataclasses.replace(image, settings=settings_with(image, {CONTRAST: limits}))
 
 
-def frame_at(image: Image, index: Sequence[int]) -> Image:
-    """The frame that an index into a layer's data lies in. Its name says which that is."""
-    names, shape = image.axes[: -image.grid.ndim], image.data.shape
+def frame_at(image: Image, index: Sequence[int], with_bands: bool = False) -> Image:
+    """The frame that an index into a layer's data lies in. Its name says which that is.
+
+    `with_bands`, the index is into one band, and the frame has them all.
+    """
+    names = [name for name in image.axes[: -image.grid.ndim] if not (with_bands and name == BAND)]
+    sizes = zip(image.axes, image.data.shape, strict=True)
+    shape = [size for name, size in sizes if name in names]
     which = name_frame(names, shape, image.coordinates, index)
     frame = image.select(**dict(zip(names, index, strict=False)))
     return dataclasses.replace(frame, name=f"{image.name}, {which}") if which else frame

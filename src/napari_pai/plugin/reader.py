@@ -15,10 +15,11 @@ from napari_pai.io.formats.ome_zarr import stored_contrast
 from napari_pai.io.formats.pictures import is_calibrated
 from napari_pai.io.opening import image_levels
 from napari_pai.io.read import is_few_traces, read_draft
-from napari_pai.model.display import CONTRAST
+from napari_pai.model.display import CONTRAST, band_colours
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.plugin import PLUGIN, view
+from napari_pai.plugin.band_layers import band_layer_data
 from napari_pai.plugin.layers import (
     LayerData,
     image_layer_data,
@@ -78,7 +79,7 @@ def _listed(paths: str | Sequence[str]) -> Sequence[str]:
 def _layers_of(paths: list[Path], viewer: Any) -> list[LayerData]:
     if (levels := image_levels(paths[0])) and len(paths) == 1:
         view.once_added(partial(view.present, "Inspect"))
-        return [_saved_image(levels, paths[0])]
+        return _saved_image(levels, paths[0])
     if levels:
         return [layer for path in paths for layer in _layers_of([path], viewer)]
     if _goes_underneath(paths):
@@ -136,10 +137,13 @@ def _put_underneath(path: Path, viewer: Any) -> None:
     panel.ultrasound.open(path)
 
 
-def _saved_image(levels: list[Image], path: Path) -> LayerData:
+def _saved_image(levels: list[Image], path: Path) -> list[LayerData]:
     image, coarsest = levels[0], levels[-1]
-    if image.data.nbytes <= _LOADED_BYTES:
-        layer = image_layer_data(*ready_to_slice(_loaded(image), None))
+    # Each band is a layer, and a lazy volume cannot be split into those.
+    if image.data.nbytes <= _LOADED_BYTES * (len(band_colours(image.axes, image.data.shape)) or 1):
+        if bands := band_layer_data(image := _loaded(image)):
+            return bands
+        layer = image_layer_data(*ready_to_slice(image, None))
     else:
         if CONTRAST not in image.settings and path.is_dir() and (limits := stored_contrast(path)):
             image = with_contrast(image, limits)
@@ -147,7 +151,7 @@ def _saved_image(levels: list[Image], path: Path) -> LayerData:
         values = ready_to_slice(_loaded(coarsest) if is_small else coarsest, None).values
         layer = image_layer_data(image, values, coarser=levels[1:])
     layer[1]["axis_labels"] = slider_labels(image.axes, image.coordinates)
-    return layer
+    return [layer]
 
 
 def _loaded(image: Image) -> Image:

@@ -100,6 +100,10 @@ class Request:
         if self.recipe.sweep:
             return self._stacked(progress)
         (scan, index), recipe = self._cleaned(), self.recipe
+        if recipe.bands:
+            series = recipe.image(scan, progress=progress)
+            is_one = math.prod(scan.leading_shape) == 1
+            return in_memory(series, progress) if is_one else ready_to_slice(series, progress)
         frame, count = self.cleaner.frame(self.raw, recipe, index), math.prod(scan.leading_shape)
         plan = recipe.plan(scan if recipe.examines and count > 1 else frame)
         one = recipe.image(frame, plan=plan, progress=progress)
@@ -162,7 +166,8 @@ class Request:
         """A volume whose slices are computed as they are viewed, unless it is wanted `whole`."""
         cleaned, display = self.cleaner.scan(self.raw, self.recipe), self.recipe.display
         image = dataclasses.replace(self.recipe, display="pressure").image(cleaned)
-        if whole or display in ("envelope", "decibels"):
+        # Each band's contrast is set from all of it.
+        if whole or self.recipe.bands or display in ("envelope", "decibels"):
             return in_memory(image, progress, display)
         assert image._deferred is not None
         data, index = image._deferred.prepare(progress)

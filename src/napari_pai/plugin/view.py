@@ -9,6 +9,7 @@ import numpy as np
 from napari_pai.analysis.stacking import SLICE_POSITIONS, STACKED_AXIS
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
+from napari_pai.plugin.band_layers import band_of, with_other_bands
 from napari_pai.plugin.layers import MM, LayerData, image_layer_data, ready_to_slice
 from napari_pai.plugin.provenance import Origin, scan_behind
 from napari_pai.plugin.world import guard
@@ -65,15 +66,16 @@ def add(viewer: Any, layer_data: LayerData, note: Callable[[Any], None] | None =
 
 
 def show_through(viewer: Any, layer: Any) -> None:
-    """Let a picture under `layer` shine through it, if there is one."""
+    """Let a picture or other bands under `layer` shine through it, and nothing else."""
     shown = [one for one in viewer.layers if one.visible and go_together(one, layer)]
-    if not any(UNDERNEATH in one.metadata for one in shown):
+    if not band_of(layer) and not any(UNDERNEATH in one.metadata for one in shown):
         return
     layer.blending = "additive"
     if layer.colormap.name == "gray":
         layer.colormap = "hot"
+    own = with_other_bands(viewer, layer)
     for other in shown:  # They were covered until now.
-        if other is not layer and "image" in other.metadata and COMPANION not in other.metadata:
+        if other not in own and "image" in other.metadata and COMPANION not in other.metadata:
             other.visible = False
 
 
@@ -86,8 +88,9 @@ def show_scale_bar(viewer: Any) -> None:
 def show_in_3d(viewer: Any, layer: Any) -> None:
     """Show `layer` alone among the volumes, from an angle that shows its depth."""
     manager_of(viewer).show(layer)
+    own = with_other_bands(viewer, layer)
     for other in viewer.layers:
-        if other is not layer and "image" in other.metadata:
+        if other not in own and "image" in other.metadata:
             guard.forget(other)
             other.visible = False
     if viewer.dims.ndisplay == 2:

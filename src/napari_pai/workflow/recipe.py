@@ -10,12 +10,17 @@ import numpy as np
 from napari_pai.analysis.display import DISPLAY, for_display
 from napari_pai.analysis.gain import gain_quietly
 from napari_pai.analysis.stacking import stack_quietly
+from napari_pai.analysis.surface import flatten_quietly
+from napari_pai.cleaning.bands import split_bands
 from napari_pai.cleaning.preprocess import preprocess_quietly
 from napari_pai.execution.run import Resources, loaded
+from napari_pai.model.axes import BAND
 from napari_pai.model.deferred import Progress
 from napari_pai.model.detector import RESPONSE_NAMES
+from napari_pai.model.display import BAND_COLOURS
 from napari_pai.model.grid import Grid
-from napari_pai.model.image import Image
+from napari_pai.model.image import Image, settings_with, transformed
+from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan, leading_names, one_frame
 from napari_pai.workflow.plan import Plan, apply_quietly
 from napari_pai.workflow.planner import plan_for
@@ -54,12 +59,16 @@ class Recipe:
         detector's response and their settings.
     steps : mapping or None
         The keywords of `preprocess`; None leaves it out.
+    bands : tuple of float or None
+        The edges for `split_bands`. Whatever is found from the signals is found before that.
     display : str
         The mode of `for_display`.
     frame : mapping or None
         The one frame to reconstruct, as an index for the name of each leading axis.
     sweep : Sweep or None
         How the images are stacked into a volume, unless there is only one `frame`.
+    flatten : bool
+        Whether the skin is made level.
     depth_gain : float, "fitted" or None
         In dB/cm.
     examines : bool
@@ -81,6 +90,8 @@ class Recipe:
     frame: Mapping[str, int] | None = None
     sweep: Sweep | None = None
     depth_gain: float | Literal["fitted"] | None = None
+    bands: tuple[float, ...] | None = None
+    flatten: bool = False
     examines: bool = field(default=True, compare=False)
     outline: str | None = field(default=None, compare=False)
     response: str | float | None = field(default=None, compare=False)
@@ -90,7 +101,13 @@ class Recipe:
         return scan if self.steps is None else preprocess_quietly(scan, self.steps)
 
     def plan(self, cleaned: Scan) -> Plan:
-        return plan_for(cleaned, self.method, self.grid, self.options, checks_order=self.examines)
+        return self._plan(self._split(cleaned))
+
+    def _plan(self, split: Scan) -> Plan:
+        return plan_for(split, self.method, self.grid, self.options, checks_order=self.examines)
+
+    def _split(self, cleaned: Scan) -> Scan:
+        return cleaned if self.bands is None else split_bands(cleaned, self.bands)
 
     def image(
         self,
@@ -102,22 +119,33 @@ class Recipe:
         """Reconstruct what `cleaned` returned. The keywords are those of `reconstruct`."""
         if self.frame is not None:
             cleaned = one_frame(cleaned, tuple(self.frame.values()))
-        image = apply_quietly(plan or self.plan(cleaned), cleaned, Resources(**resources), callback)
+        scan = self._split(cleaned)
+        image = apply_quietly(plan or self._plan(scan), scan, Resources(**resources), callback)
+        if self.bands and (count := image.data.shape[image.axes.index(BAND)]) > len(BAND_COLOURS):
+            text = (
+                f"{count} bands cannot be told apart by colour, so they are a series: the viewer "
+                "has a slider, and a figure shows one. For red, green and blue, give up to 4 edges."
+            )
+            notes = (*image.settings["notes"], Note(text, "limit", "bands"))
+            image = transformed(image, lambda x: x, settings=settings_with(image, {"notes": notes}))
         return self.finished(image, resources.get("progress"))
 
     @property
     def unfinished(self) -> "Recipe":
         """Without what `finished` does."""
-        return dataclasses.replace(self, sweep=None, display="pressure", depth_gain=None)
+        return dataclasses.replace(
+            self, sweep=None, display="pressure", flatten=False, depth_gain=None
+        )
 
     def finished(self, image: Image, progress: Progress | None = None) -> Image:
         """Stack the reconstructed `image`, and make it ready to look at."""
         sweep = self.sweep if self.frame is None else None
         is_read_twice = self.depth_gain == "fitted" or (sweep and self.display == "decibels")
-        if is_read_twice and image.data.nbytes <= _HELD_BYTES:
+        if (is_read_twice or self.flatten) and image.data.nbytes <= _HELD_BYTES:
             image = dataclasses.replace(image, data=loaded(image, progress))
         image = stack_quietly(image, *sweep) if sweep else image
         image = for_display(image, DISPLAY.check(self.display))
+        image = flatten_quietly(image)[0] if self.flatten else image
         if self.depth_gain is None:
             return image
         rate = None if self.depth_gain == "fitted" else self.depth_gain

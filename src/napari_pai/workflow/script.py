@@ -93,6 +93,8 @@ def as_python(source: Source | str, recipe: Recipe) -> str:
         is_plain = all(name.isidentifier() and not iskeyword(name) for name in recipe.frame)
         picks = ([], _reprs(recipe.frame)) if is_plain else ([f"**{dict(recipe.frame)}"], {})
         lines.append(f"scan = {_call('scan.select', *picks)}")
+    if recipe.bands:
+        lines.append(f"scan = pai.split_bands(scan, {list(recipe.bands)})")
     arguments = ["scan", repr(recipe.method)]
     if grid := recipe.grid:
         lines.append(f"grid = pai.Grid({grid.shape}, {grid.spacing}, {grid.origin})")
@@ -103,6 +105,8 @@ def as_python(source: Source | str, recipe: Recipe) -> str:
         lines.append(f"image = {_call('pai.stack_slices', ['image', repr(sweep.axis)], step)}")
     if recipe.display != "pressure":
         lines.append(f"image = pai.for_display(image, {recipe.display!r})")
+    if recipe.flatten:
+        lines.append("image = pai.flatten_surface(image)")
     if recipe.depth_gain is not None:
         rate = {} if recipe.depth_gain == "fitted" else {"decibels_per_cm": repr(recipe.depth_gain)}
         lines.append(f"image = {_call('pai.depth_gain', ['image'], rate)}")
@@ -193,6 +197,9 @@ def as_command(source: Source, recipe: Recipe, output: str, more: Iterable[str] 
     if recipe.sweep and not recipe.frame:
         step = recipe.sweep.spacing
         words += ["--stack-slices", *([exact(step, "m")] if step else [])]
+    if recipe.bands:
+        words += ["--bands", ",".join(exact(edge, "Hz") for edge in recipe.bands)]
+    words += ["--flatten"] * recipe.flatten
     if (rate := recipe.depth_gain) is not None:
         words += ["--depth-gain", *([] if rate == "fitted" else [str(rate)])]
     words += more

@@ -11,9 +11,15 @@ import numpy as np
 from napari_pai.execution.planes import evaluated, maximum_along, place_of_maximum, plane_at
 from napari_pai.io.contents import Written
 from napari_pai.io.formats.png import MARK, round_length
-from napari_pai.model.axes import name_frame
+from napari_pai.model.axes import BAND, name_frame, name_value
 from napari_pai.model.deferred import Progress
-from napari_pai.model.display import CONTRAST, DEPTH_COLOURS, contrast_limits, usual_colormap
+from napari_pai.model.display import (
+    CONTRAST,
+    DEPTH_COLOURS,
+    band_colours,
+    contrast_limits,
+    usual_colormap,
+)
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.model.places import nearest_index, spatial_axes
@@ -28,12 +34,20 @@ _MOST_ASPECT = 6
 
 @dataclass(frozen=True)
 class Look:
-    """As the keywords of `write_figure`. `depth_axis` is a place in the grid."""
+    """As the keywords of `write_figure`. `depth_axis` is a place in the grid.
+
+    `limits` has a pair for each of the `colours`, or else one.
+    """
 
     through: tuple[float, ...] | None = None
     depth_axis: int | None = None
-    limits: tuple[float, ...] | None = None
+    limits: tuple[tuple[float, ...], ...] = ()
     colormap: str | None = None
+
+    def colours(self, image: Image) -> tuple[str, ...]:
+        """Those of its bands, unless colour is to mean something else."""
+        is_free = self.colormap is None and self.depth_axis is None
+        return band_colours(image.axes, image.data.shape) if is_free else ()
 
 
 @dataclass(frozen=True)
@@ -53,9 +67,12 @@ def draw(suffix: str, look: Look, image: Image, path: Path, progress: Progress |
     if name not in colormaps:
         raise InputError(f"There is no colormap {name!r}. Give one such as gray or inferno.")
     panels, depths = _panels(image, look, progress)
-    everything = np.concatenate([panel.values.ravel() for panel in panels])
-    limits = look.limits or image.settings.get(CONTRAST) or contrast_limits(everything, image.unit)
-    levels = colors.Normalize(limits[0], limits[1], clip=True)
+    colours = look.colours(image)
+    everything = np.hstack([panel.values.reshape(len(colours) or 1, -1) for panel in panels])
+    # A stored contrast is one for all bands, which would hide the weaker.
+    stored = None if colours else image.settings.get(CONTRAST)
+    limits = look.limits or [stored or contrast_limits(one, image.unit) for one in everything]
+    levels = [colors.Normalize(low, high, clip=True) for low, high in limits]
     lengths = np.multiply(image.grid.shape, image.grid.spacing)
     shapes = [
         np.clip(np.divide(*lengths[list(one.axes)]), 1 / _MOST_ASPECT, _MOST_ASPECT)
@@ -64,20 +81,28 @@ def draw(suffix: str, look: Look, image: Image, path: Path, progress: Progress |
     height = _PANEL_INCHES * min(1, max(shapes))
     widths = [height / shape for shape in shapes]
     shrink = min(1, len(panels) * _PANEL_INCHES * 1.3 / sum(widths))
-    size = max(shrink * sum(widths) + 0.8 * len(panels) + 0.9, 4), max(shrink * height, 1.2) + 1.1
+    margins = 0.8 * len(panels) + 0.9 * len(levels)
+    size = max(shrink * sum(widths) + margins, 4), max(shrink * height, 1.2) + 1.1
     figure = Figure(size, _DOTS_AN_INCH, layout="compressed")
     plots = figure.subplots(1, len(panels), squeeze=False, width_ratios=widths)[0]
     for plot, panel in zip(plots, panels, strict=True):
-        if depths is None:
-            shown = _draw_panel(plot, panel, image, panel.values, cmap=name, norm=levels)
+        if colours:
+            composite = np.zeros((*panel.values.shape[1:], 3))
+            for band, level in enumerate(levels):
+                composite[..., band] = np.nan_to_num(level(panel.values[band]))
+            _draw_panel(plot, panel, image, composite)
+        elif depths is None:
+            shown = _draw_panel(plot, panel, image, panel.values, cmap=name, norm=levels[0])
         else:
-            shown, tinted = _tinted(depths, np.nan_to_num(levels(panel.values)), image, look)
+            shown, tinted = _tinted(depths, np.nan_to_num(levels[0](panel.values)), image, look)
             _draw_panel(plot, panel, image, tinted)
     label = image.unit or "unit unknown"
     if look.depth_axis is not None:
         label = f"{spatial_axes(image)[look.depth_axis]} (mm)"
-    figure.colorbar(shown, ax=plots.tolist()).set_label(_plain(label), parse_math=False)
-    leading = image.data.shape[: -image.grid.ndim]
+    for legend, text in _band_legends(image, levels) if colours else [(shown, label)]:
+        figure.colorbar(legend, ax=plots.tolist()).set_label(_plain(text), parse_math=False)
+    sizes = zip(image.axes, image.data.shape[: -image.grid.ndim], strict=False)
+    leading = [1 if colours and axis == BAND else size for axis, size in sizes]
     frame = name_frame(image.axes, leading, image.coordinates, (0,) * len(leading))
     title = _plain(", ".join(filter(None, [image.name, frame])))
     figure.suptitle(title, parse_math=False, fontsize="medium", wrap=True)
@@ -86,6 +111,18 @@ def draw(suffix: str, look: Look, image: Image, path: Path, progress: Progress |
         warnings.filterwarnings("ignore", "Glyph")
         metadata = {"Software" if suffix == ".png" else "Creator": MARK}
         figure.savefig(path, format=suffix[1:], metadata=metadata)
+
+
+def _band_legends(image: Image, levels: list[Any]) -> list[tuple[Any, str]]:
+    """A colour bar for each band. matplotlib puts the last one first."""
+    from matplotlib import cm, colors
+
+    unit, legends = f" ({image.unit})" if image.unit else "", []
+    for band, level in enumerate(levels):
+        ramp = colors.ListedColormap(np.outer(np.linspace(0, 1, 256), np.eye(3)[band]))
+        label = name_value(BAND, image.coordinates, band).removeprefix("band ") + unit
+        legends.append((cm.ScalarMappable(level, ramp), label))
+    return legends[::-1]
 
 
 def _plain(text: str) -> str:
@@ -97,16 +134,17 @@ def _panels(
     image: Image, look: Look, progress: Progress | None
 ) -> tuple[list[_Panel], np.ndarray | None]:
     grid, names = image.grid, spatial_axes(image)
-    data = image.data[(0,) * (image.data.ndim - grid.ndim)]
+    kept = BAND if look.colours(image) else None
+    data = image.data[tuple(slice(None) if one == kept else 0 for one in image.axes[: -grid.ndim])]
     if grid.ndim == 2:
         return [_Panel("", (0, 1), evaluated(image, [data], "Drawing", progress)[0])], None
     along = [0, 1, 2] if look.depth_axis is None else [look.depth_axis]
     if look.through is None:
-        planes = [maximum_along(data, axis) for axis in along]
+        planes = [maximum_along(data, axis - 3) for axis in along]
         titles = [f"maximum along {names[axis]}" for axis in along]
     else:
         index = nearest_index(look.through, grid)
-        planes = [plane_at(data, axis, index[axis]) for axis in along]
+        planes = [plane_at(data, axis - 3, index[axis]) for axis in along]
         titles = [f"{names[n]} = {grid.coords[n][index[n]] * 1e3:z.2f} mm" for n in along]
     if look.depth_axis is not None:
         planes.append(place_of_maximum(data, look.depth_axis, grid.coords[look.depth_axis]))

@@ -6,6 +6,7 @@ from contextlib import suppress
 from magicgui.widgets import CheckBox
 
 from napari_pai.analysis.display import DISPLAY
+from napari_pai.cleaning.bands import BANDS, edges_in
 from napari_pai.methods.choice import offered_methods
 from napari_pai.methods.table import METHODS
 from napari_pai.model.acquisition import acquisition_of
@@ -43,7 +44,7 @@ class Controls:
         self.detector = focus.detector.options
         self.clean = CheckBox(value=True, text="clean signals")
         self.clean.tooltip = "Remove offset, drift, the trigger spike and bad channels, if found."
-        self.sweep = SweepPanel()
+        self.sweep, self.bands = SweepPanel(), Field(BANDS, "edges, such as 10, 40, 120")
         self.method.changed.connect(self._show_method)
         self._fitted: tuple[object, Grid | None] | None = None
         self._origin: Origin | None = None
@@ -64,6 +65,7 @@ class Controls:
         for form in (self.field, *self.forms.values(), self.plan, self.detector):
             form.on_edit(edited)
         self.sweep.on_edit(edited)
+        self.bands.widget.native.editingFinished.connect(edited)
         for widget in (self.method, self.display.widget, self.clean):
             widget.changed.connect(edited)
 
@@ -78,6 +80,7 @@ class Controls:
             self.field.fill_in(self._first_grid(origin) or usual_grid(place(scan)))
             self.clean.visible = origin.steps is None
             self.sweep.fill_in(origin)
+            self.bands.value = None
             self._offer_methods(origin)
 
     def _offer_methods(self, origin: Origin, keeps_choice: bool = False) -> None:
@@ -125,6 +128,9 @@ class Controls:
                 self.forms[recipe.method].fill(recipe.options)
             self.display.value = recipe.display
             self.sweep.take(recipe.sweep)
+            self.bands.value = (
+                ", ".join(f"{edge / 1e6:.14g}" for edge in recipe.bands or ()) or None
+            )
             if origin.steps is None:
                 self.clean.value = recipe.steps is not None and "baseline" not in steps
             self.field.fill({})
@@ -150,6 +156,7 @@ class Controls:
             grid=grid,
             display=self.display.value,
             sweep=self.sweep.value(),
+            bands=edges_in(self.bands.value) if self.bands.value else None,
             outline=self.focus.tissue.source(self.focus.without_tissue()),
             response=self.focus.detector.source((self.focus.own_changes(), steps)),
         )

@@ -56,7 +56,7 @@ class DetectorActions:
         self.plot, self.bead = Plot(height=135), Field(BEAD_DIAMETER, "bead (mm)")
         self.find_button = button_for(self.find)
         buttons = row(self.find_button, self.bead.widget, *map(button_for, (self.open, self.save)))
-        parts = fields.switch, self.plot, self.measuring, buttons, fields.form
+        parts = fields.focus, fields.switch, self.plot, self.measuring, buttons, fields.form
         self.body = column(*parts, labels=False)
 
     @action("Find", "Find the phase and polarity; or, given a bead's diameter, the whole response.")

@@ -1,10 +1,12 @@
-"""The controls for a scan's detector: its response, its width, and whether they are undone."""
+"""The controls for a detector: its response, width and focus, and whether they are undone."""
 
 import dataclasses
 import weakref
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from napari_pai.calibration.search import focusable
+from napari_pai.model.cap import APERTURE, FOCAL_LENGTH
 from napari_pai.model.detector import (
     BANDWIDTH,
     CENTER_FREQUENCY,
@@ -36,7 +38,7 @@ _known: weakref.WeakKeyDictionary[Detector, Provenance] = weakref.WeakKeyDiction
 
 
 class DetectorPanel:
-    """`form` changes the scan's response, and `options` are those of `reconstruct`."""
+    """`form` changes the scan's response, and `focus` its face. `options` go to `reconstruct`."""
 
     def __init__(self) -> None:
         self._own = IDEAL
@@ -46,6 +48,7 @@ class DetectorPanel:
         bandwidth = dataclasses.replace(BANDWIDTH, default=None, unless=None)
         self.form = Form([center, bandwidth, *RESPONSE_SETTINGS[1:]])
         self.options = Form([CORRECT_DETECTOR, ELEMENT_WIDTH])
+        self.focus = Form([FOCAL_LENGTH, APERTURE])
         self.switch, self.width = (field.widget for field in self.options.fields.values())
         # One column aligns the labels.
         self.options.clear()
@@ -58,6 +61,7 @@ class DetectorPanel:
     def on_edit(self, callback: Callable[[], None]) -> None:
         self.response.changed.connect(callback)
         self.form.on_edit(callback)
+        self.focus.on_edit(callback)
 
     def fill_in(self, scan: Scan) -> None:
         acquisition = place(scan).acquisition
@@ -65,6 +69,9 @@ class DetectorPanel:
         self.options.fill({})
         self.options.fields["element_width"].hint(self._own.width or "points")
         self.width.visible = acquisition.geometry.row(acquisition.detector_shape) is not None
+        self.focus.visible = "focal_length" in focusable(scan.replace(tissue=None))
+        self.focus.fields["focal_length"].hint(self._own.focal_length or "not focused")
+        self.focus.fields["aperture"].hint(self._own.aperture or "as the focal length")
         self.tune({})
 
     def changes(self) -> dict[str, Any]:
@@ -75,6 +82,7 @@ class DetectorPanel:
     def tune(self, changes: Mapping[str, Any]) -> None:
         self._held = changes.get("impulse_response", self._held)
         self.form.fill(changes)
+        self.focus.fill(changes)
         with self.response.changed.blocked():
             self.response.choose(_HELD if "impulse_response" in changes else _OWN)
         self._arrange()
@@ -82,7 +90,7 @@ class DetectorPanel:
     def take(self, response: Detector, provenance: Provenance) -> None:
         _known.pop(response, None)  # An equal one would stay the key, and soon be gone.
         _known[response] = provenance
-        self.tune({"impulse_response": response})
+        self.tune({**self.focus.values(), "impulse_response": response})
 
     def remember(self, path: str) -> None:
         """The response in use has been saved, as it is now."""

@@ -90,7 +90,7 @@ class FocusPanel:
 
     def own_changes(self) -> dict[str, Any]:
         fields = self._fields()
-        return {
+        return self.detector.focus.values() | {
             name: value
             for name, own in self._facts().items()
             if (value := fields[name].value) != own
@@ -119,8 +119,8 @@ class FocusPanel:
         mark = None if focus.doubt else focus.best / size
         self.plot.draw(f"score against {_LABELS[focus.parameter]} ({unit})", [curve], mark)
         if not focus.doubt:
-            dial = self.dials.get(focus.parameter, self.tissue.speed)
-            dial.value = float(f"{focus.best:.5g}")
+            fields = {**self.dials, **self.detector.focus.fields, "tissue_speed": self.tissue.speed}
+            fields[focus.parameter].value = float(f"{focus.best:.5g}")
 
     def _fields(self) -> dict[str, Field]:
         return {**self.dials, "waves": self.waves, "side": self.side}

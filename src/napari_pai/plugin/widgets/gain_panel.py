@@ -10,8 +10,9 @@ from napari_pai.analysis.gain import DEPTH_GAIN, gain_quietly
 from napari_pai.model.deferred import Progress
 from napari_pai.model.image import Image
 from napari_pai.plugin import view
+from napari_pai.plugin.band_layers import band_layer_data, band_of, whole_in, with_other_bands
 from napari_pai.plugin.flag import Flag
-from napari_pai.plugin.layers import Shown, image_in, image_layer_data, ready_to_slice
+from napari_pai.plugin.layers import LayerData, Shown, image_layer_data, ready_to_slice
 from napari_pai.plugin.provenance import made_of
 from napari_pai.plugin.text import with_labels
 from napari_pai.plugin.widgets.base import LayerPanel
@@ -65,7 +66,7 @@ class GainPanel:
     def _start(self, rate: float | None) -> None:
         layer = self._chosen()
         source = layer and layer.metadata.get(_SOURCE, layer)
-        work = partial(_gained, image_in(source), rate)
+        work = partial(_gained, whole_in(source), rate)
         label = "Fitting the gain" if rate is None else None
         self.status.run(label, work, partial(self._show, source, rate), layer)
 
@@ -77,9 +78,15 @@ class GainPanel:
         if made and not made.is_derived:
             recipe = dataclasses.replace(made.recipe, depth_gain="fitted" if rate is None else rate)
             metadata["script"] = script_of(dataclasses.replace(made, recipe=recipe), result.image)
-        earlier = [one for one in self._viewer.layers if one.metadata.get(_SOURCE) is source]
+        sources = with_other_bands(self._viewer, source)
+        earlier = [one for one in self._viewer.layers if one.metadata.get(_SOURCE) in sources]
         if earlier and earlier[-1].metadata["image"].grid == result.image.grid:
-            self._update(earlier[-1], result, metadata)
+            parts = band_layer_data(result.image) or [image_layer_data(*result)]
+            for layer in with_other_bands(self._viewer, earlier[-1]):
+                part = parts[band.number if (band := band_of(layer)) else 0]
+                self._update(layer, part, result, metadata)
+            view.show_through(self._viewer, earlier[-1])
+            self._viewer.layers.selection.active = earlier[-1]
         else:
             index = manager_of(self._viewer).index_of(source)
             looks = {"colormap": source.colormap, "gamma": source.gamma, "metadata": metadata}
@@ -90,8 +97,8 @@ class GainPanel:
         fitted = f"{with_labels(note)} " if rate is None else ""
         self.status.say(f"{fitted}This layer is for looking at. Measure on the one without gain.")
 
-    def _update(self, layer: Any, result: Shown, metadata: dict[str, Any]) -> None:
-        data, attributes, _ = image_layer_data(*result)
+    def _update(self, layer: Any, part: LayerData, result: Shown, metadata: dict[str, Any]) -> None:
+        data, attributes, _ = part
         layer.metadata.update(attributes["metadata"] | metadata)
         layer.data = data
         if result.image.unit != "dB":
@@ -99,8 +106,6 @@ class GainPanel:
             layer.contrast_limits_range = low, max(high, float(np.nanmax(result.values)))
             layer.contrast_limits = low, high
         manager_of(self._viewer).show(layer)
-        view.show_through(self._viewer, layer)
-        self._viewer.layers.selection.active = layer
 
 
 def _gained(image: Image, rate: float | None, progress: Progress) -> Shown:

@@ -46,9 +46,10 @@ class Jobs:
     ) -> None:
         """Add a layer, or update the latest `in_place`. A `whole` volume is shown in 3D."""
         request, started = self.request(origin, recipe), time.perf_counter()
-        if METHODS[recipe.method].iterates:
+        method = METHODS[recipe.method]
+        if method.iterates and not recipe.bands:  # Bands iterate in turn, so only the end is shown.
             return self._iterate(origin, request, whole, lead, about)
-        if METHODS[recipe.method].bends:
+        if method.iterates or method.bends:
             # Only the frame in view, since the window would wait for each of a lazy series.
             work = partial(request.single_frame, None)
         elif origin.raw.geometry.ndim == 2 or (recipe.grid and recipe.grid.shape[0] == 1):

@@ -33,12 +33,13 @@ class Live:
         self._slice: Grid | None = None
         self._is_wanted = False
         self.box = CheckBox(text="live")
-        self.box.tooltip = "Update the image, or a volume's current slice, as values change."
+        self.box.tooltip = "Update the image, or a volume's slice, as values change. Not for bands."
         self.box.changed.connect(self._switched)
         self._pause = QTimer(panel.native)
         self._pause.setSingleShot(True)
         self._pause.timeout.connect(self._examine)
         controls.method.changed.connect(self._allow_for_method)
+        controls.bands.widget.changed.connect(self._allow_for_method)
         controls.on_edit(self._update)
         panel.watch(manager_of(panel.viewer).moved, self._slice_changed)
         panel.watch(panel.viewer.layers.events.removed, self._layer_removed)
@@ -66,7 +67,9 @@ class Live:
 
     def _allow_for_method(self) -> None:
         if (name := self._controls.method.value) is not None:
-            self.box.enabled = not (METHODS[name].iterates or METHODS[name].bends)
+            # A live slice would be added to the bands under it, instead of covering them.
+            has_bands = bool(self._controls.bands.value)
+            self.box.enabled = not (METHODS[name].iterates or METHODS[name].bends or has_bands)
             with self.box.changed.blocked():
                 self.box.value = self._is_wanted and self.box.enabled
 

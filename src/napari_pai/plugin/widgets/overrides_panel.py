@@ -8,7 +8,13 @@ from magicgui.widgets import FileEdit
 
 from napari_pai.io.infer.draft import Draft
 from napari_pai.io.setup_file import OVERRIDES, WAVELENGTHS
-from napari_pai.model.detector import DETECTOR_SETTINGS, IDEAL, RESPONSE_SETTINGS, superseded
+from napari_pai.model.detector import (
+    DETECTOR_SETTINGS,
+    FOCUS_NAMES,
+    IDEAL,
+    RESPONSE_SETTINGS,
+    superseded,
+)
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.table import GEOMETRY_SETTINGS, REGULAR
 from napari_pai.model.scan import SCAN_SETTINGS
@@ -111,6 +117,8 @@ class OverridesPanel:
             self._hint(setting.name, setting.default if value is None else value)
         detector = (draft and draft.facts.get("detector")) or IDEAL
         self._hint("element_width", detector.width or "points")
+        self._hint("focal_length", detector.focal_length or "not focused")
+        self._hint("aperture", detector.aperture or "as the focal length")
         self._hint("center_frequency", detector.center_frequency or "all")
         self._arrange()
 
@@ -123,13 +131,20 @@ class OverridesPanel:
             self._hint(name, known if isinstance(known, float | str) else _USUAL.get(name))
         is_2d = kind is None or len(kind.detector_axes) == 1
         facts = [s.name for s in SCAN_SETTINGS if s.name != "waves" or is_2d]
-        facts += [setting.name for setting in DETECTOR_SETTINGS]
+        facts += [
+            s.name for s in DETECTOR_SETTINGS if s.name not in FOCUS_NAMES or self._may_focus()
+        ]
         facts += ["detector_axis"] if is_2d and len(self._shape) > 2 else []
         facts += ["wavelengths"] if self._draft and self._draft.signals.ndim > 3 - is_2d else []
         facts += ["positions_unit"] if self._has_positions() else []
         self.form.use_only([*(_RAW if self._is_raw else ()), *arguments, *facts])
         self.positions.visible = self.geometry.value == _FROM_POSITIONS
         self.variable.visible = len(self._variables) > 1
+
+    def _may_focus(self) -> bool:
+        """A focus that has been given stays in view, so that a refusal of it can be mended."""
+        is_given = any(self.form.fields[name].widget.value for name in FOCUS_NAMES)
+        return is_given or (self._known is not None and self._known.depth_direction is not None)
 
     def _has_positions(self) -> bool:
         notes = self._draft.metadata.notes if self._draft else ()

@@ -12,6 +12,7 @@ from magicgui.widgets import Slider
 
 from napari_pai.cleaning.frames import frame_count
 from napari_pai.cleaning.preprocess import preprocess_quietly
+from napari_pai.cleaning.raster import RASTER_STEPS, is_raster
 from napari_pai.cleaning.steps import STEPS
 from napari_pai.execution.run import as_lazy
 from napari_pai.model.acquisition import acquisition_of
@@ -32,7 +33,7 @@ from napari_pai.plugin.widgets.plot import BLUE, GREY, Plot
 from napari_pai.workflow.recipe import Recipe, before_cleaning, index_after_cleaning
 from napari_pai.workflow.source import adjusted
 
-_USUAL = ("baseline", "mute_before", "mute_after", "low_cut", "high_cut")
+_USUAL = ("baseline", "mute_before", "mute_after", *RASTER_STEPS, "low_cut", "high_cut")
 _OFF_WHEN_EMPTY = dict.fromkeys(("mute_after", "low_cut", "high_cut", "pulse_length"), "off")
 
 
@@ -72,6 +73,7 @@ class PreprocessWidget(ScanPanel):
             "correct_energy": bool(metadata.pulse_energies),
             "average": frame_count(scan) > 1,
         }
+        self.usual.use_only(name for name in _USUAL if is_raster(scan) or name not in RASTER_STEPS)
         with self._is_filling:
             for form in (self.usual, self.more):
                 form.fill(origin.steps or {})

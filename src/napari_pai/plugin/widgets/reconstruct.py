@@ -7,11 +7,12 @@ from qtpy.QtWidgets import QApplication
 
 from napari_pai.analysis.stacking import STACK_SLICES, slice_grid
 from napari_pai.calibration.search import Focus
+from napari_pai.cleaning.bands import BANDS
 from napari_pai.cleaning.steps import STEPS
 from napari_pai.methods.table import METHODS, choose
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.axes import WAVELENGTH
-from napari_pai.model.detector import RESPONSE_NAMES
+from napari_pai.model.detector import FOCUS_NAMES, RESPONSE_NAMES
 from napari_pai.model.errors import InputError
 from napari_pai.model.tissue import TISSUE_SETTINGS
 from napari_pai.plugin import view
@@ -61,6 +62,7 @@ class ReconstructWidget(ScanPanel):
         names = [self.only_method] if self.only_method else list(METHODS)
         self._controls = controls = Controls(self.focus, names)
         self.field, self.forms, self.sweep = controls.field, controls.forms, controls.sweep
+        self.bands = controls.bands
         self._jobs = Jobs(self.viewer, self.status, self._show_result)
         self.tissue = TissueActions(self, controls, self._jobs, self.reconstruct)
         self.detector = DetectorActions(self, controls, self._jobs, self.reconstruct)
@@ -69,7 +71,7 @@ class ReconstructWidget(ScanPanel):
         self.method, self.display, self.clean = controls.method, controls.display, controls.clean
         self.sound_speed, self.live = self.focus.dials["sound_speed"].widget, self._live.box
         self.advice, self.saving = paragraph(), Saving(self.viewer, self._result)
-        self._notes = ResultNotes(self.note_labels, controls, self._result)
+        self._notes = ResultNotes(self.viewer, self.note_labels, controls, self._result)
         self.pin, self.outdated = self._notes.pin, self._notes.outdated
         self.run_button, self.unmix_button = button_for(self.reconstruct), button_for(self.unmix)
         self.volume_button = button_for(self.show_volume)
@@ -101,7 +103,7 @@ class ReconstructWidget(ScanPanel):
         tissue, forms = [s.name for s in TISSUE_SETTINGS], self.forms.values()
         plan = self._controls.plan
         field = self.field, button_row(self.draw_detectors, self.zoom)
-        detector = ["detector", *self._controls.detector.fields, *RESPONSE_NAMES]
+        detector = ["detector", *self._controls.detector.fields, *RESPONSE_NAMES, *FOCUS_NAMES]
         self.folds = {
             "Detector": fold("Detector", detector, self.detector.body),
             "Tissue": fold("Tissue", tissue, self.tissue.body, self.focus.tissue.body),
@@ -131,6 +133,8 @@ class ReconstructWidget(ScanPanel):
             self.focus.first,
             self.clean,
             self.note_labels.place(steps),
+            column(self.bands.widget),
+            self.note_labels.place([BANDS.name]),
             self.status,
             self.note_labels.others,
             self.reopen_button,
@@ -324,6 +328,8 @@ class ReconstructWidget(ScanPanel):
             self.focus.show(focus)
         if focus.doubt:
             return self.status.say(with_labels(focus.doubt), is_error=True)
+        if focus.parameter in FOCUS_NAMES:
+            self.folds["Detector"].set_open(True)
         self._controls.share_focus()
         self.reconstruct(lead=f"Best {focus}.")
 

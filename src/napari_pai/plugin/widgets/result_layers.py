@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_pai.model.detector import RESPONSE_NAMES
+from napari_pai.model.detector import FOCUS_NAMES, RESPONSE_NAMES
 from napari_pai.model.image import Image
 from napari_pai.plugin import results, view
+from napari_pai.plugin.band_layers import band_layer_data, band_of, with_other_bands
 from napari_pai.plugin.flag import Flag
 from napari_pai.plugin.layers import LayerData, Shown, image_layer_data, slider_labels
 from napari_pai.plugin.provenance import Made, Origin, made_of
@@ -50,32 +51,41 @@ class ResultLayers:
         return active if active in whole else (shown or whole or [None])[-1]
 
     def add(self, result: Shown, made: Made | None = None, **options: Any) -> Any:
-        """`options` are napari's. A new reconstruction takes the place of an unpinned last one."""
-        data, attributes, kind = _layer_data(result, made)
-        attributes["metadata"] |= options.pop("metadata", {})
-        outdated = (
-            self._outdated_by(made) if made and is_whole(made, attributes["metadata"]) else []
-        )
-        if outdated:
-            attributes.update(colormap=outdated[0].colormap, gamma=outdated[0].gamma)
+        """`options` are napari's. A new reconstruction takes the place of an unpinned last one.
+
+        Bands get a layer each, in their own colours, and the last is returned.
+        """
+        metadata = _provenance(result.image, made) | options.pop("metadata", {})
+        outdated = self._outdated_by(made) if made and is_whole(made, metadata) else []
+        if bands := band_layer_data(result.image):
+            options.pop("colormap", None)
+        elif outdated and not band_of(outdated[0]):
+            options = {"colormap": outdated[0].colormap, "gamma": outdated[0].gamma, **options}
+        parts = bands or [_layer_data(result, None)]
+        for _, attributes, _ in parts:
+            attributes.update(options, metadata=attributes["metadata"] | metadata)
         with self.is_adding:
-            layer = view.add(self._viewer, (data, attributes | options, kind), _added.add)
+            layers = [view.add(self._viewer, part, _added.add) for part in parts]
             for old in outdated:
                 self._viewer.layers.remove(old)
-        _name(layer, attributes["name"])
-        connect_first(layer.events.name, _pin_renamed)
-        if (finite := result.values[np.isfinite(result.values)]).size:
-            low, high = layer.contrast_limits
-            layer.contrast_limits_range = min(low, finite.min()), max(high, finite.max())
-        guard.load_with(layer, self.load)
-        return layer
+        for layer, (data, attributes, _) in zip(layers, parts, strict=True):
+            _name(layer, attributes["name"])
+            connect_first(layer.events.name, _pin_renamed)
+            values = data if bands and isinstance(data, np.ndarray) else result.values
+            if (finite := values[np.isfinite(values)]).size:
+                low, high = layer.contrast_limits
+                layer.contrast_limits_range = min(low, finite.min()), max(high, finite.max())
+            guard.load_with(layer, self.load)
+        return layers[-1]
 
     def update(self, result: Shown, made: Made) -> None:
         """Replace the latest layer's data. The camera stays, and the contrast where it can."""
         layer = self.latest(made.origin, with_slices=True)
         before, image = made_of(layer), result.image
         is_slice = image.grid.ndim == 3 and image.grid.shape[0] == 1
-        if before and is_slice and layer.data.shape[-3] > 1:
+        if band_of(layer) and not is_slice:
+            self.add(result, made)
+        elif before and is_slice and layer.data.shape[-3] > 1:
             # One slice cannot stand in for its volume, so it goes on top.
             looks = {"contrast_limits": layer.contrast_limits, "metadata": {COMPANION: True}}
             live = dataclasses.replace(image, name=f"{image.name} live")
@@ -128,11 +138,17 @@ class ResultLayers:
             frames = layer.metadata["made"].recipe.frame, made.recipe.frame
             return all(frames) and frames[0] != frames[1]
 
-        free = [layer for layer in self._of(made.origin) if not layer.metadata.get(PINNED)]
+        group = partial(with_other_bands, self._viewer)
+        free = [
+            layer
+            for layer in self._of(made.origin)
+            if not any(one.metadata.get(PINNED) for one in group(layer))
+        ]
         slices = [layer for layer in free if COMPANION in layer.metadata]
         whole = [layer for layer in free if layer not in slices and not has_other_frame(layer)]
         latest = self.latest(made.origin)
-        return [*([latest] if latest in whole else whole[-1:]), *slices]
+        last = [latest] if latest in whole else whole[-1:]
+        return [*(one for layer in last for one in group(layer) if one in whole), *slices]
 
     def _swap(self, layer: Any, result: Shown, made: Made, keeps_contrast: bool) -> None:
         if keeps_contrast:  # Finding limits that go unused would slow a drag down.
@@ -184,11 +200,14 @@ def _layer_data(result: Shown, made: Made | None) -> LayerData:
     image = result.image
     data, attributes, kind = image_layer_data(*result)
     attributes["axis_labels"] = slider_labels(image.axes, image.coordinates)
-    if made:
-        attributes["metadata"]["made"] = made
-    if made and not made.is_derived:
-        attributes["metadata"]["script"] = script_of(made, image)
+    attributes["metadata"] |= _provenance(image, made)
     return data, attributes, kind
+
+
+def _provenance(image: Image, made: Made | None) -> dict[str, Any]:
+    if made is None:
+        return {}
+    return {"made": made} if made.is_derived else {"made": made, "script": script_of(made, image)}
 
 
 def script_of(made: Made, image: Image) -> str:
@@ -198,6 +217,6 @@ def script_of(made: Made, image: Image) -> str:
 
 def _kind(recipe: Recipe) -> tuple[Any, ...]:
     """What changes the size of an image's values by far."""
-    changes = [recipe.changes.get(name) for name in ("waves", *RESPONSE_NAMES)]
+    changes = [recipe.changes.get(name) for name in ("waves", *RESPONSE_NAMES, *FOCUS_NAMES)]
     is_corrected = recipe.options.get("correct_detector", True)
     return recipe.method, recipe.display, recipe.sweep, changes, is_corrected, recipe.steps is None

@@ -8,6 +8,7 @@ from magicgui.widgets import CheckBox
 
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note, as_notes, still_standing
+from napari_pai.plugin.band_layers import with_other_bands
 from napari_pai.plugin.provenance import Origin, made_of
 from napari_pai.plugin.widgets.controls import Controls
 from napari_pai.plugin.widgets.note_labels import NoteLabels
@@ -18,9 +19,10 @@ class ResultNotes:
     """`result` gives the layer that is spoken of, or None."""
 
     def __init__(
-        self, note_labels: NoteLabels, controls: Controls, result: Callable[[], Any]
+        self, viewer: Any, note_labels: NoteLabels, controls: Controls, result: Callable[[], Any]
     ) -> None:
         self._note_labels, self._controls, self._result = note_labels, controls, result
+        self._viewer = viewer
         self.outdated = note_labels.warning(
             "The image was made with other values. Press Reconstruct."
         )
@@ -56,4 +58,5 @@ class ResultNotes:
 
     def _pin(self, is_pinned: bool) -> None:
         if (layer := self._result()) is not None:
-            layer.metadata[PINNED] = is_pinned
+            for one in with_other_bands(self._viewer, layer):
+                one.metadata[PINNED] = is_pinned

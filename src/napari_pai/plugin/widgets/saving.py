@@ -13,7 +13,8 @@ from napari_pai.io.table import suffixes
 from napari_pai.io.write import write
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
-from napari_pai.plugin.layers import frame_at, image_in
+from napari_pai.plugin.band_layers import band_limits, whole_in
+from napari_pai.plugin.layers import frame_at
 from napari_pai.plugin.provenance import made_of, scan_behind
 from napari_pai.plugin.widgets.parts import action, button_row, column, row
 from napari_pai.plugin.widgets.status import Status
@@ -31,15 +32,20 @@ _FIGURES = {"PNG (*.png)": ".png", "PDF (*.pdf)": ".pdf", "SVG (*.svg)": ".svg"}
 
 
 class Saving:
-    """Saves the layer that `chosen` returns. `look` adds to the keywords of `write_figure`.
+    """Saves the layer that `chosen` returns. `look` adds to the keywords of `write_figure`, and
+    `part` gives what is drawn of the image.
 
     It has a status of its own, so that other work neither waits for it nor cancels it.
     """
 
     def __init__(
-        self, viewer: Any, chosen: Callable[[], Any], look: Callable[[], dict[str, Any]] = dict
+        self,
+        viewer: Any,
+        chosen: Callable[[], Any],
+        look: Callable[[], dict[str, Any]] = dict,
+        part: Callable[[Image], Image] = lambda image: image,
     ) -> None:
-        self._viewer, self._chosen, self._look = viewer, chosen, look
+        self._viewer, self._chosen, self._look, self._part = viewer, chosen, look, part
         self._folder = Path()
         self.status = Status()
         self.buttons = button_row(self.save, self.export)
@@ -49,21 +55,23 @@ class Saving:
 
     @action("Save…", "Write the image with its scale and settings.")
     def save(self) -> None:
-        image = image_in(self._current())
+        image = whole_in(self._current())
         if path := self._ask("Save", image, _RESULTS):
             self._run(path, partial(write, image, path))
 
     @action("Export figure…", "Draw it with axes in mm, a scale bar and a colour bar.")
     def export(self) -> None:
         layer = self._current()
-        whole = image_in(layer)
+        whole = whole_in(layer)
         look: dict[str, Any] = {
             "contrast_limits": layer.contrast_limits,
             "colormap": _colours(layer),
         }
+        if limits := band_limits(self._viewer, layer):
+            look = {"contrast_limits": limits}
         if coloured := layer.metadata.get("depth_of"):
             whole, look = coloured[0], {"depth": coloured[1]}
-        image = frame_at(whole, manager_of(self._viewer).index_of(layer))
+        image = self._part(frame_at(whole, manager_of(self._viewer).index_of(layer), bool(limits)))
         if path := self._ask("Export figure", image, _FIGURES):
             has_picture = any(
                 UNDERNEATH in one.metadata and one.visible for one in self._viewer.layers

@@ -35,15 +35,18 @@ class OrthogonalViews(Container):
         self._grid: Grid | None = None
 
     def draw(self, planes: Sequence[np.ndarray], grid: Grid, names: Sequence[str]) -> None:
-        """Show the plane that lacks each axis of `grid` in turn."""
+        """Show the plane that lacks each axis of `grid` in turn. Bands lie along a first axis."""
         if self.canvas is None:
             self._build()
         sizes = np.multiply(grid.shape, grid.spacing) / MM
         corner = (np.array(grid.origin) - np.divide(grid.spacing, 2)) / MM
         for along, (*_, down, across) in _VIEWS.items():
-            plane = planes[along] if down < across else planes[along].T
+            plane = planes[along] if down < across else planes[along].swapaxes(-1, -2)
+            if plane.ndim == 3:
+                plane = np.dstack([*plane, *np.zeros((3 - len(plane), *plane.shape[1:]))])
+            # `colour` follows, and the last levels may be for another number of channels.
             self.pictures[along].setImage(
-                np.nan_to_num(plane), autoLevels=False, levels=self._levels
+                np.nan_to_num(plane), autoLevels=False, levels=(0, 1), lut=None
             )
             self.pictures[along].setRect(
                 QRectF(corner[across], corner[down], *sizes[[across, down]])
@@ -66,14 +69,16 @@ class OrthogonalViews(Container):
             self._plots[along].setLabel(side, f"{names[axis]} (mm)")
         self._grid, self.visible = grid, True
 
-    _levels: tuple[float, float] = (0.0, 1.0)
-
     def colour(self, limits: Sequence[float], table: np.ndarray) -> None:
         """`table` has RGBA rows from 0 to 1."""
-        self._levels = limits[0], limits[1]
         for picture in self.pictures.values():
-            picture.setLevels(self._levels)
+            picture.setLevels(tuple(limits))
             picture.setLookupTable((255 * table).astype(np.uint8))
+
+    def colour_bands(self, limits: Sequence[Sequence[float]]) -> None:
+        """Red, green and blue, each between its own `limits`."""
+        for picture in self.pictures.values():
+            picture.setLevels(np.array([*limits, (0, 1)][:3], float))
 
     def mark(self, point: np.ndarray, caption: str) -> None:
         for (_, axis), line in self.lines.items():

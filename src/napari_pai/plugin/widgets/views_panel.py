@@ -10,8 +10,10 @@ from magicgui.widgets import ComboBox
 from napari_pai.analysis.projection import project, section
 from napari_pai.execution.planes import evaluated
 from napari_pai.model.deferred import Progress
+from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.model.places import nearest_index, spatial_axes
+from napari_pai.plugin.band_layers import band_limits, band_of, whole_in
 from napari_pai.plugin.layers import MM, frame_at, image_in
 from napari_pai.plugin.text import plain
 from napari_pai.plugin.widgets.parts import column
@@ -24,9 +26,15 @@ _Key = tuple[tuple[int, ...], int, int | None]
 
 
 class ViewsPanel:
-    """A plane is computed off the GUI thread, and only when it has changed and can be seen."""
+    """A plane is computed off the GUI thread, and only when it has changed and can be seen.
 
-    def __init__(self, viewer: Any, is_seen: Callable[[], bool]) -> None:
+    `part` gives what the projections take in of a volume.
+    """
+
+    def __init__(
+        self, viewer: Any, is_seen: Callable[[], bool], part: Callable[[Image], Image]
+    ) -> None:
+        self._viewer, self._part = viewer, part
         self._manager, self._is_seen = manager_of(viewer), is_seen
         self.status, self.views = Status(), OrthogonalViews(self._move)
         self.mode = ComboBox(
@@ -55,6 +63,10 @@ class ViewsPanel:
         has_slices = self.layer is not None and self.mode.value == "slices"
         return {"through": tuple(self.crosshair())} if has_slices else {}
 
+    def part_shown(self, image: Image) -> Image:
+        is_projected = self.layer is not None and self.mode.value == "maxima"
+        return self._part(image) if is_projected else image
+
     def refresh(self, *_: Any) -> None:
         if self.layer is None or not self._is_seen():
             return
@@ -62,7 +74,11 @@ class ViewsPanel:
         keys = [(index[:-3], axis, index[axis - 3] if has_slices else None) for axis in range(3)]
         self._mark()
         if keys != self._asked:
-            self._asked, frame = keys, frame_at(image_in(self.layer), index)
+            frame = frame_at(whole_in(self.layer), index, bool(band_of(self.layer)))
+            try:
+                self._asked, frame = keys, self.part_shown(frame)
+            except InputError as error:
+                return self.status.fail(error)
             known = {key: self._planes[key] for key in keys if key in self._planes}
             is_slow = not isinstance(frame.data, np.ndarray)
             if is_slow:
@@ -72,7 +88,11 @@ class ViewsPanel:
             self.status.run("Computing the views" if is_slow else None, work, done, self.layer)
 
     def recolour(self, *_: Any) -> None:
-        if (layer := self.layer) is not None:
+        if (layer := self.layer) is None or not self._planes:
+            return
+        if limits := band_limits(self._viewer, layer):
+            self.views.colour_bands(limits)
+        else:
             table = layer.colormap.map(np.linspace(0, 1, 256) ** layer.gamma)
             self.views.colour(layer.contrast_limits, table)
 
