@@ -1,11 +1,13 @@
 """Rasters over a layer, and the faults of a scanning stage."""
 
+import caps
 import numpy as np
 import scipy
 
 import napari_pai as pai
 
 PITCH, RATE, SPEED = 0.3e-3, 40e6, 1500.0
+LARGE_BALL, SMALL_BALL = (3.15e-3, 0.0, -0.12e-3), (2.85e-3, 0.06e-3, 0.14e-3)
 
 
 def layer_scan(seed, shape=(41, 47), roughness=1e-5):
@@ -59,3 +61,9 @@ def skin_volume(seed, shape=(130, 61, 83), voxel=1e-5):
         data = -4 * scipy.ndimage.gaussian_filter1d(data, 1.5, axis=0, order=2)
     data += rng.choice([0, 0.02, 0.06]) * rng.normal(size=shape)
     return pai.Image(data.astype("f4"), pai.Grid(shape, voxel, (2e-3, -1e-4, 3e-4))), skin[0]
+
+
+def two_balls():
+    """A large ball and a small one, under a detector that is focused at 3 mm."""
+    balls = [(caps.gaussian(40e-6), LARGE_BALL), (caps.gaussian(9e-6), SMALL_BALL)]
+    return caps.raster_scan(balls, (25, 33), pitch=20e-6, rate=200e6, first=2.4e-3, samples=160)

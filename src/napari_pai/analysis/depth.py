@@ -71,10 +71,8 @@ def within_depths(image: Image, ends: tuple[float | None, float | None]) -> Imag
         )
     corners = np.array(image.grid.bounds)
     corners[along] = zero + sign * low, zero + sign * high
-    return with_work(
-        dataclasses.replace(part := crop(image, *corners.T), name=f"{image.name}, {span} deep"),
-        part._deferred,
-    )
+    part = crop(image, *corners.T)
+    return with_work(dataclasses.replace(part, name=f"{image.name} ({span} deep)"), part._deferred)
 
 
 def _depth_scale(image: Image) -> tuple[int, int, float]:

@@ -3,9 +3,10 @@
 import dataclasses
 from typing import Any, NamedTuple
 
+from napari_pai.execution.planes import maximum_along
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.axes import BAND, name_value
-from napari_pai.model.display import CONTRAST, band_colours
+from napari_pai.model.display import CONTRAST, band_colours, contrast_limits
 from napari_pai.model.image import Image, settings_with
 from napari_pai.plugin.layers import (
     LayerData,
@@ -34,7 +35,10 @@ def band_layer_data(image: Image) -> list[LayerData]:
     for number in range(len(colours)):
         name = f"{name_value(BAND, image.coordinates, number).removeprefix('band ')}, {image.name}"
         band = dataclasses.replace(image.select(**{BAND: number}), name=name)
-        layers.append(image_layer_data(*ready_to_slice(band, None)))
+        layers.append(image_layer_data(*(shown := ready_to_slice(band, None))))
+        if band.grid.ndim == 3:  # Limits that suit its slices would saturate its projections.
+            top = maximum_along(shown.values, 0)
+            layers[-1][1]["contrast_limits"] = contrast_limits(top, band.unit)
         layers[-1][1]["axis_labels"] = slider_labels(band.axes, band.coordinates)
     limits = tuple(attributes["contrast_limits"] for _, attributes, _ in layers)
     for number, (_, attributes, _) in enumerate(layers):

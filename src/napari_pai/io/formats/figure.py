@@ -80,6 +80,9 @@ def draw(suffix: str, look: Look, image: Image, path: Path, progress: Progress |
     ]
     height = _PANEL_INCHES * min(1, max(shapes))
     widths = [height / shape for shape in shapes]
+    if len(panels) == 3 and lengths[0] < lengths[1]:
+        # At one height, the sides of a thin slab would dwarf its face. They share its scale.
+        widths[1:] = widths[0], height
     shrink = min(1, len(panels) * _PANEL_INCHES * 1.3 / sum(widths))
     margins = 0.8 * len(panels) + 0.9 * len(levels)
     size = max(shrink * sum(widths) + margins, 4), max(shrink * height, 1.2) + 1.1

@@ -19,7 +19,7 @@ from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.model.notes import Note
 from napari_pai.model.places import spatial_axes
-from napari_pai.plugin.band_layers import whole_in, with_other_bands
+from napari_pai.plugin.band_layers import band_of, whole_in, with_other_bands
 from napari_pai.plugin.layers import MM, Shown, image_in, ready_to_slice
 from napari_pai.plugin.provenance import made_of
 from napari_pai.plugin.results import in_memory
@@ -183,7 +183,8 @@ class InspectWidget(LayerPanel):
         self._add(source, volume, results[1:], **looks).colorbar.visible = True
         looks = {"colormap": "gray", "blending": "multiplicative", "metadata": about}
         self._add(source, volume, results, **looks)
-        self.status.say(f"Brightness is the maximum, and colour its {name} in mm.")
+        which = f" of one band, {source.name}" if band_of(source) else ""
+        self.status.say(f"Brightness is the maximum{which}, and colour its {name} in mm.")
 
     def _axes(self) -> list[tuple[str, str]]:
         image = self.layer.value and self.layer.value.metadata.get("image")
