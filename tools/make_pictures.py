@@ -122,6 +122,9 @@ def raster():
     (widget := view.dock(viewer, "Inspect")).flatten()
     finish(widget)
     view.show_in_3d(viewer, viewer.layers[-1])
+    viewer.scene.camera.set_view_direction((0.45, -0.8, -0.4), (-1, 0, 0))  # The skin on top.
+    widget.depth.ends[0].value, widget.depth.ends[1].value = -1e-4, 9e-4
+    widget.views.follow(widget.views.layer)
     finish(widget.views)
     shoot(viewer, "raster")
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from napari_pai.execution.planes import maximum_along
 from napari_pai.model.arrays import is_lazy
-from napari_pai.model.axes import BAND, name_value
+from napari_pai.model.axes import BAND
 from napari_pai.model.display import CONTRAST, band_colours, contrast_limits
 from napari_pai.model.image import Image, settings_with
 from napari_pai.plugin.layers import (
@@ -33,7 +33,8 @@ def band_layer_data(image: Image) -> list[LayerData]:
     image = dataclasses.replace(image, settings=settings_with(image, {CONTRAST: None}))
     layers = []
     for number in range(len(colours)):
-        name = f"{name_value(BAND, image.coordinates, number).removeprefix('band ')}, {image.name}"
+        which = image.coordinates[BAND][number] if BAND in image.coordinates else f"band {number}"
+        name = f"{which}, {image.name}"
         band = dataclasses.replace(image.select(**{BAND: number}), name=name)
         layers.append(image_layer_data(*(shown := ready_to_slice(band, None))))
         if band.grid.ndim == 3:  # Limits that suit its slices would saturate its projections.

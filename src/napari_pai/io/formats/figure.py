@@ -80,13 +80,14 @@ def draw(suffix: str, look: Look, image: Image, path: Path, progress: Progress |
     ]
     height = _PANEL_INCHES * min(1, max(shapes))
     widths = [height / shape for shape in shapes]
-    if len(panels) == 3 and lengths[0] < lengths[1]:
+    if is_slab := len(panels) == 3 and lengths[0] < lengths[1]:
         # At one height, the sides of a thin slab would dwarf its face. They share its scale.
         widths[1:] = widths[0], height
     shrink = min(1, len(panels) * _PANEL_INCHES * 1.3 / sum(widths))
     margins = 0.8 * len(panels) + 0.9 * len(levels)
     size = max(shrink * sum(widths) + margins, 4), max(shrink * height, 1.2) + 1.1
-    figure = Figure(size, _DOTS_AN_INCH, layout="compressed")
+    # The compressed layout fails on panels of unequal height.
+    figure = Figure(size, _DOTS_AN_INCH, layout="constrained" if is_slab else "compressed")
     plots = figure.subplots(1, len(panels), squeeze=False, width_ratios=widths)[0]
     for plot, panel in zip(plots, panels, strict=True):
         if colours:
@@ -123,7 +124,7 @@ def _band_legends(image: Image, levels: list[Any]) -> list[tuple[Any, str]]:
     unit, legends = f" ({image.unit})" if image.unit else "", []
     for band, level in enumerate(levels):
         ramp = colors.ListedColormap(np.outer(np.linspace(0, 1, 256), np.eye(3)[band]))
-        label = name_value(BAND, image.coordinates, band).removeprefix("band ") + unit
+        label = name_value(BAND, image.coordinates, band) + unit
         legends.append((cm.ScalarMappable(level, ramp), label))
     return legends[::-1]
 
