@@ -77,3 +77,10 @@ def test_a_figure_adds_up_bands_at_their_own_contrast(tmp_path):
     assert (pixels_of(path, 1, 0.5, 0) > 10_000, pixels_of(path, 1, 1, 0)) == (True, 0)
     with pytest.raises(pai.InputError, match="contrast_limits"):
         pai.write_figure(image, path, contrast_limits=[(0, 1)] * 3)
+
+
+def test_a_record_that_ends_in_slow_sound_leaves_the_high_band_empty():
+    slow = np.broadcast_to(np.cos(np.linspace(0, 3, 200)), (4, 200))
+    low, high = pai.split_bands(pai.Scan(slow, pai.Line(MM), 100e6), 20e6).signals
+    assert np.abs(high).max() < 0.01
+    np.testing.assert_allclose(low + high, slow, atol=1e-5)

@@ -134,8 +134,9 @@ def _filtered(
     traces = out.reshape(-1, out.shape[-1])
 
     def apply(part: slice) -> None:
-        # An offset would ring at the record's ends.
-        level = traces[part].mean(axis=1, keepdims=True)
+        # A step at either end of the record would ring, and draw a layer in the high band.
+        first, last = traces[part][:, :1], traces[part][:, -1:]
+        level = first + (last - first) * np.linspace(0, 1, traces.shape[1], dtype=dtype)
         traces[part] = filters.apply_gain(traces[part] - level, gain) + gain[0] * level
 
     in_parallel(apply, len(traces), max(1, _SAMPLES_AT_ONCE // traces.shape[1]))

@@ -114,7 +114,8 @@ def draw(suffix: str, look: Look, image: Image, path: Path, progress: Progress |
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         metadata = {"Software" if suffix == ".png" else "Creator": MARK}
-        figure.savefig(path, format=suffix[1:], metadata=metadata)
+        edges = "tight" if is_slab else None  # The constrained one can push labels off the page.
+        figure.savefig(path, format=suffix[1:], metadata=metadata, bbox_inches=edges)
 
 
 def _band_legends(image: Image, levels: list[Any]) -> list[tuple[Any, str]]:
