@@ -107,7 +107,12 @@ class ReconstructWidget(ScanPanel):
         self.folds = {
             "Detector": fold("Detector", detector, self.detector.body),
             "Tissue": fold("Tissue", tissue, self.tissue.body, self.focus.tissue.body),
-            "Focus": fold("Radius and band", ["radius", "low_cut", "high_cut"], self.focus.body),
+            "Focus": fold(
+                "Radius and band",
+                ["radius", "low_cut", "high_cut", BANDS.name],
+                column(self.bands.widget),
+                self.focus.body,
+            ),
             "Settings": fold(
                 "Settings",
                 [name for form in forms for name in form.fields],
@@ -133,8 +138,6 @@ class ReconstructWidget(ScanPanel):
             self.focus.first,
             self.clean,
             self.note_labels.place(steps),
-            column(self.bands.widget),
-            self.note_labels.place([BANDS.name]),
             self.status,
             self.note_labels.others,
             self.reopen_button,
@@ -160,6 +163,8 @@ class ReconstructWidget(ScanPanel):
         self.folds["Tissue"].visible = scan is None or scan.geometry.has_point_detectors
         if self.focus.tissue.is_used:
             self.folds["Tissue"].set_open(True)
+        if scan is not None and scan.detector and scan.detector.focal_length:
+            self.folds["Focus"].set_open(True)  # Such scans are mostly shown in bands.
         self._live.reset(scan)
         self._take_result()
         if origin is not None:
