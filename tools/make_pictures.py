@@ -111,6 +111,24 @@ def probe():
         shoot(viewer, "probe")
 
 
+def raster():
+    viewer = window()
+    viewer.window.resize(1440, 860)
+    viewer.open_sample(PLUGIN, "skin-raster")
+    (widget := view.dock(viewer, "Reconstruct")).bands.value = "5, 25, 70"
+    widget.display.value = "envelope"
+    widget.reconstruct()
+    finish(widget)
+    (widget := view.dock(viewer, "Inspect")).flatten()
+    finish(widget)
+    view.show_in_3d(viewer, viewer.layers[-1])
+    viewer.scene.camera.set_view_direction((0.45, -0.8, -0.4), (-1, 0, 0))  # The skin on top.
+    widget.depth.ends[0].value, widget.depth.ends[1].value = -1e-4, 9e-4
+    widget.views.follow(widget.views.layer)
+    finish(widget.views)
+    shoot(viewer, "raster")
+
+
 def open_scan():
     viewer, signals = window(), pai.sample("ring-vessels")[0].signals
     with tempfile.TemporaryDirectory() as name:
@@ -167,4 +185,5 @@ if __name__ == "__main__":
     detector()
     inspecting()
     probe()
+    raster()
     open_scan()

@@ -7,11 +7,12 @@ from qtpy.QtWidgets import QApplication
 
 from napari_pai.analysis.stacking import STACK_SLICES, slice_grid
 from napari_pai.calibration.search import Focus
+from napari_pai.cleaning.bands import BANDS
 from napari_pai.cleaning.steps import STEPS
 from napari_pai.methods.table import METHODS, choose
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.axes import WAVELENGTH
-from napari_pai.model.detector import RESPONSE_NAMES
+from napari_pai.model.detector import FOCUS_NAMES, RESPONSE_NAMES
 from napari_pai.model.errors import InputError
 from napari_pai.model.tissue import TISSUE_SETTINGS
 from napari_pai.plugin import view
@@ -61,6 +62,7 @@ class ReconstructWidget(ScanPanel):
         names = [self.only_method] if self.only_method else list(METHODS)
         self._controls = controls = Controls(self.focus, names)
         self.field, self.forms, self.sweep = controls.field, controls.forms, controls.sweep
+        self.bands = controls.bands
         self._jobs = Jobs(self.viewer, self.status, self._show_result)
         self.tissue = TissueActions(self, controls, self._jobs, self.reconstruct)
         self.detector = DetectorActions(self, controls, self._jobs, self.reconstruct)
@@ -69,7 +71,7 @@ class ReconstructWidget(ScanPanel):
         self.method, self.display, self.clean = controls.method, controls.display, controls.clean
         self.sound_speed, self.live = self.focus.dials["sound_speed"].widget, self._live.box
         self.advice, self.saving = paragraph(), Saving(self.viewer, self._result)
-        self._notes = ResultNotes(self.note_labels, controls, self._result)
+        self._notes = ResultNotes(self.viewer, self.note_labels, controls, self._result)
         self.pin, self.outdated = self._notes.pin, self._notes.outdated
         self.run_button, self.unmix_button = button_for(self.reconstruct), button_for(self.unmix)
         self.volume_button = button_for(self.show_volume)
@@ -101,11 +103,16 @@ class ReconstructWidget(ScanPanel):
         tissue, forms = [s.name for s in TISSUE_SETTINGS], self.forms.values()
         plan = self._controls.plan
         field = self.field, button_row(self.draw_detectors, self.zoom)
-        detector = ["detector", *self._controls.detector.fields, *RESPONSE_NAMES]
+        detector = ["detector", *self._controls.detector.fields, *RESPONSE_NAMES, *FOCUS_NAMES]
         self.folds = {
             "Detector": fold("Detector", detector, self.detector.body),
             "Tissue": fold("Tissue", tissue, self.tissue.body, self.focus.tissue.body),
-            "Focus": fold("Radius and band", ["radius", "low_cut", "high_cut"], self.focus.body),
+            "Focus": fold(
+                "Radius and band",
+                ["radius", "low_cut", "high_cut", BANDS.name],
+                column(self.bands.widget),
+                self.focus.body,
+            ),
             "Settings": fold(
                 "Settings",
                 [name for form in forms for name in form.fields],
@@ -156,6 +163,8 @@ class ReconstructWidget(ScanPanel):
         self.folds["Tissue"].visible = scan is None or scan.geometry.has_point_detectors
         if self.focus.tissue.is_used:
             self.folds["Tissue"].set_open(True)
+        if scan is not None and scan.detector and scan.detector.focal_length:
+            self.folds["Focus"].set_open(True)  # Such scans are mostly shown in bands.
         self._live.reset(scan)
         self._take_result()
         if origin is not None:
@@ -324,6 +333,8 @@ class ReconstructWidget(ScanPanel):
             self.focus.show(focus)
         if focus.doubt:
             return self.status.say(with_labels(focus.doubt), is_error=True)
+        if focus.parameter in FOCUS_NAMES:
+            self.folds["Detector"].set_open(True)
         self._controls.share_focus()
         self.reconstruct(lead=f"Best {focus}.")
 
