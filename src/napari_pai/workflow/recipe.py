@@ -9,11 +9,14 @@ import numpy as np
 
 from napari_pai.analysis.display import DISPLAY, for_display
 from napari_pai.analysis.gain import gain_quietly
+from napari_pai.analysis.series.motion import corrected
+from napari_pai.analysis.series.tracking import track
 from napari_pai.analysis.stacking import stack_quietly
 from napari_pai.analysis.surface import flatten_quietly
 from napari_pai.cleaning.bands import split_bands
 from napari_pai.cleaning.preprocess import preprocess_quietly
-from napari_pai.execution.run import Resources, loaded
+from napari_pai.execution.holding import held
+from napari_pai.execution.run import Resources
 from napari_pai.model.axes import BAND
 from napari_pai.model.deferred import Progress
 from napari_pai.model.detector import RESPONSE_NAMES
@@ -37,8 +40,6 @@ NOTHING_UNASKED = {
 }
 
 FOUND = "found"
-# Up to this size, a lazy image that has to be read twice is held. A larger one is made twice.
-_HELD_BYTES = 256 * 2**20
 
 
 class Sweep(NamedTuple):
@@ -67,6 +68,8 @@ class Recipe:
         The one frame to reconstruct, as an index for the name of each leading axis.
     sweep : Sweep or None
         How the images are stacked into a volume, unless there is only one `frame`.
+    correct_motion : bool
+        Whether the series is registered, unless there is only one `frame`.
     flatten : bool
         Whether the skin is made level.
     depth_gain : float, "fitted" or None
@@ -92,6 +95,7 @@ class Recipe:
     depth_gain: float | Literal["fitted"] | None = None
     bands: tuple[float, ...] | None = None
     flatten: bool = False
+    correct_motion: bool = False
     examines: bool = field(default=True, compare=False)
     outline: str | None = field(default=None, compare=False)
     response: str | float | None = field(default=None, compare=False)
@@ -128,22 +132,31 @@ class Recipe:
             )
             notes = (*image.settings["notes"], Note(text, "limit", "bands"))
             image = transformed(image, lambda x: x, settings=settings_with(image, {"notes": notes}))
-        return self.finished(image, resources.get("progress"))
+        return self.finished(image, resources.get("progress"), resources.get("scratch"))
 
     @property
     def unfinished(self) -> "Recipe":
         """Without what `finished` does."""
         return dataclasses.replace(
-            self, sweep=None, display="pressure", flatten=False, depth_gain=None
+            self,
+            sweep=None,
+            display="pressure",
+            flatten=False,
+            depth_gain=None,
+            correct_motion=False,
         )
 
-    def finished(self, image: Image, progress: Progress | None = None) -> Image:
+    def finished(
+        self, image: Image, progress: Progress | None = None, scratch: str | None = None
+    ) -> Image:
         """Stack the reconstructed `image`, and make it ready to look at."""
         sweep = self.sweep if self.frame is None else None
+        moves = self.correct_motion and self.frame is None
         is_read_twice = self.depth_gain == "fitted" or (sweep and self.display == "decibels")
-        if (is_read_twice or self.flatten) and image.data.nbytes <= _HELD_BYTES:
-            image = dataclasses.replace(image, data=loaded(image, progress))
+        if is_read_twice or self.flatten or moves:
+            image = held(image, progress, scratch)
         image = stack_quietly(image, *sweep) if sweep else image
+        image = corrected(image, track(image, progress)) if moves else image
         image = for_display(image, DISPLAY.check(self.display))
         image = flatten_quietly(image)[0] if self.flatten else image
         if self.depth_gain is None:

@@ -103,6 +103,8 @@ def as_python(source: Source | str, recipe: Recipe) -> str:
     if (sweep := recipe.sweep) and not recipe.frame:
         step = _reprs({"spacing": sweep.spacing})
         lines.append(f"image = {_call('pai.stack_slices', ['image', repr(sweep.axis)], step)}")
+    if recipe.correct_motion and not recipe.frame:
+        lines.append("image = pai.correct_motion(image)")
     if recipe.display != "pressure":
         lines.append(f"image = pai.for_display(image, {recipe.display!r})")
     if recipe.flatten:
@@ -199,6 +201,7 @@ def as_command(source: Source, recipe: Recipe, output: str, more: Iterable[str] 
         words += ["--stack-slices", *([exact(step, "m")] if step else [])]
     if recipe.bands:
         words += ["--bands", ",".join(exact(edge, "Hz") for edge in recipe.bands)]
+    words += ["--correct-motion"] * (recipe.correct_motion and not recipe.frame)
     words += ["--flatten"] * recipe.flatten
     if (rate := recipe.depth_gain) is not None:
         words += ["--depth-gain", *([] if rate == "fitted" else [str(rate)])]
