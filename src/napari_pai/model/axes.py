@@ -11,11 +11,7 @@ from napari_pai.model.errors import InputError, finite
 from napari_pai.model.settings import either
 
 WAVELENGTH, FRAME, SLICE = "wavelength", "frame", "slice"
-<<<<<<< HEAD
-CHROMOPHORE, TIME = "chromophore", "time"
-=======
-CHROMOPHORE, BAND = "chromophore", "band"
->>>>>>> gui
+CHROMOPHORE, BAND, TIME = "chromophore", "band", "time"
 AXIS_UNITS = {WAVELENGTH: "m", FRAME: "s", SLICE: "m"}
 
 Pick = int | slice | list[int]
