@@ -78,7 +78,8 @@ class ViewsPanel:
             try:
                 self._asked, frame = keys, self.part_shown(frame)
             except InputError as error:
-                return self.status.fail(error)
+                # Through the runner, or the end of earlier work would clear the message.
+                return self.status.run(None, partial(_refuse, error), self.recolour, self.layer)
             known = {key: self._planes[key] for key in keys if key in self._planes}
             is_slow = not isinstance(frame.data, np.ndarray)
             if is_slow:
@@ -115,6 +116,10 @@ class ViewsPanel:
         voxel = nearest_index(point, image_in(self.layer).grid)
         self._manager.move_to(self.layer, (*index[:-3], *voxel))
         self._mark()
+
+
+def _refuse(error: InputError, _: Progress) -> None:
+    raise error
 
 
 def _planes(
