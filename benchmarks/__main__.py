@@ -16,6 +16,7 @@ PARTS = (
     "detectors",
     "rasters",
     "spectra",
+    "motion",
     "live",
     "large",
     "projections",

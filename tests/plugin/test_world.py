@@ -67,7 +67,9 @@ def test_every_view_of_a_volume_shows_the_object(name, viewer, press, finish, to
     exported = viewer.export_figure(flash=False)
     assert_shows_an_object(exported)
     # napari sizes an export by all layers, hidden or not, so this is the signals' resolution.
-    assert max(exported.shape) < 4 * max(viewer.layers[0].data.shape)
+    scan = viewer.layers[0].metadata["scan"]
+    unrecorded = scan.t0 * scan.sampling_rate  # The layers' extent begins at zero all the same.
+    assert max(exported.shape) < 4 * (max(scan.signals.shape) + unrecorded)
     assert not toasts
 
 

@@ -14,7 +14,7 @@ from napari_pai.execution.stream import image_pieces
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
-from napari_pai.model.notes import warn_of
+from napari_pai.model.notes import Note, warn_of
 from napari_pai.model.places import require_image
 
 if TYPE_CHECKING:
@@ -44,7 +44,8 @@ def measure(image: Image, labels: Any, *, progress: Progress | None = None) -> "
         A row for each label and each leading index. Its columns are `label`, one for each leading
         axis with its coordinates or else its indices, `size` in m² or m³, `mean`, `std`, `min` and
         `max`. Frames that have times also get `time`, in seconds from the first. NaN is left out,
-        of the size too. `write` saves it as CSV. An `InputWarning` tells of a series that moves.
+        of the size too. `write` saves it as CSV. An `InputWarning` tells of a series that moves,
+        and of an empty region.
 
     Examples
     --------
@@ -85,7 +86,26 @@ def measure(image: Image, labels: Any, *, progress: Progress | None = None) -> "
         "size": "m²" if grid.ndim == 2 else "m³",
         **dict.fromkeys(STATISTICS, image.unit),
     }
+    warn_of(_empty_notes(table))
     return table
+
+
+def empty_regions(table: "pd.DataFrame") -> dict[Any, tuple[int, int]]:
+    """The labels that have rows with no value: how many those are, and of how many."""
+    blanks = (table["size"] == 0).groupby(table["label"].astype(str), sort=False)
+    return {label: (int(rows.sum()), len(rows)) for label, rows in blanks if rows.any()}
+
+
+def _empty_notes(table: "pd.DataFrame") -> list[Note]:
+    texts = [
+        f"The region {label} is empty in {blank} of its {rows} rows: it lies outside the image, or "
+        "has too little blood for a saturation. Check that it was drawn on this scan."
+        for label, (blank, rows) in empty_regions(table).items()
+    ]
+    texts += [
+        "The labels mark no region on this image. Check that they belong to it."
+    ] * table.empty
+    return [Note(text, "limit", "regions") for text in texts]
 
 
 # Some regions' rows, their pixels one region after another, and where each region's pixels start.

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import scipy
 
-from napari_pai.analysis.depth import depth_direction
+from napari_pai.analysis.depth import depth_axis
 from napari_pai.model.arrays import Array, is_lazy, working_dtype
 from napari_pai.model.axes import FRAME
 from napari_pai.model.display import FLOOR_DECIBELS
@@ -144,9 +144,7 @@ def flatten_quietly(volume: Image) -> tuple[Image, list[Note]]:
 def _depth_axis(volume: Image) -> tuple[int, int]:
     """Which axis of the grid points into the skin, and which way. Without a geometry it is z."""
     volume_axis(volume, "z")
-    direction = np.array(depth_direction(volume) or (1, 0, 0))
-    along = int(np.argmax(np.abs(direction)))
-    return along, int(np.sign(direction[along]))
+    return depth_axis(volume) or (0, 1)
 
 
 def _skin(volume: Image) -> tuple[np.ndarray, list[Note]]:

@@ -9,7 +9,8 @@ import numpy as np
 from napari_pai.analysis.across import across, derived_settings
 from napari_pai.analysis.chromophores import Chromophores, spectra_of
 from napari_pai.analysis.gain import gain_notes
-from napari_pai.analysis.series.motion_check import MotionCheck
+from napari_pai.analysis.series.motion_check import MOTION_CHECKED, MotionCheck
+from napari_pai.model.arrays import is_lazy
 from napari_pai.model.axes import CHROMOPHORE, WAVELENGTH
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
@@ -91,11 +92,13 @@ def unmix_quietly(
         raise InputError(f"A non-negative fit takes up to {MOST_NONNEGATIVE} spectra. Use fewer.")
     matrix = np.column_stack([one.at(used) for one in spectra])
     notes = [*_separation_notes(matrix, names, used), *_image_notes(image)]
-    notes += [note for note in MotionCheck(image).notes() if note not in image.notes]
+    motion = MotionCheck(image)
+    notes += [note for note in motion.notes() if note not in image.notes]
     facts = {
         "unmixed_at": tuple(used.tolist()),
         "spectra": tuple(matrix.T.ravel().tolist()),
         "nonnegative_amounts": nonnegative,
+        **({MOTION_CHECKED: True} if motion.numbers and not is_lazy(image.data) else {}),
     }
     return across(
         image,

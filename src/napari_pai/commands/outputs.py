@@ -34,6 +34,11 @@ def targets(files: Sequence[str], output: str, extension: str | None) -> list[Pa
     elif extension:
         raise InputError(f"--format is for a folder, and {output} names its own. Leave it out.")
     writer_for(Path(output), "image")
+    return named(files, output)
+
+
+def named(files: Sequence[str], output: str) -> list[Path]:
+    """`output` for each of `files`, with its name for {name}."""
     names = [scan_name(Path(file.removeprefix(SAMPLE_PREFIX))) for file in files]
     repeats = collections.Counter(names)
     # Labs often keep one folder a scan, with the same file name in each.

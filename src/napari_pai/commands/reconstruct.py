@@ -12,18 +12,28 @@ from typing import Any
 
 from napari_pai.analysis.depth import within_depths
 from napari_pai.analysis.display import DISPLAY
-from napari_pai.analysis.figures import check_figure_name, write_figure
+from napari_pai.analysis.saturation import oxygen_saturation, total_haemoglobin
+from napari_pai.analysis.series.motion_check import sampled_motion_notes
 from napari_pai.cleaning.steps import STEPS
-from napari_pai.commands import finding, flags, outputs, rasters, spectra, sweeps
+from napari_pai.commands import (
+    drawings,
+    finding,
+    flags,
+    outputs,
+    rasters,
+    series,
+    spectra,
+    sweeps,
+    tables,
+)
 from napari_pai.commands.printing import complain, say
 from napari_pai.commands.terminal import progress_bar, tell, with_flags
+from napari_pai.execution.holding import held
 from napari_pai.execution.run import as_lazy
-from napari_pai.io.opening import image_levels
 from napari_pai.io.overwriting import check_no_input
 from napari_pai.io.setup_file import check_setup_target
 from napari_pai.io.write import write
 from napari_pai.methods.table import ALL_SETTINGS, METHODS, fitting
-from napari_pai.model.arrays import is_lazy
 from napari_pai.model.detector import CORRECT_DETECTOR
 from napari_pai.model.errors import FAULTS, InputError, explained
 from napari_pai.model.geometry.row import ELEMENT_WIDTH
@@ -33,7 +43,7 @@ from napari_pai.model.tissue import TISSUE_SETTINGS
 from napari_pai.model.units import parse
 from napari_pai.numerics.dispatch import use_kernels
 from napari_pai.planning.decisions import PLAN_SETTINGS
-from napari_pai.workflow.oximetry import with_energies
+from napari_pai.workflow.oximetry import Unmixing, with_energies
 from napari_pai.workflow.recipe import NOTHING_UNASKED, Recipe
 from napari_pai.workflow.source import Source
 
@@ -64,6 +74,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="Also draw a figure with axes in mm, a scale bar and a colour bar, as .png, .pdf or "
         f".svg. For several results, put {outputs.NAME} in it.",
     )
+    add(
+        "--movie",
+        metavar="FILE",
+        help=f"Also draw a series as a movie, .gif or .mp4. For several, put {outputs.NAME} in it.",
+    )
     add("--overwrite", action="store_true", help="Replace earlier results.")
     add(
         "--method",
@@ -83,6 +98,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     flags.add_settings(parser, [CORRECT_DETECTOR, DISPLAY])
     sweeps.add_arguments(parser)
+    series.add_arguments(parser)
     rasters.add_arguments(parser)
     flags.add_overrides(parser)
     flags.add_grid(parser)
@@ -119,23 +135,29 @@ def run(arguments: argparse.Namespace) -> int:
         sources = [Source(tuple(files), overrides)]
     targets = outputs.targets([one.words[0] for one in sources], arguments.output, arguments.format)
     inputs = [*files, *flags.side_files(arguments, overrides), *spectra.side_files(arguments)]
-    analysis = spectra.Analysis(arguments, inputs)
-    figures = _figures(arguments, sources, targets)
-    _check_setup(arguments, inputs, [*targets, *figures.values()])
-    one, failed, used = partial(_one, arguments, inputs, later, analysis, len(sources)), [], {}
+    inputs += [str(path) for one in sources if (path := tables.regions_file(arguments, one))]
+    unmixing, study = spectra.unmixing_of(arguments), tables.Study(arguments, inputs)
+    drawn = drawings.paths(arguments, sources, targets)
+    _check_setup(arguments, inputs, [*targets, *(path for one in drawn for path in one.values())])
+    one, failed, used = (
+        partial(_one, arguments, inputs, later, unmixing, study, len(sources)),
+        [],
+        {},
+    )
     with _cluster(arguments.scheduler):
         for number, (source, target) in enumerate(zip(sources, targets, strict=True), 1):
             if len(sources) > 1:
                 say(f"[{number}/{len(files)}] {source.location}")
             try:
-                used[target] = one(source, target, figures.get(target))
+                used[target] = one(source, target, drawn[number - 1])
             except FAULTS as error:  # Whatever one file does, the others get their turn.
                 if len(sources) == 1:
                     raise
                 complain(f"{source.location}: {with_flags(explained(error))}")
                 failed.append(source.words[0])
-    if rows := analysis.finish():
-        say(f"Wrote {arguments.table}: {rows} rows.")
+    if rows := study.write():
+        empty = study.empty_regions if len(sources) == 1 else ""
+        say(f"Wrote {arguments.table}: {rows} rows.{empty}")
     if arguments.save_setup and used:
         _check_setup(arguments, inputs, targets)
         target, found = next(iter(used.items()))
@@ -143,23 +165,9 @@ def run(arguments: argparse.Namespace) -> int:
         say(f"Saved the set-up of {target} as {arguments.save_setup}.")
     if len(sources) > 1:
         listed = f" Failed: {', '.join(failed)}" if failed else ""
-        say(f"{len(used)} of {len(files)} reconstructed, {len(failed)} failed.{listed}")
+        counts = f"{len(used)} of {len(files)} reconstructed, {len(failed)} failed."
+        say(counts + study.empty_regions + listed)
     return 1 if failed else 0
-
-
-def _figures(
-    arguments: argparse.Namespace, sources: list[Source], targets: list[Path]
-) -> dict[Path, Path]:
-    """The figure that goes with each result."""
-    if not arguments.figure:
-        return {}
-    check_figure_name(Path(arguments.figure))
-    figures = outputs.targets([one.words[0] for one in sources], arguments.figure, None)
-    if len({path.resolve() for path in (*figures, *targets)}) < 2 * len(targets):
-        raise InputError(
-            f"--figure needs a name of its own for each result. Put {outputs.NAME} in it."
-        )
-    return dict(zip(targets, figures, strict=True))
 
 
 def _check_setup(arguments: argparse.Namespace, inputs: list[str], results: list[Path]) -> None:
@@ -179,26 +187,29 @@ def _one(
     arguments: argparse.Namespace,
     inputs: list[str],
     tissue_settings: Mapping[str, Any],
-    analysis: spectra.Analysis,
+    unmixing: Unmixing | None,
+    study: tables.Study,
     scans: int,
     source: Source,
     target: Path,
-    figure: Path | None,
+    drawn: Mapping[str, Path],
 ) -> dict[str, Any]:
     """Reconstruct one of so many `scans`, and return what was found from its signals."""
     started = time.perf_counter()
-    for path in filter(None, (target, figure)):
+    for path in (target, *drawn.values()):
         outputs.check_free(path, "image", inputs, arguments.overwrite)
+    regions = tables.regions_of(arguments, source)
     scan = source.open(loads_small=True)
     check_no_input(target, scan.metadata.sources)
     is_large = math.prod(scan.leading_shape) > _FEW_FRAMES or scan.geometry.ndim == 3
     if arguments.scheduler or is_large:
         # A lazy result reaches the disk piece by piece.
         scan = scan.replace(signals=as_lazy(scan.signals))
-    recipe = with_energies(_recipe(arguments), scan) if analysis.unmixing else _recipe(arguments)
+    recipe = with_energies(_recipe(arguments), scan) if unmixing else _recipe(arguments)
     with use_kernels(not _is_small(scan, scans, arguments)), progress_bar() as progress:
         cleaned = recipe.cleaned(scan)
         rasters.check(arguments, cleaned)
+        series.check(arguments, cleaned)
         recipe = dataclasses.replace(recipe, sweep=sweeps.sweep_of(arguments, cleaned))
         cleaned, found = finding.find(cleaned, arguments, tissue_settings, progress)
         resources = {"memory_limit": arguments.memory_limit, "scratch": arguments.scratch}
@@ -206,24 +217,32 @@ def _one(
             cleaned = one_frame(cleaned, arguments.frame)
         recipe = dataclasses.replace(recipe, grid=flags.grid_of(arguments, cleaned))
         image = recipe.image(cleaned, progress=progress, **resources)
-        image, table = analysis.result(
-            within_depths(image, arguments.depth_range or (None, None)), progress
+        image = within_depths(image, arguments.depth_range or (None, None))
+        if arguments.table or (drawn and (unmixing or arguments.movie)):
+            image = held(image, progress, arguments.scratch)
+        doubts, under, table = (
+            sampled_motion_notes(image) if unmixing and not arguments.table else [],
+            None,
+            None,
         )
+        image = unmixing.of(image) if unmixing else image
+        if arguments.table:
+            table, doubts = spectra.measured(image, regions, unmixing, progress)
+        if arguments.saturation:
+            image, under = oxygen_saturation(image, arguments.threshold), total_haemoglobin(image)
+        image = series.changed(arguments, image, cleaned)
         outputs.check_may_replace(target, arguments.overwrite)
         write(image, target, progress=progress)
-        if figure:
-            outputs.check_may_replace(figure, arguments.overwrite)
-            # Reading the result back is far quicker than computing a lazy one again.
-            saved = image_levels(target) if is_lazy(image.data) else []
-            write_figure(saved[0] if saved else image, figure, progress=progress)
-    analysis.add(source.words[0], table)
-    tell([*image.settings["notes"], *sweeps.hints(arguments, cleaned)])
+        drawings.draw(arguments, drawn, image, target, under, regions, cleaned, progress)
+    if table is not None:
+        study.add(source.words[0], table)
+    tell(dict.fromkeys([*image.settings["notes"], *doubts, *sweeps.hints(arguments, cleaned)]))
     if steps := cleaned.metadata.steps:
         say(f"Cleaning: {'; '.join(steps)}.")
     seconds = time.perf_counter() - started
     say(f"Wrote {target}: {image.grid}, by {image.settings['method']} in {seconds:.1f} s.")
-    if figure:
-        say(f"Drew {figure}.")
+    for path in drawn.values():
+        say(f"Drew {path}.")
     return found
 
 
@@ -246,6 +265,7 @@ def _recipe(arguments: argparse.Namespace) -> Recipe:
         options=flags.given(arguments, (*ALL_SETTINGS, ELEMENT_WIDTH, CORRECT_DETECTOR)),
         display=DISPLAY.check(arguments.display),
         depth_gain=arguments.depth_gain,
+        correct_motion=arguments.correct_motion,
         bands=arguments.bands,
         flatten=arguments.flatten,
     )

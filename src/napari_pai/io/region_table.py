@@ -1,11 +1,11 @@
-"""The table of regions as a CSV file that a spreadsheet shows as it is."""
+"""A table of regions or of motion as a CSV file that a spreadsheet shows as it is."""
 
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from napari_pai.io.atomic import check_text_target, replacing
-from napari_pai.model.axes import FRAME, SLICE, WAVELENGTH
+from napari_pai.model.axes import FRAME, SLICE, TIME, WAVELENGTH
 from napari_pai.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,8 +18,12 @@ _SHOWN = {
     (WAVELENGTH, "m"): ("nm", 1e-9),
     (SLICE, "m"): ("mm", 1e-3),
     (FRAME, "s"): ("s", 1.0),
+    (TIME, "s"): ("s", 1.0),
+    **{(name, "m"): ("mm", 1e-3) for name in ("shift_x", "shift_y", "shift_z", "deformation")},
 }
-_AS_WRITTEN = re.compile(rb"\xef\xbb\xbf(.*,)?label,.*size[^,\n]*,mean,std,min,max(,unit)?\r\n")
+_AS_WRITTEN = re.compile(
+    rb"\xef\xbb\xbf(.*,)?(label,.*size[^,\n]*,mean,std,min,max(,unit)?|deformed,kept)\r\n"
+)
 
 
 def check_table_target(path: Path) -> None:

@@ -14,11 +14,12 @@ import numpy as np
 import scipy
 
 # By the number of axes: the reduced image's longest side, and a tile's side.
-_SIDE, _TILE = {2: 128, 3: 40}, {2: 8, 3: 5}
+_SIDE, _TILE = {2: 112, 3: 40}, {2: 8, 3: 5}
 _MOST_REDUCED, _MOST_TILES = 4, 96
 # The band-pass is a difference of Gaussians of these widths, in reduced pixels.
 _FINE, _COARSE = 1.0, 4.0
-_MOST_STEPS, _CONVERGED = 10, 0.02
+# A step in reduced pixels that leaves an error of about a tenth of itself.
+_MOST_STEPS, _CONVERGED = 10, 0.05
 # Interpolation alone leaves about this share of a tile's energy unexplained.
 _FLOOR = 2e-3
 # The prior's standard deviation for a strain, which holds those that the tiles leave open.
@@ -101,7 +102,7 @@ class Registration:
             energies = np.sum(values**2, axis=1) + _TINY
             gains = np.maximum(np.sum(values * self._values, axis=1) / self._energies, 0)
             residuals = np.maximum(energies - gains**2 * self._energies, 0)
-            floors = _FLOOR * (energies + np.median(energies)) + np.quantile(residuals, 0.25)
+            floors = _FLOOR * (energies + _quartile(energies, 2)) + _quartile(residuals, 1)
             weights = gains / (residuals + floors)
             pulls = weights[:, None] * (self._jacobian @ values[..., None])[..., 0]
             inverse = np.linalg.inv(np.tensordot(weights * gains, self._hessians, 1) + self._prior)
@@ -113,7 +114,7 @@ class Registration:
         # The sandwich estimator, which holds for correlated noise and for a template that differs.
         errors = (pulls @ inverse).reshape(-1, *affine.shape) * self._pixel[:, None]
         errors[..., 1:] = errors[..., 1:] @ self._spread
-        usual = np.quantile(gains, 0.75) + _TINY
+        usual = _quartile(gains, 3) + _TINY
         lost = residuals / energies * np.maximum(1 - gains / usual, 0)
         return Match(
             affine[:, 0] * self._pixel,
@@ -149,12 +150,12 @@ def shifted(image: np.ndarray, pixels: np.ndarray) -> np.ndarray:
         whole, count = math.floor(pixels[axis]), image.shape[axis]
         distances = np.arange(-2, 4) - (pixels[axis] - whole)
         taps = np.sinc(distances) * np.sinc(distances / 3)
-        rows = image.take(np.arange(-2, count + 3) + whole, axis, mode="clip")
-        windows = np.lib.stride_tricks.sliding_window_view(rows, 6, axis)
         taps = (taps / taps.sum()).astype(image.dtype)
-        image = windows[..., 0] * taps[0]
-        for number in range(1, 6):
-            image += windows[..., number] * taps[number]
+        rows = image.take(np.arange(-2, count + 3) + whole, axis, mode="clip")
+        if axis == image.ndim - 1:
+            image = np.correlate(rows.ravel(), taps, "same").reshape(rows.shape)[..., 3:-2]
+        else:
+            image = taps @ np.lib.stride_tricks.sliding_window_view(rows, 6, axis).swapaxes(-1, -2)
     return image
 
 
@@ -167,9 +168,15 @@ def _blur(before: int, after: int, width: float) -> np.ndarray:
 
 
 def _along_axes(matrices: list[np.ndarray], values: np.ndarray) -> np.ndarray:
-    for matrix in matrices:
-        values = np.tensordot(values, matrix, (0, 1))
-    return values
+    for axis, matrix in enumerate(matrices[:-1]):
+        rows = matrix @ values.reshape(*values.shape[: axis + 1], -1)
+        values = rows.reshape(*rows.shape[:-1], *values.shape[axis + 1 :])
+    return values @ matrices[-1].T
+
+
+def _quartile(values: np.ndarray, number: int) -> float:
+    """On so few values, `np.quantile` takes ten times as long."""
+    return np.sort(values)[number * len(values) // 4]
 
 
 def _slope(values: np.ndarray, axis: int) -> np.ndarray:

@@ -12,6 +12,7 @@ from napari_pai.analysis.series.tracking import (
     matched,
     spread_pulses,
 )
+from napari_pai.execution.planes import evaluated
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.axes import WAVELENGTH
 from napari_pai.model.display import SATURATION
@@ -25,6 +26,8 @@ from napari_pai.numerics.registration import Registration
 _MOST_IMAGES, _MOST_BYTES = 24, 64 * 2**20
 # A smaller image has too few features to tell motion from change.
 _LEAST_SIDE = 16
+# The setting of what comes from images that were checked. Those show motion better than it does.
+MOTION_CHECKED = "motion_checked"
 
 
 class MotionCheck:
@@ -36,13 +39,21 @@ class MotionCheck:
         is_series = len(order) > 1 and KEPT_FRAMES not in image.settings
         self._known = [n for n in image.notes if is_series and n.setting == CORRECT_MOTION.name]
         count = min(_MOST_IMAGES, _MOST_BYTES // (image.grid.size * image.data.dtype.itemsize))
-        if not is_series or self._known or min(image.grid.shape[-2:]) < _LEAST_SIDE:
+        if (
+            not is_series
+            or image.settings.get(MOTION_CHECKED)
+            or min(image.grid.shape[-2:]) < _LEAST_SIDE
+        ):
             count = 0
         # Wavelengths are pulses of their own. Chromophores and the like show other objects.
         places = np.unravel_index(order[0], image.data.shape[: len(names)] or 1)
         others = [at for name, at in zip(names, places, strict=False) if name != WAVELENGTH]
         order = order[:, ~np.any(others, axis=0)] if count else order
         self._planes: dict[int, list[np.ndarray]] = {n: [] for n in spread_pulses(order, count)}
+
+    @property
+    def numbers(self) -> list[int]:
+        return list(self._planes)
 
     def add(self, number: int, plane: np.ndarray) -> None:
         if number // self._depth in self._planes:
@@ -75,3 +86,16 @@ class MotionCheck:
             f"falsifies saturations and time courses. Use {keyword(CORRECT_MOTION.name)} first."
         )
         return [Note(text, "limit", CORRECT_MOTION.name)]
+
+
+def sampled_motion_notes(image: Image) -> list[Note]:
+    """For a lazy `image` that is not measured. The few images that are looked at are computed."""
+    check, grid = MotionCheck(image), image.grid
+    if is_lazy(image.data):
+        leading = image.data.shape[: -grid.ndim]
+        wanted = [image.data[np.unravel_index(number, leading)] for number in check.numbers]
+        for number, one in zip(
+            check.numbers, evaluated(image, wanted, "Finding motion", None), strict=True
+        ):
+            check.add(number * math.prod(grid.shape[:-2]), one)
+    return check.notes()
