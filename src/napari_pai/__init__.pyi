@@ -47,6 +47,8 @@ from .model.geometry.ring import Ring as Ring
 from .model.geometry.sphere import Sphere as Sphere
 from .model.grid import Grid as Grid
 from .model.image import Image as Image
+from .model.light import Beam as Beam
+from .model.light import Light as Light
 from .model.metadata import Metadata as Metadata
 from .model.notes import Note as Note
 from .model.scan import Scan as Scan

@@ -17,6 +17,7 @@ SHOWN: dict[str, tuple[str, float]] = {
     "Hz": ("MHz", 1e6),
     "m/s": ("m/s", 1.0),
     "rad": ("°", math.pi / 180),
+    "1/m": ("/mm", 1e3),
     "B": ("GB", 1e9),
 }
 _EXAMPLES = {
@@ -25,6 +26,7 @@ _EXAMPLES = {
     "Hz": "40MHz",
     "m/s": "1500m/s",
     "rad": "90deg",
+    "1/m": "1/mm",
     "B": "2GB",
 }
 # Pint evaluates arithmetic, so it only ever sees the name of a unit.

@@ -1,0 +1,1 @@
+"""Fluence, and absorption that does not depend on depth."""

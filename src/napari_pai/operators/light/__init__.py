@@ -1,0 +1,1 @@
+"""The transport of light in a body."""
