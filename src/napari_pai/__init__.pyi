@@ -4,6 +4,7 @@ from .analysis.boxes import crop as crop
 from .analysis.boxes import finer_grid as finer_grid
 from .analysis.display import for_display as for_display
 from .analysis.figures import write_figure as write_figure
+from .analysis.figures import write_movie as write_movie
 from .analysis.gain import depth_gain as depth_gain
 from .analysis.measuring import measure as measure
 from .analysis.profiles import Profile as Profile

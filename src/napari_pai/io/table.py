@@ -14,6 +14,7 @@ from napari_pai.io.formats import (
     ipasc_writer,
     ithera,
     matlab,
+    movie,
     nifti,
     ome_zarr,
     png,
@@ -96,6 +97,7 @@ FORMATS = (
         )
         for end in (".nii", ".nii.gz")
     ),
+    Format(movie.SUFFIXES, written=movie.written),
     RAW,
 )
 

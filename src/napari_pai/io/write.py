@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_pai.io.atomic import check_target, replacing
-from napari_pai.io.formats.figure import SUFFIXES as FIGURES
+from napari_pai.io.formats import figure, movie
 from napari_pai.io.overwriting import check_no_input, check_ours
 from napari_pai.io.read import read_draft
 from napari_pai.io.region_table import write_table
@@ -82,7 +82,8 @@ def write_with(
         kind, data, inputs = "scan", scan_or_image.signals, scan_or_image.metadata.sources
     else:
         kind, data, inputs = "image", scan_or_image.data, scan_or_image.sources
-    check_target(path, 0 if path.suffix.lower() in FIGURES else data.nbytes)
+    is_drawn = path.suffix.lower() in (*figure.SUFFIXES, *movie.SUFFIXES)
+    check_target(path, 0 if is_drawn else data.nbytes)
     try:
         check_no_input(path, inputs)
     except InputError:
