@@ -27,7 +27,8 @@ def test_one_command_gives_the_course_the_change_and_the_movie(run, challenge):
     vein = disc(grid, -0.5e-3, 2e-3)
     np.save("vein.npy", vein)
     status, _, complaints = run(
-        f"reconstruct {challenge} -o change.ome.tif --correct-motion --saturation --regions vein.npy "
+        f"reconstruct {challenge} -o change.ome.tif --correct-motion --saturation "
+        "--regions vein.npy "
         "--table t.csv --change-from 0s,55s --change-to 150s,4min --figure map.png --movie m.gif"
     )
     assert (status, complaints) == (0, "")

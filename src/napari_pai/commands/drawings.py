@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_pai.analysis.figures import check_figure_name, write_figure
-from napari_pai.analysis.movies import check_movie_name, write_movie
+from napari_pai.analysis.figures import check_movie_name, write_movie
 from napari_pai.commands import outputs, series
 from napari_pai.execution.holding import is_held
 from napari_pai.io.opening import image_levels
