@@ -11,7 +11,7 @@ from napari_pai.plugin.provenance import scan_behind
 from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import COMPANION, ON_TOP, go_together, space_of
 
-_COLOURS = {"line": "cyan", "rectangle": "yellow", "polygon_lasso": "lime"}
+_COLOURS = {"line": "cyan", "rectangle": "yellow", "polygon_lasso": "white"}
 _NAMES = {"line": "profile line", "rectangle": "box", "polygon_lasso": "regions"}
 
 

@@ -131,6 +131,13 @@ def image_in(layer: Any) -> Image:
     return with_contrast(image, layer.contrast_limits)
 
 
+def take_values(layer: Any, lazy: Any, computed: Image) -> None:
+    """Give a layer that still shows `lazy` its values, so that they are not computed again."""
+    if layer.data is lazy and computed.data is not lazy:
+        layer.metadata["image"] = dataclasses.replace(layer.metadata["image"], data=computed.data)
+        layer.data = computed.data
+
+
 def with_contrast(image: Image, limits: Sequence[float]) -> Image:
     limits = tuple(map(float, limits))
     return dataclasses.replace(image, settings=settings_with(image, {CONTRAST: limits}))

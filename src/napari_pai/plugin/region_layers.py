@@ -1,5 +1,6 @@
 """Painted labels and drawn shapes as named masks on an image."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from napari_pai.plugin.outlines import is_labels, labels_in
 
 # The key, in a layer's metadata, of the names that the user gave its regions, by their numbers.
 NAMES = "region_names"
+REGION_COLOURS = ("#2fbf71", "#ffa033", "#e06ad8", "#22c3d6", "#b5b820", "#9a7bff", "#c98a6a")
 _CLOSED = ("polygon", "rectangle", "ellipse")
 # Each is a mask of the image's size, and a curve in a plot.
 _MOST_REGIONS = 256
@@ -45,6 +47,46 @@ def regions_in(viewer: Any, layer: Any, grid: Grid) -> dict[int, tuple[str, np.n
         number: (name if names.count(name) == 1 else f"{name} {number}", mask)
         for name, (number, mask) in zip(names, masks.items(), strict=True)
     }
+
+
+def colours_in(layer: Any, numbers: Iterable[int]) -> list[str]:
+    """Each region's own, unless they are too alike or too pale to tell curves apart on paper."""
+    numbers = list(numbers)
+    rgb = [(layer.get_color(n) if is_labels(layer) else layer.edge_color[n - 1]) for n in numbers]
+    own = list(map(_hex, rgb))
+    if len(set(own)) == len(own) and not {"#ffffff", "#000000"} & set(own):
+        return own
+    return [REGION_COLOURS[n % len(REGION_COLOURS)] for n in range(len(numbers))]
+
+
+def follow_drawing(layer: Any, event: Any) -> None:
+    """Keep each name with its shape, and give a new shape a colour of its own."""
+    if event.action == "removed":
+        names, gone = layer.metadata.get(NAMES, {}), np.add(event.data_indices, 1)
+        kept = {n - int((gone < n).sum()): name for n, name in names.items() if n not in gone}
+        layer.metadata[NAMES] = kept
+    elif event.action == "added":
+        colours = layer.edge_color.copy()
+        for index in event.data_indices:
+            used = [_hex(one) for one in np.delete(colours, index, axis=0)]
+            colours[index, :3] = [*bytes.fromhex(min(REGION_COLOURS, key=used.count)[1:])]
+            colours[index, :3] /= 255
+        layer.edge_color = colours
+
+
+def write_names(layer: Any) -> None:
+    """Beside each shape, in its colour."""
+    names = [_name(layer, number + 1) for number in range(len(layer.data))]
+    layer.text = {
+        "string": {"array": names, "default": ""},
+        "color": {"array": layer.edge_color, "default": "white"},
+        "anchor": "upper_left",
+        "size": 10,
+    }
+
+
+def _hex(colour: np.ndarray) -> str:
+    return "#" + bytes(round(255 * float(part)) for part in colour[:3]).hex()
 
 
 def _name(layer: Any, number: int) -> str:

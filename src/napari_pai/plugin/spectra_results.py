@@ -1,28 +1,40 @@
 """The work behind Spectra. It runs off the GUI thread, and touches no layer."""
 
 import dataclasses
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from napari_pai.analysis.across import derived_settings
 from napari_pai.analysis.measuring import measure
 from napari_pai.analysis.regions import REGION
 from napari_pai.analysis.saturation import has_haemoglobins, oxygen_saturation, total_haemoglobin
+from napari_pai.analysis.series.averaging import change_from_baseline
+from napari_pai.analysis.series.motion import CORRECT_MOTION, KEPT_FRAMES
+from napari_pai.analysis.series.tracking import frame_axis, spread_pulses
 from napari_pai.analysis.stacking import STACKED_AXIS
 from napari_pai.analysis.unmixing import fitted_spectra, picked, unmixing_residual, wavelengths_of
+from napari_pai.execution.holding import held, is_held
 from napari_pai.execution.memory import available_memory
 from napari_pai.execution.run import as_lazy, loaded
-from napari_pai.model.axes import WAVELENGTH
+from napari_pai.model.arrays import is_lazy
+from napari_pai.model.axes import CHROMOPHORE, WAVELENGTH
 from napari_pai.model.deferred import Progress
-from napari_pai.model.image import Image
+from napari_pai.model.display import SATURATION
+from napari_pai.model.image import Image, settings_with
 from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan, energy_spread
 from napari_pai.numerics.least_squares import solved
 from napari_pai.plugin.layers import Shown
+from napari_pai.plugin.motion_results import motion_notes
 from napari_pai.plugin.provenance import Made
 from napari_pai.workflow.oximetry import Unmixing, measure_blood, with_energies
 from napari_pai.workflow.script import (
+    Change,
     as_command,
     as_python,
     spectra_flags,
@@ -36,28 +48,45 @@ if TYPE_CHECKING:
 
 # A lazy series up to this size is computed at once, so that sliders and regions are quick.
 _AT_ONCE_BYTES = 64 * 2**20
+_SAMPLED_FRAMES = 12
 
 
-@dataclass(frozen=True)
+@dataclass
 class Unmixed:
-    """The `image` as it was unmixed, how, and the results that get layers, by their roles."""
+    """The `image` as it was unmixed, how, and the results that get layers, by their roles.
 
+    `source` is the image that was given, and `again` does the same to it once more.
+    """
+
+    source: Image
+    again: Callable[..., "Unmixed"]
     image: Image
     made: Made | None
     unmixing: Unmixing
     shown: dict[str, Shown]
 
+    def hold(self, progress: Progress) -> None:
+        """Compute a long series once, so that no later region or map reconstructs it."""
+        if not is_held(self.image):
+            vars(self).update(vars(self.again(progress, holds=True)))
+
+    @property
+    def motion(self) -> list[Note]:
+        """The warning that the series moves, if it does."""
+        notes = self.amounts.notes if KEPT_FRAMES not in self.image.settings else ()
+        return [note for note in notes if note.setting == CORRECT_MOTION.name]
+
     @property
     def amounts(self) -> Image:
         return self.shown["amounts"].image
 
-    def script(self, regions: str | None = None) -> str:
+    def script(self, regions: str | None = None, change: Change | None = None) -> str:
         facts, made = (self.unmixing, "saturation" in self.shown, regions), self.made
         if made is None or made.is_derived:
             first = f"import napari_pai as pai\n\nimage = viewer.layers[{self.image.name!r}]"
-            return f"{first}.metadata['image']\n{spectra_python(*facts)}\n"
+            return f"{first}.metadata['image']\n{spectra_python(*facts, change)}\n"
         source, recipe = made.origin.source, made.recipe
-        python = f"{as_python(source, recipe)}\n{spectra_python(*facts)}"
+        python = f"{as_python(source, recipe)}\n{spectra_python(*facts, change)}"
         if not isinstance(source, Source):
             return f"{python}\n"
         if "pulse_energy_spread" in self.image.settings:
@@ -74,15 +103,19 @@ def unmixed(
     corrects: bool,
     frame: dict[str, int],
     progress: Progress,
+    holds: bool = False,
 ) -> Unmixed:
     """`frame` is the one in view, which sets the contrast."""
     unmixing.of(image)  # Refuses what it must before any long work.
+    again = partial(unmixed, image, made, unmixing, corrects, frame)
+    # A sweep may be made anew for its pulse energies, so it is computed only after that.
+    source = image = image if STACKED_AXIS in image.settings else _computed(image, holds, progress)
     if corrects and made and "pulse_energy_spread" in image.settings:
         image, made = _at_mean_energy(image, made)
-    is_volume = image.grid.ndim == 3 and 8 * image.data.nbytes < available_memory()
-    if is_volume or image.data.nbytes <= _AT_ONCE_BYTES:
-        image = dataclasses.replace(image, data=loaded(image, progress))
-    amounts = unmixing.of(image)
+    amounts = unmixing.of(image := _computed(image, holds, progress))
+    if is_lazy(image.data):
+        settings = derived_settings(amounts, {}, motion_notes(image, progress))
+        amounts = dataclasses.replace(amounts, settings=settings)
     images = {"residual": unmixing_residual(image, amounts), "amounts": amounts}
     if has_haemoglobins(amounts):
         images["anatomy"] = total_haemoglobin(amounts)
@@ -90,7 +123,39 @@ def unmixed(
     used, spectra = fitted_spectra(amounts)
     if len(used) == spectra.shape[1] and not unmixing.nonnegative:
         del images["residual"]  # It would be all rounding.
-    return Unmixed(image, made, unmixing, {k: _shown(v, frame) for k, v in images.items()})
+    shown = {role: _shown(one, frame) for role, one in images.items()}
+    return Unmixed(source, again, image, made, unmixing, shown)
+
+
+def _computed(image: Image, holds: bool, progress: Progress) -> Image:
+    is_volume = image.grid.ndim == 3 and 8 * image.data.nbytes < available_memory()
+    if is_volume or image.data.nbytes <= _AT_ONCE_BYTES:
+        return dataclasses.replace(image, data=loaded(image, progress))
+    return held(image, progress) if holds else image
+
+
+def change_of(
+    result: Unmixed, quantity: str, baseline: dict[str, slice], progress: Progress
+) -> Shown:
+    """With the values of a few frames, for limits that suit the whole series."""
+    result.hold(progress)
+    if quantity in result.amounts.coordinates[CHROMOPHORE]:
+        number = result.amounts.coordinates[CHROMOPHORE].index(quantity)
+        image = result.amounts.select(**{CHROMOPHORE: number})
+        image = dataclasses.replace(image, name=f"{result.image.name} {quantity}")
+    else:
+        image = result.shown["saturation" if quantity == SATURATION else "anatomy"].image
+    # Held, since each lazy frame would average the whole baseline again.
+    change = held(change_from_baseline(image, **baseline), progress)
+    return Shown(change, some_values(change))
+
+
+def some_values(image: Image) -> np.ndarray:
+    """Of a few frames spread through a series."""
+    shape = image.data.shape[: -image.grid.ndim]
+    count = max(1, min(_SAMPLED_FRAMES, _AT_ONCE_BYTES // (8 * image.grid.size)))
+    numbers = spread_pulses(np.arange(math.prod(shape)), count)
+    return np.array([np.asarray(image.data[np.unravel_index(n, shape)]) for n in numbers])
 
 
 def _shown(image: Image, frame: dict[str, int]) -> Shown:
@@ -109,12 +174,15 @@ def _at_mean_energy(image: Image, made: Made) -> tuple[Image, Made]:
         recipe = with_energies(made.recipe, scan)
         again = recipe.image(recipe.cleaned(scan.replace(signals=as_lazy(scan.signals))))
         return dataclasses.replace(again, name=image.name), dataclasses.replace(made, recipe=recipe)
-    if scan.leading_shape != image.data.shape[: -image.grid.ndim] or not energy_spread(scan):
+    if not energy_spread(scan):
         return image, made
-    energies = np.reshape(
-        scan.metadata.pulse_energies, (*scan.leading_shape, *[1] * image.grid.ndim)
-    )
-    factors = (energies.mean() / energies).astype(image.data.dtype)
+    energies = np.reshape(scan.metadata.pulse_energies, scan.leading_shape)
+    factors, axis = energies.mean() / energies, frame_axis(image)
+    if made.recipe.correct_motion and axis is not None:
+        factors = factors.take(image.settings[KEPT_FRAMES], axis)
+    if factors.shape != image.data.shape[: -image.grid.ndim]:
+        return image, made
+    factors = factors.reshape(*factors.shape, *[1] * image.grid.ndim).astype(image.data.dtype)
     step = Note("corrected for pulse energy", "requested", "correct_energy")
     settings = dict(image.settings, preprocessing=(*image.settings["preprocessing"], step))
     del settings["pulse_energy_spread"]
@@ -129,7 +197,11 @@ def masks_image(masks: dict[str, np.ndarray], like: Image) -> Image:
 
 
 def table_of(result: Unmixed, masks: dict[str, np.ndarray], progress: Progress) -> "pd.DataFrame":
-    return measure_blood(result.amounts, masks, result.unmixing.threshold, progress=progress)
+    result.hold(progress)
+    # The panel tells of motion itself, so `measure` is not to look for it and warn as well.
+    settings = settings_with(result.amounts, {KEPT_FRAMES: ()})
+    amounts = dataclasses.replace(result.amounts, settings=settings)
+    return measure_blood(amounts, masks, result.unmixing.threshold, progress=progress)
 
 
 def spectrum_of(

@@ -3,6 +3,7 @@
 import re
 
 from napari_pai.analysis.saturation import THRESHOLD
+from napari_pai.analysis.series.motion import CORRECT_MOTION
 from napari_pai.io.setup_file import OVERRIDES
 from napari_pai.methods.table import ALL_SETTINGS, METHODS
 from napari_pai.model.detector import CORRECT_DETECTOR
@@ -12,7 +13,7 @@ _JOINER = "\u2060"
 _POINTER = re.compile(r" Give “[^”]*” to change that\.$")
 _LABELS = {
     one.name: one.label for one in (*OVERRIDES.values(), THRESHOLD, CORRECT_DETECTOR, *ALL_SETTINGS)
-}
+} | {CORRECT_MOTION.name: "Correct motion"}
 _CHOICES = {
     "2d": "2D, from tall objects",
     "3d": "3D, from small objects",

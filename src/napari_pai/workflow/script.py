@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from keyword import iskeyword
 from typing import Any
 
+from napari_pai.analysis.saturation import TOTAL
 from napari_pai.cleaning.steps import STEPS
 from napari_pai.io.response_file import SUFFIX
 from napari_pai.io.setup_file import OVERRIDES
@@ -21,6 +22,7 @@ from napari_pai.model.detector import (
     detector_changes,
     superseded,
 )
+from napari_pai.model.display import SATURATION
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.table import GEOMETRY_SETTINGS, build_geometry
 from napari_pai.model.settings import Setting, whole_numbers
@@ -32,6 +34,8 @@ from napari_pai.workflow.oximetry import Unmixing
 from napari_pai.workflow.recipe import FOUND, Recipe
 from napari_pai.workflow.source import Source
 
+# A quantity, and the baseline along an axis that its change is taken from.
+Change = tuple[str, dict[str, slice]]
 _GEOMETRY_NAMES = tuple(setting.name for setting in GEOMETRY_SETTINGS)
 _UNSAVED, _TABLE = "tissue.ome.tif", "regions.csv"
 _UNSAVED_RESPONSE = f"detector{SUFFIX}"
@@ -145,7 +149,9 @@ def _tissue_lines(changes: Mapping[str, Any], outline: str | None) -> list[str]:
     return [*lines, f"scan = scan.replace(tissue={code})"]
 
 
-def spectra_python(unmixing: Unmixing, has_blood: bool, regions: str | None) -> str:
+def spectra_python(
+    unmixing: Unmixing, has_blood: bool, regions: str | None, change: Change | None = None
+) -> str:
     """What follows `as_python`. With a file of `regions`, it goes on to their table."""
     options = {"wavelengths": unmixing.wavelengths, "nonnegative": unmixing.nonnegative or None}
     threshold = _reprs({"threshold": unmixing.threshold})
@@ -154,6 +160,17 @@ def spectra_python(unmixing: Unmixing, has_blood: bool, regions: str | None) -> 
     ]
     if has_blood:
         lines.append(f"saturation = {_call('pai.oxygen_saturation', ['unmixed'], threshold)}")
+    if change:
+        (quantity, baseline), known = (
+            change,
+            {SATURATION: "saturation", TOTAL: "pai.total_haemoglobin(unmixed)"},
+        )
+        series = known.get(quantity) if has_blood else None
+        series = (
+            series
+            or f"unmixed.select(chromophore=unmixed.coordinates['chromophore'].index({quantity!r}))"
+        )
+        lines.append(f"change = {_call('pai.change_from_baseline', [series], _reprs(baseline))}")
     if regions:
         arguments = ["unmixed", f"pai.read_image({regions!r})"]
         lines += [f"table = {_call('pai.measure_blood', arguments, threshold)}"]

@@ -6,11 +6,12 @@ from typing import Any
 
 from napari_pai.analysis.profiles import Profile, profile
 from napari_pai.model.errors import InputError
+from napari_pai.plugin.chart import Chart, Curve
 from napari_pai.plugin.drawing import drawn_on, start_drawing
 from napari_pai.plugin.layers import MM, frame_at, image_in
-from napari_pai.plugin.text import plain
+from napari_pai.plugin.widgets.chart_plot import ChartPlot
 from napari_pai.plugin.widgets.parts import action, button_row, column
-from napari_pai.plugin.widgets.plot import BLUE, ORANGE, Plot
+from napari_pai.plugin.widgets.plot import BLUE
 from napari_pai.plugin.widgets.status import Status
 from napari_pai.plugin.world.manager import manager_of
 
@@ -18,9 +19,9 @@ from napari_pai.plugin.world.manager import manager_of
 class ProfilePanel:
     def __init__(self, viewer: Any, chosen: Callable[[], Any]) -> None:
         self._viewer, self._chosen = viewer, chosen
-        self.status, self.plot = Status(), Plot()
-        buttons = button_row(self.draw, self.measure)
-        self.body = column(buttons, self.plot, self.status, labels=False)
+        self.status, self.plot = Status(), ChartPlot("profile", 140)
+        buttons = button_row(self.draw, self.measure, self.plot.export)
+        self.body = column(buttons, self.plot, self.status, self.plot.status, labels=False)
         self._frame: tuple[int, ...] | None = None
 
     def clear(self) -> None:
@@ -60,13 +61,16 @@ class ProfilePanel:
             self.measure()
 
     def _show(self, found: Profile) -> None:
-        curves: list[Any] = [(found.distances / MM, found.values, BLUE)]
+        level = None
         try:
-            first, last, level = found.half_maximum()
+            first, last, height = found.half_maximum()
         except InputError as error:
             self.status.fail(error)
         else:
-            curves.append(([first / MM, last / MM], [level, level], ORANGE))
-            self.status.say(f"FWHM: {(last - first) / MM:.3g} mm")
-        unit = f"{plain(found.unit)} against " if found.unit else ""
-        self.plot.draw(f"{unit}distance along the line (mm)", curves)
+            level = f"FWHM: {(last - first) / MM:.3g} mm", first / MM, last / MM, height
+            self.status.say(level[0])
+        label, curve = (
+            "value" + f" ({found.unit})" * bool(found.unit),
+            Curve("", found.values, BLUE),
+        )
+        self.plot.plot(Chart("distance (mm)", label, found.distances / MM, [curve], level=level))

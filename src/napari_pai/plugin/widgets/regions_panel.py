@@ -11,25 +11,33 @@ from qtpy.QtWidgets import QFileDialog
 
 from napari_pai.io.region_table import as_shown, check_table_target
 from napari_pai.io.write import write
-from napari_pai.model.axes import AXIS_UNITS, CHROMOPHORE, FRAME
-from napari_pai.model.display import SATURATION
+from napari_pai.model.axes import CHROMOPHORE, FRAME
 from napari_pai.model.errors import InputError
 from napari_pai.plugin import spectra_results
 from napari_pai.plugin.drawing import start_drawing
-from napari_pai.plugin.region_layers import NAMES, has_regions, regions_in
+from napari_pai.plugin.motion_results import time_axis
+from napari_pai.plugin.region_layers import (
+    NAMES,
+    colours_in,
+    follow_drawing,
+    has_regions,
+    regions_in,
+    write_names,
+)
 from napari_pai.plugin.spectra_results import Unmixed
-from napari_pai.plugin.text import plain
+from napari_pai.plugin.text import plain, with_labels
 from napari_pai.plugin.widgets.base import Panel
+from napari_pai.plugin.widgets.course_panel import CoursePanel
 from napari_pai.plugin.widgets.fields import Menu
-from napari_pai.plugin.widgets.parts import action, button_row, column, row
-from napari_pai.plugin.widgets.plot import BLUE, GREY, ORANGE, Plot
+from napari_pai.plugin.widgets.parts import Fold, action, button_row, column, row
+from napari_pai.plugin.widgets.plot import ORANGE, Plot
 from napari_pai.plugin.widgets.status import Status
 from napari_pai.plugin.world.manager import manager_of
 from napari_pai.workflow.oximetry import QUANTITY
 
 
 class RegionsPanel:
-    """`result` gives what is measured, and `top` its layer.
+    """`result` gives what is measured, and `top` its layer. `measured` is called after each table.
 
     Attributes
     ----------
@@ -38,14 +46,23 @@ class RegionsPanel:
     """
 
     def __init__(
-        self, panel: Panel, result: Callable[[], Unmixed | None], top: Callable[[], Any]
+        self,
+        panel: Panel,
+        result: Callable[[], Unmixed | None],
+        top: Callable[[], Any],
+        course: CoursePanel,
+        measured: Callable[[], None],
     ) -> None:
         self._viewer, self._result, self._top = panel.viewer, result, top
         self._regions: dict[int, tuple[str, np.ndarray]] = {}
         self._frame: dict[str, int] = {}
         self.found: Any = None
         self.saved_as: str | None = None
-        self.status, self.spectrum, self.course = Status(), Plot(115), Plot(115)
+        self._colours: dict[str, str] = {}
+        self._after = measured
+        self._plotted: dict[str, int] | None = None
+        self.status, self.spectrum, self.course = Status(), Plot(150), course
+        self.spectrum_fold = Fold("Spectrum and fit", self.spectrum)
         self.layer = panel.layer_choice("regions", has_regions)
         self.layer.tooltip = "Any labels or shapes layer."
         self.region = Menu(lambda: [(plain(name), n) for n, (name, _) in self._regions.items()])
@@ -53,14 +70,14 @@ class RegionsPanel:
         self.name.native.setPlaceholderText("rename")
         self.table = Table()
         self.table.read_only = True
-        self.table.native.setFixedHeight(105)
         self._outcome = column(
-            self.table, row(self.region, self.name), self.spectrum, self.course, labels=False
+            course.body, self.table, row(self.region, self.name), self.spectrum_fold, labels=False
         )
         buttons = button_row(self.draw, self.measure, self.save)
         self.body = column(column(self.layer), buttons, self.status, self._outcome, labels=False)
         self._outcome.visible = False
         self.region.changed.connect(self._plot)
+        self.spectrum_fold.heading.changed.connect(self._plot)
         self.name.native.editingFinished.connect(self._rename)
         panel.watch(manager_of(self._viewer).moved, self._moved)
 
@@ -75,10 +92,19 @@ class RegionsPanel:
     @action("Measure", "Measure the regions as they are.")
     def measure(self) -> None:
         result = self._current()
-        self.forget()
+        # Not `forget`: its cancelling would waste what a running job has reconstructed.
+        self.found = self.saved_as = None
+        self._outcome.visible = False
         regions = regions_in(self._viewer, self.layer.value, result.image.grid)
         work = partial(spectra_results.table_of, result, dict(regions.values()))
-        self.status.run("Measuring", work, partial(self._measured, regions))
+        colours = colours_in(self.layer.value, regions)
+        self.status.run("Measuring", work, partial(self._measured, regions, colours))
+
+    def outlines(self) -> list[tuple[str, np.ndarray, str]]:
+        """The name, mask and colour of each measured region, while their layer is in view."""
+        if self.found is None or self.layer.value is None or not self.layer.value.visible:
+            return []
+        return [(name, mask, self._colours[name]) for name, mask in self._regions.values()]
 
     def forget(self) -> bool:
         """Drop the table, which is of another result. Says whether there was one."""
@@ -108,6 +134,7 @@ class RegionsPanel:
 
     def _drawn(self, event: Any) -> None:
         if event.action in ("added", "changed", "removed"):
+            follow_drawing(event.source, event)
             self.measure()
 
     def _rename(self) -> None:
@@ -116,14 +143,23 @@ class RegionsPanel:
             self.name.value = ""
             self.measure()
 
-    def _measured(self, regions: dict[int, tuple[str, np.ndarray]], table: Any) -> None:
-        is_new = regions.keys() != self._regions.keys()
+    def _measured(
+        self, regions: dict[int, tuple[str, np.ndarray]], colours: list[str], table: Any
+    ) -> None:
+        is_new, result = regions.keys() != self._regions.keys(), self._current()
         self._regions, self.found, self._outcome.visible = regions, table, True
+        self._colours = dict(zip(dict(regions.values()), colours, strict=True))
         with self.region.changed.blocked():
             self.region.reset_choices()
             self.region.value = max(regions) if is_new else self.region.value
-        self.status.say("")
+        self.status.say(" ".join(map(with_labels, result.motion)), is_error=bool(result.motion))
+        if (layer := self.layer.value) is not None and "drawn" in layer.metadata:
+            write_names(layer)
+        self._plotted = None
         self._plot()
+        if self.course.body.native.isHidden() and not self.spectrum_fold.is_open:
+            self.spectrum_fold.heading.native.click()  # With no time course, there is room.
+        self._after()
 
     def _in_view(self) -> dict[str, int]:
         image, index = self._current().amounts, manager_of(self._viewer).index_of(self._top())
@@ -138,11 +174,12 @@ class RegionsPanel:
         if self.found is None or self.region.value is None or self._top() is None:
             return
         result, self._frame = self._current(), self._in_view()
-        name, mask = self._regions[self.region.value]
         self._fill_table(result)
-        self._plot_course(result, name)
-        work = partial(spectra_results.spectrum_of, result, mask, self._frame)
-        self.status.run(None, work, self._plot_spectrum)
+        self._plot_course(result)
+        if self.spectrum_fold.is_open:
+            mask = self._regions[self.region.value][1]
+            work = partial(spectra_results.spectrum_of, result, mask, self._frame)
+            self.status.run(None, work, self._plot_spectrum)
 
     def _rows(self, result: Unmixed, along: str | None = None) -> Any:
         """Those of the frame in view, and of all the others `along` one axis."""
@@ -162,32 +199,32 @@ class RegionsPanel:
         means = means.loc[rows["label"].unique(), rows[QUANTITY].unique()[::-1]]
         means[size] = rows.groupby("label")[size].max()
         self.table.value = {
-            # The table shows four digits of these, and would pad fewer with false zeros.
-            "data": [[f"{value:.10g}" for value in line] for line in means.to_numpy()],
+            "data": [[f"{value:.4g}" for value in line] for line in means.to_numpy()],
             "index": list(map(plain, means.index)),
             "columns": list(map(plain, means.columns)),
         }
-        self.table.native.resizeColumnsToContents()
+        table = self.table.native
+        table.resizeColumnsToContents()
+        table.resizeRowsToContents()
+        height = table.horizontalHeader().sizeHint().height() + table.rowHeight(0) * min(
+            len(means), 4
+        )
+        table.setFixedHeight(height + table.horizontalScrollBar().sizeHint().height() + 4)
 
-    def _plot_course(self, result: Unmixed, chosen: str) -> None:
+    def _plot_course(self, result: Unmixed) -> None:
         sizes = dict(zip(result.amounts.axes, result.amounts.data.shape, strict=True))
         along = next((name for name in (FRAME, *self._frame) if sizes.get(name, 1) > 1), None)
-        self.course.visible = along is not None
+        self.course.body.visible = along is not None
         if along is None:
             return
-        rows = self._rows(result, along)
-        quantity = SATURATION if (rows[QUANTITY] == SATURATION).any() else rows[QUANTITY].iloc[0]
-        rows, times = rows[rows[QUANTITY] == quantity], np.arange(sizes[along], dtype=float)
-        if is_timed := along == FRAME and rows[along].dtype.kind == "f":
-            times = rows[along].to_numpy()[: len(times)] - rows[along].iloc[0]
-        means = {name: own.to_numpy() for name, own in rows.groupby("label", sort=False)["mean"]}
-        curves = [(times, own, GREY) for name, own in means.items() if name != chosen]
-        curves.append((times, means[chosen], BLUE))
-        label = f"{quantity} against {f'time ({AXIS_UNITS[FRAME]})' if is_timed else along}"
-        self.course.draw(plain(label), curves, times[self._frame[along]])
+        others = {name: at for name, at in self._frame.items() if name != along}
+        label, x = time_axis(result.amounts, along)
+        if others != self._plotted:  # Otherwise only the cursor moves.
+            self.course.show(self._rows(result, along), self._colours, along, label, x)
+            self._plotted = others
+        self.course.plot.mark(x[self._frame[along]])
 
     def _plot_spectrum(self, found: tuple[tuple[np.ndarray, np.ndarray], ...]) -> None:
         (listed, means), (used, fit) = found
-        self.status.say("")
         label = "mean and its fit against wavelength (nm)"
         self.spectrum.draw(label, [(1e9 * used, fit, ORANGE)], dots=(1e9 * listed, means))

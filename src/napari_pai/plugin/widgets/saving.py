@@ -1,12 +1,9 @@
 """The Save and Export figure buttons."""
 
-import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
-
-from qtpy.QtWidgets import QFileDialog
 
 from napari_pai.analysis.figures import write_figure
 from napari_pai.io.table import suffixes
@@ -16,6 +13,7 @@ from napari_pai.model.image import Image
 from napari_pai.plugin.band_layers import band_limits, whole_in
 from napari_pai.plugin.layers import frame_at
 from napari_pai.plugin.provenance import made_of, scan_behind
+from napari_pai.plugin.widgets.destination import FIGURES, Destination
 from napari_pai.plugin.widgets.parts import action, button_row, column, row
 from napari_pai.plugin.widgets.status import Status
 from napari_pai.plugin.world.manager import manager_of
@@ -28,7 +26,6 @@ _RESULTS = {
     "MATLAB (*.mat)": ".mat",
     "HDF5 (*.h5)": ".h5",
 }
-_FIGURES = {"PNG (*.png)": ".png", "PDF (*.pdf)": ".pdf", "SVG (*.svg)": ".svg"}
 
 
 class Saving:
@@ -46,8 +43,8 @@ class Saving:
         part: Callable[[Image], Image] = lambda image: image,
     ) -> None:
         self._viewer, self._chosen, self._look, self._part = viewer, chosen, look, part
-        self._folder = Path()
         self.status = Status()
+        self._destination = Destination(self.status)
         self.buttons = button_row(self.save, self.export)
         self.top = row(self.buttons)
         self.top.native.layout().setStretch(0, 2)
@@ -72,7 +69,7 @@ class Saving:
         if coloured := layer.metadata.get("depth_of"):
             whole, look = coloured[0], {"depth": coloured[1]}
         image = self._part(frame_at(whole, manager_of(self._viewer).index_of(layer), bool(limits)))
-        if path := self._ask("Export figure", image, _FIGURES):
+        if path := self._ask("Export figure", image, FIGURES):
             has_picture = any(
                 UNDERNEATH in one.metadata and one.visible for one in self._viewer.layers
             )
@@ -98,23 +95,8 @@ class Saving:
         return layer
 
     def _ask(self, title: str, image: Image, formats: dict[str, str]) -> Path | None:
-        if self.status.runner.is_busy:
-            raise InputError("The last file is still being written. Wait for it, or cancel it.")
-        name = re.sub(r"[^\w.+-]+", "-", image.name).strip("-.") or "image"
-        beside = Path(image.sources[0]).parent if image.sources else self._folder
-        folder = beside if self._folder == Path() else self._folder
-        text, chosen = QFileDialog.getSaveFileName(
-            self.body.native, title, str(folder / name), ";;".join(formats)
-        )
-        if not text:
-            return None
-        path = Path(text)
-        if not text.lower().endswith(tuple(suffixes("write_image"))):
-            path = Path(text + formats.get(chosen, next(iter(formats.values()))))
-            if path.exists():  # The dialog has asked about another name.
-                raise InputError(f"{path.name} exists. Choose it in the list to replace it.")
-        self._folder = path.parent
-        return path
+        known = tuple(suffixes("write_image"))
+        return self._destination.ask(title, image.name, formats, image.sources, known)
 
     def _run(self, path: Path, work: Callable[..., None], remark: str = "") -> None:
         self.status.run(

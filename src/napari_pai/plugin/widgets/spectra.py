@@ -4,24 +4,28 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import CheckBox, LineEdit
-from qtpy.QtWidgets import QApplication, QFileDialog
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication, QFileDialog, QScrollArea
 
 from napari_pai.analysis.saturation import THRESHOLD
 from napari_pai.analysis.unmixing import wavelengths_of
 from napari_pai.io.spectra_file import read_spectra
 from napari_pai.model.axes import WAVELENGTH, describe_values
-from napari_pai.model.display import SATURATION
+from napari_pai.model.display import SATURATION, usual_colormap
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.model.spectra import DEOXY, KNOWN, OXY, wavelengths_in
 from napari_pai.plugin import spectra_results
-from napari_pai.plugin.layers import image_in
-from napari_pai.plugin.provenance import made_of
+from napari_pai.plugin.hues import hue_looks, show_colour_bar
+from napari_pai.plugin.layers import Shown, image_in, take_values
 from napari_pai.plugin.spectra_results import Unmixed
 from napari_pai.plugin.text import plain
 from napari_pai.plugin.widgets.base import LayerPanel
+from napari_pai.plugin.widgets.course_panel import CoursePanel
 from napari_pai.plugin.widgets.fields import Field
+from napari_pai.plugin.widgets.motion_panel import MotionPanel, steps_to
 from napari_pai.plugin.widgets.note_labels import NoteLabels
 from napari_pai.plugin.widgets.parts import (
     Fold,
@@ -36,8 +40,7 @@ from napari_pai.plugin.widgets.saving import Saving
 from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import COMPANION
 from napari_pai.workflow.oximetry import Unmixing
-
-_OVERLAY_OPACITY = 0.6
+from napari_pai.workflow.script import Change
 
 
 class SpectraWidget(LayerPanel):
@@ -50,7 +53,7 @@ class SpectraWidget(LayerPanel):
         self._own: str | None = None
         self._results, self.note_labels = ResultLayers(self.viewer, self.status), NoteLabels()
         self.layer = self.layer_choice("image", _has_wavelengths)
-        self.layer.tooltip = "A reconstruction at several wavelengths."
+        self.layer.tooltip = "A reconstruction at several wavelengths, or a series of frames."
         self.boxes = {name: CheckBox(text=name, value=name in (OXY, DEOXY)) for name in KNOWN}
         self.own_box = CheckBox(text="own", value=True, visible=False)
         self.wavelengths = LineEdit(label="use (nm)", tooltip="Only these, such as 700, 850.")
@@ -58,9 +61,16 @@ class SpectraWidget(LayerPanel):
         self.nonnegative = CheckBox(text="non-negative")
         self.corrects = CheckBox(text="correct pulse energy", value=True)
         self.run_button = button_for(self.unmix)
-        self.regions = RegionsPanel(self, lambda: self.result, self._top)
+        self._unmixed: Any = None
+        self._change: Change | None = None
+        self.motion, self.course = MotionPanel(self, self._corrected), CoursePanel(self._map_change)
+        self.regions = RegionsPanel(
+            self, lambda: self.result, self._top, self.course, self._measured
+        )
         self.saving = Saving(self.viewer, self._saved)
-        self.statuses += [self.regions.status, self.saving.status]
+        self.statuses += [
+            part.status for part in (self.regions, self.saving, self.course, self.motion.plot)
+        ]
         boxes = list(self.boxes.values())
         settings = column(
             row(*boxes[:3]),
@@ -73,9 +83,10 @@ class SpectraWidget(LayerPanel):
         self.fold = Fold("Chromophores and settings", settings)
         self.lay_out(
             column(self.layer),
-            self.run_button,
+            row(self.motion.button, self.run_button),
             self.status,
             self.note_labels.others,
+            self.motion.fold,
             self.fold,
             self.regions.body,
             self.saving.body,
@@ -89,10 +100,10 @@ class SpectraWidget(LayerPanel):
             raise InputError("There is no image of several wavelengths. Reconstruct one first.")
         wavelengths_of(image := image_in(layer))
         frame = dict(zip(image.axes, manager_of(self.viewer).index_of(layer), strict=False))
-        facts = image, made_of(layer), self._unmixing(), self.corrects.value, frame
+        facts = image, steps_to(layer), self._unmixing(), self.corrects.value, frame
         self.status.cancel()
         work = partial(spectra_results.unmixed, *facts)
-        self.status.run("Unmixing", work, partial(self._show, frame), layer)
+        self.status.run("Unmixing", work, partial(self._show, frame, layer, image.data), layer)
 
     @action("Own spectra…", "A table: nm, and a column each.")
     def choose_own(self) -> None:
@@ -106,7 +117,8 @@ class SpectraWidget(LayerPanel):
     def copy_script(self) -> None:
         if self.result is None:
             raise InputError("There is no result to copy. Unmix first.")
-        QApplication.clipboard().setText(self.result.script(self.regions.saved_as))
+        change = self._change if self._layers.get("change") in self.viewer.layers else None
+        QApplication.clipboard().setText(self.result.script(self.regions.saved_as, change))
         self.status.say("Copied the script.")
 
     def _unmixing(self) -> Unmixing:
@@ -115,12 +127,17 @@ class SpectraWidget(LayerPanel):
         wavelengths = wavelengths_in(self.wavelengths.value) or None
         return Unmixing(tuple(names), wavelengths, self.nonnegative.value, self.threshold.value)
 
-    def _show(self, frame: dict[str, int], result: Unmixed) -> None:
+    def _corrected(self, source: Any) -> None:
+        """What was unmixed with the motion in it is unmixed again."""
+        if self._top() is not None and self._unmixed[0] is source:
+            self.unmix()
+
+    def _show(self, frame: dict[str, int], source: Any, lazy: Any, result: Unmixed) -> None:
         """The new layers take the place of the last, unless those were renamed to be kept."""
         earlier, manager = self._layers, manager_of(self.viewer)
         is_same_place = self.result is not None and self.result.image.grid == result.image.grid
         was_measured = self.regions.forget()
-        self.result, self._layers = result, {}
+        self.result, self._layers, self._unmixed = result, {}, (source, lazy)
         made = result.made and result.made.derived
         for layer in earlier.values():
             if layer in self.viewer.layers and not layer.metadata.get(PINNED):
@@ -128,26 +145,78 @@ class SpectraWidget(LayerPanel):
         for role, shown in result.shown.items():
             looks: dict[str, Any] = {"metadata": {"script": result.script()}}
             if role == "saturation":
-                looks["opacity"] = _OVERLAY_OPACITY
+                hues = hue_looks(usual_colormap(2, SATURATION), self._layers["anatomy"])
+                looks = hues | {"metadata": hues["metadata"] | looks["metadata"]}
             elif role == "anatomy":
                 looks["colormap"] = "gray"
             self._layers[role] = self._results.add(shown, made, **looks)
         top = self._top()
         for role, layer in self._layers.items():
             layer.visible = layer is top or role == "anatomy"
+        source.visible = False
+        self._take_values()
         if top.metadata["image"].unit == SATURATION:
-            top.contrast_limits_range, top.colorbar.visible = (0, 1), True
+            top.contrast_limits_range = 0, 1
+            show_colour_bar(top)
         index = manager.index_of(top)
         names = top.metadata["image"].axes
         manager.move_to(top, tuple(frame.get(n, at) for n, at in zip(names, index, strict=True)))
         self.viewer.layers.selection.active = top
         own = [note for note in top.metadata["image"].notes if note not in result.image.notes]
-        self.note_labels.show(own)
+        self.note_labels.show([*result.motion, *own])
         is_corrected = any(step.setting == "correct_energy" for step in result.image.notes)
         used = describe_values(WAVELENGTH, result.amounts.settings["unmixed_at"], 6)
         self.status.say(f"Unmixed at {used}{', corrected for pulse energy' * is_corrected}.")
         if was_measured and is_same_place and self.regions.layer.value is not None:
             self.regions.measure()
+
+    def _take_values(self) -> None:
+        """Once the series is computed, its layers no longer reconstruct it."""
+        assert self.result is not None
+        take_values(*self._unmixed, self.result.source)
+        for role, shown in self.result.shown.items():
+            if (layer := self._layers[role]).data.shape == shown.image.data.shape:
+                take_values(layer, layer.data, shown.image)
+
+    def _measured(self) -> None:
+        self._take_values()
+        if not self.course.body.native.isHidden():
+            QTimer.singleShot(0, self._scroll_to_course)
+
+    def _scroll_to_course(self) -> None:
+        self.native.findChild(QScrollArea).ensureWidgetVisible(self.course.body.native, 0, 0)
+
+    def _map_change(self, quantity: str, axis: str, baseline: slice, is_asked: bool) -> None:
+        """A map that is in view follows the baseline."""
+        layer = self._layers.get("change")
+        if self.result and (is_asked or (layer in self.viewer.layers and layer.visible)):
+            facts = quantity, {axis: baseline}
+            work = partial(spectra_results.change_of, self.result, *facts)
+            self.status.run("Mapping the change", work, partial(self._show_change, *facts))
+
+    def _show_change(self, quantity: str, baseline: dict[str, slice], shown: Shown) -> None:
+        assert self.result is not None
+        earlier, anatomy = self._layers.get("change"), self._layers.get("anatomy")
+        anatomy = anatomy if anatomy in self.viewer.layers and quantity == SATURATION else None
+        looks = hue_looks("RdBu_r", anatomy)
+        self._change = quantity, baseline
+        looks["metadata"]["script"] = self.result.script(change=self._change)
+        most = float(np.nanpercentile(np.abs(shown.values), 99)) or 1
+        made = self.result.made and self.result.made.derived
+        layer = self._results.add(shown, made, contrast_limits=(-most, most), **looks)
+        if earlier in self.viewer.layers and not earlier.metadata.get(PINNED):
+            self.viewer.layers.remove(earlier)
+        self._layers["change"] = layer
+        for other in (earlier, *self._layers.values()):
+            if other in self.viewer.layers:
+                other.visible = other is layer or other is anatomy
+        show_colour_bar(layer)
+        self.viewer.layers.selection.active = layer
+        (frames,) = baseline.values()
+        count = frames.stop - frames.start
+        self.status.say(
+            f"Change of {quantity} from its mean over {count} frame{'s' * (count > 1)}."
+        )
 
     def _top(self) -> Any:
         """The layer that regions are drawn over."""
@@ -155,11 +224,14 @@ class SpectraWidget(LayerPanel):
         return layer if layer in self.viewer.layers else None
 
     def _saved(self) -> Any:
-        active = self.viewer.layers.selection.active
-        return active if any(active is one for one in self._layers.values()) else self._top()
+        """The selected result, or else the uppermost in view."""
+        layers = [self.viewer.layers.selection.active, *reversed(self.viewer.layers)]
+        own = [one for one in layers if one in self._layers.values()]
+        return next((one for one in own if one.visible), self._top())
 
     def _layer_changed(self) -> None:
         image = self.layer.value and self.layer.value.metadata["image"]
+        self.motion.follow(self.layer.value)
         listed = image.coordinates.get(WAVELENGTH) if image else None
         hint = describe_values(WAVELENGTH, listed, 6) if listed else ""
         self.wavelengths.native.setPlaceholderText(f"all: {hint}" if hint else "all")

@@ -51,10 +51,8 @@ class OrthogonalViews(Container):
             self.pictures[along].setRect(
                 QRectF(corner[across], corner[down], *sizes[[across, down]])
             )
-            if grid != self._grid:
-                self._plots[along].autoRange(items=[self.pictures[along]], padding=0.01)
         if grid != self._grid:
-            # Rows and columns in proportion give all three views nearly one scale.
+            # Rows and columns in proportion waste the least room.
             share = float(np.clip(sizes[0] / sizes[1:].max(), 0.45, 1.5))
             layout = self.canvas.ci.layout
             for stretch in (layout.setRowStretchFactor, layout.setColumnStretchFactor):
@@ -68,6 +66,22 @@ class OrthogonalViews(Container):
         }.items():
             self._plots[along].setLabel(side, f"{names[axis]} (mm)")
         self._grid, self.visible = grid, True
+        self._fit()
+
+    def _fit(self, *_: Any) -> None:
+        """One scale for all three views, so that neighbours share the axis between them."""
+        if self._grid is None:
+            return
+        sizes = np.multiply(self._grid.shape, self._grid.spacing) / MM
+        middle = np.array(self._grid.center) / MM
+        boxes = {along: plot.getViewBox() for along, plot in self._plots.items()}
+        rooms = {along: np.maximum([box.height(), box.width()], 1) for along, box in boxes.items()}
+        step = 1.02 * max((sizes[list(_VIEWS[n][2:])] / rooms[n]).max() for n in boxes)
+        for along, box in boxes.items():
+            y, x = middle[list(_VIEWS[along][2:]), None] + np.outer(
+                rooms[along] * step, [-0.5, 0.5]
+            )
+            box.setRange(xRange=x, yRange=y, padding=0)
 
     def colour(self, limits: Sequence[float], table: np.ndarray) -> None:
         """`table` has RGBA rows from 0 to 1."""
@@ -97,7 +111,7 @@ class OrthogonalViews(Container):
         self.canvas.ci.setSpacing(3)
         for along, (row, column, down, across) in _VIEWS.items():
             plot = self._plots[along] = self.canvas.addPlot(row, column, enableMenu=False)
-            plot.setAspectLocked()
+            plot.getViewBox().sigResized.connect(self._fit)
             plot.invertY()
             plot.hideButtons()
             plot.setMouseEnabled(False, False)
