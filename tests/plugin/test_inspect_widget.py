@@ -69,6 +69,35 @@ def test_the_views_and_the_sliders_are_linked(inspect, viewer, qt, finish):
     np.testing.assert_array_equal(views.pictures[1].image, BALL.max(axis=1))
 
 
+def test_the_three_views_have_one_scale(inspect, viewer, qt):
+    pictures = inspect().views.views.pictures
+    for size in ((1440, 900), (1100, 700)):
+        viewer.window.resize(*size)
+        qt.wait(100)
+        boxes = [pictures[along].getViewBox() for along in range(3)]
+        (x, y), (x_below, z), (z_beside, y_beside) = (box.viewRange() for box in boxes)
+        assert (*y_beside, *x_below) == pytest.approx((*y, *x))
+        steps = np.ravel([box.viewPixelSize() for box in boxes])
+        assert steps == pytest.approx(steps[0], rel=0.02)
+        for (low, high), ends in zip(
+            (z, z_beside, y, x), np.take(GRID.bounds, [0, 0, 1, 2], 0), strict=True
+        ):
+            assert low < ends[0] / MM < ends[1] / MM < high
+
+
+def test_a_profile_is_exported(inspect, viewer, finish, press, answer, tmp_path):
+    profile, reach = inspect().profile, np.array([0, 0, 1.5])
+    assert "no profile" in press(profile.plot, button(profile, "Export plot…"))
+    draw(viewer, button(profile, "Draw line"), "line", CENTRE - reach, CENTRE + reach)
+    width = finish(profile)
+    for kind in (2, 3):
+        answer(tmp_path / "a", kind)
+        press(profile.plot, button(profile, "Export plot…"))
+    assert width in (tmp_path / "a.svg").read_text(encoding="utf-8")
+    mm, values = np.loadtxt(tmp_path / "a.csv", delimiter=",", skiprows=1, encoding="utf-8").T
+    assert values == pytest.approx(np.exp(-((mm - 1.5) ** 2) / (2 * SIGMA**2)), abs=0.02)
+
+
 def test_projections_become_layers_in_their_place(inspect, viewer, press):
     widget = inspect()
     widget.axis.value = "y"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -62,7 +62,7 @@ def _write_figure(chart: Chart, path: Path) -> None:
         (axes.plot(chart.x, one.values, color=one.colour, marker=marker)[0], one.name)
         for one in chart.curves
     ]
-    others: list[tuple[object, str]] = []
+    others: list[tuple[Any, str]] = []
     if chart.baseline:
         others.append((axes.axvspan(*chart.baseline, color=BASELINE, alpha=0.2, lw=0), "baseline"))
     if len(chart.rejected):

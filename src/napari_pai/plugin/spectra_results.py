@@ -22,7 +22,7 @@ from napari_pai.execution.holding import held, is_held
 from napari_pai.execution.memory import available_memory
 from napari_pai.execution.run import as_lazy, loaded
 from napari_pai.model.arrays import is_lazy
-from napari_pai.model.axes import CHROMOPHORE, WAVELENGTH
+from napari_pai.model.axes import CHROMOPHORE, FRAME, WAVELENGTH
 from napari_pai.model.deferred import Progress
 from napari_pai.model.display import SATURATION
 from napari_pai.model.image import Image, settings_with
@@ -93,7 +93,13 @@ class Unmixed:
             steps = {**(recipe.steps or {}), "correct_energy": False}
             recipe = dataclasses.replace(recipe, steps=steps)
         output = f"{source.name}-spectra.ome.tif"
-        return with_command(python, as_command(source, recipe, output, spectra_flags(*facts)))
+        flags = spectra_flags(*facts)
+        if change and change[0] == SATURATION and FRAME in change[1]:
+            # The command counts the scan's frames, with the rejected ones.
+            frames = self.image.settings.get(KEPT_FRAMES) or range(change[1][FRAME].stop)
+            frames = frames[change[1][FRAME]]
+            flags += ["--change-from", f"{frames[0]},{frames[-1]}"]
+        return with_command(python, as_command(source, recipe, output, flags))
 
 
 def unmixed(

@@ -13,6 +13,7 @@ from napari_pai.model.errors import InputError
 from napari_pai.plugin.provenance import Origin
 from napari_pai.plugin.scan_layers import has_scan, origin_of
 from napari_pai.plugin.widgets.docking import settle
+from napari_pai.plugin.widgets.eliding import Eliding
 from napari_pai.plugin.widgets.fields import Menu
 from napari_pai.plugin.widgets.lifetime import when_destroyed
 from napari_pai.plugin.widgets.status import Status
@@ -84,6 +85,7 @@ class Panel(Container):
             # A long name is not to widen the dock.
             box.setSizeAdjustPolicy(box.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
             box.setMinimumContentsLength(8)
+            box.installEventFilter(Eliding(box))
         # magicgui aligns labels by their width in a smaller font than napari's.
         for label in body.native.findChildren(QLabel):
             label.setMinimumWidth(round(1.1 * label.minimumWidth()))

@@ -12,7 +12,7 @@ from napari_pai.plugin.drawing import drawn_on, start_drawing
 from napari_pai.plugin.layers import MM
 from napari_pai.plugin.text import plain
 from napari_pai.plugin.widgets.base import LayerPanel
-from napari_pai.plugin.widgets.parts import action, button_row, column, row
+from napari_pai.plugin.widgets.parts import action, button_row, column, relabel, row
 
 _FARTHEST_MM = 1e5
 
@@ -33,7 +33,7 @@ class BoxPanel:
         self._count = image.grid.ndim
         self._rows[0].visible = self._count == 3
         for line, name in zip(self._rows[-self._count :], spatial_axes(image), strict=True):
-            line.label = f"{plain(name)} (mm)"
+            relabel(line, f"{plain(name)} (mm)")
         for axis, ends in enumerate(image.grid.bounds):
             self._set(axis, ends, margin=image.grid.spacing[axis] / 4)
 

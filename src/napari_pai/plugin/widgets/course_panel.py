@@ -18,14 +18,14 @@ _BASELINE = 0.2
 
 
 class CoursePanel:
-    """`map_change` gets a quantity, an axis, the baseline along it, and whether it was asked for."""
+    """`map_change` gets a quantity, an axis, the baseline on it, and whether to add a new map."""
 
     def __init__(self, map_change: Callable[[str, str, slice, bool], None]) -> None:
         self._map_change, self._along, self._label, self._x = map_change, "", "", np.zeros(0)
         self._rows: Any = None
         self._colours: dict[str, str] = {}
         self._ends: tuple[float, float] | None = None
-        self.plot = ChartPlot("time course", 230, self._dragged)
+        self.plot = ChartPlot("time course", 250, self._dragged)
         self.status = self.plot.status
         self.quantity = Menu(self._quantities, tooltip="What is plotted and mapped.")
         buttons = row(self.quantity, button_for(self.map_change), button_for(self.plot.export))

@@ -31,6 +31,7 @@ def settle(viewer: Any, panel: Any) -> None:
         viewer.window.remove_dock_widget(spare.native.parent())
         others, panel = [one for one in others if one is not twin], kept
     holder = panel.native.parent()
+    holder.setWindowTitle(title.rpartition(" (")[0] or title)  # So that the tabs' names fit.
     window, docks = holder.parent(), [one.native.parent() for one in others]
     right = Qt.DockWidgetArea.RightDockWidgetArea
     beside = [one for one in docks if not one.isFloating() and window.dockWidgetArea(one) == right]

@@ -16,7 +16,7 @@ from napari_pai.plugin.provenance import Made, made_of
 from napari_pai.plugin.widgets.base import LayerPanel
 from napari_pai.plugin.widgets.chart_plot import ChartPlot
 from napari_pai.plugin.widgets.note_labels import NoteLabels
-from napari_pai.plugin.widgets.parts import Fold, action, button_for, column
+from napari_pai.plugin.widgets.parts import Fold, action, button_for, column, row
 from napari_pai.plugin.widgets.result_layers import ResultLayers, script_of
 from napari_pai.plugin.world.manager import manager_of
 
@@ -31,8 +31,9 @@ class MotionPanel:
         self._panel, self._then, self.status = panel, then, panel.status
         self._results, self.notes = ResultLayers(panel.viewer, self.status), NoteLabels()
         self.button, self.plot = button_for(self.correct), ChartPlot("motion", 140)
-        parts = self.notes.others, self.plot, button_for(self.plot.export), self.plot.status
-        self.fold = Fold("Motion", column(*parts, labels=False))
+        top = row(self.notes.others, button_for(self.plot.export))
+        top.native.layout().setStretch(0, 1)
+        self.fold = Fold("Motion", column(top, self.plot, self.plot.status, labels=False))
 
     @action("Correct motion", CORRECT_MOTION.help)
     def correct(self) -> None:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 from magicgui.widgets import Container, Label, PushButton, Slider
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QSizePolicy
+from qtpy.QtWidgets import QLabel, QSizePolicy
 
 from napari_pai.model.settings import Setting
 from napari_pai.plugin.widgets.fields import Field
@@ -28,6 +28,13 @@ def row(*widgets: Any, label: str = "") -> Container:
     container = Container(widgets=widgets, labels=False, layout="horizontal", label=label)
     container.margins = (0, 0, 0, 0)
     return container
+
+
+def relabel(line: Container, text: str) -> None:
+    """magicgui would hold the label to its width in a smaller font than napari's."""
+    line.label = text
+    for label in line.native.parent().parent().findChildren(QLabel):
+        label.setMinimumWidth(0)
 
 
 def button(text: str, tooltip: str, callback: Callable[[], None]) -> PushButton:
@@ -102,7 +109,7 @@ class Dial(Field):
         self._span = (0.0, 1.0)
         self.slider = Slider(min=0, max=_TICKS, readout=False, tooltip=setting.help)
         self.slider.native.setMinimumWidth(70)
-        self.widget.native.setFixedWidth(105)
+        self.widget.native.setFixedWidth(116)
         self.widget.step = 1 if setting.unit == "m/s" else 0.05
         self.row = row(self.slider, self.widget, label=self.widget.label)
         self.slider.changed.connect(self._dragged)

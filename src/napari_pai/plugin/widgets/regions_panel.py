@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import LineEdit, Table
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QFileDialog, QStyledItemDelegate
 
 from napari_pai.io.region_table import as_shown, check_table_target
 from napari_pai.io.write import write
@@ -70,6 +70,9 @@ class RegionsPanel:
         self.name.native.setPlaceholderText("rename")
         self.table = Table()
         self.table.read_only = True
+        # magicgui's would pad the numbers with false zeros.
+        self.table.native.setItemDelegate(QStyledItemDelegate(self.table.native))
+        self.table.native.setStyleSheet("font-size: 8pt;")
         self._outcome = column(
             course.body, self.table, row(self.region, self.name), self.spectrum_fold, labels=False
         )
@@ -99,12 +102,6 @@ class RegionsPanel:
         work = partial(spectra_results.table_of, result, dict(regions.values()))
         colours = colours_in(self.layer.value, regions)
         self.status.run("Measuring", work, partial(self._measured, regions, colours))
-
-    def outlines(self) -> list[tuple[str, np.ndarray, str]]:
-        """The name, mask and colour of each measured region, while their layer is in view."""
-        if self.found is None or self.layer.value is None or not self.layer.value.visible:
-            return []
-        return [(name, mask, self._colours[name]) for name, mask in self._regions.values()]
 
     def forget(self) -> bool:
         """Drop the table, which is of another result. Says whether there was one."""
@@ -199,9 +196,9 @@ class RegionsPanel:
         means = means.loc[rows["label"].unique(), rows[QUANTITY].unique()[::-1]]
         means[size] = rows.groupby("label")[size].max()
         self.table.value = {
-            "data": [[f"{value:.4g}" for value in line] for line in means.to_numpy()],
+            "data": [[f"{value:.3g}" for value in line] for line in means.to_numpy()],
             "index": list(map(plain, means.index)),
-            "columns": list(map(plain, means.columns)),
+            "columns": [plain(name).replace(" (", "\n(") for name in means.columns],
         }
         table = self.table.native
         table.resizeColumnsToContents()

@@ -173,7 +173,8 @@ class SpectraWidget(LayerPanel):
     def _take_values(self) -> None:
         """Once the series is computed, its layers no longer reconstruct it."""
         assert self.result is not None
-        take_values(*self._unmixed, self.result.source)
+        source, lazy = self._unmixed
+        take_values(source, lazy, self.result.source)
         for role, shown in self.result.shown.items():
             if (layer := self._layers[role]).data.shape == shown.image.data.shape:
                 take_values(layer, layer.data, shown.image)
@@ -188,7 +189,7 @@ class SpectraWidget(LayerPanel):
 
     def _map_change(self, quantity: str, axis: str, baseline: slice, is_asked: bool) -> None:
         """A map that is in view follows the baseline."""
-        layer = self._layers.get("change")
+        layer: Any = self._layers.get("change")
         if self.result and (is_asked or (layer in self.viewer.layers and layer.visible)):
             facts = quantity, {axis: baseline}
             work = partial(spectra_results.change_of, self.result, *facts)
@@ -196,16 +197,17 @@ class SpectraWidget(LayerPanel):
 
     def _show_change(self, quantity: str, baseline: dict[str, slice], shown: Shown) -> None:
         assert self.result is not None
-        earlier, anatomy = self._layers.get("change"), self._layers.get("anatomy")
+        earlier: Any = self._layers.get("change")
+        anatomy = self._layers.get("anatomy")
         anatomy = anatomy if anatomy in self.viewer.layers and quantity == SATURATION else None
         looks = hue_looks("RdBu_r", anatomy)
         self._change = quantity, baseline
         looks["metadata"]["script"] = self.result.script(change=self._change)
         most = float(np.nanpercentile(np.abs(shown.values), 99)) or 1
         made = self.result.made and self.result.made.derived
-        layer = self._results.add(shown, made, contrast_limits=(-most, most), **looks)
         if earlier in self.viewer.layers and not earlier.metadata.get(PINNED):
             self.viewer.layers.remove(earlier)
+        layer = self._results.add(shown, made, contrast_limits=(-most, most), **looks)
         self._layers["change"] = layer
         for other in (earlier, *self._layers.values()):
             if other in self.viewer.layers:

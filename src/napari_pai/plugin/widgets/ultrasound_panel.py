@@ -22,7 +22,7 @@ from napari_pai.plugin.text import plain
 from napari_pai.plugin.underlay import picture_in, placed
 from napari_pai.plugin.widgets.base import LayerPanel
 from napari_pai.plugin.widgets.fields import Field
-from napari_pai.plugin.widgets.parts import action, button_for, column, row
+from napari_pai.plugin.widgets.parts import action, button_for, column, relabel, row
 from napari_pai.plugin.widgets.status import Status
 from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import COMPANION, UNDERNEATH, go_together
@@ -87,7 +87,8 @@ class UltrasoundPanel:
             for box, offset in zip(self.offsets, (0.0, 0.0, 0.0, *offsets)[-3:], strict=True):
                 box.value = offset
         for line, name in zip(self._rows, ("", "", "", *names)[-3:], strict=True):
-            line.label, line.visible = f"offset {plain(name)} (mm)", bool(name)
+            relabel(line, f"offset {plain(name)} (mm)")
+            line.visible = bool(name)
         self._form.visible = True
 
     def _opened(self, picture: Picture) -> None:

@@ -16,6 +16,8 @@ from napari_pai.plugin.layers import MM
 _VIEWS = {0: (0, 0, 1, 2), 1: (1, 0, 0, 2), 2: (0, 1, 1, 0)}
 _CROSSHAIR = (80, 220, 255, 170)
 _LEAST_HEIGHT = 250
+# In pixels: the room for the axes, and between the views.
+_LEFT, _BELOW, _GAP = 38, 32, 3
 
 
 class OrthogonalViews(Container):
@@ -51,13 +53,6 @@ class OrthogonalViews(Container):
             self.pictures[along].setRect(
                 QRectF(corner[across], corner[down], *sizes[[across, down]])
             )
-        if grid != self._grid:
-            # Rows and columns in proportion waste the least room.
-            share = float(np.clip(sizes[0] / sizes[1:].max(), 0.45, 1.5))
-            layout = self.canvas.ci.layout
-            for stretch in (layout.setRowStretchFactor, layout.setColumnStretchFactor):
-                stretch(0, 100)
-                stretch(1, round(100 * share))
         for (along, side), axis in {
             (0, "left"): 1,
             (1, "left"): 0,
@@ -66,7 +61,20 @@ class OrthogonalViews(Container):
         }.items():
             self._plots[along].setLabel(side, f"{names[axis]} (mm)")
         self._grid, self.visible = grid, True
+        self._lay_out()
         self._fit()
+
+    def _lay_out(self, *_: Any) -> None:
+        """Rows and columns in proportion to the volume, though none is a sliver."""
+        if self._grid is None:
+            return
+        sizes = np.multiply(self._grid.shape, self._grid.spacing)
+        z, y, x = np.maximum(sizes, 0.45 * sizes[1:].max())
+        width, height = self.canvas.width() - _LEFT - _GAP, self.canvas.height() - 2 * _BELOW - _GAP
+        scale, layout = max(min(width / (x + z), height / (y + z)), 0), self.canvas.ci.layout
+        layout.setColumnFixedWidth(0, _LEFT + max(width, 0) * x / (x + z))
+        layout.setRowFixedHeight(0, _BELOW + scale * y)
+        layout.setRowFixedHeight(1, _BELOW + scale * z)
 
     def _fit(self, *_: Any) -> None:
         """One scale for all three views, so that neighbours share the axis between them."""
@@ -108,7 +116,8 @@ class OrthogonalViews(Container):
         self.canvas.setMinimumHeight(_LEAST_HEIGHT)
         self.canvas.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.canvas.ci.setContentsMargins(0, 0, 0, 0)
-        self.canvas.ci.setSpacing(3)
+        self.canvas.ci.setSpacing(_GAP)
+        self.canvas.sigDeviceRangeChanged.connect(self._lay_out)
         for along, (row, column, down, across) in _VIEWS.items():
             plot = self._plots[along] = self.canvas.addPlot(row, column, enableMenu=False)
             plot.getViewBox().sigResized.connect(self._fit)
@@ -116,8 +125,8 @@ class OrthogonalViews(Container):
             plot.hideButtons()
             plot.setMouseEnabled(False, False)
             plot.showAxis("left", column == 0)
-            plot.getAxis("left").setWidth(38 * (column == 0))
-            plot.getAxis("bottom").setHeight(32)
+            plot.getAxis("left").setWidth(_LEFT * (column == 0))
+            plot.getAxis("bottom").setHeight(_BELOW)
             for side in ("left", "bottom"):
                 plot.getAxis(side).enableAutoSIPrefix(False)
             self.pictures[along] = pyqtgraph.ImageItem(axisOrder="row-major")

@@ -260,7 +260,7 @@ class ViewManager:
 
     def _label(self, *_: Any) -> None:
         if self._is_settled() and (space := space_of(self.subject)):
-            self._viewer.dims.axis_labels = sliders.labels_for(self._viewer, self.subject, space)
+            sliders.set_labels(self._viewer, sliders.labels_for(self._viewer, self.subject, space))
 
     def _switched(self, *_: Any) -> None:
         """napari puts the slider where the 3D camera was, which is mostly an empty slice."""

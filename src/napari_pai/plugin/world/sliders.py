@@ -1,5 +1,6 @@
 """Between napari's sliders and a layer's own indices."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,16 @@ def labels_for(viewer: Any, layer: Any, space: Space) -> tuple[str, ...]:
             label = name
         labels[extra + axis] = plain(label)
     return tuple(labels)
+
+
+def set_labels(viewer: Any, labels: tuple[str, ...]) -> None:
+    """napari makes room for a label only when the window is resized, and cuts a longer one."""
+    pairs = zip(labels, viewer.dims.axis_labels, strict=False)
+    has_grown = any(len(new) > len(old) for new, old in pairs)
+    viewer.dims.axis_labels = labels
+    if has_grown:
+        with suppress(AttributeError):
+            viewer.window._qt_viewer.dims._resize_axis_labels()
 
 
 def _world_units(viewer: Any, layer: Any) -> np.ndarray:
