@@ -129,6 +129,28 @@ def raster():
     shoot(viewer, "raster")
 
 
+def gas_challenge():
+    viewer, widget = reconstruct("gas-challenge")
+    viewer.window.resize(1440, 900)
+    (widget := view.dock(viewer, "Spectra")).motion.correct()
+    finish(widget)
+    widget.unmix()
+    finish(widget)
+    widget.regions.draw()
+    shapes, turns = viewer.layers[-1], np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    for name, middle, radius in (("vein", (2, -0.5), 0.28), ("organ", (-2.4, -1.3), 1.7)):
+        ring = middle + radius * np.c_[np.sin(turns), np.cos(turns)]
+        shapes.add_polygons([[shapes.world_to_data(point) for point in ring]])
+        finish(widget.regions)
+        widget.regions.name.value = name
+        widget.regions.name.native.editingFinished.emit()
+        finish(widget.regions)
+    viewer.dims.set_current_step(viewer.dims.ndim - 3, 30)
+    viewer.layers.selection.active = viewer.layers[-2]
+    viewer.fit_to_view()
+    shoot(viewer, "gas-challenge")
+
+
 def open_scan():
     viewer, signals = window(), pai.sample("ring-vessels")[0].signals
     with tempfile.TemporaryDirectory() as name:
@@ -186,4 +208,5 @@ if __name__ == "__main__":
     inspecting()
     probe()
     raster()
+    gas_challenge()
     open_scan()

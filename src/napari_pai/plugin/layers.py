@@ -143,12 +143,16 @@ def with_contrast(image: Image, limits: Sequence[float]) -> Image:
     return dataclasses.replace(image, settings=settings_with(image, {CONTRAST: limits}))
 
 
-def frame_at(image: Image, index: Sequence[int], with_bands: bool = False) -> Image:
+def frame_at(
+    image: Image, index: Sequence[int], with_bands: bool = False, along: str | None = None
+) -> Image:
     """The frame that an index into a layer's data lies in. Its name says which that is.
 
-    `with_bands`, the index is into one band, and the frame has them all.
+    `with_bands`, the index is into one band, and the frame has them all. The axis `along` is kept.
     """
     names = [name for name in image.axes[: -image.grid.ndim] if not (with_bands and name == BAND)]
+    index = [at for name, at in zip(names, index, strict=False) if name != along]
+    names = [name for name in names if name != along]
     sizes = zip(image.axes, image.data.shape, strict=True)
     shape = [size for name, size in sizes if name in names]
     which = name_frame(names, shape, image.coordinates, index)

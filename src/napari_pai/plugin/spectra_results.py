@@ -24,7 +24,7 @@ from napari_pai.execution.run import as_lazy, loaded
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.axes import CHROMOPHORE, FRAME, WAVELENGTH
 from napari_pai.model.deferred import Progress
-from napari_pai.model.display import SATURATION
+from napari_pai.model.display import SATURATION, brightness_limits, change_limits, saturation_limits
 from napari_pai.model.image import Image, settings_with
 from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan, energy_spread
@@ -64,6 +64,7 @@ class Unmixed:
     made: Made | None
     unmixing: Unmixing
     shown: dict[str, Shown]
+    limits: dict[str, tuple[float, float]]
 
     def hold(self, progress: Progress) -> None:
         """Compute a long series once, so that no later region or map reconstructs it."""
@@ -130,7 +131,16 @@ def unmixed(
     if len(used) == spectra.shape[1] and not unmixing.nonnegative:
         del images["residual"]  # It would be all rounding.
     shown = {role: _shown(one, frame) for role, one in images.items()}
-    return Unmixed(source, again, image, made, unmixing, shown)
+    limits = {}
+    if "saturation" in shown:
+        # Of a series that is yet to be reconstructed, only the frame in view.
+        blood, values = (
+            some_values(images[role]) if is_held(image) else shown[role].values
+            for role in ("anatomy", "saturation")
+        )
+        limits["anatomy"] = brightness_limits(blood, values)
+        limits["saturation"] = saturation_limits(values, blood)
+    return Unmixed(source, again, image, made, unmixing, shown, limits)
 
 
 def _computed(image: Image, holds: bool, progress: Progress) -> Image:
@@ -142,8 +152,8 @@ def _computed(image: Image, holds: bool, progress: Progress) -> Image:
 
 def change_of(
     result: Unmixed, quantity: str, baseline: dict[str, slice], progress: Progress
-) -> Shown:
-    """With the values of a few frames, for limits that suit the whole series."""
+) -> tuple[Shown, tuple[float, float]]:
+    """With contrast limits that suit the whole series."""
     result.hold(progress)
     if quantity in result.amounts.coordinates[CHROMOPHORE]:
         number = result.amounts.coordinates[CHROMOPHORE].index(quantity)
@@ -153,7 +163,9 @@ def change_of(
         image = result.shown["saturation" if quantity == SATURATION else "anatomy"].image
     # Held, since each lazy frame would average the whole baseline again.
     change = held(change_from_baseline(image, **baseline), progress)
-    return Shown(change, some_values(change))
+    blood = some_values(result.shown["anatomy"].image) if quantity == SATURATION else None
+    values = some_values(change)
+    return Shown(change, values[0]), change_limits(values, blood)
 
 
 def some_values(image: Image) -> np.ndarray:

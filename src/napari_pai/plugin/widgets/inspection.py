@@ -60,6 +60,7 @@ class InspectWidget(LayerPanel):
         self.profile = ProfilePanel(viewer, self.chosen)
         self.box = BoxPanel(self, self.crop, self.refine)
         self.saving = Saving(viewer, self.chosen, self.views.figure_options, self.views.part_shown)
+        self.saving.offer_movie()
         self.gain, self.ultrasound = GainPanel(self), UltrasoundPanel(self)
         parts = self.views, self.profile, self.profile.plot, self.saving, self.gain, self.ultrasound
         self.statuses += [part.status for part in parts]

@@ -1,23 +1,22 @@
-"""The Save and Export figure buttons."""
+"""The Save, Export figure and Export movie buttons."""
 
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from napari_pai.analysis.figures import write_figure
+from napari_pai.analysis.figures import write_figure, write_movie
 from napari_pai.io.table import suffixes
 from napari_pai.io.write import write
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
-from napari_pai.plugin.band_layers import band_limits, whole_in
-from napari_pai.plugin.layers import frame_at
+from napari_pai.plugin.band_layers import whole_in
+from napari_pai.plugin.on_screen import on_screen
 from napari_pai.plugin.provenance import made_of, scan_behind
 from napari_pai.plugin.widgets.destination import FIGURES, Destination
-from napari_pai.plugin.widgets.parts import action, button_row, column, row
+from napari_pai.plugin.widgets.parts import action, button_for, button_row, column, row
 from napari_pai.plugin.widgets.status import Status
-from napari_pai.plugin.world.manager import manager_of
-from napari_pai.plugin.world.spaces import COMPANION, UNDERNEATH
+from napari_pai.plugin.world.spaces import COMPANION
 
 _RESULTS = {
     "OME-TIFF, for Fiji (*.ome.tif)": ".ome.tif",
@@ -26,6 +25,7 @@ _RESULTS = {
     "MATLAB (*.mat)": ".mat",
     "HDF5 (*.h5)": ".h5",
 }
+_MOVIES = {"GIF (*.gif)": ".gif", "MP4 (*.mp4)": ".mp4"}
 
 
 class Saving:
@@ -56,26 +56,26 @@ class Saving:
         if path := self._ask("Save", image, _RESULTS):
             self._run(path, partial(write, image, path))
 
-    @action("Export figure…", "Draw it with axes in mm, a scale bar and a colour bar.")
+    @action(
+        "Export figure…", "Draw what is in view, with axes in mm, a scale bar and a colour bar."
+    )
     def export(self) -> None:
-        layer = self._current()
-        whole = whole_in(layer)
-        look: dict[str, Any] = {
-            "contrast_limits": layer.contrast_limits,
-            "colormap": _colours(layer),
-        }
-        if limits := band_limits(self._viewer, layer):
-            look = {"contrast_limits": limits}
-        if coloured := layer.metadata.get("depth_of"):
-            whole, look = coloured[0], {"depth": coloured[1]}
-        image = self._part(frame_at(whole, manager_of(self._viewer).index_of(layer), bool(limits)))
+        image, frame, look = on_screen(self._viewer, self._current())
+        image, look = self._part(image), look | self._look()
         if path := self._ask("Export figure", image, FIGURES):
-            has_picture = any(
-                UNDERNEATH in one.metadata and one.visible for one in self._viewer.layers
-            )
-            remark = " It lacks the ultrasound image: for both, use File > Save Screenshot."
-            draw = partial(write_figure, image, path, **look, **self._look())
-            self._run(path, draw, remark * has_picture)
+            self._run(path, partial(write_figure, image, path, frame=frame, **look))
+
+    @action("Export movie…", "Draw that figure for each frame, with its time.")
+    def export_movie(self) -> None:
+        image, frame, look = on_screen(self._viewer, self._current())
+        if frame is None:
+            raise InputError(f"{image.name} is a single image. Press Export figure instead.")
+        image, look = self._part(image), look | self._look()
+        if path := self._ask("Export movie", image, _MOVIES):
+            self._run(path, partial(write_movie, image, path, **look))
+
+    def offer_movie(self) -> None:
+        self.buttons.append(button_for(self.export_movie))
 
     def forget(self) -> None:
         """Clear the message about an earlier image."""
@@ -98,16 +98,9 @@ class Saving:
         known = tuple(suffixes("write_image"))
         return self._destination.ask(title, image.name, formats, image.sources, known)
 
-    def _run(self, path: Path, work: Callable[..., None], remark: str = "") -> None:
+    def _run(self, path: Path, work: Callable[..., None]) -> None:
         self.status.run(
             "Saving",
             lambda progress: work(progress=progress),
-            lambda _: self.status.say(f"Saved {path.name}.{remark}"),
+            lambda _: self.status.say(f"Saved {path.name}."),
         )
-
-
-def _colours(layer: Any) -> str | None:
-    """The layer's colours, if matplotlib knows them by that name."""
-    import matplotlib
-
-    return layer.colormap.name if layer.colormap.name in matplotlib.colormaps else None

@@ -4,7 +4,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from magicgui.widgets import CheckBox, LineEdit
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication, QFileDialog, QScrollArea
@@ -13,7 +12,7 @@ from napari_pai.analysis.saturation import THRESHOLD
 from napari_pai.analysis.unmixing import wavelengths_of
 from napari_pai.io.spectra_file import read_spectra
 from napari_pai.model.axes import WAVELENGTH, describe_values
-from napari_pai.model.display import SATURATION, usual_colormap
+from napari_pai.model.display import CHANGE_COLORMAP, SATURATION, SATURATION_COLORMAP
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.model.spectra import DEOXY, KNOWN, OXY, wavelengths_in
@@ -68,6 +67,7 @@ class SpectraWidget(LayerPanel):
             self, lambda: self.result, self._top, self.course, self._measured
         )
         self.saving = Saving(self.viewer, self._saved)
+        self.saving.offer_movie()
         self.statuses += [
             part.status for part in (self.regions, self.saving, self.course, self.motion.plot)
         ]
@@ -94,7 +94,7 @@ class SpectraWidget(LayerPanel):
         )
         self.start()
 
-    @action("Unmix", "Show the saturation over total haemoglobin.")
+    @action("Unmix", "Show saturation as hue, and total haemoglobin as brightness.")
     def unmix(self) -> None:
         if (layer := self.layer.value) is None:
             raise InputError("There is no image of several wavelengths. Reconstruct one first.")
@@ -145,10 +145,12 @@ class SpectraWidget(LayerPanel):
         for role, shown in result.shown.items():
             looks: dict[str, Any] = {"metadata": {"script": result.script()}}
             if role == "saturation":
-                hues = hue_looks(usual_colormap(2, SATURATION), self._layers["anatomy"])
+                hues = hue_looks(SATURATION_COLORMAP, self._layers["anatomy"])
                 looks = hues | {"metadata": hues["metadata"] | looks["metadata"]}
             elif role == "anatomy":
                 looks["colormap"] = "gray"
+            if role in result.limits:
+                looks["contrast_limits"] = result.limits[role]
             self._layers[role] = self._results.add(shown, made, **looks)
         top = self._top()
         for role, layer in self._layers.items():
@@ -166,7 +168,8 @@ class SpectraWidget(LayerPanel):
         self.note_labels.show([*result.motion, *own])
         is_corrected = any(step.setting == "correct_energy" for step in result.image.notes)
         used = describe_values(WAVELENGTH, result.amounts.settings["unmixed_at"], 6)
-        self.status.say(f"Unmixed at {used}{', corrected for pulse energy' * is_corrected}.")
+        key = " Hue is sO2, and brightness HbT." * ("saturation" in self._layers)
+        self.status.say(f"Unmixed at {used}{', corrected for pulse energy' * is_corrected}.{key}")
         if was_measured and is_same_place and self.regions.layer.value is not None:
             self.regions.measure()
 
@@ -195,19 +198,21 @@ class SpectraWidget(LayerPanel):
             work = partial(spectra_results.change_of, self.result, *facts)
             self.status.run("Mapping the change", work, partial(self._show_change, *facts))
 
-    def _show_change(self, quantity: str, baseline: dict[str, slice], shown: Shown) -> None:
+    def _show_change(
+        self, quantity: str, baseline: dict[str, slice], found: tuple[Shown, tuple[float, float]]
+    ) -> None:
         assert self.result is not None
+        shown, limits = found
         earlier: Any = self._layers.get("change")
         anatomy = self._layers.get("anatomy")
         anatomy = anatomy if anatomy in self.viewer.layers and quantity == SATURATION else None
-        looks = hue_looks("RdBu_r", anatomy)
+        looks = hue_looks(CHANGE_COLORMAP, anatomy)
         self._change = quantity, baseline
         looks["metadata"]["script"] = self.result.script(change=self._change)
-        most = float(np.nanpercentile(np.abs(shown.values), 99)) or 1
         made = self.result.made and self.result.made.derived
         if earlier in self.viewer.layers and not earlier.metadata.get(PINNED):
             self.viewer.layers.remove(earlier)
-        layer = self._results.add(shown, made, contrast_limits=(-most, most), **looks)
+        layer = self._results.add(shown, made, contrast_limits=limits, **looks)
         self._layers["change"] = layer
         for other in (earlier, *self._layers.values()):
             if other in self.viewer.layers:
