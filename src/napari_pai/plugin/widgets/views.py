@@ -16,6 +16,8 @@ from napari_pai.plugin.layers import MM
 _VIEWS = {0: (0, 0, 1, 2), 1: (1, 0, 0, 2), 2: (0, 1, 1, 0)}
 _CROSSHAIR = (80, 220, 255, 170)
 _LEAST_HEIGHT = 250
+# In pixels: the room for the axes, and between the views.
+_LEFT, _BELOW, _GAP = 38, 32, 3
 
 
 class OrthogonalViews(Container):
@@ -51,15 +53,6 @@ class OrthogonalViews(Container):
             self.pictures[along].setRect(
                 QRectF(corner[across], corner[down], *sizes[[across, down]])
             )
-            if grid != self._grid:
-                self._plots[along].autoRange(items=[self.pictures[along]], padding=0.01)
-        if grid != self._grid:
-            # Rows and columns in proportion give all three views nearly one scale.
-            share = float(np.clip(sizes[0] / sizes[1:].max(), 0.45, 1.5))
-            layout = self.canvas.ci.layout
-            for stretch in (layout.setRowStretchFactor, layout.setColumnStretchFactor):
-                stretch(0, 100)
-                stretch(1, round(100 * share))
         for (along, side), axis in {
             (0, "left"): 1,
             (1, "left"): 0,
@@ -68,6 +61,35 @@ class OrthogonalViews(Container):
         }.items():
             self._plots[along].setLabel(side, f"{names[axis]} (mm)")
         self._grid, self.visible = grid, True
+        self._lay_out()
+        self._fit()
+
+    def _lay_out(self, *_: Any) -> None:
+        """Rows and columns in proportion to the volume, though none is a sliver."""
+        if self._grid is None:
+            return
+        sizes = np.multiply(self._grid.shape, self._grid.spacing)
+        z, y, x = np.maximum(sizes, 0.45 * sizes[1:].max())
+        width, height = self.canvas.width() - _LEFT - _GAP, self.canvas.height() - 2 * _BELOW - _GAP
+        scale, layout = max(min(width / (x + z), height / (y + z)), 0), self.canvas.ci.layout
+        layout.setColumnFixedWidth(0, _LEFT + max(width, 0) * x / (x + z))
+        layout.setRowFixedHeight(0, _BELOW + scale * y)
+        layout.setRowFixedHeight(1, _BELOW + scale * z)
+
+    def _fit(self, *_: Any) -> None:
+        """One scale for all three views, so that neighbours share the axis between them."""
+        if self._grid is None:
+            return
+        sizes = np.multiply(self._grid.shape, self._grid.spacing) / MM
+        middle = np.array(self._grid.center) / MM
+        boxes = {along: plot.getViewBox() for along, plot in self._plots.items()}
+        rooms = {along: np.maximum([box.height(), box.width()], 1) for along, box in boxes.items()}
+        step = 1.02 * max((sizes[list(_VIEWS[n][2:])] / rooms[n]).max() for n in boxes)
+        for along, box in boxes.items():
+            y, x = middle[list(_VIEWS[along][2:]), None] + np.outer(
+                rooms[along] * step, [-0.5, 0.5]
+            )
+            box.setRange(xRange=x, yRange=y, padding=0)
 
     def colour(self, limits: Sequence[float], table: np.ndarray) -> None:
         """`table` has RGBA rows from 0 to 1."""
@@ -94,16 +116,17 @@ class OrthogonalViews(Container):
         self.canvas.setMinimumHeight(_LEAST_HEIGHT)
         self.canvas.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.canvas.ci.setContentsMargins(0, 0, 0, 0)
-        self.canvas.ci.setSpacing(3)
+        self.canvas.ci.setSpacing(_GAP)
+        self.canvas.sigDeviceRangeChanged.connect(self._lay_out)
         for along, (row, column, down, across) in _VIEWS.items():
             plot = self._plots[along] = self.canvas.addPlot(row, column, enableMenu=False)
-            plot.setAspectLocked()
+            plot.getViewBox().sigResized.connect(self._fit)
             plot.invertY()
             plot.hideButtons()
             plot.setMouseEnabled(False, False)
             plot.showAxis("left", column == 0)
-            plot.getAxis("left").setWidth(38 * (column == 0))
-            plot.getAxis("bottom").setHeight(32)
+            plot.getAxis("left").setWidth(_LEFT * (column == 0))
+            plot.getAxis("bottom").setHeight(_BELOW)
             for side in ("left", "bottom"):
                 plot.getAxis(side).enableAutoSIPrefix(False)
             self.pictures[along] = pyqtgraph.ImageItem(axisOrder="row-major")
