@@ -28,7 +28,7 @@ def test_one_command_gives_the_course_the_change_and_the_movie(run, challenge):
     np.save("vein.npy", vein)
     status, _, complaints = run(
         f"reconstruct {challenge} -o change.ome.tif --correct-motion --saturation "
-        "--regions vein.npy "
+        "--regions vein.npy --plot course.png "
         "--table t.csv --change-from 0s,55s --change-to 150s,4min --figure map.png --movie m.gif"
     )
     assert (status, complaints) == (0, "")
@@ -40,6 +40,7 @@ def test_one_command_gives_the_course_the_change_and_the_movie(run, challenge):
     assert change[-10:, vein].mean() == pytest.approx(0.1, abs=0.01)
     with Picture.open("m.gif") as movie, Picture.open("map.png") as figure:
         assert (movie.n_frames, figure.format) == (40, "PNG")
+    assert Path("course.png").stat().st_size > 10_000
 
 
 @pytest.mark.parametrize("flags", ["--saturation", "--table t.csv"])

@@ -9,8 +9,8 @@ from buttons import button
 
 import napari_pai as pai
 from napari_pai.execution import holding
+from napari_pai.io.formats.chart import Chart, Curve, write_chart
 from napari_pai.plugin import spectra_results, view
-from napari_pai.plugin.chart import Chart, Curve, write_chart
 
 VEIN, ARTERY = (2, -0.5), (2.1, 0.4)
 

@@ -9,11 +9,9 @@ import numpy as np
 
 from napari_pai.analysis.regions import regions_of
 from napari_pai.io.formats.figure.look import Outline
+from napari_pai.model.display import REGION_COLOURS
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
-
-# Light, and first those that no map of saturation or change has.
-_COLOURS = ("#ffe119", "#3cf07a", "#42e8f4", "#ffffff", "#ffa040", "#bfef45", "#fabed4", "#dcbeff")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +30,7 @@ def outlines_of(given: Any, image: Image) -> tuple[Outline, ...]:
     given = given if isinstance(given, ColouredRegions) else ColouredRegions(given, {})
     regions = regions_of(given.labels, image)
     # There is one layer for all regions, or one for each.
-    each = zip(regions.names, itertools.cycle(regions.layers), itertools.cycle(_COLOURS))
+    each = zip(regions.names, itertools.cycle(regions.layers), itertools.cycle(REGION_COLOURS))
     return tuple(
         Outline(str(name), to_rgb(given.colours.get(name, usual)), layer, number)
         for number, (name, layer, usual) in enumerate(each, 1)

@@ -1,14 +1,19 @@
-"""The figure and the movie that ``reconstruct`` draws beside each result."""
+"""The figure, the movie and the plot that ``reconstruct`` draws beside each result."""
 
 import argparse
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from napari_pai.analysis.figures import check_figure_name, write_figure
-from napari_pai.analysis.figures import check_movie_name, write_movie
+from napari_pai.analysis.figures import (
+    check_figure_name,
+    check_movie_name,
+    write_figure,
+    write_movie,
+)
 from napari_pai.commands import outputs, series
 from napari_pai.execution.holding import is_held
+from napari_pai.io.formats.chart import write_chart
 from napari_pai.io.opening import image_levels
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
@@ -16,7 +21,10 @@ from napari_pai.model.image import Image
 from napari_pai.model.scan import Scan
 from napari_pai.workflow.source import Source
 
-_CHECKS = {"figure": check_figure_name, "movie": check_movie_name}
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CHECKS = {"figure": check_figure_name, "movie": check_movie_name, "plot": check_figure_name}
 
 
 def paths(
@@ -44,6 +52,7 @@ def draw(
     target: Path,
     under: Image | None,
     regions: Any,
+    table: "pd.DataFrame | None",
     scan: Scan,
     progress: Progress,
 ) -> None:
@@ -53,7 +62,9 @@ def draw(
         image = next(iter(image_levels(target)), image)
     for flag, path in drawn.items():
         outputs.check_may_replace(path, arguments.overwrite)
-        if flag == "movie":
+        if flag == "plot":
+            write_chart(series.time_course(arguments, table, scan), path)
+        elif flag == "movie":
             write_movie(image, path, under=under, regions=regions, progress=progress)
         else:
             shown, below = (

@@ -218,24 +218,25 @@ def _one(
         recipe = dataclasses.replace(recipe, grid=flags.grid_of(arguments, cleaned))
         image = recipe.image(cleaned, progress=progress, **resources)
         image = within_depths(image, arguments.depth_range or (None, None))
-        if arguments.table or (drawn and (unmixing or arguments.movie)):
+        measures = arguments.table or arguments.plot
+        if measures or (drawn and (unmixing or arguments.movie)):
             image = held(image, progress, arguments.scratch)
         doubts, under, table = (
-            sampled_motion_notes(image) if unmixing and not arguments.table else [],
+            sampled_motion_notes(image) if unmixing and not measures else [],
             None,
             None,
         )
         image = unmixing.of(image) if unmixing else image
-        if arguments.table:
+        if measures:
             table, doubts = spectra.measured(image, regions, unmixing, progress)
         if arguments.saturation:
             image, under = oxygen_saturation(image, arguments.threshold), total_haemoglobin(image)
         image = series.changed(arguments, image, cleaned)
         outputs.check_may_replace(target, arguments.overwrite)
         write(image, target, progress=progress)
-        drawings.draw(arguments, drawn, image, target, under, regions, cleaned, progress)
-    if table is not None:
-        study.add(source.words[0], table)
+        drawings.draw(arguments, drawn, image, target, under, regions, table, cleaned, progress)
+    if table is not None and arguments.table:
+        study.add(source.words[0], series.from_start(table, cleaned))
     tell(dict.fromkeys([*image.settings["notes"], *doubts, *sweeps.hints(arguments, cleaned)]))
     if steps := cleaned.metadata.steps:
         say(f"Cleaning: {'; '.join(steps)}.")

@@ -1,17 +1,23 @@
 """The flags of ``reconstruct`` that correct a series for motion, and show its change."""
 
 import argparse
+import itertools
+from typing import Any
 
 import numpy as np
 
 from napari_pai.analysis.series.averaging import average, change_from_baseline
 from napari_pai.analysis.series.motion import CORRECT_MOTION, KEPT_FRAMES
 from napari_pai.commands import flags
-from napari_pai.model.axes import FRAME
+from napari_pai.io.formats.chart import Chart, Curve
+from napari_pai.io.region_table import as_shown
+from napari_pai.model.axes import FRAME, TIME
+from napari_pai.model.display import REGION_COLOURS, SATURATION
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.model.scan import Scan, leading_names
 from napari_pai.model.units import parse
+from napari_pai.workflow.oximetry import QUANTITY
 
 # Two ends, and whether they are seconds rather than frames.
 Period = tuple[float, float, bool]
@@ -33,6 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="START,END",
         help="The figure shows the mean change in this period. Default: all after the baseline.",
     )
+    add(
+        "--plot",
+        metavar="FILE",
+        help="Also plot the time course of each of --regions, as .png, .pdf or .svg.",
+    )
 
 
 def check(arguments: argparse.Namespace, scan: Scan) -> None:
@@ -43,8 +54,9 @@ def check(arguments: argparse.Namespace, scan: Scan) -> None:
     is_one = arguments.frame is not None
     if arguments.correct_motion and (is_one or max(sizes.values(), default=1) < 2):
         raise InputError("--correct-motion needs several frames or wavelengths. Leave it out.")
-    if arguments.change_from and (is_one or sizes.get(FRAME, 1) < 2):
-        raise InputError("--change-from needs several frames, and there is one. Leave it out.")
+    if (arguments.change_from or arguments.plot) and (is_one or sizes.get(FRAME, 1) < 2):
+        flag = "--plot" if arguments.plot else "--change-from"
+        raise InputError(f"{flag} needs several frames, and there is one. Leave it out.")
     for period in filter(None, (arguments.change_from, arguments.change_to)):
         _frames_in(period, np.arange(sizes[FRAME]), scan.coordinates.get(FRAME), _start(scan))
 
@@ -62,6 +74,44 @@ def for_figure(arguments: argparse.Namespace, image: Image, scan: Scan) -> Image
     _, end, is_time = arguments.change_from
     period = arguments.change_to or (np.nextafter(end, np.inf), np.inf, is_time)
     return average(image.select(frame=_of_image(period, image, scan)), FRAME)
+
+
+def from_start(table: Any, scan: Scan) -> Any:
+    """Times count from the scan's first frame, even if that has been left out."""
+    return table.assign(**{TIME: table[FRAME] - _start(scan)}) if TIME in table else table
+
+
+def time_course(arguments: argparse.Namespace, table: Any, scan: Scan) -> Chart:
+    """Of the saturation, if the `table` has it, and else of all that it has."""
+    if QUANTITY in table and (is_saturation := table[QUANTITY] == SATURATION).any():
+        table, label = table[is_saturation].drop(columns=QUANTITY), f"mean {SATURATION}"
+    else:
+        label = f"mean ({table['unit'].iloc[0]})".removesuffix(" ()")
+    table = as_shown(table).rename(columns={f"{FRAME} (s)": FRAME})
+    apart = [
+        name for name in table.loc[:, :"mean"] if not name.startswith((FRAME, TIME, "size", "mean"))
+    ]
+    groups = zip(table.groupby(apart, sort=False)["mean"], itertools.cycle(REGION_COLOURS))
+    curves = [
+        Curve(", ".join(map(str, names)), rows.to_numpy(), colour)
+        for (names, rows), colour in groups
+    ]
+    frames, is_timed = table[FRAME].unique(), FRAME in scan.coordinates
+    every = np.subtract(scan.coordinates[FRAME], _start(scan)) if is_timed else frames
+    x, baseline = frames - _start(scan), None
+    if period := arguments.change_from:
+        inside = every[
+            _frames_in(period, np.arange(len(every)), scan.coordinates.get(FRAME), _start(scan))
+        ]
+        baseline = inside[0], inside[-1]
+    return Chart(
+        "time (s)" if is_timed else FRAME,
+        label,
+        x,
+        curves,
+        baseline,
+        np.setdiff1d(every, x).tolist(),
+    )
 
 
 def _of_image(period: Period, image: Image, scan: Scan) -> np.ndarray:

@@ -101,6 +101,15 @@ def picture_in(path: Path) -> np.ndarray:
 
             with Picture.open(path) as picture:
                 return np.asarray(picture.convert("F"))
+        # A mask may be boolean, which signals are not.
+        if path.suffix.lower() == ".npy":
+            return np.load(path)
+        if path.suffix.lower() in (".tif", ".tiff"):
+            import tifffile
+
+            with tifffile.TiffFile(path) as file:
+                if file.series and file.series[0].dtype == bool:
+                    return file.asarray()
         contents = open_file(path, {})
         return load(contents.variables[contents.signals or _largest(contents.variables)])
 

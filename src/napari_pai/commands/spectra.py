@@ -65,7 +65,9 @@ def measured(
 
 
 def unmixing_of(arguments: argparse.Namespace) -> Unmixing | None:
-    if arguments.threshold is not None and not (arguments.saturation or arguments.table):
+    if arguments.threshold is not None and not (
+        arguments.saturation or arguments.table or arguments.plot
+    ):
         raise InputError("--threshold is for --saturation. Give that too.")
     if not (arguments.unmix or arguments.saturation):
         if arguments.unmix_at or arguments.unmix_nonnegative or arguments.threshold is not None:

@@ -21,7 +21,7 @@ def add_arguments(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--regions",
         metavar="FILE",
-        help="Labels to measure for --table, and to outline in a figure or a movie. "
+        help="Labels to measure for --table and --plot, and to outline in a figure or a movie. "
         f"{outputs.NAME} stands for each scan's name. A file that is not there is looked for "
         "beside each scan. Default: the whole image.",
     )
@@ -56,7 +56,9 @@ class Study:
         self._arguments = arguments
         self._tables: list[pd.DataFrame] = []
         self._empty: list[str] = []
-        if arguments.regions and not (arguments.table or arguments.figure or arguments.movie):
+        if arguments.regions and not (
+            arguments.table or arguments.figure or arguments.movie or arguments.plot
+        ):
             raise InputError("--regions are measured for --table. Give that too.")
         if arguments.table:
             check_no_input(Path(arguments.table), inputs)

@@ -26,6 +26,8 @@ DEPTH_COLOURS = "turbo"
 FLOOR_DECIBELS = -80.0
 # From the lowest band up. They are a screen's three channels, so a sum of them can be read back.
 BAND_COLOURS = ("red", "green", "blue")
+# They show on an image, and on a dark or a white plot.
+REGION_COLOURS = ("#2fbf71", "#ffa033", "#e06ad8", "#22c3d6", "#b5b820", "#9a7bff", "#c98a6a")
 _SAMPLES = 2**20
 
 

@@ -8,12 +8,12 @@ from napari_pai.analysis.series.motion import KEPT_FRAMES, corrected
 from napari_pai.analysis.series.motion_check import MotionCheck
 from napari_pai.analysis.series.tracking import frame_axis, in_pulse_order, spread_pulses, track
 from napari_pai.execution.holding import held
+from napari_pai.io.formats.chart import Chart, Curve
 from napari_pai.model.axes import FRAME
 from napari_pai.model.deferred import Progress
 from napari_pai.model.image import Image
 from napari_pai.model.notes import Note
 from napari_pai.model.places import spatial_axes
-from napari_pai.plugin.chart import Chart, Curve
 from napari_pai.plugin.layers import MM, Shown, ready_to_slice
 from napari_pai.plugin.results import in_memory
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_pai.analysis.regions import on_grid
+from napari_pai.model.display import REGION_COLOURS
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
 from napari_pai.plugin.drawing import in_view
@@ -14,7 +15,7 @@ from napari_pai.plugin.outlines import is_labels, labels_in
 
 # The key, in a layer's metadata, of the names that the user gave its regions, by their numbers.
 NAMES = "region_names"
-REGION_COLOURS = ("#2fbf71", "#ffa033", "#e06ad8", "#22c3d6", "#b5b820", "#9a7bff", "#c98a6a")
+
 _CLOSED = ("polygon", "rectangle", "ellipse")
 # Each is a mask of the image's size, and a curve in a plot.
 _MOST_REGIONS = 256

@@ -7,8 +7,8 @@ from typing import Any
 
 from qtpy.QtCore import Qt
 
+from napari_pai.io.formats.chart import BASELINE, REJECTED, Chart, write_chart
 from napari_pai.model.errors import InputError
-from napari_pai.plugin.chart import BASELINE, REJECTED, Chart, write_chart
 from napari_pai.plugin.widgets.destination import FIGURES, Destination
 from napari_pai.plugin.widgets.parts import action, paragraph
 from napari_pai.plugin.widgets.plot import GREY, ORANGE, Plot

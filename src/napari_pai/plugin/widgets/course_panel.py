@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from napari_pai.io.formats.chart import Chart, Curve
 from napari_pai.model.display import SATURATION
-from napari_pai.plugin.chart import Chart, Curve
 from napari_pai.plugin.text import plain
 from napari_pai.plugin.widgets.chart_plot import ChartPlot
 from napari_pai.plugin.widgets.fields import Menu

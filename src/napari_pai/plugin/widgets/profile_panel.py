@@ -5,8 +5,8 @@ from functools import partial
 from typing import Any
 
 from napari_pai.analysis.profiles import Profile, profile
+from napari_pai.io.formats.chart import Chart, Curve
 from napari_pai.model.errors import InputError
-from napari_pai.plugin.chart import Chart, Curve
 from napari_pai.plugin.drawing import drawn_on, start_drawing
 from napari_pai.plugin.layers import MM, frame_at, image_in
 from napari_pai.plugin.widgets.chart_plot import ChartPlot
