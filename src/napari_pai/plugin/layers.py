@@ -131,17 +131,28 @@ def image_in(layer: Any) -> Image:
     return with_contrast(image, layer.contrast_limits)
 
 
+def take_values(layer: Any, lazy: Any, computed: Image) -> None:
+    """Give a layer that still shows `lazy` its values, so that they are not computed again."""
+    if layer.data is lazy and computed.data is not lazy:
+        layer.metadata["image"] = dataclasses.replace(layer.metadata["image"], data=computed.data)
+        layer.data = computed.data
+
+
 def with_contrast(image: Image, limits: Sequence[float]) -> Image:
     limits = tuple(map(float, limits))
     return dataclasses.replace(image, settings=settings_with(image, {CONTRAST: limits}))
 
 
-def frame_at(image: Image, index: Sequence[int], with_bands: bool = False) -> Image:
+def frame_at(
+    image: Image, index: Sequence[int], with_bands: bool = False, along: str | None = None
+) -> Image:
     """The frame that an index into a layer's data lies in. Its name says which that is.
 
-    `with_bands`, the index is into one band, and the frame has them all.
+    `with_bands`, the index is into one band, and the frame has them all. The axis `along` is kept.
     """
     names = [name for name in image.axes[: -image.grid.ndim] if not (with_bands and name == BAND)]
+    index = [at for name, at in zip(names, index, strict=False) if name != along]
+    names = [name for name in names if name != along]
     sizes = zip(image.axes, image.data.shape, strict=True)
     shape = [size for name, size in sizes if name in names]
     which = name_frame(names, shape, image.coordinates, index)
