@@ -76,6 +76,9 @@ contributions:
     - id: napari-pai.sample_gas_challenge
       title: A gas challenge, with drift and breaths
       python_name: napari_pai.plugin.samples:gas_challenge
+    - id: napari-pai.sample_deep_vessels
+      title: Arteries and veins in fading light
+      python_name: napari_pai.plugin.samples:deep_vessels
     - id: napari-pai.sample_bessel_ring
       title: Discs in the Fourier-Bessel ring
       python_name: napari_pai.plugin.samples:bessel_ring
@@ -167,6 +170,9 @@ contributions:
     - command: napari-pai.sample_gas_challenge
       key: gas-challenge
       display_name: A gas challenge, with drift and breaths
+    - command: napari-pai.sample_deep_vessels
+      key: deep-vessels
+      display_name: Arteries and veins in fading light
     - command: napari-pai.sample_bessel_ring
       key: bessel-ring
       display_name: Discs in the Fourier-Bessel ring

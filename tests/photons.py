@@ -51,11 +51,15 @@ def monte_carlo(absorption, reduced_scattering, grid, beam=None, photons=100_000
         directions = np.tile(beam.direction, (photons, 1))
     points = (points - grid.origin) / pixel + 0.5
     # Each photon starts where its line enters the grid.
-    entries = (np.where(directions > 0, 0, grid.shape) - points) / (directions + 1e-12 * (directions == 0))
+    entries = (np.where(directions > 0, 0, grid.shape) - points) / (
+        directions + 1e-12 * (directions == 0)
+    )
     entries = np.where(directions == 0, -np.inf, entries).max(axis=1)
     starts = points + directions * (entries[:, None] + 1e-6)
     maps = absorption * pixel, reduced_scattering * pixel / (1 - ANISOTROPY)
-    return _walk(*(np.asarray(one, float) for one in maps), starts, directions, seed) * power / photons
+    return (
+        _walk(*(np.asarray(one, float) for one in maps), starts, directions, seed) * power / photons
+    )
 
 
 @dataclass
@@ -86,13 +90,18 @@ class Body:
 
     def spread(self, image):
         """By what factor the vessels' absorption over the truth varies."""
-        found, true = (pai.measure(one, self.labels) for one in (image, self.image(self.absorption)))
+        found, true = (
+            pai.measure(one, self.labels) for one in (image, self.image(self.absorption))
+        )
         ratios = (found["mean"] / true["mean"]).groupby(found["label"]).mean()
         return ratios.max() / ratios.min()
 
     def fluence_error(self, found):
         """The ninth decile, up to one scale, over the pixels that get 5% of the light."""
-        ours, true = (scipy.ndimage.gaussian_filter(one * self.body, (0, 3, 3)) for one in (found, self.fluence))
+        ours, true = (
+            scipy.ndimage.gaussian_filter(one * self.body, (0, 3, 3))
+            for one in (found, self.fluence)
+        )
         is_lit = self.body & (true > 0.05 * true.max(axis=(1, 2), keepdims=True))
         ratios = ours[is_lit] / true[is_lit]
         return np.quantile(np.abs(ratios / np.median(ratios) - 1), 0.9)
@@ -137,14 +146,27 @@ def random_body(seed, wavelengths=WAVELENGTHS, photons=200_000):
         vessels.append((x[0, column], y[row, 0], rng.uniform(0.3, 0.55) * MM, depth, share))
         inside = np.hypot(x - vessels[-1][0], y - vessels[-1][1]) < vessels[-1][2]
         labels[inside], blood[inside], saturation[inside] = number, 1, share
-    oxy, deoxy, water = (pai.absorption(name, wavelengths)[:, None, None] for name in ("HbO2", "Hb", "water"))
-    absorption = body * (blood * (saturation * oxy + (1 - saturation) * deoxy) + 0.6 * water * (blood < 1))
+    oxy, deoxy, water = (
+        pai.absorption(name, wavelengths)[:, None, None] for name in ("HbO2", "Hb", "water")
+    )
+    absorption = body * (
+        blood * (saturation * oxy + (1 - saturation) * deoxy) + 0.6 * water * (blood < 1)
+    )
     power = rng.uniform(1, 1.4)
     fluence = [
         monte_carlo(own, scattering * (at / 800e-9) ** -power, grid, beam, photons, seed + n)
         for n, (own, at) in enumerate(zip(absorption, wavelengths, strict=True))
     ]
-    return Body(grid, wavelengths, body, labels, np.array(vessels), absorption.astype("f4"), np.array(fluence, "f4"), pai.Light(beam))
+    return Body(
+        grid,
+        wavelengths,
+        body,
+        labels,
+        np.array(vessels),
+        absorption.astype("f4"),
+        np.array(fluence, "f4"),
+        pai.Light(beam),
+    )
 
 
 def through_an_arc(body, seed=0, band=(0.5e6, 6.5e6)):

@@ -6,6 +6,8 @@ from .analysis.display import for_display as for_display
 from .analysis.figures import write_figure as write_figure
 from .analysis.figures import write_movie as write_movie
 from .analysis.gain import depth_gain as depth_gain
+from .analysis.light.fluence import correct_fluence as correct_fluence
+from .analysis.light.fluence import fluence as fluence
 from .analysis.measuring import measure as measure
 from .analysis.profiles import Profile as Profile
 from .analysis.profiles import profile as profile

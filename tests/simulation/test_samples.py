@@ -14,6 +14,7 @@ BOUNDS = {
     "sphere-balls": 0.001,
     "oximetry": 0.2,  # Noise and uneven pulses.
     "gas-challenge": 0.06,  # Noise.
+    "deep-vessels": 0.03,  # Noise.
     "band-limited": 0.65,  # Noise, and the lowest frequencies are lost.
     "body": 0.07,  # Straight rays leave out its refraction.
     # Arcs, lines, planes and finite stacks miss some directions, whatever the direct method.

@@ -8,10 +8,13 @@ import numpy as np
 
 from napari_pai.analysis.gain import gain_notes
 from napari_pai.analysis.leading_columns import leading_columns
+from napari_pai.analysis.light.sensitivity import LIGHT_MODEL, SENSITIVITY, LightModel
 from napari_pai.analysis.regions import Regions, regions_of
 from napari_pai.analysis.series.motion_check import MotionCheck
 from napari_pai.execution.stream import image_pieces
+from napari_pai.model.axes import CHROMOPHORE
 from napari_pai.model.deferred import Progress
+from napari_pai.model.display import IS_CHANGE, SATURATION
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.model.notes import Note, warn_of
@@ -45,7 +48,8 @@ def measure(image: Image, labels: Any, *, progress: Progress | None = None) -> "
         axis with its coordinates or else its indices, `size` in m² or m³, `mean`, `std`, `min` and
         `max`. Frames that have times also get `time`, in seconds from the first. NaN is left out,
         of the size too. `write` saves it as CSV. An `InputWarning` tells of a series that moves,
-        and of an empty region.
+        and of an empty region. After `correct_fluence`, a saturation also gets
+        `light_sensitivity`: how far it moves if scattering and scale are off by 1.4 times.
 
     Examples
     --------
@@ -80,6 +84,7 @@ def measure(image: Image, labels: Any, *, progress: Progress | None = None) -> "
         "label": [name for name in regions.names for _ in range(math.prod(leading))],
         **{name: np.tile(values, len(regions.names)) for name, values in columns.items()},
     }
+    columns |= _sensitivity_column(image, regions, columns)
     table = pd.DataFrame(columns | totals.columns(math.prod(grid.spacing)))
     table.attrs["units"] = {
         **units,
@@ -88,6 +93,19 @@ def measure(image: Image, labels: Any, *, progress: Progress | None = None) -> "
     }
     warn_of(_empty_notes(table))
     return table
+
+
+def _sensitivity_column(image: Image, regions: Regions, columns: dict[str, Any]) -> dict[str, Any]:
+    """For the rows of a saturation that has been corrected for the light."""
+    model, used = image.settings.get(LIGHT_MODEL), image.settings.get("unmixed_at")
+    is_saturation = columns.get(CHROMOPHORE, image.unit) == SATURATION
+    if not (isinstance(model, LightModel) and used and np.any(is_saturation)):
+        return {}
+    if model.grid.ndim != image.grid.ndim or image.settings.get(IS_CHANGE) or not regions.names:
+        return {}
+    values = model.sensitivities(regions, image.grid, np.array(used))
+    rows = values.repeat(len(columns["label"]) // len(values))
+    return {SENSITIVITY: np.where(is_saturation, rows, np.nan)}
 
 
 def empty_regions(table: "pd.DataFrame") -> dict[Any, tuple[int, int]]:

@@ -150,7 +150,7 @@ def fitted_spectra(unmixed: Image) -> tuple[np.ndarray, np.ndarray]:
     return used, spectra.reshape(-1, used.size).T
 
 
-def wavelengths_of(image: Image) -> np.ndarray:
+def wavelengths_of(image: Image, user: str = "Unmixing needs") -> np.ndarray:
     if WAVELENGTH not in require_image(image).coordinates:
         has = "values for its wavelengths" if WAVELENGTH in image.axes else "wavelength axis"
         cure = in_python(
@@ -158,7 +158,7 @@ def wavelengths_of(image: Image) -> np.ndarray:
             " or Image(data, grid, axes=('wavelength', 'y', 'x'), coordinates=...)."
         )
         raise InputError(
-            f"{image.name} has no {has}. Unmixing needs a scan at several, and their values as "
+            f"{image.name} has no {has}. {user} a scan at several, and their values as "
             f"{keyword('wavelengths')}.{cure}"
         )
     return as_wavelengths(image.coordinates[WAVELENGTH], image.name)
@@ -217,14 +217,19 @@ def _separation_notes(matrix: np.ndarray, names: list[str], used: np.ndarray) ->
     return [Note(text, "limit", "chromophores")]
 
 
+def energy_notes(image: Image) -> list[Note]:
+    spread = image.settings.get("pulse_energy_spread")
+    if not isinstance(spread, float) or not spread > 0:
+        return []
+    text = (
+        f"The pulse energies differ by up to {spread:.1%} and were not corrected for, which "
+        f"biases the amounts. Turn {keyword('correct_energy')} on{in_python(' in preprocess')}."
+    )
+    return [Note(text, "limit", "correct_energy")]
+
+
 def _image_notes(image: Image) -> list[Note]:
-    settings, notes = image.settings, gain_notes(image)
-    if isinstance(spread := settings.get("pulse_energy_spread"), float) and spread > 0:
-        text = (
-            f"The pulse energies differ by up to {spread:.1%} and were not corrected for, which "
-            f"biases the amounts. Turn {keyword('correct_energy')} on{in_python(' in preprocess')}."
-        )
-        notes.append(Note(text, "limit", "correct_energy"))
+    settings, notes = image.settings, [*gain_notes(image), *energy_notes(image)]
     if settings.get("weighting", "none") != "none" or settings.get("display") == "envelope":
         text = "The image is not linear in the signals, which biases the amounts."
         notes.append(Note(f"{text} Unmix the plain pressure if you can.", "limit", "display"))

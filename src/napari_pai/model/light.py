@@ -112,7 +112,9 @@ class Light:
 
     def __post_init__(self) -> None:
         given = self.beams
-        beams = tuple(given) if isinstance(given, list | tuple) else () if given is None else (given,)
+        beams = (
+            tuple(given) if isinstance(given, list | tuple) else () if given is None else (given,)
+        )
         if not all(isinstance(beam, Beam) for beam in beams):
             raise InputError(f"beams is {given!r}. Give a list of Beam(start, direction, width).")
         object.__setattr__(self, "beams", beams or None)

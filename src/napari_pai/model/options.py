@@ -23,6 +23,7 @@ SampleName = Literal[
     "body",
     "oximetry",
     "gas-challenge",
+    "deep-vessels",
     "band-limited",
     "five-spheres",
     "cylinder-vessels",

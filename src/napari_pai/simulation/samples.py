@@ -21,6 +21,7 @@ from napari_pai.model.geometry.ring import Ring
 from napari_pai.model.geometry.sphere import Sphere
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
+from napari_pai.model.light import Light
 from napari_pai.model.metadata import Metadata
 from napari_pai.model.options import SampleName
 from napari_pai.model.scan import Scan
@@ -30,6 +31,7 @@ from napari_pai.model.tissue import Tissue
 from napari_pai.model.units import ARBITRARY
 from napari_pai.numerics.harmonics import fibonacci_directions
 from napari_pai.numerics.threads import core_count, use_threads
+from napari_pai.operators.light.diffusion import Diffusion
 from napari_pai.operators.propagation import propagation
 from napari_pai.simulation import gas_challenge, phantoms, sources
 from napari_pai.simulation.wave_field import solved_signals
@@ -198,19 +200,48 @@ def _gas_challenge() -> _Made:
     """A body that moves, while oxygen raises a vein's saturation from 0.55 to 0.65."""
     grid, ring, rate = Grid.centered((171, 171), 0.1 * MM), Ring(13 * MM), _SPEED / (0.08 * MM)
     truth = gas_challenge.pressures(grid)
-
-    def signals() -> np.ndarray:
-        blank = Scan(np.zeros((400, 280), np.float32), ring, rate, _SPEED)
-        model = propagation(acquisition_of(blank), grid)
-        clean = np.array([[model(one) for one in frame] for frame in truth])
-        noise = np.random.default_rng(0).standard_normal(clean.shape, np.float32)
-        return clean + 0.02 * clean.max() * noise
-
+    signals = partial(
+        _noisy_signals, truth, grid, Scan(np.zeros((400, 280), np.float32), ring, rate), 0.02
+    )
     facts: dict[str, Any] = {
         "wavelengths": gas_challenge.WAVELENGTHS,
         "times": tuple(gas_challenge.TIMES.tolist()),
     }
     return _Made(signals, ring, rate, truth, grid, **facts)
+
+
+def _deep_vessels() -> _Made:
+    """Arteries of 95% above, and veins of 55% below, from 1.5 to 10.5 mm deep in a lit body."""
+    wavelengths = 700e-9, 760e-9, 800e-9, 850e-9, 900e-9
+    grid, ring, rate = Grid.centered((271, 271), 0.1 * MM), Ring(20 * MM), _SPEED / (0.1 * MM)
+    places = (10.5 - 3 * np.arange(4)) * np.exp(1j * np.array([-2.7, -2.1, -1.4, -0.8])) * MM
+    centers = np.c_[places.real, places.imag]
+    body = sources.Sources(np.zeros((1, 2)), np.ones(1), 0.08 * MM, 12 * MM).on(grid)
+    arteries, veins = (
+        sources.Sources(side * centers, np.ones(4), 0.08 * MM, 0.45 * MM).on(grid)
+        for side in (1, -1)
+    )
+    oxy, deoxy, water = (
+        absorption(name, wavelengths)[:, None, None] for name in (OXY, DEOXY, "water")
+    )
+    usual = 0.03 * (0.6 * oxy + 0.4 * deoxy) + 0.65 * water
+    values = usual * (body - arteries - veins)
+    values += arteries * (0.95 * oxy + 0.05 * deoxy) + veins * (0.55 * oxy + 0.45 * deoxy)
+    model = Diffusion(body > 0.5, grid, Light(), np.array(wavelengths))
+    truth = np.array([one * model.fluence(n, one) for n, one in enumerate(values)], np.float32)
+    truth /= truth.max()
+    signals = partial(
+        _noisy_signals, truth, grid, Scan(np.zeros((720, 400), np.float32), ring, rate), 0.002
+    )
+    return _Made(signals, ring, rate, truth, grid, wavelengths=wavelengths)
+
+
+def _noisy_signals(pressures: np.ndarray, grid: Grid, blank: Scan, noise: float) -> np.ndarray:
+    """What `blank` records of each of the `pressures`, with `noise` as a share of the peak."""
+    model, leading = propagation(acquisition_of(blank), grid), pressures.shape[: -grid.ndim]
+    clean = np.array([model(one) for one in pressures.reshape(-1, *grid.shape)])
+    clean += noise * np.abs(clean).max() * np.random.default_rng(0).standard_normal(clean.shape)
+    return clean.reshape(*leading, *blank.signals.shape)
 
 
 def _band_limited() -> _Made:
@@ -247,14 +278,9 @@ def _skin_raster() -> _Made:
     step, first = _SPEED / rate, 2.3 * MM
     grid = Grid.centered((150, 91, 131), (step, pitch, pitch), (first + 74.5 * step, 0.0, 0.0))
     truth = phantoms.skin(grid, 2.65 * MM)
-
-    def signals() -> np.ndarray:
-        blank = np.zeros((*grid.shape[1:], grid.shape[0]), np.float32)
-        scan = Scan(blank, Plane(pitch), rate, _SPEED, first / _SPEED, detector=detector)
-        clean = propagation(acquisition_of(scan), grid)(truth)
-        noise = np.random.default_rng(0).standard_normal(clean.shape)
-        return clean + 0.01 * np.abs(clean).max() * noise
-
+    blank = np.zeros((*grid.shape[1:], grid.shape[0]), np.float32)
+    scan = Scan(blank, Plane(pitch), rate, _SPEED, first / _SPEED, detector=detector)
+    signals = partial(_noisy_signals, truth, grid, scan, 0.01)
     return _Made(signals, Plane(pitch), rate, truth, grid, detector=detector, t0=first / _SPEED)
 
 
@@ -268,6 +294,7 @@ SAMPLES: dict[str, Callable[[], _Made]] = {
     "body": _body,
     "oximetry": _oximetry,
     "gas-challenge": _gas_challenge,
+    "deep-vessels": _deep_vessels,
     "band-limited": _band_limited,
     "five-spheres": _five_spheres,
     "cylinder-vessels": _cylinder_vessels,
@@ -285,7 +312,8 @@ def sample(name: SampleName | str) -> tuple[Scan, Image]:
     name : str
         In 2D, "ring-vessels", "two-cylinders", "half-ring", "bessel-ring", "disc", "shepp-logan",
         "body", whose scan has its tissue, "band-limited", whose scan has its detector,
-        "oximetry", at six wavelengths, or "gas-challenge", a series that moves. In 3D,
+        "oximetry", at six wavelengths, "deep-vessels", in fading light, or
+        "gas-challenge", a series that moves. In 3D,
         "five-spheres", "cylinder-vessels", "plane-vessels", "sphere-balls", or
         "skin-raster", whose detector is focused.
 

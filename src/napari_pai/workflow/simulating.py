@@ -1,5 +1,6 @@
 """The front doors to the forward model."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 import scipy
 
+from napari_pai.analysis.light.fluence import ABSORPTION, fluence
 from napari_pai.execution.memory import require_memory
 from napari_pai.execution.run import loaded
 from napari_pai.model.acquisition import Acquisition, acquisition_of, require_focusable
@@ -18,6 +20,7 @@ from napari_pai.model.errors import InputError, positive
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
+from napari_pai.model.light import Light
 from napari_pai.model.metadata import Metadata
 from napari_pai.model.notes import warn_of
 from napari_pai.model.options import SimulationOptions
@@ -63,6 +66,7 @@ def simulate(
     *,
     tissue: Tissue | None = None,
     detector: Detector | None = None,
+    light: Light | None = None,
     progress: Progress | None = None,
     **options: Unpack[SimulationOptions],
 ) -> Scan:
@@ -81,6 +85,9 @@ def simulate(
         scan gets this tissue.
     detector : Detector, optional
         The elements' response, width and focus. The options below replace their parts of it.
+    light : Light, optional
+        `source` is then the absorption in 1/m, with a "wavelength" axis, and this light falls on
+        it. The body is the `tissue`, or else all that absorbs and what that encloses.
     progress : callable, optional
         As for `reconstruct`.
     **options
@@ -118,6 +125,9 @@ def simulate(
     values, grid = loaded(image, progress), image.grid
     if values.dtype.kind not in "fiub" or not np.isfinite(values).all():
         raise InputError("The object has values that are not real, finite numbers. Replace them.")
+    if light is not None:
+        image = _lit(dataclasses.replace(image, data=values), light, tissue)
+        values = image.data
     if detectors is None:
         detectors = geometry.detector_count or enough_detectors(geometry, grid)
     blank = blank_scan(geometry, grid, detectors, working_dtype(values), used, tissue, detector)
@@ -152,6 +162,17 @@ def simulate(
         unit=(per_metre(image.unit) if is_thin else image.unit) if image.unit else ARBITRARY,
     )
     return blank.replace(signals=signals, metadata=metadata, coordinates=image.coordinates)
+
+
+def _lit(absorption: Image, light: Light, tissue: Tissue | None) -> Image:
+    """The absorbed energy, to which the initial pressure is proportional."""
+    if absorption.unit not in ("", ABSORPTION):
+        raise InputError(
+            f"{absorption.name} is in {absorption.unit}. To light it, give absorption in 1/m."
+        )
+    absorbs = (absorption.data > 0).reshape(-1, *absorption.grid.shape).any(axis=0)
+    lit = fluence(absorption, light, tissue or scipy.ndimage.binary_fill_holes(absorbs))
+    return dataclasses.replace(absorption, data=absorption.data * lit.data, unit=ARBITRARY)
 
 
 def enough_detectors(geometry: Geometry, grid: Grid) -> tuple[int, ...]:

@@ -54,13 +54,17 @@ class Inversion:
     def __call__(
         self, pressures: np.ndarray, start: Solution | None = None, scale: float | None = None
     ) -> Solution:
-        """Without a `scale`, it is found from the light's blood fraction or the brightest vessels."""
+        """Without a `scale`, the light's blood fraction or the brightest vessels give it."""
         model, count = self.model, len(pressures)
         is_known = model.body & np.isfinite(pressures).all(axis=0)
         pressures = np.where(is_known, pressures, 0).astype(np.float32)
         pressures /= (peak := float(np.abs(pressures).max()) or 1.0)
         between = self._between_vessels(pressures.mean(axis=0))
-        nodes = start.nodes.copy() if start else np.array([self._in_usual_tissue(n) for n in range(count)])
+        nodes = (
+            start.nodes.copy()
+            if start
+            else np.array([self._in_usual_tissue(n) for n in range(count)])
+        )
         shading = start.shading.copy() if start else np.ones_like(pressures)
         values, is_lit = np.empty_like(pressures), np.empty(pressures.shape, bool)
 
@@ -97,14 +101,23 @@ class Inversion:
     def _between_vessels(self, pressure: np.ndarray) -> np.ndarray:
         """Each node's volume, less as it stands out from its surroundings."""
         model = self.model
-        smooth = scipy.ndimage.gaussian_filter(model.filled(np.maximum(model.per_volume(pressure), 0)), 1)
-        around = scipy.ndimage.grey_opening(smooth, np.ceil(_WIDEST_VESSEL / model.steps).astype(int))
+        smooth = scipy.ndimage.gaussian_filter(
+            model.filled(np.maximum(model.per_volume(pressure), 0)), 1
+        )
+        around = scipy.ndimage.grey_opening(
+            smooth, np.ceil(_WIDEST_VESSEL / model.steps).astype(int)
+        )
         contrasts = smooth / (2 * around.astype(float) + 1e-6 * smooth.max() + 1e-30)
         return model.volumes * (1 / (1 + contrasts**4) + 1e-6)
 
-    def _regularised(self, values: np.ndarray, light: np.ndarray, between: np.ndarray) -> np.ndarray:
+    def _regularised(
+        self, values: np.ndarray, light: np.ndarray, between: np.ndarray
+    ) -> np.ndarray:
         widths, squares = _SMOOTHING / self.model.steps, (light / light.max()) ** 2
-        sums, weights = (scipy.ndimage.gaussian_filter(one, widths, truncate=3) for one in (values * between, between))
+        sums, weights = (
+            scipy.ndimage.gaussian_filter(one, widths, truncate=3)
+            for one in (values * between, between)
+        )
         mean = max(np.average(values, weights=between * squares), 0)
         doubt = (1 - squares) * _TRUSTED**2 / (squares + _TRUSTED**2)
         drawn = values + doubt * (mean - sums / (weights + 1e-30))
@@ -125,7 +138,7 @@ class Inversion:
         if not scale > 0:
             raise InputError(
                 "The lit part of the body shows no blood, so the image's scale cannot be found. "
-                "Check the body and the light, and reconstruct with iterative if it is not positive."
+                "Check the body and the light, and that the image is positive."
             )
         return float(scale)
 
@@ -138,4 +151,8 @@ def _blood_fit(wavelengths: np.ndarray) -> tuple[np.ndarray, float, float]:
     weights = np.linalg.pinv(np.r_[np.c_[usual, swing], [[0, 0.02 * usual.mean()]]])[0, :-1]
     water = published("water")
     known = np.clip(wavelengths, water.wavelengths[0], water.wavelengths[-1])
-    return weights.astype(np.float32), float(weights @ water.at(known)), _MOST_OF_BLOOD * float(pair.max())
+    return (
+        weights.astype(np.float32),
+        float(weights @ water.at(known)),
+        _MOST_OF_BLOOD * float(pair.max()),
+    )

@@ -7,9 +7,10 @@ With μs' the reduced scattering, D = 1 / 3(μs' + μa), and a skin that reflect
     −∇·D∇U + (μa / S) U = q,    D ∂U/∂n = −U / 2,    Φ = U / S,    S = 1 + B * μa
 
 U is the whole fluence, collimated and diffuse. The source q lies along the rays, and is chosen so
-that a half space has the transport equation's fluence at its skin and far inside. Diffusion underrates how much a vessel shades itself. B is what it lacks of the
-transport equation's Green's function, for Henyey-Greenstein scattering. U is smooth, so it is
-solved for with linear finite elements on a coarser mesh.
+that a half space has the transport equation's fluence at its skin and far inside. Diffusion
+underrates how much a vessel shades itself. B is what it lacks of the transport equation's Green's
+function, for Henyey-Greenstein scattering. U is smooth, so it is solved for with linear finite
+elements on a coarser mesh.
 """
 
 import math
@@ -41,7 +42,10 @@ class Diffusion:
         wanted = _STEP[grid.ndim] / light.reduced_scattering
         self.steps = np.maximum(grid.spacing, wanted)
         # The first node lies on the grid's edge.
-        places = [(np.arange(n) + 0.5) * d / h for n, d, h in zip(grid.shape, grid.spacing, self.steps, strict=True)]
+        places = [
+            (np.arange(n) + 0.5) * d / h
+            for n, d, h in zip(grid.shape, grid.spacing, self.steps, strict=True)
+        ]
         self._hats = [linear_weights(one).astype(np.float32) for one in places]
         self._sums = [hats.T.tocsr() for hats in self._hats]
         self.volumes = self.on_nodes(body.astype(np.float32))
@@ -56,20 +60,27 @@ class Diffusion:
         rays = rays_of(light, faces, body, grid)
         # Where the grid cuts the body and no light enters, the body goes on: light flows into it
         # as into a uniform one, unless that is lit alike.
-        enters = np.bincount(rays.faces, rays.irradiances * rays.cosines > 1e-6, len(faces.areas)) > 0
+        enters = (
+            np.bincount(rays.faces, rays.irradiances * rays.cosines > 1e-6, len(faces.areas)) > 0
+        )
         alike = np.bincount(rays.faces, 1 - np.abs(rays.cosines), len(faces.areas))
         is_open = faces.is_cut & ~enters
+        self.cut_share = float(faces.areas @ (faces.is_cut & enters) / faces.areas.sum())
         self._skin = self._gathered(faces.points, faces.areas * ~is_open)
         self._cut = self._gathered(faces.points, faces.areas * is_open * np.clip(1 - alike, 0, 1))
         lit = rays.cosines > 0
-        points, powers = faces.points[rays.faces[lit]], (faces.areas[rays.faces] * rays.irradiances * rays.cosines)[lit]
+        points, powers = (
+            faces.points[rays.faces[lit]],
+            (faces.areas[rays.faces] * rays.irradiances * rays.cosines)[lit],
+        )
         # In a half space that only scatters, U is 2 + 1/cos at the skin, and 2 + 3 cos far inside.
         cosines = rays.cosines[lit]
         total = powers * np.minimum(1 + 0.5 / cosines, 1 + 1.5 * cosines)
         inside = powers * _BUILD_UP * np.maximum(1 - 1 / (3 * cosines**2), 0)
         at_skin = self._gathered(points, total - inside)
         self._sources = [
-            at_skin + self._along_rays(points, rays.directions[lit], inside, one) for one in self.scattering
+            at_skin + self._along_rays(points, rays.directions[lit], inside, one)
+            for one in self.scattering
         ]
         self._padded = [
             scipy.fft.next_fast_len(n + min(n, math.ceil(1.5 / self.scattering.min() / d)), True)
@@ -111,7 +122,9 @@ class Diffusion:
         if number not in self._solvers:
             self._solvers[number] = Multigrid(matrix, active)
         first, result = None if start is None else start[active], np.zeros(active.shape)
-        result[active] = self._solvers[number].solve(matrix, self._sources[number], first, tolerance)
+        result[active] = self._solvers[number].solve(
+            matrix, self._sources[number], first, tolerance
+        )
         return np.maximum(result, 0)
 
     def per_volume(self, values: np.ndarray) -> np.ndarray:
@@ -120,20 +133,27 @@ class Diffusion:
 
     def fluence(self, number: int, absorption: np.ndarray) -> np.ndarray:
         absorption = np.where(self.body, absorption, 0).astype(np.float32)
-        shading = self.shading(number, absorption)
-        return self.on_pixels(self.solve(number, self.per_volume(absorption / shading), None, 1e-8)) / shading
+        shading = self.shading(number, np.maximum(absorption, 0))
+        felt = np.maximum(self.per_volume(absorption / shading), 0)
+        return self.on_pixels(self.solve(number, felt, None, 1e-8)) / shading
 
     def _edges(self, places: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """The two active nodes of each edge, and its volume over its length squared."""
-        numbers = np.where(self._active, np.cumsum(self._active).reshape(self._active.shape) - 1, -1)
+        numbers = np.where(
+            self._active, np.cumsum(self._active).reshape(self._active.shape) - 1, -1
+        )
         pairs, weights = [], []
         for axis, step in enumerate(self.steps):
             sums = list(self._sums)
             # The share of each pixel that lies between two nodes.
             half = self.grid.spacing[axis] / step / 2
             nodes = np.arange(numbers.shape[axis] - 1)[:, None]
-            overlaps = np.minimum(places[axis] + half, nodes + 1) - np.maximum(places[axis] - half, nodes)
-            sums[axis] = scipy.sparse.csr_array(np.maximum(overlaps, 0).astype(np.float32) / (2 * half))
+            overlaps = np.minimum(places[axis] + half, nodes + 1) - np.maximum(
+                places[axis] - half, nodes
+            )
+            sums[axis] = scipy.sparse.csr_array(
+                np.maximum(overlaps, 0).astype(np.float32) / (2 * half)
+            )
             volumes = along_axes(sums, self.body.astype(np.float32)) * math.prod(self.grid.spacing)
             ends = np.stack([np.delete(numbers, end, axis) for end in (-1, 0)], axis=-1)
             is_used = (ends >= 0).all(axis=-1)
@@ -144,7 +164,9 @@ class Diffusion:
     def _gathered(self, points: np.ndarray, amounts: np.ndarray) -> np.ndarray:
         """The `amounts` at `points`, shared out among the active nodes round each."""
         shape = self._active.shape
-        places = np.clip((points + np.divide(self.grid.spacing, 2)) / self.steps, 0, np.subtract(shape, 1 + 1e-6))
+        places = np.clip(
+            (points + np.divide(self.grid.spacing, 2)) / self.steps, 0, np.subtract(shape, 1 + 1e-6)
+        )
         corners = np.indices((2,) * len(shape)).reshape(len(shape), -1).T[:, None]
         nodes = np.ravel_multi_index(tuple(np.moveaxis(places.astype(int) + corners, -1, 0)), shape)
         shares = np.abs(1 - corners - places % 1).prod(axis=-1) * self._active.ravel()[nodes]
@@ -159,19 +181,23 @@ class Diffusion:
         shares = -np.diff(ends)
         # The mean path of each share of an exponential.
         paths = -np.diff(ends - scipy.special.xlogy(ends, ends)) / shares / (_BUILD_UP * scattering)
-        total = 0
+        total = np.zeros(self._active.sum())
         for share, path in zip(shares, paths, strict=True):
             places = points + path * directions
             # Light that leaves a thin part of the body is lost.
-            stays = is_inside(points + max(path, max(self.grid.spacing)) * directions, self.body, self.grid)
+            stays = is_inside(
+                points + max(path, max(self.grid.spacing)) * directions, self.body, self.grid
+            )
             total += self._gathered(places, share * powers * stays)
         return total
 
     def _ballistic_spectrum(self, scattering: float) -> np.ndarray:
         """B, as the continued fraction of the transport equation's Legendre moments."""
-        axes = [scipy.fft.fftfreq(n, d) for n, d in zip(self._padded, self.grid.spacing, strict=True)]
+        axes = [
+            scipy.fft.fftfreq(n, d) for n, d in zip(self._padded, self.grid.spacing, strict=True)
+        ]
         axes[-1] = axes[-1][: len(axes[-1]) // 2 + 1]
-        squares = sum((math.tau * axis).astype(np.float32) ** 2 for axis in np.ix_(*axes))
+        squares: np.ndarray = sum((math.tau * axis).astype(np.float32) ** 2 for axis in np.ix_(*axes))  # type: ignore[assignment]
         table = np.geomspace(1e-4 * scattering**2, max(squares.max(), scattering**2), 200)
         rest = (_LEGENDRE_ORDERS + 0.5) * np.sqrt(table)
         for order in range(_LEGENDRE_ORDERS, 1, -1):

@@ -71,7 +71,9 @@ def is_inside(points: np.ndarray, body: np.ndarray, grid: Grid) -> np.ndarray:
 
 
 def _at(values: np.ndarray, places: np.ndarray) -> np.ndarray:
-    return scipy.ndimage.map_coordinates(values, np.moveaxis(places, -1, 0), order=1, mode="nearest")
+    return scipy.ndimage.map_coordinates(
+        values, np.moveaxis(places, -1, 0), order=1, mode="nearest"
+    )
 
 
 def _of_beam(beam: Beam, faces: Faces, body: np.ndarray, grid: Grid) -> tuple[np.ndarray, ...]:
@@ -106,10 +108,16 @@ def _from_all_round(faces: Faces, body: np.ndarray, grid: Grid) -> tuple[np.ndar
     facing = faces.areas * np.maximum(-np.sum(directions * faces.normals, axis=1), 0)
     # The same power comes from each direction. The irradiance is 1 on average over the skin.
     irradiances = distances ** (1.0 + runs_through.sum() - grid.ndim)
-    return np.arange(len(distances)), directions, irradiances * facing.sum() / (irradiances @ facing)
+    return (
+        np.arange(len(distances)),
+        directions,
+        irradiances * facing.sum() / (irradiances @ facing),
+    )
 
 
-def _is_in_view(points: np.ndarray, directions: np.ndarray, body: np.ndarray, grid: Grid) -> np.ndarray:
+def _is_in_view(
+    points: np.ndarray, directions: np.ndarray, body: np.ndarray, grid: Grid
+) -> np.ndarray:
     """Whether no other part of the body lies between each point and the light."""
     pixel, is_clear = max(grid.spacing), np.ones(len(points), bool)
     longest = np.linalg.norm(np.multiply(grid.shape, grid.spacing))

@@ -1,0 +1,66 @@
+"""Warnings on images that cannot bear a correction for the light."""
+
+import numpy as np
+import scipy
+
+from napari_pai.analysis.gain import gain_notes
+from napari_pai.analysis.light.inversion import Solution
+from napari_pai.analysis.light.sensitivity import LIGHT_MODEL
+from napari_pai.analysis.unmixing import energy_notes
+from napari_pai.model.errors import InputError
+from napari_pai.model.image import Image
+from napari_pai.model.light import Light
+from napari_pai.model.notes import Note
+from napari_pai.model.wording import keyword
+from napari_pai.operators.light.diffusion import Diffusion
+
+# In metres. Smoothing over this length removes noise and ringing, and keeps a lost level.
+_SMOOTHING = 0.3e-3
+# With negative parts of this share of the positive ones, the tissue's level is off by as much.
+_NEGATIVE = 0.1
+# Tissue that holds a thousandth of blood, and some water, absorbs more than this in 1/m.
+_LEAST_ABSORPTION = 1.0
+
+
+def input_notes(image: Image) -> list[Note]:
+    if image.settings.get(LIGHT_MODEL):
+        raise InputError(f"{image.name} is corrected for the light already. Give the pressure.")
+    notes = [*energy_notes(image), *gain_notes(image)]
+    display = image.settings.get("display") or "pressure"
+    if image.settings.get("weighting", "none") != "none" or display not in ("pressure", "positive"):
+        what = "is weighted" if display in ("pressure", "positive") else f"shows the {display}"
+        text = f"The image {what}, which no absorption explains. Correct the plain pressure."
+        notes.append(Note(text, "limit", "display"))
+    return notes
+
+
+def solution_notes(
+    pressures: np.ndarray, model: Diffusion, light: Light, solution: Solution
+) -> list[Note]:
+    pressure = np.nan_to_num(pressures.mean(axis=0), posinf=0, neginf=0)
+    smooth = scipy.ndimage.gaussian_filter(pressure, _SMOOTHING / np.array(model.grid.spacing))
+    inside, absorption = smooth[model.body], solution.absorption.mean(axis=0)
+    negative = -inside[inside < 0].sum() / max(inside[inside > 0].sum(), 1e-38)
+    known, texts = absorption[np.isfinite(absorption)], []
+    cure = "Reconstruct with iterative, and with the detector's response."
+    if negative > _NEGATIVE:
+        texts.append(
+            f"The image's negative parts are {negative:.0%} of its positive ones, so it is "
+            f"band-limited and lacks the tissue's level. The correction is then unreliable. {cure}"
+        )
+    elif len(known) and np.median(known) < _LEAST_ABSORPTION:
+        texts.append(
+            "The tissue between the vessels comes out as absorbing less than water does, so the "
+            f"correction is too weak. {cure}"
+        )
+    if not solution.is_converged:
+        texts.append(
+            "No absorption explains the image under this light. Check the body's outline, the "
+            f"beams and {keyword('blood_fraction')}."
+        )
+    if not light.beams and model.cut_share > 0.1:
+        texts.append(
+            f"The grid's edge makes {model.cut_share:.0%} of the body's outline, and the light is "
+            "taken to enter there. Use a grid that holds the whole body."
+        )
+    return [Note(text, "limit", "light") for text in texts]
