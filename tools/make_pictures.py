@@ -1,6 +1,7 @@
 """Make docs/images from the samples and the examples. On a server, run it under xvfb-run."""
 
 import contextlib
+import dataclasses
 import os
 import runpy
 import shutil
@@ -175,8 +176,20 @@ def worked_example():
         shutil.copy("saturation.png", IMAGES)
 
 
+def mouse():
+    """From the Bohndiek Lab's PATATO test data (MIT licence), if NAPARI_PAI_DATA has it."""
+    path = Path(os.environ.get("NAPARI_PAI_DATA", "")) / "mouse-patato" / "test_data.hdf5"
+    if not path.exists():
+        return print(f"{path} is missing, so the mouse's picture stays as it is.")
+    image = pai.reconstruct(pai.preprocess(pai.read(path), correct_energy=True))
+    amounts = pai.unmix(dataclasses.replace(image, name="mouse"))
+    saturation, blood = pai.oxygen_saturation(amounts), pai.total_haemoglobin(amounts)
+    pai.write_figure(saturation, IMAGES / "mouse-saturation.png", under=blood)
+
+
 if __name__ == "__main__":
     worked_example()
+    mouse()
     limited_views()
     tissue()
     for paper in ("planar", "cylinder", "circular_detectors", "fourier_bessel"):

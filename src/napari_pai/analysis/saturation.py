@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from napari_pai.analysis.across import across, derived_settings
+from napari_pai.analysis.body import body_and_floor
 from napari_pai.execution.report import FOR_EACH_FRAME
 from napari_pai.io.contents import assumption
 from napari_pai.model.arrays import is_lazy
@@ -25,13 +26,6 @@ THRESHOLD = Setting(
     minimum=0,
     title="HbT threshold",
 )
-# Noise passes this many standard deviations in 3 of 100000 pixels. Streaks do so more often.
-_NOISE_SIGMAS = 4
-# An exact reconstruction still leaves ripples of this share of its peak.
-_RIPPLES = 3e-3
-# With a smaller share of the pixels negative or zero, there is no background to measure noise on.
-_BACKGROUND = 0.05
-_MOST_SAMPLED = 2**15
 
 
 def total_haemoglobin(unmixed: Image) -> Image:
@@ -57,15 +51,16 @@ def total_haemoglobin(unmixed: Image) -> Image:
 
 
 def oxygen_saturation(unmixed: Image, threshold: float | None = None) -> Image:
-    """HbO2 over total haemoglobin, from 0 to 1, and NaN where there is too little blood to say.
+    """HbO2 over total haemoglobin, from 0 to 1, and NaN in water and where blood is too scarce.
 
     Parameters
     ----------
     unmixed : Image
         From `unmix`. A lazy one stays lazy.
     threshold : float, optional
-        The HbT threshold, in the unit of `unmixed`. The default is the noise floor of each
-        frame or slice. No blood is negative, so the negative pixels show that noise.
+        The HbT threshold, in the unit of `unmixed`. Each pixel above it gets a value. By default,
+        a pixel must lie in the body and above the noise floor, which are both found in each frame
+        or slice. Water is what is dim, and joins the field's border with no edge in between.
 
     Returns
     -------
@@ -86,7 +81,9 @@ def oxygen_saturation(unmixed: Image, threshold: float | None = None) -> Image:
     )
     ends = (min(used), max(used)) if used else None
     found = FOR_EACH_FRAME if ends is None else ends[0] if ends[0] == ends[1] else ends
-    text = "Saturation is left out where HbT is below the noise floor."
+    text = (
+        "Saturation is left out in what looks like water, and where HbT is below the noise floor."
+    )
     notes = [assumption(text, "threshold", "automatic")] if threshold is None else []
     facts = {"threshold": found if threshold is None else threshold}
     settings = derived_settings(unmixed, facts, notes)
@@ -132,8 +129,9 @@ def _saturation(
     saturation = np.full_like(total, np.nan)
     for index in np.ndindex(total.shape[:-2]):
         blood, oxy = total[index], values[(index[0], pair[0], *index[2:])]
-        least = _noise_floor(blood) if threshold is None else threshold
-        np.divide(oxy, blood, out=saturation[index], where=(blood > least) & (blood < np.inf))
+        # Each plane alone, so that it does not matter how a volume is cut into blocks.
+        is_body, least = body_and_floor(blood) if threshold is None else (blood < np.inf, threshold)
+        np.divide(oxy, blood, out=saturation[index], where=is_body & (blood > least))
         if used is not None:
             used.append(least)
     return np.clip(saturation, 0, 1, out=saturation)
@@ -142,21 +140,3 @@ def _saturation(
 def _extended(pair: tuple[int, int], threshold: float | None, values: np.ndarray) -> np.ndarray:
     more = _total(pair, values), _saturation(pair, threshold, None, values)
     return np.concatenate([values, *more], axis=1)
-
-
-def _noise_floor(blood: np.ndarray) -> float:
-    """Of one plane, so that it does not depend on how a volume is cut into blocks."""
-    some = blood.ravel()[:: blood.size // _MOST_SAMPLED | 1]
-    some, peak = some[np.isfinite(some)], float(np.max(blood, initial=0, where=np.isfinite(blood)))
-    negative, noise = -some[some < 0], 0.0
-    if len(negative) > _BACKGROUND * np.count_nonzero(some):
-        # A smooth haze has no such tail as noise has, and is no larger above zero than below.
-        middle, most = np.quantile(negative, [0.5, 0.99]).tolist()
-        noise = min(middle / 0.6745, 1.4 * most / _NOISE_SIGMAS)
-    elif not len(negative):
-        # A non-negative fit has left noise as specks between zeros, and blood has no such pixels.
-        inner, is_zero = blood[:, 2:-2], blood == 0
-        specks = inner[(inner > 0) & is_zero[:, :-4] & is_zero[:, 4:]]
-        if len(specks) > _BACKGROUND / 5 * np.count_nonzero(blood):
-            noise = float(np.median(specks)) / 0.6745
-    return max(_NOISE_SIGMAS * noise, _RIPPLES * peak)

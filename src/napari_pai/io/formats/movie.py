@@ -64,6 +64,9 @@ def _pictures(
                 np.save(spool, plane)
         spool.seek(0)
         sheet = Sheet(image, look, Colouring(image, look, samples), _DOTS_AN_INCH)
+        if sheet.is_slab:  # Its layout can push labels off the page, and a movie is not cropped.
+            engine: Any = sheet.figure.get_layout_engine()
+            engine.set(rect=(0.04, 0, 0.95, 1))
         canvas: Any = FigureCanvasAgg(sheet.figure)
         with ignoring_missing_glyphs():
             canvas.draw()
@@ -94,7 +97,8 @@ def _write_gif(pictures: Iterator[np.ndarray], path: Path, rate: float) -> None:
             box = (0, 0, *picture.size)
             if before is not None:
                 box = ImageChops.difference(picture, before).getbbox() or (0, 0, 1, 1)
-            part = picture.crop(box).quantize()
+            # The usual median cut would give a thin outline the colour of something larger.
+            part = picture.crop(box).quantize(method=Picture.Quantize.MAXCOVERAGE)
             if before is None:
                 info = {"loop": 0, "comment": _COMMENT}
                 file.writelines(GifImagePlugin.getheader(part, info=info)[0])

@@ -126,8 +126,12 @@ class Colouring:
         if under := look.under:
             axis, sizes = look.series(image)[0], under.data.shape[: -under.grid.ndim]
             fixed = [1 if name == axis else n for name, n in zip(under.axes, sizes, strict=False)]
+            # Of "mouse HbT" under "mouse sO2", the title has the first word.
+            name = (
+                under.name.removeprefix(image.name.partition(display.SATURATION)[0]) or under.name
+            )
             which = name_frame(under.axes, fixed, under.coordinates, [0] * len(fixed))
-            label = _with_unit(", ".join(filter(None, [under.name, which])), under.unit)
+            label = _with_unit(", ".join(filter(None, [name, which])), under.unit)
             legends.append((self.grey, "brightness: " * look.is_shaded(image) + label))
         return legends[::-1]
 

@@ -62,9 +62,10 @@ class Sheet:
         for plot, axes, normal in zip(self.plots, self._axes, normals, strict=True):
             self._set_up(plot, axes, normal)
         for legend, text in legends:
-            bar = self.figure.colorbar(legend, ax=self.plots.tolist())
-            bar.set_label(_plain(text), parse_math=False)
-        self.figure.suptitle(self._title(), parse_math=False, fontsize="medium", wrap=True)
+            bar: Any = self.figure.colorbar(legend, ax=self.plots.tolist())
+            bar.set_label(_plain(text))
+            bar.formatter.set_powerlimits((-3, 4))
+        self.figure.suptitle(self._title(), fontsize="medium", wrap=True)
         self._stamp = self.plots[0].annotate(
             "", (0, 1), (6, -6), "axes fraction", "offset points", va="top", color="white"
         )
@@ -198,5 +199,5 @@ def _outlined(
 
 
 def _plain(text: str) -> str:
-    """Without control codes, and without the dollar signs that would start a formula."""
-    return "".join(letter if letter.isprintable() else " " for letter in text).replace("$", "＄")
+    """Without control codes, and with dollar signs escaped, which would start a formula."""
+    return "".join(letter if letter.isprintable() else " " for letter in text).replace("$", r"\$")
