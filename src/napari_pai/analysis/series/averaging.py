@@ -10,13 +10,11 @@ import numpy as np
 from napari_pai.analysis.across import derived_settings
 from napari_pai.model.arrays import Array, is_lazy, working_dtype
 from napari_pai.model.axes import FRAME
+from napari_pai.model.display import IS_CHANGE
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image, settings_with
 from napari_pai.model.notes import Note
 from napari_pai.model.places import require_image
-
-# The setting that marks a difference, whose colours are symmetric about zero.
-IS_CHANGE = "is_change"
 
 
 def average(image: Image, axis: str = FRAME, window: int | None = None) -> Image:
