@@ -10,7 +10,7 @@ from napari_pai.analysis.regions import on_grid
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
-from napari_pai.model.light import Light, beams_of
+from napari_pai.model.light import Beam, Light, beams_of
 from napari_pai.model.tissue import Tissue
 from napari_pai.model.wording import keyword
 
@@ -47,15 +47,15 @@ def given_body(body: Any, grid: Grid) -> np.ndarray:
 def found_body(pressure: np.ndarray, grid: Grid, light: Light) -> np.ndarray:
     """What lies behind the skin that faces a beam is body too, however dark it is."""
     planes = pressure.reshape(-1, *grid.shape[-2:])
-    closed = [_closed(_to_the_skin(plane, grid.spacing[-2:]), grid.spacing[-2:]) for plane in planes]
+    closed = [
+        _closed(_to_the_skin(plane, grid.spacing[-2:]), grid.spacing[-2:]) for plane in planes
+    ]
     parts = scipy.ndimage.label(np.reshape(closed, grid.shape))[0]
     sizes = np.bincount(parts.ravel())[1:]
     if not len(sizes):
         raise InputError(f"No body stands out in the image. Give its outline as {keyword('body')}.")
     body = np.isin(parts, 1 + np.flatnonzero(sizes > sizes.max() / 10))
-    behind = [
-        _behind(body, beam.direction) for beam in beams_of(light) if len(beam.start) == grid.ndim
-    ]
+    behind = [_behind(body, grid, beam) for beam in beams_of(light) if len(beam.start) == grid.ndim]
     return np.logical_and.reduce(behind) if behind else body
 
 
@@ -78,7 +78,17 @@ def _closed(mask: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
     return mask | shrunk[margin:-margin, margin:-margin] | grown.all()
 
 
-def _behind(body: np.ndarray, direction: Any) -> np.ndarray:
-    axis = int(np.argmax(np.abs(direction)))
-    turn = () if direction[axis] > 0 else (axis,)
-    return np.flip(np.logical_or.accumulate(np.flip(body, turn), axis), turn)
+def _behind(body: np.ndarray, grid: Grid, beam: Beam) -> np.ndarray:
+    """Beside the beam the skin is too dark to show, and is taken to go on as it ends."""
+    axis = int(np.argmax(np.abs(beam.direction)))
+    turn = () if beam.direction[axis] > 0 else (axis,)
+    body = np.flip(np.logical_or.accumulate(np.flip(body, turn), axis), turn)
+    offsets = [coords - at for coords, at in zip(np.ix_(*grid.coords), beam.start, strict=True)]
+    ahead = sum(offset * part for offset, part in zip(offsets, beam.direction, strict=True))
+    is_beside = sum(offset**2 for offset in offsets) - ahead**2 > (beam.width / 2) ** 2
+    is_lit = (
+        np.flip(np.diff(np.flip(body, turn), axis=axis, prepend=False), turn) & ~is_beside
+    ).any(axis, keepdims=True)
+    nearest = list(scipy.ndimage.distance_transform_edt(~is_lit, None, False, True))
+    nearest[axis] = np.ix_(*map(range, grid.shape))[axis]
+    return body | (body[*nearest] & is_beside & is_lit.any())

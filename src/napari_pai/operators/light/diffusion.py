@@ -197,7 +197,9 @@ class Diffusion:
             scipy.fft.fftfreq(n, d) for n, d in zip(self._padded, self.grid.spacing, strict=True)
         ]
         axes[-1] = axes[-1][: len(axes[-1]) // 2 + 1]
-        squares: np.ndarray = sum((math.tau * axis).astype(np.float32) ** 2 for axis in np.ix_(*axes))  # type: ignore[assignment]
+        squares: np.ndarray = sum(
+            (math.tau * axis).astype(np.float32) ** 2 for axis in np.ix_(*axes)
+        )  # type: ignore[assignment]
         table = np.geomspace(1e-4 * scattering**2, max(squares.max(), scattering**2), 200)
         rest = (_LEGENDRE_ORDERS + 0.5) * np.sqrt(table)
         for order in range(_LEGENDRE_ORDERS, 1, -1):
