@@ -17,6 +17,7 @@ PARTS = (
     "rasters",
     "spectra",
     "motion",
+    "light",
     "live",
     "large",
     "projections",

@@ -142,7 +142,7 @@ def correct_quietly(image: Image, light: Light, body: Any, progress: Progress | 
     motion = MotionCheck(image)
     notes += [
         Note(text, "requested", "light"),
-        *solution_notes(pressures, inversion.model, light, solution),
+        *solution_notes(pressures, inversion, light, solution),
     ]
     notes += [note for note in motion.notes() if note not in image.notes]
     facts = {

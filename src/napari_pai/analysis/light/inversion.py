@@ -20,6 +20,7 @@ from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
 from napari_pai.model.light import Light
 from napari_pai.model.spectra import DEOXY, OXY, absorption, published
+from napari_pai.numerics.anderson import Anderson
 from napari_pai.numerics.threads import in_parallel
 from napari_pai.operators.light.diffusion import Diffusion
 
@@ -33,7 +34,7 @@ _WIDEST_VESSEL, _SMOOTHING = 2e-3, 1.5e-3
 # Pigments may absorb more than blood, but past this many times it the model fails anyway.
 _MOST_OF_BLOOD = 3
 _USUAL_SATURATION, _USUAL_WATER = 0.75, 0.65
-_MOST_STEPS, _CONVERGED = 30, 5e-3
+_MOST_STEPS, _CONVERGED = 30, 1e-3
 
 
 class Solution(NamedTuple):
@@ -49,7 +50,7 @@ class Solution(NamedTuple):
 class Inversion:
     def __init__(self, body: np.ndarray, grid: Grid, light: Light, wavelengths: np.ndarray) -> None:
         self.model, self._light = Diffusion(body, grid, light, wavelengths), light
-        self._to_blood, self._water, self._most = _blood_fit(wavelengths)
+        self.to_blood, self._water, self._most = _blood_fit(wavelengths)
 
     def __call__(
         self, pressures: np.ndarray, start: Solution | None = None, scale: float | None = None
@@ -80,9 +81,9 @@ class Inversion:
                 own = np.minimum(values[n] / np.float32(found), self._most)
                 shading[n] = model.shading(n, np.maximum(own, 0))
                 felt = self._regularised(model.per_volume(own / shading[n]), nodes[n], between)
-                nodes[n] = model.solve(n, felt, nodes[n], _CONVERGED / 100)
+                nodes[n] = model.solve(n, felt, nodes[n], _CONVERGED / 50)
 
-        change = np.inf
+        change, accelerated = np.inf, Anderson()
         for _ in range(_MOST_STEPS):
             in_parallel(divide, count, 1)
             light = nodes.mean(axis=0)
@@ -91,7 +92,12 @@ class Inversion:
                 break
             before = nodes.copy()
             in_parallel(update, count, 1)
-            change = np.max(np.abs(nodes - before) / (before + 3 * DARK * before.max()))
+            # On logarithms, which keep the light positive. The dark counts for little.
+            floor = 1e-3 * DARK * before.max()
+            old, new = np.log(before + floor), np.log(nodes + floor)
+            weights = before / (before + 3 * DARK * before.max())
+            change = np.sqrt(np.average((new - old) ** 2, weights=weights**2))
+            nodes[...] = np.exp(accelerated(old, new, weights)) * (before > 0)
         result = np.where(is_lit, values / np.float32(found), np.nan)
         return Solution(result, found * peak, nodes, shading, bool(change < _CONVERGED))
 
@@ -125,15 +131,17 @@ class Inversion:
         return mean + np.clip(np.sqrt(squares) / DARK - 1.5, 0, 1) * (np.maximum(drawn, 0) - mean)
 
     def _scale(self, values: np.ndarray, light: np.ndarray, between: np.ndarray) -> float:
-        blood, fraction = np.tensordot(self._to_blood, values, 1), self._light.blood_fraction
+        blood, fraction = np.tensordot(self.to_blood, values, 1), self._light.blood_fraction
         if fraction:
             usual = np.average(self.model.per_volume(blood), weights=between * light**2)
             scale = usual / (fraction + _USUAL_WATER * (1 - fraction) * self._water)
         else:
-            is_trusted = self.model.body & (self.model.on_pixels(light) > _TRUSTED)
-            blood = scipy.ndimage.gaussian_filter(blood, 0.7)[is_trusted]
+            # A vessel in the dark counts only if none is better lit.
+            trust = np.minimum(self.model.on_pixels(light) / _TRUSTED, 1)
+            smooth = (scipy.ndimage.gaussian_filter(blood, 0.7) * trust)[self.model.body]
+            blood = blood[self.model.body]
             # The level of the brightest vessels is steadier than their peak, which noise raises.
-            weights = np.clip(blood / (blood.max(initial=0) or 1) - 0.5, 0, None) ** 4
+            weights = np.clip(smooth / (smooth.max(initial=0) or 1) - 0.5, 0, None) ** 4
             scale = weights @ blood / (weights.sum() or 1)
         if not scale > 0:
             raise InputError(

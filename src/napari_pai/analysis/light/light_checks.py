@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from napari_pai.analysis.gain import gain_notes
-from napari_pai.analysis.light.inversion import Solution
+from napari_pai.analysis.light.inversion import Inversion, Solution
 from napari_pai.analysis.light.sensitivity import LIGHT_MODEL
 from napari_pai.analysis.unmixing import energy_notes
 from napari_pai.model.errors import InputError
@@ -12,7 +12,6 @@ from napari_pai.model.image import Image
 from napari_pai.model.light import Light
 from napari_pai.model.notes import Note
 from napari_pai.model.wording import keyword
-from napari_pai.operators.light.diffusion import Diffusion
 
 # In metres. Smoothing over this length removes noise and ringing, and keeps a lost level.
 _SMOOTHING = 0.3e-3
@@ -20,6 +19,8 @@ _SMOOTHING = 0.3e-3
 _NEGATIVE = 0.1
 # Tissue that holds a thousandth of blood, and some water, absorbs more than this in 1/m.
 _LEAST_ABSORPTION = 1.0
+# Only the liver and the spleen hold more blood than this.
+_MOST_BLOOD = 0.15
 
 
 def input_notes(image: Image) -> list[Note]:
@@ -35,8 +36,9 @@ def input_notes(image: Image) -> list[Note]:
 
 
 def solution_notes(
-    pressures: np.ndarray, model: Diffusion, light: Light, solution: Solution
+    pressures: np.ndarray, inversion: Inversion, light: Light, solution: Solution
 ) -> list[Note]:
+    model = inversion.model
     pressure = np.nan_to_num(pressures.mean(axis=0), posinf=0, neginf=0)
     smooth = scipy.ndimage.gaussian_filter(pressure, _SMOOTHING / np.array(model.grid.spacing))
     inside, absorption = smooth[model.body], solution.absorption.mean(axis=0)
@@ -52,6 +54,12 @@ def solution_notes(
         texts.append(
             "The tissue between the vessels comes out as absorbing less than water does, so the "
             f"correction is too weak. {cure}"
+        )
+    blood = np.tensordot(inversion.to_blood, solution.absorption, 1)[np.isfinite(absorption)]
+    if not light.blood_fraction and len(blood) and np.median(blood) > _MOST_BLOOD:
+        texts.append(
+            f"The tissue comes out as {np.median(blood):.0%} blood, so the image shows no vessel "
+            f"wide enough to be whole blood. Give {keyword('blood_fraction')}."
         )
     if not solution.is_converged:
         texts.append(
