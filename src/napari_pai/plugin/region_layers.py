@@ -15,7 +15,6 @@ from napari_pai.plugin.outlines import is_labels, labels_in
 
 # The key, in a layer's metadata, of the names that the user gave its regions, by their numbers.
 NAMES = "region_names"
-
 _CLOSED = ("polygon", "rectangle", "ellipse")
 # Each is a mask of the image's size, and a curve in a plot.
 _MOST_REGIONS = 256
@@ -57,7 +56,7 @@ def colours_in(layer: Any, numbers: Iterable[int]) -> list[str]:
     own = list(map(_hex, rgb))
     if len(set(own)) == len(own) and not {"#ffffff", "#000000"} & set(own):
         return own
-    return [REGION_COLOURS[n % len(REGION_COLOURS)] for n in range(len(numbers))]
+    return [REGION_COLOURS[n % len(_COLOURS)] for n in range(len(numbers))]
 
 
 def follow_drawing(layer: Any, event: Any) -> None:
