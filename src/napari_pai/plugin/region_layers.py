@@ -56,7 +56,7 @@ def colours_in(layer: Any, numbers: Iterable[int]) -> list[str]:
     own = list(map(_hex, rgb))
     if len(set(own)) == len(own) and not {"#ffffff", "#000000"} & set(own):
         return own
-    return [REGION_COLOURS[n % len(_COLOURS)] for n in range(len(numbers))]
+    return [REGION_COLOURS[n % len(REGION_COLOURS)] for n in range(len(numbers))]
 
 
 def follow_drawing(layer: Any, event: Any) -> None:
