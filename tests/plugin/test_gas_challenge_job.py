@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pandas as pd
+import PIL.Image
 import pytest
 from buttons import button
 
@@ -76,9 +77,18 @@ def test_the_whole_job(viewer, series, press, outline, save, finish):
     assert np.array(pens) == pytest.approx(shapes.edge_color, abs=0.01)
     assert pens[0] != pens[1]
     assert "&lt;b&gt;vein" in plot.legend.value
+    assert plot.canvas.getAxis("left").autoSIPrefixScale == 1
     assert plot.canvas.getViewBox().height() > 180
     table = pd.read_csv(save(panel.regions, "Save table…", "table.csv"))
     assert len(table) == 2 * 40 * 4
+
+    viewer.dims.set_current_step(viewer.dims.ndim - 3, 30)
+    viewer.layers["gas registered sO2"].contrast_limits = 0.3, 0.9
+    drawn = save(panel.saving, "Export figure…", "a.svg").read_text(encoding="utf-8")
+    assert all(words in drawn for words in ("t = 180 s", "artery", "brightness: HbT", "0.3"))
+    assert all(one.colour in drawn for one in plot.chart.curves)
+    with PIL.Image.open(save(panel.saving, "Export movie…", "a.gif")) as movie:
+        assert movie.n_frames == 40
 
     def change_in_vein():
         image = viewer.layers["gas registered sO2 change"].metadata["image"]
@@ -99,6 +109,29 @@ def test_the_whole_job(viewer, series, press, outline, save, finish):
     shapes.remove_selected()
     finish(panel.regions)
     assert [one.name for one in plot.chart.curves] == ["artery"]
+
+
+def test_the_canvas_shows_saturation_as_hue_and_blood_as_brightness(viewer, press):
+    wavelengths = 750e-9, 850e-9
+    oxy, deoxy = (pai.absorption(name, wavelengths) for name in ("HbO2", "Hb"))
+    # An artery, one with half the blood, a vein, and too little blood for a saturation.
+    blood, share = np.array([1, 0.5, 1, 0.25]), np.array([0.9, 0.9, 0.6, 0.9])
+    data = blood * (np.outer(oxy, share) + np.outer(deoxy, 1 - share))
+    labels = {"axes": ("wavelength", "y", "x"), "coordinates": {"wavelength": wavelengths}}
+    image = pai.Image(data[:, None].repeat(2, 1), pai.Grid((2, 4), 1e-3, 0.0), **labels)
+    viewer.add_layer(image.to_layer())
+    (panel := view.dock(viewer, "Spectra")).threshold.value = 0.3
+    press(panel)
+    assert viewer.layers[-1].contrast_limits == pytest.approx([0.6, 0.9])
+    viewer.fit_to_view()
+    picture = viewer.screenshot(flash=False)[..., :3].astype(float)
+    artery, faint, vein, none = picture[
+        len(picture) // 2, np.arange(1, 8, 2) * picture.shape[1] // 8
+    ]
+    assert artery == pytest.approx([0xEC, 0x55, 0x42], abs=4)
+    assert faint == pytest.approx(artery / 2, abs=4)
+    assert vein == pytest.approx([0x0F, 0x90, 0xFE], abs=4)
+    assert none == pytest.approx([64] * 3, abs=4)
 
 
 def test_a_long_series_is_reconstructed_once(

@@ -73,10 +73,10 @@ def test_zarr_writes_on_the_loop_that_sync_reaches(tmp_path, monkeypatch):
     assert len(set(loops)) == 1
 
 
-def test_a_sliders_label_gets_room_as_it_grows(viewer):
+def test_a_sliders_label_gets_room_as_it_grows(viewer, qt):
     from napari_pai.plugin.world.sliders import set_labels
 
     viewer.add_image(np.zeros((3, 4, 5)))
     label = viewer.window._qt_viewer.dims.slider_widgets[0].axis_label
     set_labels(viewer, ("frame 1800 s", "y", "x"))
-    assert label.displayText() == "frame 1800 s"
+    qt.waitUntil(lambda: label.displayText() == "frame 1800 s")

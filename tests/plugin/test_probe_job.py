@@ -8,10 +8,12 @@ import pytest
 import tifffile
 from exact import MM
 from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog
 
 import napari_pai as pai
 from napari_pai.plugin import PLUGIN, view
 from napari_pai.plugin.underlay import picture_in, placed
+from napari_pai.plugin.widgets import saving
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_pai.InputWarning")
 PLACES = np.array([1, 0.5, 0, -0.5]) * MM
@@ -27,7 +29,9 @@ def repeated(layer):
     return np.asarray(names["image"])
 
 
-def test_from_a_file_to_a_volume_with_gain_over_ultrasound(viewer, press, finish, qt, tmp_path):
+def test_from_a_file_to_a_volume_with_gain_over_ultrasound(
+    viewer, press, finish, qt, tmp_path, monkeypatch
+):
     probe_sweep.write_ipasc(tmp_path / "a.hdf5", probe_sweep.sweep(PLACES), PLACES)
     probe_sweep.write_b_mode(tmp_path / "b.tif")
     viewer.open(tmp_path / "a.hdf5", plugin=PLUGIN)
@@ -56,6 +60,13 @@ def test_from_a_file_to_a_volume_with_gain_over_ultrasound(viewer, press, finish
     assert [one for one in viewer.layers if one.visible] == [under, gained]
     inspect.ultrasound.offsets[1].value = -1.5
     assert under.translate == pytest.approx((-1.5, -14.34))
+    drawn = {}
+    monkeypatch.setattr(saving, "write_figure", lambda *_, **look: drawn.update(look))
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "a.png"), ""))
+    inspect.saving.export()
+    finish(inspect.saving)
+    np.testing.assert_array_equal(drawn["under"].data[-1], under.data)
+    assert np.divide(drawn["under"].grid.origin, MM) == pytest.approx((-0.5, -1.5, -14.34))
     widget.reconstruct()
     finish(widget)
     assert (under.visible, viewer.layers[-1].blending) == (True, "additive")

@@ -12,7 +12,7 @@ def test_two_presses_give_a_saturation_and_regions_follow_it(viewer, open_scan, 
     panel = view.dock(viewer, "Spectra")
     assert "corrected for pulse energy" in finish(panel)
     top = viewer.layers.selection.active
-    assert list(top.contrast_limits) == [0, 1]
+    assert top.contrast_limits == pytest.approx([0.6, 0.97], abs=0.051)
     sides = (truth.data[3] > 0.3 * truth.data[3].max()) * (1 + (truth.grid.coords[1] > 0))
     place = {"scale": top.scale[-2:], "translate": top.translate[-2:], "units": ("mm", "mm")}
     panel.regions.layer.value = viewer.add_labels(sides, **place)

@@ -29,6 +29,7 @@ def start_drawing(viewer: Any, layer: Any, kind: str) -> Any:
     count = image.grid.ndim
     shapes = viewer.add_shapes(
         ndim=count,
+        opacity=1,
         name=_NAMES[kind],
         scale=layer.scale[-count:],
         translate=layer.translate[-count:],

@@ -36,7 +36,5 @@ def colours_of(layer: Any) -> str | None:
 
 def show_colour_bar(layer: Any) -> None:
     """napari's has no label, so the layer's name stands beside it."""
-    layer.name_overlay.update(
-        {"position": "top_right", "color": "white", "font_size": 9, "visible": True}
-    )
-    layer.colorbar.update({"order": layer.name_overlay.order - 1, "visible": True})
+    layer.name_overlay.update({"position": "top_center", "color": "white", "visible": True})
+    layer.colorbar.update({"position": "top_left", "visible": True})

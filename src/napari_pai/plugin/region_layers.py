@@ -14,7 +14,8 @@ from napari_pai.plugin.outlines import is_labels, labels_in
 
 # The key, in a layer's metadata, of the names that the user gave its regions, by their numbers.
 NAMES = "region_names"
-REGION_COLOURS = ("#2fbf71", "#ffa033", "#e06ad8", "#22c3d6", "#b5b820", "#9a7bff", "#c98a6a")
+# These stand out from a map of blue to red, and from white paper too.
+_COLOURS = ("#1fd15f", "#f5b800", "#1ccfe0", "#ff8a2b", "#a3c92a", "#f58fc6", "#b09cff")
 _CLOSED = ("polygon", "rectangle", "ellipse")
 # Each is a mask of the image's size, and a curve in a plot.
 _MOST_REGIONS = 256
@@ -56,7 +57,7 @@ def colours_in(layer: Any, numbers: Iterable[int]) -> list[str]:
     own = list(map(_hex, rgb))
     if len(set(own)) == len(own) and not {"#ffffff", "#000000"} & set(own):
         return own
-    return [REGION_COLOURS[n % len(REGION_COLOURS)] for n in range(len(numbers))]
+    return [_COLOURS[n % len(_COLOURS)] for n in range(len(numbers))]
 
 
 def follow_drawing(layer: Any, event: Any) -> None:
@@ -69,7 +70,7 @@ def follow_drawing(layer: Any, event: Any) -> None:
         colours = layer.edge_color.copy()
         for index in event.data_indices:
             used = [_hex(one) for one in np.delete(colours, index, axis=0)]
-            colours[index, :3] = [*bytes.fromhex(min(REGION_COLOURS, key=used.count)[1:])]
+            colours[index, :3] = [*bytes.fromhex(min(_COLOURS, key=used.count)[1:])]
             colours[index, :3] /= 255
         layer.edge_color = colours
 

@@ -40,8 +40,10 @@ class ChartPlot(Plot):
 
         self.chart = chart
         self.draw(html.escape(chart.x_label), [])
+        axis = self.canvas.getAxis("left")
+        if axis.autoSIPrefix:  # Only once and before the label, or 0.55 stays scaled to 550.
+            axis.enableAutoSIPrefix(False)
         self.canvas.setLabel("left", html.escape(chart.y_label))
-        self.canvas.getAxis("left").enableAutoSIPrefix(False)
         keys = [("━", one.name, one.colour) for one in chart.curves if one.name]
         for one in chart.curves:
             # Qt is slow to draw a long line that is wider than a pixel.

@@ -25,7 +25,7 @@ class CoursePanel:
         self._rows: Any = None
         self._colours: dict[str, str] = {}
         self._ends: tuple[float, float] | None = None
-        self.plot = ChartPlot("time course", 250, self._dragged)
+        self.plot = ChartPlot("time course", 240, self._dragged)
         self.status = self.plot.status
         self.quantity = Menu(self._quantities, tooltip="What is plotted and mapped.")
         buttons = row(self.quantity, button_for(self.map_change), button_for(self.plot.export))

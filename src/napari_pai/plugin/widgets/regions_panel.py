@@ -74,7 +74,7 @@ class RegionsPanel:
         self.table.native.setItemDelegate(QStyledItemDelegate(self.table.native))
         self.table.native.setStyleSheet("font-size: 8pt;")
         self._outcome = column(
-            course.body, self.table, row(self.region, self.name), self.spectrum_fold, labels=False
+            row(self.region, self.name), course.body, self.table, self.spectrum_fold, labels=False
         )
         buttons = button_row(self.draw, self.measure, self.save)
         self.body = column(column(self.layer), buttons, self.status, self._outcome, labels=False)

@@ -90,7 +90,8 @@ class Status(Container):
             self.say(f"{label}…")
 
     def _cancelled(self) -> None:
-        if not self.runner.is_busy:
+        # Work that is dropped without a word may end after a newer error has been shown.
+        if not self.runner.is_busy and (self._reason or not self.has_error):
             self.say(self._reason)
 
     def _idle(self) -> None:

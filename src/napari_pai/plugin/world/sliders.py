@@ -1,6 +1,7 @@
 """Between napari's sliders and a layer's own indices."""
 
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -47,12 +48,19 @@ def labels_for(viewer: Any, layer: Any, space: Space) -> tuple[str, ...]:
 
 def set_labels(viewer: Any, labels: tuple[str, ...]) -> None:
     """napari makes room for a label only when the window is resized, and cuts a longer one."""
-    pairs = zip(labels, viewer.dims.axis_labels, strict=False)
-    has_grown = any(len(new) > len(old) for new, old in pairs)
     viewer.dims.axis_labels = labels
-    if has_grown:
-        with suppress(AttributeError):
-            viewer.window._qt_viewer.dims._resize_axis_labels()
+    if hasattr(viewer, "window"):
+        from qtpy.QtCore import QTimer
+
+        QTimer.singleShot(0, partial(_fit_labels, viewer))  # By then the sliders have them.
+
+
+def _fit_labels(viewer: Any) -> None:
+    with suppress(AttributeError, RuntimeError):  # Another napari, or a closed window.
+        dims = viewer.window._qt_viewer.dims
+        labels = [one.axis_label for one in dims.slider_widgets if one.isVisible()]
+        if any(one.displayText() != one.text() for one in labels):
+            dims._resize_axis_labels()
 
 
 def _world_units(viewer: Any, layer: Any) -> np.ndarray:
