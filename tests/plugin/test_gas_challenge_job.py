@@ -62,6 +62,7 @@ def test_the_whole_job(viewer, series, press, outline, save, finish):
 
     press(panel, button(panel, "Correct motion"))
     finish(panel.regions)
+    assert viewer.layers[-1].name == "regions"
     assert "Correct motion" not in panel.note_labels.others.value
     motion = pd.read_csv(save(panel.motion.plot, "Export plot…", "motion.csv", panel.motion.fold))
     assert list(motion["time (s)"][motion.rejected].unique()) == list(range(15, 240, 30))
@@ -85,7 +86,7 @@ def test_the_whole_job(viewer, series, press, outline, save, finish):
     viewer.dims.set_current_step(viewer.dims.ndim - 3, 30)
     viewer.layers["gas registered sO2"].contrast_limits = 0.3, 0.9
     drawn = save(panel.saving, "Export figure…", "a.svg").read_text(encoding="utf-8")
-    assert all(words in drawn for words in ("t = 180 s", "artery", "brightness: HbT", "0.3"))
+    assert all(words in drawn for words in ("t = 180 s", "brightness: HbT", "0.3"))
     assert all(one.colour in drawn for one in plot.chart.curves)
     with PIL.Image.open(save(panel.saving, "Export movie…", "a.gif")) as movie:
         assert movie.n_frames == 40

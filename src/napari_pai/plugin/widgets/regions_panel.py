@@ -103,6 +103,11 @@ class RegionsPanel:
         colours = colours_in(self.layer.value, regions)
         self.status.run("Measuring", work, partial(self._measured, regions, colours))
 
+    def bring_to_front(self) -> None:
+        """New results are opaque, and would cover the regions."""
+        if (layer := self.layer.value) is not None:
+            self._viewer.layers.move(self._viewer.layers.index(layer), len(self._viewer.layers))
+
     def forget(self) -> bool:
         """Drop the table, which is of another result. Says whether there was one."""
         had_table, self.found, self.saved_as = self.found is not None, None, None

@@ -11,13 +11,14 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QScrollArea
 from napari_pai.analysis.saturation import THRESHOLD
 from napari_pai.analysis.unmixing import wavelengths_of
 from napari_pai.io.spectra_file import read_spectra
+from napari_pai.model.arrays import is_lazy
 from napari_pai.model.axes import WAVELENGTH, describe_values
 from napari_pai.model.display import CHANGE_COLORMAP, SATURATION, SATURATION_COLORMAP
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.model.spectra import DEOXY, KNOWN, OXY, wavelengths_in
 from napari_pai.plugin import spectra_results
-from napari_pai.plugin.hues import hue_looks, show_colour_bar
+from napari_pai.plugin.hues import BRIGHTNESS, hue_looks, show_colour_bar
 from napari_pai.plugin.layers import Shown, image_in, take_values
 from napari_pai.plugin.spectra_results import Unmixed
 from napari_pai.plugin.text import plain
@@ -139,8 +140,10 @@ class SpectraWidget(LayerPanel):
         was_measured = self.regions.forget()
         self.result, self._layers, self._unmixed = result, {}, (source, lazy)
         made = result.made and result.made.derived
+        kept = [one for one in self.viewer.layers if one.metadata.get(PINNED)]
+        kept += [one.metadata.get(BRIGHTNESS) for one in kept]
         for layer in earlier.values():
-            if layer in self.viewer.layers and not layer.metadata.get(PINNED):
+            if layer in self.viewer.layers and layer not in kept:
                 self.viewer.layers.remove(layer)
         for role, shown in result.shown.items():
             looks: dict[str, Any] = {"metadata": {"script": result.script()}}
@@ -157,6 +160,7 @@ class SpectraWidget(LayerPanel):
             layer.visible = layer is top or role == "anatomy"
         source.visible = False
         self._take_values()
+        self.regions.bring_to_front()
         if top.metadata["image"].unit == SATURATION:
             top.contrast_limits_range = 0, 1
             show_colour_bar(top)
@@ -179,7 +183,8 @@ class SpectraWidget(LayerPanel):
         source, lazy = self._unmixed
         take_values(source, lazy, self.result.source)
         for role, shown in self.result.shown.items():
-            if (layer := self._layers[role]).data.shape == shown.image.data.shape:
+            layer = self._layers[role]
+            if is_lazy(layer.data) and layer.data.shape == shown.image.data.shape:
                 take_values(layer, layer.data, shown.image)
 
     def _measured(self) -> None:
@@ -218,6 +223,7 @@ class SpectraWidget(LayerPanel):
             if other in self.viewer.layers:
                 other.visible = other is layer or other is anatomy
         show_colour_bar(layer)
+        self.regions.bring_to_front()
         self.viewer.layers.selection.active = layer
         (frames,) = baseline.values()
         count = frames.stop - frames.start
