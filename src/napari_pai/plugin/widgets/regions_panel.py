@@ -74,7 +74,7 @@ class RegionsPanel:
         self.table.native.setItemDelegate(QStyledItemDelegate(self.table.native))
         self.table.native.setStyleSheet("font-size: 8pt;")
         self._outcome = column(
-            course.body, self.table, row(self.region, self.name), self.spectrum_fold, labels=False
+            row(self.region, self.name), course.body, self.table, self.spectrum_fold, labels=False
         )
         buttons = button_row(self.draw, self.measure, self.save)
         self.body = column(column(self.layer), buttons, self.status, self._outcome, labels=False)
@@ -102,6 +102,11 @@ class RegionsPanel:
         work = partial(spectra_results.table_of, result, dict(regions.values()))
         colours = colours_in(self.layer.value, regions)
         self.status.run("Measuring", work, partial(self._measured, regions, colours))
+
+    def bring_to_front(self) -> None:
+        """New results are opaque, and would cover the regions."""
+        if (layer := self.layer.value) is not None:
+            self._viewer.layers.move(self._viewer.layers.index(layer), len(self._viewer.layers))
 
     def forget(self) -> bool:
         """Drop the table, which is of another result. Says whether there was one."""
