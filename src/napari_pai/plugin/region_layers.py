@@ -55,7 +55,7 @@ def colours_in(layer: Any, numbers: Iterable[int]) -> list[str]:
     own = list(map(_hex, rgb))
     if len(set(own)) == len(own) and not {"#ffffff", "#000000"} & set(own):
         return own
-    return [_COLOURS[n % len(_COLOURS)] for n in range(len(numbers))]
+    return [REGION_COLOURS[n % len(REGION_COLOURS)] for n in range(len(numbers))]
 
 
 def follow_drawing(layer: Any, event: Any) -> None:
@@ -68,7 +68,7 @@ def follow_drawing(layer: Any, event: Any) -> None:
         colours = layer.edge_color.copy()
         for index in event.data_indices:
             used = [_hex(one) for one in np.delete(colours, index, axis=0)]
-            colours[index, :3] = [*bytes.fromhex(min(_COLOURS, key=used.count)[1:])]
+            colours[index, :3] = [*bytes.fromhex(min(REGION_COLOURS, key=used.count)[1:])]
             colours[index, :3] /= 255
         layer.edge_color = colours
 

@@ -188,6 +188,8 @@ def _outlined(
     lines = plot.add_collection(collections.LineCollection(edges, linewidths=1, **style), False)
     points, (left, right, bottom, top) = max(edges, key=len), _extent(grid, axes)
     is_high = points[:, 1].min() < top + (bottom - top) / 8
+    # Neighbours, such as an artery and its vein, take turns.
+    is_high |= outline.number % 2 == 0 and points[:, 1].max() < bottom - (bottom - top) / 8
     x, y = points[:, 0].mean(), points[:, 1].max() if is_high else points[:, 1].min()
     side = ("left", "center", "right")[np.digitize((x - left) / (right - left), (0.15, 0.85))]
     is_below = is_high and y < bottom - (bottom - top) / 8
