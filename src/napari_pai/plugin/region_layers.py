@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_pai.analysis.regions import on_grid
+from napari_pai.model.display import REGION_COLOURS
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
 from napari_pai.plugin.drawing import in_view
