@@ -2,28 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import cachetools.func
 
 from napari_pai.execution.stage import Stage
 from napari_pai.model.errors import InputError, positive
 from napari_pai.model.units import parse, show
+from napari_pai.numerics.machine import available_memory
 from napari_pai.numerics.threads import core_count
 
 _LARGEST_BLOCK = 64 * 2**20
 _SMALL = 32 * 2**20
-
-
-def available_memory() -> int:
-    """Free memory in bytes, within the container's limit where there is one."""
-    import psutil
-
-    free = psutil.virtual_memory().available
-    try:
-        return min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return free
 
 
 # Asking the system takes as long as a twentieth of a small image.

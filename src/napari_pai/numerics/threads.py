@@ -7,6 +7,7 @@ finufft and `in_parallel` all read it. Work that is already spread over a pool s
 import collections
 import functools
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -16,12 +17,14 @@ from typing import Any
 import numpy as np
 import scipy
 
+from napari_pai.numerics.machine import available_cores
+
 
 def core_count() -> int:
     """The cores that this process may use. OMP_NUM_THREADS lowers the count."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cores = available_cores()
     wanted = os.environ.get("OMP_NUM_THREADS", "")
-    return max(1, min(cores or 1, int(wanted))) if wanted.isdigit() else cores or 1
+    return max(1, min(cores, int(wanted))) if wanted.isdigit() else cores
 
 
 def granted_threads() -> int:
@@ -121,3 +124,16 @@ def _controller() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
+
+
+def _after_fork() -> None:
+    """A forked child has dask's pools but not their threads, and would wait for those for good."""
+    global _blas_lock
+    _blas_lock = threading.Lock()
+    if threaded := sys.modules.get("dask.threaded"):
+        vars(threaded).update(default_pool=None, pools_lock=threading.Lock())
+        threaded.pools.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
