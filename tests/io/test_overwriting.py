@@ -146,9 +146,10 @@ def test_a_file_that_a_notebook_holds_open(tmp_path):
     with subprocess.Popen([sys.executable, "-c", code, path], stdin=-1, stdout=-1) as notebook:
         notebook.stdout.readline()
         try:
-            for action in (lambda: pai.read(path), lambda: pai.write(SCAN, path)):
-                with pytest.raises(pai.InputError, match="open for writing in another program"):
-                    action()
+            with pytest.raises(pai.InputError, match="open for writing in another program"):
+                pai.read(path)
+            with pytest.raises(pai.InputError, match="so the result is saved as a-"):
+                pai.write(SCAN, path)
         finally:
             notebook.communicate(b"\n")
 

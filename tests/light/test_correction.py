@@ -201,3 +201,19 @@ def test_simulate_lights_a_phantom():
         pai.simulate(lit(absorption()), pai.Ring(15 * MM), 16),
     )
     assert error(7 * scans[0].signals, scans[1].signals) < 1e-4
+
+
+def test_1064_nm_needs_spectra_of_ones_own_and_the_error_says_how(tmp_path):
+    values = {"wavelength": (*WAVELENGTHS[:2], 1064e-9)}
+    image = lit(dataclasses.replace(absorption(), coordinates=values))
+    corrected = pai.correct_fluence(image, pai.Light(), BODY)
+    with pytest.raises(pai.InputError, match="CSV file with a column of wavelengths"):
+        pai.unmix(corrected)
+    spectra = [pai.absorption(name, WAVELENGTHS) for name in ("Hb", "HbO2")]
+    rows = np.c_[(730, 760, 1064), *spectra]
+    np.savetxt(
+        path := tmp_path / "blood.csv", rows, delimiter=",", header="nm,Hb,HbO2", comments=""
+    )
+    table = pai.measure(pai.oxygen_saturation(pai.unmix(corrected, [path])), VESSELS)
+    assert table["mean"].tolist() == pytest.approx([0.6, 0.6], abs=0.02)
+    assert (table.light_sensitivity > 0).all()

@@ -11,6 +11,7 @@ from napari_pai.analysis.leading_columns import leading_columns
 from napari_pai.analysis.light.sensitivity import LIGHT_MODEL, SENSITIVITY, LightModel
 from napari_pai.analysis.regions import Regions, regions_of
 from napari_pai.analysis.series.motion_check import MotionCheck
+from napari_pai.analysis.unmixing import HAEMOGLOBINS, fitted_spectra
 from napari_pai.execution.stream import image_pieces
 from napari_pai.model.axes import CHROMOPHORE
 from napari_pai.model.deferred import Progress
@@ -97,13 +98,14 @@ def measure(image: Image, labels: Any, *, progress: Progress | None = None) -> "
 
 def _sensitivity_column(image: Image, regions: Regions, columns: dict[str, Any]) -> dict[str, Any]:
     """For the rows of a saturation that has been corrected for the light."""
-    model, used = image.settings.get(LIGHT_MODEL), image.settings.get("unmixed_at")
+    model, pair = image.settings.get(LIGHT_MODEL), image.settings.get(HAEMOGLOBINS)
     is_saturation = columns.get(CHROMOPHORE, image.unit) == SATURATION
-    if not (isinstance(model, LightModel) and used and np.any(is_saturation)):
+    if not (isinstance(model, LightModel) and pair and np.any(is_saturation)):
         return {}
     if model.grid.ndim != image.grid.ndim or image.settings.get(IS_CHANGE) or not regions.names:
         return {}
-    values = model.sensitivities(regions, image.grid, np.array(used))
+    used, spectra = fitted_spectra(image)
+    values = model.sensitivities(regions, image.grid, used, np.linalg.pinv(spectra)[list(pair)])
     rows = values.repeat(len(columns["label"]) // len(values))
     return {SENSITIVITY: np.where(is_saturation, rows, np.nan)}
 

@@ -17,12 +17,21 @@ from napari_pai.model.image import Image
 from napari_pai.model.notes import Note, warn_of
 from napari_pai.model.places import require_image
 from napari_pai.model.settings import Setting, either
-from napari_pai.model.spectra import DEOXY, OXY, SAME_WAVELENGTH, as_wavelengths, in_nanometres
+from napari_pai.model.spectra import (
+    DEOXY,
+    OXY,
+    SAME_WAVELENGTH,
+    as_wavelengths,
+    in_nanometres,
+    usual_name,
+)
 from napari_pai.model.units import times_metres
 from napari_pai.model.wording import in_python, keyword
 from napari_pai.numerics.least_squares import MOST_NONNEGATIVE, solved
 
 NONNEGATIVE = Setting("nonnegative", bool, "Use non-negative least squares (NNLS).", default=False)
+# The setting that says which of the fitted spectra are HbO2 and Hb.
+HAEMOGLOBINS = "haemoglobins"
 # Pulse energies and the light in tissue differ by a few percent between wavelengths. Times this,
 # that is as large as the result.
 _ILL_CONDITIONED = 30
@@ -100,6 +109,9 @@ def unmix_quietly(
         "nonnegative_amounts": nonnegative,
         **({MOTION_CHECKED: True} if motion.numbers and not is_lazy(image.data) else {}),
     }
+    usual = [usual_name(name) for name in names]
+    if {OXY, DEOXY} <= set(usual):
+        facts[HAEMOGLOBINS] = usual.index(OXY), usual.index(DEOXY)
     return across(
         image,
         WAVELENGTH,

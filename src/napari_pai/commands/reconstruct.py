@@ -27,7 +27,7 @@ from napari_pai.commands import (
     tables,
 )
 from napari_pai.commands.printing import complain, say
-from napari_pai.commands.terminal import progress_bar, tell, with_flags
+from napari_pai.commands.terminal import collected, progress_bar, tell, with_flags
 from napari_pai.execution.holding import held
 from napari_pai.execution.run import as_lazy
 from napari_pai.io.overwriting import check_no_input
@@ -233,7 +233,8 @@ def _one(
             image, under = oxygen_saturation(image, arguments.threshold), total_haemoglobin(image)
         image = series.changed(arguments, image, cleaned)
         outputs.check_may_replace(target, arguments.overwrite)
-        write(image, target, progress=progress)
+        with collected(doubts):
+            write(image, target, progress=progress)
         drawings.draw(arguments, drawn, image, target, under, regions, table, cleaned, progress)
     if table is not None and arguments.table:
         study.add(source.words[0], series.from_start(table, cleaned))

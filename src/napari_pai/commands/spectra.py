@@ -1,7 +1,6 @@
 """The flags of ``reconstruct`` that unmix its images."""
 
 import argparse
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +9,10 @@ import numpy as np
 from napari_pai.analysis.measuring import measure
 from napari_pai.analysis.saturation import THRESHOLD
 from napari_pai.commands import flags, tables
+from napari_pai.commands.terminal import collected
 from napari_pai.io.spectra_file import read_spectra
 from napari_pai.model.deferred import Progress
-from napari_pai.model.errors import InputError, InputWarning
+from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.model.notes import Note
 from napari_pai.model.spectra import KNOWN, published, wavelengths_in
@@ -55,13 +55,13 @@ def measured(
 ) -> tuple["pd.DataFrame", list[Note]]:
     """The table of an image, unmixed or not, and what is doubtful in it."""
     labels = {"whole image": np.ones(image.grid.shape, bool)} if labels is None else labels
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always", InputWarning)
+    notes: list[Note] = []
+    with collected(notes):
         if unmixing:
             table = measure_blood(image, labels, unmixing.threshold, progress=progress)
         else:
             table = measure(image, labels, progress=progress).assign(unit=image.unit)
-    return table, [one.message.args[0] for one in said if isinstance(one.message, InputWarning)]
+    return table, notes
 
 
 def unmixing_of(arguments: argparse.Namespace) -> Unmixing | None:

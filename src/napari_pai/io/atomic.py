@@ -4,6 +4,7 @@ import contextlib
 import os
 import re
 import shutil
+import time
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +15,8 @@ from napari_pai.model.units import show
 
 # Leaves room for a mark within the 255 bytes that most file systems allow a name.
 _STEM_BYTES = 200
+# In seconds. A virus scanner or an indexer holds a file only for a moment.
+_WAITS = 0, 0.1, 0.3, 0.6, 1
 
 
 def check_target(path: Path, nbytes: int = 0) -> None:
@@ -70,10 +73,13 @@ def writing(path: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def replacing(path: Path, keep_as: Path | None = None) -> Iterator[Path]:
+def replacing(
+    path: Path, keep_as: Path | None = None, *, is_locked: bool = False
+) -> Iterator[Path]:
     """Yield a temporary name beside `path`, and move the file or folder there once it is whole.
 
-    Only what was at `path` in the beginning is replaced; with `keep_as`, it is moved there.
+    Only what was at `path` in the beginning is replaced; with `keep_as`, it is moved there. If
+    another program holds it, as Windows allows, the result gets another name.
     """
     stem, mark = os.fsencode(path.name)[:_STEM_BYTES].decode(errors="ignore"), uuid.uuid4().hex[:8]
     partial, earlier = (path.with_name(f"{stem}.{kind}-{mark}") for kind in ("partial", "old"))
@@ -81,15 +87,26 @@ def replacing(path: Path, keep_as: Path | None = None) -> Iterator[Path]:
         before = _state(path)
         try:
             yield partial
-            if _state(path) != before:
+            if _state(path) != before and not is_locked:
                 raise _appeared(path)
-            if before and keep_as:
-                path.rename(keep_as)
-            elif before and (path.is_dir() or partial.is_dir()):
-                # A folder cannot be replaced in one step, so the earlier one first steps aside.
-                path.rename(earlier)
-            if before or not _linked(partial, path):
-                partial.replace(path)
+            for wait in () if is_locked else _WAITS:
+                time.sleep(wait)
+                with contextlib.suppress(PermissionError):
+                    if path.exists() and before and keep_as:
+                        path.rename(keep_as)
+                    elif path.exists() and before and (path.is_dir() or partial.is_dir()):
+                        # A folder cannot be replaced in one step, so the earlier one steps aside.
+                        path.rename(earlier)
+                    if before or not _linked(partial, path):
+                        partial.replace(path)
+                    return
+            suffix = re.search(r"(\.ome|\.nii)?\.[^.]*$|$", path.name, re.IGNORECASE)
+            ending = suffix[0] if suffix else ""
+            kept = partial.rename(path.with_name(f"{stem.removesuffix(ending)}-{mark}{ending}"))
+            raise InputError(
+                f"{path} is open in another program, so the result is saved as {kept.name}. Close "
+                "that program, and rename the result."
+            )
         finally:
             if earlier.exists() and not path.exists():
                 earlier.rename(path)

@@ -90,6 +90,8 @@ def _blame_the_system(error: OSError, path: Path, is_parsers: bool) -> None:
             f"{path.name} is open for writing in another program, such as a notebook. Close it "
             "there, or read a copy."
         ) from None
+    if getattr(error, "winerror", None) in (32, 33):
+        raise Locked(f"{path.name} is open in another program. Close it there.") from None
     is_refusal = isinstance(error, FileNotFoundError | PermissionError)
     if error.errno and (error.filename or is_refusal or not is_parsers):
         # Windows says the same of a file that a spreadsheet has open.

@@ -22,6 +22,7 @@ from napari_pai.io.opening import has_layout, image_levels, open_file
 from napari_pai.io.response_file import with_response
 from napari_pai.io.setup_file import OVERRIDES, load_setup, named_files
 from napari_pai.io.side_files import places_from
+from napari_pai.io.sources import remember
 from napari_pai.io.tissue_file import overridden_tissue
 from napari_pai.model.detector import superseded
 from napari_pai.model.errors import InputError
@@ -225,6 +226,7 @@ def read_draft(
     found.add_notes(opened.notes)
     names = tuple(str(path.absolute()) for path in (*sources, *beside))
     found.metadata = dataclasses.replace(found.metadata, sources=names)
+    remember(found.signals, names)
     return found
 
 

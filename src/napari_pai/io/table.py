@@ -43,7 +43,7 @@ class Format:
     suffixes: tuple[str, ...]
     open: Callable[[Path, Overrides], Contents] | None = None
     read_image: Callable[[Path], list[Image]] | None = None
-    write_image: Callable[[Image, Path, Progress | None], None] | None = None
+    write_image: Callable[[Image, Path, Progress | None], list[Note] | None] | None = None
     write_scan: Callable[[Scan, Path, Progress | None], None] | None = None
     written: Callable[[Path], Written | None] | None = None
     read_tables: Callable[[Path], Sheets] | None = None

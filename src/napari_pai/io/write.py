@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_pai.io.atomic import check_target, replacing
+from napari_pai.io.damage import Locked
 from napari_pai.io.formats import figure, movie
 from napari_pai.io.overwriting import check_no_input, check_ours
 from napari_pai.io.read import read_draft
 from napari_pai.io.region_table import write_table
+from napari_pai.io.sources import files_behind
 from napari_pai.io.table import format_of, suffixes
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
@@ -35,7 +37,8 @@ def write(
 
     An earlier result of that name is replaced, once the new one is whole. Raw data, another
     program's file, and a result that has gained labels are never replaced. Lazy data is computed
-    and written piece by piece.
+    and written piece by piece. If another program holds the file, the result is kept under a name
+    that the `InputError` gives.
 
     Parameters
     ----------
@@ -72,7 +75,7 @@ def write(
 
 
 def write_with(
-    writer: Callable[[Any, Path, Progress | None], None],
+    writer: Callable[[Any, Path, Progress | None], list[Note] | None],
     scan_or_image: Scan | Image,
     path: Path,
     progress: Progress | None,
@@ -85,15 +88,18 @@ def write_with(
     is_drawn = path.suffix.lower() in (*figure.SUFFIXES, *movie.SUFFIXES)
     check_target(path, 0 if is_drawn else data.nbytes)
     try:
-        check_no_input(path, inputs)
+        check_no_input(path, {*inputs, *files_behind(data)})
     except InputError:
         if not _holds_these_signals(path, scan_or_image):
             raise
     aside = path.with_name(f"{path.name}.kept-{uuid.uuid4().hex[:8]}")
-    is_uncertain = check_ours(path, kind)
-    with replacing(path, aside if is_uncertain else None) as partial:
-        writer(scan_or_image, partial, progress)
-    notes = writing_notes(scan_or_image, path) if isinstance(scan_or_image, Scan) else []
+    try:
+        is_uncertain, is_locked = check_ours(path, kind), False
+    except Locked:
+        is_uncertain, is_locked = False, True
+    with replacing(path, aside if is_uncertain else None, is_locked=is_locked) as partial:
+        notes = writer(scan_or_image, partial, progress) or []
+    notes += writing_notes(scan_or_image, path) if isinstance(scan_or_image, Scan) else []
     if is_uncertain:
         text = f"The earlier file of this name may be no result, and is kept as {aside.name}."
         notes.append(Note(text, "unused"))
@@ -114,7 +120,7 @@ def _holds_these_signals(path: Path, scan: Scan | Image) -> bool:
     return stored.shape == scan.signals.shape and bool(np.all(stored == scan.signals))
 
 
-def writer_for(path: Path, kind: str) -> Callable[[Any, Path, Progress | None], None]:
+def writer_for(path: Path, kind: str) -> Callable[[Any, Path, Progress | None], list[Note] | None]:
     """The function that writes a "scan" or an "image" to `path`."""
     writer = getattr(format_of(path), f"write_{kind}", None)
     if writer is None:

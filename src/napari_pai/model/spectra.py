@@ -49,7 +49,9 @@ class Spectrum:
             raise InputError(
                 f"The spectrum of {self.name} goes from {1e9 * low:.5g} to "
                 f"{in_nanometres([high])}, and so lacks {in_nanometres(wavelengths[is_outside])}. "
-                "Leave that out of the wavelengths, or give a spectrum of your own."
+                "Leave that out of the wavelengths, or give your own spectra in place of the "
+                "chromophores' names: a CSV file with a column of wavelengths in nm, and one for "
+                f"each spectrum. Head those {OXY} and {DEOXY} to get a saturation."
             )
         return np.asarray(np.interp(wavelengths, self.wavelengths, self.values))
 

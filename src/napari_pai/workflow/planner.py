@@ -26,6 +26,7 @@ from napari_pai.planning.placement import place
 from napari_pai.planning.reach import object_radius
 from napari_pai.signal_stats.sampling import sample_frames
 from napari_pai.signal_stats.spectrum import Spectrum
+from napari_pai.workflow.axis_check import time_first_notes
 from napari_pai.workflow.plan import Plan, first_samples
 
 
@@ -43,6 +44,7 @@ def plan_for(
     is_corrected = CORRECT_DETECTOR.check(options.pop("correct_detector", None))
     has_detector = scan.detector is not None
     scan, notes = _to_undo(scan, is_corrected, options.pop("element_width", None))
+    notes += time_first_notes(scan) if checks_order else []
     common = {one.name: one.check(options.pop(one.name, None)) for one in SIGNAL_SETTINGS}
     with use_threads(1):
         scan = first_samples(scan, recorded_samples(scan, common["record_end"]))

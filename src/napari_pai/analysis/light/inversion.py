@@ -19,7 +19,7 @@ import scipy
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
 from napari_pai.model.light import Light
-from napari_pai.model.spectra import DEOXY, OXY, absorption, published
+from napari_pai.model.spectra import DEOXY, OXY, SAME_WAVELENGTH, absorption, published
 from napari_pai.numerics.anderson import Anderson
 from napari_pai.numerics.threads import in_parallel
 from napari_pai.operators.light.diffusion import Diffusion
@@ -153,10 +153,15 @@ class Inversion:
 
 def _blood_fit(wavelengths: np.ndarray) -> tuple[np.ndarray, float, float]:
     """The weights that give a spectrum's share of blood, water's seeming share, and the most μa."""
-    pair = np.array([absorption(name, wavelengths) for name in (OXY, DEOXY)])
+    # The scale is found from the wavelengths at which blood's spectrum is known.
+    is_known = wavelengths <= published(OXY).wavelengths[-1] + SAME_WAVELENGTH
+    known = wavelengths[is_known] if is_known.any() else wavelengths
+    pair, weights = np.array([absorption(name, known) for name in (OXY, DEOXY)]), 0 * wavelengths
     usual, swing = [_USUAL_SATURATION, 1 - _USUAL_SATURATION] @ pair, pair[0] - pair[1]
     # The saturation is held weakly to the usual one, so that a single wavelength will do.
-    weights = np.linalg.pinv(np.r_[np.c_[usual, swing], [[0, 0.02 * usual.mean()]]])[0, :-1]
+    weights[is_known] = np.linalg.pinv(np.r_[np.c_[usual, swing], [[0, 0.02 * usual.mean()]]])[
+        0, :-1
+    ]
     water = published("water")
     known = np.clip(wavelengths, water.wavelengths[0], water.wavelengths[-1])
     return (

@@ -10,7 +10,7 @@ from napari_pai.analysis.regions import Regions, on_grid
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
 from napari_pai.model.light import REDUCED_SCATTERING, Light
-from napari_pai.model.spectra import DEOXY, OXY, SAME_WAVELENGTH, absorption
+from napari_pai.model.spectra import SAME_WAVELENGTH
 from napari_pai.numerics.threads import core_count, use_threads
 
 # The setting that holds a `LightModel`, and the column that it gives a table.
@@ -48,10 +48,16 @@ class LightModel:
                 ]
         return found
 
-    def sensitivities(self, regions: Regions, grid: Grid, used: np.ndarray) -> np.ndarray:
-        """For each region on `grid`, the most that its saturation moves, as `used` gives it."""
+    def sensitivities(
+        self, regions: Regions, grid: Grid, used: np.ndarray, unmixing: np.ndarray
+    ) -> np.ndarray:
+        """For each region on `grid`, the most that its saturation moves.
+
+        `unmixing` takes a spectrum at the `used` wavelengths to HbO2 and Hb.
+        """
         picks = (np.abs(self.wavelengths[:, None] - used) < SAME_WAVELENGTH).any(axis=1)
-        spectra = np.array([absorption(name, self.wavelengths[picks]) for name in (OXY, DEOXY)])
+        if picks.sum() != len(used):
+            return np.full(len(regions.names), np.nan)
         sums = np.zeros((len(self._absorptions), picks.sum(), len(regions.names) + 1))
         for layer in regions.layers:
             first = layer[(0,) * (layer.ndim - grid.ndim)]
@@ -59,6 +65,6 @@ class LightModel:
             for total, values in zip(sums, self._absorptions, strict=True):
                 known = np.where(np.isfinite(values[picks]).all(axis=0), values[picks], 0)
                 total += [np.bincount(numbers, one.ravel(), sums.shape[-1]) for one in known]
-        oxy, deoxy = np.moveaxis(np.linalg.pinv(spectra.T) @ sums[..., 1:], 1, 0)
+        oxy, deoxy = np.moveaxis(unmixing @ sums[..., 1:], 1, 0)
         saturations = oxy / np.where(oxy + deoxy > 0, oxy + deoxy, np.nan)
         return np.fmax.reduce(np.abs(saturations[1:] - saturations[0]))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_pai.io.atomic import check_target, check_text_target, replacing
+from napari_pai.io.formats.figure import save
 
 REJECTED, BASELINE = "#e5484d", "#8a8f98"
 _AS_WRITTEN = re.compile(rb"\xef\xbb\xbf[^,\n]*,(mean|shift|value)\b")
@@ -82,4 +83,4 @@ def _write_figure(chart: Chart, path: Path) -> None:
         for text, (_, name) in zip(legend.get_texts(), named, strict=True):
             text.set(text=name, parse_math=False)
     with replacing(path) as partial:
-        figure.savefig(partial, format=path.suffix[1:].lower(), bbox_inches="tight")
+        save(figure, partial, format=path.suffix[1:].lower(), bbox_inches="tight")

@@ -10,6 +10,7 @@ from napari_pai.io.contents import Contents, Overrides, Written, outermost
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats import ipasc, ipasc_writer, kwave, patato, simpa
 from napari_pai.io.formats.hdf5_tree import Tree, open_file
+from napari_pai.io.formats.hdf5_writing import new_file
 from napari_pai.io.lazy_arrays import image_array
 from napari_pai.model.deferred import Progress
 from napari_pai.model.image import Image
@@ -57,11 +58,9 @@ def written(path: Path) -> Written | None:
 
 
 def write_image(image: Image, path: Path, progress: Progress | None) -> None:
-    import h5py
-
-    with h5py.File(path, "w") as file, image_pieces(image, progress) as stream:
+    with new_file(path) as (file, watch), image_pieces(image, progress) as stream:
         dataset = file.create_dataset("image", image.data.shape, image.data.dtype)
-        fill(dataset, stream)
+        fill(dataset, watch(stream))
         dataset.attrs[record.KEY] = json.dumps(record.image_record(image))
         dataset.attrs.update(spacing_m=image.grid.spacing, origin_m=image.grid.origin)
         # The pixel size as Fiji and ilastik look for it.

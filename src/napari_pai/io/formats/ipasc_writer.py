@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_pai.execution.stream import pieces
 from napari_pai.io import record
+from napari_pai.io.formats.hdf5_writing import new_file
 from napari_pai.io.formats.ipasc import SIGNALS
 from napari_pai.io.formats.ipasc_edits import file_columns
 from napari_pai.model.acquisition import acquisition_of
@@ -36,8 +37,6 @@ PARTS = (
 
 
 def write_scan(scan: Scan, path: Path, progress: Progress | None) -> None:
-    import h5py
-
     positions, samples = acquisition_of(scan).positions, scan.signals.shape[-1]
     signals, energies = scan.signals, np.array(scan.metadata.pulse_energies, float)
     is_whole = energies.size == math.prod(scan.leading_shape) and (energies >= 0).all()
@@ -48,11 +47,11 @@ def write_scan(scan: Scan, path: Path, progress: Progress | None) -> None:
         signals, n_wavelengths = np.moveaxis(signals, axis, inner), scan.leading_shape[axis]
         energies = np.moveaxis(energies, axis, inner) if is_whole else energies
     shape = (len(positions), samples, n_wavelengths, math.prod(scan.leading_shape) // n_wavelengths)
-    with h5py.File(path, "w") as file, pieces(signals, progress) as stream:
+    with new_file(path) as (file, watch), pieces(signals, progress) as stream:
         chunks = (min(shape[0], max(1, 2**18 // samples)), samples, 1, 1)
         dataset = file.create_dataset(SIGNALS, shape, scan.signals.dtype, chunks=chunks)
         written = 0
-        for piece in stream:
+        for piece in watch(stream):
             for plane in piece:
                 frame, first = divmod(written, shape[0])
                 dataset[

@@ -1,7 +1,8 @@
 """NIfTI, for 3D Slicer and ITK-SNAP.
 
-Its voxels are (x, y, z, t) with x fastest, which is our array's order on disk. Our x, y and z are
-its world axes, in mm, so those programs call them right, anterior and superior.
+Its voxels are (x, y, z, t) with x fastest. A series of several wavelengths or chromophores has
+those along a fifth axis. Our x, y and z are its world axes, in mm, so those programs call them
+right, anterior and superior.
 """
 
 import dataclasses
@@ -13,12 +14,14 @@ from typing import Any
 
 import numpy as np
 
+from napari_pai.execution.holding import held
 from napari_pai.execution.memory import require_memory
 from napari_pai.execution.stream import image_pieces
 from napari_pai.io import record
 from napari_pai.io.contents import Written, is_numeric
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.binary import Mapped
+from napari_pai.io.formats.ome import frame_step, ome_axes, uneven_notes
 from napari_pai.io.lazy_arrays import image_array
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
@@ -43,29 +46,46 @@ def _affine(image: Image) -> np.ndarray:
     return affine
 
 
-def write_image(suffix: str, image: Image, path: Path, progress: Progress | None) -> None:
+def write_image(suffix: str, image: Image, path: Path, progress: Progress | None) -> list[Note]:
     import nibabel
 
-    leading = image.data.shape[: -image.grid.ndim]
-    shape = [*image.grid.shape[::-1], 1][:3] + [math.prod(leading)] * bool(leading)
+    leading, stored, step = (
+        [*ome_axes(image).values()][: -image.grid.ndim],
+        image,
+        frame_step(image),
+    )
+    if len(leading) == 2 and min(leading) > 1:
+        data = held(image, progress).data.reshape(*leading, *image.grid.shape)
+        stored = Image(data.swapaxes(0, 1), image.grid)
+    else:
+        leading = [math.prod(leading)] * bool(leading)
+    shape, has_nan = [*image.grid.shape[::-1], 1][:3] + leading, False
     is_short, kind = max(shape) <= _LONGEST_IN_VERSION_1, image.data.dtype.str[1:]
     header = nibabel.Nifti1Header() if is_short else nibabel.Nifti2Header()
     dtype = np.dtype({"b1": "u1", "f2": "f4"}.get(kind, kind))
     header.set_data_dtype(dtype)
     header.set_data_shape(shape)
-    header.set_xyzt_units("mm")
+    header.set_xyzt_units("mm", "sec" if step else None)
+    header.set_intent("vector" if len(leading) == 2 else "none")
     header.set_qform(_affine(image), "scanner")
     header.set_sform(_affine(image), "scanner")
-    text = record.image_json(image).encode()
-    header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", text))
+    header["pixdim"][4] = step or 1
+    comment = record.image_json(image).encode()
+    header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", comment))
     with (
         gzip.open(path, "wb", compresslevel=1) if suffix == ".nii.gz" else path.open("wb") as file,
-        image_pieces(image, progress) as stream,
+        image_pieces(stored, progress) as stream,
     ):
         header.write_to(file)
         file.write(bytes(header.get_data_offset() - file.tell()))
         for piece in stream:
             file.write(piece.astype(dtype, copy=False).tobytes())
+            has_nan = has_nan or bool(np.isnan(piece).any())
+    text = (
+        "The image has blank pixels (NaN), which 3D Slicer, ITK-SNAP and other programs built on "
+        "ITK read as 0. Mask those before you measure there, or save as .ome.tif."
+    )
+    return [Note(text, "limit")] * has_nan + uneven_notes(image)
 
 
 def _stored_record(header: Any) -> dict[str, Any] | None:
@@ -102,7 +122,7 @@ def read_image(path: Path) -> list[Image]:
     if (samples.slope, samples.inter) != (1, 0):
         data = data * np.float32(samples.slope) + np.float32(samples.inter)
     if stored and math.prod(record.shape_of(stored)) == data.size:
-        ours = record.image_from(stored, data)
+        ours = record.image_from(stored, data.swapaxes(0, 1) if data.ndim == 5 else data)
         # Another program may have moved it, and left our record in the header.
         is_in_place = np.allclose(_affine(ours), file.affine, 1e-5, 1e-6)
         if is_in_place and data.shape[-2:] == ours.grid.shape[-2:]:

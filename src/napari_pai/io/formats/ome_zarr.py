@@ -12,13 +12,14 @@ from napari_pai.execution.stage import parts
 from napari_pai.execution.stream import fill, image_pieces
 from napari_pai.execution.zarr_writes import settling
 from napari_pai.io import record
-from napari_pai.io.formats.ome import channel_names, ome_axes
+from napari_pai.io.formats.ome import channel_names, frame_step, ome_axes, uneven_notes
 from napari_pai.io.formats.zarr_store import WRITE_ALL, complete_array, open_store
 from napari_pai.io.lazy_arrays import image_array
 from napari_pai.model.deferred import Progress
 from napari_pai.model.display import CONTRAST, ContrastMeter, stored_limits
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
+from napari_pai.model.notes import Note
 
 # The coarsest level is at most this long, since viewers show it whole and in 3D.
 _COARSEST = 256
@@ -40,7 +41,7 @@ def levels_of(grid: Grid) -> list[Grid]:
 
 
 @settling()
-def write_image(image: Image, path: Path, progress: Progress | None) -> None:
+def write_image(image: Image, path: Path, progress: Progress | None) -> list[Note]:
     import zarr
 
     axes, levels = ome_axes(image), levels_of(image.grid)
@@ -67,6 +68,7 @@ def write_image(image: Image, path: Path, progress: Progress | None) -> None:
     limits = image.settings.get(CONTRAST) or meter.limits()
     described = {"multiscales": [_multiscale(image, levels)], "omero": _rendering(image, limits)}
     group.attrs.update({**described, record.KEY: record.image_record(image)})
+    return uneven_notes(image)
 
 
 def _rendering(image: Image, limits: tuple[float, float]) -> dict[str, Any]:
@@ -103,15 +105,20 @@ def _halved(array: Any, grid: Grid, progress: Progress | None) -> Iterator[np.nd
 
 
 def _multiscale(image: Image, levels: list[Grid]) -> dict[str, Any]:
-    kinds = {"t": {"type": "time"}, "c": {"type": "channel"}}
+    step = frame_step(image)
+    kinds = {
+        "t": {"type": "time", **({"unit": "second"} if step else {})},
+        "c": {"type": "channel"},
+    }
     space = {"type": "space", "unit": "millimeter"}
     axes = [{"name": name, **kinds.get(name, space)} for name in ome_axes(image)]
     extra = len(axes) - image.grid.ndim
+    steps = [step or 1.0, 1.0][:extra]
     datasets = [
         {
             "path": str(number),
             "coordinateTransformations": [
-                {"type": "scale", "scale": [1.0] * extra + [s * 1e3 for s in grid.spacing]},
+                {"type": "scale", "scale": steps + [s * 1e3 for s in grid.spacing]},
                 {
                     "type": "translation",
                     "translation": [0.0] * extra + [s * 1e3 for s in grid.origin],

@@ -22,7 +22,7 @@ from napari_pai.io.contents import (
 )
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.binary import Mapped
-from napari_pai.io.formats.ome import channel_names, ome_axes
+from napari_pai.io.formats.ome import channel_names, frame_step, frame_times, ome_axes
 from napari_pai.io.formats.xml import parse_xml
 from napari_pai.io.lazy_arrays import image_array
 from napari_pai.model.deferred import Progress
@@ -157,6 +157,13 @@ def write_image(image: Image, path: Path, progress: Progress | None) -> None:
         each = coords.tolist() if name == "Z" else [float(coords[0])]
         places[f"Position{name}"] = [value * 1e6 for value in each] * (planes // len(each))
         places[f"Position{name}Unit"] = ["µm"] * planes
+    if len(times := frame_times(image)):
+        places |= {
+            "DeltaT": times.repeat(planes // len(times)).tolist(),
+            "DeltaTUnit": ["s"] * planes,
+        }
+    if step := frame_step(image):
+        metadata |= {"TimeIncrement": step, "TimeIncrementUnit": "s"}
     with (
         tifffile.TiffWriter(path, bigtiff=image.data.nbytes > 2**31, ome=True) as file,
         image_pieces(image, progress) as stream,

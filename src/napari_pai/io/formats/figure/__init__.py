@@ -1,6 +1,8 @@
 """Figures for a paper or a lab book, as PNG, PDF or SVG."""
 
+import io
 from pathlib import Path
+from typing import Any
 
 from napari_pai.io.contents import Written
 from napari_pai.io.formats.figure.colouring import Colouring, sample_of
@@ -23,7 +25,13 @@ def draw(suffix: str, look: Look, image: Image, path: Path, progress: Progress |
     # The constrained layout can push labels off the page.
     edges = "tight" if sheet.is_slab else None
     with ignoring_missing_glyphs():
-        sheet.figure.savefig(path, format=suffix[1:], metadata=metadata, bbox_inches=edges)
+        save(sheet.figure, path, format=suffix[1:], metadata=metadata, bbox_inches=edges)
+
+
+def save(figure: Any, path: Path, **options: Any) -> None:
+    """By way of memory, since matplotlib's PDF writer hides a full disk behind its own errors."""
+    figure.savefig(drawn := io.BytesIO(), **options)
+    path.write_bytes(drawn.getbuffer())
 
 
 def written(path: Path) -> Written | None:
