@@ -11,7 +11,7 @@ from benchmarks.harness import DATA, duration, heading, row
 from benchmarks.motion import seconds
 
 # Nothing was tuned on these.
-SEEDS = range(100, 108)
+SEEDS = range(200, 208)
 
 
 def accuracy():

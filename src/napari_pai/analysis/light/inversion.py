@@ -26,9 +26,9 @@ from napari_pai.operators.light.diffusion import Diffusion
 
 # With less than this share of the peak fluence, a pixel has no result and takes no part.
 DARK = 0.01
-# At this share of the peak, an error of a few percent at the skin has grown as large as the
-# differences between tissues. The image and the mean then count equally.
-_TRUSTED = 0.3
+# At this share of the peak fluence, the image and the mean count equally. It is high because a
+# reconstruction's level errs by a fifth, which is as much as tissues differ.
+_TRUSTED, _WELL_LIT = 0.7, 0.3
 # In metres: vessels are narrower than the first, and the tissue is averaged over the second.
 _WIDEST_VESSEL, _SMOOTHING = 2e-3, 1.5e-3
 # Pigments may absorb more than blood, but past this many times it the model fails anyway.
@@ -137,7 +137,7 @@ class Inversion:
             scale = usual / (fraction + _USUAL_WATER * (1 - fraction) * self._water)
         else:
             # A vessel in the dark counts only if none is better lit.
-            trust = np.minimum(self.model.on_pixels(light) / _TRUSTED, 1)
+            trust = np.minimum(self.model.on_pixels(light) / _WELL_LIT, 1)
             smooth = (scipy.ndimage.gaussian_filter(blood, 0.7) * trust)[self.model.body]
             blood = blood[self.model.body]
             # The level of the brightest vessels is steadier than their peak, which noise raises.
