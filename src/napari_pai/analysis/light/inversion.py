@@ -34,7 +34,7 @@ _WIDEST_VESSEL, _SMOOTHING = 2e-3, 1.5e-3
 # Pigments may absorb more than blood, but past this many times it the model fails anyway.
 _MOST_OF_BLOOD = 3
 _USUAL_SATURATION, _USUAL_WATER = 0.75, 0.65
-_MOST_STEPS, _CONVERGED = 30, 1e-3
+_MOST_STEPS, _CONVERGED = 30, 2e-3
 
 
 class Solution(NamedTuple):
@@ -81,7 +81,7 @@ class Inversion:
                 own = np.minimum(values[n] / np.float32(found), self._most)
                 shading[n] = model.shading(n, np.maximum(own, 0))
                 felt = self._regularised(model.per_volume(own / shading[n]), nodes[n], between)
-                nodes[n] = model.solve(n, felt, nodes[n], _CONVERGED / 50)
+                nodes[n] = model.solve(n, felt, nodes[n], _CONVERGED / 100)
 
         change, accelerated = np.inf, Anderson()
         for _ in range(_MOST_STEPS):
@@ -96,7 +96,7 @@ class Inversion:
             floor = 1e-3 * DARK * before.max()
             old, new = np.log(before + floor), np.log(nodes + floor)
             weights = before / (before + 3 * DARK * before.max())
-            change = np.sqrt(np.average((new - old) ** 2, weights=weights**2))
+            change = np.max(np.abs(new - old) * weights)
             nodes[...] = np.exp(accelerated(old, new, weights)) * (before > 0)
         result = np.where(is_lit, values / np.float32(found), np.nan)
         return Solution(result, found * peak, nodes, shading, bool(change < _CONVERGED))
