@@ -29,6 +29,10 @@ class NeedsOverride(InputError):
     """The file is sound, but its signals cannot be shown until the user has chosen something."""
 
 
+class TooDeep(InputError):
+    """A variable's members go on too far, or for ever."""
+
+
 class ArraySource(Protocol):
     """An array in memory or on disk. It is indexed with one slice for each axis."""
 
@@ -210,6 +214,14 @@ def check_limit(what: str, value: int, limit: int) -> None:
     if value > limit:
         cure = "Save the signals in a plainer file."
         raise InputError(f"{what} is past the limit of {limit:,}. {cure}")
+
+
+def check_nesting(depth: int) -> None:
+    if depth > MOST_NESTING:
+        raise TooDeep(
+            f"The nesting is past the limit of {MOST_NESTING} levels, as when something refers "
+            "to itself."
+        )
 
 
 def without_flag(response: Any) -> tuple[float, ...]:

@@ -19,6 +19,8 @@ DETECTOR = "(det|detectors?|sensors?|elements?|elem|transducers?|array|probe|rec
 PLACE = (
     "(pos|positions?|loc|locs|locations?|coords?|coordinates|xyz?|geometry|geom|mask)(map|list)?"
 )
+# What marks an x, y or z as the detectors'.
+MARK = f"({DETECTOR}({PLACE})?|{PLACE})"
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,12 @@ ENERGY = Spelling(
 )
 MAYBE_ENERGY = Spelling("pulse_energies", "energ(y|ies)|(laser|pulse)?powers?", {}, ())
 POSITIONS = Spelling("positions", f"{DETECTOR}?{PLACE}|{PLACE}{DETECTOR}|{DETECTOR}", LENGTHS, ())
+ALONG = Spelling(
+    "positions",
+    f"(?!.*mask)({DETECTOR}?[xyz]?{PLACE}({DETECTOR}|[xyz])?|{MARK}[xyz]|[xyz]{MARK})",
+    LENGTHS,
+    (),
+)
 DELAYS = Spelling("t0", "(t|time|trigger|trig|daq|acq|acquisition|start)?delay(time)?", TIMES, ())
 SIZES = Spelling("geometry", f"({DETECTOR}|ring|scan)?(radius|pitch)", LENGTHS, ())
 

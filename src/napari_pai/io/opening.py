@@ -6,6 +6,7 @@ from napari_pai.io.atomic import is_zarr
 from napari_pai.io.contents import Contents, Overrides
 from napari_pai.io.damage import reading, refuse_impostor
 from napari_pai.io.formats.decoding import is_binary
+from napari_pai.io.formats.kwave_masks import add_sensors
 from napari_pai.io.table import RAW, TEXT, format_of, suffixes
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
@@ -45,6 +46,9 @@ def open_file(path: Path, overrides: Overrides) -> Contents:
         shape = overrides.get("raw_shape")
         shape = whole_numbers("raw_shape", shape) if isinstance(shape, str) else shape
         contents = entry.open(path, {**overrides, "shape": shape})
+        order = overrides.get("mask_order")
+        if not (contents.signals is None and add_sensors(contents, order)) and order:
+            contents.notes.append(no_effect("mask_order", "without a binary sensor mask"))
     if overrides.get("offset") and entry is not RAW:
         reason = f"on a {contents.format} file, which says where its samples start"
         contents.notes.append(no_effect("offset", reason))

@@ -48,6 +48,7 @@ def read(
     detector_axis: int | None = None,
     positions: np.ndarray | str | Path | None = None,
     positions_unit: Literal["m", "cm", "mm", "um"] | None = None,
+    mask_order: Literal["fortran", "c", "angle"] | None = None,
     dtype: Any = None,
     shape: Sequence[int] | None = None,
     offset: int | None = None,
@@ -84,6 +85,9 @@ def read(
         as the most specific geometry that they fit. A file with only angles goes with a `Ring`.
     positions_unit : {"m", "cm", "mm", "um"}
         The unit of positions whose file does not name one.
+    mask_order : {"fortran", "c", "angle"}
+        How the traces of a binary k-Wave mask are listed: as by MATLAB, by k-wave-python's
+        kspaceFirstOrder, or by reorderSensorData.
     dtype, shape, offset
         How to read raw binary: the sample type, the shape with its slowest axis first, and the
         bytes before the first sample.
@@ -126,6 +130,7 @@ def read(
     del keywords["path"], keywords["setup"]
     keywords["raw_shape"] = keywords.pop("shape")
     OVERRIDES["positions_unit"].check(positions_unit)
+    OVERRIDES["mask_order"].check(mask_order)
     if geometry is not None and not isinstance(geometry, Geometry):
         raise InputError(f"geometry is {geometry!r}. Give one such as Ring(radius) or Line(pitch).")
     paths = as_paths(path)

@@ -37,6 +37,12 @@ FILE_SETTINGS = (
         choices=("m", "cm", "mm", "um"),
     ),
     Setting(
+        "mask_order",
+        str,
+        "How a k-Wave mask's sensors are listed: by MATLAB (fortran), k-wave-python (c) or angle.",
+        choices=("fortran", "c", "angle"),
+    ),
+    Setting(
         "dtype",
         str,
         "A raw file's sample type, such as int16, float32 or >u2.",

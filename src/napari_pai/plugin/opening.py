@@ -20,7 +20,16 @@ from napari_pai.plugin.scan_layers import scan_layer_data
 from napari_pai.workflow.source import Source, location_of
 
 # The overrides that change what is read from the disk, and how several files are put together.
-_OPENING = ("dtype", "raw_shape", "offset", "positions", "t0", "sampling_rate", "sound_speed")
+_OPENING = (
+    "dtype",
+    "raw_shape",
+    "offset",
+    "positions",
+    "mask_order",
+    "t0",
+    "sampling_rate",
+    "sound_speed",
+)
 _MOST_LISTED = 200
 
 
@@ -73,7 +82,7 @@ class Candidate:
         if self._data is not None:
             return Opened([], [Contents("layer", {"data": self._data}, signals="data")], [])
         is_one_file = len(self.paths) == 1 and self.paths[0].is_file()
-        key = [overrides.get(name) for name in _OPENING[: 3 if is_one_file else None]]
+        key = [overrides.get(name) for name in _OPENING[: 5 if is_one_file else None]]
         if self._opened is None or self._opened[0] != key:
             self._opened = key, open_scan(self.paths, overrides)
         return self._opened[1]

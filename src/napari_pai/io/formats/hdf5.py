@@ -22,10 +22,11 @@ def open_hdf5(path: Path, overrides: Overrides) -> Contents:
     tree = Tree(path)
     if _RECORD in tree.texts:
         raise record.holds_an_image()
-    for dialect in (ipasc, patato, simpa, kwave):
+    for dialect in (ipasc, patato, simpa):
         if contents := dialect.from_tree(tree):
             return contents
-    return Contents("HDF5", tree.variables, notes=tree.notes)
+    solved = kwave.from_tree(tree, overrides.get("positions"))
+    return solved or Contents("HDF5", tree.variables, notes=tree.notes)
 
 
 def read_image(path: Path) -> list[Image]:

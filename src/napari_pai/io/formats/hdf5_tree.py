@@ -2,16 +2,18 @@
 
 import itertools
 import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_pai.io.contents import (
-    MOST_NESTING,
     MOST_VARIABLES,
     OnDisk,
     check_limit,
+    check_nesting,
     is_numeric,
 )
 from napari_pai.io.formats.lookup import Lookup
@@ -81,12 +83,15 @@ def _number_type(dtype: np.dtype) -> np.dtype:
 class Tree(Lookup):
     """The numbers and short texts in a file, by path. Attributes are "path@name".
 
-    Links to other files, external storage and virtual datasets are listed in `skipped`.
+    Links to other files, external storage and virtual datasets are listed in `skipped`. Each
+    member is read within `attempt` of its outermost name, which may let it fail.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(
+        self, path: Path, attempt: Callable[[str], AbstractContextManager[Any]] = nullcontext
+    ) -> None:
         super().__init__({}, {})
-        self.path = path
+        self.path, self._attempt = path, attempt
         self.flags: dict[str, bool] = {}
         self.references: dict[str, list[str]] = {}
         self.skipped: list[str] = []
@@ -102,7 +107,7 @@ class Tree(Lookup):
     def _group(self, group: Any, prefix: str, depth: int) -> None:
         import h5py
 
-        check_limit("The file's nesting", depth, MOST_NESTING)
+        check_nesting(depth)
         self._count += len(group)
         check_limit("The number of variables", self._count, MOST_VARIABLES)
         if h5py.h5a.get_num_attrs(group):
@@ -115,13 +120,14 @@ class Tree(Lookup):
                 # A soft link's target is reached by its own name, if it is in this file.
                 self.skipped += [name] if kind == h5py.h5l.TYPE_EXTERNAL else []
                 continue
-            info = h5py.h5o.get_info(group, stored)
-            if self._names.setdefault(info.addr, name) != name:
-                continue
-            if info.type == h5py.h5o.TYPE_GROUP:
-                self._group(h5py.h5g.open(group, stored), f"{name}/", depth + 1)
-            elif info.type == h5py.h5o.TYPE_DATASET:
-                self._dataset(h5py.h5d.open(group, stored), name)
+            with self._attempt(name.partition("/")[0]):
+                info = h5py.h5o.get_info(group, stored)
+                if self._names.setdefault(info.addr, name) != name:
+                    continue
+                if info.type == h5py.h5o.TYPE_GROUP:
+                    self._group(h5py.h5g.open(group, stored), f"{name}/", depth + 1)
+                elif info.type == h5py.h5o.TYPE_DATASET:
+                    self._dataset(h5py.h5d.open(group, stored), name)
 
     def _dataset(self, item: Any, name: str) -> None:
         import h5py

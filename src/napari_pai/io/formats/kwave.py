@@ -1,148 +1,132 @@
-"""k-Wave: the C++ solver's output, and a MATLAB workspace with its grid and sensor.
+"""k-Wave's C++ solver: its output, and the input that has the sensors and the medium."""
 
-Grids are indexed (x, y[, z]), with the origin at the point N // 2 of each axis. A binary mask's
-sensors are recorded in MATLAB's order, in which x changes fastest.
-"""
-
+import contextlib
 import math
-from collections.abc import Sequence
+import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_pai.io.contents import ArraySource, Contents, assumption, load
-from napari_pai.io.damage import Damaged
+from napari_pai.io.contents import Contents, Reversed, assumption
+from napari_pai.io.damage import Damaged, reading
 from napari_pai.io.formats.hdf5_tree import Tree
-from napari_pai.io.formats.lookup import Lookup
+from napari_pai.io.formats.kwave_masks import place
 from napari_pai.io.lazy_arrays import as_array
-from napari_pai.io.names import leaf
-from napari_pai.model.notes import Note
+from napari_pai.io.names import by_number
+from napari_pai.model.errors import InputError
 from napari_pai.model.wording import keyword
 
-_LARGEST_MASK = 2**30
-# In the order of their places, neighbouring traces differ by far less than in any other.
-_SMOOTHER = 2
+_OF_A_RUN = ("Nx", "Ny", "Nz", "Nt", "dt", "dx")
 
 
-def from_tree(tree: Tree) -> Contents | None:
+def from_tree(tree: Tree, positions: Any) -> Contents | None:
+    """`positions` is the user's, and may name the input file."""
     step, steps = tree.number("dt"), tree.number("t_index", "Nt")
-    sizes = [tree.number(f"N{axis}") for axis in "xyz"]
-    source = tree.variables.get("p", tree.variables.get("p/1"))
-    if source is None or not (step and steps and all(sizes)) or len(source.shape) not in (3, 4):
+    if not (step and steps and all(tree.number(f"N{axis}") for axis in "xyz")):
         return None
-    shape = [int(size or 0) for size in sizes][: 2 if sizes[2] == 1 else 3]
-    # A list of sensors is (1, time, sensor), and a cuboid of them (time, z, y, x).
-    stored = as_array(source)
-    signals = stored[0].T if len(source.shape) == 3 else np.moveaxis(stored, 0, -1)
-    signals = signals.reshape(-1, signals.shape[-1])
+    names = sorted(
+        (name for name in tree.variables if re.fullmatch(r"p(/\d+)?", name)), key=by_number
+    )
+    if not names:
+        return _as_input(tree)
+    stored = [as_array(tree.variables[name]) for name in names]
+    if any(one.ndim not in (3, 4) for one in stored):
+        return None
+    # A list of sensors is (1, time, sensor), and each cuboid of them (time, z, y, x).
+    parts = [one[0].T if one.ndim == 3 else one.reshape(len(one), -1).T for one in stored]
+    if len({part.shape[1] for part in parts}) > 1:
+        raise Damaged("its cuboids' records differ in length")
+    signals = np.concatenate(parts) if len(parts) > 1 else parts[0]
     facts: dict[str, Any] = {
         "sampling_rate": float(f"{1 / step:.7g}"),
         "first_sample": max(0, int(tree.number("Nt") or steps) - signals.shape[1]),
-        "sound_speed": tree.number("c_ref"),
-        "waves": f"{len(shape)}d",
+        "waves": f"{len(_shape(tree))}d",
         "unit": "Pa",
     }
-    text = "The sound speed is c_ref, which in a medium that is not uniform is the highest."
-    notes = [assumption(text, "sound_speed", "likely")]
+    variables = {**tree.variables, "p": signals}
+    contents = Contents("k-Wave", variables, "p", (0, 1), facts=facts, searchable=False)
     if steps < (tree.number("Nt") or 0):
-        text = f"The simulation stopped after {steps:g} steps; the rest is zeros."
-        notes.append(Note(text, "limit"))
-    spacing = [float(f"{tree.number(f'd{axis}') or 0:.7g}") for axis in "xyz"[: len(shape)]]
-    if (points := _recorded_points(tree, shape)) is not None and all(spacing):
-        facts |= _placed(points, shape, spacing)
+        contents.note(f"The simulation stopped after {steps:g} steps; the rest is zeros.", "limit")
+    if given := _input_of(tree, positions, len(signals)):
+        contents.files.append(given.path)
+        contents.note(f"The sensors and the medium are from {given.path.name}.", "inferred")
+        facts["sound_speed"] = given.number("c0")
+        variables["c0"] = Reversed(given.variables["c0"])
     else:
+        facts["sound_speed"] = tree.number("c_ref")
+        text = "The sound speed is c_ref, which in a medium that is not uniform is the highest."
+        contents.notes += [assumption(text, "sound_speed")] if facts["sound_speed"] else []
+    if not _place_sensors(contents, given or tree):
         text = (
             "The output does not say where its sensors are, and they are in the mask's "
-            "column-wise order, which is not that of a ring. Run the solver with "
-            f"--copy_sensor_mask, or give {keyword('positions')}."
+            "column-wise order, which is not that of a ring. Give the solver's input file as "
+            f"{keyword('positions')}, or run it with --copy_sensor_mask."
         )
-        notes.append(Note(text, "limit", "geometry"))
-    variables = {**tree.variables, "p": signals}
-    return Contents("k-Wave", variables, "p", (0, 1), facts=facts, notes=notes, searchable=False)
+        contents.note(text, "limit" if positions is None else "remark", "geometry")
+    return contents
 
 
-def _recorded_points(tree: Tree, shape: list[int]) -> np.ndarray | None:
-    if (corners := tree.array("sensor_mask_corners")) is not None and corners.size >= 6:
-        low, high = corners.ravel()[:6].reshape(2, 3).astype(int)[:, : len(shape)]
-        if not (low >= 1).all() or not (low <= high).all() or not (high <= shape).all():
+def _as_input(tree: Tree) -> Contents | None:
+    """Its positions are a variable, since they belong to none of its own arrays."""
+    contents = Contents("k-Wave", tree.variables)
+    if "c0" not in tree.variables or not _place_sensors(contents, tree):
+        return None
+    contents = Contents("k-Wave", tree.variables | {"positions_m": contents.facts["positions"]})
+    contents.note("This is the solver's input. The signals are in its output.", "limit", "geometry")
+    return contents
+
+
+def _input_of(output: Tree, named: Any, count: int) -> Tree | None:
+    """The file that is `named`, or else the one called like the output, if it is of that run."""
+    name = re.sub(
+        "(?<![a-z])out(?=put|[^a-z]|$)", "in", output.path.stem.replace("Output", "Input")
+    )
+    paths = [Path(named)] if isinstance(named, str | Path) else []
+    recorded = _recorded_points(output)
+    for path in (*paths, output.path.with_stem(name)):
+        with contextlib.suppress(InputError), reading(path):
+            given = Tree(path)
+            numbers = ([tree.number(key) or 0 for key in _OF_A_RUN] for tree in (given, output))
+            if "c0" in given.variables and np.allclose(next(numbers), next(numbers), 1e-6, 0):
+                points = _recorded_points(given)
+                is_alike = recorded is None or np.array_equal(np.asarray(points), recorded)
+                if points is not None and len(points) == count and is_alike:
+                    return given
+    return None
+
+
+def _shape(tree: Tree) -> list[int]:
+    sizes = [int(tree.number(f"N{axis}") or 0) for axis in "xyz"]
+    return sizes[: 2 if sizes[2] == 1 else 3]
+
+
+def _place_sensors(contents: Contents, tree: Tree) -> bool:
+    shape, points = _shape(tree), _recorded_points(tree)
+    spacing = [float(f"{tree.number(f'd{axis}') or 0:.7g}") for axis in "xyz"[: len(shape)]]
+    if points is None or not all(spacing):
+        return False
+    place(contents, points, shape, spacing)
+    return True
+
+
+def _recorded_points(tree: Tree) -> np.ndarray | None:
+    """Grid indices. The solver's files have Fortran order, whichever program wrote the input."""
+    shape = _shape(tree)
+    if (corners := tree.array("sensor_mask_corners")) is not None and corners.size:
+        if corners.size % 6:
+            raise Damaged("its cuboids lack corners")
+        lows, highs = corners.reshape(-1, 2, 3).astype(int)[..., : len(shape)].swapaxes(0, 1)
+        if not ((lows >= 1) & (lows <= highs) & (highs <= shape)).all():
             raise Damaged("its sensors lie outside its grid")
-        return np.argwhere(np.ones((high - low + 1)[::-1], bool))[:, ::-1] + low - 1
+        return np.concatenate(
+            [
+                np.argwhere(np.ones((high - low + 1)[::-1], bool))[:, ::-1] + low - 1
+                for low, high in zip(lows, highs, strict=True)
+            ]
+        )
     if (indices := tree.array("sensor_mask_index")) is None:
         return None
     if not indices.size or not 1 <= indices.min() <= indices.max() <= math.prod(shape) < 2**62:
         raise Damaged("its sensors lie outside its grid")
     return np.column_stack(np.unravel_index(indices.ravel().astype(int) - 1, shape, order="F"))
-
-
-def _placed(points: np.ndarray, shape: Sequence[int], spacing: Sequence[float]) -> dict[str, Any]:
-    """The facts of sensors at the grid indices `points`, with the grid as the field of view."""
-    middle, field = np.array(shape) // 2, np.zeros((3, 2))
-    field[: len(shape)] = np.column_stack([-middle, np.array(shape) - 1 - middle]) * np.c_[spacing]
-    return {"positions": (points - middle) * spacing, "field_of_view": field, "pixel": min(spacing)}
-
-
-def add_sensors(contents: Contents) -> None:
-    """Give the contents of a workspace what its binary sensor.mask says about its signals."""
-    variables = contents.variables
-    name = next((n for n in variables if n.endswith(("sensor.mask", "sensor_mask"))), None)
-    if name is None or not (mask := _binary(variables[name])).any():
-        return
-    points = np.argwhere(mask.T)[:, ::-1]
-    fitting = [
-        source
-        for other, source in variables.items()
-        if len(source.shape) == 2 and source.shape[0] == len(points) and source.shape[1] > 3
-        if other != name and source.shape != mask.shape and source.dtype.kind != "c"
-    ]
-    if not fitting:
-        return
-    text = f"The traces are in the column-wise order of {name}."
-    by_angle = _order_if_sorted(points, mask.shape, fitting[0]) if mask.ndim == 2 else None
-    if by_angle is not None:
-        points = points[by_angle]
-        text = (
-            "The traces are taken as sorted by angle, as reorderSensorData leaves them: in the "
-            f"order of {name}, neighbours would differ more."
-        )
-    contents.note(text, "inferred")
-    contents.facts["waves"] = f"{mask.ndim}d"
-    by_leaf = Lookup({leaf(key): source for key, source in variables.items()}, {})
-    spacing = [by_leaf.number(f"d{axis}", "dx") or 0.0 for axis in "xyz"[: mask.ndim]]
-    if all(spacing):
-        contents.facts |= _placed(points, mask.shape, spacing)
-    elif mask.ndim == 2:
-        text = f"{name} is not used for positions, since the grid's dx is not in the file."
-        contents.note(text, "guess", "geometry")
-    if mask.ndim == 2 and np.ptp(points, axis=0).all():
-        # A ring that the user describes gets its angles from these.
-        x, y = (points - _centre_of(points)).T
-        variables[f"{name}/angles_rad"] = np.arctan2(y, x)
-
-
-def _binary(source: ArraySource) -> np.ndarray:
-    """A mask on a 2D or 3D grid; or else, as for a list of coordinates, an empty one."""
-    shape = source.shape
-    if len(shape) in (2, 3) and min(shape) > 6 and math.prod(shape) <= _LARGEST_MASK:
-        mask = load(source)
-        if ((mask == 0) | (mask == 1)).all():
-            return mask != 0
-    return np.zeros(0, bool)
-
-
-def _centre_of(points: np.ndarray) -> np.ndarray:
-    """Of the circle that fits them best."""
-    terms = np.column_stack([2 * points, np.ones(len(points))])
-    return np.linalg.lstsq(terms, np.sum(points**2, axis=1))[0][:2]
-
-
-def _order_if_sorted(
-    points: np.ndarray, shape: Sequence[int], source: ArraySource
-) -> np.ndarray | None:
-    """The order that reorderSensorData gives, if the traces show that it was applied."""
-    x, y = (points - np.array(shape) // 2).T
-    order = np.argsort(np.arctan2(-x, -y) % math.tau, kind="stable")
-    traces = np.nan_to_num(
-        source[slice(None), slice(None, None, source.shape[1] // 512 + 1)]
-    ).astype(float)
-    as_stored, if_sorted = (np.sum(np.diff(rows, axis=0) ** 2) for rows in (traces, traces[order]))
-    return order if _SMOOTHER * as_stored < if_sorted else None

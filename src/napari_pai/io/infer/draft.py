@@ -139,12 +139,17 @@ def draft(
     speed_map = speed_map_in(contents.variables)
     facts, clocks = find_facts(contents, own, overrides, finder, source.shape, speed_map)
 
+    described = contents if is_described else Contents(contents.format, {})
+
+    def channels() -> int:
+        order, _ = _order(described, variable, source, overrides, Finder({}), None, None, clocks)
+        return source.shape[order[-2]]
+
     geometry, positions = named_geometry(overrides, finder), None
     if from_file := geometry is None:
-        positions = find_positions(own, overrides, finder, source.shape, facts)
+        positions = find_positions(own, overrides, finder, source.shape, facts, channels)
         geometry = own.get("geometry") if positions is None else None
     count = geometry.detector_count if geometry else None if positions is None else len(positions)
-    described = contents if is_described else Contents(contents.format, {})
     order, time_axis = _order(
         described, variable, source, overrides, finder, geometry, count, clocks
     )
@@ -161,7 +166,10 @@ def draft(
         layout = layout_of(positions, signals.shape[-2], facts, own)
         signals, image_axes = layout.arrange(signals), layout.axes[::-1]
         finder.notes.extend(layout.notes)
-        if "field_of_view" in own and overrides.get("positions") is None:
+        if "field_of_view" in own and (
+            overrides.get("positions") is None
+            or np.array_equal(positions, own.get("positions", ()))
+        ):
             pixel = own.get("pixel") or sample_travel(facts)
             grid = field_grid(own["field_of_view"], image_axes, pixel)
         geometry = orient_towards(layout.geometry, grid, finder)
@@ -200,7 +208,7 @@ def draft(
     parts |= {} if overrides.get("impulse_response") is None else {"center_frequency": 0}
     facts["detector"] = overridden_detector(stored, parts) or (file_detector(metadata) and IDEAL)
     settled = {name for name, value in overrides.items() if value is not None}
-    settled |= set(superseded(overrides))
+    settled |= {*superseded(overrides), *(["mask_order"] if "positions" in settled else [])}
     notes = [*still_standing(as_notes(contents.notes), settled), *finder.notes, *defaults(facts)]
     notes += rate_conflicts(own, overrides)
     if geometry is not None and geometry.ndim == 3:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -51,7 +51,12 @@ class Finder:
                     text = f"{name} = {size:g} has no unit, and is taken as {shown}."
                     self.note(text, "guess", kind.setting)
                 return kind.units[likely]
-        self.note(f"{name} = {size:g} is not used: its unit is unclear.", "unused", kind.setting)
+        text = f"{name} = {size:g} is not used: its unit is unclear."
+        if kind.setting == "sampling_rate" and size > 0:
+            rate = size if kind is names.RATE else 1 / size
+            slow = f" In SI units it means {rate:g} Hz, which is too slow for photoacoustics."
+            text += slow if rate < _SLOWEST_RATE else ""
+        self.note(text, "unused", kind.setting)
         return None
 
     def _scalars(self, kind: Spelling) -> dict[str, float]:
@@ -231,14 +236,29 @@ class Finder:
         self.note(f"The positions are from {name}.", "inferred", "positions")
         return rows * names.LENGTHS[unit or "m"], unit is not None
 
+    def line(self, channels: Callable[[], int]) -> tuple[np.ndarray, bool] | None:
+        """As `positions`, from one even vector. `channels` counts the traces, which takes time."""
+        found = [one for one in self._named(names.ALONG) if is_vector(one[2]) and np.ptp(one[2])]
+        count = channels() if found else 0
+        if len(found := [one for one in found if one[2].size == count > 3]) != 1:
+            return None
+        name, unit, values = found[0]
+        ramp = even_ramp(values.ravel())
+        # Steps of one may just count the elements.
+        if ramp is None or (not unit and ramp.step == 1 and ramp.start in (0, 1)):
+            return None
+        self.note(f"The detectors are a line, at the places in {name}.", "likely", "positions")
+        return np.c_[values.ravel(), np.zeros(count)] * names.LENGTHS[unit or "m"], unit is not None
+
     def _coordinate_vectors(
         self, counts: tuple[int, ...] | None
     ) -> dict[str, tuple[np.ndarray, str | None]]:
         columns = {}
         for axis in "xyz":
-            marked = f"({names.DETECTOR}{names.PLACE}?|{names.PLACE})"
             # A bare x or y may as well be an image's axis; those are sorted out below.
-            kind = Spelling("positions", f"{marked}{axis}|{axis}({marked}|d|s)?", names.LENGTHS, ())
+            kind = Spelling(
+                "positions", f"{names.MARK}{axis}|{axis}({names.MARK}|d|s)?", names.LENGTHS, ()
+            )
             for name, unit, values in self._named(kind):
                 if is_vector(values) and values.size > 3 and (not counts or values.size in counts):
                     columns[axis] = (name, unit, values.ravel())

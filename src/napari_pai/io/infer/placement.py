@@ -1,6 +1,7 @@
 """Where a file puts its detectors and its field of view."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -32,6 +33,7 @@ def find_positions(
     finder: Finder,
     shape: tuple[int, ...],
     facts: Facts,
+    channels: Callable[[], int],
 ) -> np.ndarray | None:
     places: Places | None = overrides.get("positions")
     unit = overrides.get("positions_unit")
@@ -44,7 +46,7 @@ def find_positions(
             )
     elif own.get("positions") is not None:
         rows, has_unit = own["positions"], True
-    elif "geometry" not in own and (found := finder.positions(shape)):
+    elif "geometry" not in own and (found := finder.positions(shape) or finder.line(channels)):
         rows, has_unit = found
     else:
         rows, has_unit = None, True

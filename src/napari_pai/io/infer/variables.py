@@ -47,8 +47,11 @@ _MOST_LOADED = 2**24
 def choose_variable(contents: Contents, wanted: str | None) -> tuple[str, list[Note]]:
     """The name of the signals, and a note unless the format defines them."""
     variables, reason = contents.variables, ""
+    said = "".join(f" {note.marked}" for note in contents.notes)
     if wanted is not None:
-        candidates = _called(wanted, variables)
+        if not (candidates := _called(wanted, variables)):
+            listed = listed_variables(variables)
+            raise InputError(f"The file has no variable {wanted!r}. Choose {listed}.{said}")
     elif contents.signals:
         candidates = [contents.signals]
     else:
@@ -59,7 +62,7 @@ def choose_variable(contents: Contents, wanted: str | None) -> tuple[str, list[N
         found = f"It has {listed_variables(variables)}" if variables else "It has no numbers at all"
         raise InputError(
             f"The file has no table of signals. {found}. Give one with detectors and time as axes."
-            + "".join(f" {note.marked}" for note in contents.notes)
+            + said
         )
     if len(candidates) > 1:
         listed = listed_variables({name: variables[name] for name in candidates})
@@ -90,9 +93,7 @@ def _called(wanted: str, variables: Mapping[str, ArraySource]) -> list[str]:
     spelt = str(wanted).replace(".", "/").strip("/")
     paths = {name: name.replace(".", "/") for name in variables}
     exact = [name for name, path in paths.items() if path == spelt]
-    if found := exact or [name for name, path in paths.items() if path.endswith(f"/{spelt}")]:
-        return found
-    raise InputError(f"The file has no variable {wanted!r}. Choose {listed_variables(variables)}.")
+    return exact or [name for name, path in paths.items() if path.endswith(f"/{spelt}")]
 
 
 def tables_in(variables: Mapping[str, ArraySource]) -> list[str]:

@@ -54,7 +54,9 @@ class OverridesPanel:
             name: getattr(self, name) for name in ("variable", "time_axis", "geometry", "positions")
         }
         facts = [dataclasses.replace(setting, default=None) for setting in SCAN_SETTINGS]
-        first = [OVERRIDES[name] for name in (*_RAW, "positions_unit", "detector_axis")]
+        first = [
+            OVERRIDES[name] for name in (*_RAW, "positions_unit", "mask_order", "detector_axis")
+        ]
         settings = [*first, *GEOMETRY_SETTINGS, *facts, *DETECTOR_SETTINGS, WAVELENGTHS]
         self.form = Form(settings, {"dtype": "needed", "raw_shape": "needed"})
         for place, (name, picker) in enumerate(self._pickers.items(), len(_RAW)):
@@ -136,7 +138,8 @@ class OverridesPanel:
         ]
         facts += ["detector_axis"] if is_2d and len(self._shape) > 2 else []
         facts += ["wavelengths"] if self._draft and self._draft.signals.ndim > 3 - is_2d else []
-        facts += ["positions_unit"] if self._has_positions() else []
+        facts += [name for name in ("positions_unit", "mask_order") if self._matters(name)]
+        facts += ["positions_unit"] if self.geometry.value == _FROM_POSITIONS else []
         self.form.use_only([*(_RAW if self._is_raw else ()), *arguments, *facts])
         self.positions.visible = self.geometry.value == _FROM_POSITIONS
         self.variable.visible = len(self._variables) > 1
@@ -146,11 +149,10 @@ class OverridesPanel:
         is_given = any(self.form.fields[name].widget.value for name in FOCUS_NAMES)
         return is_given or (self._known is not None and self._known.depth_direction is not None)
 
-    def _has_positions(self) -> bool:
+    def _matters(self, name: str) -> bool:
         notes = self._draft.metadata.notes if self._draft else ()
-        is_guessed = any(note.setting == "positions_unit" for note in notes)
-        is_given = self.form.fields["positions_unit"].value is not None
-        return self.geometry.value == _FROM_POSITIONS or is_guessed or is_given
+        is_given = self.form.fields[name].value is not None
+        return is_given or any(note.setting == name for note in notes)
 
     def _hint(self, name: str, value: Any) -> None:
         self.form.fields[name].hint("needed" if value is None else value)

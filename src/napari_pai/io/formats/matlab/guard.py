@@ -4,14 +4,18 @@ SciPy trusts the sizes and types that a file states: a damaged one can make it a
 bound, or crash the process.
 """
 
+import contextlib
+import itertools
 import math
 import struct
 import zlib
-from pathlib import Path
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 from napari_pai.execution.memory import available_memory, require_memory
-from napari_pai.io.contents import MOST_NESTING, MOST_VARIABLES, check_limit
+from napari_pai.io.contents import MOST_VARIABLES, check_limit, check_nesting
 from napari_pai.io.damage import Damaged, refuse_impostor
+from napari_pai.io.formats.matlab.skipping import Skipped
 
 _HEADER = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -22,39 +26,71 @@ _Element = tuple[int, memoryview]
 _CURE = "Save it with -v7.3, which is read in pieces."
 
 
-def check_elements(path: Path) -> dict[str, str]:
-    """Raise `Damaged` for a damaged file, and InputError for one past the limits.
+@dataclass(frozen=True)
+class Checked:
+    """A variable that SciPy can be given. `holds` is the class of an object in it, if any."""
 
-    Return the variables that are or hold objects, each with the class of one.
+    name: str
+    holds: str | None
+    pieces: tuple[bytes | memoryview, ...]
+
+    def as_file(self) -> bytes:
+        return b"".join(self.pieces)
+
+
+def check_elements(skipped: Skipped) -> list[Checked] | None:
+    """The sound variables; None in version 4, whose matrices are checked as they are read.
+
+    Raise `Damaged` if they cannot be told apart, and InputError for a file past the limits.
     """
+    path = skipped.path
     require_memory(3 * path.stat().st_size, path.name, _CURE)
     data = memoryview(path.read_bytes())
     refuse_impostor(path)
-    if 0 in data[:4]:  # Version 4 is a plain list of matrices, each checked as it is read.
-        return {}
+    if 0 in data[:4]:
+        return None
     if bytes(data[_HEADER - 2 : _HEADER]) not in (b"IM", b"MI"):
         raise Damaged("it has no MATLAB header")
     order = "<" if data[_HEADER - 2] == ord("I") else ">"
     room, unpacked, walk = available_memory() // 3, 0, _Walk(order)
-    objects: dict[str, str] = {}
+    found = []
     for kind, body in walk.counted(_elements(data[_HEADER:], order)):
-        elements = [(kind, body)]
+        elements, name = [(kind, body)], _name(kind, body, order)
+        with skipped.attempt(name):
+            if kind == _COMPRESSED:
+                (stated,) = struct.unpack(order + "4xI", zlib.decompressobj().decompress(body, 8))
+                unpacked += stated
+                check_limit(f"The size of {path.name} once unpacked", unpacked, room)
+                unpacker = zlib.decompressobj()
+                elements = _elements(memoryview(unpacker.decompress(body, stated + 16)), order)
+                if not unpacker.eof:
+                    raise Damaged("a variable is cut off")
+            kinds = [one for element in elements for one in walk.check(*element, 0)]
+            tag = struct.pack(order + "II", kind, len(body))
+            found.append(Checked(name, next(iter(kinds), None), (data[:_HEADER], tag, body)))
+    return found
+
+
+def _name(kind: int, body: memoryview, order: str) -> str:
+    """From a variable's first bytes alone, since the rest may be damaged."""
+    with contextlib.suppress(Damaged, struct.error, zlib.error, StopIteration):
         if kind == _COMPRESSED:
-            (stated,) = struct.unpack(order + "4xI", zlib.decompressobj().decompress(body, 8))
-            unpacked += stated
-            check_limit(f"The size of {path.name} once unpacked", unpacked, room)
-            unpacker = zlib.decompressobj()
-            elements = _elements(memoryview(unpacker.decompress(body, stated + 16)), order)
-            if not unpacker.eof:
-                raise Damaged("a variable is cut off")
-        for element in elements:
-            name, kinds = walk.check(*element, 0)
-            objects |= {name: kinds[0]} if name and kinds else {}
-    return objects
+            body = memoryview(zlib.decompressobj().decompress(body[:4096], 512))[8:]
+        parts = (part for _, part in _each_element(body, order))
+        if struct.unpack(order + "I4x", next(parts))[0] & 0xFF != _OPAQUE:
+            next(parts)  # The sizes, which an object lacks.
+        return bytes(next(parts)[:64]).decode("latin-1")
+    return ""
 
 
-def _elements(data: memoryview, order: str) -> list[tuple[int, memoryview]]:
-    elements: list[tuple[int, memoryview]] = []
+def _elements(data: memoryview, order: str) -> list[_Element]:
+    # Up to eight elements are a variable's header.
+    elements = list(itertools.islice(_each_element(data, order), MOST_VARIABLES + 10))
+    check_limit("The number of variables", len(elements) - 9, MOST_VARIABLES)
+    return elements
+
+
+def _each_element(data: memoryview, order: str) -> Iterator[_Element]:
     place = 0
     while place < len(data):
         kind, size = struct.unpack_from(order + "II", data, place)
@@ -63,11 +99,8 @@ def _elements(data: memoryview, order: str) -> list[tuple[int, memoryview]]:
             kind, size, start, end = kind & 0xFFFF, kind >> 16, place + 4, place + 8
         if start + size > min(len(data), end):
             raise Damaged("a variable is cut off")
-        # Up to eight elements are a variable's header.
-        check_limit("The number of variables", len(elements) - 8, MOST_VARIABLES)
-        elements.append((kind, data[start : start + size]))
+        yield kind, data[start : start + size]
         place = end
-    return elements
 
 
 class _Walk:
@@ -81,13 +114,13 @@ class _Walk:
         check_limit("The number of variables", self._count, MOST_VARIABLES)
         return elements
 
-    def check(self, kind: int, body: memoryview, depth: int) -> tuple[str, list[str]]:
-        """Return the variable's name, and the classes of the objects in it."""
-        check_limit("The file's nesting", depth, MOST_NESTING)
+    def check(self, kind: int, body: memoryview, depth: int) -> list[str]:
+        """Return the class of an object in the variable, if it has any."""
+        check_nesting(depth)
         if kind != _MATRIX:
             raise Damaged("a variable has an unknown type")
         if not len(body):
-            return "", []
+            return []
         parts = _elements(body, self._order)
         children = self.counted([part for part in parts if part[0] not in _PLAIN_TYPES])
         if len(parts) < 3:
@@ -97,11 +130,10 @@ class _Walk:
         if family not in (_FUNCTION, _OPAQUE):
             sizes = struct.unpack(f"{self._order}{len(parts[1][1]) // 4}i", parts[1][1])
             _check_parts(flags, math.prod(sizes[:64]), parts, len(children))
-        kinds = [kind for child in children for kind in self.check(*child, depth + 1)[1]]
-        texts = [bytes(part[:64]).decode("latin-1") for _, part in parts[1:4]]
+        kinds = [kind for child in children for kind in self.check(*child, depth + 1)]
         if family == _OPAQUE:
-            return texts[0], texts[2:]
-        return texts[1], [] if family == _FUNCTION else kinds[:1]
+            return [bytes(part[:64]).decode("latin-1") for _, part in parts[3:4]]
+        return [] if family == _FUNCTION else kinds[:1]
 
 
 def _check_parts(flags: int, count: int, parts: list[_Element], children: int) -> None:

@@ -2,6 +2,8 @@
 
 import collections
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,16 +12,17 @@ import scipy
 from napari_pai.execution.memory import require_memory
 from napari_pai.io.columns.table import Table
 from napari_pai.io.contents import (
-    MOST_NESTING,
     MOST_VARIABLES,
     ArraySource,
     Reversed,
     Stacked,
     check_limit,
+    check_nesting,
     is_numeric,
     load,
 )
 from napari_pai.io.formats.hdf5_tree import Tree
+from napari_pai.io.formats.matlab.skipping import Skipped
 
 Variables = dict[str, ArraySource]
 _LONGEST_TEXT = 64
@@ -42,16 +45,27 @@ class Sparse:
 
 
 class Flattener:
-    """Collects `tables` and short `texts` on the way; a struct array's are joined by commas."""
+    """Collects `tables` and short `texts` on the way; a struct array has a text an element."""
 
-    def __init__(self) -> None:
-        self.texts: dict[str, str] = {}
+    def __init__(self, skipped: Skipped) -> None:
+        self._skipped = skipped
+        self.texts: dict[str, list[str]] = collections.defaultdict(list)
         self.tables: dict[str, Table] = {}
         self._visits = 0
         self._members: dict[str, list[str]] = collections.defaultdict(list)
 
-    def of_value(self, name: str, value: Any, depth: int = 0) -> Variables:
+    def _unless_skipped(self, name: str, flatten: Callable[[], Variables]) -> Variables:
+        count = len(self.tables)
+        with self._skipped.attempt(name):
+            return flatten()
+        self.tables = dict(list(self.tables.items())[:count])
+        return {}
+
+    def of_value(self, name: str, value: Any) -> Variables:
         """From what SciPy or mat-io has loaded."""
+        return self._unless_skipped(name, partial(self._of_value, name, value, 0))
+
+    def _of_value(self, name: str, value: Any, depth: int) -> Variables:
         self._visit(depth)
         if scipy.sparse.issparse(value):
             return {name: Sparse(value)} if is_numeric(value.dtype) else {}
@@ -67,12 +81,12 @@ class Flattener:
             members = {field: value[field] for field in value.dtype.names}.items()
         elif value.dtype.hasobject:
             cells = value.ravel(order="F")
-            return _gather(name, [self.of_value(name, cell, depth + 1) for cell in cells])
+            return _gather(name, [self._of_value(name, cell, depth + 1) for cell in cells])
         else:
             if value.dtype.kind == "U" and value.size == 1:
                 self._text(name, value.item())
             return {name: value} if is_numeric(value.dtype) else {}
-        found = (self.of_value(f"{name}.{field}", one, depth + 1) for field, one in members)
+        found = (self._of_value(f"{name}.{field}", one, depth + 1) for field, one in members)
         return {key: source for variables in found for key, source in variables.items()}
 
     def of_tree(self, tree: Tree) -> Variables:
@@ -84,7 +98,10 @@ class Flattener:
                 self._members[parent].append(path)
                 path = parent if is_new else ""
         tops = [path for path in self._members[""] if not path.startswith("#")]
-        return {k: v for top in tops for k, v in self._of_node(tree, top, top, 0).items()}
+        found = (
+            self._unless_skipped(top, partial(self._of_node, tree, top, top, 0)) for top in tops
+        )
+        return {key: source for variables in found for key, source in variables.items()}
 
     def _of_node(self, tree: Tree, path: str, name: str, depth: int) -> Variables:
         self._visit(depth)
@@ -95,7 +112,7 @@ class Flattener:
             stored = (tree.variables.get(f"{path}/{part}") for part in ("data", "ir", "jc"))
             parts = tuple(load(one).ravel() for one in stored if one is not None)
             shape = int(rows), len(parts[-1]) - 1
-            return self.of_value(name, scipy.sparse.csc_array(parts, shape))
+            return self._of_value(name, scipy.sparse.csc_array(parts, shape), depth)
         if path not in tree.variables:
             members = {one: f"{name}.{one.rpartition('/')[2]}" for one in self._members[path]}
             found = (self._of_node(tree, *member, depth + 1) for member in members.items())
@@ -110,14 +127,13 @@ class Flattener:
         return {name: source.T if isinstance(source, np.ndarray) else Reversed(source)}
 
     def _text(self, name: str, text: str) -> None:
-        known = self.texts.get(name, "")
-        if text not in known and len(known) + len(text) < _LONGEST_TEXT:
-            self.texts[name] = f"{known},{text}".lstrip(",")
+        if len(text) < _LONGEST_TEXT:
+            self.texts[name].append(text)
 
     def _visit(self, depth: int) -> None:
         """References may go in circles, or lead to the same place in very many ways."""
         self._visits += 1
-        check_limit("The file's nesting", math.ceil(depth / 2), MOST_NESTING)
+        check_nesting(math.ceil(depth / 2))
         check_limit("The number of variables", math.ceil(self._visits / 4), MOST_VARIABLES)
 
 
