@@ -25,9 +25,7 @@ def save(path, variables, version="v5"):
     if version == "v5":
         scipy.io.savemat(path, variables)
     else:
-        import matio
-
-        matio.save_to_mat(str(path), variables, version=version)
+        pytest.importorskip("matio").save_to_mat(str(path), variables, version=version)
     return path
 
 
@@ -108,8 +106,7 @@ def assert_shows(scan, blob):
 @pytest.mark.parametrize("version", ["v7", "v7.3"])
 @pytest.mark.parametrize("is_sorted", [False, True])
 def test_a_k_wave_workspace(version, is_sorted, tmp_path):
-    from matio.utils import MatlabOpaque
-
+    MatlabOpaque = pytest.importorskip("matio.utils").MatlabOpaque
     mask, places, blob, signals = k_wave_ring()
     order = np.argsort(np.arctan2(*-places.T) % (2 * np.pi), kind="stable") if is_sorted else ...
     numbers = {"Nx": 201, "Ny": 180, "dx": 1e-4, "dy": 1e-4, "dt": 1e-4 / 1500, "Nt": 240}
@@ -126,6 +123,8 @@ def test_a_k_wave_workspace(version, is_sorted, tmp_path):
 
 
 def test_a_grid_object_without_its_store(tmp_path):
+    pytest.importorskip("matio")
+
     def element(kind, body):
         return struct.pack("<II", kind, len(body)) + body + bytes(-len(body) % 8)
 

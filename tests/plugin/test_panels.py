@@ -117,6 +117,23 @@ def test_open_scan_starts_afresh_for_each_file(viewer, press, finish, tmp_path):
     assert "Ready" in press(widget, widget.reuse_button)
 
 
+def test_open_scan_offers_the_order_of_a_mask(viewer, press, finish, tmp_path):
+    mask = np.abs(np.hypot(*(np.indices((32, 32)) - 16)) - 12) < 0.5
+    signals = np.random.default_rng(0).normal(size=(mask.sum(), 200))
+    np.savez(tmp_path / "a.npz", sensor_data=signals, sensor_mask=1 * mask, dx=1e-4, dt=2e-8)
+    (widget := view.dock(viewer, "Open scan")).choose(tmp_path / "a.npz")
+    finish(widget)
+    widget.overrides.form.fields["mask_order"].widget.value = "c"
+    finish(widget)
+    press(widget, widget.open_button)
+    with pytest.warns(pai.InputWarning):
+        expected = pai.read(tmp_path / "a.npz", mask_order="c")
+    np.testing.assert_array_equal(viewer.layers[0].metadata["scan"].signals, expected.signals)
+    assert not any(
+        note.setting == "mask_order" for note in viewer.layers[0].metadata["scan"].metadata.notes
+    )
+
+
 def test_panels_come_once_and_in_tabs(viewer, qt, open_scan):
     def from_the_menu(kind, name):
         viewer.window.add_dock_widget(kind(viewer), name=f"{name} (Photoacoustics)")

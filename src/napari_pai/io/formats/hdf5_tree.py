@@ -143,9 +143,10 @@ class Tree(Lookup):
         dtype, size = item.dtype, math.prod(shape)
         is_few = size <= _SMALL and sorted((0, 0, *shape))[-2] < 4
         if is_few and is_numeric(dtype):
-            self.variables[name] = values = np.zeros(shape, dtype)
+            values = np.zeros(shape, dtype)
             if values.size:
                 item.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
+            self.variables[name] = values
         elif size == 1 and h5py.check_string_dtype(dtype):
             item.read(h5py.h5s.ALL, h5py.h5s.ALL, values := np.zeros(shape, dtype))
             self._value(name, values)

@@ -18,8 +18,8 @@ from napari_pai.model.wording import keyword
 from napari_pai.numerics.neighbours import nearest_others
 
 _LARGEST_MASK = 2**30
-# Orders that the signals cannot tell apart score within a few per cent of each other.
-_SMOOTHER = 1.5
+# On simulated masks, dense or sparse and with noise, a wrong order never won by a factor of 2.
+_SMOOTHER = 3
 _MOST_WAVES = 32
 _ORDERS = {
     "fortran": "in Fortran order, as MATLAB lists them",
@@ -65,7 +65,8 @@ def add_sensors(contents: Contents, order: str | None) -> bool:
         return False
     x, y = (points - np.array(mask.shape) // 2).T[:2]
     orders = {"fortran": np.arange(len(points)), "c": np.lexsort(points.T[::-1])}
-    if mask.ndim == 2 or order == "angle":
+    is_curved = mask.ndim == 2 and np.linalg.matrix_rank(points - points[0]) == 2
+    if is_curved or order == "angle":
         orders["angle"] = np.argsort(np.arctan2(-x, -y) % math.tau, kind="stable")
     if order is None:
         longest = max(fitting, key=lambda one: one.shape[1])
@@ -108,12 +109,11 @@ def _likeliest(
 ) -> tuple[str, Note]:
     """The order in which neighbouring sensors have the most alike traces."""
     rough = _roughness(orders, points, source) if len(points) > 1 else dict.fromkeys(orders, 0.0)
-    rival = min(rough, key=rough.__getitem__)
-    best = next((one for one in orders if rough[one] <= _SMOOTHER * rough[rival]), "fortran")
+    least = min(rough.values())
+    best, *others = [one for one in orders if not rough[one] > _SMOOTHER * least]
     text = f"The traces of {name} are taken as {_ORDERS[best]}."
-    is_tied = best == "fortran" and rough["c"] <= _SMOOTHER * rough[best]
-    if is_tied and not np.array_equal(orders["c"], orders[best]):
-        text += " They fit k-wave-python's C order as well, which would mirror the image."
+    if rivals := [one for one in others if not np.array_equal(orders[one], orders[best])]:
+        text += f" They could as well be {_ORDERS[rivals[0]]}, which may mirror the image."
         return best, assumption(text, "mask_order")
     return best, Note(text, "inferred", "mask_order")
 
@@ -129,7 +129,7 @@ def _roughness(
     distances, near = nearest_others(points, min(8, len(points) - 1))
     ones, ranks = np.nonzero(distances <= 1.001 * distances[:, :2].max(axis=1, keepdims=True))
     pairs = np.stack([ones, near[ones, ranks]])
-    return {
-        name: float(np.linalg.norm(np.subtract(*waves[np.argsort(order)[pairs]])) ** 2)
-        for name, order in orders.items()
-    }
+    gaps = (np.subtract(*waves[np.argsort(order)[pairs]]) for order in orders.values())
+    # The fourth power lets a wrong order's few jumps outweigh all the small steps.
+    sums = (float(np.sum(np.linalg.norm(gap, axis=1) ** 4)) for gap in gaps)
+    return dict(zip(orders, sums, strict=True))

@@ -37,7 +37,9 @@ def as_series(paths: Sequence[Path], drafts: Sequence[Draft], overrides: Overrid
     detectors = [one.facts.get("detector") for one in drafts]
     labels = [f"{one or 'ideal'}{'' if one == detectors[0] else ' instead'}" for one in detectors]
     require_alike(paths, labels, "their detector's response or width", cure)
-    facts, notes = common_timing(paths, [one.facts for one in drafts])
+    facts, notes = common_timing(
+        paths, [one.facts for one in drafts], (note for one in drafts for note in one.new_notes)
+    )
     per_file = [one.metadata.wavelengths for one in drafts]
     arrays, wavelengths = [one.signals for one in drafts], per_file[0]
     if len(set(per_file)) == len(drafts) and set(map(len, per_file)) == {1}:

@@ -3,7 +3,7 @@
 import collections
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -81,9 +81,12 @@ def require_alike(paths: Sequence[Path], values: Sequence[Any], what: str, cure:
 
 
 def common_timing(
-    paths: Sequence[Path], facts: Sequence[Mapping[str, Any]]
+    paths: Sequence[Path], facts: Sequence[Mapping[str, Any]], said: Iterable[Note]
 ) -> tuple[dict[str, Any], list[Note]]:
-    """The first file's facts, if all agree. Each trigger may fall anywhere within a sample."""
+    """The first file's facts, if all agree. Each trigger may fall anywhere within a sample.
+
+    `said` has the notes on all files, which tell why a stated rate is not used.
+    """
 
     def shown(name: str, unit: str, tolerance: float) -> list[str]:
         values = [one[name] for one in facts]
@@ -98,7 +101,10 @@ def common_timing(
 
     rate = max(one["sampling_rate"] or 0.0 for one in facts)
     rates = shown("sampling_rate", "Hz", _SAME_RATE * rate)
-    require_alike(paths, rates, "sampling rate", "Leave those out, or resample them.")
+    unused = [one.marked for one in said if (one.kind, one.setting) == ("unused", "sampling_rate")]
+    rates = [one.replace("none", "no usable one") for one in rates] if unused else rates
+    cure = " ".join([*unused[:1], "Leave those out, or resample them."])
+    require_alike(paths, rates, "sampling rate", cure)
     if any(one["t0"] for one in facts):
         facts = [{**one, "t0": one["t0"] or 0.0} for one in facts]
     cure = f"Leave those out, or give {keyword('t0')} for all."
@@ -146,7 +152,7 @@ def as_detectors(
         find_facts(contents, contents.facts, asked, finder, (length,))[0]
         for (contents, _), finder in zip(files, finders, strict=True)
     ]
-    facts, notes = common_timing(paths, found)
+    facts, notes = common_timing(paths, found, (note for one in finders for note in one.notes))
     facts["unit"] = _in_one_unit([contents for contents, _ in files], variables)
     given = {name for name, value in overrides.items() if value is not None}
     notes = [*first.notes, *still_standing(finders[0].notes, given), *notes]

@@ -76,7 +76,8 @@ def open_mat(path: Path, overrides: Overrides) -> Contents:
 
 def _load(skipped: Skipped, only: str | None = None) -> tuple[dict[str, Any], dict[str, str]]:
     """The variables, or `only` one; and those that hold objects, each with the class of one."""
-    checked, stored = check_elements(skipped), {}
+    checked = check_elements(skipped)
+    stored: dict[str, Any] = {}
     with warnings.catch_warnings(action="ignore"):  # About objects, which SciPy cannot read.
         if checked is None:
             with Bounded(skipped.path) as file:
