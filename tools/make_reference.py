@@ -10,6 +10,7 @@ from napari_pai.cleaning.steps import STEPS
 from napari_pai.cli import build_parser
 from napari_pai.io.setup_file import OVERRIDES
 from napari_pai.methods.table import ALL_SETTINGS, METHODS
+from napari_pai.model.light_settings import LIGHT_KEYS
 from napari_pai.model.units import show
 from napari_pai.planning.decisions import PLAN_SETTINGS
 from napari_pai.simulation.samples import SAMPLES
@@ -135,7 +136,11 @@ def commands():
     """A table for each command, of the flags that no table of settings has."""
     groups = [STEPS, ALL_SETTINGS]
     for name, parser in build_parser()._subparsers._group_actions[0].choices.items():
-        tables = [OVERRIDES.values(), *([SETTINGS] if name == "simulate" else groups)]
+        tables = [
+            OVERRIDES.values(),
+            LIGHT_KEYS.values(),
+            *([SETTINGS] if name == "simulate" else groups),
+        ]
         listed = {"-h", *(setting.flag for settings in tables for setting in settings)}
         rows = [
             [f"`{one.option_strings[-1] if one.option_strings else one.metavar}`", one.help]
@@ -155,6 +160,9 @@ def reference():
         "These are also the keys of a set-up file. `read` takes the geometry as an object, and "
         "`raw_shape` as `shape`.",
         settings_table(OVERRIDES.values()),
+        "## The light",
+        "These are flags of `reconstruct`, and keys of a set-up file. Python takes a `Light`.",
+        settings_table(LIGHT_KEYS.values()),
         "## Methods",
     ]
     for method in METHODS.values():

@@ -13,6 +13,7 @@ from napari_pai.cleaning.steps import STEPS
 from napari_pai.cli import build_parser
 from napari_pai.io.setup_file import OVERRIDES
 from napari_pai.methods.table import METHODS
+from napari_pai.model.light_settings import LIGHT_KEYS
 from napari_pai.planning.decisions import SIGNAL_SETTINGS
 from napari_pai.simulation.samples import SAMPLES
 from napari_pai.simulation.simulate import SETTINGS
@@ -33,7 +34,11 @@ def surface():
             yield f"python {name}: {written}{position}"
     yield from (f"sample {name}" for name in SAMPLES)
     groups = {f"method {name}": method.settings for name, method in METHODS.items()}
-    groups |= {"preprocess": STEPS, "simulate": SETTINGS, "set-up": OVERRIDES.values()}
+    groups |= {
+        "preprocess": STEPS,
+        "simulate": SETTINGS,
+        "set-up": (OVERRIDES | LIGHT_KEYS).values(),
+    }
     groups |= {"any method": SIGNAL_SETTINGS}
     for owner, settings in groups.items():
         yield owner

@@ -19,6 +19,7 @@ from napari_pai.commands import (
     drawings,
     finding,
     flags,
+    lighting,
     outputs,
     rasters,
     series,
@@ -37,6 +38,7 @@ from napari_pai.methods.table import ALL_SETTINGS, METHODS, fitting
 from napari_pai.model.detector import CORRECT_DETECTOR
 from napari_pai.model.errors import FAULTS, InputError, explained
 from napari_pai.model.geometry.row import ELEMENT_WIDTH
+from napari_pai.model.light_settings import BODY, CORRECT_FLUENCE
 from napari_pai.model.scan import Scan, one_frame
 from napari_pai.model.settings import whole_numbers
 from napari_pai.model.tissue import TISSUE_SETTINGS
@@ -103,6 +105,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_overrides(parser)
     flags.add_grid(parser)
     spectra.add_arguments(parser)
+    lighting.add_arguments(parser)
     cleaning = parser.add_argument_group("cleaning", "Faults that are detected are removed.")
     cleaning.add_argument(
         "--no-preprocess", action="store_true", help="Clean only by the steps named."
@@ -128,6 +131,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     files, overrides = flags.files_of(arguments.files), flags.overrides_of(arguments)
     finding.check(arguments)
+    light = lighting.values_of(arguments)
     # These wait for the outline that is to be found.
     later = {s.name: overrides.pop(s.name, None) for s in TISSUE_SETTINGS if arguments.find_tissue}
     sources = [Source(file, overrides) for file in files]
@@ -136,11 +140,12 @@ def run(arguments: argparse.Namespace) -> int:
     targets = outputs.targets([one.words[0] for one in sources], arguments.output, arguments.format)
     inputs = [*files, *flags.side_files(arguments, overrides), *spectra.side_files(arguments)]
     inputs += [str(path) for one in sources if (path := tables.regions_file(arguments, one))]
+    inputs += lighting.side_files(light)
     unmixing, study = spectra.unmixing_of(arguments), tables.Study(arguments, inputs)
     drawn = drawings.paths(arguments, sources, targets)
     _check_setup(arguments, inputs, [*targets, *(path for one in drawn for path in one.values())])
     one, failed, used = (
-        partial(_one, arguments, inputs, later, unmixing, study, len(sources)),
+        partial(_one, arguments, inputs, later, light, unmixing, study, len(sources)),
         [],
         {},
     )
@@ -161,7 +166,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.save_setup and used:
         _check_setup(arguments, inputs, targets)
         target, found = next(iter(used.items()))
-        finding.save(arguments, overrides, found)
+        finding.save(arguments, overrides | light, found)
         say(f"Saved the set-up of {target} as {arguments.save_setup}.")
     if len(sources) > 1:
         listed = f" Failed: {', '.join(failed)}" if failed else ""
@@ -187,6 +192,7 @@ def _one(
     arguments: argparse.Namespace,
     inputs: list[str],
     tissue_settings: Mapping[str, Any],
+    light: Mapping[str, Any],
     unmixing: Unmixing | None,
     study: tables.Study,
     scans: int,
@@ -199,14 +205,16 @@ def _one(
     for path in (target, *drawn.values()):
         outputs.check_free(path, "image", inputs, arguments.overwrite)
     regions = tables.regions_of(arguments, source)
+    is_lit = light.get(CORRECT_FLUENCE.name, False)
+    mask = tables.labels_in(Path(light[BODY.name])) if is_lit and BODY.name in light else None
     scan = source.open(loads_small=True)
     check_no_input(target, scan.metadata.sources)
     is_large = math.prod(scan.leading_shape) > _FEW_FRAMES or scan.geometry.ndim == 3
     if arguments.scheduler or is_large:
         # A lazy result reaches the disk piece by piece.
         scan = scan.replace(signals=as_lazy(scan.signals))
-    recipe = with_energies(_recipe(arguments), scan) if unmixing else _recipe(arguments)
-    with use_kernels(not _is_small(scan, scans, arguments)), progress_bar() as progress:
+    recipe = with_energies(_recipe(arguments), scan) if unmixing or is_lit else _recipe(arguments)
+    with use_kernels(is_lit or not _is_small(scan, scans, arguments)), progress_bar() as progress:
         cleaned = recipe.cleaned(scan)
         rasters.check(arguments, cleaned)
         series.check(arguments, cleaned)
@@ -216,13 +224,17 @@ def _one(
         if arguments.frame is not None:
             cleaned = one_frame(cleaned, arguments.frame)
         recipe = dataclasses.replace(recipe, grid=flags.grid_of(arguments, cleaned))
-        image = recipe.image(cleaned, progress=progress, **resources)
+        image = pressure = recipe.image(cleaned, progress=progress, **resources)
+        if is_lit:  # Before any cropping, which could cut off the skin.
+            image = lighting.corrected(image, cleaned, light, mask, progress)
         image = within_depths(image, arguments.depth_range or (None, None))
         measures = arguments.table or arguments.plot
         if measures or (drawn and (unmixing or arguments.movie)):
             image = held(image, progress, arguments.scratch)
         doubts, under, table = (
-            sampled_motion_notes(image) if unmixing and not measures else [],
+            sampled_motion_notes(pressure if is_lit else image)
+            if unmixing and not measures
+            else [],
             None,
             None,
         )

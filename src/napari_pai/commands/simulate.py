@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_pai.commands import flags, outputs
+from napari_pai.commands import flags, lighting, outputs
 from napari_pai.commands.printing import say
 from napari_pai.commands.terminal import progress_bar, tell
 from napari_pai.io.contents import ArraySource, load
@@ -24,12 +24,17 @@ from napari_pai.model.detector import CENTER_FREQUENCY, RESPONSE_SETTINGS
 from napari_pai.model.errors import InputError, InputWarning, one_per_axis
 from napari_pai.model.geometry.table import GEOMETRY, GEOMETRY_SETTINGS
 from napari_pai.model.image import Image
+from napari_pai.model.light import REDUCED_SCATTERING, SCATTERING_POWER
+from napari_pai.model.light_settings import BEAM, TISSUE_OPTICS, light_from
+from napari_pai.model.settings import flag_of
 from napari_pai.model.tissue import TISSUE, TISSUE_SETTINGS
 from napari_pai.simulation.samples import SAMPLES, phantom_image
 from napari_pai.simulation.simulate import SETTINGS
 from napari_pai.workflow.simulating import enough_detectors, simulate
 from napari_pai.workflow.source import SAMPLE_PREFIX
 from napari_pai.workflow.staging import DETECTORS, PIXEL_SIZE, placed, scanner_around
+
+_LIGHT = (TISSUE_OPTICS, REDUCED_SCATTERING, SCATTERING_POWER, BEAM)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,6 +53,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         TISSUE, help="A file with the outline of a body round the object."
     )
     flags.add_settings(parser.add_argument_group("the tissue"), [outline, *TISSUE_SETTINGS[1:]])
+    light = parser.add_argument_group("the light")
+    light.add_argument(
+        "--light",
+        action="store_true",
+        help="SOURCE is a file of absorption in 1/m, with its wavelengths. Light it.",
+    )
+    lighting.add_settings(light, _LIGHT)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -57,6 +69,8 @@ def run(arguments: argparse.Namespace) -> int:
     outputs.check_free(
         target, "scan", [arguments.source, *named_files(response)], arguments.overwrite
     )
+    if (optics := flags.given(arguments, _LIGHT)) and not arguments.light:
+        raise InputError(f"{flag_of(next(iter(optics)))} is for --light. Give that too.")
     image = _object(arguments)
     tissue = overridden_tissue(None, flags.given(arguments, TISSUE_SETTINGS))
     given = flags.given(arguments, [GEOMETRY, *GEOMETRY_SETTINGS, DETECTORS])
@@ -64,6 +78,7 @@ def run(arguments: argparse.Namespace) -> int:
         scanner_around(image.grid, given),
         flags.given(arguments, SETTINGS),
     )
+    options["light"] = light_from(optics, image.grid) if arguments.light else None
     counts = counts or enough_detectors(geometry, image.grid)
     count = math.prod(one_per_axis("detectors", counts, len(geometry.detector_axes)))
     detector, notes = with_response(None, response, count, arguments.sampling_rate)

@@ -46,6 +46,10 @@ def regions_of(arguments: argparse.Namespace, source: Source) -> Any:
             f"{source.name} has no regions: {arguments.regions.replace(outputs.NAME, source.name)} "
             "is neither here nor beside the scan. Save them there, or correct --regions."
         )
+    return labels_in(path)
+
+
+def labels_in(path: Path) -> Any:
     return levels[0] if (levels := image_levels(path)) else picture_in(path)
 
 

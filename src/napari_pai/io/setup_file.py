@@ -14,6 +14,7 @@ from napari_pai.io.record import require_version
 from napari_pai.model.detector import DETECTOR_SETTINGS, RESPONSE_SETTINGS
 from napari_pai.model.errors import InputError
 from napari_pai.model.geometry.table import GEOMETRY, GEOMETRY_SETTINGS
+from napari_pai.model.light_settings import BEAM, BODY, LIGHT_KEYS
 from napari_pai.model.scan import SCAN_SETTINGS
 from napari_pai.model.settings import Setting, either
 from napari_pai.model.tissue import FROM_MAP, NO_TISSUE, TISSUE_SETTINGS
@@ -72,16 +73,25 @@ OVERRIDES = {
         *TISSUE_SETTINGS,
     )
 }
-_FILES = ("positions", "tissue", "impulse_response")
+_KEYS = OVERRIDES | LIGHT_KEYS
+_FILES = ("positions", "tissue", "impulse_response", BODY.name)
 _MOST_BYTES = 2**20
-# Earlier releases read all set-ups but those with a tissue or detector, whose keys they refuse.
+# Earlier releases read all set-ups but those with a tissue, detector or light: they refuse those.
 _VERSION = 1
 _AS_SAVED = re.compile(rb'format_version = \d+\r?\n(\w+ = (".*"|[-+.\w]+)\r?\n)*\Z')
 
 
 def load_setup(path: str | Path) -> dict[str, Any]:
     """Read a set-up file's overrides, in SI units."""
-    path = Path(path)
+    return {name: value for name, value in _load(Path(path)).items() if name in OVERRIDES}
+
+
+def load_light(path: str | Path) -> dict[str, Any]:
+    """Read what a set-up file says of the light, which is no part of a scan."""
+    return {name: value for name, value in _load(Path(path)).items() if name in LIGHT_KEYS}
+
+
+def _load(path: Path) -> dict[str, Any]:
     with reading(path):
         check_limit(f"The size of {path.name} in bytes", path.stat().st_size, _MOST_BYTES)
         try:
@@ -94,11 +104,12 @@ def load_setup(path: str | Path) -> dict[str, Any]:
     require_version(stored.pop("format_version", _VERSION))
     overrides = {}
     for name, value in stored.items():
-        if name not in OVERRIDES:
-            raise InputError(f"{path.name} has the unknown key {name!r}. Use {either(OVERRIDES)}.")
+        if name not in _KEYS:
+            raise InputError(f"{path.name} has the unknown key {name!r}. Use {either(_KEYS)}.")
         try:
-            text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-            overrides[name] = OVERRIDES[name].parse(text)
+            setting, joint = _KEYS[name], ";" if name == BEAM.name else ","
+            text = joint.join(map(str, value)) if isinstance(value, list) else str(value)
+            overrides[name] = setting.check(value) if setting.kind is bool else setting.parse(text)
         except InputError as error:
             raise InputError(f"{name} in {path.name}: {error}") from None
         if named_file(name, overrides):
@@ -131,7 +142,7 @@ def save_setup(overrides: Overrides, path: str | Path) -> None:
     """Write the overrides that are set. Other files are named from the set-up's own folder."""
     path = Path(path)
     lines = [f"format_version = {_VERSION}"]
-    for name, setting in OVERRIDES.items():
+    for name, setting in _KEYS.items():
         if (value := overrides.get(name)) is None:
             continue
         if named_file(name, overrides):

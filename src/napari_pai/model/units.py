@@ -31,7 +31,7 @@ _EXAMPLES = {
 }
 # Pint evaluates arithmetic, so it only ever sees the name of a unit.
 _QUANTITY = re.compile(
-    r"([-+]?(?:\d+(?:\.\d*|,\d+)?|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]+(?:/[^\W\d]+)?|°)?"
+    r"([-+]?(?:\d+(?:\.\d*|,\d+)?|\.\d+)(?:[eE][-+]?\d+)?)\s*(/?[^\W\d]+(?:/[^\W\d]+)?|°)?"
 )
 _MINUS = str.maketrans("−–", "--")
 # Bare numbers in these ranges make no sense in the shown unit.
@@ -102,7 +102,7 @@ def parse(text: str, unit: str) -> float:
 
     registry = _registry()
     try:
-        quantity = registry.Quantity(number, given)
+        quantity = registry.Quantity(number, f"1{given}" if given[0] == "/" else given)
         # Angles and bytes are both dimensionless to Pint; their root units tell them apart.
         if quantity.to_root_units().units != registry.Quantity(1, unit).to_root_units().units:
             raise InputError(f"{text!r} has the wrong kind of unit. {cure}")

@@ -11,8 +11,10 @@ from napari_pai.plugin.provenance import scan_behind
 from napari_pai.plugin.world.manager import manager_of
 from napari_pai.plugin.world.spaces import COMPANION, ON_TOP, go_together, space_of
 
-_COLOURS = {"line": "cyan", "rectangle": "yellow", "polygon_lasso": "white"}
-_NAMES = {"line": "profile line", "rectangle": "box", "polygon_lasso": "regions"}
+# The kind of drawing whose lines are beams of light.
+BEAMS = "beams"
+_COLOURS = {BEAMS: "yellow", "line": "cyan", "rectangle": "yellow", "polygon_lasso": "white"}
+_NAMES = {BEAMS: BEAMS, "line": "profile line", "rectangle": "box", "polygon_lasso": "regions"}
 
 
 def start_drawing(viewer: Any, layer: Any, kind: str) -> Any:
@@ -38,11 +40,11 @@ def start_drawing(viewer: Any, layer: Any, kind: str) -> Any:
         axis_labels=layer.axis_labels[-count:],
         metadata={COMPANION: True, "drawn": kind},
     )
-    if kind == "polygon_lasso" and (scan := scan_behind(layer)) is not None:
+    if kind in ("polygon_lasso", BEAMS) and (scan := scan_behind(layer)) is not None:
         shapes.metadata[ON_TOP] = scan
     shapes.current_edge_color, shapes.current_face_color = _COLOURS[kind], "transparent"
     shapes.current_edge_width = max(image.grid.shape) / 250
-    shapes.mode = f"add_{kind}"
+    shapes.mode = "add_line" if kind == BEAMS else f"add_{kind}"
     return shapes
 
 

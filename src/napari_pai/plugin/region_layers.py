@@ -9,7 +9,7 @@ from napari_pai.analysis.regions import on_grid
 from napari_pai.model.display import REGION_COLOURS
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
-from napari_pai.plugin.drawing import in_view
+from napari_pai.plugin.drawing import BEAMS, in_view
 from napari_pai.plugin.layers import MM
 from napari_pai.plugin.outlines import is_labels, labels_in
 
@@ -21,7 +21,9 @@ _MOST_REGIONS = 256
 
 
 def has_regions(layer: Any) -> bool:
-    return is_labels(layer) or hasattr(layer, "shape_type")
+    return is_labels(layer) or (
+        hasattr(layer, "shape_type") and layer.metadata.get("drawn") != BEAMS
+    )
 
 
 def regions_in(viewer: Any, layer: Any, grid: Grid) -> dict[int, tuple[str, np.ndarray]]:

@@ -28,8 +28,10 @@ from napari_pai.model.display import SATURATION, brightness_limits, change_limit
 from napari_pai.model.image import Image, settings_with
 from napari_pai.model.notes import Note
 from napari_pai.model.scan import Scan, energy_spread
+from napari_pai.model.tissue import Tissue
 from napari_pai.numerics.least_squares import solved
 from napari_pai.plugin.layers import Shown
+from napari_pai.plugin.light_results import Lighting
 from napari_pai.plugin.motion_results import motion_notes
 from napari_pai.plugin.provenance import Made
 from napari_pai.workflow.oximetry import Unmixing, measure_blood, with_energies
@@ -37,6 +39,7 @@ from napari_pai.workflow.script import (
     Change,
     as_command,
     as_python,
+    light_script,
     spectra_flags,
     spectra_python,
     with_command,
@@ -55,7 +58,8 @@ _SAMPLED_FRAMES = 12
 class Unmixed:
     """The `image` as it was unmixed, how, and the results that get layers, by their roles.
 
-    `source` is the image that was given, and `again` does the same to it once more.
+    `source` is the image that was given, and `again` does the same to it once more. `pressure` is
+    `image` before any `lighting` was corrected for.
     """
 
     source: Image
@@ -65,6 +69,8 @@ class Unmixed:
     unmixing: Unmixing
     shown: dict[str, Shown]
     limits: dict[str, tuple[float, float]]
+    pressure: Image
+    lighting: Lighting | None
 
     def hold(self, progress: Progress) -> None:
         """Compute a long series once, so that no later region or map reconstructs it."""
@@ -81,20 +87,29 @@ class Unmixed:
     def amounts(self) -> Image:
         return self.shown["amounts"].image
 
-    def script(self, regions: str | None = None, change: Change | None = None) -> str:
+    def script(
+        self, regions: str | None = None, change: Change | None = None, body: str | None = None
+    ) -> str:
+        """`regions` and `body` are the files that those were saved as."""
         facts, made = (self.unmixing, "saturation" in self.shown, regions), self.made
+        steps_after, flags = spectra_python(*facts, change), spectra_flags(*facts)
+        if self.lighting:
+            # Only a script that makes the scan can name its tissue.
+            light, given = self.lighting
+            given = given.mask if isinstance(given, Tissue) and made and made.is_derived else given
+            code, words = light_script(light, given, body)
+            steps_after, flags = f"{code}\n{steps_after}", words + flags
         if made is None or made.is_derived:
-            first = f"import napari_pai as pai\n\nimage = viewer.layers[{self.image.name!r}]"
-            return f"{first}.metadata['image']\n{spectra_python(*facts, change)}\n"
+            first = f"import napari_pai as pai\n\nimage = viewer.layers[{self.pressure.name!r}]"
+            return f"{first}.metadata['image']\n{steps_after}\n"
         source, recipe = made.origin.source, made.recipe
-        python = f"{as_python(source, recipe)}\n{spectra_python(*facts, change)}"
+        python = f"{as_python(source, recipe)}\n{steps_after}"
         if not isinstance(source, Source):
             return f"{python}\n"
         if "pulse_energy_spread" in self.image.settings:
             steps = {**(recipe.steps or {}), "correct_energy": False}
             recipe = dataclasses.replace(recipe, steps=steps)
         output = f"{source.name}-spectra.ome.tif"
-        flags = spectra_flags(*facts)
         if change and change[0] == SATURATION and FRAME in change[1]:
             # The command counts the scan's frames, with the rejected ones.
             frames = self.image.settings.get(KEPT_FRAMES) or range(change[1][FRAME].stop)
@@ -108,20 +123,23 @@ def unmixed(
     made: Made | None,
     unmixing: Unmixing,
     corrects: bool,
+    lighting: Lighting | None,
     frame: dict[str, int],
     progress: Progress,
     holds: bool = False,
 ) -> Unmixed:
     """`frame` is the one in view, which sets the contrast."""
     unmixing.of(image)  # Refuses what it must before any long work.
-    again = partial(unmixed, image, made, unmixing, corrects, frame)
+    again = partial(unmixed, image, made, unmixing, corrects, lighting, frame)
+    holds = holds or lighting is not None
     # A sweep may be made anew for its pulse energies, so it is computed only after that.
     source = image = image if STACKED_AXIS in image.settings else _computed(image, holds, progress)
     if corrects and made and "pulse_energy_spread" in image.settings:
         image, made = _at_mean_energy(image, made)
-    amounts = unmixing.of(image := _computed(image, holds, progress))
+    pressure = _computed(image, holds, progress)
+    amounts = unmixing.of(image := lighting.of(pressure, progress) if lighting else pressure)
     if is_lazy(image.data):
-        settings = derived_settings(amounts, {}, motion_notes(image, progress))
+        settings = derived_settings(amounts, {}, motion_notes(pressure, progress))
         amounts = dataclasses.replace(amounts, settings=settings)
     images = {"residual": unmixing_residual(image, amounts), "amounts": amounts}
     if has_haemoglobins(amounts):
@@ -140,7 +158,7 @@ def unmixed(
         )
         limits["anatomy"] = brightness_limits(blood, values)
         limits["saturation"] = saturation_limits(values, blood)
-    return Unmixed(source, again, image, made, unmixing, shown, limits)
+    return Unmixed(source, again, image, made, unmixing, shown, limits, pressure, lighting)
 
 
 def _computed(image: Image, holds: bool, progress: Progress) -> Image:
@@ -225,13 +243,26 @@ def table_of(result: Unmixed, masks: dict[str, np.ndarray], progress: Progress) 
 def spectrum_of(
     result: Unmixed, mask: np.ndarray, frame: dict[str, int], progress: Progress
 ) -> tuple[tuple[np.ndarray, np.ndarray], ...]:
-    """A region's mean at each wavelength, and the fit to it at those that were used."""
+    """A region's mean at each wavelength, and the fit to it at those that were used.
+
+    After a fluence correction, the mean before it follows, scaled to the same size.
+    """
     image = result.image
     others = {
         name: frame.get(name, 0) for name in image.axes[: -image.grid.ndim] if name != WAVELENGTH
     }
-    means = measure(image.select(**others), {"": mask}, progress=progress)["mean"].to_numpy()
+
+    def mean_of(one: Image) -> np.ndarray:
+        return measure(one.select(**others), {"": mask}, progress=progress)["mean"].to_numpy()
+
+    means = mean_of(image)
     listed, (used, spectra) = wavelengths_of(image), fitted_spectra(result.amounts)
     values = means[picked(listed, np.unique(used).tolist())]
     fit = spectra @ solved(spectra, values[None, :, None], result.unmixing.nonnegative).ravel()
-    return tuple((x[np.argsort(x)], y[np.argsort(x)]) for x, y in ((listed, means), (used, fit)))
+    curves = [(listed, means), (used, fit)]
+    if result.lighting:
+        # Of the same pixels: the correction leaves some blank.
+        blanked = np.where(np.isnan(image.data), np.nan, result.pressure.data)
+        before = mean_of(dataclasses.replace(result.pressure, data=blanked))
+        curves.append((listed, before * means.mean() / before.mean()))
+    return tuple((x[np.argsort(x)], y[np.argsort(x)]) for x, y in curves)

@@ -18,6 +18,7 @@ _CHOICES = {
     "2d": "2D, from tall objects",
     "3d": "3D, from small objects",
     "um": "µm",
+    "soft-tissue": "soft tissue",
     "circle-stack": "stack of circles",
     "nufft": "nonuniform FFT",
     "lhospital": "l'Hospital",

@@ -25,6 +25,8 @@ from napari_pai.model.detector import (
 from napari_pai.model.display import SATURATION
 from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.geometry.table import GEOMETRY_SETTINGS, build_geometry
+from napari_pai.model.light import LIGHT_SETTINGS, Light, beams_of
+from napari_pai.model.light_settings import BEAM, BODY, CORRECT_FLUENCE, beam_text
 from napari_pai.model.settings import Setting, whole_numbers
 from napari_pai.model.spectra import wavelengths_in
 from napari_pai.model.tissue import FROM_MAP, NO_TISSUE, TISSUE_SETTINGS, Tissue, arguments_in
@@ -38,6 +40,7 @@ from napari_pai.workflow.source import Source
 Change = tuple[str, dict[str, slice]]
 _GEOMETRY_NAMES = tuple(setting.name for setting in GEOMETRY_SETTINGS)
 _UNSAVED, _TABLE = "tissue.ome.tif", "regions.csv"
+_UNSAVED_BODY = "body.ome.tif"
 _UNSAVED_RESPONSE = f"detector{SUFFIX}"
 _DETECTOR_NAMES = ("element_width", *FOCUS_NAMES, *RESPONSE_NAMES)
 
@@ -147,6 +150,26 @@ def _tissue_lines(changes: Mapping[str, Any], outline: str | None) -> list[str]:
     if arguments := arguments_in(changes):
         code = _call(f"{code}.replace", [], _reprs(arguments))
     return [*lines, f"scan = scan.replace(tissue={code})"]
+
+
+def light_script(light: Light, body: Any, saved_as: str | None) -> tuple[str, list[str]]:
+    """The Python and the flags that correct the fluence. A mask needs the file it is `saved_as`."""
+    numbers = {s.name: v for s in LIGHT_SETTINGS if (v := getattr(light, s.name)) != s.default}
+    beams = [f"pai.Beam({one.start}, {one.direction}, {one.width})" for one in beams_of(light)]
+    listed = [f"[{', '.join(beams)}]"] if beams else []
+    lines, arguments = (
+        [f"light = {_call('pai.Light', listed, _reprs(numbers))}"],
+        ["image", "light"],
+    )
+    words = [CORRECT_FLUENCE.flag, *_flags(LIGHT_SETTINGS, numbers)]
+    words += [word for one in beams_of(light) for word in (BEAM.flag, beam_text(one))]
+    if isinstance(body, Tissue):
+        arguments.append("scan.tissue")
+    elif body is not None:
+        lines += [] if saved_as else [f"# First press Save body, and name it {_UNSAVED_BODY}."]
+        arguments.append(f"pai.read_image({saved_as or _UNSAVED_BODY!r})")
+        words += [BODY.flag, saved_as or _UNSAVED_BODY]
+    return "\n".join([*lines, f"image = {_call('pai.correct_fluence', arguments, {})}"]), words
 
 
 def spectra_python(

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QFileDialog
 from napari_pai.io.contents import Overrides
 from napari_pai.io.gathering import gather
 from napari_pai.io.opening import is_raw
-from napari_pai.io.setup_file import OVERRIDES, load_setup, save_setup
+from napari_pai.io.setup_file import OVERRIDES, load_light, load_setup, save_setup
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.plugin import view
@@ -51,6 +51,7 @@ class OpenScanWidget(Panel):
         self.notes = paragraph()
         self.open_button = button_for(self.open)
         self._last_overrides: dict[str, Any] = {}
+        self._light: dict[str, Any] = {}
         self.reuse_button = button(
             "Use the last scan's settings",
             "Fill the form in as it was for the last scan that was opened here.",
@@ -100,12 +101,13 @@ class OpenScanWidget(Panel):
     def load_setup(self, path: str | Path | None = None) -> None:
         if path := path or QFileDialog.getOpenFileName(self.native, filter=_SETUP_FILTER)[0]:
             self.overrides.fill(load_setup(path))
+            self._light = load_light(path)  # So that saving the set-up again does not lose it.
 
     @action("Save set-up", "Keep these settings for other files, and for scripts.")
     def save_setup(self, path: str | Path | None = None) -> None:
         dialog = partial(QFileDialog.getSaveFileName, self.native, "Save set-up", "setup.toml")
         if path := path or dialog(_SETUP_FILTER)[0]:
-            save_setup(self.overrides.values(), path)
+            save_setup(self.overrides.values() | self._light, path)
             self.status.say(f"Saved {Path(path).name}. Scripts take it as setup, or --setup.")
 
     def _file_changed(self, path: Path | None) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from magicgui.widgets import LineEdit, Table
 from qtpy.QtWidgets import QFileDialog, QStyledItemDelegate
 
+from napari_pai.analysis.light.sensitivity import SENSITIVITY
 from napari_pai.io.region_table import as_shown, check_table_target
 from napari_pai.io.write import write
 from napari_pai.model.axes import CHROMOPHORE, FRAME
@@ -30,7 +31,7 @@ from napari_pai.plugin.widgets.base import Panel
 from napari_pai.plugin.widgets.course_panel import CoursePanel
 from napari_pai.plugin.widgets.fields import Menu
 from napari_pai.plugin.widgets.parts import Fold, action, button_row, column, row
-from napari_pai.plugin.widgets.plot import ORANGE, Plot
+from napari_pai.plugin.widgets.plot import GREY, ORANGE, Plot
 from napari_pai.plugin.widgets.status import Status
 from napari_pai.plugin.world.manager import manager_of
 from napari_pai.workflow.oximetry import QUANTITY
@@ -199,6 +200,9 @@ class RegionsPanel:
         size = next(name for name in rows if name.startswith("size"))
         means = rows.pivot(index="label", columns=QUANTITY, values="mean")
         means = means.loc[rows["label"].unique(), rows[QUANTITY].unique()[::-1]]
+        if SENSITIVITY in rows:
+            moves = rows.groupby("label")[SENSITIVITY].max().round(3)
+            means.insert(1, SENSITIVITY.replace("_", "\n"), moves)
         means[size] = rows.groupby("label")[size].max()
         self.table.value = {
             "data": [[f"{value:.3g}" for value in line] for line in means.to_numpy()],
@@ -227,6 +231,8 @@ class RegionsPanel:
         self.course.plot.mark(x[self._frame[along]])
 
     def _plot_spectrum(self, found: tuple[tuple[np.ndarray, np.ndarray], ...]) -> None:
-        (listed, means), (used, fit) = found
+        (listed, means), (used, fit), *before = found
         label = "mean and its fit against wavelength (nm)"
-        self.spectrum.draw(label, [(1e9 * used, fit, ORANGE)], dots=(1e9 * listed, means))
+        label = "wavelength (nm); grey is uncorrected, scaled" if before else label
+        curves = [*((1e9 * x, y, GREY) for x, y in before), (1e9 * used, fit, ORANGE)]
+        self.spectrum.draw(label, curves, dots=(1e9 * listed, means))

@@ -8,6 +8,7 @@ from magicgui.widgets import CheckBox, LineEdit
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication, QFileDialog, QScrollArea
 
+from napari_pai.analysis.light.sensitivity import LIGHT_MODEL
 from napari_pai.analysis.saturation import THRESHOLD
 from napari_pai.analysis.unmixing import wavelengths_of
 from napari_pai.io.spectra_file import read_spectra
@@ -20,11 +21,13 @@ from napari_pai.model.spectra import DEOXY, KNOWN, OXY, wavelengths_in
 from napari_pai.plugin import spectra_results
 from napari_pai.plugin.hues import BRIGHTNESS, hue_looks, show_colour_bar
 from napari_pai.plugin.layers import Shown, image_in, take_values
+from napari_pai.plugin.light_results import fluence_of
 from napari_pai.plugin.spectra_results import Unmixed
 from napari_pai.plugin.text import plain
 from napari_pai.plugin.widgets.base import LayerPanel
 from napari_pai.plugin.widgets.course_panel import CoursePanel
 from napari_pai.plugin.widgets.fields import Field
+from napari_pai.plugin.widgets.light_panel import LightPanel
 from napari_pai.plugin.widgets.motion_panel import MotionPanel, steps_to
 from napari_pai.plugin.widgets.note_labels import NoteLabels
 from napari_pai.plugin.widgets.parts import (
@@ -67,6 +70,7 @@ class SpectraWidget(LayerPanel):
         self.regions = RegionsPanel(
             self, lambda: self.result, self._top, self.course, self._measured
         )
+        self.light = LightPanel(self, self._absorption, self._top, self.show_fluence)
         self.saving = Saving(self.viewer, self._saved)
         self.saving.offer_movie()
         self.statuses += [
@@ -84,10 +88,11 @@ class SpectraWidget(LayerPanel):
         self.fold = Fold("Chromophores and settings", settings)
         self.lay_out(
             column(self.layer),
-            row(self.motion.button, self.run_button),
+            row(self.motion.button, self.light.switch.widget, self.run_button),
             self.status,
             self.note_labels.others,
             self.motion.fold,
+            self.light.fold,
             self.fold,
             self.regions.body,
             self.saving.body,
@@ -101,10 +106,16 @@ class SpectraWidget(LayerPanel):
             raise InputError("There is no image of several wavelengths. Reconstruct one first.")
         wavelengths_of(image := image_in(layer))
         frame = dict(zip(image.axes, manager_of(self.viewer).index_of(layer), strict=False))
-        facts = image, steps_to(layer), self._unmixing(), self.corrects.value, frame
+        lighting = self.light.lighting(layer)
+        facts = image, steps_to(layer), self._unmixing(), self.corrects.value, lighting, frame
         self.status.cancel()
         work = partial(spectra_results.unmixed, *facts)
         self.status.run("Unmixing", work, partial(self._show, frame, layer, image.data), layer)
+
+    @action("Show fluence", "Add the modelled fluence, as a multiple of the light on the skin.")
+    def show_fluence(self) -> None:
+        work = partial(fluence_of, self._absorption())
+        self.status.run("Finding the fluence", work, self._show_fluence)
 
     @action("Own spectra…", "A table: nm, and a column each.")
     def choose_own(self) -> None:
@@ -119,7 +130,8 @@ class SpectraWidget(LayerPanel):
         if self.result is None:
             raise InputError("There is no result to copy. Unmix first.")
         change = self._change if self._layers.get("change") in self.viewer.layers else None
-        QApplication.clipboard().setText(self.result.script(self.regions.saved_as, change))
+        script = self.result.script(self.regions.saved_as, change, self.light.saved_as)
+        QApplication.clipboard().setText(script)
         self.status.say("Copied the script.")
 
     def _unmixing(self) -> Unmixing:
@@ -127,6 +139,25 @@ class SpectraWidget(LayerPanel):
         names += [self._own] if self._own and self.own_box.value else []
         wavelengths = wavelengths_in(self.wavelengths.value) or None
         return Unmixing(tuple(names), wavelengths, self.nonnegative.value, self.threshold.value)
+
+    def _absorption(self) -> Image:
+        if self.result is None or self.result.lighting is None:
+            raise InputError("There is no corrected result. Tick correct fluence, and press Unmix.")
+        return self.result.image
+
+    def _show_fluence(self, shown: Shown) -> None:
+        assert self.result is not None
+        earlier: Any = self._layers.get("fluence")
+        if earlier in self.viewer.layers and not earlier.metadata.get(PINNED):
+            self.viewer.layers.remove(earlier)
+        made = self.result.made and self.result.made.derived
+        layer = self._layers["fluence"] = self._results.add(shown, made, colormap="viridis")
+        for other in filter(None, (*self._layers.values(), self.light.lines())):
+            other.visible = other is layer
+        show_colour_bar(layer)
+        self.regions.bring_to_front()
+        self.viewer.layers.selection.active = layer
+        self.status.say("The fluence is a multiple of the light that falls on the skin.")
 
     def _corrected(self, source: Any) -> None:
         """What was unmixed with the motion in it is unmixed again."""
@@ -168,12 +199,16 @@ class SpectraWidget(LayerPanel):
         names = top.metadata["image"].axes
         manager.move_to(top, tuple(frame.get(n, at) for n, at in zip(names, index, strict=True)))
         self.viewer.layers.selection.active = top
-        own = [note for note in top.metadata["image"].notes if note not in result.image.notes]
-        self.note_labels.show([*result.motion, *own])
+        own = [note for note in top.metadata["image"].notes if note not in result.pressure.notes]
+        assumed = [note for note in own if note in result.image.notes and not note.is_warning]
+        self.note_labels.show([*result.motion, *(note for note in own if note not in assumed)])
+        self.light.notes.show(assumed)
+        self.light.saved_as = None
         is_corrected = any(step.setting == "correct_energy" for step in result.image.notes)
         used = describe_values(WAVELENGTH, result.amounts.settings["unmixed_at"], 6)
         key = " Hue is sO2, and brightness HbT." * ("saturation" in self._layers)
-        self.status.say(f"Unmixed at {used}{', corrected for pulse energy' * is_corrected}.{key}")
+        steps = " and ".join(["pulse energy"] * is_corrected + ["fluence"] * bool(result.lighting))
+        self.status.say(f"Unmixed at {used}{steps and f', corrected for {steps}'}.{key}")
         if was_measured and is_same_place and self.regions.layer.value is not None:
             self.regions.measure()
 
@@ -245,6 +280,7 @@ class SpectraWidget(LayerPanel):
     def _layer_changed(self) -> None:
         image = self.layer.value and self.layer.value.metadata["image"]
         self.motion.follow(self.layer.value)
+        self.light.follow(self.layer.value)
         listed = image.coordinates.get(WAVELENGTH) if image else None
         hint = describe_values(WAVELENGTH, listed, 6) if listed else ""
         self.wavelengths.native.setPlaceholderText(f"all: {hint}" if hint else "all")
@@ -256,4 +292,6 @@ def _has_wavelengths(layer: Any) -> bool:
     image = layer.metadata.get("image")
     if not isinstance(image, Image) or COMPANION in layer.metadata:
         return False
+    if image.settings.get("light") and not image.settings.get(LIGHT_MODEL):
+        return False  # A fluence.
     return "unmixed_at" not in image.settings and image.data.ndim > image.grid.ndim
