@@ -152,6 +152,30 @@ def gas_challenge():
     shoot(viewer, "gas-challenge")
 
 
+def light():
+    viewer = window()
+    viewer.window.resize(1440, 900)
+    viewer.open_sample(PLUGIN, "deep-vessels")
+    (widget := view.dock(viewer, "Reconstruct")).reconstruct()
+    finish(widget)
+    (widget := view.dock(viewer, "Spectra")).light.switch.value = True
+    widget.unmix()
+    finish(widget)
+    widget.regions.draw()
+    shapes, turns = viewer.layers[-1], np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    for name, middle in (("vein", (1.08, -1.05)), ("artery", (-1.08, 1.05))):
+        ring = middle + 0.35 * np.c_[np.sin(turns), np.cos(turns)]
+        shapes.add_polygons([[shapes.world_to_data(point) for point in ring]])
+        finish(widget.regions)
+        widget.regions.name.value = name
+        widget.regions.name.native.editingFinished.emit()
+        finish(widget.regions)
+    viewer.layers.selection.active = viewer.layers[-2]
+    viewer.fit_to_view()
+    widget.native.findChild(QScrollArea).verticalScrollBar().setValue(28)
+    shoot(viewer, "light")
+
+
 def open_scan():
     viewer, signals = window(), pai.sample("ring-vessels")[0].signals
     with tempfile.TemporaryDirectory() as name:
@@ -222,4 +246,5 @@ if __name__ == "__main__":
     probe()
     raster()
     gas_challenge()
+    light()
     open_scan()

@@ -21,6 +21,9 @@ def test_no_text_is_clipped(viewer, open_scan, qt, name):
     viewer.add_layer(truth.to_layer())
     open_scan(scan, truth.grid, name)
     area = view.dock(viewer, name).native.findChild(QScrollArea)
+    if name == "Spectra":
+        light = view.dock(viewer, name).light
+        light.switch.value, light.source.value = True, "top"
     for heading in area.findChildren(QPushButton):
         if heading.text().startswith("▸"):
             heading.click()
