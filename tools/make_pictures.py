@@ -94,7 +94,7 @@ def inspecting():
 
 def probe():
     viewer, places = window(), 0.2e-3 * np.arange(-30, 30)
-    viewer.window.resize(1440, 860)
+    viewer.window.resize(1440, 900)
     with tempfile.TemporaryDirectory() as name, contextlib.chdir(name):
         probe_sweep.write_ipasc("sweep.hdf5", probe_sweep.sweep(places), places)
         probe_sweep.write_b_mode("b-mode.tif")
