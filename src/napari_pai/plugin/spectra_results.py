@@ -241,7 +241,7 @@ def table_of(result: Unmixed, masks: dict[str, np.ndarray], progress: Progress) 
 
 
 def spectrum_of(
-    result: Unmixed, mask: np.ndarray, frame: dict[str, int], progress: Progress
+    result: Unmixed, mask: np.ndarray, frame: dict[str, int], _: Progress
 ) -> tuple[tuple[np.ndarray, np.ndarray], ...]:
     """A region's mean at each wavelength, and the fit to it at those that were used.
 
@@ -253,7 +253,8 @@ def spectrum_of(
     }
 
     def mean_of(one: Image) -> np.ndarray:
-        return measure(one.select(**others), {"": mask}, progress=progress)["mean"].to_numpy()
+        # One frame is quick, and its progress would replace the table's message for good.
+        return measure(one.select(**others), {"": mask})["mean"].to_numpy()
 
     means = mean_of(image)
     listed, (used, spectra) = wavelengths_of(image), fitted_spectra(result.amounts)
