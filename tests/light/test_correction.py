@@ -118,7 +118,7 @@ def test_a_table_says_how_far_the_assumptions_move_each_region(tmp_path):
     moves = table.dropna(subset="light_sensitivity").set_index("label")
     assert set(moves.quantity) == {"sO2"}
     assert 0 < moves.light_sensitivity["shallow"] < moves.light_sensitivity["deep"] < 0.2
-    other = pai.unmix(pai.correct_fluence(image, pai.Light(reduced_scattering=1300), BODY))
+    other = pai.unmix(pai.correct_fluence(image, pai.Light(None, 1100, 1.35), BODY))
     moved = (
         pai.measure(pai.oxygen_saturation(other), VESSELS).set_index("label")["mean"]
         - moves["mean"]
@@ -193,6 +193,13 @@ def test_a_tissue_on_its_own_grid_is_a_body():
     tissue = pai.Tissue(grid, np.hypot(y - 0.5 * MM, 0.9 * x) < 8.5 * MM, 1560)
     found = pai.correct_fluence(lit(absorption()), pai.Light(), tissue).data
     assert error(found[:, VESSELS["deep"]], absorption().data[:, VESSELS["deep"]]) < 0.04
+
+
+def test_water_behind_a_body_in_a_ring_is_not_body():
+    light = pai.Light(pai.Beam((-0.02, 0), (1, 0), 8 * MM))
+    image = dataclasses.replace(lit(absorption(), light), settings={"geometry": pai.Ring(0.02)})
+    found = pai.correct_fluence(image, light).settings["light_model"].body
+    assert (found & ~BODY).mean() < 0.01
 
 
 def test_simulate_lights_a_phantom():

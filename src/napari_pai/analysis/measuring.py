@@ -49,7 +49,7 @@ def measure(image: Image, labels: Any, *, progress: Progress | None = None) -> "
         `max`. Frames that have times also get `time`, in seconds from the first. NaN is left out,
         of the size too. `write` saves it as CSV. An `InputWarning` tells of a series that moves,
         and of an empty region. After `correct_fluence`, a saturation also gets
-        `light_sensitivity`: how far it moves if scattering and scale are off by 1.4 times.
+        `light_sensitivity`: how far it moves as scattering and scale vary over their usual range.
 
     Examples
     --------

@@ -124,7 +124,7 @@ def correct_quietly(image: Image, light: Light, body: Any, progress: Progress | 
     )
     pressures = _usual_frame(image, progress)
     if mask is None:
-        mask = found_body(pressures.mean(axis=0), grid, light)
+        mask = found_body(pressures.mean(axis=0), image, light)
         text = f"The body's outline was found in the image, and holds {mask.mean():.0%} of it."
         notes.append(Note(f"{text} The result is blank outside it.", "likely", "body"))
     with use_threads(core_count()):

@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from napari_pai.analysis.body import body_mask
+from napari_pai.analysis.depth import geometry_of
 from napari_pai.analysis.regions import on_grid
 from napari_pai.model.errors import InputError
 from napari_pai.model.grid import Grid
@@ -44,8 +45,10 @@ def given_body(body: Any, grid: Grid) -> np.ndarray:
     return mask
 
 
-def found_body(pressure: np.ndarray, grid: Grid, light: Light) -> np.ndarray:
-    """What lies behind the skin that faces a beam is body too, however dark it is."""
+def found_body(pressure: np.ndarray, image: Image, light: Light) -> np.ndarray:
+    """Behind the skin that faces a beam all is body, unless detectors surround it."""
+    grid, geometry = image.grid, geometry_of(image)
+    is_surrounded = geometry and geometry.depth_direction is None and not geometry.looks_outward
     planes = pressure.reshape(-1, *grid.shape[-2:])
     closed = [
         _closed(_to_the_skin(plane, grid.spacing[-2:]), grid.spacing[-2:]) for plane in planes
@@ -56,7 +59,7 @@ def found_body(pressure: np.ndarray, grid: Grid, light: Light) -> np.ndarray:
         raise InputError(f"No body stands out in the image. Give its outline as {keyword('body')}.")
     body = np.isin(parts, 1 + np.flatnonzero(sizes > sizes.max() / 10))
     behind = [_behind(body, grid, beam) for beam in beams_of(light) if len(beam.start) == grid.ndim]
-    return np.logical_and.reduce(behind) if behind else body
+    return np.logical_and.reduce(behind) if behind and not is_surrounded else body
 
 
 def _to_the_skin(plane: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:

@@ -9,7 +9,8 @@ from napari_pai.analysis.light.inversion import Inversion
 from napari_pai.analysis.regions import Regions, on_grid
 from napari_pai.model.grid import Grid
 from napari_pai.model.image import Image
-from napari_pai.model.light import REDUCED_SCATTERING, Light
+from napari_pai.model.light import REDUCED_SCATTERING, SCATTERING_POWER, Light
+from napari_pai.model.settings import Setting
 from napari_pai.model.spectra import DEOXY, OXY, SAME_WAVELENGTH, absorption
 from napari_pai.numerics.threads import core_count, use_threads
 
@@ -17,6 +18,8 @@ from napari_pai.numerics.threads import core_count, use_threads
 LIGHT_MODEL, SENSITIVITY = "light_model", "light_sensitivity"
 # Soft tissues' scattering, and the blood that sets the scale, are commonly off by this factor.
 USUAL_FACTOR = 1.4
+# The power of their scattering is commonly off by this.
+_USUAL_POWER = 0.3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,13 +38,18 @@ class LightModel:
 
     @functools.cached_property
     def _absorptions(self) -> list[np.ndarray]:
-        """As assumed, and then with scattering and scale at each end of their ranges."""
-        ends, found = (1 / USUAL_FACTOR, USUAL_FACTOR), []
-        limits = REDUCED_SCATTERING.minimum, REDUCED_SCATTERING.maximum
+        """As assumed; with scattering and scale at the ends of their ranges; with other powers."""
+        own, ends, found = self.light, (1 / USUAL_FACTOR, USUAL_FACTOR), []
+        variants = [
+            (own, [1.0]),
+            *((_with(own, REDUCED_SCATTERING, end * own.reduced_scattering), ends) for end in ends),
+            *(
+                (_with(own, SCATTERING_POWER, own.scattering_power + way * _USUAL_POWER), [1.0])
+                for way in (-1, 1)
+            ),
+        ]
         with use_threads(core_count()):
-            for factor, scales in ((1, (1,)), *((end, ends) for end in ends)):
-                scattering = np.clip(factor * self.light.reduced_scattering, *limits)
-                light = self.light.replace(reduced_scattering=scattering)
+            for light, scales in variants:
                 inversion = Inversion(self.body, self.grid, light, self.wavelengths)
                 found += [
                     inversion(self.pressures, None, self.scale * one).absorption for one in scales
@@ -62,3 +70,7 @@ class LightModel:
         oxy, deoxy = np.moveaxis(np.linalg.pinv(spectra.T) @ sums[..., 1:], 1, 0)
         saturations = oxy / np.where(oxy + deoxy > 0, oxy + deoxy, np.nan)
         return np.fmax.reduce(np.abs(saturations[1:] - saturations[0]))
+
+
+def _with(light: Light, setting: Setting, value: float) -> Light:
+    return light.replace(**{setting.name: np.clip(value, setting.minimum, setting.maximum)})
