@@ -3,8 +3,7 @@
 Notes
 -----
 The image is K μa Φ(μa), with one scale K for all wavelengths. μa ← image / (K Φ(μa)) is iterated,
-after Cox, Arridge, Köstli and Beard: "Two-dimensional quantitative photoacoustic image
-reconstruction of absorption distributions in scattering media by use of a simple iterative method".
+after Cox, Arridge, Köstli and Beard (2006).
 
 Alone, that amplifies an error of the model as fast as the light fades. So, as the light fades, the
 absorption between the vessels that goes into Φ is drawn towards its mean in the well-lit tissue.
