@@ -225,4 +225,7 @@ def as_rows(values: np.ndarray, counts: tuple[int, ...] | None) -> np.ndarray | 
     for rows in (values, values.T) if values.ndim == 2 else ():
         if rows.shape[1] in (2, 3) and (len(rows) in counts if counts else len(rows) > 3):
             return rows
+    # pandas heads nameless columns 0,1, which only the number of rows tells from a position.
+    if counts and values.ndim == 2 and values.shape[1] in (2, 3) and len(values) - 1 in counts:
+        return values[1:] if values[0, 0] in (0, 1) and (np.diff(values[0]) == 1).all() else None
     return None

@@ -77,7 +77,8 @@ def _in_folder(folder: Path, is_raw: bool, sides: set[Path]) -> tuple[list[Path]
     members = [
         path
         for path in in_natural_order(list(folder.iterdir()))
-        if not path.name.startswith(".") and not is_clutter(path) and path.resolve() not in sides
+        if not path.name.startswith(".") and not is_clutter(path)
+        if not sides or path.resolve() not in sides
     ]
     if not is_raw and (scans := [path for path in members if path.suffix.lower() == ".msot"]):
         if len(scans) > 1:

@@ -1,11 +1,13 @@
 """The names of files that belong together, and the order that their numbers give."""
 
 import collections
+import functools
 import glob
 import itertools
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +16,10 @@ from napari_pai.model.notes import Note
 # A point is decimal only in a number that has just one, unlike a date or a time of day.
 _UNSIGNED = r"(?:(?<![\d.])\d{1,18}[.p]\d{1,18}(?!\d|\.\d)|\d{1,18})"
 _NUMBER = re.compile(rf"((?:(?<![^\W_])-)?{_UNSIGNED})")
-_SIGNED = re.compile(rf"((?:(?<!\d)[-+])?{_UNSIGNED})")
+# Where a hyphen follows one of these, or a unit follows the number, it may be a minus.
+_AXIS = re.compile(r"(?<![a-z-])(pos_?)?[xyz](_?pos)?$")
+_PLACE = re.compile(r"(?<![a-z])([xyz]|pos|position|offset|angle|theta|phi|deg|rot)$")
+_UNIT = re.compile(r"([mcuµ]m|deg)(?![a-z])|°")
 # The last such mark in a run of numbers, so that a date before them keeps its own.
 _STAND_IN = re.compile(r"(?<=\d)[_,](?=\d+(?![_,]?\d))")
 
@@ -52,14 +57,13 @@ def is_numbered(path: Path) -> bool:
 def numbers_in(paths: Sequence[Path]) -> list[list[str | float]]:
     """Each path as text and numbers by turns.
 
-    A hyphen after a letter is a minus only where some names have it and others do not. An
-    underscore or comma is a decimal point only where that alone puts the numbers in even steps.
+    An underscore or comma is a decimal point only where that alone puts the numbers in even steps.
     """
-    names = [str(path if is_numbered(path) else path.parent / path.stem).lower() for path in paths]
-    plain = _split(names)
-    if (pointed := [_STAND_IN.sub(".", name) for name in names]) == names:
+    names = _names(paths)
+    plain = _split(names)[0]
+    if (pointed := tuple(_STAND_IN.sub(".", name) for name in names)) == names:
         return plain
-    decimal = _split(pointed)
+    decimal = _split(pointed)[0]
     if len(counters := _changing(decimal)) != 1 or not _mostly_even(counters[0]):
         return plain
     axes = _changing(plain)
@@ -73,13 +77,49 @@ def _mostly_even(values: Sequence[float]) -> bool:
     return len(values) > 3 and 0 not in steps and max(steps.values()) > 0.75 * steps.total()
 
 
-def _split(names: list[str]) -> list[list[str | float]]:
-    splits = [[pattern.split(name) for name in names] for pattern in (_NUMBER, _SIGNED)]
-    parts = min(splits, key=lambda split: len({tuple(one[::2]) for one in split}))
-    return [
-        [float(part.replace("p", ".")) if n % 2 else part for n, part in enumerate(one)]
-        for one in parts
-    ]
+def _names(paths: Sequence[Path]) -> tuple[str, ...]:
+    names = (str(path).removesuffix("" if is_numbered(path) else path.suffix) for path in paths)
+    return tuple(re.sub(r"(?<=[a-z])(?=[XYZ][-+\d])", "_", name).lower() for name in names)
+
+
+@functools.lru_cache(maxsize=4)  # One reading asks about the same names many times.
+def _split(names: tuple[str, ...]) -> tuple[list[list[str | float]], list[Note]]:
+    """The parts of `names`, and what was assumed about their hyphens.
+
+    A hyphen after a letter is a minus where some names have it and others do not. Where all have
+    it, it is one after x, y or z, unless the numbers are a count from 0 or 1.
+    """
+    parts: list[list[Any]] = [_NUMBER.split(name) for name in names]
+    places = collections.defaultdict(list)
+    for one in parts:
+        for n in range(1, len(one), 2):
+            has_hyphen = one[n - 1].endswith("-") and one[n - 1][-2:-1].isalpha()
+            one[n - 1] = one[n - 1][:-1] if has_hyphen else one[n - 1].removesuffix("+")
+            one[n] = float(one[n].replace("p", "."))
+            places[tuple(one[:n:2])].append((one, has_hyphen))
+    negative, doubtful, are_minus, has_signs, has_zero = [], [], True, False, False
+    for texts, found in places.items():
+        n, hyphens = 2 * len(texts) - 1, {has_hyphen for _, has_hyphen in found}
+        values, after = sorted({one[n] for one, _ in found}), found[0][0][n + 1]
+        is_axis = bool(_AXIS.search(texts[-1])) and not after.startswith("-")
+        if hyphens != {True}:
+            negative += [(one, n) for one, has_hyphen in found if has_hyphen]
+            has_signs |= is_axis and len(values) > 1
+        elif len(values) > 1 and (is_axis or _PLACE.search(texts[-1]) or _UNIT.match(after)):
+            has_zero |= values[0] <= 0
+            doubtful += [(one, n, is_axis) for one, _ in found]
+            are_minus &= not is_axis or values != list(range(1, len(values) + 1))
+    notes = []
+    if doubtful and not has_zero:
+        signed = [(one, n) for one, n, is_axis in doubtful if is_axis and (are_minus or has_signs)]
+        negative += signed
+        meaning, cure = ("a minus", "x_40") if signed else ("no minus", "x_-40")
+        text = f"The hyphen before the number in names like {Path(names[0]).name} is assumed to be"
+        text += f" {meaning}. Otherwise the order is reversed: rename the files like {cure}."
+        notes.append(Note(text, "guess"))
+    for one, n in negative:
+        one[n] = -one[n]
+    return parts, notes
 
 
 def in_natural_order(paths: Sequence[Path]) -> list[Path]:
@@ -129,6 +169,10 @@ def angles_of(paths: Sequence[Path]) -> np.ndarray | None:
 
 
 def numbering_notes(paths: Sequence[Path]) -> list[Note]:
+    return [*_split(_names(paths))[1], *_gap_notes(paths)]
+
+
+def _gap_notes(paths: Sequence[Path]) -> list[Note]:
     """Point out a gap in even numbering: a missing trace shifts every later detector."""
     counters = _counters(paths)
     if len(paths) < 4:

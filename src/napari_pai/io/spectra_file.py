@@ -2,16 +2,18 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from napari_pai.io.columns.headings import heading_of
+from napari_pai.io.columns.headings import WAVELENGTH, heading_of
 from napari_pai.io.damage import reading
 from napari_pai.io.table import format_of
 from napari_pai.model.errors import InputError
 from napari_pai.model.spectra import Spectrum, measured
+from napari_pai.model.unit_names import size_of
 
-_WAVELENGTH = re.compile(r"(?i)wave ?l|wellenl|longueur|lambda|λ|^\W*(wl|nm)\b")
+_NO_LENGTH = re.compile(r"(?i)wave ?n|wellenz|[cm]m\W*[1¹]|1 ?/ ?[cm]m|\bev\b|hz\b|[åÅ]|angstr")
 _COUNTER = re.compile(r"(?i)\W*(|index|unnamed.*|row|no|nr|id)\W*")
 
 
@@ -25,32 +27,35 @@ def read_spectra(path: Path) -> list[Spectrum]:
         tables = list(entry.read_tables(path).tables.values())
     if len(tables) != 1:
         raise InputError(f"{path.name} has {len(tables)} sheets of numbers. Keep the spectra's.")
-    values, headings = tables[0].values, [text.strip() for text in tables[0].headings]
-    if values.ndim != 2 or values.shape[1] < 2:
+    (table := tables[0]).require_whole()
+    values, headings = table.values, [text.strip() for text in table.headings]
+    if not headings and (values[0] == np.arange(values.shape[1])).all():
+        values = values[1:]  # pandas heads nameless columns 0,1.
+    if not len(values) or values.shape[1] < 2:
         raise InputError(
             f"{path.name} has no two columns. Give wavelengths, and a column for each spectrum."
         )
-    named = [number for number, text in enumerate(headings) if _WAVELENGTH.search(text)]
+    named = [number for number, text in enumerate(headings) if WAVELENGTH.search(text)]
     if len(named) > 1:
         raise InputError(f"{path.name} has {len(named)} columns of wavelengths. Share one.")
     first = named[0] if named else 0
-    usual = float(np.median(values[:, first]))
-    size = heading_of(headings[first]).size("m") if headings else None
-    size = size or (1e-9 if usual > 20 else 1e-6 if usual > 0.02 else 1.0)
+    heading, usual = headings[first] if headings else "", float(np.median(values[:, first]))
+    if _NO_LENGTH.search(heading):
+        raise InputError(f"{path.name} has {heading!r} for its wavelengths. Give them in nm.")
+    size: Any = heading_of(heading).size("m")
+    stated = [[size_of(cell, "m") for cell in cells] for cells in table.row_units]
+    size = size or next(filter(all, stated), 1e-9 if usual > 20 else 1e-6 if usual > 0.02 else 1.0)
     others = [
         number
         for number in range(values.shape[1])
         if number != first and not (number < first and _COUNTER.fullmatch(headings[number]))
     ]
     stems = [path.stem] if len(others) == 1 else [f"{path.stem} {n}" for n in others]
-    # Beside "nm", a lone name passes for a unit, and comes in brackets.
-    headings = [re.sub(r"^\(([^()]*)\)$", r"\1", text) for text in headings]
-    names = [
-        (headings[n] if headings else "") or stem for n, stem in zip(others, stems, strict=True)
-    ]
+    given = table.names or headings
+    names = [(given[n] if given else "") or stem for n, stem in zip(others, stems, strict=True)]
     try:
         return [
-            measured(name, size * values[:, first], values[:, number])
+            measured(name, values[:, first] * size, values[:, number])
             for name, number in zip(names, others, strict=True)
         ]
     except InputError as error:

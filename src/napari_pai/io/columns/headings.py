@@ -39,6 +39,7 @@ _FILLERS |= {
     "scan",
     "of",
 }
+WAVELENGTH = re.compile(r"(?i)wave ?l|wellenl|longueur|lambda|λ|^\W*(wl|nm)\b")
 _BRACKETED = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 _POWER = re.compile(r"[x×*]? ?(?:10\^|1[eE])\{?-0?([369])\}? ?(?=[sm]\b)")
 _PREFIXES = {"3": "m", "6": "u", "9": "n"}

@@ -1,5 +1,7 @@
 """A table as the places of detectors."""
 
+import dataclasses
+import itertools
 import math
 import re
 from dataclasses import dataclass, field
@@ -9,13 +11,15 @@ import numpy as np
 from napari_pai.io.columns.headings import Heading, as_quantities, heading_of
 from napari_pai.io.columns.margins import is_numbering
 from napari_pai.io.columns.ramps import even_ramp
+from napari_pai.io.columns.reshaping import without_column_numbers
 from napari_pai.io.columns.table import Table
 from napari_pai.io.contents import assumption
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note
-from napari_pai.model.unit_names import size_of
+from napari_pai.model.unit_names import is_unit, size_of
 
 _STATED_UNIT = re.compile(r"(?i)(?:\bunits?\W+|\bin +|[(\[])([^\W\d]+)")
+_LENGTHS = ("x", "y", "z", "radius", "height")
 _CURE = "Head the columns x, y and z, or angle and radius, with their units."
 
 Column = tuple[Heading, np.ndarray]
@@ -45,10 +49,15 @@ def names_places(table: Table) -> bool:
 
 @np.errstate(all="ignore")  # NaN and infinity are refused later.
 def places_in(table: Table) -> Places:
+    table = without_column_numbers(table)
     values, names, row_names = table.values.astype(float), table.headings, table.row_names
+    units = table.row_units
     is_across = {"x", "angle"} & {heading_of(name).role for name in row_names[:12]}
     if (is_across and len(values) <= 12) or (not names and len(values) <= 4 < values.shape[1]):
-        values, names, row_names = values.T, row_names, names
+        if units:
+            row_names = list(map("{} ({})".format, row_names or "xyz", units[0]))
+        table.require_whole()
+        values, names, row_names, units = values.T, row_names, names, []
     columns = [
         (heading_of(names[index] if names else ""), values[:, index])
         for index in range(min(values.shape[1], 64))
@@ -56,7 +65,13 @@ def places_in(table: Table) -> Places:
     notes: list[Note] = []
     named = _by_role(columns)
     if not {"x", "y", "z", "angle"} & named.keys():
+        table.require_whole()
         named |= _by_place(columns, named, notes)
+    for column in table.unread:
+        role = heading_of(column.heading).role
+        if role in (*_LENGTHS, "angle") and not (column.is_empty and role in ("z", "height")):
+            raise InputError(column.refusal)
+    named = _in_row_units(named, units, columns)
     places = _located(named, _stated_size(table.preamble), notes)
     numbers = next(
         (named[role] for role in ("channel", "detector", "index") if role in named), None
@@ -125,6 +140,31 @@ def _by_place(
     if not 2 - len(found) <= len(rest) <= 3:
         raise InputError(f"The positions have {len(rest)} columns of no clear meaning. {_CURE}")
     return found | dict(zip("xyz", rest, strict=False))
+
+
+def _in_row_units(
+    named: dict[str, Column], units: list[list[str]], columns: list[Column]
+) -> dict[str, Column]:
+    """A column of units serves all lengths or all angles; several serve one each, in order."""
+    found, order = dict(named), [id(values) for _, values in columns]
+    for si, roles in (("m", _LENGTHS), ("rad", ("angle",))):
+        served = sorted(named.keys() & roles, key=lambda role: order.index(id(named[role][1])))
+        own = [cells for cells in units if any(size_of(cell, si) for cell in set(cells))]
+        if si == "m" and not own and not any(named[role][0].unit for role in served):
+            own = [cells for cells in units if not is_unit(cells[0])]
+        if served and len(own) not in (0, 1, len(served)):
+            raise InputError(f"It is unclear which column each unit is for. {_CURE}")
+        for role, cells in zip(served, itertools.cycle(own)):
+            heading, values = named[role]
+            sizes = [size_of(cell, si) or 0.0 for cell in cells]
+            if not all(sizes):
+                odd = cells[sizes.index(0)]
+                raise InputError(f"The unit {odd!r} is unknown. Use m, mm or um, and deg or rad.")
+            if not heading.unit:
+                found[role] = dataclasses.replace(heading, unit=si), values * sizes
+            elif heading.size(si) and set(sizes) != {heading.size(si)}:
+                raise InputError(f"{heading.text!r} and the column of units differ. Keep one.")
+    return found
 
 
 def _stated_size(preamble: list[str]) -> float | None:

@@ -8,6 +8,7 @@ import numpy as np
 from napari_pai.io.columns.headings import as_quantities, heading_of
 from napari_pai.io.columns.ramps import even_ramp
 from napari_pai.io.columns.table import Table
+from napari_pai.model.notes import Note
 from napari_pai.model.unit_names import size_of
 
 _TIME_UNIT = re.compile(r"(?i)\b(?:time|horizontal|x|h)[ _-]?units?\W+([^\W\d]+)")
@@ -16,7 +17,22 @@ _NARROW = 8
 
 
 def in_usual_form(table: Table) -> Table:
-    return _by_detector(_with_time_unit(_without_corner(table))) if table.headings else table
+    if not table.headings:
+        return without_column_numbers(table)
+    return _by_detector(_with_time_unit(_without_corner(table)))
+
+
+def without_column_numbers(table: Table) -> Table:
+    """pandas heads nameless columns 0,1. That is no row if it breaks the first column's steps."""
+    values = table.values
+    if table.headings or not 1 < values.shape[1] <= 4 or len(values) < _SHORTEST_TRACE:
+        return table
+    is_numbers = (values[0] == np.arange(values.shape[1])).all() and values[1, 1] != 1
+    ramp = even_ramp(values[1:, 0]) if is_numbers else None
+    if ramp is None or abs(ramp.start / ramp.step - 1) < 0.5:
+        return table
+    note = Note("The first row numbers the columns.", "inferred")
+    return dataclasses.replace(table, values=values[1:], notes=[*table.notes, note])
 
 
 def _without_corner(table: Table) -> Table:
@@ -72,6 +88,7 @@ def _by_detector(table: Table) -> Table:
                 values=table.values[np.ix_(order, np.array(kept))],
                 headings=[table.headings[n] for n in kept],
                 row_names=[],
+                row_units=[[units[n] for n in order] for units in table.row_units],
                 segment=int(counts[0]),
             )
     return table

@@ -1,16 +1,20 @@
 """A file of tables: one as text, a workbook's sheets, or the groups of a TDMS file."""
 
 import dataclasses
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from napari_pai.io.columns.levels import in_one_unit
 from napari_pai.io.columns.positions import names_places, places_in
 from napari_pai.io.columns.signals import signals_in
 from napari_pai.io.columns.table import Table, stated_numbers
 from napari_pai.io.contents import ArraySource, Contents
 from napari_pai.io.listing import family_of
+
+_UNIT = re.compile(r"[\W_]*(?<![^\W_])\w{0,5}?(?:Pa|(?i:v|volts?))\W*$")
 
 
 class Sheets(NamedTuple):
@@ -34,10 +38,27 @@ def contents_of(sheets: Sheets) -> Contents:
             )
         else:
             signals[name] = table
-    parts = {name: signals_in(table, format, name) for name, table in _joined(signals).items()}
     contents = Contents(format, shared)
+    for family in dict.fromkeys(map(family_of, signals)):
+        _share_unit([one for name, one in signals.items() if family_of(name) == family], contents)
+    parts = {name: signals_in(table, format, name) for name, table in _joined(signals).items()}
     contents.add_parts(parts)
     return next(iter(parts.values())) if len(parts) == 1 else contents
+
+
+def _share_unit(tables: list[Table], contents: Contents) -> None:
+    """Tables with numbered names may be joined, here or as traces, so they need one unit."""
+    if len(tables) < 2:
+        return
+    units = [[in_one_unit([text]).unit for text in table.headings] for table in tables]
+    _, unit, notes = in_one_unit([one for row in units for one in row if one])
+    contents.notes += notes
+    for table, row in zip(tables, units, strict=True) if notes and unit else ():
+        table.notes += notes
+        for index, own in enumerate(row):
+            if own and unit:
+                table.values[:, index] *= in_one_unit([own, unit]).factors[0]
+                table.headings[index] = f"{_UNIT.sub('', table.headings[index])} ({unit})"
 
 
 def _joined(tables: dict[str, Table]) -> dict[str, Table]:
@@ -50,6 +71,10 @@ def _joined(tables: dict[str, Table]) -> dict[str, Table]:
     is_timed = first.timing or signals_in(trial, "").time_axis == 0
     if not is_timed or any(table.headings != first.headings for table in tables.values()):
         return tables
+    for table in tables.values():
+        table.require_whole()
     values = np.concatenate([table.values for table in tables.values()])
     joined = dataclasses.replace(first, values=values, segment=first.segment or len(first.values))
+    joined.row_units = [[unit for one in tables.values() for row in one.row_units for unit in row]]
+    joined.notes = list(dict.fromkeys(note for one in tables.values() for note in one.notes))
     return {f"{name} to {last}": dataclasses.replace(joined, row_names=[])}

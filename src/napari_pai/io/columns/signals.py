@@ -7,18 +7,18 @@ import re
 import numpy as np
 
 from napari_pai.io.columns.headings import as_quantities, heading_of
+from napari_pai.io.columns.levels import in_one_unit
 from napari_pai.io.columns.margins import Margin, find_margins
 from napari_pai.io.columns.positions import in_radians, places_in
 from napari_pai.io.columns.ramps import even_ramp
 from napari_pai.io.columns.reshaping import in_usual_form
 from napari_pai.io.columns.table import Table, stated_numbers
 from napari_pai.io.columns.timing import read_times, restart_period, take_timing
-from napari_pai.io.contents import Contents
+from napari_pai.io.contents import Contents, assumption
 from napari_pai.model.errors import InputError
 
 _NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)")
 _PLACES = ("angle", "x", "y", "z", "radius")
-_VOLTS = {1.0: "V", 1e-3: "mV", 1e-6: "µV"}
 # Instruments print a step with seven digits.
 _PRINTED = 1e-6
 _PIECE = 2**16
@@ -27,6 +27,7 @@ _PIECE = 2**16
 @np.errstate(all="ignore")  # NaN and infinity are refused later, by their place.
 def signals_in(table: Table, format: str, name: str = "table") -> Contents:
     """The table's values are rearranged where they lie, so that no second copy is needed."""
+    table.require_whole()
     table = in_usual_form(table)
     contents = Contents(format, {**stated_numbers(table.preamble)}, name, notes=list(table.notes))
     values, headings, row_names = table.values, table.headings, table.row_names
@@ -60,7 +61,11 @@ def signals_in(table: Table, format: str, name: str = "table") -> Contents:
     _warn_of_order("columns", headings, contents)
     _warn_of_order("rows", row_names, contents)
     contents.channels = row_names if contents.time_axis == 1 else headings
-    _in_one_unit(values.T if contents.time_axis == 1 else values, contents)
+    if contents.time_axis != 1 and not table.timing and len(values) > values.shape[1]:
+        _warn_of_late_numbers(down, contents)
+    units = [_others(one, rows) for one in table.row_units]
+    for traces, labels in ((values, headings), *((values.T, one) for one in (row_names, *units))):
+        _to_one_unit(traces, labels, contents)
     contents.variables[name] = _as_segments(values, period, contents) if period else values
     return contents
 
@@ -161,16 +166,24 @@ def _may_be_degrees(values: np.ndarray) -> bool:
     return bool(30 <= np.ptp(values) <= 360 and abs(values[1] - values[0]) != 1)
 
 
-def _in_one_unit(columns: np.ndarray, contents: Contents) -> None:
-    """An oscilloscope gives each channel in the unit that suits its range."""
-    sizes = [heading_of(name).size("V") or 0.0 for name in contents.channels]
-    if len(sizes) != columns.shape[1] or not all(sizes) or min(sizes) not in _VOLTS:
+def _to_one_unit(columns: np.ndarray, labels: list[str], contents: Contents) -> None:
+    """Units may stand above the columns, in the rows' names, or in a column of their own."""
+    if len(labels) == columns.shape[1]:
+        factors, unit, notes = in_one_unit(labels)
+        columns *= factors
+        contents.facts |= {"unit": unit} if unit else {}
+        contents.notes += notes
+
+
+def _warn_of_late_numbers(margins: list[Margin], contents: Contents) -> None:
+    """Samples may be numbered from the trigger, or from wherever the instrument's memory began."""
+    if any(margin.role == "time" for margin in margins):
         return
-    contents.facts["unit"] = _VOLTS[min(sizes)]
-    if len(set(sizes)) > 1:
-        columns *= np.round(np.divide(sizes, min(sizes)))
-        text = f"The channels' units differ, and all are converted to {_VOLTS[min(sizes)]}."
-        contents.note(text, "inferred")
+    for margin in margins:
+        ramp = even_ramp(margin.values) if margin.role == "ramp" else None
+        if ramp and abs(ramp.step - 1) < 1e-6 and ramp.start not in (0, 1):
+            text = f"The rows are numbered from {ramp.start:g}, which is assumed not to delay them."
+            contents.notes.append(assumption(text, "t0"))
 
 
 def _warn_of_order(kind: str, labels: list[str], contents: Contents) -> None:

@@ -3,9 +3,11 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note
 
 # A comma is decimal unless it is also the separator, or could be grouping thousands.
@@ -19,6 +21,12 @@ _FACT = re.compile(
 _GROUPED = re.compile(r"[=:] *[1-9]\d{0,2}(?:(?:[ ']\d{3})+|(?:[,.]\d{3}){2,})(?![\d,.])")
 
 
+class Unread(NamedTuple):
+    heading: str
+    refusal: str
+    is_empty: bool = False
+
+
 @dataclass
 class Table:
     """Rows of `values`.
@@ -27,6 +35,12 @@ class Table:
     ----------
     headings, row_names : list of str
         One for each column or row, with its unit; or none at all.
+    names : list of str
+        The `headings` without what a row of units adds.
+    row_units : list of list of str
+        The columns of text that give a unit for each row.
+    unread : list of Unread
+        The columns that are left out, though they may have been meant to hold numbers.
     preamble : list of str
         The lines above.
     timing : (start, step) in seconds, or None
@@ -42,6 +56,21 @@ class Table:
     timing: tuple[float, float] | None = None
     segment: int | None = None
     notes: list[Note] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
+    row_units: list[list[str]] = field(default_factory=list)
+    unread: list[Unread] = field(default_factory=list)
+
+    def require_whole(self) -> None:
+        """Where every column counts, leaving one out would shift the others."""
+        if self.unread:
+            raise InputError(self.unread[0].refusal)
+
+
+def empty_channels(names: list[str]) -> list[Note]:
+    """LabVIEW lists channels that were wired, but never given a sample."""
+    listed = ", ".join(names[:4]) + ", ..." * (len(names) > 4)
+    text = f"Channels without samples are left out: {listed}. If they are detectors, all later"
+    return [Note(f"{text} ones are out of place; fill them with zeros.", "guess")] * bool(names)
 
 
 def _ungrouped(line: str) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 
 from napari_pai.execution.memory import require_memory
 from napari_pai.io.columns.sheets import Sheets
-from napari_pai.io.columns.table import Table
+from napari_pai.io.columns.table import Table, empty_channels
 from napari_pai.io.columns.timing import SLOWEST_STEP
 from napari_pai.io.damage import Damaged
 from napari_pai.io.formats.binary import Bounded
@@ -42,9 +42,9 @@ def read_tables(path: Path) -> Sheets:
         file = TdmsFile.read(stream)
         stream.seek(0)
         writes = {
-            group.name: sum(1 for _ in itertools.islice(group.channels()[0].data_chunks(), 2))
+            group.name: sum(1 for _ in itertools.islice(longest.data_chunks(), 2))
             for group in TdmsFile.open(stream).groups()
-            if group.channels()
+            if len(longest := max(group.channels(), key=len, default=()))
         }
     tables, properties = {}, _numbers(file.properties, "")
     for group in file.groups():
@@ -52,6 +52,8 @@ def read_tables(path: Path) -> Sheets:
         channels = [one for one in group.channels() if len(one) and one.dtype.kind in "fiu"]
         if channels:
             tables[group.name] = _table(channels, writes[group.name] > 1)
+            empty = [one.name for one in group.channels() if not len(one)]
+            tables[group.name].notes += empty_channels(empty)
     if not tables:
         raise InputError(f"{path.name} has no channels of numbers. Give a file with signals.")
     return Sheets("TDMS", tables, {name: np.array(value) for name, value in properties.items()})
@@ -100,7 +102,7 @@ def _table(channels: list[Any], is_in_pieces: bool) -> Table:
             )
     table = Table(np.column_stack([channel[:] for channel in channels]).astype(float, copy=False))
     for channel in channels:
-        unit = channel.properties.get("unit_string")
+        unit = channel.properties.get("unit_string") or channel.properties.get("NI_UnitDescription")
         table.headings.append(f"{channel.name} ({unit})" if unit else channel.name)
     size = size_of(str(channels[0].properties.get("wf_xunit_string", "")), "s") or 1.0
     if step and 1e-15 < step * size < SLOWEST_STEP:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_pai.execution.memory import require_memory
+from napari_pai.io.columns.positions import names_places
 from napari_pai.io.columns.sheets import Sheets
 from napari_pai.io.columns.table import stated_numbers
 from napari_pai.io.contents import MOST_TEXT_BYTES, check_limit
@@ -29,7 +30,10 @@ def read_tables(path: Path) -> Sheets:
         lines, is_small = partial(_lines, sheet), sheet.height * sheet.width < _FEWEST_CELLS
         remarks += list(lines()) if is_small else []
         try:
-            tables[name] = parse_table(lines, f"the sheet {name!r} of {path.name}", "\t")
+            table = parse_table(lines, f"the sheet {name!r} of {path.name}", "\t")
+            if not names_places(table):
+                table.require_whole()
+            tables[name] = table
         except InputError as error:
             refusal = refusal or error
             if not is_small and any(re.search(r"\d\t-?\d", line) for line in lines()):

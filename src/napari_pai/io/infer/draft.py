@@ -81,7 +81,10 @@ _CHECKED_SAMPLES = 2**23
 
 @dataclass
 class Draft:
-    """As much of a scan as is known. `new_notes` are those of this reading, and not stored ones."""
+    """As much of a scan as is known. `new_notes` are those of this reading, and not stored ones.
+
+    `stored` is the variable and the order of its axes, where only `layout` has changed it further.
+    """
 
     variable: str
     time_axis: int | None
@@ -92,6 +95,7 @@ class Draft:
     coordinates: Coordinates
     new_notes: tuple[Note, ...] = ()
     layout: DetectorMapping | None = None
+    stored: tuple[ArraySource, tuple[int, ...]] | None = None
 
     @property
     def missing(self) -> list[str]:
@@ -218,6 +222,7 @@ def draft(
     )
     coordinates = own.get("coordinates", {})
     found = Draft(variable, time_axis, signals, geometry, facts, metadata, coordinates, (), layout)
+    found.stored = None if "shape" in own or own.get("raster") else (source, order)
     found.add_notes(notes)
     return found
 

@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from napari_pai.io.contents import Overrides
+from napari_pai.io.columns.levels import in_one_unit
+from napari_pai.io.contents import Overrides, Stacked
 from napari_pai.io.infer.axes import repetition
 from napari_pai.io.infer.draft import Draft
 from napari_pai.io.infer.several import common_timing, require_alike
+from napari_pai.io.lazy_arrays import as_array, is_one_chunk
 from napari_pai.io.listing import numbering_notes
+from napari_pai.model.arrays import is_lazy
 from napari_pai.model.axes import FRAME, WAVELENGTH, usual_names
 from napari_pai.model.notes import Note
 from napari_pai.model.wording import keyword
@@ -40,6 +43,10 @@ def as_series(paths: Sequence[Path], drafts: Sequence[Draft], overrides: Overrid
     facts, notes = common_timing(paths, [one.facts for one in drafts])
     per_file = [one.metadata.wavelengths for one in drafts]
     arrays, wavelengths = [one.signals for one in drafts], per_file[0]
+    factors, unit, converted = in_one_unit([one.metadata.unit for one in drafts])
+    if is_scaled := (factors != 1).any():
+        arrays = [array * float(factor) for array, factor in zip(arrays, factors, strict=True)]
+        first.metadata = dataclasses.replace(first.metadata, unit=unit or first.metadata.unit)
     if len(set(per_file)) == len(drafts) and set(map(len, per_file)) == {1}:
         wavelengths, along = tuple(only for (only,) in per_file), WAVELENGTH
     else:
@@ -50,18 +57,19 @@ def as_series(paths: Sequence[Path], drafts: Sequence[Draft], overrides: Overrid
     if is_inner:
         axis = names.index(along)
         require_alike(paths, [str(one.signals.shape[:axis]) for one in drafts], "frames", cure)
+        signals = np.concatenate(arrays, axis)  # Lazy if any of them is.
     else:
-        axis, arrays = 0, [array[None] for array in arrays]
+        axis, stacked = 0, None if is_scaled else _as_one_array(drafts, overrides)
+        signals = np.stack(arrays) if stacked is None else stacked
         names = (
             along,
             *(f"axis {n}" if name == along else name for n, name in enumerate(names, 1)),
         )
-    signals = np.concatenate(arrays, axis)  # Lazy if any of them is.
     if along == FRAME:
         times = [np.ravel(one.coordinates.get(FRAME, ())) for one in drafts]
         first.coordinates = {**first.coordinates, FRAME: np.concatenate(times)}
     energies = [one.metadata.pulse_energies for one in drafts]
-    shapes_before = [array.shape[: -1 - detector_axes] for array in arrays]
+    shapes_before = [(1,) * (not is_inner) + array.shape[: -1 - detector_axes] for array in arrays]
     joined_energies: Any = ()
     if all(
         len(one) == math.prod(shape) for one, shape in zip(energies, shapes_before, strict=True)
@@ -71,13 +79,13 @@ def as_series(paths: Sequence[Path], drafts: Sequence[Draft], overrides: Overrid
         text = "Only some of the files have pulse energies, so none are used."
         notes = [*notes, Note(text, "unused", "pulse_energies")]
     text = f"Each of {len(paths)} files is one {along}, from {paths[0].name} to {paths[-1].name}."
-    if not leading and _are_shots(first, signals, overrides):
+    if not leading and _are_shots(first, Stacked(arrays), overrides):
         signals = signals.swapaxes(0, 1)
         text = (
             f"Each of {len(paths)} files is one detector, since its traces repeat; they are taken "
             f"as frames. Give {keyword('detector_axis')} to make them the detectors."
         )
-    notes = [Note(text, "inferred"), *notes, *numbering_notes(paths)]
+    notes = [Note(text, "inferred"), *notes, *converted, *numbering_notes(paths)]
     notes += [note for one in drafts[1:] for note in one.new_notes if note.is_warning]
     first.metadata = dataclasses.replace(
         first.metadata,
@@ -90,6 +98,20 @@ def as_series(paths: Sequence[Path], drafts: Sequence[Draft], overrides: Overrid
     return first
 
 
+def _as_one_array(drafts: Sequence[Draft], overrides: Overrides) -> Any:
+    """Small files on disk, read many to a task. A dask array for each makes every use slow."""
+    first, stored = drafts[0], [one.stored for one in drafts if one.stored and is_lazy(one.signals)]
+    if len(stored) < len(drafts) or len({(one.shape, order) for one, order in stored}) > 1:
+        return None
+    sources, order = [source for source, _ in stored], stored[0][1]
+    # Each file's own positions may list the detectors in another order.
+    has_own_layout = any(one.layout for one in drafts) and overrides.get("positions") is None
+    if has_own_layout or is_lazy(sources[0]) or not is_one_chunk(sources[0]):
+        return None
+    signals = as_array(Stacked(sources), (0, *(axis + 1 for axis in order)), (0,))
+    return first.layout.arrange(signals) if first.layout else signals
+
+
 def _are_shots(first: Draft, signals: Any, overrides: Overrides) -> bool:
     """Whether each file holds repeated shots of one detector, and not one shot of many."""
     is_free = (
@@ -97,7 +119,7 @@ def _are_shots(first: Draft, signals: Any, overrides: Overrides) -> bool:
         or first.geometry is overrides.get("geometry")
         or isinstance(overrides.get("geometry"), str)
     )
-    if overrides.get("detector_axis") is not None or not is_free or signals.ndim != 3:
+    if overrides.get("detector_axis") is not None or not is_free or len(signals.shape) != 3:
         return False
     if min(signals.shape[:2]) < 3 or (first.geometry and first.geometry.detector_count):
         return False

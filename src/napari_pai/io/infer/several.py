@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_pai.execution.memory import require_memory
 from napari_pai.io import names
+from napari_pai.io.columns.levels import in_one_unit
 from napari_pai.io.columns.signals import signals_in
 from napari_pai.io.columns.table import Table
 from napari_pai.io.contents import (
@@ -27,7 +28,6 @@ from napari_pai.io.infer.variables import tables_in, traces_in
 from napari_pai.io.listing import angles_of, numbering_notes, raster_of
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note, still_standing
-from napari_pai.model.unit_names import size_of
 from napari_pai.model.units import show
 from napari_pai.model.wording import keyword
 
@@ -147,9 +147,11 @@ def as_detectors(
         for (contents, _), finder in zip(files, finders, strict=True)
     ]
     facts, notes = common_timing(paths, found)
-    facts["unit"] = _in_one_unit([contents for contents, _ in files], variables)
+    factors, facts["unit"], converted = in_one_unit([one.facts.get("unit", "") for one, _ in files])
+    if converted:
+        variables = {name: load(one) * factors[:, None] for name, one in variables.items()}
     given = {name for name, value in overrides.items() if value is not None}
-    notes = [*first.notes, *still_standing(finders[0].notes, given), *notes]
+    notes = [*first.notes, *still_standing(finders[0].notes, given), *notes, *converted]
     text = f"Each of {len(paths)} files is one detector, from {paths[0].name} to {paths[-1].name}."
     return Contents(
         f"{len(paths)} {first.format} files",
@@ -176,14 +178,3 @@ def _lists_of_numbers(files: Sequence[Contents]) -> dict[str, ArraySource]:
             elif not any(names.match(kind, name)[0] for kind in _SETTLED):
                 found[name] = source
     return found
-
-
-def _in_one_unit(files: Sequence[Contents], variables: dict[str, ArraySource]) -> str | None:
-    """An oscilloscope that ranges by itself saves some traces in V and others in mV."""
-    units = [contents.facts.get("unit") for contents in files]
-    sizes = [size_of(unit or "", "V") or 0.0 for unit in units]
-    if not all(sizes):
-        return None
-    for name, rows in variables.items() if len(set(sizes)) > 1 else ():
-        variables[name] = load(rows) * np.round(np.divide(sizes, min(sizes)))[:, None]
-    return units[sizes.index(min(sizes))]

@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from napari_pai.io.columns.headings import as_quantities, heading_of
+from napari_pai.io.columns.headings import WAVELENGTH, as_quantities, heading_of
 from napari_pai.io.columns.ramps import even_ramp
+from napari_pai.io.columns.table import Unread
 from napari_pai.io.formats.text.cells import (
     COMMENT,
     Lines,
@@ -32,13 +33,21 @@ _MOST_LABELS = 3
 _NAMING = ("time", "angle", "x")
 # Tektronix's older exports have six columns a channel: settings in three, then time and volts.
 _SETTINGS_BESIDE = re.compile(r'"?Record Length"?,[^,]*,[^,]*, *[-+]?[\d.]')
-_REMARKS = re.compile(r"(?i)comments?|remarks?|notes?|.*=.*")
+_REMARKS = re.compile(r"(?i)comments?|remarks?|notes?|names?|labels?|units?|.*=.*")
 _OTHER_UNITS = re.compile(r"(?i)[(\[].*[)\]]|a\.?u\.?|[km]?pa|counts?|lsb|ampere|sequence|-")
+# Such as cm-1/M, 1/mm and L/(mol cm).
+_OF_ABSORPTION = re.compile(
+    r"(?i)(?=.*[a-z%])(?:[^a-zµμ]|(?:[cmuµμ]?(?:m|mol|g|l)|od|abs|arb|units?|per)(?![a-z]))+"
+)
+_VERTICAL = re.compile(r'(?i)"?(vertical|y)[ _]?units?\b')
 
 
 @dataclass
 class TextLayout:
-    """`columns` are those with numbers, and `first` is the line of the first of `count` rows."""
+    """`columns` are those with numbers, and `first` is the line of the first of `count` rows.
+
+    `texts` are the columns of mostly something else: True for those that may be spoilt numbers.
+    """
 
     delimiter: str
     columns: Sequence[int]
@@ -49,6 +58,12 @@ class TextLayout:
     headings: list[str] = field(default_factory=list)
     preamble: list[str] = field(default_factory=list)
     timing: tuple[float, float] | None = None
+    texts: dict[int, bool] = field(default_factory=dict)
+    names: list[str] = field(default_factory=list)
+    unread: list[Unread] = field(default_factory=list)
+
+    def name_of(self, index: int) -> str:
+        return self.names[index] if index < len(self.names) else ""
 
     def strays(self, cells: list[str]) -> list[str]:
         """Those of the cells outside `columns` that cannot be left out."""
@@ -57,7 +72,9 @@ class TextLayout:
         # What stands apart to the right is someone's notes.
         end = self.columns[-1] + 1 if cells[self.columns[-1] + 1 :][:1] == [""] else len(cells)
         others = set(range(self.columns[0], end)).difference(self.columns)
-        return [cells[index] for index in others if cells[index] and not is_word(cells[index])]
+        if len(cells) <= max([self.columns[-1], *self.texts]) + 1:
+            others -= self.texts.keys()
+        return [cells[index] for index in others if is_number(cells[index])]
 
     def fits(self, cells: list[str]) -> bool:
         is_full = len(cells) > self.columns[-1] and not self.strays(cells)
@@ -127,30 +144,37 @@ def _typical(samples: list[str], delimiter: str, name: str) -> TextLayout:
         return "n" if is_number(cell) else "w" if is_word(cell) else "?" if cell else "_"
 
     patterns = [
-        "".join(
-            "".join(map(kind, split(piece, delimiter))) for piece in pieces(line, delimiter)
-        ).rstrip("w_")
+        "".join("".join(map(kind, split(piece, delimiter))) for piece in pieces(line, delimiter))
         for line in samples
     ]
     if not (usable := [pattern for pattern in patterns if "n" in pattern]):
         if samples and re.search(r"\d[-+][\d.eE+-]+[ij]\b", samples[0][:200]):
             raise InputError(f"The numbers in {name} are complex. Save the real pressure.")
         raise _no_numbers(name)
-    width = statistics.mode(map(len, usable))
-    alike = [pattern for pattern in usable if len(pattern) == width]
-    pattern = alike[0]
-    if len(set(alike)) > 1:
-        # A column with a number in any of these rows is one of numbers, with faults.
-        pattern = "".join("n" if "n" in kinds else kinds[0] for kinds in zip(*alike, strict=True))
-    lead = pattern[: pattern.index("n")]
-    start = len(lead) if len(lead.replace("_", "")) <= _MOST_LABELS else 0
-    if "?" in lead and not re.search(r"\d", split(samples[0], delimiter)[0].replace("#DIV/0", "")):
-        start = min(start, lead.index("?"))
-    columns: Sequence[int] = range(start, width)
-    if set(pattern[len(lead) :]) - set("n?"):
-        columns = [n for n in columns if pattern[n] in "n?" or n < len(lead)]
+    width = statistics.mode(len(pattern.rstrip("w_")) for pattern in usable)
+    alike = [pattern for pattern in usable if len(pattern.rstrip("w_")) == width]
+    pattern, texts = alike[0], {}
+    if set("".join(alike)) != {"n"}:
+        kinds = ["".join(column) for column in itertools.zip_longest(*alike, fillvalue="_")]
+        is_text = [2 * len(re.findall("[w?]", one)) > len(one) for one in kinds]
+        # Any other column with a number in one of these rows is one of numbers, with faults.
+        pattern = "".join(
+            "w" if text else "n" if "n" in one or one[0] == "?" else one[0]
+            for one, text in zip(kinds, is_text, strict=True)
+        )
+        texts = {n: "w" not in one or "n" in one for n, one in enumerate(kinds) if is_text[n]}
+    if "n" not in pattern:
+        raise _no_numbers(name)
+    start = pattern.index("n")
+    if len(pattern[:start].replace("_", "")) > _MOST_LABELS:
+        pattern, start, texts = "n" * start + pattern[start:], 0, {}
+    if re.search(r"\d", split(samples[0], delimiter)[0].replace("#DIV/0", "")):
+        texts |= {n: False for n in texts if n < start and "n" not in kinds[n]}  # Such as 10°.
+    columns: Sequence[int] = range(start, pattern.rindex("n") + 1)
+    if set(pattern[start : columns[-1]]) - {"n"}:
+        columns = [n for n in columns if pattern[n] == "n"]
     label = next((n for n in range(start) if pattern[n] != "_"), None)
-    return TextLayout(delimiter, columns, False, label)
+    return TextLayout(delimiter, columns, False, label, texts=texts)
 
 
 def _with_settings_beside(lines: Lines, width: int) -> TextLayout:
@@ -206,16 +230,17 @@ def _read_headings(layout: TextLayout, first_row: str, name: str) -> None:
         written.pop()
     names: list[str] = []
     units: list[str] = []
+    is_doubtful = False
     for line in written[:-5:-1]:
         is_comment = bool(COMMENT.match(line)) and not re.match(r" *#[,;\t]\S", line)
         cells = _heading_cells(line.lstrip('#%/ "') if is_comment else line, delimiter, width)
         stated = [cell for cell in cells[:width] if cell]
-        known = sum(is_unit(cell) or bool(_OTHER_UNITS.fullmatch(cell)) for cell in stated)
+        known = sum(map(_is_any_unit, stated))
         is_names = any(
             heading_of(cell).role in _NAMING and not is_unit(cell) for cell in stated[:9]
         )
         if not units and known and 2 * known >= len(stated) and not is_names:
-            units = cells
+            units, is_doubtful = cells, 2 * known == len(stated)
         elif len(cells) >= width or (
             cells and heading_of(cells[0]).role == "time" and cells[0][-1] in ")]"
         ):
@@ -231,18 +256,36 @@ def _read_headings(layout: TextLayout, first_row: str, name: str) -> None:
             start, step = (cell.replace(",", ".") for cell in units[width:])
             layout.timing = (float(start), float(step)) if 1e-15 < float(step) < 1 else None
         names = names[:width]
-    _require_no_empty_column(layout, names, first_row, name)
+    # In "nm,dye" a unit stands for a name, and a line above it is a title.
+    if is_doubtful and not any(heading_of(n).role or WAVELENGTH.search(n) for n in names):
+        names, units = units, []
+    layout.names = names
+    _find_empty_columns(layout, names, first_row, name)
+    units = units or _units_above(layout)
     if names or units:
-        names, units = (cells + [""] * width for cells in (names, units))
+        units = [re.sub(r"^[(\[]([^()\[\]]*)[)\]]$", r"\1", one) for one in units] + [""] * width
         layout.headings = [
-            f"{names[n]} ({units[n].strip('()[]')})".strip() if units[n] else names[n]
+            f"{layout.name_of(n)} ({units[n]})".strip() if units[n] else layout.name_of(n)
             for n in layout.columns
         ]
 
 
-def _require_no_empty_column(
-    layout: TextLayout, names: list[str], first_row: str, name: str
-) -> None:
+def _is_any_unit(cell: str) -> bool:
+    is_numbered = re.fullmatch(r"\w+ ?\d+", cell)  # M1 and L2 are names.
+    is_of_absorption = not is_numbered and len(cell) > 1 and _OF_ABSORPTION.fullmatch(cell[:40])
+    return is_unit(cell) or bool(_OTHER_UNITS.fullmatch(cell) or is_of_absorption)
+
+
+def _units_above(layout: TextLayout) -> list[str]:
+    """An oscilloscope's "Vertical Units,V,mV" has a cell above each channel."""
+    for line in filter(_VERTICAL.match, layout.preamble):
+        cells = [re.sub(r"^CH\d:", "", cell) for cell in split(line, layout.delimiter)]
+        if len(cells) == len(layout.names) > 2:
+            return ["", *cells[1:]]
+    return []
+
+
+def _find_empty_columns(layout: TextLayout, names: list[str], first_row: str, name: str) -> None:
     """Leaving a dead channel out would shift the others. One headed by a blank is a spacer."""
     if not names and len(layout.columns) > layout.columns[-1]:
         return
@@ -251,17 +294,15 @@ def _require_no_empty_column(
     empty = [
         names[index] if index < len(names) else str(index + 1)
         for index in sorted(inner.difference(layout.columns))
-        if not cells[index]
+        if not cells[index] and index not in layout.texts
     ]
     is_open = layout.delimiter != " " and first_row.rstrip(' "').endswith(layout.delimiter)
     places = first_row.count(layout.delimiter) + 1 if is_open else 0
-    if len(cells) < len(names) == places and not _REMARKS.fullmatch(names[-1]):
-        empty.append(names[-1])
-    if column := next(filter(None, empty), None):
-        raise InputError(
-            f"The column {column!r} of {name} is empty on line {layout.first}. Fill it with "
-            "zeros, or remove it."
-        )
+    empty += names[max(len(cells), layout.columns[-1] + 1) :] if len(names) == places else []
+    for column in empty:
+        if column and not _REMARKS.fullmatch(column):
+            text = f"The column {column!r} of {name} is empty on line {layout.first}. Fill it with"
+            layout.unread.append(Unread(column, f"{text} zeros, or remove it.", is_empty=True))
 
 
 def _heading_cells(line: str, delimiter: str, width: int) -> list[str]:

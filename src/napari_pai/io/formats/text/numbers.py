@@ -3,21 +3,34 @@
 import contextlib
 import itertools
 import re
+import sys
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from napari_pai.execution.memory import require_memory
-from napari_pai.io.columns.table import Table
+from napari_pai.io.columns.ramps import even_ramp
+from napari_pai.io.columns.table import Table, Unread
 from napari_pai.io.damage import Damaged
-from napari_pai.io.formats.text.cells import PIECE, Lines, NumberedLine, pieces, rows_of, split
+from napari_pai.io.formats.text.cells import (
+    PIECE,
+    Lines,
+    NumberedLine,
+    is_number,
+    pieces,
+    rows_of,
+    split,
+)
 from napari_pai.io.formats.text.layout import TextLayout, find_layout
 from napari_pai.model.errors import InputError
 from napari_pai.model.notes import Note
+from napari_pai.model.unit_names import is_unit
 
 # More rows than this are samples, whose names say nothing.
 _MOST_NAMES = 2**14
+_UNITS = re.compile(r"(?i)(?<![a-z])(units?|unité|unidad|einheit|uom)(?![a-z])")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 _GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?")
 _PLAIN = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|nan|inf)", re.I)
@@ -29,13 +42,19 @@ def parse_table(lines: Lines, name: str, delimiter: str | None = None) -> Table:
     require_memory(8 * shape[0] * shape[1], name, "Save the table as .npy.")
     table = Table(np.empty(0), layout.headings, preamble=layout.preamble, timing=layout.timing)
     commas, done, has_remarks = None, 0, False
+    texts = {index: _TextColumn(is_spoilt) for index, is_spoilt in layout.texts.items()}
+    # A unit that is written once stands in the first row.
+    texts |= {n: _TextColumn(False) for n, text in enumerate(layout.names) if _UNITS.search(text)}
+    texts = {n: column for n, column in texts.items() if n not in layout.columns}
     for block in _blocks(lines, layout):
-        values = _plain_block(block, layout, commas)
+        values = None if texts else _plain_block(block, layout, commas)
         if values is None:
             rows = [(number, _checked_cells(number, line, layout, name)) for number, line in block]
             has_remarks |= any(len(cells) > shape[1] + layout.columns[0] for _, cells in rows)
             if layout.label is not None and shape[0] <= _MOST_NAMES:
                 table.row_names += [cells[layout.label] for _, cells in rows]
+            for index, column in texts.items():
+                column.add([(n, row[index] if index < len(row) else "") for n, row in rows])
             cells = [row[index] for _, row in rows for index in layout.columns]
             if commas is None and any("," in cell for cell in cells):
                 commas = _meaning_of_commas(lines, layout, name)
@@ -48,7 +67,40 @@ def parse_table(lines: Lines, name: str, delimiter: str | None = None) -> Table:
         raise Damaged("it changed while it was being read")
     if has_remarks and not layout.has_settings_beside:
         table.notes.append(Note("Columns that hold no numbers are left out.", "inferred"))
+    table.names, table.unread = list(map(layout.name_of, layout.columns)), layout.unread
+    for index, column in texts.items():
+        heading, is_label = layout.name_of(index), index < layout.columns[0]
+        if column.is_units(heading):
+            table.row_units.append(column.cells)
+        elif column.first and (column.is_spoilt or (column.has_number and not is_label)):
+            table.unread.append(Unread(heading, _not_a_number(*column.first, name)))
+    if layout.timing and (counts := even_ramp(table.values[:, 0])) and counts.step > 0:
+        # Rigol's start is the time of sample 0, which need not be among those saved.
+        start, step = layout.timing
+        table.timing = start + counts.start * step, counts.step * step
     return table
+
+
+@dataclass
+class _TextColumn:
+    """`first` is its first cell that is no number. A blank among its `cells` repeats the last."""
+
+    is_spoilt: bool
+    has_number: bool = False
+    first: NumberedLine | None = None
+    cells: list[str] = field(default_factory=list)
+
+    def add(self, cells: list[NumberedLine]) -> None:
+        for line, cell in cells:
+            if is_number(cell):
+                self.has_number = True
+            elif cell:
+                self.first = self.first or (line, cell)
+            self.cells.append(sys.intern(cell) or (self.cells[-1] if self.cells else ""))
+
+    def is_units(self, heading: str) -> bool:
+        is_named = _UNITS.search(heading) and not self.has_number
+        return bool(self.first and (is_named or all(map(is_unit, set(self.cells)))))
 
 
 def _blocks(lines: Lines, layout: TextLayout) -> Iterator[list[NumberedLine]]:
@@ -90,6 +142,11 @@ def _plain_block(
 
 def _checked_cells(number: int, line: str, layout: TextLayout, name: str) -> list[str]:
     cells, width = split(line, layout.delimiter), layout.columns[-1] + 1
+    if len(cells) == width and (strays := layout.strays(cells)):
+        raise InputError(
+            f"Line {number} of {name} has {strays[0]} in a column where later lines have no "
+            "number. Complete or remove that column."
+        )
     if len(cells) < width or layout.strays(cells):
         may_be_decimal = layout.delimiter == "," and width == 2 and "." not in line
         raise InputError(
@@ -145,10 +202,13 @@ def _as_numbers(
         if "_" not in joined:  # Python would read 1_0 as ten.
             return np.array(cleaned, float)
     index = next((n for n, cell in enumerate(cleaned) if not _PLAIN.fullmatch(cell)), 0)
-    line, cell = block[index * len(block) // len(cells)][0], cells[index]
+    raise InputError(_not_a_number(block[index * len(block) // len(cells)][0], cells[index], name))
+
+
+def _not_a_number(line: int, cell: str, name: str) -> str:
     if re.fullmatch(r"\(?[-+\d.eE ]+[ij]\)?", cell):
-        raise InputError(f"Line {line} of {name} is complex: {cell!r}. Save the real pressure.")
+        return f"Line {line} of {name} is complex: {cell!r}. Save the real pressure."
     if "∞" in cell:
-        raise InputError(f"Line {line} of {name} is over range. Record it again, or fill it in.")
+        return f"Line {line} of {name} is over range. Record it again, or fill it in."
     what = f"{cell[:30]!r}, which is not a number" if cell else "an empty cell"
-    raise InputError(f"Line {line} of {name} has {what}. Correct or remove that line.")
+    return f"Line {line} of {name} has {what}. Correct or remove that line."
