@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -66,11 +67,19 @@ def struct_array(path, scale):
             file[f"Receive/field{field}"] = np.array([[c.ref] for c in cells], h5py.ref_dtype)
 
 
+def small_files(shape, path, scale):
+    path.mkdir(exist_ok=True)
+    for number in range(200 * scale):
+        np.save(path / f"shot_{number}.npy", RANDOM.normal(size=shape).astype("f4"))
+
+
 FILES = (
     ("CSV of two-digit counts", counts, ".csv", 1),
     ("oscilloscope CSV", volts, ".csv", 0),
     ("decimal commas", decimal_commas, ".csv", 0),
     ("MAT v7.3, a struct array of 20 fields", struct_array, ".mat", 0),
+    ("2000 .npy files of a trace each", partial(small_files, (2048,)), " traces", 1),
+    ("2000 .npy files of a frame each", partial(small_files, (16, 256)), " frames", 1),
 )
 
 
@@ -83,7 +92,8 @@ def main():
                 save(path, scale)
                 words = [sys.executable, "-c", READ, paths[0], path, str(time_axis)]
                 figures.append(json.loads(subprocess.check_output(words)))
-            (small, _), (large, peak), size = *figures, paths[1].stat().st_size
+            (small, _), (large, peak) = figures
+            size = sum(one.stat().st_size for one in [*paths[1].glob("*")] or paths[1:])
             row(
                 name, megabytes(size), duration(large), f"{peak / size:.1f}", f"{large / small:.1f}"
             )

@@ -203,7 +203,8 @@ class Stacked:
         self.dtype = np.result_type(*{part.dtype for part in parts})
 
     def __getitem__(self, region: tuple[slice, ...]) -> np.ndarray:
-        return np.stack([part[region[1:]] for part in self.parts[region[0]]], dtype=self.dtype)
+        parts = [np.asarray(part[region[1:]]) for part in self.parts[region[0]]]
+        return np.stack(parts, dtype=self.dtype)
 
 
 def check_limit(what: str, value: int, limit: int) -> None:

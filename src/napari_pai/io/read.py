@@ -15,7 +15,7 @@ from napari_pai.io.damage import reading
 from napari_pai.io.formats.pictures import is_calibrated, read_picture
 from napari_pai.io.gathering import PathOrPaths, as_paths, gather, scan_name
 from napari_pai.io.infer.draft import Draft, draft
-from napari_pai.io.infer.series import as_series
+from napari_pai.io.infer.series import are_bare_and_alike, as_series
 from napari_pai.io.infer.several import as_detectors, as_traces, require_alike
 from napari_pai.io.infer.wavelengths import assign_wavelengths
 from napari_pai.io.opening import has_layout, image_levels, open_file
@@ -216,7 +216,9 @@ def read_draft(
         with reading(as_paths(given)[0]):
             found = draft(opened.contents[0], name, overrides, loads_small=loads_small)
     else:
-        found = as_series(opened.files, _drafts(opened, name, overrides), overrides)
+        found = as_series(
+            opened.files, opened.contents, _drafts(opened, name, overrides), overrides
+        )
     if not found.missing:
         found.facts["tissue"] = overridden_tissue(found.facts.get("tissue"), overrides)
         _take_response(found, overrides)
@@ -248,6 +250,8 @@ def _drafts(opened: Opened, name: str, overrides: Overrides) -> list[Draft]:
             settled = {"time_axis": drafts[0].time_axis} if first.shape in shapes else {}
         with _naming(path):
             drafts.append(draft(contents, name, {**overrides, **settled}))
+        if len(drafts) == 1 and are_bare_and_alike(drafts[0], opened.contents):
+            break
     return drafts
 
 

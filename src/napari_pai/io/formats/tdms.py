@@ -44,7 +44,7 @@ def read_tables(path: Path) -> Sheets:
         writes = {
             group.name: sum(1 for _ in itertools.islice(longest.data_chunks(), 2))
             for group in TdmsFile.open(stream).groups()
-            if len(longest := max(group.channels(), key=len, default=()))
+            for longest in sorted(filter(len, group.channels()), key=len)[-1:]
         }
     tables, properties = {}, _numbers(file.properties, "")
     for group in file.groups():

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_pai.io.columns.levels import in_one_unit
-from napari_pai.io.contents import Overrides, Stacked
+from napari_pai.io.contents import ArraySource, Contents, OnDisk, Overrides, Stacked
 from napari_pai.io.infer.axes import repetition
 from napari_pai.io.infer.draft import Draft
 from napari_pai.io.infer.several import common_timing, require_alike
@@ -24,9 +24,29 @@ from napari_pai.model.wording import keyword
 _ALIKE, _UNLIKE = 0.7, 0.3
 
 
-def as_series(paths: Sequence[Path], drafts: Sequence[Draft], overrides: Overrides) -> Draft:
-    """The first of `drafts`, with the others joined to it."""
+def are_bare_and_alike(first: Draft, files: Sequence[Contents]) -> bool:
+    """Whether the files are small arrays that state nothing, so that `first` speaks for all."""
+    source = files[0].variables.get(first.variable)
+    if not (first.stored and first.stored[0] is source and is_one_chunk(first.stored[0])):
+        return False
+    return isinstance(source, OnDisk) and all(
+        [(name, one.shape) for name, one in file.variables.items()]
+        == [(file.signals, source.shape)]
+        and not (file.facts or file.notes or file.order or file.time_axis is not None)
+        for file in files
+    )
+
+
+def as_series(
+    paths: Sequence[Path], files: Sequence[Contents], drafts: Sequence[Draft], overrides: Overrides
+) -> Draft:
+    """The first of `drafts`, with the others joined to it. One may speak for all `files`."""
     first, cure = drafts[0], "Leave those out."
+    if len(drafts) < len(files):
+        sources = [source for file in files for source in file.variables.values()]
+        drafts = [first] * len(files)
+    else:
+        sources = _small_sources(drafts, overrides)
     detector_axes = len(first.geometry.detector_axes) if first.geometry else 1
     leading = first.signals.shape[: -1 - detector_axes]
     names = first.metadata.leading_axes
@@ -59,8 +79,8 @@ def as_series(paths: Sequence[Path], drafts: Sequence[Draft], overrides: Overrid
         require_alike(paths, [str(one.signals.shape[:axis]) for one in drafts], "frames", cure)
         signals = np.concatenate(arrays, axis)  # Lazy if any of them is.
     else:
-        axis, stacked = 0, None if is_scaled else _as_one_array(drafts, overrides)
-        signals = np.stack(arrays) if stacked is None else stacked
+        axis = 0
+        signals = _stacked(sources, first) if sources and not is_scaled else np.stack(arrays)
         names = (
             along,
             *(f"axis {n}" if name == along else name for n, name in enumerate(names, 1)),
@@ -79,7 +99,7 @@ def as_series(paths: Sequence[Path], drafts: Sequence[Draft], overrides: Overrid
         text = "Only some of the files have pulse energies, so none are used."
         notes = [*notes, Note(text, "unused", "pulse_energies")]
     text = f"Each of {len(paths)} files is one {along}, from {paths[0].name} to {paths[-1].name}."
-    if not leading and _are_shots(first, Stacked(arrays), overrides):
+    if not leading and _are_shots(first, signals if sources else Stacked(arrays), overrides):
         signals = signals.swapaxes(0, 1)
         text = (
             f"Each of {len(paths)} files is one detector, since its traces repeat; they are taken "
@@ -98,17 +118,22 @@ def as_series(paths: Sequence[Path], drafts: Sequence[Draft], overrides: Overrid
     return first
 
 
-def _as_one_array(drafts: Sequence[Draft], overrides: Overrides) -> Any:
-    """Small files on disk, read many to a task. A dask array for each makes every use slow."""
-    first, stored = drafts[0], [one.stored for one in drafts if one.stored and is_lazy(one.signals)]
+def _small_sources(drafts: Sequence[Draft], overrides: Overrides) -> list[ArraySource]:
+    """The files' variables, if they are small, on disk and arranged alike."""
+    stored = [one.stored for one in drafts if one.stored and is_lazy(one.signals)]
     if len(stored) < len(drafts) or len({(one.shape, order) for one, order in stored}) > 1:
-        return None
-    sources, order = [source for source, _ in stored], stored[0][1]
+        return []
     # Each file's own positions may list the detectors in another order.
     has_own_layout = any(one.layout for one in drafts) and overrides.get("positions") is None
-    if has_own_layout or is_lazy(sources[0]) or not is_one_chunk(sources[0]):
-        return None
-    signals = as_array(Stacked(sources), (0, *(axis + 1 for axis in order)), (0,))
+    if has_own_layout or is_lazy(stored[0][0]) or not is_one_chunk(stored[0][0]):
+        return []
+    return [source for source, _ in stored]
+
+
+def _stacked(sources: Sequence[ArraySource], first: Draft) -> Any:
+    """Many files to a task. With a dask array for each, the graph makes every use slow."""
+    assert first.stored is not None
+    signals = as_array(Stacked(sources), (0, *(axis + 1 for axis in first.stored[1])), (0,))
     return first.layout.arrange(signals) if first.layout else signals
 
 

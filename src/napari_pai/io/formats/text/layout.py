@@ -33,7 +33,8 @@ _MOST_LABELS = 3
 _NAMING = ("time", "angle", "x")
 # Tektronix's older exports have six columns a channel: settings in three, then time and volts.
 _SETTINGS_BESIDE = re.compile(r'"?Record Length"?,[^,]*,[^,]*, *[-+]?[\d.]')
-_REMARKS = re.compile(r"(?i)comments?|remarks?|notes?|names?|labels?|units?|.*=.*")
+_LABELS = re.compile(r"(?i)comments?|remarks?|notes?|names?|labels?|units?")
+_REMARKS = re.compile(rf"{_LABELS.pattern}|.*=.*")
 _OTHER_UNITS = re.compile(r"(?i)[(\[].*[)\]]|a\.?u\.?|[km]?pa|counts?|lsb|ampere|sequence|-")
 # Such as cm-1/M, 1/mm and L/(mol cm).
 _OF_ABSORPTION = re.compile(
@@ -102,6 +103,8 @@ def find_layout(lines: Lines, name: str, delimiter: str | None) -> TextLayout:
             layout.first, layout.count = number, total - len(above)
             break
         above.append((number, cells))
+        if layout.columns[0] and len(cells) > layout.columns[-1] and _LABELS.fullmatch(cells[0]):
+            layout.label = 0  # So a row that has a name, among rows without, is no setting.
     # A damaged row counts into the table, so that it is refused by its line and not skipped.
     if damaged := _damaged(above, layout):
         layout.first, layout.count = damaged[0][0], total - len(above) + len(damaged)
@@ -239,8 +242,8 @@ def _read_headings(layout: TextLayout, first_row: str, name: str) -> None:
         is_names = any(
             heading_of(cell).role in _NAMING and not is_unit(cell) for cell in stated[:9]
         )
-        if not units and known and 2 * known >= len(stated) and not is_names:
-            units, is_doubtful = cells, 2 * known == len(stated)
+        if not units and known and (2 * known >= len(stated) or is_unit(cells[0])) and not is_names:
+            units, is_doubtful = cells, 2 * known <= len(stated)
         elif len(cells) >= width or (
             cells and heading_of(cells[0]).role == "time" and cells[0][-1] in ")]"
         ):
@@ -257,7 +260,8 @@ def _read_headings(layout: TextLayout, first_row: str, name: str) -> None:
             layout.timing = (float(start), float(step)) if 1e-15 < float(step) < 1 else None
         names = names[:width]
     # In "nm,dye" a unit stands for a name, and a line above it is a title.
-    if is_doubtful and not any(heading_of(n).role or WAVELENGTH.search(n) for n in names):
+    first = names[0] if names else ""
+    if is_doubtful and not (heading_of(first).role in _NAMING or WAVELENGTH.search(first)):
         names, units = units, []
     layout.names = names
     _find_empty_columns(layout, names, first_row, name)

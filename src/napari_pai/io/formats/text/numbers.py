@@ -69,10 +69,12 @@ def parse_table(lines: Lines, name: str, delimiter: str | None = None) -> Table:
         table.notes.append(Note("Columns that hold no numbers are left out.", "inferred"))
     table.names, table.unread = list(map(layout.name_of, layout.columns)), layout.unread
     for index, column in texts.items():
-        heading, is_label = layout.name_of(index), index < layout.columns[0]
-        if column.is_units(heading):
+        heading, numbers = layout.name_of(index), list(filter(is_number, column.cells))
+        # A row's name may be a whole number.
+        is_label = index < layout.columns[0] and all(map(str.isdecimal, numbers))
+        if not numbers and column.is_units(heading):
             table.row_units.append(column.cells)
-        elif column.first and (column.is_spoilt or (column.has_number and not is_label)):
+        elif column.first and (column.is_spoilt or (numbers and not is_label)):
             table.unread.append(Unread(heading, _not_a_number(*column.first, name)))
     if layout.timing and (counts := even_ramp(table.values[:, 0])) and counts.step > 0:
         # Rigol's start is the time of sample 0, which need not be among those saved.
@@ -86,21 +88,17 @@ class _TextColumn:
     """`first` is its first cell that is no number. A blank among its `cells` repeats the last."""
 
     is_spoilt: bool
-    has_number: bool = False
     first: NumberedLine | None = None
     cells: list[str] = field(default_factory=list)
 
     def add(self, cells: list[NumberedLine]) -> None:
         for line, cell in cells:
-            if is_number(cell):
-                self.has_number = True
-            elif cell:
-                self.first = self.first or (line, cell)
+            if cell and not self.first and not is_number(cell):
+                self.first = line, cell
             self.cells.append(sys.intern(cell) or (self.cells[-1] if self.cells else ""))
 
     def is_units(self, heading: str) -> bool:
-        is_named = _UNITS.search(heading) and not self.has_number
-        return bool(self.first and (is_named or all(map(is_unit, set(self.cells)))))
+        return bool(self.first and (_UNITS.search(heading) or all(map(is_unit, set(self.cells)))))
 
 
 def _blocks(lines: Lines, layout: TextLayout) -> Iterator[list[NumberedLine]]:
