@@ -68,6 +68,14 @@ def test_a_column_of_units_in_a_long_table(tmp_path):
     np.testing.assert_allclose(scan.signals, TWO * [[1000], [1]])
 
 
+def test_columns_of_units_for_rows_and_for_time(tmp_path):
+    path = saved(tmp_path, lines(["V", "mV"], *TWO.T))
+    scan = read(path, geometry=LINE, sampling_rate=4e7, time_axis=1)
+    np.testing.assert_allclose(scan.signals, TWO * [[1000], [1]])
+    path = saved(tmp_path, "time,unit,A,B\n" + lines(TIMES * 1e3, ["ms"] * 100, *TWO))
+    assert read(path, geometry=LINE).sampling_rate == 4e7
+
+
 @pytest.mark.parametrize("key", ["unit_string", "NI_UnitDescription"])
 @pytest.mark.parametrize("place", ["scan/ai{}", "angle {}/ai0", "angle {0}/ai{0}"])
 def test_units_in_tdms(key, place, tmp_path):
@@ -207,6 +215,7 @@ def test_positions(heading, tmp_path):
         ("x (mm),y (mm),unit", (X, Y, ["cm"] * 16), "differ"),
         ("x,y,z", (X, [""] * 16, X), "'y' of a.csv is empty"),
         ("x,y,z", (X, Y, ["1.5mm"] * 16), "Line 2 .* not a number"),
+        ("id,name,x,y,unit", (range(16), ["a"] * 16, once("n/a", 1), Y, ["mm"] * 16), "Line 2 "),
         ("a,b,c", (X, Y, ["1.5mm"] * 16), "Line 2 .* not a number"),
     ],
 )
@@ -265,3 +274,11 @@ def test_many_small_files_are_few_tasks(known, tmp_path):
     one = read(tmp_path / "1.npy", sampling_rate=4e7, time_axis=0, **known)
     assert len(scan.signals.dask) < 20
     np.testing.assert_array_equal(scan.signals, [n * np.asarray(one.signals) for n in range(40)])
+
+
+@pytest.mark.parametrize("time_axis", [0, 1])
+def test_small_files_of_repeated_shots_are_detectors(time_axis, tmp_path):
+    for n, trace in enumerate(SIGNALS):
+        np.save(tmp_path / f"{n}.npy", np.stack([trace] * 5, axis=1 - time_axis))
+    scan = read(tmp_path, geometry=LINE, sampling_rate=4e7, time_axis=time_axis)
+    np.testing.assert_array_equal(scan.signals, [SIGNALS] * 5)

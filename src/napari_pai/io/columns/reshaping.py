@@ -55,8 +55,9 @@ def _without_corner(table: Table) -> Table:
 
 
 def _with_time_unit(table: Table) -> Table:
-    """The preamble may have it, as in "Horizontal Units,ms"."""
+    """The preamble may have it, as in "Horizontal Units,ms", or a column of units."""
     units = [unit for line in table.preamble for unit in _TIME_UNIT.findall(line[:200])]
+    units += [cells[0] for cells in table.row_units if size_of(cells[0], "s")]
     if not units or not size_of(units[0], "s"):
         return table
 

@@ -1,6 +1,7 @@
 """A file of tables: one as text, a workbook's sheets, or the groups of a TDMS file."""
 
 import dataclasses
+import itertools
 import re
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -75,6 +76,7 @@ def _joined(tables: dict[str, Table]) -> dict[str, Table]:
         table.require_whole()
     values = np.concatenate([table.values for table in tables.values()])
     joined = dataclasses.replace(first, values=values, segment=first.segment or len(first.values))
-    joined.row_units = [[unit for one in tables.values() for row in one.row_units for unit in row]]
+    units = zip(*(one.row_units for one in tables.values()), strict=False)
+    joined.row_units = [list(itertools.chain(*cells)) for cells in units]
     joined.notes = list(dict.fromkeys(note for one in tables.values() for note in one.notes))
     return {f"{name} to {last}": dataclasses.replace(joined, row_names=[])}

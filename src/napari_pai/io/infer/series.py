@@ -99,7 +99,9 @@ def as_series(
         text = "Only some of the files have pulse energies, so none are used."
         notes = [*notes, Note(text, "unused", "pulse_energies")]
     text = f"Each of {len(paths)} files is one {along}, from {paths[0].name} to {paths[-1].name}."
-    if not leading and _are_shots(first, signals if sources else Stacked(arrays), overrides):
+    # A few traces are read far sooner from their own files than through the joined array.
+    parts, time_axis = (sources, first.stored[1][-1]) if sources and first.stored else (arrays, 1)
+    if not leading and _are_shots(first, Stacked(parts), time_axis + 1, overrides):
         signals = signals.swapaxes(0, 1)
         text = (
             f"Each of {len(paths)} files is one detector, since its traces repeat; they are taken "
@@ -137,7 +139,7 @@ def _stacked(sources: Sequence[ArraySource], first: Draft) -> Any:
     return first.layout.arrange(signals) if first.layout else signals
 
 
-def _are_shots(first: Draft, signals: Any, overrides: Overrides) -> bool:
+def _are_shots(first: Draft, signals: ArraySource, time_axis: int, overrides: Overrides) -> bool:
     """Whether each file holds repeated shots of one detector, and not one shot of many."""
     is_free = (
         first.geometry is None
@@ -146,6 +148,9 @@ def _are_shots(first: Draft, signals: Any, overrides: Overrides) -> bool:
     )
     if overrides.get("detector_axis") is not None or not is_free or len(signals.shape) != 3:
         return False
-    if min(signals.shape[:2]) < 3 or (first.geometry and first.geometry.detector_count):
+    shots = 3 - time_axis
+    is_counted = first.geometry and first.geometry.detector_count
+    if min(signals.shape[0], signals.shape[shots]) < 3 or is_counted:
         return False
-    return repetition(signals, 1, 2) > _ALIKE and repetition(signals, 0, 2) < _UNLIKE
+    is_repeated = repetition(signals, shots, time_axis) > _ALIKE
+    return is_repeated and repetition(signals, 0, time_axis) < _UNLIKE

@@ -147,7 +147,9 @@ def as_detectors(
         for (contents, _), finder in zip(files, finders, strict=True)
     ]
     facts, notes = common_timing(paths, found)
-    factors, facts["unit"], converted = in_one_unit([one.facts.get("unit", "") for one, _ in files])
+    factors, facts["unit"], converted = in_one_unit(
+        [one.facts.get("unit") or "" for one, _ in files]
+    )
     if converted:
         variables = {name: load(one) * factors[:, None] for name, one in variables.items()}
     given = {name for name, value in overrides.items() if value is not None}

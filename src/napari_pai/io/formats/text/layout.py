@@ -205,7 +205,8 @@ def _damaged(above: list[tuple[int, list[str]]], layout: TextLayout) -> list[tup
             or (layout.label is None and any(cells[: layout.columns[0]]))
         ):
             continue
-        if 2 * numbers < len(cells) or _numbers_the_columns(cells[layout.columns[0] + 1 :]):
+        expected = sum(n not in layout.texts for n in range(len(cells))) or 1
+        if 2 * numbers < expected or _numbers_the_columns(cells[layout.columns[0] + 1 :]):
             if len(cells) >= width:
                 found = []
                 is_headed = heading_of(cells[0]).role == "time" or is_unit(cells[0])

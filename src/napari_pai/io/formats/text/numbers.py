@@ -74,6 +74,7 @@ def parse_table(lines: Lines, name: str, delimiter: str | None = None) -> Table:
         is_label = index < layout.columns[0] and all(map(str.isdecimal, numbers))
         if not numbers and column.is_units(heading):
             table.row_units.append(column.cells)
+            table.row_names = [] if index == layout.label else table.row_names
         elif column.first and (column.is_spoilt or (numbers and not is_label)):
             table.unread.append(Unread(heading, _not_a_number(*column.first, name)))
     if layout.timing and (counts := even_ramp(table.values[:, 0])) and counts.step > 0:
