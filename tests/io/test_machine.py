@@ -144,3 +144,12 @@ def test_a_new_scan_of_a_files_lazy_signals_cannot_replace_it(tmp_path, name):
     with pytest.raises(pai.InputError, match="is an input"):
         pai.write(pai.Scan(2 * raw.signals[:2], raw.geometry, raw.sampling_rate), path)
     assert len(pai.read(path).signals) == 4
+
+
+def test_one_file_of_a_series_is_guarded_too(tmp_path):
+    paths = [tmp_path / f"{number}.hdf5" for number in range(3)]
+    for number, path in enumerate(paths):
+        pai.write(pai.Scan(np.full((8, 50), number + 1.0), pai.Ring(0.01), 20e6), path)
+    raw = pai.read(paths)
+    with pytest.raises(pai.InputError, match="is an input"):
+        pai.write(pai.Scan(raw.signals[2], raw.geometry, raw.sampling_rate), paths[0])

@@ -4,8 +4,10 @@ import numpy as np
 
 from napari_pai.io.columns.margins import Margin
 from napari_pai.io.columns.ramps import Ramp, even_ramp, rate_of, rounded_ramp
+from napari_pai.io.columns.table import Table
 from napari_pai.io.contents import Clock, Contents, assumption
 from napari_pai.model.errors import InputError
+from napari_pai.model.notes import Note
 from napari_pai.model.units import show
 from napari_pai.model.wording import keyword
 
@@ -79,6 +81,17 @@ def _require_one_clock(margins: list[Margin], ramps: list[Ramp | None]) -> None:
             f"Time column {odd}, {margins[odd - 1].heading.text!r}, differs from the first by "
             "more than a sample. Export all channels on one time base."
         )
+
+
+def take_stated_step(table: Table, start: float | None, step: float | None) -> None:
+    """From a waveform's header, where a step of 1 s stands for none."""
+    if step and 1e-15 < step < SLOWEST_STEP:
+        table.timing = start or 0.0, step
+    elif step and step >= SLOWEST_STEP and step != 1:
+        text = (
+            f"The file's sampling rate of {1 / step:.5g} Hz is too low for sound, and is not used."
+        )
+        table.notes.append(Note(text, "unused", "sampling_rate"))
 
 
 def _read_named(margin: Margin, ramp: Ramp, kind: str, contents: Contents) -> bool:
