@@ -1,4 +1,5 @@
 import dataclasses
+import gc
 import os
 
 import pytest
@@ -27,6 +28,9 @@ def qt(qapp_args, request):
 def viewer(qt):
     import napari
 
+    # napari collects garbage whenever a layer goes. That must not walk what earlier tests left.
+    gc.collect()
+    gc.freeze()
     viewer = napari.Viewer()
     viewer.window.resize(1280, 720)
     yield viewer
