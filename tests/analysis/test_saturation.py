@@ -5,6 +5,7 @@ import dataclasses
 import dask.array as da
 import numpy as np
 import pytest
+import scipy
 from exact import MM
 
 import napari_pai as pai
@@ -104,3 +105,19 @@ def test_the_mouse_has_a_saturation_and_its_water_none(mouse, name):
     is_body = (np.hypot(x - 0.5, y + 2) < 6) | (np.hypot(x - 5, y - 4) < 4)
     assert np.isnan(found.data[is_water]).all()
     assert np.isfinite(found.data[is_body]).mean() > 0.85
+
+
+@pytest.mark.parametrize("blur", [0.01, 0.7, 1.5, 2.5])
+def test_a_slab_across_a_probes_field_keeps_its_saturation(blur):
+    rows = np.arange(91)[:, None] + np.zeros(113)
+    slab = scipy.special.ndtr((rows - 20.5) / blur) * scipy.special.ndtr((70.5 - rows) / blur)
+    amounts = np.multiply.outer([0.7, 0.3], slab) + np.random.default_rng(0).normal(
+        0, 2e-3, (2, 91, 113)
+    )
+    names = {"chromophore": ("HbO2", "Hb")}
+    unmixed = pai.Image(
+        amounts, pai.Grid(slab.shape, 1e-4, 0.0), axes=(*names, "y", "x"), coordinates=names
+    )
+    saturation = pai.oxygen_saturation(unmixed).data
+    assert saturation[slab > 0.9] == pytest.approx(0.7, abs=0.02)
+    assert np.isfinite(saturation[slab < 1e-4]).mean() < 0.01

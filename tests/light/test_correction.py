@@ -1,5 +1,6 @@
 import dataclasses
 import pickle
+import re
 
 import dask.array as da
 import numpy as np
@@ -200,6 +201,22 @@ def test_water_behind_a_body_in_a_ring_is_not_body():
     image = dataclasses.replace(lit(absorption(), light), settings={"geometry": pai.Ring(0.02)})
     found = pai.correct_fluence(image, light).settings["light_model"].body
     assert (found & ~BODY).mean() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("light", "words"),
+    [
+        (pai.Light(blood_fraction=0.05), "times whole blood"),
+        (
+            pai.Light(pai.Beam((0, 8.5 * MM), (1, 0), 3 * MM)),
+            "No vessel is well lit|blood_fraction",
+        ),
+    ],
+)
+def test_a_scale_that_the_vessels_do_not_bear_out_is_warned_of(light, words):
+    with pytest.warns(pai.InputWarning) as said:
+        pai.correct_fluence(lit(absorption(), light), light, BODY)
+    assert any(re.search(words, str(one.message)) for one in said)
 
 
 def test_simulate_lights_a_phantom():

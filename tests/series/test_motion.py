@@ -1,5 +1,6 @@
 import dataclasses
 import gc
+import warnings
 
 import dask.array as da
 import numpy as np
@@ -84,6 +85,38 @@ def test_shifts_are_undone_to_a_fraction_of_a_pixel(shape, axis):
     found = pai.find_motion(image)[[f"shift_{name}" for name in names]] / grid.spacing
     assert np.abs(found.to_numpy() - (shifts - shifts[0])).max() < 0.1
     assert error(pai.correct_motion(image), np.array([image.data[0]] * 4)) < 0.02
+
+
+@pytest.mark.parametrize("frames", [[0], [0, 1], [0, 1, 2]])
+def test_a_breath_is_found_in_a_short_scan(frames):
+    series = breathing_series(3, frames=4, wavelengths=np.linspace(700e-9, 900e-9, 6))
+    frames = np.roll(np.arange(4), -series.is_breath.any(axis=1).argmax())[frames]
+    table = pai.find_motion(series.image.select(frame=frames))
+    assert table.deformed.tolist() == series.is_breath[frames].ravel().tolist()
+
+
+def test_a_breath_on_one_wavelength_of_every_frame_is_refused():
+    series = breathing_series(3, frames=8, wavelengths=np.linspace(700e-9, 900e-9, 6))
+    with pytest.raises(pai.InputError, match="in every frame"):
+        pai.correct_motion(series.image.select(frame=series.is_breath.any(axis=1)))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_still_series_in_much_noise_keeps_its_frames(seed):
+    y, x = np.ogrid[:83, :101]
+    vessels = sum(np.exp(-((y - at) ** 2 + (x - 1.3 * at) ** 2) / 12) for at in (25, 55))
+    data = vessels + np.random.default_rng(seed).normal(0, 0.15, (24, 83, 101))
+    with warnings.catch_warnings(action="ignore"):  # Some images are too noisy to register.
+        corrected = pai.correct_motion(pai.Image(data, pai.Grid((83, 101), 1e-4, 0.0)))
+    assert np.array_equal(corrected.data, data)
+
+
+def test_frames_without_times_keep_their_numbers():
+    series = breathing_series(0)
+    image = dataclasses.replace(series.image, coordinates={})
+    some = pai.correct_motion(image).select(frame=slice(2, None), wavelength=0)
+    still = np.flatnonzero(~series.is_breath.any(axis=1))
+    assert pai.measure(some, np.ones(image.grid.shape, int)).frame.tolist() == still[2:].tolist()
 
 
 def test_frames_need_not_be_the_first_axis():

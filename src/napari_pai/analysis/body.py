@@ -90,7 +90,7 @@ def _background(
     # A body that reaches the border is bright there, or free of noise, or has edges that cross it.
     is_noise = low <= _NOISE_SIGMAS * noise
     is_faint = is_noise or low < min(smooth.max() / 5, 20 * spread)
-    is_water = is_faint and _border(slopes).max() <= max(high / 3, 2 * roughness)
+    is_water = is_faint and _border(slopes).max() <= max(high / _EDGE_PIXELS, 2 * roughness)
     offset = max(low, 0.0) if is_water or is_noise else 0.0
     negative = max(-float(np.quantile(smooth, 0.005)), 0.0)
     # Between the parts of such a body, there is haze only if some shows below zero too.

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_pai.model.axes import AXIS_UNITS, FRAME, TIME
+from napari_pai.model.axes import AXIS_UNITS, FRAME, KEPT_FRAMES, TIME
 from napari_pai.model.image import Image
 
 
@@ -12,7 +12,9 @@ def leading_columns(image: Image) -> tuple[dict[str, Any], dict[str, str]]:
     """With a row for each image, and their units. "time" counts from the first frame."""
     shape, columns, units = image.data.shape[: -image.grid.ndim], {}, {}
     for name, size, at in zip(image.axes, shape, np.indices(shape), strict=False):
-        columns[name] = values = np.array(image.coordinates.get(name, range(size)))[at.ravel()]
+        kept = image.settings.get(KEPT_FRAMES, ()) if name == FRAME else ()
+        numbers = kept if len(kept) == size else range(size)
+        columns[name] = values = np.array(image.coordinates.get(name, numbers))[at.ravel()]
         if name in AXIS_UNITS and values.dtype.kind == "f":
             units[name] = AXIS_UNITS[name]
             if name == FRAME and TIME not in image.axes:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from napari_pai.analysis.series.averaging import average, change_from_baseline
-from napari_pai.analysis.series.motion import CORRECT_MOTION, KEPT_FRAMES
+from napari_pai.analysis.series.motion import CORRECT_MOTION
 from napari_pai.commands import flags
 from napari_pai.io.formats.chart import Chart, Curve
 from napari_pai.io.region_table import as_shown
-from napari_pai.model.axes import FRAME, TIME
+from napari_pai.model.axes import FRAME, KEPT_FRAMES, TIME
 from napari_pai.model.display import REGION_COLOURS, SATURATION
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
@@ -97,7 +97,11 @@ def time_course(arguments: argparse.Namespace, table: Any, scan: Scan) -> Chart:
         for (names, rows), colour in groups
     ]
     frames, is_timed = table[FRAME].unique(), FRAME in scan.coordinates
-    every = np.subtract(scan.coordinates[FRAME], _start(scan)) if is_timed else frames
+    every = (
+        np.subtract(scan.coordinates[FRAME], _start(scan))
+        if is_timed
+        else np.arange(scan.signals.shape[scan.axes.index(FRAME)])
+    )
     x, baseline = frames - _start(scan), None
     if period := arguments.change_from:
         inside = every[

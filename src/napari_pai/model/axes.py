@@ -12,6 +12,8 @@ from napari_pai.model.settings import either
 
 WAVELENGTH, FRAME, SLICE = "wavelength", "frame", "slice"
 CHROMOPHORE, BAND, TIME = "chromophore", "band", "time"
+# The setting that lists which frames of the original series motion correction has left.
+KEPT_FRAMES = "kept_frames"
 AXIS_UNITS = {WAVELENGTH: "m", FRAME: "s", SLICE: "m"}
 
 Pick = int | slice | list[int]

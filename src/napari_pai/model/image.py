@@ -11,7 +11,15 @@ from numpy.typing import ArrayLike
 
 from napari_pai.model import hooks
 from napari_pai.model.arrays import Array, is_lazy
-from napari_pai.model.axes import AXIS_UNITS, WAVELENGTH, Coordinates, LeadingAxes, take
+from napari_pai.model.axes import (
+    AXIS_UNITS,
+    FRAME,
+    KEPT_FRAMES,
+    WAVELENGTH,
+    Coordinates,
+    LeadingAxes,
+    take,
+)
 from napari_pai.model.deferred import Deferred, Transformed
 from napari_pai.model.display import CONTRAST
 from napari_pai.model.errors import InputError
@@ -94,7 +102,7 @@ class Image:
         return as_notes((*self.settings.get("notes", ()), *self.settings.get("preprocessing", ())))
 
     def select(self, **picks: int | slice | ArrayLike) -> Self:
-        """Take an index, a slice, a list or a mask of any leading axes, by name.
+        """Take an index, a slice, a list or a boolean mask of any leading axes, by name.
 
         An index removes its axis. The wavelengths taken are also in ``settings["wavelengths"]``.
         A lazy image stays lazy, and only what is taken will be computed.
@@ -109,10 +117,19 @@ class Image:
         axes = self._leading_axes()
         index = axes.index(picks)
         left, taken = axes[index], axes.values_at(WAVELENGTH, index)
+        facts = {"wavelengths": taken} if taken else {}
+        if (
+            FRAME in picks
+            and len(kept := self.settings.get(KEPT_FRAMES, ()))
+            == self.data.shape[self.axes.index(FRAME)]
+        ):
+            facts[KEPT_FRAMES] = tuple(
+                np.ravel(np.array(kept)[index[self.axes.index(FRAME)]]).tolist()
+            )
         image = dataclasses.replace(
             self,
             data=take(self.data, index),
-            settings=settings_with(self, {"wavelengths": taken} if taken else {}),
+            settings=settings_with(self, facts),
             axes=(*left.names, *self.axes[len(index) :]),
             coordinates=left.coordinates,
         )

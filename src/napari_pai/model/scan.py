@@ -170,7 +170,7 @@ class Scan:
         return new
 
     def select(self, **picks: int | slice | ArrayLike) -> Self:
-        """Take an index, a slice, a list or a mask of any leading axes, by name.
+        """Take an index, a slice, a list or a boolean mask of any leading axes, by name.
 
         An index removes its axis. Names, values and pulse energies follow, and nothing is read.
 

@@ -16,8 +16,8 @@ import scipy
 # By the number of axes: the reduced image's longest side, and a tile's side.
 _SIDE, _TILE = {2: 112, 3: 40}, {2: 8, 3: 5}
 _MOST_REDUCED, _MOST_TILES = 4, 96
-# The band-pass is a difference of Gaussians of these widths, in reduced pixels.
-_FINE, _COARSE = 1.0, 4.0
+# The band-pass is a difference of Gaussians of the first two widths, in reduced pixels.
+_FINE, _COARSE, _GRAIN = 1.0, 4.0, 5.0
 # A step in reduced pixels that leaves an error of about a tenth of itself.
 _MOST_STEPS, _CONVERGED = 10, 0.05
 # Interpolation alone leaves about this share of a tile's energy unexplained.
@@ -66,6 +66,7 @@ class Registration:
         self._smoothing = [_blur(count, count, _COARSE) for count in shape]
         features = self._features(template)
         self._spectrum = _compressed_spectrum(features).conj()
+        self._energy = float(np.abs(features).sum())
         slopes = np.array([_slope(features, axis) for axis in range(ndim)])
         places = _tiles(shape)
         strengths = np.sum(slopes[:, *places] ** 2, axis=(0, 2))
@@ -137,7 +138,11 @@ class Registration:
         product = _compressed_spectrum(features) * self._spectrum
         correlation, shape = scipy.fft.irfftn(product, features.shape), np.array(features.shape)
         best = np.unravel_index(np.argmax(correlation), features.shape)
-        significance = correlation[best] / (correlation.std() + _TINY)
+        # A smooth or layered body spreads its own correlation. That of noise is spread by no more
+        # than the coarsest grain that the band-pass leaves it.
+        energies = np.abs(features).sum() * self._energy
+        spread = min(correlation.std(), math.sqrt(energies * _GRAIN**features.ndim / features.size))
+        significance = correlation[best] / (spread + _TINY)
         return (best + shape // 2) % shape - shape // 2, significance
 
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_pai.analysis.series.motion import KEPT_FRAMES, corrected
+from napari_pai.analysis.series.motion import corrected
 from napari_pai.analysis.series.motion_check import MotionCheck
 from napari_pai.analysis.series.tracking import frame_axis, in_pulse_order, spread_pulses, track
 from napari_pai.execution.holding import held
 from napari_pai.io.formats.chart import Chart, Curve
-from napari_pai.model.axes import FRAME
+from napari_pai.model.axes import FRAME, KEPT_FRAMES
 from napari_pai.model.deferred import Progress
 from napari_pai.model.image import Image
 from napari_pai.model.notes import Note

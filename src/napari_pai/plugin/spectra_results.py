@@ -14,7 +14,7 @@ from napari_pai.analysis.measuring import measure
 from napari_pai.analysis.regions import REGION
 from napari_pai.analysis.saturation import has_haemoglobins, oxygen_saturation, total_haemoglobin
 from napari_pai.analysis.series.averaging import change_from_baseline
-from napari_pai.analysis.series.motion import CORRECT_MOTION, KEPT_FRAMES
+from napari_pai.analysis.series.motion import CORRECT_MOTION
 from napari_pai.analysis.series.tracking import frame_axis, spread_pulses
 from napari_pai.analysis.stacking import STACKED_AXIS
 from napari_pai.analysis.unmixing import fitted_spectra, picked, unmixing_residual, wavelengths_of
@@ -22,7 +22,7 @@ from napari_pai.execution.holding import held, is_held
 from napari_pai.execution.memory import available_memory
 from napari_pai.execution.run import as_lazy, loaded
 from napari_pai.model.arrays import is_lazy
-from napari_pai.model.axes import CHROMOPHORE, FRAME, WAVELENGTH
+from napari_pai.model.axes import CHROMOPHORE, FRAME, KEPT_FRAMES, WAVELENGTH
 from napari_pai.model.deferred import Progress
 from napari_pai.model.display import SATURATION, brightness_limits, change_limits, saturation_limits
 from napari_pai.model.image import Image, settings_with

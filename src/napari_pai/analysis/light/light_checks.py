@@ -21,6 +21,8 @@ _NEGATIVE = 0.1
 _LEAST_ABSORPTION = 1.0
 # Only the liver and the spleen hold more blood than this.
 _MOST_BLOOD = 0.15
+# Haematocrit and the model's errors stay within this factor, where a tenth of the light arrives.
+_OFF_WHOLE_BLOOD, _LIT = 1.6, 0.1
 
 
 def input_notes(image: Image) -> list[Note]:
@@ -61,6 +63,17 @@ def solution_notes(
             f"The tissue comes out as {np.median(blood):.0%} blood, so the image shows no vessel "
             f"wide enough to be whole blood. Give {keyword('blood_fraction')}."
         )
+    brightest = _brightest_blood(inversion, solution)
+    if not light.blood_fraction and brightest < 1 / _OFF_WHOLE_BLOOD:
+        texts.append(
+            "No vessel is well lit, so the image's scale is uncertain. Check where the light comes "
+            f"from, or give {keyword('blood_fraction')}."
+        )
+    if light.blood_fraction and brightest > _OFF_WHOLE_BLOOD:
+        texts.append(
+            f"Some vessels come out as {brightest:.1f} times whole blood, so "
+            f"{keyword('blood_fraction')} is likely too high. Lower it, or leave it out."
+        )
     if not solution.is_converged:
         texts.append(
             "No absorption explains the image under this light. Check the body's outline, the "
@@ -72,3 +85,10 @@ def solution_notes(
             "taken to enter there. Use a grid that holds the whole body."
         )
     return [Note(text, "limit", "light") for text in texts]
+
+
+def _brightest_blood(inversion: Inversion, solution: Solution) -> float:
+    """As a share of whole blood."""
+    light = inversion.model.on_pixels(solution.nodes.mean(axis=0))
+    blood = np.tensordot(inversion.to_blood, np.nan_to_num(solution.absorption), 1)
+    return float(scipy.ndimage.gaussian_filter(blood, 0.7)[light > _LIT * light.max()].max())

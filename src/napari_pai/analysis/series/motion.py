@@ -14,6 +14,7 @@ from napari_pai.execution.holding import held
 from napari_pai.execution.memory import require_memory
 from napari_pai.execution.run import as_lazy
 from napari_pai.model.arrays import Array, is_lazy, working_dtype
+from napari_pai.model.axes import KEPT_FRAMES
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image, settings_with
@@ -33,8 +34,6 @@ CORRECT_MOTION = Setting(
     "Register the series, and leave out the frames that a breath has deformed.",
     default=False,
 )
-# The setting that lists the frames of the original series that are left.
-KEPT_FRAMES = "kept_frames"
 
 
 def find_motion(image: Image, *, progress: Progress | None = None) -> "pd.DataFrame":
@@ -125,11 +124,12 @@ def motion_table(image: Image, found: Track) -> "pd.DataFrame":
 
 def corrected(image: Image, found: Track) -> Image:
     """`correct_motion` for callers that have the track, and show the notes themselves."""
+    earlier = image.settings.get(KEPT_FRAMES) or ()
     order, axis, kept = in_pulse_order(image), frame_axis(image), np.flatnonzero(found.is_kept)
     if not len(kept):
         raise InputError(
-            f"A breath has deformed an image in every frame of {image.name}. Correct fewer "
-            "wavelengths at a time."
+            f"A breath has deformed an image in every frame of {image.name}. find_motion shows "
+            "which. Leave that wavelength out, or correct fewer at a time."
         )
     pixels = np.empty((order.size, image.grid.ndim))
     pixels[order] = found.corrections / image.grid.spacing
@@ -141,7 +141,6 @@ def corrected(image: Image, found: Track) -> Image:
         f"Shifts of up to {rough(largest, 'm')} were undone" if largest else "No shift was found"
     ) + f", and {len(kept)} of {len(order)} frames are kept."
     notes = Note(text, "requested", CORRECT_MOTION.name), *_doubts(found)
-    earlier = image.settings.get(KEPT_FRAMES) or ()
     facts = {
         KEPT_FRAMES: tuple(
             np.take(earlier, kept).tolist() if len(earlier) == len(order) else kept.tolist()

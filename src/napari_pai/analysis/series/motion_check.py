@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from napari_pai.analysis.series.motion import CORRECT_MOTION, KEPT_FRAMES
+from napari_pai.analysis.series.motion import CORRECT_MOTION
 from napari_pai.analysis.series.tracking import (
     HARMLESS,
     SIGNIFICANT,
@@ -14,7 +14,7 @@ from napari_pai.analysis.series.tracking import (
 )
 from napari_pai.execution.planes import evaluated
 from napari_pai.model.arrays import is_lazy
-from napari_pai.model.axes import WAVELENGTH
+from napari_pai.model.axes import KEPT_FRAMES, WAVELENGTH
 from napari_pai.model.display import SATURATION
 from napari_pai.model.image import Image
 from napari_pai.model.notes import Note

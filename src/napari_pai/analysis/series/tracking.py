@@ -156,10 +156,10 @@ def _volumes(planes: Iterator[np.ndarray], depth: int) -> Iterator[np.ndarray]:
 def _track_of(found: Match, detail: float) -> Track:
     is_matched = found.significance >= SIGNIFICANT
     deformations = np.linalg.norm(found.strain, axis=-1) * is_matched
-    is_deformed = _stands_out(deformations, _LONGEST_BREATH, 30, HARMLESS * detail)
-    is_deformed |= _stands_out(
-        np.where(is_matched, found.lost, 1), _LONGEST_FLICKER, 50, _HARMLESS_LOSS
-    )
+    is_deformed = _is_stretched(deformations, found.error, detail) | _is_torn(found.lost)
+    # An image that resembles the others far less than they do each other is a breath too.
+    usual = _running(found.significance, _LONGEST_BREATH, 50)
+    is_deformed |= found.significance < np.minimum(usual / 2, SIGNIFICANT)
     shifts, errors = found.shift.copy(), np.array(found.error)
     is_sure, pulses = is_matched & ~is_deformed, np.arange(errors.size).reshape(errors.shape)
     for values in (errors, *np.moveaxis(shifts, -1, 0)):
@@ -187,12 +187,28 @@ def _spectral_bias(shifts: np.ndarray, detail: float) -> np.ndarray:
     return bias * (is_small / (1 + (scatter / (HARMLESS / 10 * detail)) ** 2))[:, None]
 
 
-def _stands_out(values: np.ndarray, frames: int, percentile: float, harmless: float) -> np.ndarray:
-    """Which of (frame, image) `values` rise above their neighbours in time, and above the noise."""
-    if len(values) < 3:
-        return np.zeros(values.shape, bool)
-    window = min(frames, len(values) - 1 | 1), 1
-    rises = values - scipy.ndimage.percentile_filter(values, percentile, window, mode="mirror")
-    # Of the steps between frames that only noise makes, a third lie within 0.61 σ.
-    noise = np.quantile(np.abs(np.diff(values, axis=0)), 1 / 3) / 0.61
-    return rises > max(harmless, _BEYOND_NOISE * noise)
+def _is_stretched(deformations: np.ndarray, errors: np.ndarray, detail: float) -> np.ndarray:
+    """All wavelengths are pooled, since a ventilator may put each breath on the same one."""
+    pulses = deformations.reshape(-1, 1)
+    usual = _running(pulses, _LONGEST_BREATH * deformations.shape[1], 30)
+    noise = max(float(np.median(errors)), _scatter(pulses))
+    rises = (pulses - usual).reshape(deformations.shape)
+    return rises > max(HARMLESS * detail, _BEYOND_NOISE * noise)
+
+
+def _is_torn(lost: np.ndarray) -> np.ndarray:
+    """Each wavelength is compared with itself, since it shows features of its own."""
+    rises = lost - _running(lost, _LONGEST_FLICKER, 50)
+    return (rises > max(_HARMLESS_LOSS, _BEYOND_NOISE * _scatter(lost))) & (len(lost) > 2)
+
+
+def _running(values: np.ndarray, rows: int, percentile: float) -> np.ndarray:
+    if len(values) <= rows:
+        return np.percentile(values, percentile, axis=0, method="lower")
+    return scipy.ndimage.percentile_filter(values, percentile, (rows | 1, 1), mode="mirror")
+
+
+def _scatter(values: np.ndarray) -> float:
+    """Of the steps between rows that only noise makes, a third lie within 0.61 σ."""
+    steps = np.abs(np.diff(values, axis=0))
+    return float(np.quantile(steps, 1 / 3)) / 0.61 if steps.size >= 6 else 0.0

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_pai.analysis.series.motion import CORRECT_MOTION, KEPT_FRAMES
+from napari_pai.analysis.series.motion import CORRECT_MOTION
 from napari_pai.analysis.series.tracking import frame_axis
+from napari_pai.model.axes import KEPT_FRAMES
 from napari_pai.model.errors import InputError
 from napari_pai.plugin.layers import image_in, take_values
 from napari_pai.plugin.motion_results import Corrected, without_motion
