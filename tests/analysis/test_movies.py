@@ -79,8 +79,8 @@ def test_a_series_underneath_and_moving_regions_follow(tmp_path):
     pai.write_movie(empty, tmp_path / "a.gif", under=under, regions=labels)
     frames, _ = played(tmp_path / "a.gif")
     np.testing.assert_allclose(middles(frames)[:, 0], LEVELS[::-1] / 4 * 255, atol=4)
-    is_yellow = (np.abs(frames - np.array([255, 225, 25])).max(axis=-1) < 40)[:, :, :450]
-    places = [np.nonzero(one)[1].min() for one in is_yellow]
+    is_green = (np.abs(frames - np.array([31, 209, 95])).max(axis=-1) < 40)[:, :, :450]
+    places = [np.nonzero(one)[1].min() for one in is_green]
     np.testing.assert_allclose(np.diff(places), 3 / 20 * 3.6 * 130, rtol=0.1)
 
 

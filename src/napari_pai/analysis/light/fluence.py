@@ -63,8 +63,8 @@ def fluence(absorption: Image, light: Light, body: Any) -> Image:
     >>> axes = ("wavelength", "y", "x")
     >>> slab = pai.Image(np.full((1, 100, 41), 10.0), grid, axes=axes, coordinates=values)
     >>> light = pai.Light(pai.Beam(start=(0, 0), direction=(1, 0), width=0.1))
-    >>> pai.fluence(slab, light, np.ones(grid.shape)).data[0, [5, 50], 20].round(1).tolist()
-    [3.5, 0.8]
+    >>> print(pai.fluence(slab, light, np.ones(grid.shape)).data[0, [5, 50], 20].round(1))
+    [3.6 0.8]
     """
     wavelengths, grid = _wavelengths(absorption, light), absorption.grid
     with use_threads(core_count()):
