@@ -25,7 +25,8 @@ def long_series():
 
     values = da.random.default_rng(0).random((1000, 6, 300, 300), "f4", chunks=(4, 6, 300, 300))
     labels = np.arange(300 * 300).reshape(300, 300) // 20000
-    pai.measure_blood(pai.unmix(image_of(values)), labels)
+    # One level everywhere, with a little noise, as in a body that fills the field.
+    pai.measure_blood(pai.unmix(image_of(10 + values)), labels)
 
 
 def main():

@@ -25,6 +25,8 @@ _FLOOR = 2e-3
 # The prior's standard deviation for a strain, which holds those that the tiles leave open.
 _STRAIN = 0.05
 _TINY = 1e-30
+# The largest of some thousand correlations of unrelated images seldom passes this many σ.
+SIGNIFICANT = 5.5
 
 
 class Match(NamedTuple):
@@ -97,7 +99,7 @@ class Registration:
         features = self._features(image)
         start, significance = self._whole_pixels(features)
         affine = np.c_[start, np.zeros((image.ndim,) * 2)]
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MOST_STEPS if significance >= SIGNIFICANT else 1):
             places = self._places + np.tensordot(affine, self._basis, 1)
             values = scipy.ndimage.map_coordinates(features, places, float, 1, "nearest")
             energies = np.sum(values**2, axis=1) + _TINY

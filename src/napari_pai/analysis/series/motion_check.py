@@ -7,7 +7,6 @@ import numpy as np
 from napari_pai.analysis.series.motion import CORRECT_MOTION
 from napari_pai.analysis.series.tracking import (
     HARMLESS,
-    SIGNIFICANT,
     in_pulse_order,
     matched,
     spread_pulses,
@@ -20,7 +19,7 @@ from napari_pai.model.image import Image
 from napari_pai.model.notes import Note
 from napari_pai.model.units import rough
 from napari_pai.model.wording import keyword
-from napari_pai.numerics.registration import Registration
+from napari_pai.numerics.registration import SIGNIFICANT, Registration
 
 # With a breath on one pulse in twelve, so many images nearly always include one.
 _MOST_IMAGES, _MOST_BYTES = 24, 64 * 2**20

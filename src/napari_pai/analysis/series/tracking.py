@@ -15,13 +15,11 @@ from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.model.places import require_image
-from napari_pai.numerics.registration import Match, Registration
+from napari_pai.numerics.registration import SIGNIFICANT, Match, Registration
 from napari_pai.numerics.threads import core_count, in_parallel, use_threads
 
 # The template is the most typical of so many images.
 _CANDIDATES = 7
-# The largest of some thousand correlations of unrelated images seldom passes this many σ.
-SIGNIFICANT = 5.5
 # A displacement of this share of a feature's size changes its flank by a tenth.
 HARMLESS = 0.15
 # So much of the body may be out of place in a frame that is kept.
