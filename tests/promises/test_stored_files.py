@@ -143,3 +143,11 @@ def test_detectors_of_version_3(tmp_path):
     np.save(tmp_path / "lab.npy", np.ones((6, 40)))
     scan = pai.read(tmp_path / "lab.npy", setup=THIRD / "setup.toml")
     assert scan.detector == stored.DETECTORS["band"]
+
+
+def test_a_focus_and_a_series_in_nifti_of_version_3():
+    focused = pai.Detector(focal_length=3e-3, aperture=2.5e-3)
+    assert pai.read(THIRD / "scan-focused.hdf5").detector == focused
+    series = pai.read_image(THIRD / "series.nii.gz")
+    assert np.array_equal(series, np.arange(120).reshape(3, 2, 4, 5))
+    assert series.coordinates == {"frame": (5.0, 7.0, 9.0), "wavelength": (7e-7, 8e-7)}
