@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from napari_pai.numerics.sinc import along_axes
+
 # By the number of axes: the reduced image's longest side, and a tile's side.
 _SIDE, _TILE = {2: 112, 3: 40}, {2: 8, 3: 5}
 _MOST_REDUCED, _MOST_TILES = 4, 96
@@ -128,10 +130,11 @@ class Registration:
         )
 
     def _features(self, image: np.ndarray) -> np.ndarray:
-        reduced = _along_axes(self._reducing, image.astype(np.float32, copy=False))
+        reduced = along_axes(image.astype(np.float32, copy=False), self._reducing)
         if not np.isfinite(reduced).all():
-            reduced = _along_axes(self._reducing, np.nan_to_num(image, posinf=0, neginf=0))
-        features = reduced - _along_axes(self._smoothing, reduced)
+            finite = np.nan_to_num(image, posinf=0, neginf=0)
+            reduced = along_axes(finite.astype(np.result_type(finite, np.float32)), self._reducing)
+        features = reduced - along_axes(reduced, self._smoothing)
         peak = np.abs(features).max()
         # Below this it is the rounding of a uniform image.
         return features / peak if peak > 1e-5 * np.abs(reduced).max() else 0 * features
@@ -172,13 +175,6 @@ def _blur(before: int, after: int, width: float) -> np.ndarray:
     # Without the cut, subnormal numbers would slow the products down tenfold.
     weights = np.exp(-((distances / width) ** 2) / 2) * (np.abs(distances) < 6 * width)
     return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
-
-
-def _along_axes(matrices: list[np.ndarray], values: np.ndarray) -> np.ndarray:
-    for axis, matrix in enumerate(matrices[:-1]):
-        rows = matrix @ values.reshape(*values.shape[: axis + 1], -1)
-        values = rows.reshape(*rows.shape[:-1], *values.shape[axis + 1 :])
-    return values @ matrices[-1].T
 
 
 def _quartile(values: np.ndarray, number: int) -> float:

@@ -1,6 +1,7 @@
 """Reading band-limited samples between their places, by a windowed sinc."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import scipy
@@ -29,10 +30,11 @@ def resampling(
     return step / width * windowed_sinc((wanted[:, None] - given) / width, _LONG)
 
 
-def along_axes(values: np.ndarray, matrices: Sequence[np.ndarray | None]) -> np.ndarray:
-    """Apply a matrix along each axis that has one."""
+def along_axes(values: np.ndarray, matrices: Sequence[Any]) -> np.ndarray:
+    """Apply a dense or sparse matrix along each axis that has one, and not None."""
     for axis, matrix in enumerate(matrices):
         if matrix is not None:
-            product = np.tensordot(matrix.astype(values.dtype, copy=False), values, (1, axis))
-            values = np.moveaxis(product, 0, axis)
+            rows = np.moveaxis(values, axis, 0)
+            product = matrix.astype(values.dtype, copy=False) @ rows.reshape(len(rows), -1)
+            values = np.moveaxis(product.reshape(-1, *rows.shape[1:]), 0, axis)
     return np.ascontiguousarray(values)

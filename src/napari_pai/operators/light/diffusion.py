@@ -22,7 +22,7 @@ import scipy
 from napari_pai.model.grid import Grid
 from napari_pai.model.light import Light, scattering_at
 from napari_pai.numerics.multigrid import Multigrid, linear_weights
-from napari_pai.numerics.separable import along_axes
+from napari_pai.numerics.sinc import along_axes
 from napari_pai.operators.light.skin import faces_of, is_inside, rays_of
 
 # The mean cosine of scattering. Between 0.8 and 0.95, as in tissue, it matters little.
@@ -91,10 +91,10 @@ class Diffusion:
 
     def on_nodes(self, values: np.ndarray) -> np.ndarray:
         """The integral of an image's `values` against each node's hat function."""
-        return along_axes(self._sums, values) * math.prod(self.grid.spacing)
+        return along_axes(values, self._sums) * math.prod(self.grid.spacing)
 
     def on_pixels(self, nodes: np.ndarray) -> np.ndarray:
-        return along_axes(self._hats, self.filled(nodes).astype(np.float32))
+        return along_axes(self.filled(nodes).astype(np.float32), self._hats)
 
     def filled(self, nodes: np.ndarray) -> np.ndarray:
         """Outside the body, the value of the nearest node in it."""
@@ -154,7 +154,7 @@ class Diffusion:
             sums[axis] = scipy.sparse.csr_array(
                 np.maximum(overlaps, 0).astype(np.float32) / (2 * half)
             )
-            volumes = along_axes(sums, self.body.astype(np.float32)) * math.prod(self.grid.spacing)
+            volumes = along_axes(self.body.astype(np.float32), sums) * math.prod(self.grid.spacing)
             ends = np.stack([np.delete(numbers, end, axis) for end in (-1, 0)], axis=-1)
             is_used = (ends >= 0).all(axis=-1)
             pairs.append(ends[is_used])
