@@ -1,5 +1,6 @@
 """Series and studies by one command."""
 
+import argparse
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from PIL import Image as Picture
 
 import napari_pai as pai
+from napari_pai.commands.series import time_course
 
 
 @pytest.fixture(scope="module")
@@ -87,3 +89,11 @@ def test_each_animal_has_its_regions_and_an_empty_one_is_counted(run, pattern, p
     assert "d has no regions" in complaints
     means = pd.read_csv("t.csv").query("quantity == 'sO2'")["mean"]
     assert list(means) == pytest.approx([0.97, 0.6, np.nan], abs=0.02, nan_ok=True)
+
+
+def test_a_plot_names_its_curves_by_region_and_not_by_light_sensitivity():
+    rows = {"label": "vein", "frame": [0, 1], "quantity": "sO2", "light_sensitivity": 0.08}
+    table = pd.DataFrame(rows | {"size": 1.0, "mean": [0.5, 0.6]})
+    scan = pai.Scan(np.zeros((2, 8, 20)), pai.Line(1e-4), 20e6)
+    (curve,) = time_course(argparse.Namespace(change_from=None), table, scan).curves
+    assert (curve.name, curve.values.tolist()) == ("vein", [0.5, 0.6])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_pai.analysis.light.sensitivity import SENSITIVITY
 from napari_pai.analysis.series.averaging import average, change_from_baseline
 from napari_pai.analysis.series.motion import CORRECT_MOTION
 from napari_pai.commands import flags
@@ -89,7 +90,9 @@ def time_course(arguments: argparse.Namespace, table: Any, scan: Scan) -> Chart:
         label = f"mean ({table['unit'].iloc[0]})".removesuffix(" ()")
     table = as_shown(table).rename(columns={f"{FRAME} (s)": FRAME})
     apart = [
-        name for name in table.loc[:, :"mean"] if not name.startswith((FRAME, TIME, "size", "mean"))
+        name
+        for name in table.loc[:, :"mean"]
+        if not name.startswith((FRAME, TIME, SENSITIVITY, "size", "mean"))
     ]
     groups = zip(table.groupby(apart, sort=False)["mean"], itertools.cycle(REGION_COLOURS))
     curves = [
