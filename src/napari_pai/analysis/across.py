@@ -12,9 +12,9 @@ from napari_pai.execution.memory import require_memory
 from napari_pai.model.arrays import Array, is_lazy, working_dtype
 from napari_pai.model.deferred import Mixed
 from napari_pai.model.display import CONTRAST
-from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image, settings_with, with_work
 from napari_pai.model.notes import Note
+from napari_pai.model.places import require_real
 from napari_pai.numerics.threads import core_count, use_threads
 
 # Takes (stack, entry, ..., y, x) to the same with other entries, or with one.
@@ -26,8 +26,7 @@ def across(
     image: Image, axis: str, mix: Mixer, new: tuple[str, tuple[str, ...]] | None, **changes: Any
 ) -> Image:
     """`image` with `axis` replaced by the `new` name and its entries, or else gone."""
-    if image.data.dtype.kind not in "fiub":
-        raise InputError(f"{image.name} is of type {image.data.dtype}. Give real values.")
+    require_real(image)
     place = image.axes.index(axis)
     transform = partial(_applied, mix, place, len(new[1]) if new else None)
     axes = (*image.axes[:place], *([new[0]] if new else []), *image.axes[place + 1 :])

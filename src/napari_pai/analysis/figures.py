@@ -18,7 +18,12 @@ from napari_pai.model.axes import LeadingAxes
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError, finite, positive
 from napari_pai.model.image import Image
-from napari_pai.model.places import as_point, require_image, require_inside, volume_axis
+from napari_pai.model.places import (
+    as_point,
+    require_inside,
+    require_real,
+    volume_axis,
+)
 from napari_pai.model.settings import either
 
 # Browsers slow down a GIF that is any faster.
@@ -142,8 +147,7 @@ def _look(
     colormap: str | None,
 ) -> Look:
     """Everything is checked here, before a lazy image is computed."""
-    if require_image(image).data.dtype.kind not in "fiub":
-        raise InputError(f"{image.name} is of type {image.data.dtype}. Give real values.")
+    require_real(image)
     if colormap is not None:
         colormap_named(colormap)
     look = Look(colormap=colormap, outlines=outlines_of(regions, image))

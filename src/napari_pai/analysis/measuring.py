@@ -19,7 +19,7 @@ from napari_pai.model.display import IS_CHANGE, SATURATION
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.model.notes import Note, warn_of
-from napari_pai.model.places import require_image
+from napari_pai.model.places import require_image, require_real
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,8 +62,7 @@ def measure(image: Image, labels: Any, *, progress: Progress | None = None) -> "
     import pandas as pd
 
     grid, regions = require_image(image).grid, regions_of(labels, image)
-    if image.data.dtype.kind not in "fiub":
-        raise InputError(f"{image.name} is of type {image.data.dtype}. Give real values.")
+    require_real(image)
     leading, axes = image.data.shape[: -grid.ndim], image.axes[: -grid.ndim]
     if clashes := [name for name in axes if name in _COLUMNS or axes.count(name) > 1]:
         raise InputError(f"The axis {clashes[0]!r} would share its column's name. Rename it.")

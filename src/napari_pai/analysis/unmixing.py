@@ -9,8 +9,7 @@ import numpy as np
 from napari_pai.analysis.across import across, derived_settings
 from napari_pai.analysis.chromophores import Chromophores, spectra_of
 from napari_pai.analysis.gain import gain_notes
-from napari_pai.analysis.series.motion_check import MOTION_CHECKED, MotionCheck
-from napari_pai.model.arrays import is_lazy
+from napari_pai.analysis.series.motion_check import MotionCheck
 from napari_pai.model.axes import CHROMOPHORE, WAVELENGTH
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
@@ -107,7 +106,7 @@ def unmix_quietly(
         "unmixed_at": tuple(used.tolist()),
         "spectra": tuple(matrix.T.ravel().tolist()),
         "nonnegative_amounts": nonnegative,
-        **({MOTION_CHECKED: True} if motion.numbers and not is_lazy(image.data) else {}),
+        **motion.facts,
     }
     usual = [usual_name(name) for name in names]
     if {OXY, DEOXY} <= set(usual):

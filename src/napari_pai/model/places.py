@@ -19,6 +19,12 @@ def require_image(image: Any) -> Image:
     return image
 
 
+def require_real(image: Any) -> Image:
+    if require_image(image).data.dtype.kind not in "fiub":
+        raise InputError(f"{image.name} is of type {image.data.dtype}. Give real values.")
+    return image
+
+
 def spatial_axes(image: Image) -> tuple[str, ...]:
     return image.axes[-image.grid.ndim :]
 

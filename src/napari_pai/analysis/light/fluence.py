@@ -13,7 +13,7 @@ from napari_pai.analysis.light.inversion import DARK, Inversion, Solution
 from napari_pai.analysis.light.light_checks import input_notes, solution_notes
 from napari_pai.analysis.light.lit_body import found_body, given_body
 from napari_pai.analysis.light.sensitivity import LIGHT_MODEL, LightModel
-from napari_pai.analysis.series.motion_check import MOTION_CHECKED, MotionCheck
+from napari_pai.analysis.series.motion_check import MotionCheck
 from napari_pai.analysis.series.tracking import spread_pulses
 from napari_pai.analysis.unmixing import wavelengths_of
 from napari_pai.execution.memory import require_memory
@@ -149,7 +149,7 @@ def correct_quietly(image: Image, light: Light, body: Any, progress: Progress | 
         "light": light,
         "light_scale": solution.scale,
         LIGHT_MODEL: LightModel(pressures, mask, grid, light, wavelengths, solution.scale),
-        **({MOTION_CHECKED: True} if motion.numbers and not is_lazy(image.data) else {}),
+        **motion.facts,
     }
     is_one = image.data.size == pressures.size
     return _for_each_frame(

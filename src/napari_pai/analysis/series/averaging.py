@@ -14,7 +14,7 @@ from napari_pai.model.display import IS_CHANGE
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image, settings_with
 from napari_pai.model.notes import Note
-from napari_pai.model.places import require_image
+from napari_pai.model.places import require_real
 
 
 def average(image: Image, axis: str = FRAME, window: int | None = None) -> Image:
@@ -43,7 +43,7 @@ def average(image: Image, axis: str = FRAME, window: int | None = None) -> Image
     >>> pai.average(image, "frame", window=3).data.ravel().tolist()
     [1.5, 1.5, 4.0, 6.0]
     """
-    one, place = _real(image).select(**{axis: 0}), image.axes.index(axis)
+    one, place = require_real(image).select(**{axis: 0}), image.axes.index(axis)
     data, count = image.data.astype(working_dtype(image.data), copy=False), image.data.shape[place]
     if window is None:
         mean, text = _mean(data, place), f"This is the mean of {count} images along {axis}."
@@ -81,7 +81,7 @@ def change_from_baseline(image: Image, **baseline: Any) -> Image:
     """
     if len(baseline) != 1:
         raise InputError("Name the baseline's frames along one axis, as in frame=slice(0, 10).")
-    (axis,), chosen = baseline, _real(image).select(**baseline)
+    (axis,), chosen = baseline, require_real(image).select(**baseline)
     mean = average(chosen, axis) if axis in chosen.axes else chosen
     data = image.data.astype(working_dtype(image.data), copy=False)
     count = chosen.data.size // mean.data.size
@@ -94,12 +94,6 @@ def change_from_baseline(image: Image, **baseline: Any) -> Image:
         name=f"{image.name} change",
         settings=derived_settings(image, {IS_CHANGE: True}, [note]),
     )
-
-
-def _real(image: Image) -> Image:
-    if require_image(image).data.dtype.kind not in "fiub":
-        raise InputError(f"{image.name} is of type {image.data.dtype}. Give real values.")
-    return image
 
 
 def _mean(data: Array, axis: int) -> Array:

@@ -54,8 +54,13 @@ class MotionCheck:
     def numbers(self) -> list[int]:
         return list(self._planes)
 
+    @property
+    def facts(self) -> dict[str, bool]:
+        """The settings of what is made from an image whose `notes` have been asked for."""
+        return {MOTION_CHECKED: True} if self._planes and not is_lazy(self._image.data) else {}
+
     def add(self, number: int, plane: np.ndarray) -> None:
-        if number // self._depth in self._planes:
+        if number // self._depth in self._planes and is_lazy(self._image.data):
             self._planes[number // self._depth].append(plane.copy())
 
     def notes(self) -> list[Note]:

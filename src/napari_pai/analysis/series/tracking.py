@@ -14,7 +14,7 @@ from napari_pai.model.axes import FRAME, SLICE
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
-from napari_pai.model.places import require_image
+from napari_pai.model.places import require_image, require_real
 from napari_pai.numerics.registration import SIGNIFICANT, Match, Registration
 from napari_pai.numerics.threads import core_count, in_parallel, use_threads
 
@@ -134,8 +134,7 @@ def matched(registration: Registration, images: Iterable[np.ndarray]) -> Match:
 
 
 def _checked(image: Image) -> Image:
-    if image.data.dtype.kind not in "fiub":
-        raise InputError(f"{image.name} is of type {image.data.dtype}. Give real values.")
+    require_real(image)
     if SLICE in image.axes and image.data.shape[image.axes.index(SLICE)] > 1:
         raise InputError(
             f"The slices of {image.name} show different places. Stack them into a volume first, or "
