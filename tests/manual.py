@@ -1,7 +1,10 @@
 """Running the examples of a page of the manual, in a folder with the files that they name."""
 
+import contextlib
+import io
 import re
 import shlex
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +16,7 @@ from napari_pai.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+_NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
 
 
 def write_files():
@@ -25,8 +29,21 @@ def write_files():
 
 
 def examples(page):
-    text = page.read_text(encoding="utf-8")
-    return re.findall(r"^```(python|console|toml)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    """Each example's language and code, and the text block that follows it as its output."""
+    block = r"^```(python|console|toml)\n(.*?)^```\n(?:(?:(?!```).)*?^```text\n(.*?)^```)?"
+    return re.findall(block, page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+def agrees(printed, shown):
+    """Words and integers are equal, and a decimal is within one unit of its last digit shown."""
+    got, wanted = (_NUMBER.split(" ".join(text.split())) for text in (printed, shown))
+    if got[::2] != wanted[::2]:
+        return False
+    for value, text in zip(got[1::2], wanted[1::2], strict=True):
+        unit = 0 if text.lstrip("-").isdigit() else 10.0 ** Decimal(text).as_tuple().exponent
+        if abs(float(value) - float(text)) > 1.001 * unit:
+            return False
+    return True
 
 
 def pages_to_run():
@@ -36,15 +53,24 @@ def pages_to_run():
     return [page for blocks, page in distinct.items() if blocks]
 
 
+def _run_example(language, code, page, names):
+    if language == "python":
+        exec(compile(code, page.name, "exec"), names)
+    elif language == "toml":
+        Path("rig.toml").write_text(code)
+    else:
+        for line in code.splitlines():
+            assert main(shlex.split(line.removeprefix("$ napari-pai"))) == 0, line
+
+
 def run(page, **names):
-    """Return the names that the page's Python has set."""
+    """Check that the examples print what the page shows, and return the names that they set."""
     write_files()
-    for language, code in examples(page):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-        elif language == "toml":
-            Path("rig.toml").write_text(code)
-        else:
-            for line in code.splitlines():
-                assert main(shlex.split(line.removeprefix("$ napari-pai"))) == 0, line
+    for language, code, shown in examples(page):
+        with contextlib.redirect_stdout(io.StringIO()) as output:
+            _run_example(language, code, page, names)
+        printed = output.getvalue()
+        # Python's output is always shown today. A release's pages and the command's may omit it.
+        if shown or (language == "python" and page in PAGES):
+            assert agrees(printed, shown), f"{page.name} shows\n{shown}\nbut prints\n{printed}"
     return names
