@@ -88,7 +88,9 @@ def test_circles_of_plane_waves(highest):
 
 JOB = """
 import numpy as np
+from napari_pai.numerics import compiling
 from napari_pai.numerics.wave_solver import _leapfrog
+compiling._PATIENCE_SECONDS = 600  # A busy machine must not add a word on the wait.
 arrays = np.float32([[1], [2], [3], [4], [5]])
 _leapfrog(*arrays)
 assert arrays[2] == 2 * 2 - 3 + 4 * (1 + 5)

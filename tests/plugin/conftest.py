@@ -1,3 +1,4 @@
+import contextlib
 import dataclasses
 import gc
 import os
@@ -70,3 +71,13 @@ def open_scan(viewer):
         return view.dock(viewer, widget)
 
     return open_scan
+
+
+@pytest.fixture(autouse=True)
+def _same_kernels_as_scripts(request, monkeypatch):
+    """With an empty cache, a widget's first results would be the twins', in their last digits."""
+    if "qt" in request.fixturenames:
+        request.getfixturevalue("qt")
+        monkeypatch.setattr(
+            "napari_pai.plugin.widgets.runner.compiling_in_background", contextlib.nullcontext
+        )

@@ -1,17 +1,18 @@
 """The one switch between the compiled kernels and their twins in NumPy, SciPy or finufft.
 
-The twins run if numba is switched off or missing, or if its cache cannot be written or read.
+The twins run if numba is switched off or missing, if its cache cannot be written or read, and
+while the viewer has a kernel compiled in the background.
 """
 
 import functools
-import importlib
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
-_KERNELS = "napari_pai.numerics.kernels"
+from napari_pai.numerics import compiling
+
 _Twin = TypeVar("_Twin", bound=Callable[..., Any])
 _is_enabled = True
 
@@ -57,8 +58,11 @@ def kernel(name: str) -> Callable[..., Any]:
     def call(*arguments: Any) -> Any:
         global _is_enabled
         try:
+            compiling.require_compiled(name)
             if _is_enabled and (function := _load(name)):
                 return function(*arguments)
+        except compiling.NotCompiledYet:
+            raise _KernelUnavailable from None
         except Exception as error:  # noqa: BLE001 (Unpickling a damaged cache can raise anything.)
             _report(error)
         _is_enabled = False
@@ -73,12 +77,12 @@ def _load(name: str) -> Callable[..., Any] | None:
 
     if numba.config.DISABLE_JIT:
         return None
-    module, function = name.split(".")
-    return getattr(importlib.import_module(f"{_KERNELS}.{module}"), function)
+    compiling.watch(name)
+    return compiling.find_kernel(name)
 
 
 def _report(error: Exception) -> None:
-    if kernels := sys.modules.get(_KERNELS):
+    if kernels := sys.modules.get(compiling.KERNELS):
         kernels.clear_cache()
     warnings.warn(
         f"The compiled kernels cannot be used ({type(error).__name__}: {error}), so this run is "

@@ -13,6 +13,7 @@ from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal, Slot
 
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import FAULTS, Cancelled
+from napari_pai.numerics.compiling import compiling_in_background
 from napari_pai.plugin.widgets.lifetime import when_destroyed
 from napari_pai.plugin.widgets.repaints import UnlockedRepaints
 
@@ -105,7 +106,7 @@ class Runner(QObject):
                 self.post(lambda: self.progressed.emit(label, done, total))
 
         result = None
-        with suppress(Cancelled, *FAULTS):
+        with suppress(Cancelled, *FAULTS), compiling_in_background():
             try:
                 result = job.work(progress)
             finally:  # However the work ends, the widget is told.

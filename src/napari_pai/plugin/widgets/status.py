@@ -6,12 +6,17 @@ from contextlib import contextmanager
 from typing import Any
 
 from magicgui.widgets import Container, ProgressBar
+from qtpy.QtCore import QTimer
 
 from napari_pai.model.deferred import Progress
 from napari_pai.model.errors import InputError, explained
+from napari_pai.numerics.compiling import is_compiling
 from napari_pai.plugin.text import with_labels
 from napari_pai.plugin.widgets.parts import button, paragraph, row
 from napari_pai.plugin.widgets.runner import Runner
+
+_COMPILING = "Compiling the fast kernels, once after installing. Work is slower for up to a minute."
+_POLL_MS = 250
 
 
 class Status(Container):
@@ -20,9 +25,13 @@ class Status(Container):
         self.bar = ProgressBar()
         self.cancel_button = button("Cancel", "Stop the work.", self.cancel)
         self._working = row(self.bar, self.cancel_button)
-        super().__init__(widgets=[self._working, self.message], labels=False)
+        self.compiling = paragraph()
+        super().__init__(widgets=[self._working, self.message, self.compiling], labels=False)
         self.margins = (0, 0, 0, 0)
         self._working.visible = self.message.visible = self.has_error = False
+        self.compiling.value, self.compiling.visible = _COMPILING, False
+        self._poll = QTimer(self.native)
+        self._poll.timeout.connect(self._show_compiling)
         self._about: Any = None
         self._reason = ""
         self.runner = Runner(self.native)
@@ -48,6 +57,8 @@ class Status(Container):
             self._working.visible = True
             self.say(f"{label}…")
         self.runner.submit(work, done)
+        if not self._poll.isActive():
+            self._poll.start(_POLL_MS)
         if label is None:
             self.runner.hurry()
 
@@ -88,6 +99,11 @@ class Status(Container):
             self.bar.native.setRange(0, total)
             self.bar.native.setValue(done)
             self.say(f"{label}…")
+
+    def _show_compiling(self) -> None:
+        self.compiling.visible = is_shown = is_compiling()
+        if not (is_shown or self.runner.is_busy):
+            self._poll.stop()
 
     def _cancelled(self) -> None:
         # Work that is dropped without a word may end after a newer error has been shown.
