@@ -47,7 +47,8 @@ def timer(scan, grid, truth=None):
 
         def measure(program, python=sys.executable, speed_step=0.0, cores=None):
             words = [python, ROOT / "benchmarks" / "timed.py", program, name, str(speed_step)]
-            environment = os.environ | ({"OMP_NUM_THREADS": str(cores)} if cores else {})
+            environment = os.environ | {"TQDM_DISABLE": "1"}
+            environment |= {"OMP_NUM_THREADS": str(cores)} if cores else {}
             printed = subprocess.run(words, env=environment, stdout=subprocess.PIPE, check=True)
             return json.loads(printed.stdout.splitlines()[-1])
 

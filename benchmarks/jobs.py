@@ -14,6 +14,7 @@ from benchmarks.harness import (
     ROOT,
     duration,
     heading,
+    megabytes,
     row,
     timer,
     watched,
@@ -46,13 +47,31 @@ def against(job, work, programs, peer, speed_step=0.0):
             lambda: measure(programs[0], speed_step=speed_step)["warm"],
             lambda: measure(programs[1], peers.PYTHON, speed_step)["warm"],
         )
-    faster(job, ours, peer, theirs)
+    (faster if ours < theirs else over)(job, ours, peer, theirs)
 
 
 def frame():
     scan = mouse_frame()
     work = scan, scan.metadata.grid
     against("mouse frame, cleaned and reconstructed", work, ("our_job", "patato_job"), "PATATO")
+    against("the same through `Plan.apply`", work, ("our_plan", "patato_job"), "PATATO")
+    against("the same by `iterative`", work, ("our_iterative_job", "patato_job"), "PATATO")
+
+
+def model_based():
+    """On the mouse's own field of view, in as many pixels as PATATO's matrix has room for."""
+    scan = mouse_frame()
+    own = scan.metadata.grid
+    grid = pai.Grid.centered((100, 100), own.spacing[0] * (own.shape[0] - 1) / 99, own.center)
+    with timer(scan, grid) as measure:
+        # PATATO takes long to build its matrix, so it runs once, between ours.
+        ours, theirs = [measure("our_iterative_job")], measure("patato_model", peers.PYTHON)
+        ours += [measure("our_iterative_job") for _ in range(2)]
+    seconds, memory = (statistics.median(one[key] for one in ours) for key in ("warm", "memory"))
+    peer = "PATATO's model-based, matrix built"
+    faster("mouse frame, cleaned, `iterative` to 100²", seconds, peer, theirs["warm"])
+    ratio = f"{theirs['memory'] / memory:.1f} times less"
+    row("its memory", megabytes(memory), peer, megabytes(theirs["memory"]), ratio)
 
 
 def series():
@@ -100,5 +119,5 @@ def main():
     # pip leaves bytecode, as it has for the floor's libraries. An editable install may have none.
     compileall.compile_dir(Path(pai.__file__).parent, quiet=1)
     heading("job", "time", "beside", "its time", "ratio")
-    for job in (frame, series, probe, command, bowl, flat):
+    for job in (frame, model_based, series, probe, command, bowl, flat):
         job()

@@ -34,6 +34,26 @@ def our_job(facts):
     return ours(facts, cleans=True)
 
 
+def our_plan(facts):
+    """The plan is made in the first run, and serves all later ones."""
+    import napari_pai as pai
+
+    geometry, fields, _ = pickle.loads(facts["objects"])
+    plans = []
+
+    def run(signals, speed):
+        scan = pai.Scan(signals, geometry, sound_speed=speed, **fields)
+        if not plans:
+            plans.append(pai.make_plan(scan, clean=True))
+        return plans[0].apply(scan).data
+
+    return run
+
+
+def our_iterative_job(facts):
+    return ours(facts, "iterative", cleans=True)
+
+
 def delay_and_sum(facts):
     return ours(facts, "delay-and-sum")
 
@@ -99,6 +119,25 @@ def patato_job(facts):
         if cleaner.filter is None:
             cleaner.pre_compute_filter(signals.shape[-1], facts["rate"], facts["response"])
         return reconstruct(cleaner._run(signals, positions, np.ones(()))[0], speed)
+
+    return run
+
+
+def patato_model(facts):
+    """Ten LSQR steps on a stored matrix with the response. The first run builds the matrix."""
+    from patato.recon.model_based.model_based import ModelBasedReconstruction
+
+    pixels = (*facts["shape"][::-1], 1)
+    field = tuple((count - 1) * facts["pixel"] for count in pixels)
+    positions, methods = np.pad(facts["positions"], [(0, 0), (0, 1)]), []
+
+    def run(signals, speed):
+        if not methods:
+            model = {"geometry": positions, "fs": facts["rate"], "nt": signals.shape[-1]}
+            model |= {"c": speed, "irf_model": np.array(facts["response"])}
+            methods.append(ModelBasedReconstruction(pixels, field, kwargs_model=model))
+        centred = (signals - signals.mean(axis=-1, keepdims=True)).astype(np.float32)
+        return methods[0].reconstruct(centred[None], facts["rate"], positions, pixels, field)
 
     return run
 
