@@ -4,9 +4,13 @@ Beck and Teboulle: Fast gradient-based algorithms for constrained total variatio
 and deblurring problems.
 """
 
+import math
+
 import numpy as np
 
 _ROUNDS = 12
+# A weight below this share of the peak is lost in rounding.
+_NEGLIGIBLE = 1e-15
 
 
 class Denoiser:
@@ -21,30 +25,41 @@ class Denoiser:
         self._dual: np.ndarray | None = None
 
     def __call__(self, values: np.ndarray, weight: float) -> np.ndarray:
-        if not weight:
-            return self._allowed(values)
+        if not weight or weight < _NEGLIGIBLE * np.abs(values).max():
+            return self._allowed(values.copy())
         if self._dual is None:
-            self._dual = np.zeros((values.ndim, *values.shape), values.dtype)
+            self._dual = np.zeros((values.ndim, values.size), values.dtype)
+        # In units of the weight, and flat, so that every pass is one contiguous loop in place.
+        shape, scaled = values.shape, values.ravel() / values.dtype.type(weight)
+        gaps = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
         dual, ahead = self._dual, self._dual.copy()
-        step = 1 / (4 * weight * sum(slope**2 for slope in self._slopes))
+        image, spare = np.empty_like(scaled), np.empty_like(scaled)
+        step = 1 / (4 * sum(slope**2 for slope in self._slopes))
         for number in range(_ROUNDS):
-            image = self._primal(values, ahead, weight)
-            for axis, slope in enumerate(self._slopes):
-                rows = np.moveaxis(image, axis, 0)
-                np.moveaxis(ahead[axis], axis, 0)[:-1] += (step * slope) * (rows[1:] - rows[:-1])
-            ahead /= np.maximum(np.sqrt(np.einsum("a...,a...->...", ahead, ahead)), 1)
-            dual, ahead = ahead, ahead + number / (number + 3) * (ahead - dual)
+            self._primal(scaled, ahead, gaps, image)
+            for row, gap, slope, count in zip(ahead, gaps, self._slopes, shape, strict=True):
+                np.subtract(image[gap:], image[:-gap], out=spare[:-gap])
+                spare.reshape(-1, count, gap)[:, -1] = 0
+                spare *= step * slope
+                row += spare
+            np.sqrt(np.einsum("ap,ap->p", ahead, ahead, out=spare), out=spare)
+            ahead /= np.maximum(spare, 1, out=spare)
+            dual -= ahead
+            dual *= -number / (number + 3)
+            dual += ahead
+            dual, ahead = ahead, dual
         self._dual = dual
-        return self._primal(values, dual, weight)
+        return self._primal(scaled, dual, gaps, image).reshape(shape) * values.dtype.type(weight)
 
-    def _primal(self, values: np.ndarray, dual: np.ndarray, weight: float) -> np.ndarray:
-        image = values.copy()
-        for axis, slope in enumerate(self._slopes):
-            flow = np.moveaxis(dual[axis], axis, 0)[:-1] * (weight * slope)
-            rows = np.moveaxis(image, axis, 0)
-            rows[:-1] += flow
-            rows[1:] -= flow
-        return self._allowed(image)
+    def _primal(
+        self, values: np.ndarray, dual: np.ndarray, gaps: list[int], out: np.ndarray
+    ) -> np.ndarray:
+        """The dual is zero at the end of its axis, so nothing flows from one row to the next."""
+        for row, gap, slope in zip(dual, gaps, self._slopes, strict=True):
+            flow = row if slope == 1 else row * slope
+            values = np.add(values, flow, out=out)
+            out[gap:] -= flow[:-gap]
+        return self._allowed(out)
 
     def _allowed(self, image: np.ndarray) -> np.ndarray:
-        return np.maximum(image, 0) if self._nonnegative else image
+        return np.maximum(image, 0, out=image) if self._nonnegative else image
