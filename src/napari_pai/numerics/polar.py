@@ -74,6 +74,8 @@ class PolarSynthesis:
         Takes the waves' directions to a factor for each.
     orders : ndarray, optional
         For each row, the order past which its coefficients are zero.
+    is_one_sided : bool
+        Whether `by_bands` and `to_bands` leave out the negative orders.
     """
 
     def __init__(
@@ -87,6 +89,7 @@ class PolarSynthesis:
         *,
         gains: Callable[[np.ndarray], np.ndarray] | None = None,
         orders: np.ndarray | None = None,
+        is_one_sided: bool = False,
     ) -> None:
         y, x = coords
         self._highest = highest
@@ -105,7 +108,8 @@ class PolarSynthesis:
             near = np.column_stack([steps, half - steps]).ravel()
             bins = np.concatenate([near, near + half])
             weights = gains(np.pi * bins / half) if gains else None
-            fft = BatchedFft(2 * half, np.arange(-kept, kept + 1), bins, dtype, weights=weights)
+            places = np.arange(0 if is_one_sided else -kept, kept + 1)
+            fft = BatchedFft(2 * half, places, bins, dtype, weights=weights)
             self._bands.append(_Band(slice(rows[0], rows[-1] + 1), points, kept, fft))
             circles.append(np.outer(wavenumbers[rows], np.exp(1j * np.pi * steps / half)))
             # Along an axis, a wave and its mirror image are one.
@@ -142,15 +146,25 @@ class PolarSynthesis:
         image *= self._inside
         return image
 
-    def adjoint(self, image: np.ndarray) -> np.ndarray:
-        values = self._waves.adjoint(image * self._inside) * self._factors.conj()
-        zero = self._highest
-        coefficients = np.zeros((self._bands[-1].rows.stop, 2 * zero + 1), values.dtype)
-        for band in self._bands:
+    def to_bands(self, image: np.ndarray, use: Callable[[slice, np.ndarray], None]) -> None:
+        """The adjoint of `by_bands`: `use` gets a few rows at a time, and their coefficients."""
+        values = self._waves.adjoint(image * self._inside)
+
+        def analyse(part: slice) -> None:
+            (band,) = self._bands[::-1][part]
             folded = band.of(values)
-            wanted = coefficients[band.rows, zero - band.highest : zero + band.highest + 1]
-            band.to_circles.adjoint(np.hstack([folded, folded.conj()]), 1, wanted)
-        return coefficients
+            circles = np.empty((len(folded), 2 * folded.shape[1]), values.dtype)
+            near, far = np.hsplit(circles, 2)
+            np.multiply(folded, np.conjugate(band.of(self._factors), out=far), out=near)
+            np.conjugate(near, out=far)
+            use(band.rows, band.to_circles.adjoint(circles))
+
+        in_parallel(analyse, len(self._bands), most=1)
+
+    @property
+    def bands(self) -> list[tuple[slice, int]]:
+        """The rows that are taken together, and their highest order."""
+        return [(band.rows, band.highest) for band in self._bands]
 
 
 @twin_of(kernel("spreading.fold_opposites"))

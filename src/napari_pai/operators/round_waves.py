@@ -57,18 +57,39 @@ class _Amplitudes(Operator):
             :, None
         ]
         self.wavenumbers = k
-        self._table = table.astype(record.complex_dtype)[
-            :, np.abs(np.arange(-highest, highest + 1))
-        ]
-        self._polar = PolarSynthesis(k, highest, (y, x), support, record.dtype, pixel)
+        # The image is real, so each negative order gives the conjugate of the positive one.
+        table[:, 1:] *= 2
+        self._polar = PolarSynthesis(
+            k, highest, (y, x), support, record.dtype, pixel, is_one_sided=True
+        )
         angles = geometry.detector_angles(acquisition.count("angle"))
-        self._angular = fourier_series(2 * highest + 1, angles, record.dtype)
+        self._shape, self._dtype = (len(k), len(angles)), record.dtype
+        self._tables, self._series = [], []
+        for rows, kept in self._polar.bands:
+            self._tables.append(table[rows, : kept + 1].astype(record.complex_dtype))
+            from_zero = np.exp(1j * ((kept + 1) // 2) * angles)
+            self._series.append(fourier_series(kept + 1, angles, record.dtype, from_zero))
+        self._starts = [rows.start for rows, _ in self._polar.bands]
 
     def __call__(self, image: np.ndarray) -> np.ndarray:
-        return self._angular.forward(self._polar.adjoint(image) * self._table).real
+        amplitudes = np.empty(self._shape, self._dtype)
+
+        def to_detectors(rows: slice, modes: np.ndarray) -> None:
+            band = self._starts.index(rows.start)
+            modes *= self._tables[band]
+            amplitudes[rows] = self._series[band].forward(modes).real
+
+        self._polar.to_bands(image, to_detectors)
+        return amplitudes
 
     def adjoint(self, amplitudes: np.ndarray) -> np.ndarray:
-        return self._polar(self._angular.adjoint(amplitudes) * self._table.conj())
+        def modes(rows: slice, _: int) -> np.ndarray:
+            band = self._starts.index(rows.start)
+            values = self._series[band].adjoint(amplitudes[rows])
+            values *= self._tables[band].conj()
+            return values
+
+        return self._polar.by_bands(modes)
 
 
 class StackWaves(Operator):
