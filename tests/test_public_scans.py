@@ -127,6 +127,14 @@ def test_iterative_recovers_the_half_ring(data):
     )
 
 
+def test_iterative_on_coarse_pixels_settles_without_a_pattern(data):
+    """Signals that are too fine for the pixels once grew a chequerboard, step by step."""
+    scan = pai.read(data / "mouse-patato" / "test_data.hdf5").select(frame=0, wavelength=0)
+    scan, grid = pai.preprocess(scan), pai.Grid.centered((100, 100), 0.25 * MM)
+    settled, later = (pai.reconstruct(scan, "iterative", grid, iterations=n) for n in (None, 40))
+    assert error(settled, np.asarray(later)) < 0.02
+
+
 def test_the_handheld_arc_shows_its_four_tubes(data):
     geometry = pai.Ring(40 * MM, np.radians(-152.5), np.radians(0.4902))
     path = data / "arc-handheld" / "timeseries.npy"

@@ -9,7 +9,7 @@ import numpy as np
 import organs
 import pytest
 import scans
-from exact import MM, error
+from exact import MM, Blob, error, record
 from organs import Case, butterworth, for_each
 
 import napari_pai as pai
@@ -267,3 +267,14 @@ def test_the_forward_operator_reproduces_a_simulated_response():
     scan = pai.simulate(pai.Image(truth, grid), pai.Ring(10 * MM), 50, detector=detector)
     assert scan.detector == detector
     assert error(pai.forward_operator(scan, grid) @ truth.ravel(), scan.signals.ravel()) < 1e-5
+
+
+@pytest.mark.parametrize("t0", [0, 4e-6])
+def test_iterative_on_pixels_far_coarser_than_the_samples(t0):
+    geometry, grid = pai.Ring(20 * MM), pai.Grid.centered((41, 47), 0.3 * MM, (0.5 * MM, -MM))
+    blob, (travel, timing) = Blob((-2 * MM, 1.2 * MM), 0.5 * MM, 2.0), record(1301, 0.0375 * MM)
+    first = round(t0 * timing["sampling_rate"])
+    signals = blob.waves_2d(geometry.locate((150,)), travel)[:, first:]
+    ideal = pai.Scan(signals, geometry, **timing).replace(t0=t0)
+    scan = Case(ideal, grid, truth := blob.on(grid)).through(MILD, noise=0)
+    assert error(pai.reconstruct(scan, "iterative", grid, iterations=40), truth) < 0.02

@@ -45,10 +45,11 @@ def all_pass(spectrum: np.ndarray) -> np.ndarray:
     return spectrum.conj() / np.maximum(np.abs(spectrum), 1e-30)
 
 
-def apply_gain(traces: np.ndarray, gain: np.ndarray) -> np.ndarray:
+def apply_gain(traces: np.ndarray, gain: np.ndarray, padded: int | None = None) -> np.ndarray:
+    """A `gain` with only the lowest bins of an FFT `padded` long gives fewer, longer samples."""
     length = 2 * (gain.shape[-1] - 1)
-    spectrum = scipy.fft.rfft(traces, length)
-    spectrum *= gain.astype(spectrum.dtype, copy=False)
+    spectrum = scipy.fft.rfft(traces, padded or length)[..., : gain.shape[-1]]
+    spectrum *= (gain * (length / padded) if padded else gain).astype(spectrum.dtype, copy=False)
     filtered = scipy.fft.irfft(spectrum, length, overwrite_x=True)
     return np.ascontiguousarray(filtered[..., : traces.shape[-1]])
 
@@ -63,6 +64,16 @@ def shifted(rows: np.ndarray, shift: float, dtype: np.dtype) -> np.ndarray:
     spectra = scipy.fft.rfft(np.pad(rows.astype(dtype), padding, "reflect"))
     spectra *= phasor(-math.tau * shift * scipy.fft.rfftfreq(length), dtype)
     return scipy.fft.irfft(spectra, length)[..., room : room + count]
+
+
+def blurred(rows: np.ndarray, sigma: float) -> np.ndarray:
+    """By a Gaussian along the last axis, with the ends mirrored. A wide one costs no more."""
+    length = scipy.fft.next_fast_len(rows.shape[-1], real=True)
+    padding = [*[(0, 0)] * (rows.ndim - 1), (0, length - rows.shape[-1])]
+    # Without its first value, a row that never moves stays exactly as it is.
+    spectra = scipy.fft.dct(np.pad(rows - rows[..., :1], padding, "symmetric"), overwrite_x=True)
+    spectra *= np.exp(-((np.pi * sigma / length * np.arange(length)) ** 2) / 2).astype(rows.dtype)
+    return scipy.fft.idct(spectra, overwrite_x=True)[..., : rows.shape[-1]] + rows[..., :1]
 
 
 def gate(samples: int, first: float, last: float, edges: tuple[float, float]) -> np.ndarray:

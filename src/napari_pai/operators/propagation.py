@@ -56,6 +56,14 @@ def is_by_points(acquisition: Acquisition[Geometry], grid: Grid) -> bool:
     return _family(acquisition, grid) is _ANYWHERE
 
 
+def highest_wavenumber(acquisition: Acquisition[Geometry], grid: Grid) -> float:
+    """The model's signals hold none above this. Only a flat one keeps the spectrum's corners."""
+    limits = [math.pi / step for step in grid.spacing]
+    if isinstance(acquisition.geometry, Flat):
+        return math.hypot(*limits)
+    return math.hypot(*limits[:-2], max(limits[-2:]))
+
+
 def unmodelled(acquisition: Acquisition[Geometry]) -> str | None:
     """What of the acquisition no model with an adjoint has."""
     if acquisition.medium and not acquisition.geometry.has_point_detectors:

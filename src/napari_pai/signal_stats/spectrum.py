@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -99,6 +99,7 @@ class Spectrum:
         ratios = self.white / np.maximum(self.excess, self.white + 1e-300)
         return np.interp(np.abs(turns), self.turns, np.sqrt(ratios + _MODEL_ERROR**2))
 
+    @lru_cache(4)  # noqa: B019 (It keeps only a few spectra alive.)
     def regularization(self, acquisition: Acquisition[Geometry]) -> np.ndarray:
         """N/S on the frequencies of the detector's `frequency_response` H.
 
@@ -128,7 +129,9 @@ class Spectrum:
         ratios = np.exp(np.interp(turns, middles, np.log(noise / pressure + floor)))
         # A response that nowhere falls far amplifies little noise, and is undone nearly exactly.
         least = response[:-1].min() / peak
-        return ratios * (1 - least) / (1 + least / _MILD**2) + 1e-12 * peak
+        ratios = ratios * (1 - least) / (1 + least / _MILD**2) + 1e-12 * peak
+        ratios.flags.writeable = False
+        return ratios
 
 
 def spectrum_of(traces: np.ndarray, span: slice) -> Spectrum:

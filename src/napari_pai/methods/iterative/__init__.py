@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy
 
 from napari_pai.execution.report import FOR_EACH_FRAME, Report
 from napari_pai.execution.stage import Stage, as_working
@@ -23,6 +22,7 @@ from napari_pai.model.grid import Grid
 from napari_pai.model.notes import Note
 from napari_pai.model.settings import Setting, check_options
 from napari_pai.model.wording import keyword
+from napari_pai.numerics.filters import blurred
 from napari_pai.numerics.fista import Iterate, energy
 from napari_pai.operators.propagation import unmodelled, working_bytes
 from napari_pai.planning.extent import object_box
@@ -89,7 +89,7 @@ def _objects_box(
             return box[:, ::-1]
     # Detail finer than the pixels would only add to their noise.
     blur = 0.4 * min(problem.solved.spacing[-2:]) / acquisition.record.step
-    fits = (FrameFit(problem, scipy.ndimage.gaussian_filter1d(one, blur)) for one in frames)
+    fits = (FrameFit(problem, blurred(one, blur)) for one in frames)
     return np.concatenate([support.box_of(problem.solved, fit.first) for fit in fits])
 
 

@@ -6,6 +6,9 @@ It minimises ‖D(Ax − p)‖²/2s + w·TV(x), with A the forward model of the 
 s its typical gain, so that w is in the image's own unit. That converges quickly where DA treats
 all wavelengths alike. So D² is about the Wiener filter's 1/(|H|² + N/S), and 3D waves on a line or
 ring are first turned into 2D waves. A focused detector's signals are differentiated.
+
+Pixels that are coarser than the samples can explain only the low frequencies. The signals are then
+compared on a record with just enough samples for those, which leaves the minimum where it is.
 """
 
 import dataclasses
@@ -13,6 +16,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +25,7 @@ from napari_pai.cleaning.channels import find_bad_channels
 from napari_pai.execution.eager import run_frame
 from napari_pai.execution.memory import Budget
 from napari_pai.methods import backprojection, fourier_hankel, planar_fourier, two_stage
+from napari_pai.methods.iterative import weighting
 from napari_pai.methods.method import Method
 from napari_pai.model.acquisition import Acquisition, frequency_response
 from napari_pai.model.detector import FOCUS_NAMES, Detector
@@ -28,15 +33,14 @@ from napari_pai.model.geometry.base import Geometry
 from napari_pai.model.grid import Grid
 from napari_pai.numerics.filters import apply_gain, mean_power, padded_length
 from napari_pai.numerics.fista import Iterate, energy, fista
+from napari_pai.numerics.time_axis import TimeAxis
 from napari_pai.numerics.total_variation import Denoiser
-from napari_pai.numerics.windows import smooth_step
 from napari_pai.operators.detector import convolution, measurement
 from napari_pai.operators.element_width import as_points
 from napari_pai.operators.linear import IDENTITY, Operator, diagonal
 from napari_pai.operators.propagation import is_by_points, propagation
 from napari_pai.operators.thin_objects import projected_signals
 from napari_pai.operators.wiener import on_2d_waves, wiener_filter
-from napari_pai.planning.decisions import as_wavenumber
 from napari_pai.signal_stats.spectrum import Spectrum
 
 # Streaks in the null space of too few detectors go with this much total variation, which costs a
@@ -44,7 +48,6 @@ from napari_pai.signal_stats.spectrum import Spectrum
 _AGAINST_STREAKS = 0.002
 # Where J₀(k·r_det) has its first zero.
 _FIRST_ZERO = 2.4
-_FADED = 0.12
 
 
 @dataclass(frozen=True)
@@ -76,8 +79,8 @@ class FrameFit:
     ----------
     live : ndarray
         Ones and zeros that multiply the signals.
-    data, first : ndarray
-        Dp, and the image to start from, both in units of `size`.
+    first : ndarray
+        The image to start from, in units of `size`.
     """
 
     def __init__(self, problem: Problem, signals: np.ndarray) -> None:
@@ -85,35 +88,59 @@ class FrameFit:
         record = dataclasses.replace(problem.acquisition.record, dtype=np.dtype(np.float32))
         acquisition = dataclasses.replace(problem.acquisition, record=record)
         self.live, variance = _live_channels(acquisition, signals), spectrum.white
-        self.size = float(np.abs(signals * self.live).max()) or 1.0
-        ideal = data = (signals * self.live / self.size).astype(np.float32)
-        weighting: Operator = IDENTITY
+        signals = diagonal(self.live)(signals)
+        self.size = max(float(signals.max()), -float(signals.min())) or 1.0
+        ideal = data = (signals / self.size).astype(np.float32, copy=False)
         if detector.has_response:
             gain = wiener_filter(acquisition, spectrum)
             ideal, variance = apply_gain(data, gain), variance * mean_power(gain).mean()
-            weighting = _weighting(acquisition, spectrum)
         ideal = as_points(acquisition, spectrum, ideal)
         if detector.width and is_by_points(acquisition, problem.grid):
             # This model would take a pass for each point of a face, so it fits the points' signals.
             acquisition = dataclasses.replace(acquisition, detector=detector.replace(width=None))
             data = measurement(acquisition, IDENTITY)(ideal)
         if acquisition.is_thin:
-            data, ideal = (
-                projected_signals(acquisition, one) / record.end for one in (data, ideal)
-            )
-            variance *= _projected_noise(acquisition)
+            ideal = ideal / record.end
+            variance *= weighting.projected_noise(acquisition)
             self.size *= record.end
+        self._slopes = None
         if acquisition.cap:
-            gain = _differentiation(acquisition, problem.first["cutoff"])
-            weighting, variance = convolution(gain) @ weighting, variance * np.mean(gain**2)
+            self._slopes = weighting.differentiation(acquisition, problem.first["cutoff"])
+            variance *= np.mean(self._slopes**2)
         self._noise = math.sqrt(variance) / self.size
-        self._acquisition, self._weighting = acquisition, weighting
-        self.data, self.first = weighting(data), self._first_image(acquisition, ideal)
+        self._acquisition, self._signals = acquisition, data
+        self.first = self._first_image(acquisition, ideal)
+
+    @cached_property
+    def _weighted(self) -> tuple[Operator, np.ndarray]:
+        """DA and Dp. They wait until they are needed, since planning often uses only `first`."""
+        acquisition, grid, data = self._acquisition, self._problem.solved, self._signals
+        fine, record = acquisition.record, weighting.sufficient_record(acquisition, grid)
+        if acquisition.is_thin:
+            data = projected_signals(acquisition, data) / fine.end
+        model = _model(acquisition, grid, self.live, record)
+        bins = padded_length(record.samples) // 2 + 1
+        if acquisition.detector.has_response:
+            gain = weighting.wiener_weights(acquisition, self._problem.spectrum)[..., :bins]
+            # The coarser record's samples weigh more, which keeps every energy as it is.
+            gain *= math.sqrt(record.step / fine.step)
+            model = convolution(gain) @ diagonal(weighting.end_fade(fine, record)) @ model
+            faded = data * weighting.end_fade(fine, fine)
+            data = apply_gain(faded, gain, padded_length(fine.samples))[..., : record.samples]
+        if self._slopes is None:
+            return model, data
+        slopes = convolution(self._slopes[:bins])
+        return slopes @ model, slopes(data)
+
+    @property
+    def data(self) -> np.ndarray:
+        """Dp, in units of `size`."""
+        return self._weighted[1]
 
     def steps(self, nonnegative: bool, smoothing: float | None) -> tuple[Iterator[Iterate], float]:
         """The iterates, and their total variation as a share of the image's peak."""
         denoise = Denoiser(self._problem.solved.spacing, nonnegative)
-        model = self._weighting @ _model(self._acquisition, self._problem.solved, self.live)
+        model = self._weighted[0]
         predicted = model(image := denoise(self.first, 0))
         if not energy(predicted):
             return itertools.repeat(Iterate(np.zeros_like(image), 0.0, 0.0)), smoothing or 0.0
@@ -136,11 +163,11 @@ class FrameFit:
         """By a direct method, or where no direct formula is stable, by the adjoint."""
         geometry, problem, grid = acquisition.geometry, self._problem, self._problem.solved
         ideal_detector = Detector(**{n: getattr(acquisition.detector, n) for n in FOCUS_NAMES})
-        acquisition = dataclasses.replace(acquisition, waves="2d", detector=ideal_detector)
+        acquisition = dataclasses.replace(acquisition, detector=ideal_detector)
         limit = min(math.pi / min(grid.spacing[1:]), acquisition.record.nyquist)
         radius, circles = geometry.array_radius, geometry.detector_radius
         if min(_FIRST_ZERO / limit, 0.99 * radius) < circles < 2 * radius * (1 - 1e-9):
-            return _model(acquisition, grid, self.live).H(ideal)
+            return _model(acquisition, grid, self.live, acquisition.record).H(ideal)
         method = direct_method(acquisition)
         noise = {"spectrum": problem.spectrum} if method.uses_noise(acquisition) else {}
         stages = method.stages(acquisition, grid, **problem.first, **noise)
@@ -149,51 +176,19 @@ class FrameFit:
         )
 
 
-def _model(acquisition: Acquisition[Geometry], grid: Grid, live: np.ndarray) -> Operator:
-    """Of 2D waves, where the `acquisition` has 3D ones from a thin object."""
-    geometry, plain = acquisition.geometry, dataclasses.replace(acquisition, waves="2d")
+def _model(
+    acquisition: Acquisition[Geometry], grid: Grid, live: np.ndarray, record: TimeAxis
+) -> Operator:
+    """On `record`, and of 2D waves where the `acquisition` has 3D ones from a thin object."""
+    geometry = acquisition.geometry
+    plain = dataclasses.replace(acquisition, waves="2d", record=record)
     reach = math.inf if geometry.looks_outward else geometry.array_radius or math.inf
-    waves = propagation(plain, grid, reach) @ _visible(acquisition, grid)
-    if not (acquisition.is_thin and acquisition.detector.has_response):
-        return measurement(plain, waves, live)
+    waves = diagonal(live) @ propagation(plain, grid, reach) @ _visible(acquisition, grid)
+    if not acquisition.detector.has_response:
+        return waves
     distance = np.linalg.norm(acquisition.positions - grid.center[::-1], axis=1).mean()
     response = on_2d_waves(acquisition, frequency_response(acquisition), float(distance))
-    return diagonal(live) @ convolution(response) @ waves
-
-
-def _weighting(acquisition: Acquisition[Geometry], spectrum: Spectrum) -> Operator:
-    """D. It fades the record's ends first, since it would amplify a step's low frequencies."""
-    record, response = acquisition.record, frequency_response(acquisition)
-    power = mean_power(response)
-    # Below the band, non-negativity is a better guide than noisy signals. That is more so for 3D
-    # waves, whose noise grows there as they are turned into 2D ones.
-    below = np.argmax(power > power.max() / 2) / (np.arange(len(power)) + 0.5)
-    ratios = spectrum.regularization(acquisition) * (
-        1 + below**2 * (1 if acquisition.is_thin else 0.1)
-    )
-    weights = (np.abs(response) ** 2 + ratios) ** -0.5
-    shares = (np.arange(record.samples) + 0.5) / record.samples
-    fade = smooth_step(np.minimum(1 - shares, shares if record.start > 0 else 1) / _FADED)
-    return convolution(weights.astype(record.dtype)) @ diagonal(fade.astype(record.dtype))
-
-
-def _projected_noise(acquisition: Acquisition[Geometry]) -> float:
-    """The factor on the noise's variance as 3D waves become 2D ones."""
-    record, cap = acquisition.record, acquisition.cap
-    if cap is None:  # They gain √(2πτ/k), least at high k.
-        return math.pi * (max(record.start, 0) + record.end) / (0.75 * record.nyquist)
-    ratio = abs(cap.inverse_gain(3)[0] / cap.inverse_gain(2)[0])
-    return math.tau * ratio**2 * float(np.abs(record.distances - cap.focal_length).mean())
-
-
-def _differentiation(acquisition: Acquisition[Geometry], cutoff: float) -> np.ndarray:
-    """The part of D that makes up for a focused detector's integration over time."""
-    record = acquisition.record
-    assert acquisition.cap is not None
-    wavenumbers = math.tau * np.fft.rfftfreq(padded_length(record.samples), record.step)
-    limit = as_wavenumber(cutoff, acquisition) or record.nyquist
-    power = acquisition.cap.inverse_gain(acquisition.geometry.ndim)[1]
-    return (np.minimum(wavenumbers / limit, 1) ** power).astype(record.dtype)
+    return convolution(response[..., : padded_length(record.samples) // 2 + 1]) @ waves
 
 
 def _visible(acquisition: Acquisition[Geometry], grid: Grid) -> Operator:
