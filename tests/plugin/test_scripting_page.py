@@ -2,10 +2,11 @@ import manual
 import matplotlib
 import pytest
 
+# A release's examples that need a window may be in scripting.md.
+PAGES = [page for page in manual.pages_to_run() if page.stem in ("viewer", "scripting")]
 
-@pytest.mark.parametrize(
-    "page", [page for page in manual.pages_to_run() if page.stem == "scripting"]
-)
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.stem}")
 def test_the_examples_make_layers(page, viewer, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
