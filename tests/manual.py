@@ -53,6 +53,10 @@ def pages_to_run():
     return [page for blocks, page in distinct.items() if blocks]
 
 
+def needs_a_window(page):
+    return any("viewer.open(" in code for _, code, _ in examples(page))
+
+
 def _run_example(language, code, page, names):
     if language == "python":
         exec(compile(code, page.name, "exec"), names)

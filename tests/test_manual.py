@@ -1,7 +1,6 @@
 import ast
 import doctest
 import re
-from pathlib import Path
 
 import make_options
 import make_reference
@@ -18,8 +17,14 @@ from napari_pai.methods.table import METHODS
 from napari_pai.model.geometry.table import KINDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_pai.InputWarning")
-# The plugin's tests run scripting.md, which needs a window.
-RUNNABLE = [page for page in manual.pages_to_run() if page.stem not in ("scripting", "example")]
+DOCS = manual.ROOT / "docs"
+# These pages have tests of their own below, and the plugin's tests run those that need a window.
+OWN_TEST = ("ring", "probes", "rasters", "circle-stack", "study", "contributing")
+RUNNABLE = [
+    page
+    for page in manual.pages_to_run()
+    if not (page.parent == DOCS and page.stem in OWN_TEST) and not manual.needs_a_window(page)
+]
 
 
 @pytest.fixture(autouse=True)
@@ -29,19 +34,59 @@ def _own_folder(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: f"{page.parent.name}/{page.stem}")
 def test_the_examples_run(page):
-    names = manual.run(page)
-    assert {"pai", "METHOD"} & names.keys() or Path("saturation.ome.tif").exists()
+    manual.run(page)
 
 
-def test_the_worked_example_prints_what_it_shows_and_that_is_true(capsys):
-    page = manual.ROOT / "docs" / "example.md"
-    names, printed = manual.run(page), capsys.readouterr().out
-    shown = re.findall(r"^```text\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
-    assert [text in printed for text in shown] == [True, True]
+def saturations(table):
+    return pd.read_csv(table).query("quantity == 'sO2'")
+
+
+def test_the_ring_job_finds_the_true_speed_and_saturations():
+    names = manual.run(DOCS / "ring.md")
     assert names["scan"].sound_speed == pytest.approx(1500, abs=1)
-    for name in ("vessels.csv", "all.csv"):
-        saturations = pd.read_csv(name).query("quantity == 'sO2'")["mean"]
-        np.testing.assert_allclose(saturations, [0.97, 0.6], atol=0.005)
+    for table in ("vessels.csv", "all.csv"):
+        np.testing.assert_allclose(saturations(table)["mean"], [0.97, 0.6], atol=0.005)
+
+
+def test_the_probe_job_shows_equal_vessels_equally_bright_and_in_their_places():
+    names = manual.run(DOCS / "probes.md")
+    for volume in (names["brightened"], pai.read_image("shown.ome.tif")):
+        assert volume.grid.spacing[0] == pytest.approx(0.5 * MM)
+        (y, x), peaks = volume.grid.coords[1:], []
+        for depth, side in names["centres"]:
+            near = np.asarray(volume)[0] * (np.hypot(y[:, None] - depth, x - side) < 2 * MM)
+            row, column = np.unravel_index(near.argmax(), near.shape)
+            assert (y[row], x[column]) == pytest.approx((depth, side), abs=0.15 * MM)
+            peaks.append(near.max())
+        np.testing.assert_allclose(peaks, peaks[0], rtol=0.1)
+
+
+def test_the_raster_job_finds_the_skin_and_the_depths_of_its_vessels():
+    names = manual.run(DOCS / "rasters.md")
+    y, x = np.ix_(*names["volume"].grid.coords[1:])
+    skin = 2.65 * MM + 0.1 * x + 0.05 * y + 60 * (x**2 + y**2)  # As in `phantoms.skin`.
+    assert np.median(skin) == pytest.approx(2.68 * MM, abs=0.005 * MM)
+    assert np.median(abs(names["surface"].data - skin)) < 0.03 * MM
+    for flat in (names["flat"], pai.read_image("skin.ome.tif")):
+        depths = flat.grid.coords[0][np.asarray(flat).max(axis=(2, 3)).argmax(axis=1)]
+        np.testing.assert_allclose(depths, [0.65 * MM, 0.25 * MM], atol=0.02 * MM)
+
+
+def test_the_circle_stack_job_recovers_the_ball():
+    names = manual.run(DOCS / "circle-stack.md")
+    ball, direct = names["ball"].data, names["direct"].data
+    assert error(names["fitted"], ball) < 0.05 < error(direct, ball) < 0.5
+    assert error(pai.read_image("ball.ome.tif"), direct) < 1e-3
+
+
+def test_the_study_job_follows_the_veins_true_saturation():
+    manual.run(DOCS / "study.md")
+    tables = [saturations(name) for name in ("vein.csv", "study.csv")]
+    assert [len(table) for table in tables] == [40, 12]
+    for table in tables:
+        times = table["frame (s)"]
+        rise = 0.1 / (1 + np.exp((95 - times) / 8))  # As in `gas_challenge`.
+        np.testing.assert_allclose(table["mean"], 0.55 + rise, atol=0.01)
 
 
 def test_the_readme_lists_every_page():
@@ -50,7 +95,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_example_method_geometry_and_format_plug_in(monkeypatch, tmp_path):
-    names = manual.run(manual.ROOT / "docs" / "contributing.md")
+    names = manual.run(DOCS / "contributing.md")
     monkeypatch.setitem(METHODS, "flat", names["METHOD"])
     scan = scans.ring()[0]
     assert (pai.reconstruct(scan, "flat", gain=2).data == 2 * scan.signals.max()).all()

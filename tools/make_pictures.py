@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import os
 import runpy
-import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -17,9 +16,11 @@ sys.path += [str(ROOT / "examples"), str(ROOT / "tests")]
 import manual  # noqa: E402
 import napari  # noqa: E402
 import numpy as np  # noqa: E402
+import PIL.Image  # noqa: E402
 import probe_sweep  # noqa: E402
 import scipy.io  # noqa: E402
 from figures import error, panels, save  # noqa: E402
+from matplotlib.figure import Figure  # noqa: E402
 from qtpy.QtTest import QTest  # noqa: E402
 from qtpy.QtWidgets import QScrollArea  # noqa: E402
 
@@ -216,10 +217,78 @@ def tissue():
     save(panels(pictures, 3, (-0.1, 0.9), (3.2, 3.4)), IMAGES, "tissue")
 
 
-def worked_example():
+def shrink(path, width):
+    """Put a figure that was drawn for print among the pictures, at a size for the screen."""
+    with PIL.Image.open(path) as picture:
+        small = picture.convert("RGB")
+    small.thumbnail((width, width), PIL.Image.Resampling.LANCZOS)
+    small.save(IMAGES / Path(path).name, optimize=True)
+
+
+@contextlib.contextmanager
+def examples_of(page):
+    """The names that a page's examples set, in the folder of the files that they write."""
     with tempfile.TemporaryDirectory() as name, contextlib.chdir(name):
-        manual.run(ROOT / "docs" / "example.md")
-        shutil.copy("saturation.png", IMAGES)
+        yield manual.run(ROOT / "docs" / f"{page}.md")
+
+
+def draw_in_mm(axes, title, values, coords, labels="yx", **style):
+    rows, columns = (1e3 * one for one in coords)
+    mesh = axes.pcolormesh(columns, rows, values, **style)
+    axes.set(title=title, aspect="equal", ylabel=f"{labels[0]} (mm)", xlabel=f"{labels[1]} (mm)")
+    axes.invert_yaxis()
+    return mesh
+
+
+def ring_job():
+    with examples_of("ring"):
+        shrink("saturation.png", 560)
+
+
+def probe_job():
+    with examples_of("probes") as names:
+        volumes = {"reconstructed": names["volume"], "after depth gain": names["brightened"]}
+    figure = Figure((5.6, 4.4), dpi=90, layout="constrained")
+    for axes, (title, volume) in zip(figure.subplots(1, 2), volumes.items(), strict=True):
+        values, coords = volume.data[0] / volume.data.max(), volume.grid.coords[1:]
+        mesh = draw_in_mm(axes, title, values, coords, cmap="inferno", clim=(0, 1))
+    figure.colorbar(mesh, label="share of the peak")
+    save(figure, IMAGES, "depth-gain")
+
+
+def raster_job():
+    with examples_of("rasters"):
+        shrink("skin.png", 1300)
+
+
+def circle_stack_job():
+    with examples_of("circle-stack") as names:
+        volumes = {
+            "true": names["ball"],
+            "two-stage": names["direct"],
+            "iterative": names["fitted"],
+        }
+    z, y, x = names["grid"].coords
+    figure, row = Figure((8.6, 2.9), dpi=90, layout="constrained"), np.abs(y + 1e-3).argmin()
+    for axes, (title, volume) in zip(figure.subplots(1, 3), volumes.items(), strict=True):
+        values = volume.data[:, row]
+        mesh = draw_in_mm(axes, title, values, (z, x), "zx", cmap="inferno", clim=(0, 1))
+    figure.colorbar(mesh, label="initial pressure")
+    save(figure, IMAGES, "ball")
+
+
+def study_job():
+    with examples_of("study") as names:
+        course, late = names["course"], names["late"]
+    figure = Figure((8.6, 3.4), dpi=90, layout="constrained")
+    curve, change = figure.subplots(1, 2)
+    curve.plot(course["time"], course["mean"], ".-")
+    curve.set(title="the vein", xlabel="time (s)", ylabel="sO2")
+    style = {"cmap": "coolwarm", "clim": (-0.15, 0.15)}
+    mesh = draw_in_mm(change, "the last ten frames", late.data, late.grid.coords, **style)
+    change.annotate("vein", (-0.7, 2.2), (-7.8, 7.5), arrowprops={"arrowstyle": "->"})
+    figure.colorbar(mesh, label="change of sO2")
+    save(figure, IMAGES, "study")
 
 
 def mouse():
@@ -231,10 +300,15 @@ def mouse():
     amounts = pai.unmix(dataclasses.replace(image, name="mouse"))
     saturation, blood = pai.oxygen_saturation(amounts), pai.total_haemoglobin(amounts)
     pai.write_figure(saturation, IMAGES / "mouse-saturation.png", under=blood)
+    shrink(IMAGES / "mouse-saturation.png", 600)
 
 
 if __name__ == "__main__":
-    worked_example()
+    ring_job()
+    probe_job()
+    raster_job()
+    circle_stack_job()
+    study_job()
     mouse()
     limited_views()
     tissue()

@@ -2,8 +2,7 @@ import manual
 import matplotlib
 import pytest
 
-# A release's examples that need a window may be in scripting.md.
-PAGES = [page for page in manual.pages_to_run() if page.stem in ("viewer", "scripting")]
+PAGES = [page for page in manual.pages_to_run() if manual.needs_a_window(page)]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.stem}")
