@@ -176,7 +176,7 @@ def reference():
     return [
         *parts,
         "## Plan",
-        "These are [decided from the signals](defaults.md#the-plan) unless you give them. "
+        "These are [decided from the signals](defaults.md#the-reconstruction-plan) unless you give them. "
         "Those that no method above names go with any.",
         settings_table(PLAN_SETTINGS),
         "## Cleaning",
