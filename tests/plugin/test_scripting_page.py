@@ -2,10 +2,10 @@ import manual
 import matplotlib
 import pytest
 
+PAGES = [page for page in manual.pages_to_run() if manual.needs_a_window(page)]
 
-@pytest.mark.parametrize(
-    "page", [page for page in manual.pages_to_run() if page.stem == "scripting"]
-)
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.stem}")
 def test_the_examples_make_layers(page, viewer, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
