@@ -6,7 +6,7 @@ import lazy_loader
 
 from napari_pai.model import hooks as _hooks
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 # Each name in __init__.pyi is loaded at its first use, so that --help need not wait for it.
 __getattr__, _, __all__ = lazy_loader.attach_stub(__name__, __file__)
