@@ -59,7 +59,7 @@ TOPICS = {
     "Simulating": ("simulation", "workflow.simulating"),
     "Detectors": ("model.geometry", "model.detector"),
     "Scans and images": ("model",),
-    "The methods' own steps": ("methods",),
+    "Intermediate results of the methods": ("methods",),
 }
 
 
@@ -116,8 +116,11 @@ def api():
     parts = [
         "# Python API",
         MARK,
-        "All of these are in `napari_pai`. The site and `help` describe each in full. Every "
-        "geometry has `replace`.",
+        "This page lists the functions and classes of the package `napari_pai`, which the manual "
+        "imports as `pai`. Python's `help`, as in `help(pai.read)`, describes each in full, and "
+        "so does the site that `python run.py docs` builds. Every geometry has the method "
+        "`replace`, which is listed here only for `Ring`. [Conventions](conventions.md) explains "
+        "the units, and terms such as *leading axis*.",
     ]
     for topic in TOPICS:
         names = [(text, value) for text, value in public_names() if topic_of(text) == topic]
@@ -143,25 +146,30 @@ def commands():
         ]
         listed = {"-h", *(setting.flag for settings in tables for setting in settings)}
         rows = [
-            [f"`{one.option_strings[-1] if one.option_strings else one.metavar}`", one.help]
+            [", ".join(f"`{word}`" for word in one.option_strings or [one.metavar]), one.help]
             for one in parser._actions
             if not listed & set(one.option_strings)
         ]
-        yield from (f"### napari-pai {name}", parser.description, table(["word", "meaning"], rows))
+        arguments = table(["argument", "meaning"], rows)
+        yield from (f"### napari-pai {name}", parser.description, arguments)
 
 
 def reference():
     parts = [
         "# Settings and flags",
         MARK,
-        "Each setting is a keyword in Python, a control in the viewer, and a flag with a unit: "
-        "`max_frequency` is `--max-frequency 3MHz`.",
+        "Each setting on this page is a keyword in Python, a control in the viewer, and a flag of "
+        "the command. A flag has hyphens in place of underscores, and its value carries a unit. "
+        "For example, `max_frequency=3e6` in Python is `--max-frequency 3MHz`.",
         "## Facts about a scan",
-        "These are also the keys of a set-up file. `read` takes the geometry as an object, and "
-        "`raw_shape` as `shape`.",
+        "These settings supply what a scan's file leaves out, or override what it says. They are "
+        "also the keys of a [set-up file](your-data.md#set-up-files). In Python, `read` takes the "
+        "geometry as an object, such as `Ring(radius)`, and takes `raw_shape` as `shape`.",
         settings_table(OVERRIDES.values()),
         "## The light",
-        "These are flags of `reconstruct`, and keys of a set-up file. Python takes a `Light`.",
+        "These settings control the [fluence correction](spectra.md#correcting-for-the-light). "
+        "They are flags of `napari-pai reconstruct`, and keys of a set-up file. In Python, "
+        "give a `Light` to `correct_fluence` instead.",
         settings_table(LIGHT_KEYS.values()),
         "## Methods",
     ]
@@ -171,23 +179,30 @@ def reference():
         shared = ", ".join(f"`{one.name}`" for one in method.settings if one not in own)
         parts += [
             *([settings_table(own)] if own else []),
-            *([f"The [plan](#plan) also sets its {shared}."] if shared else []),
+            *([f"This method takes {shared} from the [plan](#plan)."] if shared else []),
         ]
     return [
         *parts,
         "## Plan",
-        "These are [decided from the signals](defaults.md#the-reconstruction-plan) unless you give them. "
-        "Those that no method above names go with any.",
+        "The plan is the set of decisions that are [taken from the signals]"
+        "(defaults.md#the-reconstruction-plan) before reconstructing. Give one of these settings "
+        "to override a decision. A setting that is listed under some methods above applies only "
+        "to those, and the others apply to every method.",
         settings_table(PLAN_SETTINGS),
         "## Cleaning",
+        "These are the [cleaning steps](defaults.md#cleaning). In Python, give them to "
+        "`preprocess`.",
         settings_table(STEPS),
         "## Simulate",
+        "These are the settings for [simulating a scan](methods.md#simulating).",
         settings_table(SETTINGS),
         "## Samples",
-        f"{', '.join(f'`{name}`' for name in SAMPLES)}. The command takes one as `sample:NAME`.",
+        "The samples are simulated scans that come with their true objects. Load one with "
+        "`sample(NAME)` in Python, or give `sample:NAME` to the command in place of a file. "
+        f"Their names are {', '.join(f'`{name}`' for name in SAMPLES)}.",
         "## Commands",
-        "These flags come beside the settings above. The exit status is 1 for bad input or a "
-        "failed file, and 2 for a wrong flag.",
+        "The commands take these arguments in addition to the settings above. The exit status is "
+        "1 for bad input or a file that failed, and 2 for a wrong flag.",
         *commands(),
     ]
 

@@ -17,7 +17,7 @@ _ROUNDING = 1e-3
 
 
 def crop(image: Image, start: Sequence[float], end: Sequence[float]) -> Image:
-    """The pixels whose centres lie in a box.
+    """Cut out the pixels whose centres lie in a box.
 
     Parameters
     ----------
@@ -56,7 +56,7 @@ def crop(image: Image, start: Sequence[float], end: Sequence[float]) -> Image:
 
 
 def finer_grid(grid: Grid, factor: float = 2.0) -> Grid:
-    """A grid over the same field, with pixels `factor` times smaller.
+    """Make a grid over the same field of view, with pixels `factor` times smaller.
 
     With `crop`, it gives the grid on which to reconstruct a box again.
 

@@ -26,7 +26,7 @@ DISPLAY = Setting(
 
 
 def for_display(image: Image, mode: DisplayMode) -> Image:
-    """Return the "positive" part of an image, its "envelope", or that in "decibels".
+    """Return an image's "positive" part, its "envelope", or its envelope in "decibels".
 
     Parameters
     ----------

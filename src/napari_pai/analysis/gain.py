@@ -32,7 +32,7 @@ _MOST_DECIBELS = 380
 
 
 def depth_gain(image: Image, decibels_per_cm: float | None = None) -> Image:
-    """Even out the fall of brightness with depth, for looking at an image.
+    """Compensate for the fall of brightness with depth. The result is for display only.
 
     The values are then no longer pressures, so `measure` and `unmix` warn of such an image.
 

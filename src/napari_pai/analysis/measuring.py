@@ -29,7 +29,7 @@ _COLUMNS = ("label", "size", *STATISTICS)
 
 
 def measure(image: Image, labels: Any, *, progress: Progress | None = None) -> "pd.DataFrame":
-    """The size and the statistics of each region, in each frame.
+    """Make a table of the size and the statistics of each region, in each frame.
 
     Parameters
     ----------

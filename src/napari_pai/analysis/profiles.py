@@ -69,7 +69,7 @@ class Profile:
 def profile(
     image: Image, start: Sequence[float], end: Sequence[float], *, progress: Progress | None = None
 ) -> Profile:
-    """The values along a straight line, interpolated by splines at four points a pixel.
+    """Sample an image along a straight line, by spline interpolation at four points per pixel.
 
     Parameters
     ----------

@@ -17,7 +17,7 @@ from napari_pai.model.units import show
 
 
 def project(image: Image, axis: str = "z") -> Image:
-    """The maximum along one spatial axis of a volume.
+    """Make the maximum intensity projection of a volume along one spatial axis.
 
     Parameters
     ----------
@@ -42,7 +42,7 @@ def project(image: Image, axis: str = "z") -> Image:
 
 
 def depth_map(image: Image, axis: str = "z") -> Image:
-    """Where along one axis of a volume each value of `project` lies.
+    """Find the position along one axis of a volume of each maximum that `project` shows.
 
     Parameters
     ----------
@@ -66,7 +66,7 @@ def depth_map(image: Image, axis: str = "z") -> Image:
 
 
 def section(image: Image, axis: str, position: float) -> Image:
-    """The slice of a volume that lies nearest to `position` along `axis`.
+    """Take the slice of a volume that lies nearest to `position` along `axis`.
 
     Parameters
     ----------

@@ -29,7 +29,7 @@ THRESHOLD = Setting(
 
 
 def total_haemoglobin(unmixed: Image) -> Image:
-    """The sum of HbO2 and Hb.
+    """Add the amounts of HbO2 and Hb.
 
     Parameters
     ----------
@@ -51,7 +51,7 @@ def total_haemoglobin(unmixed: Image) -> Image:
 
 
 def oxygen_saturation(unmixed: Image, threshold: float | None = None) -> Image:
-    """HbO2 over total haemoglobin, from 0 to 1, and NaN in water and where blood is too scarce.
+    """Divide HbO2 by total haemoglobin, giving 0 to 1, or NaN in water and with little blood.
 
     Parameters
     ----------

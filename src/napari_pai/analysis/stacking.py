@@ -25,8 +25,8 @@ from napari_pai.model.wording import in_python, keyword
 STACK_SLICES = Setting(
     "stack_slices",
     float,
-    "Stack a sweep's 2D images into a volume, this far apart. Without a step, they go to the "
-    "positions that the file gives.",
+    "Stack a sweep's 2D images into a volume, with this step between them. Without a step, they "
+    "are placed at the positions that the file gives.",
     unit="m",
     minimum=0,
     title="slice step",

@@ -123,7 +123,7 @@ def unmix_quietly(
 
 
 def unmixing_residual(image: Image, unmixed: Image) -> Image:
-    """What the fit leaves unexplained: its root mean square over the wavelengths that were used.
+    """Compute the root mean square residual of `unmix`, over the wavelengths that it used.
 
     Where it stands above the noise, something else absorbs, or the fluence varies with wavelength.
     It is zero with no more wavelengths than chromophores, unless the fit was non-negative.

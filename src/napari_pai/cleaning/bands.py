@@ -25,15 +25,16 @@ from napari_pai.numerics.threads import core_count, in_parallel, use_threads
 BANDS = Setting(
     "bands",
     str,
-    "Reconstruct the bands between these edges apart, in MHz: 10,40,120 gives two. The lowest is "
-    "shown in red, the next in green and a third in blue, each at its own contrast.",
+    "Reconstruct each frequency band between these edges, in MHz, separately: 10,40,120 gives two "
+    "bands. The lowest is shown in red, the next in green and a third in blue, each at its own "
+    "contrast.",
     title="bands (MHz)",
 )
 _SAMPLES_AT_ONCE = 2**19
 
 
 def split_bands(scan: Scan, edges: float | Sequence[float]) -> Scan:
-    """Filter a scan into neighbouring bands, along a new first axis called "band".
+    """Filter a scan into adjacent frequency bands, along a new first axis called "band".
 
     The filters have no phase, and half the amplitude at each edge. The bands add up to what lies
     between the outer edges. The viewer and `write_figure` show the lowest band in red, the next in

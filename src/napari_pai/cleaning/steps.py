@@ -40,8 +40,8 @@ STEPS = (
     Setting(
         "line_lag",
         float,
-        "How much further along x a raster's first, third and further odd-numbered lines show an "
-        "object than the others; 0 is none. Default: as detected.",
+        "The displacement along x of an object in a raster's odd lines (first, third and so on), "
+        "relative to the even lines; 0 is none. Default: as detected.",
         unit="m",
         minimum=-1,
         maximum=1,
@@ -60,14 +60,15 @@ STEPS = (
     Setting(
         "regularization",
         float,
-        "Deconvolution leaves alone what is weaker than this share of the response's peak.",
+        "Deconvolution does not restore frequencies at which the response is weaker than this "
+        "fraction of its peak.",
         default=0.1,
         minimum=1e-6,
         maximum=1,
     ),
     Setting("invert", bool, "Flip the sign, for amplifiers that invert.", default=False),
     Setting("correct_energy", bool, "Scale each frame to the mean pulse energy.", default=False),
-    Setting("average", bool, "Average the frames; wavelengths stay apart.", default=False),
+    Setting("average", bool, "Average the frames, separately for each wavelength.", default=False),
 )
 
 

@@ -37,12 +37,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         const="sound_speed",
         type=lambda name: name.replace("-", "_"),
         choices=tuple(PARAMETERS),
-        help="Find this value from the signals first. Alone, it finds the sound speed.",
+        help="Find this value from the signals before reconstructing. Without a name, the flag "
+        "finds the sound speed.",
     )
     add(
         "--bounds",
         metavar="LOW,HIGH",
-        help="Where --autofocus looks, with units, such as 1400m/s,1600m/s.",
+        help="The range that --autofocus searches, with units, such as 1400m/s,1600m/s.",
     )
     add(
         "--find-tissue",

@@ -81,7 +81,7 @@ def add_grid(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--fit-grid",
         action="store_true",
-        help="Fit the grid round the objects, as finely as they need.",
+        help="Fit the field of view round the objects, with pixels fine enough to show them.",
     )
     group.add_argument(
         "--shape", type=sizes, metavar="N,N", help="The number of pixels, as [z,]y,x."

@@ -87,16 +87,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=lambda name: name.lower().replace("_", "-"),
         choices=("auto", *METHODS),
         default="auto",
-        help="How to reconstruct. Default: the best that fits.",
+        help="The reconstruction method. Default: the best one for the scan's detectors.",
     )
     finding.add_arguments(parser)
     index = flags.checked(partial(whole_numbers, "frame"))
-    add("--frame", type=index, metavar="N,N", help="Only this frame and wavelength, from 0.")
+    add(
+        "--frame",
+        type=index,
+        metavar="N,N",
+        help="Reconstruct only this frame and wavelength, counting from 0.",
+    )
     add(
         "--save-setup",
         metavar="TOML",
-        help="Keep the overrides, and what was found, for --setup. An outline or a response is "
-        "saved beside it.",
+        help="Save the facts that you gave, and the values that were found, as a file for "
+        "--setup. An outline or a response is saved beside it.",
     )
     flags.add_settings(parser, [CORRECT_DETECTOR, DISPLAY])
     sweeps.add_arguments(parser)
@@ -108,7 +113,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     lighting.add_arguments(parser)
     cleaning = parser.add_argument_group("cleaning", "Faults that are detected are removed.")
     cleaning.add_argument(
-        "--no-preprocess", action="store_true", help="Clean only by the steps named."
+        "--no-preprocess",
+        action="store_true",
+        help="Turn off automatic cleaning, and apply only the cleaning steps that you name.",
     )
     flags.add_settings(cleaning, STEPS)
     for method in METHODS.values():
@@ -122,9 +129,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--memory-limit",
         type=size,
         metavar="NGB",
-        help="For a volume's blocks. Default: half of the free memory.",
+        help="The memory that the blocks of a volume may take. Default: half of the free memory.",
     )
-    add("--scratch", metavar="FOLDER", help="For what does not fit. A cluster must share it.")
+    add(
+        "--scratch",
+        metavar="FOLDER",
+        help="A folder for intermediate results that do not fit in memory. All machines of a "
+        "cluster must share it.",
+    )
     add("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
 
 

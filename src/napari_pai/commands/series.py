@@ -38,7 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--change-to",
         type=flags.checked(_period),
         metavar="START,END",
-        help="The figure shows the mean change in this period. Default: all after the baseline.",
+        help="The figure shows the mean change in this period. Default: all frames after the "
+        "baseline.",
     )
     add(
         "--plot",

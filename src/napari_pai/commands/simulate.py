@@ -57,7 +57,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     light.add_argument(
         "--light",
         action="store_true",
-        help="SOURCE is a file of absorption in 1/m, with its wavelengths. Light it.",
+        help="Take SOURCE as a file of absorption in 1/m, with its wavelengths, and simulate the "
+        "light in it too.",
     )
     lighting.add_settings(light, _LIGHT)
 

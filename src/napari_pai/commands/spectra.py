@@ -32,14 +32,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const="HbO2,Hb",
         metavar="NAME,NAME",
-        help=f"Write the amounts of these: {', '.join(KNOWN)} or a CSV file. Alone, HbO2 and Hb.",
+        help=f"Write the amounts of these chromophores: {', '.join(KNOWN)} or those in a CSV file. "
+        "Without a list, the flag takes HbO2 and Hb.",
     )
     add("--saturation", action="store_true", help="Unmix, and write the oxygen saturation.")
     add(
         "--unmix-at",
         type=flags.checked(wavelengths_in),
         metavar="Nnm,Nnm",
-        help="Use only these wavelengths.",
+        help="Use only these wavelengths for unmixing.",
     )
     add("--unmix-nonnegative", action="store_true", help="Use non-negative least squares (NNLS).")
     flags.add_settings(group, [THRESHOLD])

@@ -26,7 +26,7 @@ FILE_SETTINGS = (
     Setting(
         "detector_axis",
         int,
-        "Which axis has the detectors, beside frames.",
+        "Which axis counts the detectors, if the file also has frames.",
         minimum=-32,
         maximum=32,
     ),
@@ -40,7 +40,8 @@ FILE_SETTINGS = (
     Setting(
         "mask_order",
         str,
-        "How a k-Wave mask's sensors are listed: by MATLAB (fortran), k-wave-python (c) or angle.",
+        "The order of a k-Wave mask's sensors: MATLAB's (fortran), k-wave-python's (c), or by "
+        "angle.",
         choices=("fortran", "c", "angle"),
     ),
     Setting(
@@ -58,13 +59,16 @@ FILE_SETTINGS = (
     Setting(
         "offset",
         int,
-        "The bytes before a raw file's first sample.",
+        "The number of bytes before a raw file's first sample.",
         minimum=0,
         title="header bytes",
     ),
 )
 WAVELENGTHS = Setting(
-    "wavelengths", str, "The laser's, in the order of the scan's axis of that length: 700nm,850nm."
+    "wavelengths",
+    str,
+    "The laser's wavelengths, in the order in which they were recorded, such as 700nm,850nm. They "
+    "are assigned to the scan's axis of the same length.",
 )
 OVERRIDES = {
     s.name: s

@@ -218,7 +218,8 @@ def needs_points(acquisition: Acquisition[Geometry]) -> str | None:
 METHOD = Method(
     "backprojection",
     "Backprojection",
-    "True amplitudes from point detectors anywhere. Slower than the Fourier methods.",
+    "Gives the initial pressure from point detectors in any arrangement. It is slower than the "
+    "Fourier methods.",
     geometries=(Geometry,),
     settings=(decisions.CUTOFF,),
     stages=stages,

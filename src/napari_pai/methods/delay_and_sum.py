@@ -140,21 +140,23 @@ def _objection(acquisition: Acquisition[Geometry]) -> str | None:
 METHOD = Method(
     "delay-and-sum",
     "Delay and sum",
-    "The unfiltered mean over detectors anywhere. Its values are not the initial pressure.",
+    "Averages the delayed, unfiltered signals of detectors in any arrangement. Its values are not "
+    "the initial pressure.",
     geometries=(Geometry,),
     settings=(
         Setting(
             "apodization",
             str,
-            "The window over the aperture: that of the f-number, or else the whole array. It "
-            "trades sharpness for weaker side lobes.",
+            "The window that weights the aperture which the f-number sets, or else the whole "
+            "array. It trades sharpness for weaker side lobes.",
             default="none",
             choices=tuple(_EDGES),
         ),
         Setting(
             "f_number",
             float,
-            "A pixel's depth over the width of the aperture that it uses. Default, or 0: all.",
+            "A pixel's depth divided by the width of the aperture that it uses. By default, or "
+            "with 0, every pixel uses all detectors.",
             minimum=0,
             maximum=100,
             title="f-number",

@@ -155,7 +155,7 @@ def stages(
 METHOD = Method(
     "fourier-hankel",
     "Fourier-Hankel",
-    "Exact for a ring or cylinder of detectors; also takes arcs.",
+    "Exact for a ring or cylinder of detectors. It also reconstructs arcs.",
     geometries=(Ring, Cylinder),
     settings=(
         Setting(

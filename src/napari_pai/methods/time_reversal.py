@@ -184,7 +184,8 @@ def stages(
 METHOD = Method(
     "time-reversal",
     "Time reversal",
-    "Plays the signals back through a wave solver, so sound bends in a tissue. The slowest.",
+    "Plays the signals back through a wave solver, which models refraction in a tissue. It is the "
+    "slowest method.",
     geometries=(Geometry,),
     settings=(decisions.CUTOFF,),
     stages=stages,

@@ -16,7 +16,8 @@ from napari_pai.numerics.time_axis import complex_of, phasor
 FOCAL_LENGTH = Setting(
     "focal_length",
     float,
-    "From the apex of a focused, scanned detector to its focus. Default: it is not focused.",
+    "The distance from the centre of a focused, scanned detector's face to its focus. Default: "
+    "the detector is not focused.",
     unit="m",
     minimum=0,
     maximum=100,
@@ -24,7 +25,7 @@ FOCAL_LENGTH = Setting(
 APERTURE = Setting(
     "aperture",
     float,
-    "That detector's diameter. Default: its focal length.",
+    "The diameter of a focused detector. Default: its focal length.",
     unit="m",
     minimum=0,
     maximum=100,

@@ -23,7 +23,8 @@ from napari_pai.numerics.filters import mean_power
 CENTER_FREQUENCY = Setting(
     "center_frequency",
     float,
-    "Where the detectors' Gaussian response peaks. Default: they pass every frequency.",
+    "The frequency at which the detectors' Gaussian response peaks. Default: they pass every "
+    "frequency.",
     unit="Hz",
     minimum=0,
     maximum=1e12,
@@ -31,7 +32,8 @@ CENTER_FREQUENCY = Setting(
 BANDWIDTH = Setting(
     "bandwidth",
     float,
-    "That response's FWHM, as a fraction of its centre frequency.",
+    "The full width at half maximum of the detectors' Gaussian response, as a fraction of its "
+    "centre frequency.",
     default=0.7,
     minimum=0.01,
     maximum=10,
@@ -62,8 +64,8 @@ RESPONSE_SETTINGS = (
     Setting(
         "response_t0",
         float,
-        "The time of that response's first sample: 0 if it is causal. Default: the file's, or else "
-        "its largest sample is time zero.",
+        "The time of the impulse response's first sample: 0 if it is causal. Default: the time in "
+        "its file, or else its largest sample is time zero.",
         unit="s",
         minimum=-1,
         maximum=1,
@@ -72,7 +74,7 @@ RESPONSE_SETTINGS = (
     Setting(
         "response_rate",
         float,
-        "That response's sampling rate. Default: the file's, or else the scan's.",
+        "The impulse response's sampling rate. Default: the rate in its file, or else the scan's.",
         unit="Hz",
         minimum=0,
         maximum=1e12,
@@ -87,7 +89,7 @@ FOCUS_NAMES = ("focal_length", "aperture")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Detector:
-    """What each element does to the sound that reaches it. Immutable.
+    """The frequency response, width and focus of the detector's elements. Immutable.
 
     Parameters
     ----------

@@ -12,7 +12,7 @@ CHECK_UNITS = (
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message gives the cause and the cure.
+    """An error for input that cannot be used. The message gives the cause and what to do.
 
     Examples
     --------
@@ -31,7 +31,7 @@ class InputError(ValueError):
 
 
 class InputWarning(UserWarning):
-    """Input that is used with an assumption, or that limits the result."""
+    """A warning about input that needs an assumption, or that limits the result."""
 
 
 class Cancelled(Exception):

@@ -32,8 +32,8 @@ SCATTERING_POWER = Setting(
 BLOOD_FRACTION = Setting(
     "blood_fraction",
     float,
-    "The share of blood in the tissue between the vessels, which sets the scale. Default: the "
-    "brightest vessels are whole blood.",
+    "The fraction of blood in the tissue between the vessels, which sets the scale of the "
+    "absorption. Default: the brightest vessels are taken to be whole blood.",
     minimum=1e-4,
     maximum=1,
 )

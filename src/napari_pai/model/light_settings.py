@@ -29,13 +29,15 @@ TOP = "top"
 CORRECT_FLUENCE = Setting(
     "correct_fluence",
     bool,
-    "Divide out the modelled fluence, before any unmixing. Checked on simulations only.",
+    "Divide the image by the modelled fluence, before any unmixing. This has been checked on "
+    "simulations only.",
     default=False,
 )
 TISSUE_OPTICS = Setting(
     "tissue_optics",
     str,
-    "Take the scattering and its power from this tissue's means in Jacques (2013), table 2.",
+    "Take the scattering and the scattering power from the mean values for this type of tissue in "
+    "Jacques (2013), table 2.",
     choices=tuple(PRESETS),
 )
 BEAM = Setting(
@@ -48,7 +50,8 @@ BEAM = Setting(
 BODY = Setting(
     "body",
     str,
-    "A file with a mask of the body, for a scan without a tissue. Default: the outline is found.",
+    "A file with a mask of the body, for a scan without a tissue. Default: the outline is found "
+    "in the image.",
 )
 LIGHT_KEYS = {s.name: s for s in (CORRECT_FLUENCE, TISSUE_OPTICS, *LIGHT_SETTINGS, BEAM, BODY)}
 

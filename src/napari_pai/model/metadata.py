@@ -1,4 +1,4 @@
-"""What is known about a scan beyond what the formulas need."""
+"""Facts about a scan besides its signals and geometry, such as its name and wavelengths."""
 
 import dataclasses
 from collections.abc import Iterable
@@ -12,7 +12,7 @@ from napari_pai.model.units import ARBITRARY
 
 @dataclass(frozen=True)
 class Metadata:
-    """What is known about a scan beyond what the formulas need.
+    """Facts about a scan besides its signals and geometry, such as its name and wavelengths.
 
     Parameters
     ----------

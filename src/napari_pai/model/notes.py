@@ -22,7 +22,7 @@ NoteKind = Literal[
 
 
 class Note(Message):
-    """A sentence about a scan or an image. It is a string that also knows what it is about.
+    """A sentence about a scan or an image: a string with a `kind` and a related `setting`.
 
     Parameters
     ----------

@@ -32,12 +32,12 @@ from napari_pai.model.wording import in_python, keyword
 Waves = Literal["2d", "3d"]
 
 SAMPLING_RATE = Setting(
-    "sampling_rate", float, "Time samples a second.", unit="Hz", minimum=0, maximum=1e12
+    "sampling_rate", float, "Number of time samples per second.", unit="Hz", minimum=0, maximum=1e12
 )
 SOUND_SPEED = Setting(
     "sound_speed",
     float,
-    "Speed of sound; beside a tissue, that of the coupling.",
+    "Speed of sound. If the scan has a tissue, this is the speed in the water or gel around it.",
     default=1500.0,
     unit="m/s",
     minimum=0,

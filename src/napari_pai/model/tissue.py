@@ -57,7 +57,7 @@ _ARGUMENTS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tissue:
-    """A region with its own sound speed and attenuation, in the scan's coupling. Immutable.
+    """A body with its own sound speed and attenuation, in the coupling medium. Immutable.
 
     Parameters
     ----------
@@ -125,7 +125,7 @@ class Tissue:
         return dataclasses.replace(self, **unsaid | changes)
 
     def to_image(self) -> Image:
-        """The sound speed in the tissue and 0 elsewhere, with the attenuation among its settings.
+        """Make an image of the sound speed, 0 outside, with the attenuation in its settings.
 
         Examples
         --------

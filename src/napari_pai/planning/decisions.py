@@ -28,22 +28,22 @@ _FREQUENCY: dict[str, Any] = {"unit": "Hz", "minimum": 0, "maximum": 1e12}
 CUTOFF = Setting(
     "cutoff",
     float,
-    "The frequency at which the image's spectrum has faded out; 0 is none. Default: low enough "
-    "that no object falls between the pixels.",
+    "The frequency at which a low-pass filter on the image reaches zero; 0 is no filter. Default: "
+    "low enough that no object falls between the pixels.",
     **_FREQUENCY,
 )
 ALIASING_BAND = Setting(
     "aliasing_band",
     float,
-    "Too few detectors still give a sharp image, amid streaks, up to this frequency; 0 blurs "
-    "instead. Default: the signals' band, if a line or ring needs it.",
+    "With too few detectors, the image is kept sharp up to this frequency, at the cost of "
+    "streaks; 0 lets it blur. Default: the signals' band, if a line or ring needs it.",
     **_FREQUENCY,
 )
 ALIASING_RADIUS = Setting(
     "aliasing_radius",
     float,
-    "Too few detectors still give a sharp image this far from the centre; 0 blurs instead. "
-    "Default: as far as the objects reach, if a ring needs it.",
+    "With too few detectors, the image is kept sharp up to this distance from the centre; 0 lets "
+    "it blur. Default: as far as the objects reach, if a ring needs it.",
     unit="m",
     minimum=0,
     maximum=100,
@@ -59,8 +59,8 @@ NOISE_LEVEL = Setting(
 RECORD_END = Setting(
     "record_end",
     float,
-    "Leave out the samples from this time after the laser pulse on; 0 keeps all. Default: where "
-    "zero padding begins.",
+    "The recording is cut off at this time after the laser pulse; 0 keeps all of it. Default: "
+    "where zero padding begins.",
     unit="s",
     minimum=0,
     maximum=1,

@@ -19,8 +19,16 @@ from napari_pai.model.tissue import Tissue, speed_range
 from napari_pai.model.wording import keyword
 
 SETTINGS = (
-    dataclasses.replace(SAMPLING_RATE, help="Time samples a second. Default: one a pixel."),
-    Setting("samples", int, "Samples in a trace. Default: until all has arrived.", minimum=4),
+    dataclasses.replace(
+        SAMPLING_RATE,
+        help="Number of time samples per second. Default: sound travels one pixel per sample.",
+    ),
+    Setting(
+        "samples",
+        int,
+        "Number of samples in each trace. Default: enough for all the sound to arrive.",
+        minimum=4,
+    ),
     SOUND_SPEED,
     T0,
     WAVES,
@@ -28,7 +36,7 @@ SETTINGS = (
     Setting(
         "noise",
         float,
-        "White noise, as a share of the signals' peak.",
+        "The level of white noise to add, as a fraction of the signals' peak.",
         default=0.0,
         minimum=0,
         maximum=100,
@@ -36,7 +44,7 @@ SETTINGS = (
     Setting(
         "seed",
         int,
-        "Fixes the noise.",
+        "The seed of the random noise. The same seed gives the same noise.",
         default=0,
         minimum=0,
         unless=("noise", 0.0),

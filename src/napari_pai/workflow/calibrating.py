@@ -34,7 +34,7 @@ _TRUSTED, _USABLE = 0.5, 0.1
 def find_detector(
     scan: Scan, bead_diameter: float | None = None, *, progress: Progress | None = None
 ) -> Detector:
-    """Find the detector's phase, delay and polarity, or from a bead its whole response.
+    """Estimate the detector's phase, delay and polarity, or its whole response from a bead.
 
     The first frame is used, with the scan's sound speed and geometry taken as right. The result
     describes the signals as they are, so it replaces any response that the scan has.

@@ -15,7 +15,7 @@ from napari_pai.planning.side import with_side
 
 
 def fit_grid(scan: Scan) -> Grid:
-    """A grid round the objects, with pixels as fine as the band of the signals supports.
+    """Choose a grid round the objects, with pixels as fine as the signals' bandwidth allows.
 
     The field follows from when sound arrives, and includes any fainter object that comes to a
     focus clear of the noise. Where noise could hide objects, it is all that the detectors cover.

@@ -47,7 +47,7 @@ def with_energies(recipe: Recipe, scan: Scan) -> Recipe:
 def measure_blood(
     unmixed: Image, labels: Any, threshold: float | None = None, *, progress: Progress | None = None
 ) -> "pd.DataFrame":
-    """`measure` for every chromophore, total haemoglobin and saturation, in one pass.
+    """Apply `measure` to every chromophore, total haemoglobin and saturation, in one pass.
 
     Parameters
     ----------

@@ -40,7 +40,7 @@ Callback = Callable[[np.ndarray], None]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """How to reconstruct any scan of one set-up. Make it with `make_plan`. Immutable.
+    """The decisions on how to reconstruct any scan of one set-up, from `make_plan`. Immutable.
 
     With a plan, a direct method is a linear map that treats all frames and wavelengths alike. It
     holds no signals, and can be printed and pickled.

@@ -184,7 +184,7 @@ def enough_detectors(geometry: Geometry, grid: Grid) -> tuple[int, ...]:
 
 
 def forward_operator(scan: Scan, grid: Grid) -> "LinearOperator":
-    """The map from an image on `grid` to one frame of signals like those of `scan`.
+    """Make the linear operator from an image on `grid` to one frame of signals like `scan`'s.
 
     Only the scan's geometry, timing, detector, tissue, shape and precision are used. Both sides
     are flattened in C order. The operator holds no matrix, and `rmatvec` is its exact adjoint.

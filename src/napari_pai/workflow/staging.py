@@ -15,7 +15,9 @@ PIXEL_SIZE = Setting(
     "pixel_size", float, "The size of a picture's pixels.", 1e-4, unit="m", minimum=1e-7, maximum=1
 )
 DETECTORS = Setting(
-    "detectors", str, "How many, along each axis of the geometry. Default: enough for the object."
+    "detectors",
+    str,
+    "The number of detectors along each axis of the geometry. Default: enough for the object.",
 )
 
 

@@ -38,7 +38,7 @@ _COPIES = 8
 
 
 def fluence(absorption: Image, light: Light, body: Any) -> Image:
-    """The light that reaches each pixel of a body, in 2D or 3D.
+    """Compute the light that reaches each pixel of a body, in 2D or 3D.
 
     The model is diffusion, corrected for the shadow that a vessel casts on itself. A 2D body is
     taken to be the same all along z. Where the grid cuts the body, it is taken to go on.
@@ -78,7 +78,7 @@ def fluence(absorption: Image, light: Light, body: Any) -> Image:
 def correct_fluence(
     image: Image, light: Light, body: Any = None, *, progress: Progress | None = None
 ) -> Image:
-    """Find the absorption whose own `fluence` explains an image, at all its wavelengths.
+    """Estimate the absorption at each wavelength, by dividing out the modelled `fluence`.
 
     This takes out the bias of saturation with depth, as far as `light` is true. It has been checked
     on simulations only. The image must have the level of the tissue between the vessels, as that of

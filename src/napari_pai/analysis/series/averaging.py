@@ -18,7 +18,7 @@ from napari_pai.model.places import require_real
 
 
 def average(image: Image, axis: str = FRAME, window: int | None = None) -> Image:
-    """The mean along a leading axis, or a running mean. NaN is left out.
+    """Average over frames or another leading axis, or take a running mean. NaN is ignored.
 
     Parameters
     ----------

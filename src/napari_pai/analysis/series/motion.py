@@ -73,7 +73,7 @@ def find_motion(image: Image, *, progress: Progress | None = None) -> "pd.DataFr
 def correct_motion(
     image: Image, *, progress: Progress | None = None, scratch: str | Path | None = None
 ) -> Image:
-    """Move every image of a series on to its first still frame, and leave out deformed frames.
+    """Align a series with its first undeformed frame, and leave out the deformed frames.
 
     A frame goes if a breath has deformed any of its wavelengths. The others keep their times, and
     ``settings["kept_frames"]`` lists their indices. A shift within its own error is not applied,

@@ -32,7 +32,8 @@ SETTINGS = (
     Setting(
         "support_radius",
         float,
-        "Radius around the centre that holds the whole object. Default: that of the detectors.",
+        "A radius around the centre that contains the whole object. Default: the radius on which "
+        "the detectors lie.",
         unit="m",
         minimum=0,
         maximum=100,
@@ -49,7 +50,8 @@ SETTINGS = (
     Setting(
         "max_frequency",
         float,
-        "Highest frequency used. Default: the highest that the record and the pixels hold.",
+        "Highest frequency used. Default: the highest that both the recording and the pixels can "
+        "represent.",
         unit="Hz",
         minimum=0,
         maximum=1e12,
@@ -224,7 +226,8 @@ def stages(
 METHOD = Method(
     "fourier-bessel",
     "Fourier-Bessel",
-    "A series for a full ring or sphere, from the frequencies at the Bessel zeros.",
+    "A series expansion for a full ring or sphere, computed from the frequencies at the zeros of "
+    "Bessel functions.",
     geometries=(Ring, Sphere),
     settings=SETTINGS,
     stages=stages,

@@ -184,7 +184,7 @@ class BesselCoefficients:
         return np.unique(wavenumbers[np.isfinite(wavenumbers)]) * sound_speed / math.tau
 
     def largest(self, keep: int | None) -> Self:
-        """Keep at most `keep` of the largest. m and −m count as two, and stay together."""
+        """Keep up to `keep` of the largest. Modes m and −m count as two, and stay together."""
         keep = check_options("largest", fourier_bessel.SETTINGS, {"keep": keep})["keep"]
         half = self._basis.keep_largest(self._half, keep)
         fewest = min(filter(None, (keep, self._source.keep, self._basis.size)), default=None)

@@ -169,23 +169,29 @@ def stages(
 METHOD = Method(
     "iterative",
     "Iterative",
-    "Fits a non-negative image to the signals. Slower; it recovers edges that limited views lose.",
+    "Fits a non-negative image to the signals. It is slower than the direct methods, and recovers "
+    "edges that they lose in a limited view.",
     geometries=(Geometry,),
     settings=(
-        Setting("iterations", int, "How many steps. Default: until the image settles.", minimum=1),
+        Setting(
+            "iterations",
+            int,
+            "The number of iterations. Default: until the image stops changing.",
+            minimum=1,
+        ),
         Setting(
             "nonnegative",
             bool,
-            "Allow no negative pressure. Unless it is given, it is dropped where the signals "
-            "have lost their low frequencies.",
+            "Allow no negative pressure. Unless you set this yourself, it is turned off for "
+            "signals that have lost their low frequencies.",
             default=True,
             title="non-negative",
         ),
         Setting(
             "total_variation",
             float,
-            "How strongly to favour flat regions, as a share of the image's peak; 0 is off. "
-            "Default: as the noise, or too few scattered detectors, need.",
+            "How strongly to favour flat regions, as a fraction of the image's peak; 0 is off. "
+            "Default: chosen from the noise, and raised if scattered detectors are too few.",
             minimum=0,
             maximum=100,
             switch=True,

@@ -275,22 +275,23 @@ def stages(
 METHOD = Method(
     "planar-fourier",
     "Planar Fourier",
-    "Exact for a line or plane of detectors, or a focused one that is scanned, by nonuniform FFT.",
+    "Exact for a line or plane of detectors, or for a focused detector that is scanned. It uses a "
+    "nonuniform FFT.",
     geometries=(Flat,),
     settings=(
         Setting(
             "interpolation",
             str,
-            "How the time spectrum is read between its samples. nufft is exact and fast, direct "
-            "is the slow sum that it is checked against, and the others are for comparison.",
+            "How the signals' spectrum is interpolated. nufft is exact and fast, direct is the "
+            "slow sum that it is checked against, and the others are for comparison.",
             default="nufft",
             choices=("nufft", "direct", "nearest", "linear", "sinc"),
         ),
         Setting(
             "oversampling",
             float,
-            "Length of the time FFT over that of the record. Default: 2, or for nufft in single "
-            "precision 1.25, which is as exact.",
+            "The length of the FFT along time, as a multiple of the recording's length. Default: "
+            "2, or 1.25 for nufft in single precision, which is just as exact.",
             minimum=1,
             maximum=32,
             unless=("interpolation", "direct"),
@@ -298,8 +299,8 @@ METHOD = Method(
         Setting(
             "taper",
             float,
-            "Share of the array at each edge, and of the record at its end, that fades out "
-            "smoothly. It softens the arcs that a sudden edge draws.",
+            "The fraction of the array at each end, and of the recording at its end, that is "
+            "faded out smoothly. This softens the arc-shaped artefacts of an abrupt end.",
             default=0.0,
             minimum=0,
             maximum=0.5,

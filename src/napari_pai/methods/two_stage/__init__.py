@@ -46,9 +46,9 @@ RADIAL_OVERSAMPLING = 1.1
 FORMULA = Setting(
     "formula",
     str,
-    "Stage one's formula. hankel (least noise) and lhospital are for circles around the object, "
-    "series for small circles and points; quotient is unstable, and damped. The default follows "
-    "the radii.",
+    "The formula of the first stage. hankel (least noise) and lhospital are for circles that "
+    "enclose the object, and series is for small circles and point detectors. quotient is "
+    "unstable, so it is damped. The default depends on the two radii.",
     choices=FORMULAS,
 )
 STAGE_TWO = Setting(
@@ -146,7 +146,7 @@ def stages(
 METHOD = Method(
     "two-stage",
     "Two-stage",
-    "Exact for circular integrating detectors, and for points on a cylinder.",
+    "Exact for circular integrating detectors, and for point detectors on a cylinder.",
     geometries=(Stack,),
     settings=(FORMULA, STAGE_TWO),
     stages=stages,

@@ -4,7 +4,7 @@ from napari_pai.model.geometry.listed import Listed
 
 
 class Points(Listed):
-    """Detectors anywhere. Signals are (detector, time).
+    """Point detectors at any positions. Signals are (detector, time).
 
     Positions that lie on a line, plane, ring, cylinder or sphere get that geometry's methods.
 

@@ -15,11 +15,16 @@ from napari_pai.model.settings import Setting
 _LENGTH: dict[str, Any] = {"unit": "m", "minimum": 0, "maximum": 100}
 _ANGLE: dict[str, Any] = {"unit": "rad", "minimum": -math.tau, "maximum": math.tau}
 RADIUS = Setting(
-    "radius", float, "Radius on which the detectors, or their centres, sit.", **_LENGTH
+    "radius",
+    float,
+    "Radius of the circle on which the detectors, or the centres of circular ones, lie.",
+    **_LENGTH,
 )
 DETECTOR_RADIUS = Setting("detector_radius", float, "Radius of each circular detector.", **_LENGTH)
 PITCH = Setting("pitch", float, "Distance between detectors, or between rings.", **_LENGTH)
-PITCH_Y = Setting("pitch_y", float, "A plane's pitch along y, where it differs.", **_LENGTH)
+PITCH_Y = Setting(
+    "pitch_y", float, "A plane's pitch along y, if it differs from that along x.", **_LENGTH
+)
 START_ANGLE = Setting(
     "start_angle", float, "Angle of the first detector, from +x towards +y.", **_ANGLE
 )
@@ -32,7 +37,8 @@ ANGLE_STEP = Setting(
 SIDE = Setting(
     "side",
     str,
-    "Where a ring's object lies: outside for a convex probe. Default: as the signals show.",
+    "Which side of a ring the object lies on: outside for a convex probe. Default: it is judged "
+    "from the signals.",
     choices=("inside", "outside"),
 )
 

@@ -9,7 +9,8 @@ from napari_pai.model.wording import in_python, keyword
 ELEMENT_WIDTH = Setting(
     "element_width",
     float,
-    "The width of flat detectors along a line, or round a ring or cylinder. Default: points.",
+    "The width of flat detectors along a line, or round a ring or cylinder. Default: the "
+    "detectors are points.",
     unit="m",
     minimum=0,
     maximum=100,
