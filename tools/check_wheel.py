@@ -1,8 +1,10 @@
 """Build the wheel from the sdist, and check that it works alone, outside the checkout.
 
-Given a requirement, such as a git URL, it checks that instead.
+Given a requirement, such as a git URL, it checks that instead. If NAPARI_PAI_DATA holds the measured
+mouse, that is reconstructed too.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -29,6 +31,12 @@ image = pai.read_image("image.ome.tif")
 np.testing.assert_allclose(image.grid.bounds, truth.grid.bounds, atol=1e-9)
 assert np.linalg.norm(image.data - truth.data) < 0.2 * np.linalg.norm(truth.data)
 """
+MOUSE = """
+import numpy as np, napari_pai as pai
+direct, fitted = (np.asarray(pai.read_image(f"{name}.ome.tif")) for name in ("auto", "iterative"))
+assert direct.shape[-2:] == (333, 333)
+assert np.corrcoef(direct.ravel(), fitted.ravel())[0, 1] > 0.9
+"""
 
 
 def main(requirements: list[str]) -> None:
@@ -48,6 +56,12 @@ def main(requirements: list[str]) -> None:
         run(python, "-c", WRITE)
         run(python.with_name("napari-pai"), "reconstruct", "scan.hdf5", "-o", "image.ome.tif")
         run(python, "-c", COMPARE)
+        mouse = Path(os.environ.get("NAPARI_PAI_DATA", folder), "mouse-patato", "test_data.hdf5")
+        if mouse.exists():
+            for method in ("auto", "iterative"):
+                words = mouse.resolve(), "--method", method, "-o", f"{method}.ome.tif"
+                run(python.with_name("napari-pai"), "reconstruct", *words)
+            run(python, "-c", MOUSE)
         run(python, "-m", "napari_pai", "demo")
         assert (folder / "napari-pai-demo.png").exists()
 
