@@ -28,6 +28,7 @@ CENTER_FREQUENCY = Setting(
     unit="Hz",
     minimum=0,
     maximum=1e12,
+    title="centre frequency",
 )
 BANDWIDTH = Setting(
     "bandwidth",

@@ -123,7 +123,7 @@ def _lost_level(acquisition: Acquisition[Geometry], spectrum: Spectrum, grid: Gr
         return []
     text = (
         f"The detector has lost the longest waves, so regions that approach {rough(width, 'm')} "
-        f"across are too dark inside. The {keyword('method')} iterative restores them."
+        f"across are too dark inside. The iterative method restores them."
     )
     return [Note(text, "remark", "method")]
 

@@ -50,7 +50,7 @@ def choose_formula(formula: str | None, geometry: Round) -> str:
     circles, allowed = geometry.detector_radius, stable_formulas(geometry)
     if (chosen := formula or next(iter(allowed), "")) in (*allowed, "quotient"):
         return chosen
-    unstable = "Between those, only the unstable quotient applies: ask for it by name"
+    unstable = "Between those, use the iterative method, or ask for the unstable quotient by name"
     cure = f"Use {' or '.join(allowed)}" if allowed else unstable
     raise InputError(
         f"{formula or 'No stable formula'} {'does not allow' if formula else 'allows'} a detector "

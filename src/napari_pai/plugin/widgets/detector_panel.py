@@ -44,9 +44,8 @@ class DetectorPanel:
         self._own = IDEAL
         self._held: Detector | None = None
         self.response = Menu(self._choices, label="response", tooltip="Which response is undone.")
-        center = dataclasses.replace(CENTER_FREQUENCY, title="centre frequency")
         bandwidth = dataclasses.replace(BANDWIDTH, default=None, unless=None)
-        self.form = Form([center, bandwidth, *RESPONSE_SETTINGS[1:]])
+        self.form = Form([CENTER_FREQUENCY, bandwidth, *RESPONSE_SETTINGS[1:]])
         self.options = Form([CORRECT_DETECTOR, ELEMENT_WIDTH])
         self.focus = Form([FOCAL_LENGTH, APERTURE])
         self.switch, self.width = (field.widget for field in self.options.fields.values())
