@@ -90,14 +90,27 @@ def _background(
     # A body that reaches the border is bright there, or free of noise, or has edges that cross it.
     is_noise = low <= _NOISE_SIGMAS * noise
     is_faint = is_noise or low < min(smooth.max() / 5, 20 * spread)
-    is_water = is_faint and _border(slopes).max() <= max(high / _EDGE_PIXELS, 2 * roughness)
+    is_flat = slopes <= max(high / _EDGE_PIXELS, 2 * roughness)
+    is_water = is_faint and _border(is_flat).all()
     offset = max(low, 0.0) if is_water or is_noise else 0.0
-    negative = max(-float(np.quantile(smooth, 0.005)), 0.0)
+    negative = max(-float(np.quantile(smooth, 0.005)), _clipped_haze(smooth, is_flat))
     # Between the parts of such a body, there is haze only if some shows below zero too.
     seen = np.inf if is_water else _OVER_NEGATIVE**2 * (negative - roughness)
     return offset, max(
         _OVER_NEGATIVE * negative, min(_OVER_BORDER * high, seen), _OVER_BORDER * offset
     )
+
+
+def _clipped_haze(smooth: np.ndarray, is_flat: np.ndarray) -> float:
+    """How far below zero the haze would go, had a non-negative fit not cut it off there.
+
+    That is about as far as the border rises from zero without an edge. A body begins with one.
+    """
+    if not (is_zero := smooth == 0).any():
+        return 0.0
+    parts = scipy.ndimage.label(is_flat)[0]
+    reached = _border(smooth)[_border(is_flat & np.isin(parts, parts[is_zero]))]
+    return max(float(np.quantile(reached, 0.75)), 0.0) if len(reached) else 0.0
 
 
 def _enclosed(is_dim: np.ndarray, is_flat: np.ndarray) -> np.ndarray:
