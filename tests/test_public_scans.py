@@ -150,6 +150,15 @@ def test_the_handheld_arc_shows_its_four_tubes(data):
         )
 
 
+def test_the_water_round_a_non_negative_mouse_has_no_saturation(mouse_file):
+    scan = pai.preprocess(pai.read(mouse_file))
+    direct, fitted = (
+        np.isfinite(pai.oxygen_saturation(pai.unmix(pai.reconstruct(scan, method))))
+        for method in ("auto", "iterative")
+    )
+    assert np.mean(fitted & ~direct) < 0.1 > np.mean(direct & ~fitted)
+
+
 def test_the_mouses_saturation_is_that_of_its_authors_images(mouse_file):
     image = pai.reconstruct(pai.preprocess(pai.read(mouse_file), correct_energy=True))
     with h5py.File(mouse_file) as file:

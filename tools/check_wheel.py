@@ -1,7 +1,7 @@
 """Build the wheel from the sdist, and check that it works alone, outside the checkout.
 
-Given a requirement, such as a git URL, it checks that instead. If NAPARI_PAI_DATA holds the measured
-mouse, that is reconstructed too.
+Given a requirement, such as a git URL, it checks that instead. If NAPARI_PAI_DATA holds the
+measured mouse, that is reconstructed too.
 """
 
 import os

@@ -1,12 +1,16 @@
 """What other programs see of a series."""
 
+import warnings
+
 import nibabel
 import numpy as np
 import pytest
+import scans
 import tifffile
 import zarr
 
 import napari_pai as pai
+from napari_pai.io.setup_file import FRAME_INTERVAL
 
 pytestmark = pytest.mark.filterwarnings("error::napari_pai.InputWarning")
 DATA = np.random.default_rng(0).random((4, 3, 5, 7), np.float32)
@@ -54,3 +58,29 @@ def test_uneven_times_are_warned_of_where_there_is_one_step(tmp_path, name):
 def test_blank_pixels_in_nifti_are_warned_of(tmp_path):
     with pytest.warns(pai.InputWarning, match="ITK read as 0"):
         pai.write(series(data=np.where(DATA > 0.9, np.nan, DATA)), tmp_path / "a.nii")
+
+
+@pytest.mark.parametrize(
+    ("variables", "interval", "times"),
+    [
+        ({"frame_times": [1.0, 3.0, 7.0]}, None, (1, 3, 7)),
+        ({"timestamps_ms": [0, 100, 200]}, None, (0, 0.1, 0.2)),
+        ({"frame_times": [1.0, 3.0, 7.0]}, 2.5, (0, 2.5, 5)),
+        ({}, 2.5, (0, 2.5, 5)),
+        ({"frame_times": [1.0, 3.0]}, None, ()),
+    ],
+)
+def test_times_from_a_variable_or_an_interval(tmp_path, variables, interval, times):
+    one = scans.ring()[0]
+    signals = np.broadcast_to(one.signals, (3, 2, *one.signals.shape))
+    np.savez(tmp_path / "a.npz", rf=signals, fs=one.sampling_rate, **variables)
+    known = {"geometry": one.geometry, "wavelengths": [700e-9, 850e-9]}
+    with warnings.catch_warnings(action="ignore"):
+        scan = pai.read(tmp_path / "a.npz", frame_interval=interval, **known)
+    assert scan.coordinates.get("frame", ()) == pytest.approx(times)
+    assert any("frame_times is not used" in note for note in scan.metadata.notes) == (not times)
+
+
+@pytest.mark.parametrize(("text", "seconds"), [("2", 2), ("2s", 2), ("100ms", 0.1), ("1.5min", 90)])
+def test_an_interval_is_typed_in_seconds(text, seconds):
+    assert FRAME_INTERVAL.parse(text) == seconds

@@ -229,3 +229,18 @@ def test_angles_are_not_taken_for_lengths_or_degrees_for_radians(tmp_path):
     np.testing.assert_allclose(scan.geometry.locate((120,)), POSITIONS, atol=1e-12)
     with pytest.raises(pai.InputError, match="radians"):
         pai.Ring(10 * MM, angles=degrees)
+
+
+@pytest.mark.filterwarnings("ignore::napari_pai.InputWarning")
+@pytest.mark.parametrize("make", [scans.plane, scans.cylinder, scans.stack])
+def test_two_axes_of_detectors_are_named_and_can_be_swapped(tmp_path, make):
+    scan = make()[0]
+    np.save(tmp_path / "a.npy", scan.signals.T)
+    known = {"geometry": scan.geometry, "sampling_rate": scan.sampling_rate, "time_axis": 0}
+    (note,) = (
+        one for one in pai.read(tmp_path / "a.npy", **known).metadata.notes if "way round" in one
+    )
+    assert f"{scan.geometry.detector_axes[0]} ({scan.signals.shape[1]} positions)" in note
+    assert "give 1 as detector_axis" in note
+    swapped = pai.read(tmp_path / "a.npy", detector_axis=1, **known)
+    np.testing.assert_array_equal(swapped.signals, scan.signals)

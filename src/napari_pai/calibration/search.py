@@ -199,7 +199,8 @@ class Search:
         elif not _is_clear(score, scores):
             text = (
                 f"There is no clear peak of focus for a {name} from {span}. Widen the range "
-                f"({keyword('bounds')}), clean the signals, or check the geometry."
+                f"({keyword('bounds')}), clean the signals, or check the geometry and the delay "
+                f"({keyword('t0')})."
             )
         else:
             return None

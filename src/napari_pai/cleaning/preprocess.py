@@ -103,8 +103,8 @@ def preprocess_quietly(
     notes += fault_warnings(scan, found, options)
     if is_unseen := len(found) < math.prod(scan.leading_shape) and cleaner.is_automatic:
         text = (
-            "Each frame is cleaned of its own faults when it is read. The steps that are listed "
-            f"are those of {len(found)} frames."
+            f"{len(found)} images' signals were checked for faults in advance. The others are "
+            "checked and cleaned when they are read."
         )
         notes.append(Note(text, "automatic", "baseline"))
     if done or notes:

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from napari_pai.cleaning.preprocess import preprocess
+from napari_pai.cleaning.preprocess import preprocess_quietly
 from napari_pai.commands import flags
 from napari_pai.commands.printing import say
 from napari_pai.commands.terminal import with_flags
@@ -63,19 +63,21 @@ def run(arguments: argparse.Namespace) -> int:
 def _scan(scan: Scan, arguments: argparse.Namespace) -> None:
     axes = ", ".join(scan.axes)
     _row("signals", f"{scan.signals.dtype} {scan.signals.shape} as ({axes})")
-    _facts({name: getattr(scan, name) for name in OVERRIDES if hasattr(scan, name)})
+    names = [name for name in OVERRIDES if name != "waves" or scan.geometry.ndim == 2]
+    _facts({name: getattr(scan, name) for name in names if hasattr(scan, name)})
     _facts({"detector": scan.detector})
     _coordinates(scan.metadata.wavelengths, scan.coordinates)
     _row("notes", *map(with_flags, scan.metadata.notes))
     _row("methods", ", ".join(method.name for method in offered_methods(scan)))
     try:
-        cleaned = preprocess(scan)
+        cleaned = preprocess_quietly(scan, {})
         choice = choice_for("auto", cleaned, flags.grid_of(arguments, cleaned))
     except InputError as error:
         _row("problem", with_flags(error.message))
         return
     _row("grid", str(choice.field.grid))
-    _row("cleaning", *cleaned.metadata.steps or ["none needed"])
+    doubts = [note for note in cleaned.metadata.notes if note not in scan.metadata.notes]
+    _row("cleaning", *cleaned.metadata.steps or ["none needed"], *map(with_flags, doubts))
     _row("advice", *map(with_flags, [*advise(cleaned, choice.field.grid), *choice.notes]))
 
 

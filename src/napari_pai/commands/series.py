@@ -18,6 +18,7 @@ from napari_pai.model.errors import InputError
 from napari_pai.model.image import Image
 from napari_pai.model.scan import Scan, leading_names
 from napari_pai.model.units import parse
+from napari_pai.model.wording import keyword
 from napari_pai.workflow.oximetry import QUANTITY
 
 # Two ends, and whether they are seconds rather than frames.
@@ -137,7 +138,10 @@ def _frames_in(
 ) -> np.ndarray:
     first, last, is_time = period
     if is_time and times is None:
-        raise InputError("The file does not say when its frames were taken. Count frames: 0,9.")
+        raise InputError(
+            f"The file does not say when its frames were taken. Give {keyword('frame_interval')}, "
+            "or count frames, as in 0,9."
+        )
     places, unit = (np.subtract(times or (), start), " s") if is_time else (numbers, "")
     if not (is_inside := (places >= first) & (places <= last)).any():
         asked = f"from {first:g} to {last:g}" if last < np.inf else f"after {first:g}"

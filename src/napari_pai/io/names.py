@@ -76,6 +76,7 @@ ENERGY = Spelling(
     {"j": 1, "mj": 1e-3, "uj": 1e-6, "nj": 1e-9},
     (),
 )
+FRAME_TIMES = Spelling("frame_interval", "frametime(s|stamps)|timestamps", TIMES, ())
 MAYBE_ENERGY = Spelling("pulse_energies", "energ(y|ies)|(laser|pulse)?powers?", {}, ())
 POSITIONS = Spelling("positions", f"{DETECTOR}?{PLACE}|{PLACE}{DETECTOR}|{DETECTOR}", LENGTHS, ())
 ALONG = Spelling(

@@ -32,7 +32,10 @@ def open_file(path: Path, overrides: Overrides) -> Contents:
         entry = format_of(path.with_suffix(".zarr") if is_zarr(path) else path)
         if has_layout(overrides):
             if not is_raw(path) and path.suffix.lower() != ".dat":
-                raise InputError(f"{path.name} says its own type and shape. Leave those two out.")
+                raise InputError(
+                    f"{path.name} says its own type and shape. Leave those two out: they are for "
+                    "raw binary files. To change its shape, reshape the array and save it again."
+                )
             entry = RAW
         elif entry in (None, RAW) and path.is_file():
             refuse_impostor(path)

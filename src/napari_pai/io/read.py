@@ -15,6 +15,7 @@ from napari_pai.io.damage import reading
 from napari_pai.io.formats.pictures import is_calibrated, read_picture
 from napari_pai.io.gathering import PathOrPaths, as_paths, gather, scan_name
 from napari_pai.io.infer.draft import Draft, draft
+from napari_pai.io.infer.frame_times import assign_frame_times
 from napari_pai.io.infer.series import are_bare_and_alike, as_series
 from napari_pai.io.infer.several import as_detectors, as_traces, require_alike
 from napari_pai.io.infer.wavelengths import assign_wavelengths
@@ -56,6 +57,7 @@ def read(
     setup: str | Path | None = None,
     tissue: Tissue | str | Path | None = None,
     wavelengths: Sequence[float] | None = None,
+    frame_interval: float | None = None,
     element_width: float | None = None,
     center_frequency: float | None = None,
     bandwidth: float | None = None,
@@ -81,6 +83,7 @@ def read(
         Which of the file's variables holds the signals.
     time_axis, detector_axis : int
         Which of that variable's axes is time and, in a series of frames, which has the detectors.
+        Of two axes of detectors, name a plane's x, a cylinder's angle, or a circle stack's z.
     positions : array or path
         A row of x, y[, z] in metres for each detector, or a file with them. They are recognised
         as the most specific geometry that they fit. A file with only angles goes with a `Ring`.
@@ -99,6 +102,8 @@ def read(
         "none" leaves out a tissue that is stored with the scan.
     wavelengths : sequence of float
         The laser's, in metres, for the leading axis that is as long, which may be that of files.
+    frame_interval : float
+        The seconds from one frame to the next. It replaces any times that the file has.
     element_width, center_frequency, bandwidth : float
         The `width` and the band of the scan's `Detector`. Each replaces that part of a stored one,
         and a width or centre frequency of 0 removes it.
@@ -229,6 +234,11 @@ def read_draft(
         found.facts["tissue"] = overridden_tissue(found.facts.get("tissue"), overrides)
         _take_response(found, overrides)
         assign_wavelengths(found, overrides.get("wavelengths"))
+        only, *others = opened.contents
+        variables = only.variables if only.searchable and not others else {}
+        interval = OVERRIDES["frame_interval"].check(overrides.get("frame_interval"))
+        with reading(as_paths(given)[0]):
+            assign_frame_times(found, interval, variables)
     sources = [*opened.files, *(path for contents in opened.contents for path in contents.files)]
     found.add_notes(opened.notes)
     names = tuple(str(path.absolute()) for path in (*sources, *beside))

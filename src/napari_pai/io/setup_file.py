@@ -26,7 +26,8 @@ FILE_SETTINGS = (
     Setting(
         "detector_axis",
         int,
-        "Which axis counts the detectors, if the file also has frames.",
+        "Which axis counts the detectors, if the file also has frames. Of two axes of detectors, "
+        "name a plane's x, a cylinder's angle, or a circle stack's z.",
         minimum=-32,
         maximum=32,
     ),
@@ -70,6 +71,15 @@ WAVELENGTHS = Setting(
     "The laser's wavelengths, in the order in which they were recorded, such as 700nm,850nm. They "
     "are assigned to the scan's axis of the same length.",
 )
+FRAME_INTERVAL = Setting(
+    "frame_interval",
+    float,
+    "The time from one frame of a series to the next, each with all its wavelengths. Default: "
+    "the times in the file, if it has any.",
+    unit="second",
+    minimum=1e-9,
+    maximum=1e7,
+)
 OVERRIDES = {
     s.name: s
     for s in (
@@ -79,6 +89,7 @@ OVERRIDES = {
         *DETECTOR_SETTINGS,
         *RESPONSE_SETTINGS,
         WAVELENGTHS,
+        FRAME_INTERVAL,
         *FILE_SETTINGS,
         *TISSUE_SETTINGS,
     )
@@ -86,7 +97,7 @@ OVERRIDES = {
 _KEYS = OVERRIDES | LIGHT_KEYS
 _FILES = ("positions", "tissue", "impulse_response", BODY.name)
 _MOST_BYTES = 2**20
-# Earlier releases read all set-ups but those with a tissue, detector or light: they refuse those.
+# Earlier releases read all set-ups but those with a setting that they lack, which they refuse.
 _VERSION = 1
 _AS_SAVED = re.compile(rb'format_version = \d+\r?\n(\w+ = (".*"|[-+.\w]+)\r?\n)*\Z')
 

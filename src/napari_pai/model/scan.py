@@ -371,7 +371,7 @@ def _checked_signals(signals: Any, geometry: Geometry) -> Array:
         raise InputError(
             f"Signals of shape {signals.shape} do not fit a {geometry.kind}. Give them the axes "
             f"({', '.join(axes)}), with at least 4 time samples. "
-            "A file that lists its detectors in one row can be read with their positions."
+            "If the file is one long list of traces, reshape it, or give the traces' positions."
         )
     geometry.check_shape(tuple(signals.shape[-len(axes) : -1]))
     if not on_disk:

@@ -14,6 +14,7 @@ SHOWN: dict[str, tuple[str, float]] = {
     "": ("", 1.0),
     "m": ("mm", 1e-3),
     "s": ("µs", 1e-6),
+    "second": ("s", 1.0),  # For times between frames, which nobody gives in µs.
     "Hz": ("MHz", 1e6),
     "m/s": ("m/s", 1.0),
     "rad": ("°", math.pi / 180),
@@ -23,6 +24,7 @@ SHOWN: dict[str, tuple[str, float]] = {
 _EXAMPLES = {
     "m": "40.5mm",
     "s": "2.5us",
+    "second": "2s",
     "Hz": "40MHz",
     "m/s": "1500m/s",
     "rad": "90deg",

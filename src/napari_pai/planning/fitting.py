@@ -59,7 +59,7 @@ def default_grid(placement: Placement) -> tuple[Grid, list[Note]]:
         tuple(usual.spacing / parts),
         usual.origin,
     )
-    text = "The pixels are finer than usual, to keep the height of small objects."
+    text = "The pixels are finer than usual, so that small objects keep their brightness."
     if is_outside or grid.size > 2 * _LARGEST_GRID[grid.ndim] // (geometry.ndim - 1):
         if _is_head_on(placement):
             return usual, []

@@ -14,6 +14,7 @@ from napari_pai.model.acquisition import Acquisition, frequency_response
 from napari_pai.model.arrays import is_lazy
 from napari_pai.model.geometry.ring import Ring
 from napari_pai.model.notes import Note
+from napari_pai.model.wording import keyword
 from napari_pai.numerics.angular import AngularTransform
 from napari_pai.numerics.bessel import inverse_hankel
 from napari_pai.numerics.cache import cached
@@ -26,8 +27,9 @@ _WAVES, _MOST_MODES = 12, 64
 # The views must be at least this coherent, and their product turned by 60°: 30° of the detector.
 _COHERENT, _TURNED = 0.3, 0.5
 _NOTE = Note(
-    "Opposite views disagree in phase, so points may show as dark or two-sided spots. If the sound "
-    "speed and radius are right, that is the detector's response, which find_detector finds.",
+    "Opposite views disagree in phase, so points may show as dark or two-sided spots. Check "
+    f"{keyword('waves')}, the sound speed and the radius. If they are right, the cause is the "
+    "detector's response, which find_detector finds.",
     "remark",
     "detector",
 )

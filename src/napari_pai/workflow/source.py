@@ -10,7 +10,7 @@ from typing import Any
 from napari_pai.io.gathering import scan_name
 from napari_pai.io.read import read_draft
 from napari_pai.io.response_file import with_response
-from napari_pai.io.setup_file import FILE_SETTINGS, WAVELENGTHS
+from napari_pai.io.setup_file import FILE_SETTINGS, FRAME_INTERVAL, WAVELENGTHS
 from napari_pai.io.tissue_file import overridden_tissue
 from napari_pai.model.detector import superseded
 from napari_pai.model.errors import InputError
@@ -52,9 +52,8 @@ class Source:
         """`loads_small` spares a small file dask, which takes longer to import than the job."""
         if self.sample_name is None:
             return read_draft(self.paths, self.overrides, loads_small=loads_small).to_scan()
-        if unused := [
-            s.name for s in (*FILE_SETTINGS, WAVELENGTHS) if self.overrides.get(s.name) is not None
-        ]:
+        of_files = (*FILE_SETTINGS, WAVELENGTHS, FRAME_INTERVAL)
+        if unused := [s.name for s in of_files if self.overrides.get(s.name) is not None]:
             raise InputError(
                 f"A sample is no file, so it takes no {keyword(unused[0])}. Leave that out."
             )

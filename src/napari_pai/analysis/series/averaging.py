@@ -86,7 +86,9 @@ def change_from_baseline(image: Image, **baseline: Any) -> Image:
     data = image.data.astype(working_dtype(image.data), copy=False)
     count = chosen.data.size // mean.data.size
     note = Note(
-        f"This is the change from the mean of {count} along {axis}.", "requested", "baseline"
+        f"This is the change from the baseline, the mean of {count} {axis}{'s' * (count > 1)}.",
+        "requested",
+        "baseline",
     )
     return dataclasses.replace(
         image,

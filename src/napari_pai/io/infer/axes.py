@@ -117,6 +117,24 @@ def choose_detector_axis(
     return longest
 
 
+def inner_detector_axis(
+    shape: tuple[int, ...], given: Any, time_axis: int | None, names: Sequence[str], finder: Finder
+) -> int | None:
+    """The second of a geometry's two axes. The signals cannot tell which that is, so say it."""
+    others = [axis for axis in range(len(shape)) if axis != time_axis]
+    if given is not None:
+        return _checked_axis("detector_axis", given, shape, others)
+    if time_axis is not None and len(others) > 1:
+        outer, inner = others[-2:]
+        text = (
+            f"Axis {outer} is taken as {names[0]} ({shape[outer]} positions), and axis {inner} as "
+            f"{names[1]} ({shape[inner]}). If it is the other way round, give {outer} as "
+            f"{keyword('detector_axis')}."
+        )
+        finder.note(text, "convention", "detector_axis")
+    return None
+
+
 def repetition(source: ArraySource, axis: int, time_axis: int) -> float:
     """How well traces correlate with those a third of the way along `axis`."""
     random, found = np.random.default_rng(0), []

@@ -24,6 +24,7 @@ from napari_pai.io.infer.axes import (
     choose_time_axis,
     cut_axes,
     detector_axes_of,
+    inner_detector_axis,
     overridden_order,
     scan_order,
 )
@@ -259,10 +260,9 @@ def _order(
     detector_axis = overrides.get("detector_axis")
     if axes == 1:
         detector_axis = choose_detector_axis(source, detector_axis, time_axis, count, finder)
-    elif detector_axis is not None:
-        raise InputError(
-            f"This geometry has two axes of detectors. Leave {keyword('detector_axis')} out."
-        )
+    else:
+        pair = detector_axes_of(geometry)
+        detector_axis = inner_detector_axis(source.shape, detector_axis, time_axis, pair, finder)
     return scan_order(source.shape, time_axis, count, detector_axis), time_axis
 
 

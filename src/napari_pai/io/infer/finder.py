@@ -193,6 +193,17 @@ class Finder:
                 return tuple((values.ravel() * size).tolist())
         return ()
 
+    def frame_times(self, count: int) -> np.ndarray | None:
+        """In seconds, for `count` frames."""
+        for name, unit, values in self._named(names.FRAME_TIMES):
+            if is_vector(values) and values.size == count and (np.diff(values.ravel()) > 0).all():
+                text = f"The frames' times are from {name}{'' if unit else ', taken as seconds'}."
+                self.note(text, "inferred" if unit else "likely", "frame_interval")
+                return values.ravel() * names.TIMES[unit or "s"]
+            text = f"{name} is not used: it is not a rising time for each of the {count} frames."
+            self.note(f"{text} Give {keyword('frame_interval')}.", "unused", "frame_interval")
+        return None
+
     def pulse_energies(self, leading: tuple[int, ...]) -> np.ndarray:
         """One for each of the `leading` frames, or none. A lone one matters among several files."""
         found = {

@@ -28,8 +28,9 @@ def assign_wavelengths(found: Draft, given: Any) -> None:
     fitting = [name for name, size in zip(names, shape, strict=True) if size == len(values)]
     if not fitting and (len(values) != 1 or WAVELENGTH in names):
         raise InputError(
-            f"{len(values)} {keyword('wavelengths')} are given, and the scan's leading axes have "
-            f"the shape {shape}. Give one for each index of one of them."
+            f"{len(values)} {keyword('wavelengths')} are given, but no axis of the scan before its "
+            f"detectors is that long: those have the shape {shape}. If the wavelengths take turns "
+            "along one axis, reshape the signals to (frame, wavelength, ...) and save them again."
         )
     axis = WAVELENGTH if WAVELENGTH in fitting or not fitting else fitting[-1]
     if WAVELENGTH not in fitting and len(fitting) > 1 and len(values) > 1:

@@ -7,7 +7,7 @@ from typing import Any
 from magicgui.widgets import FileEdit
 
 from napari_pai.io.infer.draft import Draft
-from napari_pai.io.setup_file import OVERRIDES, WAVELENGTHS
+from napari_pai.io.setup_file import FRAME_INTERVAL, OVERRIDES, WAVELENGTHS
 from napari_pai.model.detector import (
     DETECTOR_SETTINGS,
     FOCUS_NAMES,
@@ -57,7 +57,14 @@ class OverridesPanel:
         first = [
             OVERRIDES[name] for name in (*_RAW, "positions_unit", "mask_order", "detector_axis")
         ]
-        settings = [*first, *GEOMETRY_SETTINGS, *facts, *DETECTOR_SETTINGS, WAVELENGTHS]
+        settings = [
+            *first,
+            *GEOMETRY_SETTINGS,
+            *facts,
+            *DETECTOR_SETTINGS,
+            WAVELENGTHS,
+            FRAME_INTERVAL,
+        ]
         self.form = Form(settings, {"dtype": "needed", "raw_shape": "needed"})
         for place, (name, picker) in enumerate(self._pickers.items(), len(_RAW)):
             picker.tooltip = OVERRIDES[name].help
@@ -136,8 +143,9 @@ class OverridesPanel:
         facts += [
             s.name for s in DETECTOR_SETTINGS if s.name not in FOCUS_NAMES or self._may_focus()
         ]
-        facts += ["detector_axis"] if is_2d and len(self._shape) > 2 else []
-        facts += ["wavelengths"] if self._draft and self._draft.signals.ndim > 3 - is_2d else []
+        facts += ["detector_axis"] if len(self._shape) > 2 else []
+        is_series = self._draft and self._draft.signals.ndim > 3 - is_2d
+        facts += ["wavelengths", "frame_interval"] if is_series else []
         facts += [name for name in ("positions_unit", "mask_order") if self._matters(name)]
         facts += ["positions_unit"] if self.geometry.value == _FROM_POSITIONS else []
         self.form.use_only([*(_RAW if self._is_raw else ()), *arguments, *facts])
