@@ -245,3 +245,13 @@ def test_whatever_is_done_the_world_is_what_is_visible(seed):
         spans = np.array(viewer.dims.range)[-wanted.shape[1] :, :2].T
         np.testing.assert_allclose(spans, wanted)
         assert set(viewer.dims.nsteps[: -wanted.shape[1]]) <= {1}
+
+
+def test_the_slider_reaches_every_line_of_a_raster():
+    from napari.components import ViewerModel
+
+    for lines in range(80, 100):
+        scan = pai.Scan(np.zeros((lines, 9, 150), "f4"), pai.Plane(2e-5), 150e6)
+        data, attributes, _ = scan_layer_data(scan)
+        (model := ViewerModel()).add_image(data, **attributes)
+        assert model.dims.nsteps[0] == lines

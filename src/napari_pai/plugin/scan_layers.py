@@ -72,7 +72,7 @@ def _placement(
 ) -> dict[str, Any]:
     others, height = len(shape) - 1, _ASPECT * shape[-1] * step
     return {
-        "scale": (*[1.0] * leading, *(height / size for size in shape[leading:-1]), step),
+        "scale": (*[1.0] * leading, *(_exact(height / size) for size in shape[leading:-1]), step),
         "translate": (*[0.0] * others, start),
         # napari warns if the axes in view differ in their units.
         "units": (*["pixel"] * leading, *[unit] * (len(shape) - leading)),
@@ -87,3 +87,8 @@ def _looks(traces: np.ndarray) -> dict[str, Any]:
     reach = float(np.percentile(swings, 99) or swings.max()) if len(values) else 0.0
     reach = reach or max(1.0, math.fabs(level) * 1e-3)
     return {"contrast_limits": (level - reach, level + reach), "rgb": False}
+
+
+def _exact(step: float) -> float:
+    """With few enough digits that its multiples are exact, or napari's slider may lose the last."""
+    return float(np.float32(step))
