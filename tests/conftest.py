@@ -1,5 +1,6 @@
 """Fixtures for all tests."""
 
+import gc
 import os
 import signal
 from pathlib import Path
@@ -9,6 +10,9 @@ from hypothesis import HealthCheck, settings
 
 # napari would otherwise read, and write to, the preferences of whoever runs the tests.
 os.environ["NAPARI_CONFIG"] = ""
+# The workers have a core each, and BLAS's idle threads would spin on the other's. Our own threads
+# stay, since the tests are to meet their races. This must come before NumPy is imported.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded",
@@ -21,6 +25,26 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 _DATA = Path(os.environ.get("NAPARI_PAI_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Imports make many objects and little garbage, so the collector waits for their end."""
+    from kept_samples import keep_samples
+
+    gc.disable()
+    try:
+        keep_samples()
+        return (yield)
+    finally:
+        gc.enable()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _old_objects_are_frozen():
+    """Or each full collection would walk all modules, and all that earlier files keep."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture
