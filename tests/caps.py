@@ -30,8 +30,9 @@ def cap_traces(ball, depth, offsets, distances, focus, aperture):
         paths = np.sqrt(across**2 + offset**2 - 2 * across * offset * turns + below**2).ravel()
         places = np.clip((paths - edges[0]) / fine - 0.5, 0, len(edges) - 3)
         low, weights = places.astype(int), 1 / paths / paths.size
-        shares = np.bincount(low, weights * (1 - places % 1), len(edges))
-        shares += np.bincount(low + 1, weights * (places % 1), len(edges))
+        upper = weights * (places - low)
+        shares = np.bincount(low, weights - upper, len(edges))
+        shares[1:] += np.bincount(low, upper, len(edges))[:-1]
         rows.append(np.convolve(shares, wave, "same")[400::4][: len(distances)])
     return np.array(rows)
 

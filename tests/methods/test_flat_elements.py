@@ -19,10 +19,10 @@ def wide(geometry, shape, width, phantom=POINTS, samples=620):
     looks = geometry.viewing_directions(shape)
     faces = np.column_stack([-looks[:, 1], looks[:, 0], 0 * looks[:, 2:]])
     faces /= np.linalg.norm(faces, axis=1, keepdims=True)
-    signals = 0
-    for node, weight in zip(*np.polynomial.legendre.leggauss(20 if width else 1), strict=True):
-        moved = pai.Points(positions + faces * node * width / 2)
-        signals = signals + weight / 2 * sources.signals(phantom, moved, (len(faces),), travel)
+    nodes, weights = np.polynomial.legendre.leggauss(20 if width else 1)
+    moved = np.concatenate([positions + faces * node * width / 2 for node in nodes])
+    traces = sources.signals(phantom, pai.Points(moved), (len(moved),), travel)
+    signals = weights / 2 @ traces.reshape(len(nodes), -1)
     return pai.Scan(signals.reshape(*shape, -1).astype("f4"), geometry, **timing)
 
 
