@@ -24,6 +24,7 @@ PARTS = (
     "files",
     "accuracy",
     "defaults",
+    "sweeps",
 )
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
