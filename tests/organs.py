@@ -130,12 +130,12 @@ def line(seed=0, waves="2d"):
 
 
 @functools.cache
-def bowl(seed=0):
+def bowl(seed=0, count=900):
     """For a band of 0.3 to 1.8 MHz."""
     parts = _parts(np.random.default_rng(seed), np.array([0.3, -0.2, 0]) * MM, 3.5 * MM, 0.3 * MM)
-    geometry = pai.Sphere(12 * MM * directions(1800)[900:])
+    geometry = pai.Sphere(12 * MM * directions(2 * count)[count:])
     return _case(
-        parts, geometry, (900,), 200, 12e6, pai.Grid.centered((37, 39, 41), 0.25 * MM), "3d"
+        parts, geometry, (count,), 200, 12e6, pai.Grid.centered((37, 39, 41), 0.25 * MM), "3d"
     )
 
 

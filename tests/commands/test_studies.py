@@ -1,6 +1,7 @@
 """Series and studies by one command."""
 
 import argparse
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -77,8 +78,9 @@ def test_each_animal_has_its_regions_and_an_empty_one_is_counted(run, pattern, p
     masks = is_vessel & ~is_right, is_vessel & is_right, disc(truth.grid, 0, 10.5e-3)
     for name in "a", "b", "c", "d", "rois":
         Path(name).mkdir()
-    for name in "abcd":
-        pai.write(scan, f"{name}/{name}.hdf5")
+    pai.write(scan, "a/a.hdf5")
+    for name in "bcd":
+        shutil.copy("a/a.hdf5", f"{name}/{name}.hdf5")
     for name, mask in zip("abc", masks, strict=True):
         np.save(place.format(name=name), mask)
     line = f"reconstruct */*.hdf5 -o maps/ --saturation --regions {pattern} --table t.csv"

@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*too far apart")
         (lambda: organs.arc(2, "2d", 360), butterworth(2.5e6, 7e6, 40e6), 0.99),
         (lambda: organs.arc(1, "2d", 150), BAND, 0.97),
         (organs.line, -BAND, 0.97),
-        (organs.bowl, butterworth(0.3e6, 1.8e6, 12e6), 0.95),
+        (lambda: organs.bowl(count=450), butterworth(0.3e6, 1.8e6, 12e6), 0.95),
         (organs.stack, -butterworth(0.3e6, 1.8e6, 7.5e6), 0.99),
     ],
 )

@@ -13,11 +13,11 @@ from sweep.stability import jumps
 
 
 def numbers(count, long):
-    """`python -m benchmarks sweeps` runs the `long` ones. Numbers 13 to 25 have every array."""
+    """`python -m benchmarks sweeps` runs the `long` ones: slow, and not known to have failed."""
     return [pytest.param(n, marks=[pytest.mark.long] * (n in long)) for n in range(count)]
 
 
-@pytest.mark.parametrize("number", numbers(39, long={1, 8, 9, 10, 11, 12, 28, 33, 37, 38}))
+@pytest.mark.parametrize("number", numbers(39, long={33, 38}))
 def test_one_press_gives_what_an_expert_would(number):
     case = setup(0, number)
     verdict = judge(case)
@@ -30,7 +30,7 @@ def test_one_press_gives_what_an_expert_would(number):
 
 
 @pytest.mark.filterwarnings("ignore::napari_pai.InputWarning")
-@pytest.mark.parametrize("number", numbers(26, long={3, 8, 9, 10, 11, 12}))
+@pytest.mark.parametrize("number", numbers(26, long={9, 10, 11, 12}))
 def test_a_small_change_to_the_signals_is_a_small_change_to_the_image(number):
     case = setup(0, number)
     assert not jumps(case, pai.reconstruct(pai.preprocess(case.scan))), case.name
