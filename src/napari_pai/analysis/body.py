@@ -46,13 +46,13 @@ def body_and_floor(plane: np.ndarray) -> tuple[np.ndarray, float]:
     slopes = np.hypot(*np.gradient(smooth))
     roughness = _SLOPES * float(np.median(_border(slopes)))
     noise = _border_noise(plane)
-    offset, ceiling = _background(plane, smooth, slopes, roughness, noise)
+    offset, ceiling, clipped = _background(plane, smooth, slopes, roughness, noise)
     levels = np.maximum(smooth, ceiling / _OVER_NEGATIVE)
     found = _enclosed(smooth <= ceiling, slopes <= np.maximum(levels / _EDGE_PIXELS, roughness))
     found = found.repeat(step, 0).repeat(step, 1)[: plane.shape[0], : plane.shape[1]]
     is_body[inside] &= found
     # The noise beside the body counts, and not that of however wide a field.
-    floor = _noise_floor(plane[_box(found, 8 * step + 8)] - offset)
+    floor = max(_noise_floor(plane[_box(found, 8 * step + 8)] - offset), clipped)
     # Rectified noise reaches further above its offset than below it.
     return is_body, offset + max(floor, _NOISE_SIGMAS * noise if offset else 0)
 
@@ -83,8 +83,8 @@ def _box(mask: np.ndarray, margin: int) -> tuple[slice, ...]:
 
 def _background(
     plane: np.ndarray, smooth: np.ndarray, slopes: np.ndarray, roughness: float, noise: float
-) -> tuple[float, float]:
-    """Its offset, which only an image with no negative part has, and the most it may reach."""
+) -> tuple[float, float, float]:
+    """Its offset, which only an image with no negative part has, its most, and `_clipped_haze`."""
     low, high = np.quantile(_border(smooth), [0.2, 0.75]).tolist()
     spread = float(np.subtract(*np.quantile(_border(plane), [0.5, 0.16])))
     # A body that reaches the border is bright there, or free of noise, or has edges that cross it.
@@ -93,12 +93,12 @@ def _background(
     is_flat = slopes <= max(high / _EDGE_PIXELS, 2 * roughness)
     is_water = is_faint and _border(is_flat).all()
     offset = max(low, 0.0) if is_water or is_noise else 0.0
-    negative = max(-float(np.quantile(smooth, 0.005)), _clipped_haze(smooth, is_flat))
+    clipped = _clipped_haze(smooth, is_flat)
+    negative = max(-float(np.quantile(smooth, 0.005)), clipped)
     # Between the parts of such a body, there is haze only if some shows below zero too.
     seen = np.inf if is_water else _OVER_NEGATIVE**2 * (negative - roughness)
-    return offset, max(
-        _OVER_NEGATIVE * negative, min(_OVER_BORDER * high, seen), _OVER_BORDER * offset
-    )
+    ceiling = max(_OVER_NEGATIVE * negative, min(_OVER_BORDER * high, seen), _OVER_BORDER * offset)
+    return offset, ceiling, clipped
 
 
 def _clipped_haze(smooth: np.ndarray, is_flat: np.ndarray) -> float:
