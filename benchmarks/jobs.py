@@ -118,6 +118,6 @@ def main():
     peers.install()
     # pip leaves bytecode, as it has for the floor's libraries. An editable install may have none.
     compileall.compile_dir(Path(pai.__file__).parent, quiet=1)
-    heading("job", "time", "beside", "its time", "ratio")
+    heading("job", "time", "compared with", "its time", "ratio")
     for job in (frame, model_based, series, probe, command, bowl, flat):
         job()

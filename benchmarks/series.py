@@ -1,5 +1,6 @@
 """A series by the command: time and memory at ten times the frames"""
 
+import dataclasses
 import sys
 import tempfile
 from pathlib import Path
@@ -32,7 +33,8 @@ def write_series(path, count, *, in_chunks=False):
     for frame in frames:
         lit = level + (scan.signals - level) * rng.uniform(0.95, 1.05)
         frame[:] = changed(np.rint(lit).clip(0).astype(frames.dtype), rng)
-    pai.write(scan.replace(signals=frames, coordinates={}), path)
+    metadata = dataclasses.replace(scan.metadata, pulse_energies=())
+    pai.write(scan.replace(signals=frames, coordinates={}, metadata=metadata), path)
     if in_chunks:
         return
     with h5py.File(path) as ours, h5py.File(plain := path.with_suffix(".plain"), "w") as file:
