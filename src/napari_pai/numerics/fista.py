@@ -39,25 +39,29 @@ def fista(
     `start` is an image and its signals. `proximal(x, step)` is the proximal map of step·g. The
     step begins at 1/`gain`, and shrinks whenever it proves too long.
     """
-    image, predicted = start
-    ahead, predicted_ahead, momentum = image, predicted, 1.0
+    image, ahead, momentum = start[0], start[0], 1.0
+    # A volume's signals are too large for the allocator to reuse, so these four arrays take turns.
+    residual = start[1] - data
+    residual_ahead, residual_new, difference = (residual.copy("K") for _ in range(3))
+    del start
     while True:
-        gradient = adjoint(predicted_ahead - data)
+        gradient = adjoint(residual_ahead)
         while True:
             new = proximal(ahead - gradient / gain, 1 / gain)
-            predicted_new = forward(new)
+            np.subtract(forward(new), data, out=residual_new)
+            np.subtract(residual_new, residual_ahead, out=difference)
             # The second term is rounding, which would pass for curvature in a tiny step.
             moved = energy(new - ahead) + 1e-9 * energy(new)
-            curvature = energy(predicted_new - predicted_ahead) / (moved or math.inf)
+            curvature = energy(difference) / (moved or math.inf)
             if curvature <= gain:
                 break
             gain = 1.3 * curvature
         following = (1 + math.sqrt(1 + 4 * momentum**2)) / 2
         push, momentum = (momentum - 1) / following, following
-        ahead, predicted_ahead = (
-            new + push * (new - image),
-            predicted_new + push * (predicted_new - predicted),
-        )
+        ahead = new + push * (new - image)
+        np.subtract(residual_new, residual, out=residual_ahead)
+        residual_ahead *= push
+        residual_ahead += residual_new
         change = math.sqrt(energy(new - image) / (energy(new) or math.inf))
-        image, predicted = new, predicted_new
-        yield Iterate(image, math.sqrt(energy(predicted - data)), change)
+        image, residual, residual_new = new, residual_new, residual
+        yield Iterate(image, math.sqrt(energy(residual)), change)
