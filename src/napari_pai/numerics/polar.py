@@ -17,7 +17,9 @@ from napari_pai.numerics.time_axis import phasor
 # The nodes pass from even spacing to crowding over about this many steps.
 _CROWDING = 3.0
 _CROWDED_NODES = 27
-_BANDS = 8
+# A band costs as much in calls as some thousands of coefficients do, and n bands waste about 1/n of
+# the work. So the best count grows as the root of the number of coefficients.
+_COEFFICIENTS_A_BAND, _MOST_BANDS = 8000, 8
 # Gains that vary with direction mix orders this far apart.
 GAIN_ORDERS = 24
 
@@ -98,7 +100,9 @@ class PolarSynthesis:
         self._bands: list[_Band] = []
         circles, shares, used = [], [], 0
         # Small circles need few points, so each band of rows has its own count.
-        for rows in np.array_split(np.arange(len(wavenumbers)), min(_BANDS, len(wavenumbers))):
+        count = round(math.sqrt(len(wavenumbers) * highest / _COEFFICIENTS_A_BAND))
+        count = min(max(count, 1), _MOST_BANDS, len(wavenumbers))
+        for rows in np.array_split(np.arange(len(wavenumbers)), count):
             visible = highest_order(wavenumbers[rows[-1]] * reach) + (GAIN_ORDERS if gains else 0)
             kept = min(highest if orders is None else int(orders[rows].max()), visible)
             half = fast_length((kept + visible) // 2 + 1)
