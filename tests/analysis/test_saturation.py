@@ -49,6 +49,13 @@ def test_the_object_has_a_saturation_and_the_background_none(name):
     assert np.isfinite(found[~is_object]).sum() <= 0.02 * (~is_object).sum()
 
 
+@pytest.mark.parametrize("background", [0.1, 0.3])
+def test_tissue_that_fades_to_zero_with_depth_is_no_haze(background):
+    light = np.maximum(np.exp(-(Y + 6) / 3) - 0.03, 0)
+    found = pai.oxygen_saturation(amounts_of((background + VESSELS) * light)).data
+    assert np.isclose(found[VESSELS | (Y < 0)], 0.7).all()
+
+
 def test_an_envelope_of_nothing_has_no_saturation():
     assert np.isfinite(pai.oxygen_saturation(amounts_of(np.hypot(*NOISE))).data).mean() < 0.001
 

@@ -15,6 +15,9 @@ _NOISE_SIGMAS = 4
 _RIPPLES = 3e-3
 # With a smaller share of the pixels negative or zero, there is no background to measure noise on.
 _BACKGROUND = 0.05
+# Vessels alone fill less of the field than the first share. A tail crosses less of the border than
+# the second.
+_WIDE, _TOUCHING = 0.05, 0.02
 _MOST_SAMPLED = 2**15
 # The outline is found on about this many pixels across, which averages noise and is quick.
 _COARSE = 110
@@ -95,8 +98,11 @@ def _background(
     offset = max(low, 0.0) if is_water or is_noise else 0.0
     clipped = _clipped_haze(smooth, is_flat)
     negative = max(-float(np.quantile(smooth, 0.005)), clipped)
-    # Between the parts of such a body, there is haze only if some shows below zero too.
-    seen = np.inf if is_water else _OVER_NEGATIVE**2 * (negative - roughness)
+    # Between the parts of such a body, there is haze only if some shows below zero too. Tissue
+    # that fades with depth also has a faint, flat border, but no brighter body to cast haze.
+    seen = _OVER_NEGATIVE**2 * (negative - roughness)
+    if is_water:
+        seen = max(seen, _OVER_NEGATIVE * offset, _cast_haze(smooth, _OVER_BORDER * high))
     ceiling = max(_OVER_NEGATIVE * negative, min(_OVER_BORDER * high, seen), _OVER_BORDER * offset)
     return offset, ceiling, clipped
 
@@ -104,13 +110,21 @@ def _background(
 def _clipped_haze(smooth: np.ndarray, is_flat: np.ndarray) -> float:
     """How far below zero the haze would go, had a non-negative fit not cut it off there.
 
-    That is about as far as the border rises from zero without an edge. A body begins with one.
+    That is about as far as the border rises from zero without an edge.
     """
     if not (is_zero := smooth == 0).any():
         return 0.0
     parts = scipy.ndimage.label(is_flat)[0]
     reached = _border(smooth)[_border(is_flat & np.isin(parts, parts[is_zero]))]
-    return max(float(np.quantile(reached, 0.75)), 0.0) if len(reached) else 0.0
+    haze = max(float(np.quantile(reached, 0.75)), 0.0) if len(reached) else 0.0
+    return _cast_haze(smooth, _OVER_NEGATIVE * haze) / _OVER_NEGATIVE
+
+
+def _cast_haze(smooth: np.ndarray, level: float) -> float:
+    """`level`, if a wide body stands above it and clear of the border. Without one, zero."""
+    is_above = smooth > level
+    wide, clear = is_above.mean() / _WIDE - 1, 2 - _border(is_above).mean() / _TOUCHING
+    return level * float(np.clip(min(wide, clear), 0, 1))
 
 
 def _enclosed(is_dim: np.ndarray, is_flat: np.ndarray) -> np.ndarray:
