@@ -46,3 +46,17 @@ with compiling.compiling_in_background():
 assert not compiling.is_compiling()
 """
     assert run(tmp_path, code).count("compiling its fast kernels") == 1
+
+
+def test_two_listeners_leave_no_timer_behind(tmp_path):
+    code = """
+import threading
+compiling._PATIENCE_SECONDS = 60
+compiling.watch("waves.leapfrog")
+step()
+timers = [one for one in threading.enumerate() if isinstance(one, threading.Timer)]
+left = [one for one in timers if not one.finished.is_set()]
+[one.cancel() for one in left]
+assert not left
+"""
+    assert not run(tmp_path, code)

@@ -91,8 +91,10 @@ def _before_compiling(name: str, types: Any) -> None:
         request = pickle.dumps((name, types))
         threading.Thread(target=_compile_elsewhere, args=(name, request), daemon=True).start()
         raise NotCompiledYet
-    _in_foreground[name] = threading.Timer(_PATIENCE_SECONDS, _explain_wait)
-    _in_foreground[name].start()
+    # Two threads that load a kernel at once each register a listener.
+    if name not in _in_foreground:
+        _in_foreground[name] = threading.Timer(_PATIENCE_SECONDS, _explain_wait)
+        _in_foreground[name].start()
 
 
 @functools.cache
