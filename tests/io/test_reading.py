@@ -244,3 +244,11 @@ def test_two_axes_of_detectors_are_named_and_can_be_swapped(tmp_path, make):
     assert "give 1 as detector_axis" in note
     swapped = pai.read(tmp_path / "a.npy", detector_axis=1, **known)
     np.testing.assert_array_equal(swapped.signals, scan.signals)
+
+
+def test_frames_do_not_become_one_of_two_axes_of_detectors(tmp_path):
+    scan = scans.plane()[0]
+    np.save(tmp_path / "a.npy", np.stack([scan.signals] * 3).T)
+    known = {"geometry": scan.geometry, "sampling_rate": scan.sampling_rate, "time_axis": 0}
+    with pytest.raises(pai.InputError, match="before"):
+        pai.read(tmp_path / "a.npy", detector_axis=1, **known)

@@ -123,7 +123,13 @@ def inner_detector_axis(
     """The second of a geometry's two axes. The signals cannot tell which that is, so say it."""
     others = [axis for axis in range(len(shape)) if axis != time_axis]
     if given is not None:
-        return _checked_axis("detector_axis", given, shape, others)
+        axis = _checked_axis("detector_axis", given, shape, others)
+        if axis not in others[-2 - (time_axis is None) :]:
+            raise InputError(
+                f"{keyword('detector_axis')} is {given}, so {shape} has frames after detectors. "
+                "With two axes of detectors, save the signals again with the frames before those."
+            )
+        return axis
     if time_axis is not None and len(others) > 1:
         outer, inner = others[-2:]
         text = (
