@@ -67,7 +67,10 @@ def test_blank_pixels_in_nifti_are_warned_of(tmp_path):
         ({"timestamps_ms": [0, 100, 200]}, None, (0, 0.1, 0.2)),
         ({"frame_times": [1.0, 3.0, 7.0]}, 2.5, (0, 2.5, 5)),
         ({}, 2.5, (0, 2.5, 5)),
+        ({"timestamps": [0, 100, 200], "frame_times_s": [0, 0.1, 0.2]}, None, (0, 0.1, 0.2)),
         ({"frame_times": [1.0, 3.0]}, None, ()),
+        ({"frame_times": 1.7e18 + 1e8 * np.arange(3)}, None, ()),  # Nanoseconds since 1970.
+        ({"frame_times": 739252.4 + np.arange(3) * 2 / 86400}, None, ()),  # MATLAB's days.
     ],
 )
 def test_times_from_a_variable_or_an_interval(tmp_path, variables, interval, times):
@@ -79,6 +82,17 @@ def test_times_from_a_variable_or_an_interval(tmp_path, variables, interval, tim
         scan = pai.read(tmp_path / "a.npz", frame_interval=interval, **known)
     assert scan.coordinates.get("frame", ()) == pytest.approx(times)
     assert any("frame_times is not used" in note for note in scan.metadata.notes) == (not times)
+
+
+def test_frames_after_the_wavelengths_get_times_whose_unit_is_a_guess(tmp_path):
+    one = scans.ring()[0]
+    signals = np.broadcast_to(one.signals, (2, 3, *one.signals.shape))
+    np.savez(tmp_path / "a.npz", rf=signals, fs=one.sampling_rate, timestamps=[0, 100, 200])
+    with pytest.warns(pai.InputWarning) as caught:
+        scan = pai.read(tmp_path / "a.npz", geometry=one.geometry, wavelengths=[700e-9, 850e-9])
+    assert any("taken as seconds" in str(warning.message) for warning in caught)
+    assert scan.metadata.leading_axes == ("wavelength", "frame")
+    assert scan.coordinates["frame"] == (0, 100, 200)
 
 
 @pytest.mark.parametrize(("text", "seconds"), [("2", 2), ("2s", 2), ("100ms", 0.1), ("1.5min", 90)])

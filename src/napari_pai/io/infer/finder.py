@@ -22,6 +22,8 @@ from napari_pai.model.wording import keyword
 _SURELY_SECONDS = 1.01e-6
 # At this rate, sound moves by 3 mm from one sample to the next.
 _SLOWEST_RATE = 5e5
+# Frames come between a pulse of a fast laser and an hour apart. Days or nanoseconds fall outside.
+_FRAME_STEPS = 5e-4, 3600
 
 
 class Finder:
@@ -194,14 +196,22 @@ class Finder:
         return ()
 
     def frame_times(self, count: int) -> np.ndarray | None:
-        """In seconds, for `count` frames."""
-        for name, unit, values in self._named(names.FRAME_TIMES):
-            if is_vector(values) and values.size == count and (np.diff(values.ravel()) > 0).all():
+        """In seconds, for `count` frames. Times that state their unit come first."""
+        for name, unit, values in sorted(self._named(names.FRAME_TIMES), key=lambda v: not v[1]):
+            times = values.ravel() * names.TIMES[unit or "s"]
+            steps, (shortest, longest) = np.diff(times), _FRAME_STEPS
+            if not is_vector(values) or values.size != count or (steps <= 0).any():
+                reason = f"it is not a rising time for each of the {count} frames"
+            elif not (unit or count < 2 or shortest < steps.min() < longest):
+                reason = "its unit is unclear"
+            else:
                 text = f"The frames' times are from {name}{'' if unit else ', taken as seconds'}."
-                self.note(text, "inferred" if unit else "likely", "frame_interval")
-                return values.ravel() * names.TIMES[unit or "s"]
-            text = f"{name} is not used: it is not a rising time for each of the {count} frames."
-            self.note(f"{text} Give {keyword('frame_interval')}.", "unused", "frame_interval")
+                self.notes.append(
+                    assumption(text, "frame_interval", "inferred" if unit else "guess")
+                )
+                return times
+            text = f"{name} is not used: {reason}. Give {keyword('frame_interval')}."
+            self.note(text, "unused", "frame_interval")
         return None
 
     def pulse_energies(self, leading: tuple[int, ...]) -> np.ndarray:

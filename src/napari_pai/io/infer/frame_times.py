@@ -1,5 +1,6 @@
 """When the frames of a series were taken, where the file's format does not say."""
 
+import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
@@ -19,12 +20,18 @@ def assign_frame_times(
     shape = found.signals.shape[: -1 - len(found.geometry.detector_axes)]
     names = found.metadata.leading_axes
     names = names if len(names) == len(shape) else usual_names(shape, 0)
-    if FRAME not in names:
+    # Where the wavelengths come first, the frames' axis has had no name so far.
+    axis = FRAME if FRAME in names else next((n for n in names if n.startswith("axis ")), None)
+    if axis is None:
         found.add_notes([no_effect("frame_interval", "on a single frame")] if interval else [])
         return
-    count, finder = shape[names.index(FRAME)], Finder(variables)
-    if interval:
-        found.coordinates = {**found.coordinates, FRAME: interval * np.arange(count)}
-    elif FRAME not in found.coordinates and (times := finder.frame_times(count)) is not None:
-        found.coordinates = {**found.coordinates, FRAME: times}
+    if FRAME in found.coordinates and not interval:
+        return
+    count, finder = shape[names.index(axis)], Finder(variables)
+    times = interval * np.arange(count) if interval else finder.frame_times(count)
     found.add_notes(finder.notes)
+    if times is not None:
+        found.coordinates = {**found.coordinates, FRAME: times}
+        if axis != FRAME:
+            names = tuple(FRAME if name == axis else name for name in names)
+            found.metadata = dataclasses.replace(found.metadata, leading_axes=names)
