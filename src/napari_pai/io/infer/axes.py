@@ -124,7 +124,8 @@ def inner_detector_axis(
     others = [axis for axis in range(len(shape)) if axis != time_axis]
     if given is not None:
         axis = _checked_axis("detector_axis", given, shape, others)
-        if axis not in others[-2 - (time_axis is None) :]:
+        # While time is unknown, it may be one of the last three.
+        if axis not in (others[-3:] if time_axis is None else others[-2:]):
             raise InputError(
                 f"{keyword('detector_axis')} is {given}, so {shape} has frames after detectors. "
                 "With two axes of detectors, save the signals again with the frames before those."

@@ -20,7 +20,8 @@ def assign_frame_times(
     shape = found.signals.shape[: -1 - len(found.geometry.detector_axes)]
     names = found.metadata.leading_axes
     names = names if len(names) == len(shape) else usual_names(shape, 0)
-    # Where the wavelengths come first, the frames' axis has had no name so far.
+    # Frames that follow the wavelengths are "axis 1". Programs may use that name, so the axis is
+    # renamed only if it gets times.
     axis = FRAME if FRAME in names else next((n for n in names if n.startswith("axis ")), None)
     if axis is None:
         found.add_notes([no_effect("frame_interval", "on a single frame")] if interval else [])
